@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: demo test lint types lock clean
+
+demo: $(INSTALLED)
+	$(BIN)/rotorwatch demo --workspace demo
+
+test: lint types
+	$(BIN)/pytest -n 2 --dist loadfile --durations 15 $(PYTEST_ARGS)
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy does not follow setup.py's folder mapping, so it reads a copy in the installed layout.
+types: $(INSTALLED)
+	@layout=$$(mktemp -d) && trap 'rm -rf "$$layout"' EXIT && \
+	cp -Rp rotorwatch benchmarks "$$layout" && cp -Rp flows tasks sql expectations "$$layout/rotorwatch" && \
+	cd "$$layout" && "$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" \
+		--cache-dir "$(CURDIR)/.mypy_cache" rotorwatch benchmarks
+
+$(INSTALLED): requirements.lock pyproject.toml setup.py
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --requirement requirements.lock
+	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
+
+# Resolves pyproject.toml afresh. The +cpu of a CPU-only PyTorch is dropped so that any build matches.
+lock:
+	@fresh=$$(mktemp -d) && trap 'rm -rf "$$fresh"' EXIT && $(PYTHON) -m venv "$$fresh" && \
+	"$$fresh/bin/pip" install --quiet ".[dev]" && \
+	"$$fresh/bin/pip" list --format freeze --exclude pip --exclude rotorwatch | sed 's/+cpu$$//' > requirements.lock
+
+clean:
+	rm -rf .venv build demo *.egg-info .mypy_cache .pytest_cache .ruff_cache .hypothesis

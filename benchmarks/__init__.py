@@ -1,0 +1,1 @@
+"""Speed, memory and detection benchmarks. Run one with ``python -m benchmarks.NAME``."""

@@ -1,0 +1,132 @@
+"""What every flow does around its own steps: take its turn, keep records, and end truthfully."""
+
+import datetime as dt
+import logging
+import time
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast
+
+from prefect import Task
+from prefect.logging.handlers import APILogHandler
+from prefect.states import Failed
+
+from rotorwatch.errors import ConfigurationError, RotorwatchError, explain
+from rotorwatch.settings.load import Overrides, WorkspaceSettings
+from rotorwatch.tasks import bookkeeping
+from rotorwatch.tasks.analysis import analyse
+from rotorwatch.tasks.run import Run, RunSummary, Step, StepStatus
+from rotorwatch.warehouse.draft import drafting, turn_to_write
+from rotorwatch.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+
+class RunFailedError(RotorwatchError):
+    """A flow ran to its end, but a step failed. What the other steps did is stored."""
+
+    def __init__(self, summary: RunSummary) -> None:
+        super().__init__("; ".join(f"{step.name}: {step.summary[0]}" for step in summary.failures))
+        self.summary = summary
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.summary,)
+
+
+@contextmanager
+def conducting(
+    flow: str,
+    workspace: Path,
+    *,
+    inbox: Path | None = None,
+    reads_inbox: bool = False,
+    is_tracked: bool = True,
+    as_of: dt.date | None = None,
+    retrain: bool = False,
+    overrides: Overrides | None = None,
+) -> Iterator[Run]:
+    """The run, with a draft warehouse that is published when the block ends without an error."""
+    space = Workspace.at(workspace)
+    with _logging_to_prefect(), turn_to_write(space):
+        settings = WorkspaceSettings.load(space.settings_file, overrides)
+        run = Run(flow, space, settings, as_of=as_of, retrain=retrain)
+        try:
+            with drafting(space):
+                run.inbox = bookkeeping.find_inbox(run, inbox) if reads_inbox else None
+                bookkeeping.begin_records(run, is_tracked=is_tracked)
+                yield run
+                bookkeeping.close_tracking(run)
+                bookkeeping.finish_records(run)
+        except BaseException:
+            run.tracker.finish(has_failed=True)
+            raise
+        bookkeeping.publish_artifact(run.summary)
+
+
+def require(run: Run, task: Task[..., Step], *arguments: Any) -> None:
+    """Run a step without which nothing may be published."""
+    started = time.perf_counter()
+    step = task(run, *arguments)
+    run.summary.steps.append(replace(step, seconds=time.perf_counter() - started))
+
+
+def attempt(run: Run, name: str, task: Task[..., Step], *arguments: Any) -> None:
+    """Run a step whose failure is recorded, and does not stop the others."""
+    started = time.perf_counter()
+    try:
+        require(run, task, *arguments)
+    except Exception as error:
+        is_usage = isinstance(error, ConfigurationError)
+        lines = [explain(error), *note_unexpected(run.workspace, error)]
+        status = StepStatus.MISCONFIGURED if is_usage else StepStatus.FAILED
+        run.summary.steps.append(Step(name, status, lines, time.perf_counter() - started))
+
+
+def note_unexpected(workspace: Workspace, error: BaseException) -> list[str]:
+    """Keep the traceback of an error that we did not foresee, and say where it is."""
+    if not isinstance(error, RotorwatchError):
+        with suppress(OSError):
+            workspace.reports_folder.mkdir(exist_ok=True)
+            workspace.error_log.write_text("".join(traceback.format_exception(error)), "utf-8")
+            return [f"details are in {workspace.error_log}"]
+    return []
+
+
+def conclude(run: Run) -> RunSummary:
+    """The summary; or, if a step failed, the state that makes Prefect show the run as failed."""
+    if not run.summary.failures:
+        return run.summary
+    error = RunFailedError(run.summary)
+    return cast(RunSummary, Failed(message=str(error), data=error))
+
+
+def run_one_analysis(
+    name: str,
+    workspace: Path,
+    *,
+    as_of: dt.date | None,
+    retrain: bool = False,
+    **changes: Any,
+) -> RunSummary:
+    """An analysis's own flow: it works on what is loaded, with ``changes`` to its settings."""
+    with conducting(
+        name, workspace, as_of=as_of, retrain=retrain, overrides={name: changes}
+    ) as run:
+        attempt(run, name, analyse, name)
+    return conclude(run)
+
+
+@contextmanager
+def _logging_to_prefect() -> Iterator[None]:
+    logger, handler = logging.getLogger("rotorwatch"), APILogHandler(logging.INFO)
+    level = logger.level
+    logger.setLevel(min(logger.getEffectiveLevel(), logging.INFO))
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

@@ -1,0 +1,36 @@
+"""The sensitivity sweep."""
+
+import datetime as dt
+from pathlib import Path
+
+from prefect import flow
+
+from rotorwatch.flows.conduct import attempt, conclude, conducting
+from rotorwatch.tasks.run import RunSummary
+from rotorwatch.tasks.sweep import sweep_settings
+from rotorwatch.thresholds.settings import Settings
+from rotorwatch.thresholds.sweep import plan_trials
+
+
+@flow(name="sweep")
+def sweep(
+    workspace: Path = Path(),
+    pca_cutoff: list[float] | None = None,
+    trimming: list[float] | None = None,
+    alpha: list[float] | None = None,
+    as_of: dt.date | None = None,
+) -> RunSummary:
+    """Measure IAC and BAR over a grid of settings; with none, the paper's one-at-a-time table.
+
+    Args:
+        workspace: The folder that holds the settings, the warehouse and the reports.
+        pca_cutoff: Percentiles past which a flight state is unusual.
+        trimming: Percentiles that the density filter keeps.
+        alpha: Values for the most that a flight state raises a threshold.
+        as_of: Use nothing after the end of this UTC day.
+    """
+    with conducting("sweep", workspace, as_of=as_of) as run:
+        base = run.settings.of(Settings)
+        trials = plan_trials(base, pca_cutoff=pca_cutoff, trimming=trimming, alpha=alpha)
+        attempt(run, "sweep", sweep_settings, trials)
+    return conclude(run)

@@ -1,0 +1,3 @@
+"""Rotorwatch: nightly fleet health monitoring. Advisory, not certified."""
+
+__version__ = "0.1.0"

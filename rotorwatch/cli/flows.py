@@ -1,0 +1,44 @@
+"""The commands that run a Prefect flow."""
+
+import importlib
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from rotorwatch.cli.prefect_session import prefect_session
+from rotorwatch.warehouse.draft import turn_to_write
+from rotorwatch.workspace import Workspace
+
+_SWEPT = ("pca_cutoff", "trimming", "alpha")
+
+
+def run(given: Namespace) -> int:
+    names = ("inbox", "only", "as_of", "retrain", *_SWEPT)
+    return run_flow("nightly", given.workspace, **{name: getattr(given, name) for name in names})
+
+
+def ingest(given: Namespace) -> int:
+    return run_flow("ingest", given.workspace, inbox=given.inbox)
+
+
+def sweep(given: Namespace) -> int:
+    grid = {name: [x for group in getattr(given, name) or () for x in group] for name in _SWEPT}
+    return run_flow("sweep", given.workspace, as_of=given.as_of, **grid)
+
+
+def run_flow(name: str, folder: Path, **parameters: Any) -> int:
+    """Run the flow, print its summary and give the exit status."""
+    workspace = Workspace.at(folder)
+    # The turn is taken first, because the temporary server's database is in the workspace too.
+    with turn_to_write(workspace), prefect_session(workspace) as wait_for_server:
+        from rotorwatch.flows.conduct import RunFailedError
+        from rotorwatch.tasks.summary import summary_lines
+
+        flow = getattr(importlib.import_module(f"rotorwatch.flows.{name}"), name)
+        wait_for_server()
+        try:
+            summary = flow(workspace=workspace.root, **parameters)
+        except RunFailedError as failure:
+            summary = failure.summary
+        print("\n".join(summary_lines(summary)), flush=True)
+    return summary.exit_status

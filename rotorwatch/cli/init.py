@@ -1,0 +1,44 @@
+"""``rotorwatch init``."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from rotorwatch.ingest.inbox import FLEET_FILE
+from rotorwatch.ingest.kinds import input_kinds
+from rotorwatch.settings.template import settings_template
+from rotorwatch.workspace import Workspace
+
+_FLEET_TEMPLATE = """\
+# What describes each aircraft type. Indicator thresholds need none of it.
+
+# [types.s76.channels]              # the recorder's name = ours
+# "Gear On Ground" = "on_ground"
+
+# [types.b737.systems.hydraulics]
+# channels = ["n1_left", "oil_quantity_a", "pressure_a"]
+# phases = ["climb", "cruise", "descent", "ground"]    # [] takes each recording whole
+
+# [types.hexa.rotors]
+# channels = ["roll_deg", "pitch_deg", "yaw_deg"]
+"""
+
+
+def init(given: Namespace) -> int:
+    workspace = Workspace.at(given.workspace)
+    inbox = workspace.root / "inbox"
+    workspace.expectations_folder.mkdir(exist_ok=True)
+    _write_if_absent(workspace.settings_file, settings_template())
+    _write_if_absent(inbox / FLEET_FILE, _FLEET_TEMPLATE)
+    for folder, kind in input_kinds().items():
+        _write_if_absent(inbox / folder / "template.csv", ",".join(kind.template_columns) + "\n")
+    print(f"Put your exports in the folders of {inbox}, then: rotorwatch run")
+    return 0
+
+
+def _write_if_absent(path: Path, text: str) -> None:
+    if path.exists():
+        print(f"kept   {path}")
+        return
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")
+    print(f"wrote  {path}")

@@ -1,0 +1,108 @@
+"""The commands and their arguments."""
+
+import argparse
+import datetime as dt
+from collections.abc import Callable
+from pathlib import Path
+from pkgutil import resolve_name
+
+from rotorwatch import __version__
+from rotorwatch.analyses import ANALYSES
+
+_EXIT_STATUS = (
+    "exit status: 0 done; 3 done, but some input was set aside; 1 a step failed; "
+    "2 wrong usage or configuration"
+)
+AddCommand = Callable[[str, str, str], argparse.ArgumentParser]
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="rotorwatch",
+        description="Nightly fleet health monitoring. Advisory, not certified.",
+        epilog=_EXIT_STATUS,
+    )
+    parser.add_argument("--version", action="version", version=f"rotorwatch {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def add(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        command.add_argument(
+            "--workspace", type=Path, default=Path(), metavar="DIR", help="default: this folder"
+        )
+        command.set_defaults(command=lambda given: resolve_name(f"rotorwatch.cli.{handler}")(given))
+        return command
+
+    _add_setting_up(add)
+    _add_flows(add)
+    _add_reading(add)
+    return parser
+
+
+def _add_setting_up(add: AddCommand) -> None:
+    demo = add("demo", "demo:demo", "simulate a fleet, run a night on it, say where the report is")
+    demo.add_argument("--aircraft", type=_at_least(1), default=12, help="helicopters; default 12")
+    demo.add_argument(
+        "--operations", type=_at_least(1), default=240, help="for each helicopter; default 240"
+    )
+    demo.add_argument("--seed", type=_at_least(0), default=0)
+    _add_only(demo)
+    add("init", "init:init", "write a commented rotorwatch.toml, and an inbox with templates")
+
+
+def _add_flows(add: AddCommand) -> None:
+    run = add("run", "flows:run", "run the night: ingest, analyses, alerts and report")
+    ingest = add("ingest", "flows:ingest", "read, check and load the inbox only")
+    for command in (run, ingest):
+        command.add_argument(
+            "inbox", nargs="?", type=Path, metavar="INBOX", help="default: as in the settings"
+        )
+    _add_only(run)
+    run.add_argument("--retrain", action="store_true", help="train again even if nothing is new")
+
+    sweep = add("sweep", "flows:sweep", "measure IAC and BAR over a grid of settings")
+    for flag in ("--pca-cutoff", "--trimming", "--alpha"):
+        run.add_argument(flag, type=float, metavar="X", help="for this run only")
+        sweep.add_argument(
+            flag, type=_numbers, nargs="+", action="extend", metavar="X", help="values for the grid"
+        )
+    for command in (run, sweep):
+        command.add_argument(
+            "--as-of", type=_day, metavar="DATE", help="use nothing after the end of that UTC day"
+        )
+
+
+def _add_reading(add: AddCommand) -> None:
+    query = add("query", "query:query", "run read-only SQL on the views; times are in UTC")
+    query.add_argument("sql", metavar="SQL")
+    query.add_argument("--format", choices=("table", "csv", "json"), default="table")
+
+
+def _add_only(command: argparse.ArgumentParser) -> None:
+    names = [analysis.name for analysis in ANALYSES]
+    command.add_argument(
+        "--only", action="append", choices=names, metavar="ANALYSIS", help=", ".join(names)
+    )
+
+
+def _day(text: str) -> dt.date:
+    try:
+        return dt.date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a date like 2026-03-31") from None
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number or a list like 95,99") from None
+
+
+def _at_least(lowest: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if not text.isdecimal() or int(text) < lowest:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {lowest} up")
+        return int(text)
+
+    return whole_number

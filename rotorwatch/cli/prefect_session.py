@@ -1,0 +1,116 @@
+"""Gives a command a Prefect API: the configured one, or else a temporary server of its own."""
+
+import logging
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from rotorwatch.errors import RotorwatchError
+from rotorwatch.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+LOOPBACK = "127.0.0.1"
+_START_TIMEOUT_S = 300
+
+
+def keep_prefect_in(workspace: Workspace) -> None:
+    """Call before importing Prefect. The user's own home and profile, if any, still apply."""
+    if "PREFECT_HOME" not in os.environ:
+        with suppress(RuntimeError):  # an account with no home folder has no profile
+            profiles = Path.home() / ".prefect" / "profiles.toml"
+            if profiles.exists():
+                os.environ.setdefault("PREFECT_PROFILES_PATH", str(profiles))
+        os.environ["PREFECT_HOME"] = str(workspace.prefect_folder)
+    Path(os.environ["PREFECT_HOME"]).expanduser().mkdir(parents=True, exist_ok=True)
+    exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    os.environ["no_proxy"] = ",".join(filter(None, [exempt, LOOPBACK, "localhost"]))
+
+
+@contextmanager
+def prefect_session(workspace: Workspace) -> Iterator[Callable[[], None]]:
+    """Yields a function that waits for the server, so that imports can go on while it starts."""
+    keep_prefect_in(workspace)
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    with ExitStack() as stack:
+        url, server = PREFECT_API_URL.value(), None
+        if not url:
+            server, url = stack.enter_context(_temporary_server(workspace))
+            stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
+        _silence_console()
+        stack.callback(_flush_to_server)
+        yield lambda: _wait_for(url, server, workspace)
+
+
+@contextmanager
+def _temporary_server(workspace: Workspace) -> Iterator[tuple["subprocess.Popen[bytes]", str]]:
+    log.info("Starting a temporary Prefect server")
+    workspace.prefect_folder.mkdir(exist_ok=True)
+    with _server_log(workspace).open("wb") as errors:
+        server = subprocess.Popen(
+            [sys.executable, "-P", "-m", "rotorwatch.cli.temporary_server"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            start_new_session=True,
+        )
+    with server:
+        assert server.stdin is not None
+        assert server.stdout is not None
+        try:
+            yield server, f"http://{LOOPBACK}:{server.stdout.readline().decode().strip()}/api"
+        finally:
+            server.stdin.close()
+            try:
+                server.wait(timeout=20)
+            except subprocess.TimeoutExpired:
+                server.kill()
+
+
+def _server_log(workspace: Workspace) -> Path:
+    return workspace.prefect_folder / "temporary-server.log"
+
+
+def _wait_for(url: str, server: "subprocess.Popen[bytes] | None", workspace: Workspace) -> None:
+    from prefect.client.orchestration import get_client
+
+    if server is None:
+        with get_client(sync_client=True) as client:
+            if error := client.api_healthcheck():
+                raise RotorwatchError(
+                    f"the Prefect server at {url} does not answer ({error}); start it, or unset "
+                    "PREFECT_API_URL to use a temporary one"
+                )
+        return
+    deadline = time.monotonic() + _START_TIMEOUT_S
+    while server.poll() is None and time.monotonic() < deadline:
+        port = int(url.removesuffix("/api").rpartition(":")[2] or 0)
+        with suppress(OSError), socket.create_connection((LOOPBACK, port), timeout=1):
+            return
+        time.sleep(0.05)
+    raise RotorwatchError(
+        f"the temporary Prefect server did not start; see {_server_log(workspace)}"
+    )
+
+
+def _silence_console() -> None:
+    """Prefect's log, tracebacks and all, goes to its server. The terminal gets our summary."""
+    import prefect.main  # noqa: F401  (importing it sets logging up)
+
+    if not os.environ.get("ROTORWATCH_DEBUG"):
+        logging.getLogger().handlers = [logging.NullHandler()]
+
+
+def _flush_to_server() -> None:
+    """Leaving before the last states and log lines are sent would lose them."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    EventsWorker.drain_all(timeout=30)
+    APILogWorker.drain_all(timeout=30)

@@ -1,0 +1,29 @@
+"""``rotorwatch query``."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import Any
+
+import duckdb
+
+from rotorwatch.cli.output import print_rows
+from rotorwatch.errors import ConfigurationError
+from rotorwatch.warehouse.reading import open_published, run_user_query
+from rotorwatch.workspace import Workspace
+
+_BATCH_ROWS = 10_000
+
+
+def query(given: Namespace) -> int:
+    with open_published(Workspace.at(given.workspace)) as warehouse:
+        result = run_user_query(warehouse, given.sql)
+        print_rows([column[0] for column in result.description], _rows(result), given.format)
+    return 0
+
+
+def _rows(result: duckdb.DuckDBPyConnection) -> Iterator[tuple[Any, ...]]:
+    try:
+        while batch := result.fetchmany(_BATCH_ROWS):
+            yield from batch
+    except duckdb.Error as error:
+        raise ConfigurationError(str(error)) from error

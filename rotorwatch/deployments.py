@@ -1,0 +1,29 @@
+"""The Prefect deployments. ``prefect.yaml`` says the same, and a test keeps the two in step."""
+
+from dataclasses import dataclass
+
+from rotorwatch.analyses import ANALYSES
+
+WORK_POOL = "rotorwatch"
+
+
+@dataclass(frozen=True)
+class Deployment:
+    name: str
+    flow: str
+    cron: str | None = None
+    """In UTC: local time would misfire when the clocks change."""
+
+    @property
+    def entrypoint(self) -> str:
+        return f"rotorwatch.flows.{self.flow}.{self.flow}"
+
+
+DEPLOYMENTS = (
+    Deployment("nightly", "nightly", "0 2 * * *"),
+    Deployment("rerun", "nightly"),
+    Deployment("weekly-sweep", "sweep", "0 5 * * 0"),
+    Deployment("sweep", "sweep"),
+    Deployment("ingest", "ingest"),
+    *(Deployment(analysis.name, analysis.name) for analysis in ANALYSES),
+)

@@ -1,0 +1,1 @@
+"""From the inbox to the warehouse: find, read, check and load."""

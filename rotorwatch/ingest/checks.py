@@ -1,0 +1,165 @@
+"""Runs the Great Expectations suites on a frame."""
+
+import datetime as dt
+import warnings
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch import clock
+from rotorwatch.arrays import Ints
+from rotorwatch.errors import ConfigurationError, RotorwatchError, explain
+from rotorwatch.ingest.suites import Rule, load_rules
+from rotorwatch.offline import disable_telemetry
+
+# A logger whose clock was never set starts at 1970 or, with GPS, at 1980.
+EARLIEST_TIME = dt.datetime.fromisoformat("1980-02-01")
+CLOCK_TOLERANCE = dt.timedelta(days=2)
+
+
+class CheckCrashedError(RotorwatchError):
+    """A check could not run, which says nothing about the data."""
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    rule: Rule
+    outcome: str
+    """``passed``, ``failed``, ``crashed``, or ``skipped`` where the frame lacks the column."""
+    rows: Ints = field(default_factory=lambda: np.empty(0, dtype=int))
+    """Positions of the rows at fault. Empty when the check is about the table as a whole."""
+    observed: str = ""
+
+    @property
+    def rejects(self) -> bool:
+        return self.outcome == "failed" and self.rule.severity == "critical"
+
+    @property
+    def warns(self) -> bool:
+        return self.outcome == "failed" and self.rule.severity != "critical"
+
+    @property
+    def message(self) -> str:
+        return self.rule.description + (f": found {self.observed}" if self.observed else "")
+
+
+@dataclass(frozen=True)
+class Validation:
+    """One suite run on one frame."""
+
+    results: list[CheckResult]
+    document: Any
+    """Great Expectations' own result, from which its Data Docs page is drawn."""
+
+
+class Checker:
+    """Validates frames, and keeps each validation until the ingest takes it to store."""
+
+    def __init__(self, workspace_folder: Path) -> None:
+        self.rules = load_rules(workspace_folder)
+        self._validations: list[Validation] = []
+        self._suites: dict[str, Any] = {}
+        now = clock.now().replace(microsecond=0)
+        self._parameters = {"earliest_time": EARLIEST_TIME, "latest_time": now + CLOCK_TOLERANCE}
+        for rules in self.rules.values():
+            for rule in rules:
+                if not rule.is_built_in:
+                    _expectation(rule, 0, {})
+
+    def check(self, kind: str, frame: pd.DataFrame) -> list[CheckResult]:
+        """Run the kind's rules on ``frame``. Raises ``CheckCrashedError`` if one cannot run."""
+        frame = frame.reset_index(drop=True)
+        rules = self.rules[kind]
+        results = [CheckResult(rule, "skipped") for rule in rules]
+        with warnings.catch_warnings(action="ignore"):
+            document = self._batches.get_batch({"dataframe": frame}).validate(
+                self._suite(kind, frame),
+                result_format={"result_format": "COMPLETE", "return_unexpected_index_query": False},
+                expectation_parameters=self._parameters,
+            )
+        for result in document.results:
+            position = result.expectation_config.meta["position"]
+            results[position] = _interpret(rules[position], result)
+        self._validations.append(Validation(results, document))
+        for result in results:
+            if result.outcome == "crashed":
+                raise CheckCrashedError(
+                    f"{result.rule.definition['type']} in {result.rule.source} could not run "
+                    f"({result.observed}); the data was not judged"
+                )
+        return results
+
+    def take_validations(self) -> list[Validation]:
+        taken, self._validations = self._validations, []
+        return taken
+
+    def _suite(self, kind: str, frame: pd.DataFrame) -> Any:
+        """The rules that apply: one on a column that the frame lacks has nothing to judge."""
+        from great_expectations import ExpectationSuite
+
+        types = {name: dtype.kind for name, dtype in frame.dtypes.items()}
+        key = repr((kind, types))
+        if key not in self._suites:
+            applicable = [
+                _expectation(rule, position, types)
+                for position, rule in enumerate(self.rules[kind])
+                if rule.definition["type"] == "expect_column_to_exist"
+                or all(column in types for column in rule.columns)
+            ]
+            self._suites[key] = ExpectationSuite(kind, applicable)
+        return self._suites[key]
+
+    @cached_property
+    def _batches(self) -> Any:
+        disable_telemetry()
+        import great_expectations as gx
+        from great_expectations.data_context.types import base
+
+        configuration = base.DataContextConfig(
+            store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+            analytics_enabled=False,
+            progress_bars=base.ProgressBarsConfig(globally=False),
+        )
+        context = gx.get_context(project_config=configuration, mode="ephemeral")
+        asset = context.data_sources.add_pandas("inbox").add_dataframe_asset("file")
+        return asset.add_batch_definition_whole_dataframe("whole")
+
+
+def _expectation(rule: Rule, position: int, column_types: dict[str, str]) -> Any:
+    disable_telemetry()
+    from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
+
+    try:
+        arguments = dict(rule.definition["kwargs"])
+        if column_types.get(arguments.get("column", "")) == "M":
+            # JSON has no dates, and Great Expectations will not compare times with text.
+            for bound in ("min_value", "max_value"):
+                if isinstance(arguments.get(bound), str):
+                    time = pd.to_datetime(arguments[bound], utc=True).tz_localize(None)
+                    arguments[bound] = time.to_pydatetime()
+        definition = rule.definition | {"kwargs": arguments, "meta": {"position": position}}
+        # Our descriptions say what is wrong with a row, and would mislead beside a passed check.
+        definition.pop("description", None)
+        return ExpectationConfiguration(**definition).to_domain_obj()
+    except Exception as error:  # a wrong name or argument raises any of a dozen types
+        cause = " ".join(str(error.__cause__ or error).split())[:300] or explain(error)
+        raise ConfigurationError(f"{rule.source}: {rule.definition['type']}: {cause}") from error
+
+
+def _interpret(rule: Rule, result: Any) -> CheckResult:
+    details = result.exception_info or {}
+    raised = [details] if "raised_exception" in details else list(details.values())
+    for exception in raised:
+        if exception["raised_exception"]:
+            cause = " ".join(str(exception["exception_message"]).split())[:200]
+            return CheckResult(rule, "crashed", observed=cause)
+    rows = np.asarray(result.result.pop("unexpected_index_list", ()), dtype=int)
+    result.result.pop("unexpected_list", None)
+    if result.success:
+        return CheckResult(rule, "passed")
+    observed = str(result.result.get("observed_value", ""))[:200]
+    return CheckResult(rule, "failed", rows, observed)

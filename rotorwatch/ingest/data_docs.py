@@ -1,0 +1,78 @@
+"""Publishes check results as Great Expectations Data Docs that open offline.
+
+The stock pages load scripts, styles and a logo from the internet and put data values into the
+HTML unescaped. So values are escaped before rendering, and only the page's content is kept.
+"""
+
+import html
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import nh3
+from markupsafe import Markup
+
+from rotorwatch.files import safe_name, write_atomically
+from rotorwatch.ingest.checks import Validation
+from rotorwatch.report.templating import render
+from rotorwatch.warehouse.connection import Warehouse
+
+SENSORS_PAGE = "Sensors across the fleet"
+_MAX_VALIDATIONS_ON_A_PAGE = 5
+_TAGS = {"div", "span", "p", "br", "h5", "h6", "table", "thead", "tbody", "tr", "th", "td", "i"}
+
+
+class DataDocs:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def add(self, title: str, validations: Sequence[Validation]) -> None:
+        """Write the page for one file, over that of its earlier version."""
+        page = self._folder / _page_name(title)
+        if not validations:
+            page.unlink(missing_ok=True)
+            return
+        worst_first = sorted(validations, key=lambda validation: validation.document.success)
+        shown = worst_first[:_MAX_VALIDATIONS_ON_A_PAGE]
+        bodies = [self._body(validation.document) for validation in shown]
+        write_atomically(page, render("data_docs_page.html", title=title, bodies=bodies))
+
+    def write_index(self, warehouse: Warehouse) -> None:
+        def link(title: str) -> str | None:
+            return _page_name(title) if (self._folder / _page_name(title)).exists() else None
+
+        files = [
+            row | {"page": link(row["path"])} for row in warehouse.records("files.check_overview")
+        ]
+        index = render("data_docs_index.html", files=files, sensors_page=link(SENSORS_PAGE))
+        write_atomically(self._folder / "index.html", index)
+
+    def _body(self, document: Any) -> Markup:
+        from great_expectations.core import RunIdentifier
+        from great_expectations.render.renderer import ValidationResultsPageRenderer
+
+        document.meta["run_id"] = RunIdentifier("ingest")
+        for result in document.results:
+            result.result = _escaped(result.result)
+        page = self._view.render(ValidationResultsPageRenderer().render(document))
+        content = page[page.index('<div id="section-1"') : page.rfind("<footer")]
+        return Markup(nh3.clean(content, tags=_TAGS, attributes={"*": {"class", "hidden"}}))
+
+    @cached_property
+    def _view(self) -> Any:
+        from great_expectations.render.view import DefaultJinjaPageView
+
+        return DefaultJinjaPageView()
+
+
+def _page_name(title: str) -> str:
+    return f"validations/{safe_name(title)}.html"
+
+
+def _escaped(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _escaped(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_escaped(item) for item in value]
+    return html.escape(value) if isinstance(value, str) else value

@@ -1,0 +1,81 @@
+"""The ``flight_state/`` folder."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from rotorwatch.errors import InputError
+from rotorwatch.ingest.gate import DUPLICATE_COLUMN
+from rotorwatch.ingest.kind import Loading
+from rotorwatch.ingest.records import Records, read_columns, read_measurements
+from rotorwatch.ingest.table_kind import TableKind
+from rotorwatch.readers.tables import Grid, Layout
+from rotorwatch.settings.shared import IngestSettings
+from rotorwatch.warehouse.connection import Warehouse
+
+_COUNT_COLUMN = "parameter_count"
+_OWN_COLUMNS = ("aircraft", "timestamp", "line", _COUNT_COLUMN, DUPLICATE_COLUMN)
+
+
+def parameter_name(header: str) -> str:
+    """One spelling for a parameter, however a file's header has it.
+
+    >>> parameter_name("Airspeed (kt)"), parameter_name("AIRSPEED_KT")
+    ('airspeed_kt', 'airspeed_kt')
+    """
+    return re.sub(r"[\W_]+", "_", header.lower()).strip("_") or header
+
+
+class FlightState(TableKind):
+    folder = "flight_state"
+    tables = ("state_samples", "state_parameters")
+    # An operation's number is known so that it is not taken for a flight parameter.
+    layout = Layout(
+        required=("aircraft", "timestamp"),
+        optional=("operation", "flight"),
+        aliases={"aircraft_id": "aircraft"},
+    )
+    template_columns = ("aircraft", "timestamp", "airspeed_kt", "torque_pct")
+    keys = ("aircraft", "timestamp")
+
+    def records(self, grid: Grid, settings: IngestSettings) -> Records:
+        records = read_columns(grid, settings, names=("aircraft",), times=("timestamp",))
+        parameters: dict[str, np.ndarray] = {}
+        for header, column in read_measurements(grid, self.layout.known, settings, records).items():
+            name = parameter_name(header)
+            name += "_" if name in _OWN_COLUMNS else ""
+            if name in parameters:
+                raise InputError(f"two columns both read as the parameter {name}")
+            is_infinite = np.isinf(column.values)
+            lost = column.problems | dict.fromkeys(
+                np.flatnonzero(is_infinite).tolist(), "is not finite"
+            )
+            records.lost_cells += [(row, name, f"{name} {why}") for row, why in lost.items()]
+            parameters[name] = np.where(is_infinite, np.nan, column.values)
+        if not parameters and len(records.frame):
+            raise InputError("it has no column of numbers for a flight parameter")
+        readings = pd.DataFrame(parameters, index=records.frame.index)
+        counts = readings.notna().sum(axis=1).rename(_COUNT_COLUMN)
+        records.frame = pd.concat([records.frame, readings, counts], axis=1)
+        for row, _, reason in records.lost_cells:
+            if not counts[row]:
+                records.problems.setdefault(row, reason)
+        return records
+
+    def store(self, loading: Loading, accepted: pd.DataFrame) -> None:
+        parameters = [name for name in accepted.columns if name not in _OWN_COLUMNS]
+        readings = pa.array(accepted[parameters].to_numpy(float).ravel(), from_pandas=True)
+        samples = pa.Table.from_pandas(
+            accepted[["line", "aircraft", "timestamp"]].assign(file_id=loading.file_id),
+            preserve_index=False,
+        )
+        lists = pa.FixedSizeListArray.from_arrays(readings, len(parameters))
+        loading.warehouse.append("state_samples", samples.append_column("readings", lists))
+        loading.warehouse.execute(
+            "flight_state.record_parameters", file_id=loading.file_id, parameters=parameters
+        )
+
+    def settle(self, warehouse: Warehouse) -> None:
+        warehouse.execute("flight_state.settle")

@@ -1,0 +1,173 @@
+"""Decides which of a table's records load, and accounts for every row."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.arrays import Bools, Ints
+from rotorwatch.ingest.checks import CheckResult
+from rotorwatch.ingest.kind import REJECTION_COLUMNS, LoadReport
+from rotorwatch.ingest.records import Records
+from rotorwatch.readers.tables import Grid
+from rotorwatch.wording import count
+
+# However small the file, this many bad rows are rejected alone.
+FEW_ROWS = 5
+DUPLICATE_COLUMN = "is_duplicate"
+
+
+def key_codes(frame: pd.DataFrame, columns: Sequence[str], *, caseless: Sequence[str] = ()) -> Ints:
+    """One integer for each row, equal where the rows agree in ``columns``."""
+    codes, size = np.zeros(len(frame), dtype=np.int64), 1
+    for name in columns:
+        column = frame[name]
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            part = column.cat.codes.to_numpy().astype(np.int64) + 1
+            values = len(column.cat.categories) + 1
+            if name in caseless:
+                part = np.r_[0, pd.factorize(column.cat.categories.str.lower())[0] + 1][part]
+        else:
+            part, distinct = pd.factorize(column, use_na_sentinel=False)
+            values = max(len(distinct), 1)
+        if size * values >= 2**62:
+            codes, distinct = pd.factorize(codes)
+            size = len(distinct)
+        codes, size = codes * values + part, size * values
+    return codes
+
+
+class Gate:
+    """The verdict on each record of one file."""
+
+    def __init__(self, grids: Sequence[Grid], records: Records) -> None:
+        self.records = records
+        self.lines = np.concatenate([grid.lines for grid in grids])
+        self._part_names = np.array([grid.part or None for grid in grids], dtype=object)
+        self._part_ends = np.cumsum([len(grid.lines) for grid in grids])
+        self._malformed = [
+            (grid.part or None, line, None, reason)
+            for grid in grids
+            for line, reason in grid.malformed.items()
+        ]
+        self.reasons = dict(records.problems)
+        self.notes = [note for grid in grids for note in grid.notes] + records.notes
+        self.table_failures: list[str] = []
+        self._harmless: set[int] = set()
+        """Rejected records that cast no doubt on the rest of the file."""
+
+    def find_duplicates(self, keys: Sequence[str]) -> dict[int, int]:
+        """Each record whose key recurs, and the record kept for it: the last that has a value."""
+        frame = self.records.frame
+        codes = key_codes(frame, keys, caseless=("component", "indicator"))
+        ordered = np.sort(codes)
+        repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+        if not len(repeated):
+            return {}
+        is_usable = np.isin(codes, repeated)
+        is_usable[list(self.reasons)] = False
+        for name in {"value", "limit"} & set(frame.columns):
+            is_usable &= np.isfinite(frame[name].to_numpy())
+        positions = np.flatnonzero(is_usable)
+        kept = pd.Series(positions).groupby(codes[positions]).transform("max").to_numpy()
+        is_copy = positions != kept
+        return dict(zip(positions[is_copy].tolist(), kept[is_copy].tolist(), strict=True))
+
+    def apply(self, results: Sequence[CheckResult], duplicates: dict[int, int]) -> None:
+        for result in results:
+            if result.warns:
+                extent = f" in {count(len(result.rows), 'record')}" if len(result.rows) else ""
+                self.notes.append(result.message + extent)
+            elif result.rejects and not len(result.rows):
+                self.table_failures.append(result.message)
+            elif result.rejects and result.rule.columns == [DUPLICATE_COLUMN]:
+                self._reject_duplicates(duplicates, result.message)
+            elif result.rejects:
+                self._reject(result)
+
+    def _reject(self, result: CheckResult) -> None:
+        fresh = [record for record in result.rows.tolist() if record not in self.reasons]
+        columns = result.rule.columns
+        cells = self.records.frame[columns[0]].iloc[fresh] if columns else [None] * len(fresh)
+        for record, cell in zip(fresh, cells, strict=True):
+            self.reasons[record] = result.message + ("" if pd.isna(cell) else f": {cell}")
+        # A dead sensor leaves many values empty, and the other sensors' rows are still good.
+        if columns == ["value"] and result.rule.is_built_in:
+            self._harmless.update(fresh)
+
+    def _reject_duplicates(self, duplicates: dict[int, int], message: str) -> None:
+        frame = self.records.frame.drop(columns=DUPLICATE_COLUMN)
+        copies, originals = list(duplicates), list(duplicates.values())
+        ours, theirs = (frame.iloc[at].reset_index(drop=True) for at in (copies, originals))
+        is_same = ((ours == theirs) | (ours.isna() & theirs.isna())).all(axis=1)
+        lines = self.lines[self.records.rows[originals]]
+        for record, line, same in zip(copies, lines, is_same, strict=True):
+            if record not in self.reasons:
+                verdict = "says the same" if same else "conflicts with it and was kept"
+                self.reasons[record] = f"{message}: line {line} {verdict}"
+                if same:
+                    self._harmless.add(record)
+
+    @property
+    def is_kept(self) -> Bools:
+        kept = np.ones(len(self.records.frame), dtype=bool)
+        kept[list(self.reasons)] = False
+        return kept
+
+    def _is_row_loaded(self) -> Bools:
+        loaded = np.zeros(len(self.lines), dtype=bool)
+        loaded[self.records.rows[self.is_kept]] = True
+        return loaded
+
+    def objection(self, max_rejected_share: float) -> str | None:
+        """Why the whole file should be set aside, if it should."""
+        if self.table_failures:
+            return self.table_failures[0]
+        is_loaded, rows = self._is_row_loaded(), self.records.rows
+        bad_rows = {
+            int(rows[record]): reason
+            for record, reason in self.reasons.items()
+            if record not in self._harmless and not is_loaded[rows[record]]
+        }
+        bad = [(int(self.lines[row]), reason) for row, reason in bad_rows.items()]
+        bad += [(line, reason) for _, line, _, reason in self._malformed]
+        total = len(self.lines) + len(self._malformed)
+        if len(bad) > max(FEW_ROWS, max_rejected_share * total) or (bad and not is_loaded.any()):
+            line, reason = min(bad)
+            return f"{len(bad):,} of {count(total, 'row')} are bad; line {line}: {reason}"
+        return None
+
+    def report(self, *, set_aside: bool = False) -> LoadReport:
+        is_loaded = self._is_row_loaded()
+        row_reasons = dict.fromkeys(np.flatnonzero(~is_loaded).tolist(), "it has no values")
+        cells = [cell for cell in self.records.lost_cells if is_loaded[cell[0]]]
+        for record, reason in sorted(self.reasons.items(), reverse=True):
+            row = int(self.records.rows[record])
+            if is_loaded[row]:
+                cells.append((row, self.records.frame["indicator"].iloc[record], reason))
+            else:
+                row_reasons[row] = reason
+        rejections = [
+            pd.DataFrame(self._malformed, columns=REJECTION_COLUMNS),
+            self._rejections(list(row_reasons), None, list(row_reasons.values())),
+        ]
+        if set_aside:
+            innocent = np.flatnonzero(is_loaded)
+            rejections.append(self._rejections(innocent, None, "the file was set aside"))
+        elif cells:
+            rejections.append(self._rejections(*map(list, zip(*cells, strict=True))))
+        aircraft = self.records.frame.get("aircraft")
+        return LoadReport(
+            rows_loaded=0 if set_aside else int(is_loaded.sum()),
+            rejections=pd.concat(rejections),
+            notes=self.notes,
+            aircraft=[] if aircraft is None else list(aircraft.dropna().unique()),
+        )
+
+    def _rejections(self, rows: Any, columns: Any, reasons: Any) -> pd.DataFrame:
+        rows = np.asarray(rows, dtype=int)
+        parts = self._part_names[np.searchsorted(self._part_ends, rows, side="right")]
+        return pd.DataFrame(
+            {"part": parts, "line": self.lines[rows], "column_name": columns, "reason": reasons}
+        )

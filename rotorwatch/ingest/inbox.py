@@ -1,0 +1,85 @@
+"""Lists the inbox. It is only ever read."""
+
+import hashlib
+import os
+import stat
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from rotorwatch.errors import ConfigurationError, InputError, explain
+from rotorwatch.readers.archives import is_housekeeping
+
+FLEET_FILE = "fleet.toml"
+SIMULATED_MARK = ".simulated"
+"""An inbox that holds this file is labelled as simulated wherever its results appear."""
+
+
+@dataclass(frozen=True)
+class InboxFile:
+    location: Path
+    path: str
+    """Relative to the inbox, with forward slashes: the name that the warehouse knows it by."""
+    kind: str
+    """The folder that it is in."""
+
+    def signature(self) -> str:
+        """Changes whenever the content may have, so that unchanged files need no hashing."""
+        status = self.location.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError("the folder cannot be listed")
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError("it is not a regular file")
+        return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+
+    def sha256(self) -> str:
+        with self.location.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def scan_inbox(inbox: Path, kinds: Collection[str]) -> tuple[list[InboxFile], list[str]]:
+    """The files, in the order of ``kinds`` and then by path; and whatever else is there."""
+    try:
+        entries = sorted(inbox.iterdir())
+    except OSError as error:
+        raise ConfigurationError(f"the inbox cannot be read: {explain(error)}") from error
+    found: dict[str, list[InboxFile]] = {kind: [] for kind in kinds}
+    strays = []
+    for entry in entries:
+        kind = entry.name.lower().replace("-", "_").replace(" ", "_")
+        if kind in found and not entry.is_file():
+            paths = ((place, _relative(place, inbox)) for place in _walk(entry))
+            found[kind] += [
+                InboxFile(place, path, kind)
+                for place, path in paths
+                if not is_housekeeping(PurePosixPath(path))
+            ]
+        elif entry.name != FLEET_FILE and not is_housekeeping(PurePosixPath(entry.name)):
+            strays.append(_relative(entry, inbox))
+    return [file for files in found.values() for file in sorted(files, key=_by_path)], strays
+
+
+def _by_path(file: InboxFile) -> tuple[str, ...]:
+    # By stem first, so that "march-corrected.csv" comes after "march.csv" and wins.
+    stem, _, suffix = file.path.rpartition(".")
+    return stem, suffix
+
+
+def _relative(place: Path, inbox: Path) -> str:
+    return os.fsencode(place.relative_to(inbox).as_posix()).decode(errors="backslashreplace")
+
+
+def _walk(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
+    """Every file below ``folder``, and any folder that cannot be listed, so that it is reported."""
+    try:
+        real, entries = folder.resolve(), list(folder.iterdir())
+    except (OSError, RuntimeError):
+        yield folder
+        return
+    if real in above:
+        return
+    for entry in entries:
+        if os.path.isdir(entry):  # noqa: PTH112  (Path.is_dir raises where access is denied)
+            yield from _walk(entry, above | {real})
+        else:
+            yield entry

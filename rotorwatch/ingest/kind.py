@@ -1,0 +1,84 @@
+"""What a kind of input provides to the ingest."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from rotorwatch.errors import InputError
+from rotorwatch.fleet import Fleet
+from rotorwatch.ingest.checks import Checker
+from rotorwatch.ingest.inbox import InboxFile
+from rotorwatch.settings.shared import IngestSettings
+from rotorwatch.warehouse.connection import Warehouse
+
+REJECTION_COLUMNS = ["part", "line", "column_name", "reason"]
+
+
+@dataclass(frozen=True)
+class Loading:
+    """One file, and what is needed to load it."""
+
+    file: InboxFile
+    file_id: int
+    warehouse: Warehouse
+    settings: IngestSettings
+    """Already overlaid with the settings for this path."""
+    fleet: Fleet
+    checker: Checker
+
+
+@dataclass
+class LoadReport:
+    """What became of a file's rows. Rows read is the sum of loaded and rejected."""
+
+    rows_loaded: int = 0
+    rejections: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=REJECTION_COLUMNS)
+    )
+    """One row for each rejected row; or, with a ``column_name``, for a cell of a loaded row."""
+    notes: list[str] = field(default_factory=list)
+    aircraft: list[str] = field(default_factory=list)
+
+    @property
+    def rows_rejected(self) -> int:
+        return int(self.rejections["column_name"].isna().sum())
+
+
+class SetAsideError(InputError):
+    """A file that could be read but not accepted. The report gives every row as rejected."""
+
+    def __init__(self, reason: str, report: LoadReport) -> None:
+        super().__init__(reason)
+        self.report = report
+
+
+class InputKind(ABC):
+    """One folder of the inbox."""
+
+    folder: str
+    tables: tuple[str, ...]
+    """The tables that hold a file's rows, each with a ``file_id`` column."""
+    template_columns: tuple[str, ...]
+    """The header of the empty table that ``rotorwatch init`` writes, which must load."""
+
+    @abstractmethod
+    def load(self, loading: Loading) -> LoadReport:
+        """Read, check and store one file. ``InputError`` undoes it all and sets the file aside."""
+
+    def forget(self, warehouse: Warehouse, file_id: int) -> None:
+        """Remove a file's rows, because a corrected version is about to load."""
+        for table in self.tables:
+            warehouse.delete_file_rows(table, file_id)
+
+    def settle(self, warehouse: Warehouse) -> None:  # noqa: B027  (optional)
+        """Resolve overlaps between files. Called once, after any file of this kind has changed."""
+
+    def depends_on(self, file: InboxFile, fleet: Fleet) -> Any:
+        """Plain values, beyond the reading settings, whose change means reading the file again."""
+        return None
+
+    def is_known_by_path(self, file: InboxFile) -> bool:
+        """Whether the path is part of the data, so that the same bytes elsewhere are no copy."""
+        return False

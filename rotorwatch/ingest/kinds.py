@@ -1,0 +1,16 @@
+"""Every kind of input, in loading order."""
+
+from pkgutil import resolve_name
+
+from rotorwatch.analyses import ANALYSES
+from rotorwatch.ingest.flight_state import FlightState
+from rotorwatch.ingest.indicators import Indicators
+from rotorwatch.ingest.kind import InputKind
+from rotorwatch.ingest.small_tables import Aircraft, Labels, Limits, Maintenance
+
+
+def input_kinds() -> dict[str, InputKind]:
+    """By folder. Aircraft come first, because a type decides how its recordings are read."""
+    shared = (Aircraft(), Indicators(), FlightState(), Maintenance(), Limits(), Labels())
+    own = (resolve_name(name)() for analysis in ANALYSES for name in analysis.inputs)
+    return {kind.folder: kind for kind in (*shared, *own)}

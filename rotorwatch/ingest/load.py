@@ -1,0 +1,252 @@
+"""Loads an inbox: each file once, in one transaction, and none at the expense of another."""
+
+import hashlib
+import json
+import logging
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+
+from rotorwatch.errors import ConfigurationError, InputError, explain
+from rotorwatch.fleet import Fleet
+from rotorwatch.ingest.checks import Checker, Validation
+from rotorwatch.ingest.data_docs import DataDocs
+from rotorwatch.ingest.inbox import FLEET_FILE, InboxFile, scan_inbox
+from rotorwatch.ingest.kind import Loading, LoadReport, SetAsideError
+from rotorwatch.ingest.kinds import input_kinds
+from rotorwatch.ingest.ledger import (
+    DUPLICATE,
+    FAILED,
+    LOADED,
+    SET_ASIDE,
+    Ledger,
+    Sighting,
+    Version,
+)
+from rotorwatch.progress import Progress
+from rotorwatch.readers.archives import check_file_size
+from rotorwatch.settings.shared import IngestSettings, ReadingSettings
+from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.fleet import stored_fleet
+from rotorwatch.wording import count
+
+log = logging.getLogger(__name__)
+
+# These are the warehouse's trouble and not the file's, so they stop the run.
+_WAREHOUSE_ERRORS = (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException)
+
+
+@dataclass(frozen=True)
+class FileResult:
+    path: str
+    status: str
+    reason: str | None
+    rows_loaded: int
+    rows_rejected: int
+    cells_rejected: int
+    notes: list[str]
+
+
+@dataclass
+class IngestResult:
+    files: list[FileResult] = field(default_factory=list)
+    """Those that were read or refused in this run."""
+    unchanged: int = 0
+    strays: list[str] = field(default_factory=list)
+    conflicts: int = 0
+
+    def with_status(self, *statuses: str) -> list[FileResult]:
+        return [file for file in self.files if file.status in statuses]
+
+
+class Ingest:
+    def __init__(
+        self,
+        warehouse: Warehouse,
+        settings: IngestSettings,
+        checker: Checker,
+        data_docs: DataDocs,
+        run_id: str,
+    ) -> None:
+        self._warehouse, self._settings, self._run_id = warehouse, settings, run_id
+        self._checker, self._data_docs = checker, data_docs
+        self._kinds = input_kinds()
+        self._ledger = Ledger(warehouse)
+        self._result = IngestResult()
+
+    def run(self, inbox: Path) -> IngestResult:
+        files, self._result.strays = scan_inbox(inbox, self._kinds)
+        if (inbox / FLEET_FILE).exists():
+            types = json.dumps(Fleet.read(inbox / FLEET_FILE).types, sort_keys=True, default=str)
+            self._warehouse.execute("files.store_fleet", types=types)
+        sightings = {file.path: self._sight(file) for file in files}
+        self._ledger.follow_moves(
+            {path: seen for path, seen in sightings.items() if not self._is_known_by_path(seen)}
+        )
+        progress = Progress("Reading the inbox", len(files), "files")
+        for folder, kind in self._kinds.items():
+            fleet = stored_fleet(self._warehouse)
+            for sighting in sightings.values():
+                if sighting.file.kind == folder:
+                    self._consider(sighting, fleet)
+                    progress.advance()
+            if self._warehouse.value("files.has_loaded", kind=folder, run_id=self._run_id):
+                with self._warehouse.transaction():
+                    kind.settle(self._warehouse)
+        self._warehouse.execute("files.mark_present", paths=list(sightings))
+        self._result.conflicts = self._warehouse.value("files.conflict_count")
+        return self._result
+
+    def _is_known_by_path(self, sighting: Sighting) -> bool:
+        return self._kinds[sighting.file.kind].is_known_by_path(sighting.file)
+
+    def _sight(self, file: InboxFile) -> Sighting:
+        try:
+            signature = file.signature()
+            if known := self._ledger.known_sha256(file.path, signature):
+                return Sighting(file, signature, known)
+            check_file_size(file.location.stat().st_size, self._settings)
+            return Sighting(file, signature, file.sha256())
+        except OSError as error:
+            return Sighting(file, problem=f"it cannot be read: {error.strerror}")
+        except InputError as error:
+            return Sighting(file, problem=str(error))
+
+    def _consider(self, sighting: Sighting, fleet: Fleet) -> None:
+        path = sighting.file.path
+        earlier, attempt = self._ledger.loaded.get(path), self._ledger.not_loaded.get(path)
+        digest = self._reading_digest(sighting.file, fleet)
+        holder = None if self._is_known_by_path(sighting) else self._ledger.holder_of(sighting)
+        is_same_content = earlier is not None and earlier.sha256 == sighting.sha256
+        is_copy = holder is not None and earlier is None
+        if (
+            is_copy
+            and attempt
+            and attempt.status == DUPLICATE
+            and attempt.sha256 == sighting.sha256
+        ):
+            self._result.unchanged += 1
+            return
+        self._ledger.forget_attempt(path)
+        if earlier and is_same_content and earlier.reading_digest == digest:
+            if earlier.signature != sighting.signature:
+                self._ledger.relocate(earlier, sighting)
+            self._result.unchanged += 1
+        elif sighting.problem:
+            self._record(sighting, SET_ASIDE, self._with_earlier(sighting.problem, earlier))
+        elif is_copy:
+            self._record(sighting, DUPLICATE, f"the same content as {holder}")
+        else:
+            self._try_loading(sighting, fleet, digest, earlier)
+
+    def _reading_digest(self, file: InboxFile, fleet: Fleet) -> str:
+        """Covers all that decides what a file's bytes become, so that a change rereads it."""
+        settings = self._settings.for_file(file.path)
+        terms = (
+            settings.model_dump(include=set(ReadingSettings.model_fields), exclude_defaults=True),
+            [r.definition for r in self._checker.rules.get(file.kind, []) if not r.is_built_in],
+            self._kinds[file.kind].depends_on(file, fleet),
+        )
+        return hashlib.sha256(json.dumps(terms, sort_keys=True).encode()).hexdigest()[:16]
+
+    def _try_loading(
+        self, sighting: Sighting, fleet: Fleet, digest: str, earlier: Version | None
+    ) -> None:
+        try:
+            with self._warehouse.transaction():
+                version = self._load(sighting, fleet, digest, earlier)
+            self._ledger.note_loaded(version)
+        except (ConfigurationError, *_WAREHOUSE_ERRORS):
+            raise
+        except Exception as error:  # whatever one file does, the rest of the fleet still runs
+            is_the_files_fault = isinstance(error, InputError | OSError)
+            log.debug("Loading %s", sighting.file.path, exc_info=not is_the_files_fault)
+            self._record(
+                sighting,
+                SET_ASIDE if is_the_files_fault else FAILED,
+                self._with_earlier(explain(error), earlier),
+                error.report if isinstance(error, SetAsideError) else None,
+            )
+
+    def _load(
+        self, sighting: Sighting, fleet: Fleet, digest: str, earlier: Version | None
+    ) -> Version:
+        file, kind = sighting.file, self._kinds[sighting.file.kind]
+        # The same bytes read anew keep their place in the order that settles conflicts.
+        is_reread = earlier is not None and earlier.sha256 == sighting.sha256
+        file_id = earlier.file_id if earlier and is_reread else self._next_id()
+        if earlier:
+            kind.forget(self._warehouse, earlier.file_id)
+            self._warehouse.execute("files.retire", file_id=earlier.file_id, run_id=self._run_id)
+            self._warehouse.execute("files.erase", file_id=earlier.file_id)
+        settings = self._settings.for_file(file.path)
+        report = kind.load(Loading(file, file_id, self._warehouse, settings, fleet, self._checker))
+        if file.signature() != sighting.signature:
+            raise InputError("it changed while it was being read; it is tried again next run")
+        if earlier and earlier.rows_loaded and not report.rows_loaded:
+            raise InputError("it now has no rows")
+        if earlier and earlier.rows_loaded > report.rows_loaded:
+            report.notes.append(f"it replaces a version with {count(earlier.rows_loaded, 'row')}")
+        return self._record(sighting, LOADED, None, report, file_id, digest)
+
+    def _next_id(self) -> int:
+        return self._warehouse.value("files.next_id")
+
+    @staticmethod
+    def _with_earlier(reason: str, earlier: Version | None) -> str:
+        return f"{reason} (its earlier version stays loaded)" if earlier else reason
+
+    def _record(
+        self,
+        sighting: Sighting,
+        status: str,
+        reason: str | None,
+        report: LoadReport | None = None,
+        file_id: int | None = None,
+        digest: str | None = None,
+    ) -> Version:
+        file, report = sighting.file, report or LoadReport()
+        version = Version(
+            file_id or self._next_id(), file.path, file.kind, sighting.sha256, sighting.signature,
+            digest, status, report.rows_loaded,
+        )  # fmt: skip
+        rejected = report.rows_rejected
+        self._warehouse.execute(
+            "files.record",
+            **asdict(version),
+            rows_rejected=rejected,
+            reason=reason,
+            notes=report.notes,
+            aircraft=report.aircraft,
+            run_id=self._run_id,
+        )
+        types = {"part": "str", "line": "int64", "column_name": "str", "reason": "str"}
+        self._warehouse.append(
+            "rejections", report.rejections.astype(types).assign(file_id=version.file_id)
+        )
+        validations = self._checker.take_validations()
+        self._warehouse.append("checks", _check_rows(validations).assign(file_id=version.file_id))
+        self._data_docs.add(file.path, validations)
+        cells = len(report.rejections) - rejected
+        self._result.files.append(
+            FileResult(file.path, status, reason, report.rows_loaded, rejected, cells, report.notes)
+        )
+        return version
+
+
+def _check_rows(validations: list[Validation]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "suite": result.rule.source,
+            "expectation": result.rule.definition["type"],
+            "column_name": ", ".join(result.rule.columns) or None,
+            "description": result.rule.description,
+            "severity": result.rule.severity,
+            "outcome": result.outcome,
+            "unexpected_count": len(result.rows),
+        }
+        for validation in validations
+        for result in validation.results
+    )

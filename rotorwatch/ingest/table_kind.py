@@ -1,0 +1,59 @@
+"""The part of loading that every kind of table shares."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.ingest.gate import DUPLICATE_COLUMN, Gate
+from rotorwatch.ingest.kind import InputKind, Loading, LoadReport, SetAsideError
+from rotorwatch.ingest.records import Records, join_records
+from rotorwatch.readers.tables import Grid, Layout, read_table
+from rotorwatch.settings.shared import IngestSettings
+
+
+class TableKind(InputKind):
+    """A folder of tables, checked by the suite of the same name."""
+
+    layout: Layout
+    keys: tuple[str, ...]
+    """The columns that identify a record."""
+
+    @abstractmethod
+    def records(self, grid: Grid, settings: IngestSettings) -> Records:
+        """The table's cells as typed records."""
+
+    def store(self, loading: Loading, accepted: pd.DataFrame) -> None:
+        """Store the accepted records, which have a ``line`` column too."""
+        loading.warehouse.append(self.tables[0], accepted.assign(file_id=loading.file_id))
+
+    def load(self, loading: Loading) -> LoadReport:
+        grids = read_table(loading.file.location, self.layout, loading.settings)
+        records = join_records([self.records(grid, loading.settings) for grid in grids], grids)
+        gate = self._judge(loading, grids, records)
+        objection = gate.objection(loading.settings.max_rejected_share)
+        report = gate.report(set_aside=objection is not None)
+        if objection:
+            raise SetAsideError(objection, report)
+        accepted = records.frame.drop(columns=DUPLICATE_COLUMN)
+        accepted["line"] = gate.lines[records.rows]
+        if gate.reasons:
+            accepted = accepted[gate.is_kept]
+        if len(accepted):
+            self.store(loading, accepted)
+        return report
+
+    def _judge(self, loading: Loading, grids: Sequence[Grid], records: Records) -> Gate:
+        gate = Gate(grids, records)
+        duplicates = gate.find_duplicates(self.keys)
+        records.frame[DUPLICATE_COLUMN] = _mask(len(records.frame), list(duplicates))
+        if len(records.frame):
+            gate.apply(loading.checker.check(self.folder, records.frame), duplicates)
+        return gate
+
+
+def _mask(size: int, positions: Sequence[int]) -> np.ndarray:
+    mask = np.zeros(size, dtype=bool)
+    mask[positions] = True
+    return mask

@@ -1,0 +1,73 @@
+"""What an analysis hands to the alerts and the report."""
+
+import datetime as dt
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from rotorwatch.report.content import Chart, Content, Section
+
+
+def _naive_utc(value: Any) -> Any:
+    if isinstance(value, np.datetime64):
+        return value.astype("datetime64[us]").item()
+    if isinstance(value, dt.datetime):
+        utc = value.astimezone(dt.UTC) if value.tzinfo else value
+        return dt.datetime.combine(utc.date(), utc.time())
+    return value
+
+
+Time = Annotated[dt.datetime, BeforeValidator(_naive_utc)]
+Level = Literal["amber", "red"]
+Cause = Literal["component", "sensor"]
+
+
+class Finding(Content):
+    """One episode on one subject of one aircraft, as the whole history now shows it.
+
+    Give every episode each night, past ones too. Findings that overlap in time become one alert,
+    which keeps its id and its decisions from night to night.
+    """
+
+    aircraft: str
+    subject: str
+    """The component or system; or ``takeoff`` or ``rotors``."""
+    level: Level
+    """Red: act before the next flight. Amber: plan for it."""
+    first_seen: Time
+    last_seen: Time
+    reason: str
+    """Why, in a sentence or two that need no knowledge of the method."""
+    advice: str
+    """How soon, in a few words, such as "Inspect before the next flight"."""
+    ended: Literal["cleared", "maintained"] | None = None
+    """Unset while the newest data still shows it. A past event that needs a look stays unset."""
+    cause: Cause = "component"
+    severity: float = 1.0
+    """The evidence as a multiple of its limit. It ranks alerts, and tells when one worsens."""
+    is_single_event: bool = False
+    """A thing that happened, such as one odd takeoff, and not a condition that goes on."""
+    evidence: dict[str, str] = {}
+    """Labelled figures, ready to read."""
+    charts: list[Chart] = []
+
+
+class Coverage(Content):
+    """How far an aircraft's subject is being watched. Only ``monitored`` can mean healthy."""
+
+    aircraft: str
+    subject: str
+    status: Literal["monitored", "learning", "no_data", "not_assessed"]
+    last_data: Time | None = None
+    detail: str = ""
+
+
+class Outcome(Content):
+    summary: list[str]
+    """A few short lines for the terminal and the Prefect artifact."""
+    findings: list[Finding] = []
+    coverage: list[Coverage] = []
+    sections: list[Section] = []
+    notices: list[str] = []
+    """News for the report's first screen, such as a threshold that has moved."""

@@ -1,0 +1,1 @@
+"""Readers: bytes on disk to arrays and frames."""

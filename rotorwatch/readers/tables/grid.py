@@ -1,0 +1,83 @@
+"""What the table reader is asked for, and what it returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rotorwatch.arrays import Ints
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns that a kind of table has. Any others are kept under the file's own names."""
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """Other common names, used only where our name is absent."""
+    any_of: tuple[str, ...] = ()
+    """Columns of which at least one is required."""
+
+    @property
+    def known(self) -> tuple[str, ...]:
+        return self.required + self.optional + self.any_of
+
+
+@dataclass
+class Grid:
+    """The data rows of one table, not yet interpreted."""
+
+    cells: pa.Table
+    """Text, except where the format itself has types."""
+    lines: Ints
+    """For each row, its line in the file, row in the sheet or position in the Parquet file."""
+    part: str = ""
+    """The sheet or the archive's member, where there is one."""
+    delimiter: str = ""
+    malformed: dict[int, str] = field(default_factory=dict)
+    """Line to reason, for data rows that could not be split into cells."""
+    units: dict[str, str] = field(default_factory=dict)
+    """Column to unit, where the header or a row under it gives one."""
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """One column's values. A cell that is empty or unreadable is missing."""
+
+    values: np.ndarray
+    problems: dict[int, str] = field(default_factory=dict)
+    """Row to reason, for the cells that held something unreadable."""
+
+
+def distinct(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
+    """A column's distinct values, null among them, and each row's position in them.
+
+    Keys and times repeat, so parsing their distinct values costs a fraction of parsing the column.
+    """
+    if pa.types.is_null(column.type):
+        column = column.cast(pa.string())
+    array = column.combine_chunks()
+    encoded = array if pa.types.is_dictionary(array.type) else pc.dictionary_encode(array)
+    values = pa.concat_arrays([encoded.dictionary, pa.nulls(1, encoded.dictionary.type)])
+    return values, encoded.indices.cast(pa.int32()).fill_null(len(values) - 1).to_numpy()
+
+
+def spread_problems(problems: Mapping[int, str], positions: Ints) -> dict[int, str]:
+    """From problems with distinct values to problems with rows."""
+    rows = np.flatnonzero(np.isin(positions, list(problems))) if problems else ()
+    return {int(row): problems[int(positions[row])] for row in rows}
+
+
+def is_text(data_type: pa.DataType) -> bool:
+    if pa.types.is_dictionary(data_type):
+        data_type = data_type.value_type
+    return pa.types.is_string(data_type) or pa.types.is_large_string(data_type)
+
+
+def quoted(text: str) -> str:
+    """A cell's text, short enough for a message."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")

@@ -1,0 +1,115 @@
+"""Text, tables and charts as plain data. One chart serves the report and MLflow alike."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_TABLE_ROWS = 200
+MAX_POINTS = 600
+
+
+def _numbers(values: Any) -> list[float | None]:
+    """Seven digits are more than a chart shows. Times become seconds since 1970."""
+    array = np.asarray(values)
+    if array.dtype.kind == "M":
+        return (array.astype("datetime64[s]").astype(np.int64)).astype(float).tolist()
+    return [
+        float(f"{v:.7g}" if abs(v) < 1e7 else v) if np.isfinite(v) else None
+        for v in array.astype(float)
+    ]
+
+
+Numbers = Annotated[Any, BeforeValidator(_numbers)]
+"""Given as any array; held as a list, with ``None`` for a gap."""
+
+Role = Literal["data", "reference", "limit", "alarm"]
+
+
+class Content(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Line(Content):
+    label: str
+    x: Numbers
+    y: Numbers
+    role: Role = "data"
+    """Each role has its own stroke or marker, so that no chart relies on colour."""
+    style: Literal["line", "points"] = "line"
+
+
+class Band(Content):
+    label: str
+    x: Numbers
+    low: Numbers
+    high: Numbers
+
+
+class Mark(Content):
+    """A labelled vertical line, such as a maintenance event."""
+
+    x: Annotated[float, BeforeValidator(lambda value: _numbers([value])[0])]
+    label: str
+
+
+class Chart(Content):
+    """Keep a line to about ``MAX_POINTS``; ``thinned`` does so without losing its peaks."""
+
+    title: str
+    x_label: str
+    y_label: str
+    lines: list[Line]
+    bands: list[Band] = []
+    marks: list[Mark] = []
+    is_time_axis: bool = False
+    is_log_y: bool = False
+
+
+class Table(Content):
+    title: str
+    columns: list[str]
+    rows: list[list[bool | int | float | str | None]]
+    rows_omitted: int = 0
+
+    @classmethod
+    def of(cls, title: str, frame: "pd.DataFrame", limit: int = MAX_TABLE_ROWS) -> Self:
+        """The first rows of ``frame``, under its column names."""
+        shown = frame.head(limit).copy()
+        for name in shown.select_dtypes(["datetime", "datetimetz"]):
+            shown[name] = shown[name].dt.strftime("%Y-%m-%d %H:%M")
+        rows = shown.astype(object).where(shown.notna(), None).to_numpy().tolist()
+        columns = [str(name) for name in frame.columns]
+        return cls(title=title, columns=columns, rows=rows, rows_omitted=len(frame) - len(shown))
+
+
+Block = str | Table | Chart
+"""A paragraph of plain text, a table or a chart."""
+
+
+class Section(Content):
+    """An analysis's part of the report; with ``aircraft``, a part of that aircraft's page."""
+
+    title: str
+    blocks: list[Block]
+    aircraft: str | None = None
+
+
+def thinned(y: Any, limit: int = MAX_POINTS) -> np.ndarray:
+    """Positions of at most ``limit`` points that keep each stretch's lowest and highest.
+
+    >>> thinned(np.array([0, 9, 1, 1, -4, 1, 1, 1]), limit=4).tolist()
+    [0, 1, 4, 5]
+    """
+    values = np.asarray(y, dtype=float)
+    if len(values) <= limit:
+        return np.arange(len(values))
+    kept = []
+    for stretch in np.array_split(np.arange(len(values)), limit // 2):
+        finite = stretch[np.isfinite(values[stretch])]
+        extremes = finite[[values[finite].argmin(), values[finite].argmax()]] if len(finite) else []
+        kept += list(extremes) or [stretch[0]]
+    return np.unique(kept)

@@ -1,0 +1,221 @@
+"""A simulated helicopter fleet's condition indicators, with its faults and maintenance."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.arrays import Floats, Times
+from rotorwatch.progress import Progress
+from rotorwatch.simulate.demo import DemoRequest, mark_simulated, write_table
+from rotorwatch.simulate.flight_states import PARAMETERS, FlightStates, simulate_states
+
+TYPE = "sim-helicopter"
+COMPONENTS = ("main gearbox input", "intermediate gearbox", "tail gearbox", "accessory drive")
+# Typical level, scatter in logs, and how much the flight state moves it.
+_INDICATORS = {
+    "SO1": (0.25, 0.10, 1.0),
+    "SO2": (0.12, 0.12, 0.9),
+    "GE2": (3.0, 0.09, 1.2),
+    "M6": (15.0, 0.14, 0.3),
+    "WEA": (0.8, 0.09, 0.8),
+    "STD": (5.0, 0.05, 1.0),
+}
+INDICATORS = tuple(_INDICATORS)
+# What each fault adds to the log of each indicator by the time it is found.
+_FAULTS = {
+    "cracked tooth": (0.0, 0.0, 0.5, 1.5, 0.6, 0.35),
+    "unbalance": (1.3, 0.4, 0.0, 0.0, 0.0, 0.25),
+    "misalignment": (0.4, 1.3, 0.6, 0.0, 0.0, 0.2),
+    "tooth wear": (0.0, 0.0, 0.9, 0.4, 1.0, 0.5),
+}
+_SPIKE_CHANCE = 0.003
+_GROWTH_OPERATIONS = 55
+_OPERATIONS_A_DAY = 2
+
+
+@dataclass(frozen=True)
+class FleetPlan:
+    """The size of a simulated fleet. ``end`` is the day after its last flights."""
+
+    aircraft: int = 12
+    operations: int = 240
+    components: int = len(COMPONENTS)
+    acquisitions: int = 2
+    """In each operation."""
+    state_offsets_s: tuple[int, ...] = (-6, 0, 6)
+    """When the flight state is sampled, around each acquisition."""
+    seed: int = 0
+    end: dt.date = dt.date(2026, 1, 1)
+
+    @property
+    def component_names(self) -> list[str]:
+        extra = (f"gear {number}" for number in range(len(COMPONENTS) + 1, self.components + 1))
+        return [*COMPONENTS[: self.components], *extra]
+
+
+@dataclass(frozen=True)
+class SimulatedAircraft:
+    name: str
+    indicators: pd.DataFrame
+    flight_state: pd.DataFrame
+    maintenance: pd.DataFrame
+
+
+def write_demo(inbox: Path, request: DemoRequest) -> str:
+    plan = FleetPlan(request.aircraft, request.operations, seed=request.seed, end=request.today)
+    write_fleet(inbox, plan)
+    return ""
+
+
+def write_fleet(inbox: Path, plan: FleetPlan, *, suffix: str = "csv") -> None:
+    """Write the fleet as an inbox, with a ``csv`` or ``parquet`` file for each aircraft."""
+    mark_simulated(inbox)
+    names, events = [], []
+    progress = Progress("Simulating", plan.aircraft, "aircraft")
+    for aircraft in simulate_fleet(plan):
+        write_table(inbox, f"indicators/{aircraft.name}.{suffix}", aircraft.indicators)
+        write_table(inbox, f"flight_state/{aircraft.name}.{suffix}", aircraft.flight_state)
+        names.append(aircraft.name)
+        events.append(aircraft.maintenance)
+        progress.advance()
+    write_table(inbox, "maintenance/helicopters.csv", pd.concat(events))
+    write_table(inbox, "aircraft/helicopters.csv", pd.DataFrame({"aircraft": names, "type": TYPE}))
+    write_table(inbox, "limits/helicopters.csv", _Design(plan).legacy_limits())
+
+
+def simulate_fleet(plan: FleetPlan) -> Iterator[SimulatedAircraft]:
+    """One aircraft at a time. An aircraft is the same whatever the size of its fleet."""
+    design = _Design(plan)
+    for number in range(plan.aircraft):
+        yield _simulate_aircraft(plan, design, number)
+
+
+class _Design:
+    """What the aircraft of the type have in common, for each component and indicator."""
+
+    def __init__(self, plan: FleetPlan) -> None:
+        rng = np.random.default_rng([plan.seed, 0])
+        self.components = plan.component_names
+        shape = (len(self.components), len(INDICATORS))
+        level, self.scatter, sensitivity = np.array(list(_INDICATORS.values())).T
+        self.log_level = np.log(level) + rng.normal(0, 0.3, shape)
+        # To speed, power, climb, air temperature, weight and a manoeuvre.
+        typical = np.array([0.08, 0.16, 0.0, -0.02, 0.02, 0.6])
+        self.response = typical * rng.uniform(0.5, 1.5, (*shape, 6)) * sensitivity[:, None]
+        self._margin = rng.uniform(0.15, 0.7, shape)
+
+    def legacy_limits(self) -> pd.DataFrame:
+        """Set once from a few aircraft, as such limits are: some far too tight, some too slack."""
+        keys = pd.MultiIndex.from_product([self.components, INDICATORS])
+        limits = keys.to_frame(index=False, name=["component", "indicator"])
+        return limits.assign(type=TYPE, limit=np.exp(self.log_level + self._margin).ravel())
+
+
+def _simulate_aircraft(plan: FleetPlan, design: _Design, number: int) -> SimulatedAircraft:
+    rng = np.random.default_rng([plan.seed, 1, number])
+    name = f"SIM-H{number + 1:02d}"
+    operation = np.repeat(np.arange(plan.operations), plan.acquisitions)
+    times = _acquisition_times(plan, operation, rng)
+    states = simulate_states(rng, pd.DatetimeIndex(times).day_of_year.to_numpy())
+
+    logs = design.log_level + np.einsum("nk,cik->nci", states.causes, design.response)
+    logs += rng.standard_normal(logs.shape) * design.scatter
+    logs += (rng.random(logs.shape) < _SPIKE_CHANCE) * rng.uniform(0.6, 1.4, logs.shape)
+    logs += _wander(rng, (plan.operations, *logs.shape[1:]))[operation] * design.scatter
+    offsets, events = _life_story(plan, design, number, rng)
+    values = np.exp(logs + offsets[operation])
+    if number % 12 == 7 and plan.operations >= 60:
+        values[-24:, 0, 0] = values[-24, 0, 0]  # a stuck sensor
+
+    last_time = times[plan.acquisitions - 1 :: plan.acquisitions]
+    maintenance = pd.DataFrame(events, columns=["component", "event", "at", "from", "note"])
+    maintenance = maintenance.assign(
+        aircraft=name,
+        timestamp=last_time[maintenance.pop("at").to_numpy(int)] + np.timedelta64(1, "h"),
+        onset=pd.Series(times[:: plan.acquisitions]).reindex(maintenance.pop("from")).to_numpy(),
+    )
+    return SimulatedAircraft(
+        name,
+        _indicator_rows(name, operation + 1, times, design.components, values),
+        _state_rows(name, times, states, plan, rng),
+        maintenance[["aircraft", "timestamp", "component", "event", "onset", "note"]],
+    )
+
+
+def _acquisition_times(plan: FleetPlan, operation: np.ndarray, rng: np.random.Generator) -> Times:
+    day, flight = np.divmod(operation - plan.operations, _OPERATIONS_A_DAY)
+    start_s = (
+        day * 86_400 + (7 + 6 * flight) * 3600 + rng.integers(0, 5400, plan.operations)[operation]
+    )
+    within_s = np.arange(len(operation)) % plan.acquisitions * (3000 // plan.acquisitions)
+    return np.datetime64(plan.end, "us") + (start_s + within_s).astype("timedelta64[s]")
+
+
+def _wander(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    """A slow drift, in units of the scatter, such as a sound part shows."""
+    memory, drift = 0.95, rng.normal(0, 0.25, shape)
+    for step in range(1, shape[0]):
+        drift[step] = memory * drift[step - 1] + np.sqrt(1 - memory**2) * drift[step]
+    return drift
+
+
+def _life_story(
+    plan: FleetPlan, design: _Design, number: int, rng: np.random.Generator
+) -> tuple[Floats, list[tuple[str, str, int, int, str]]]:
+    """Each operation's offset in logs, from the part fitted and its fault; and the events.
+
+    In every twelve aircraft, four have had a fault mended, two have one growing now, and three
+    have had a sound part replaced.
+    """
+    size, part = plan.operations, number % len(design.components)
+    offsets = np.tile(rng.normal(0, 0.08, design.log_level.shape), (size, 1, 1))
+    events: list[tuple[str, str, int, int, str]] = []
+    fault, signature = list(_FAULTS.items())[(number + number // 4) % len(_FAULTS)]
+    role, component = number % 12, design.components[part]
+    found = {2: size + 2, 9: size + 24}.get(role, int(size * rng.uniform(0.55, 0.85)))
+    if size < 2 * _GROWTH_OPERATIONS:
+        return offsets, events
+    if role in {0, 2, 3, 5, 9, 10}:
+        onset = found - _GROWTH_OPERATIONS
+        growth = np.clip((np.arange(size) - onset) / _GROWTH_OPERATIONS, 0, None) ** 1.5
+        offsets[:, part] += np.outer(growth * (np.arange(size) <= found), signature)
+        if found < size:
+            events.append((component, "fault", found, onset, f"{fault} found; part changed"))
+    elif role in {1, 6, 11}:
+        events.append((component, "replacement", found, -1, "time expired"))
+    if events:
+        offsets[found + 1 :, part] = rng.normal(0, 0.08, len(INDICATORS))
+    events.append((design.components[0], "inspection", size // 3, -1, "no defect"))
+    return offsets, events
+
+
+def _indicator_rows(
+    name: str, operation: np.ndarray, times: Times, components: list[str], values: Floats
+) -> pd.DataFrame:
+    acquisition, component, indicator = np.indices(values.shape).reshape(3, -1)
+    return pd.DataFrame(
+        {
+            "aircraft": name,
+            "operation": operation[acquisition],
+            "timestamp": times[acquisition],
+            "component": pd.Categorical.from_codes(component, components),
+            "indicator": pd.Categorical.from_codes(indicator, INDICATORS),
+            "value": values.ravel(),
+        }
+    )
+
+
+def _state_rows(
+    name: str, times: Times, states: FlightStates, plan: FleetPlan, rng: np.random.Generator
+) -> pd.DataFrame:
+    samples = [
+        pd.DataFrame(states.readings(rng), times + np.timedelta64(offset, "s"), PARAMETERS)
+        for offset in plan.state_offsets_s
+    ]
+    rows = pd.concat(samples).sort_index().rename_axis("timestamp").reset_index()
+    rows.insert(0, "aircraft", name)
+    return rows

@@ -1,0 +1,163 @@
+"""IAC and BAR (the paper's section 4.5.4), with faults caught and lead time beside them.
+
+IAC, the in-window alarm concentration, is the share of a fault's window that alarms. BAR, the
+background alarm rate, is the share of the other operations that alarm.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.arrays import Bools
+from rotorwatch.history import ComponentHistory
+from rotorwatch.thresholds.settings import Settings
+
+SCORING_SETTINGS = {"window_operations", "warm_up_operations"}
+FAULT_EVENTS = ("fault", "failure")
+COUNTS = [
+    "window_operations",
+    "window_alarms",
+    "background_operations",
+    "background_alarms",
+    "alarms",
+]
+_LEAD_GAP = 2
+"""A run of alarms survives this many quiet operations, when tracing back to where it began."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    aircraft: str
+    timestamp: np.datetime64
+    window: slice
+    earliest: int
+    """The failed part's first operation; no alarm before it is a warning of this fault."""
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Which operations count toward which rate."""
+
+    faults: Sequence[Fault]
+    in_window: Bools
+    in_background: Bools
+
+    @classmethod
+    def of(cls, history: ComponentHistory, events: pd.DataFrame, settings: Settings) -> Self:
+        """``events`` has aircraft, timestamp, event and, optionally, onset."""
+        acquisitions = history.acquisitions
+        size = len(acquisitions.starts)
+        age = np.arange(size) - acquisitions.aircraft_starts[acquisitions.aircraft_of]
+        in_window, is_excluded = np.zeros(size, dtype=bool), age < settings.warm_up_operations
+        faults = []
+        for event in events[events["event"].isin(FAULT_EVENTS)].to_dict("records"):
+            span = acquisitions.spans.get(event["aircraft"], slice(0, 0))
+            times, found = acquisitions.operation_times[span], event["timestamp"].to_datetime64()
+            stop = span.start + int(np.searchsorted(times, found, side="right"))
+            if stop == span.start:
+                continue
+            window = slice(max(span.start, stop - settings.window_operations), stop)
+            in_window[window] = True
+            if not pd.isna(onset := event.get("onset")):
+                is_excluded[span.start + np.searchsorted(times, onset.to_datetime64()) : stop] = (
+                    True
+                )
+            starts = history.installation_starts
+            earliest = min(int(starts[np.searchsorted(starts, stop) - 1]), window.start)
+            faults.append(Fault(event["aircraft"], found, window, earliest))
+        return cls(faults, in_window, ~in_window & ~is_excluded)
+
+    def count(self, alarms: Bools, is_judged: Bools) -> pd.DataFrame:
+        """``COUNTS`` for each indicator."""
+        counts = [
+            [np.count_nonzero(column & where) for column in flags.T]
+            for where in (self.in_window, self.in_background)
+            for flags in (is_judged, alarms)
+        ]
+        return pd.DataFrame(dict(zip(COUNTS, [*counts, alarms.sum(axis=0)], strict=True)))
+
+    def lead_times(self, alarms: Bools) -> np.ndarray:
+        """Shape (faults, indicators): operations of warning, the last included; 0 for a miss.
+
+        The warning starts at the window's first alarm, or earlier if that alarm continues a run.
+        """
+        leads = np.zeros((len(self.faults), alarms.shape[1]), dtype=int)
+        for row, fault in enumerate(self.faults):
+            before = alarms[fault.earliest : fault.window.stop]
+            age = np.arange(len(before))[:, None]
+            latest = np.maximum.accumulate(np.where(before, age, -_LEAD_GAP - 2), axis=0)
+            previous = np.vstack([np.full((1, before.shape[1]), -_LEAD_GAP - 2), latest[:-1]])
+            run_start = np.maximum.accumulate(
+                np.where(before & (age - previous > _LEAD_GAP + 1), age, 0), axis=0
+            )
+            window = alarms[fault.window]
+            first = fault.window.start - fault.earliest + window.argmax(axis=0)
+            start = run_start[first, np.arange(before.shape[1])]
+            leads[row] = np.where(window.any(axis=0), len(before) - start, 0)
+        return leads
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One method on one history."""
+
+    series: pd.DataFrame
+    """For each indicator: its names, ``COUNTS``, faults, faults_caught and lead_operations."""
+    faults: pd.DataFrame
+    """For each fault: type, component, aircraft, timestamp, and its lead on any indicator."""
+
+
+def measure(
+    history: ComponentHistory, windows: Windows, alarms: Bools, is_judged: Bools
+) -> Measurement:
+    place = {"type": history.type, "component": history.component}
+    leads = windows.lead_times(np.column_stack([alarms, alarms.any(axis=1)]))
+    series = windows.count(alarms, is_judged).assign(
+        **place,
+        indicator=history.indicators,
+        faults=len(windows.faults),
+        faults_caught=(leads[:, :-1] > 0).sum(axis=0),
+        lead_operations=[_median_lead(column) for column in leads[:, :-1].T],
+    )
+    faults = pd.DataFrame(
+        {
+            "aircraft": pd.Series([fault.aircraft for fault in windows.faults], dtype="str"),
+            "timestamp": np.array([fault.timestamp for fault in windows.faults], "datetime64[us]"),
+            "lead_operations": leads[:, -1],
+        }
+    )
+    return Measurement(series, faults.assign(**place))
+
+
+def with_rates(counts: pd.DataFrame) -> pd.DataFrame:
+    """Add iac, bar and window_share. A rate with nothing to count is undefined, not zero."""
+
+    def share(part: str, whole: str) -> pd.Series:
+        return counts[part] / counts[whole].where(counts[whole] > 0)
+
+    return counts.assign(
+        iac=share("window_alarms", "window_operations"),
+        bar=share("background_alarms", "background_operations"),
+        window_share=share("window_alarms", "alarms").where(counts["window_operations"] > 0),
+    )
+
+
+def overall(series: pd.DataFrame, faults: pd.DataFrame) -> dict[str, float]:
+    """Pooled over every series. A fault is caught if any indicator alarms in its window."""
+    totals = with_rates(series[COUNTS].sum().to_frame().T).iloc[0]
+    leads = faults["lead_operations"].to_numpy()
+    return {
+        "iac": float(totals["iac"]),
+        "bar": float(totals["bar"]),
+        "faults": len(leads),
+        "faults_caught": int((leads > 0).sum()),
+        "lead_operations": _median_lead(leads),
+        "window_share": float(totals["window_share"]),
+    }
+
+
+def _median_lead(leads: np.ndarray) -> float:
+    return float(np.median(leads[leads > 0])) if leads.any() else np.nan

@@ -1,0 +1,79 @@
+"""One method's fitted thresholds for a whole fleet: the model that is registered."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.errors import RotorwatchError
+from rotorwatch.history import ComponentHistory
+from rotorwatch.model_state import ModelState
+from rotorwatch.thresholds.methods import METHODS
+from rotorwatch.thresholds.settings import Settings
+from rotorwatch.thresholds.verdicts import Method, Status, Verdicts, no_verdicts
+
+
+@dataclass
+class ThresholdModel:
+    method: str
+    components: dict[tuple[str, str], Method] = field(default_factory=dict)
+    """By type and component."""
+
+    @classmethod
+    def fit(cls, method: str, frame: pd.DataFrame, settings: Settings | None = None) -> Self:
+        """Fit on a frame of readings, as ``ComponentHistory.from_frame`` describes it."""
+        model = cls(method)
+        for history in ComponentHistory.from_frame(frame):
+            model.learn(history, settings)
+        return model
+
+    def learn(self, history: ComponentHistory, settings: Settings | None = None) -> None:
+        fitted = METHODS[self.method](settings).fit(history)
+        self.components[history.type, history.component] = fitted
+
+    def judge(self, history: ComponentHistory) -> Verdicts:
+        fitted = self.components.get((history.type, history.component))
+        return fitted.judge(history) if fitted else no_verdicts(history, Status.NOT_IN_MODEL)
+
+    def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The rows of the ``alarms`` view for a frame of readings and their flight state."""
+        if "type" not in frame:
+            types = {type_name for type_name, _ in self.components}
+            if len(types) > 1:
+                raise RotorwatchError("the model holds several types: add a type column")
+            frame = frame.assign(type=next(iter(types), ""))
+        parts = [self._alarm_rows(history) for history in ComponentHistory.from_frame(frame)]
+        return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+
+    def _alarm_rows(self, history: ComponentHistory) -> pd.DataFrame:
+        verdicts = self.judge(history)
+        rows, columns = np.nonzero(verdicts.is_judged)
+        return history.acquisitions.operations.iloc[rows].assign(
+            method=self.method,
+            component=history.component,
+            indicator=np.array(history.indicators, dtype=object)[columns],
+            value=verdicts.values[rows, columns],
+            threshold=verdicts.thresholds[rows, columns],
+            alarm=verdicts.alarms[rows, columns],
+        )
+
+    def state(self) -> ModelState:
+        state = ModelState({"method": self.method, "components": []})
+        for number, (key, fitted) in enumerate(sorted(self.components.items(), key=lambda i: i[0])):
+            part = fitted.state()
+            state.description["components"].append({"key": key, "fitted": part.description})
+            state.arrays.update({f"{number}.{name}": array for name, array in part.arrays.items()})
+        return state
+
+    @classmethod
+    def from_state(cls, state: ModelState) -> Self:
+        model = cls(state.description["method"])
+        for number, entry in enumerate(state.description["components"]):
+            prefix = f"{number}."
+            arrays = {
+                k.removeprefix(prefix): v for k, v in state.arrays.items() if k.startswith(prefix)
+            }
+            fitted = METHODS[model.method].from_state(ModelState(entry["fitted"], arrays))
+            model.components[entry["key"][0], entry["key"][1]] = fitted
+        return model

@@ -1,0 +1,38 @@
+"""The ``[thresholds]`` section."""
+
+from pydantic import Field
+
+from rotorwatch.settings.section import SettingsSection
+
+
+class Settings(SettingsSection):
+    """Alarm thresholds for condition indicators."""
+
+    sigmas: float = Field(default=3, gt=0)
+    """A threshold is the mean plus this many standard deviations."""
+    spike_sigmas: float = Field(default=3, gt=0)
+    """Values more than this many standard deviations above the mean are dropped as spikes."""
+    trimming: float = Field(default=97.5, gt=0, le=100)
+    """The percentile up to which the density filter keeps values."""
+    pca_cutoff: float = Field(default=97.5, gt=0, le=100)
+    """The percentile of nominal reconstruction errors past which a flight state is unusual."""
+    alpha: float = Field(default=0.5, ge=0)
+    """The most that an unusual flight state raises a threshold, as a share of it."""
+    explained_variance: float = Field(default=0.95, gt=0, le=1)
+    """The share of the flight state's variance that the principal components keep."""
+    nominal_operations: int = Field(default=100, ge=10)
+    """How many operations the principal components are fitted on."""
+    smoothing_radius: int = Field(default=2, ge=0, le=50)
+    """Weights are smoothed over this many operations on each side: 2 is a five-point kernel."""
+    smoothing_sd: float = Field(default=1, gt=0)
+    """The Gaussian kernel's standard deviation, in operations."""
+    state_window_s: float = Field(default=10, ge=0.001, le=86_400)
+    """An acquisition's flight state is the mean within this many seconds of it."""
+    min_operations: int = Field(default=30, ge=2)
+    """With fewer operations in a type's fleet, an indicator has too little history."""
+    window_operations: int = Field(default=30, ge=1)
+    """The operations up to a fault or failure over which IAC is counted."""
+    warm_up_operations: int = Field(default=0, ge=0)
+    """Each aircraft's first operations, which BAR leaves out."""
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    """Decides which operations are drawn as nominal."""

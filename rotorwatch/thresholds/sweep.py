@@ -1,0 +1,128 @@
+"""The sensitivity of IAC and BAR to the settings (the paper's Table 8)."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.errors import ConfigurationError
+from rotorwatch.history import ComponentHistory
+from rotorwatch.settings.section import parse_section
+from rotorwatch.thresholds.fixed import DensityThresholds
+from rotorwatch.thresholds.flight_state import Screening, raised, saturation
+from rotorwatch.thresholds.methods import METHODS
+from rotorwatch.thresholds.metrics import COUNTS, Windows, with_rates
+from rotorwatch.thresholds.settings import Settings
+
+SWEPT = ("pca_cutoff", "trimming", "alpha")
+MAX_SETTINGS = 2000
+_PAPER_CHANGES = (("pca_cutoff", 95.0), ("pca_cutoff", 99.0), ("trimming", 95.0), ("alpha", 0.7))
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One row of the table."""
+
+    method: str
+    label: str
+    settings: Settings
+
+    @property
+    def swept(self) -> dict[str, float | None]:
+        used = METHODS[self.method].setting_names
+        return {name: getattr(self.settings, name) if name in used else None for name in SWEPT}
+
+
+def plan_trials(base: Settings, **axes: Sequence[float] | None) -> list[Trial]:
+    """Every combination of the given values; with none, the paper's one-at-a-time table."""
+    given = {name: list(dict.fromkeys(values)) for name, values in axes.items() if values}
+    if np.prod([len(values) for values in given.values()]) > MAX_SETTINGS:
+        raise ConfigurationError(f"a sweep takes at most {MAX_SETTINGS:,} settings")
+    if given:
+        grid = (dict(zip(given, row, strict=True)) for row in itertools.product(*given.values()))
+        return [_trial("flight_state", base, changes) for changes in grid]
+    changes = [{name: value} for name, value in _PAPER_CHANGES if getattr(base, name) != value]
+    baselines = [_trial(name, base, {}) for name in ("legacy", "zscore", "density", "flight_state")]
+    return baselines + [_trial("flight_state", base, change) for change in changes]
+
+
+def _trial(method: str, base: Settings, changes: dict[str, Any]) -> Trial:
+    settings = parse_section(Settings, base.model_dump() | changes, source="sweep", place="")
+    label = " ".join(f"{name}={value:g}" for name, value in changes.items()) or "baseline"
+    return Trial(method, label, settings)
+
+
+class Sweep:
+    """Adds up each trial's counts over the histories that it is shown."""
+
+    def __init__(self, trials: Sequence[Trial]) -> None:
+        self.trials = trials
+        self._counts = np.zeros((len(trials), len(COUNTS) + 2), dtype=np.int64)
+
+    def add(self, history: ComponentHistory, windows: Windows) -> None:
+        self._counts[:, -2] += len(windows.faults)
+        shared = defaultdict(list)
+        for row, trial in enumerate(self.trials):
+            if trial.method == "flight_state":
+                shared[trial.settings.trimming].append(row)
+                continue
+            verdicts = METHODS[trial.method](trial.settings).fit(history).judge(history)
+            self._counts[row, :-2] += windows.count(verdicts.alarms, verdicts.is_judged).sum()
+            self._counts[row, -1] += sum(verdicts.alarms[f.window].any() for f in windows.faults)
+        if shared:
+            self._add_flight_state(history, windows, list(shared.values()))
+
+    def _add_flight_state(
+        self, history: ComponentHistory, windows: Windows, groups: list[list[int]]
+    ) -> None:
+        # Any method that needs only history tells which indicators have enough of it.
+        plain = DensityThresholds(self.trials[0].settings).fit(history).judge(history)
+        judged = windows.count(plain.alarms, plain.is_judged).sum()
+        is_usable = ~np.isnan(plain.base_thresholds)
+        starts, stops = (
+            [getattr(f.window, end) for f in windows.faults] for end in ("start", "stop")
+        )
+        for rows in groups:
+            for row, operations in self._alarming_operations(history, rows, is_usable):
+                caught = np.searchsorted(operations, stops) > np.searchsorted(operations, starts)
+                self._counts[row] += (
+                    judged["window_operations"], windows.in_window[operations].sum(),
+                    judged["background_operations"], windows.in_background[operations].sum(),
+                    len(operations), 0, caught.sum(),
+                )  # fmt: skip
+
+    def _alarming_operations(
+        self, history: ComponentHistory, rows: list[int], is_usable: np.ndarray
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """For trials with one trimming: the operation of each alarm, in order."""
+        screening = Screening(history, self.trials[rows[0]].settings)
+        if screening.space is None:
+            return
+        by_cutoff = defaultdict(list)
+        for row in rows:
+            by_cutoff[self.trials[row].settings.pca_cutoff].append(row)
+        for percentile, same_cutoff in by_cutoff.items():
+            cutoff = screening.error_cutoff(percentile)
+            threshold = np.where(is_usable, screening.re_estimate(cutoff), np.nan)
+            # Alpha only ever raises a threshold, so only values over the plain one can alarm.
+            operations, columns = np.nonzero(history.peaks > threshold)
+            settings = self.trials[same_cutoff[0]].settings
+            unusual = saturation(screening.errors, cutoff, history.acquisitions, settings)[
+                operations
+            ]
+            peaks = history.peaks[operations, columns]
+            for row in same_cutoff:
+                weights = self.trials[row].settings.alpha * unusual
+                yield row, operations[peaks > raised(threshold[columns], weights)]
+
+    def table(self) -> pd.DataFrame:
+        """For each trial: method, setting, ``SWEPT``, iac, bar, faults and faults_caught."""
+        rates = with_rates(pd.DataFrame(self._counts, columns=[*COUNTS, "faults", "faults_caught"]))
+        trials = pd.DataFrame(
+            {"method": trial.method, "setting": trial.label, **trial.swept} for trial in self.trials
+        ).astype(dict.fromkeys(SWEPT, float))
+        return trials.join(rates[["iac", "bar", "faults", "faults_caught", "window_share"]])

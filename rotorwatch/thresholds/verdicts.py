@@ -1,0 +1,91 @@
+"""What every threshold method is and gives."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import ClassVar, Self
+
+import numpy as np
+
+from rotorwatch.arrays import Bools, Floats
+from rotorwatch.history import ComponentHistory
+from rotorwatch.model_state import ModelState
+from rotorwatch.thresholds.settings import Settings
+
+
+class Status(StrEnum):
+    """Whether a series is judged, and if not, why."""
+
+    OK = "ok"
+    TOO_LITTLE_HISTORY = "too_little_history"
+    CONSTANT = "constant"
+    NO_FLIGHT_STATE = "no_flight_state"
+    NO_LIMIT = "no_limit"
+    NOT_IN_MODEL = "not_in_model"
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """A method's judgement of one history. Arrays have shape (operations, indicators)."""
+
+    values: Floats
+    """The reading that speaks for each operation."""
+    thresholds: Floats
+    """In the indicator's own units; NaN where there is no verdict."""
+    alarms: Bools
+    status: Sequence[Status]
+    """For each indicator."""
+    base_thresholds: Floats
+    """For each indicator, one figure for its threshold: to list, and to compare between nights."""
+    weights: Floats | None = None
+    """For each operation, the share by which its flight state raised the thresholds."""
+    expected: Floats | None = None
+    """What a sound part would have read, where the method knows."""
+    severity: Floats | None = None
+    """The evidence as a multiple of its limit, where the method knows: above 1 is an alarm."""
+    is_learning: Bools | None = None
+    """Where the part has no baseline of its own yet, and is held to the fleet's."""
+    is_unfamiliar: Bools | None = None
+    """For each operation, whether its flight state lies outside what was learned."""
+    drivers: Sequence[Sequence[tuple[str, float]]] | None = None
+    """For each indicator, the flight parameters that explain it and their shares, largest first."""
+
+    @property
+    def is_judged(self) -> Bools:
+        return ~np.isnan(self.values) & ~np.isnan(self.thresholds)
+
+
+class Method(ABC):
+    """Thresholds for one component of one type."""
+
+    name: ClassVar[str]
+    setting_names: ClassVar[tuple[str, ...]]
+    """The settings that it depends on."""
+
+    def __init__(self, settings: Settings | None = None) -> None:
+        self.settings = settings or Settings()
+
+    @abstractmethod
+    def fit(self, history: ComponentHistory) -> Self: ...
+
+    @abstractmethod
+    def judge(self, history: ComponentHistory) -> Verdicts: ...
+
+    @abstractmethod
+    def state(self) -> ModelState: ...
+
+    @classmethod
+    @abstractmethod
+    def from_state(cls, state: ModelState) -> Self: ...
+
+
+def no_verdicts(history: ComponentHistory, status: Status) -> Verdicts:
+    shape = history.peaks.shape
+    return Verdicts(
+        history.peaks,
+        np.broadcast_to(np.nan, shape),
+        np.zeros(shape, dtype=bool),
+        [status] * shape[1],
+        np.full(shape[1], np.nan),
+    )

@@ -1,0 +1,104 @@
+"""Model versions: registered in MLflow, with a copy in the warehouse that the night works from."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Generic, TypeVar
+
+from rotorwatch import clock
+from rotorwatch.errors import ConfigurationError
+from rotorwatch.files import safe_name
+from rotorwatch.model_state import Model, pack, unpack
+from rotorwatch.tracking.tracker import Tracker
+from rotorwatch.warehouse.connection import Warehouse
+
+ModelT = TypeVar("ModelT", bound=Model)
+
+
+@dataclass(frozen=True)
+class Registered(Generic[ModelT]):
+    model: ModelT
+    name: str
+    """As MLflow has it."""
+    version: int | None
+    """``None`` if MLflow could not be reached."""
+    digest: str
+    registered_at: datetime
+    details: dict[str, Any]
+    is_pinned: bool = False
+
+    @property
+    def label(self) -> str:
+        """What to store beside a result, to trace it to its model."""
+        return f"{self.name}/{self.version or self.digest}"
+
+
+@dataclass(frozen=True)
+class Registry:
+    """A replay sees no live model, which may have learned from its future, and registers apart."""
+
+    warehouse: Warehouse
+    tracker: Tracker
+    run_id: str
+    pins: Mapping[str, int]
+    is_replay: bool
+
+    def full_name(self, name: str) -> str:
+        return f"{self.tracker.experiment}-{safe_name(name)}" + (
+            "-replay" if self.is_replay else ""
+        )
+
+    def current(self, name: str, kind: type[ModelT]) -> Registered[ModelT] | None:
+        """The pinned version, or else the newest. A pinned model must be used, not retrained."""
+        if self.is_replay:
+            return None
+        full_name = self.full_name(name)
+        pinned = self.pins.get(full_name)
+        rows = self.warehouse.records("models.find", name=full_name, version=pinned)
+        if not rows and pinned:
+            raise ConfigurationError(
+                f"{full_name} is pinned to version {pinned}, which this workspace does not hold; "
+                f"run: rotorwatch models unpin {full_name}"
+            )
+        if not rows:
+            return None
+        model = unpack(rows[0]["description"], rows[0]["arrays"])
+        if not isinstance(model, kind):
+            raise ConfigurationError(f"{full_name} is not a {kind.__name__}")
+        return _registered(model, rows[0], is_pinned=pinned is not None)
+
+    def register(
+        self,
+        name: str,
+        model: ModelT,
+        mlflow_run_id: str | None,
+        details: Mapping[str, Any] | None = None,
+    ) -> Registered[ModelT]:
+        """Make ``model`` the newest version, unless it already is. ``details`` are kept as JSON."""
+        full_name, packed = self.full_name(name), pack(model)
+        for newest in self.warehouse.records("models.find", name=full_name, version=None):
+            if newest["digest"] == packed.digest and newest["version"] is not None:
+                return _registered(model, newest)
+        version = self.tracker.register(full_name, packed, mlflow_run_id) if mlflow_run_id else None
+        row = {
+            "name": full_name,
+            "version": version,
+            "digest": packed.digest,
+            "run_id": self.run_id,
+            "registered_at": clock.now(),
+            "details": json.dumps(dict(details or {}), default=str),
+        }
+        self.warehouse.execute(
+            "models.add", **row, description=packed.description, arrays=packed.arrays
+        )
+        return _registered(model, row)
+
+
+def _registered(
+    model: ModelT, row: Mapping[str, Any], is_pinned: bool = False
+) -> Registered[ModelT]:
+    details = json.loads(row["details"])
+    return Registered(
+        model, row["name"], row["version"], row["digest"], row["registered_at"], details, is_pinned
+    )

@@ -1,0 +1,209 @@
+"""Logs to MLflow. A server that is down costs the logging, and never the night's results."""
+
+import logging
+import math
+import os
+import re
+import tempfile
+import time
+from collections.abc import Callable, Mapping
+from functools import cache, wraps
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec, TypeVar
+from urllib.parse import quote, urlsplit
+
+from rotorwatch import __version__
+from rotorwatch.errors import explain
+from rotorwatch.files import safe_name
+from rotorwatch.model_state import PackedModel
+from rotorwatch.offline import disable_telemetry
+from rotorwatch.report.pictures import to_png
+from rotorwatch.spreadsheet import frame_to_csv
+from rotorwatch.tracking import pyfunc
+from rotorwatch.tracking.tracked_run import TrackedRun
+from rotorwatch.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+_WORKSPACE_TAG = "rotorwatch.workspace"
+_MAX_VALUE_LENGTH = 5000
+
+
+def local_tracking_uri(workspace: Workspace) -> str:
+    return "sqlite:///" + quote((workspace.mlruns_folder / "mlflow.db").as_posix(), safe="/: ")
+
+
+def tracking_uri(workspace: Workspace) -> str:
+    return os.environ.get("MLFLOW_TRACKING_URI") or local_tracking_uri(workspace)
+
+
+def shown_uri(uri: str) -> str:
+    """The address without any password in it."""
+    return re.sub(r"//[^/@]*@", "//", uri)
+
+
+@cache
+def _client(uri: str) -> Any:
+    disable_telemetry()
+    # MLflow's own defaults would retry a dead server for minutes.
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR", "1")
+    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
+    os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+    import mlflow
+
+    for chatty in ("mlflow", "alembic"):
+        logging.getLogger(chatty).setLevel(logging.ERROR)
+    return mlflow.MlflowClient(uri, registry_uri=os.environ.get("MLFLOW_REGISTRY_URI") or uri)
+
+
+def _tolerant(
+    method: Callable[Concatenate["Tracker", Arguments], Result],
+) -> Callable[Concatenate["Tracker", Arguments], Result | None]:
+    @wraps(method)
+    def attempt(self: "Tracker", /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
+        if self.problem:
+            return None
+        try:
+            return method(self, *args, **kwargs)
+        except Exception as error:  # each MLflow backend raises errors of its own
+            log.debug("MLflow", exc_info=True)
+            self.problem = f"MLflow at {shown_uri(self.uri)} could not be used: {_cause(error)}"
+            return None
+
+    return attempt
+
+
+class Tracker:
+    """A parent run and its children. After a failure ``problem`` is set, and calls do nothing."""
+
+    def __init__(self, workspace: Workspace, experiment: str) -> None:
+        self.uri = tracking_uri(workspace)
+        self.problem: str | None = None
+        self.parent_id: str | None = None
+        self._workspace, self.experiment = workspace, experiment
+        self._experiment_id = ""
+        self._shared_tags: dict[str, str] = {}
+
+    @property
+    def link(self) -> str | None:
+        """The parent run's page, where the address of an MLflow UI is known."""
+        server = os.environ.get("ROTORWATCH_MLFLOW_UI_URL") or shown_uri(self.uri)
+        if self.parent_id and urlsplit(server).scheme in {"http", "https"}:
+            return f"{server.rstrip('/')}/#/experiments/{self._experiment_id}/runs/{self.parent_id}"
+        return None
+
+    @_tolerant
+    def start(self, name: str, params: Mapping[str, Any], tags: Mapping[str, str]) -> None:
+        self._workspace.mlruns_folder.mkdir(exist_ok=True)
+        self._experiment_id = self._find_experiment()
+        workspace = safe_name(str(self._workspace.root))
+        self._shared_tags = {**tags, _WORKSPACE_TAG: workspace, "rotorwatch.release": __version__}
+        # This run holds the workspace's lock, so any of its runs that is still open has died.
+        abandoned = f"attributes.status = 'RUNNING' AND tags.`{_WORKSPACE_TAG}` = '{workspace}'"
+        for run in _client(self.uri).search_runs([self._experiment_id], abandoned):
+            _client(self.uri).set_terminated(run.info.run_id, "KILLED")
+        self.parent_id = self._create_run(name, {})
+        self._log_values(self.parent_id, TrackedRun(name, params))
+
+    @_tolerant
+    def log_child(self, run: TrackedRun) -> str:
+        run_id = self._create_run(run.name, {"mlflow.parentRunId": self.parent_id or ""})
+        self._log_values(run_id, run)
+        self._log_artifacts(run_id, run)
+        _client(self.uri).set_terminated(run_id)
+        return run_id
+
+    @_tolerant
+    def log_to_parent(self, run: TrackedRun) -> None:
+        if self.parent_id:
+            self._log_values(self.parent_id, run)
+            self._log_artifacts(self.parent_id, run)
+
+    @_tolerant
+    def register(self, name: str, model: PackedModel, run_id: str) -> int:
+        """Log the model with a run, and give it the next version of ``name``."""
+        import mlflow.pyfunc
+
+        client = _client(self.uri)
+        with tempfile.TemporaryDirectory() as scratch:
+            data = Path(scratch, "rotorwatch")
+            data.mkdir()
+            (data / pyfunc.DESCRIPTION_FILE).write_text(model.description, encoding="utf-8")
+            (data / pyfunc.ARRAYS_FILE).write_bytes(model.arrays)
+            mlflow.pyfunc.save_model(
+                str(Path(scratch, "model")),
+                loader_module=pyfunc.__name__,
+                data_path=str(data),
+                pip_requirements=[f"rotorwatch>={__version__}"],
+            )
+            client.log_artifacts(run_id, str(Path(scratch, "model")), "model")
+        if not client.search_registered_models(f"name = '{name}'"):
+            client.create_registered_model(name)
+        source = f"{client.get_run(run_id).info.artifact_uri}/model"
+        tags = {"digest": model.digest}
+        return int(client.create_model_version(name, source, run_id, tags=tags).version)
+
+    @_tolerant
+    def finish(self, *, has_failed: bool) -> None:
+        if self.parent_id:
+            _client(self.uri).set_terminated(self.parent_id, "FAILED" if has_failed else "FINISHED")
+
+    def _find_experiment(self) -> str:
+        client = _client(self.uri)
+        if experiment := client.get_experiment_by_name(self.experiment):
+            if experiment.lifecycle_stage == "deleted":
+                client.restore_experiment(experiment.experiment_id)
+            return experiment.experiment_id
+        is_served = urlsplit(self.uri).scheme in {"http", "https"}
+        artifacts = None if is_served else (self._workspace.mlruns_folder / "artifacts").as_uri()
+        # The tag makes the UI open on the table of runs, and not on language-model traces.
+        tags = {"mlflow.experimentKind": "custom_model_development"}
+        return client.create_experiment(self.experiment, artifacts, tags)
+
+    def _create_run(self, name: str, tags: Mapping[str, str]) -> str:
+        every_tag = {"mlflow.source.name": "rotorwatch", **self._shared_tags, **tags}
+        run = _client(self.uri).create_run(self._experiment_id, tags=every_tag, run_name=name[:250])
+        return run.info.run_id
+
+    def _log_values(self, run_id: str, run: TrackedRun) -> None:
+        from mlflow.entities import Metric, Param, RunTag
+
+        now = int(time.time() * 1000)
+        tags, metrics = dict(run.tags), []
+        for name, value in run.metrics.items():
+            if value is not None and math.isfinite(value):
+                metrics.append(Metric(_key(name), float(value), now, 0))
+            else:
+                tags[f"{name}_absent"] = run.why_absent.get(name, "undefined for this data")
+        for name, curve in run.curves.items():
+            steps = (pair for pair in enumerate(curve) if math.isfinite(pair[1]))
+            metrics += [Metric(_key(name), float(value), now, step) for step, value in steps]
+        _client(self.uri).log_batch(
+            run_id,
+            metrics,
+            [Param(_key(k), str(value)[:_MAX_VALUE_LENGTH]) for k, value in run.params.items()],
+            [RunTag(_key(k), str(value)[:_MAX_VALUE_LENGTH]) for k, value in tags.items()],
+        )
+
+    def _log_artifacts(self, run_id: str, run: TrackedRun) -> None:
+        if not run.tables and not run.charts:
+            return
+        with tempfile.TemporaryDirectory() as scratch:
+            for name, table in run.tables.items():
+                Path(scratch, f"{safe_name(name)}.csv").write_bytes(frame_to_csv(table).encode())
+            for name, chart in run.charts.items():
+                Path(scratch, f"{safe_name(name)}.png").write_bytes(to_png(chart))
+            _client(self.uri).log_artifacts(run_id, scratch)
+
+
+def _key(name: str) -> str:
+    return ".".join(safe_name(part) for part in name.split("."))[:250]
+
+
+def _cause(error: Exception) -> str:
+    return (
+        "it does not answer" if "Max retries exceeded" in str(error) else shown_uri(explain(error))
+    )

@@ -1,0 +1,117 @@
+"""A connection that runs named SQL with bound values."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import duckdb
+
+from rotorwatch.errors import RotorwatchError
+from rotorwatch.warehouse.statements import named_sql
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+
+_OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+
+
+class Warehouse:
+    """Tables are in the schema ``store`` and views in ``main``. Times are UTC, with no zone."""
+
+    def __init__(self, path: Path | None, *, read_only: bool = False) -> None:
+        """Open ``path``, or an empty database in memory."""
+        try:
+            self.connection = duckdb.connect(
+                path or ":memory:", read_only=read_only, config=dict(_OFFLINE)
+            )
+        except duckdb.Error as error:
+            raise RotorwatchError(f"{path} cannot be opened: {error}") from error
+        self.connection.execute(named_sql("session.prepare"))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.connection.close()
+
+    def execute(self, name: str, /, **values: Any) -> duckdb.DuckDBPyConnection:
+        """Run each statement of the named block with the ``$values`` that it mentions."""
+        for statement in self.connection.extract_statements(named_sql(name)):
+            bound = {key: values[key] for key in statement.named_parameters}
+            self.connection.execute(statement, bound)
+        return self.connection
+
+    def frame(self, name: str, /, **values: Any) -> "pd.DataFrame":
+        return self.execute(name, **values).df()
+
+    def arrays(self, name: str, /, **values: Any) -> dict[str, Any]:
+        """Column name to NumPy array; a masked one where the column has NULLs."""
+        return self.execute(name, **values).fetchnumpy()
+
+    def arrow(self, name: str, /, **values: Any) -> "pa.Table":
+        """For a block that is one SELECT. The quickest way to read lists."""
+        return self.connection.sql(named_sql(name), params=values).to_arrow_table()
+
+    def records(self, name: str, /, **values: Any) -> list[dict[str, Any]]:
+        result = self.execute(name, **values)
+        columns = [column[0] for column in result.description]
+        return [dict(zip(columns, row, strict=True)) for row in result.fetchall()]
+
+    def value(self, name: str, /, **values: Any) -> Any:
+        """The first cell of the result, or ``None`` when there is no row."""
+        rows = self.execute(name, **values).fetchall()
+        return rows[0][0] if rows else None
+
+    @contextmanager
+    def lend(self, **frames: "pd.DataFrame | pa.Table") -> Iterator[None]:
+        """Let SQL read each frame under its keyword's name."""
+        for name, frame in frames.items():
+            self.connection.register(name, frame)
+        try:
+            yield
+        finally:
+            for name in frames:
+                try:
+                    self.connection.unregister(name)
+                except duckdb.Error:  # an aborted transaction takes the name with it
+                    break
+
+    def append(self, table: str, rows: "pd.DataFrame | pa.Table") -> None:
+        """Add rows to ``store.TABLE``, matching columns by name. A frame's NaN becomes NULL."""
+        if len(rows):
+            with self.lend(appended_rows=rows):
+                self.connection.execute(
+                    f"INSERT INTO store.{_identifier(table)} BY NAME FROM appended_rows"
+                )
+
+    def clear(self, *tables: str) -> None:
+        for table in tables:
+            self.connection.execute(f"DELETE FROM store.{_identifier(table)}")
+
+    def replace(self, table: str, rows: "pd.DataFrame | pa.Table") -> None:
+        self.clear(table)
+        self.append(table, rows)
+
+    def delete_file_rows(self, table: str, file_id: int) -> None:
+        self.connection.execute(
+            f"DELETE FROM store.{_identifier(table)} WHERE file_id = ?", [file_id]
+        )
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        self.connection.begin()
+        try:
+            yield
+        except BaseException:
+            self.connection.rollback()
+            raise
+        self.connection.commit()
+
+
+def _identifier(table: str) -> str:
+    # A table's name cannot be bound. It always comes from our code, and this keeps it so.
+    if not table.isidentifier():
+        raise ValueError(f"{table!r} is not a table name")
+    return table

@@ -1,0 +1,50 @@
+"""What people decided, in SQLite: a run never locks it, and never writes over it."""
+
+import sqlite3
+from contextlib import closing
+from typing import Any
+
+from rotorwatch.errors import ConfigurationError, RotorwatchError
+from rotorwatch.warehouse.statements import named_sql, sql_files
+from rotorwatch.workspace import Workspace
+
+_WAIT_S = 30
+
+
+class Decisions:
+    def __init__(self, workspace: Workspace) -> None:
+        self._path = workspace.decisions_file
+
+    def read(self, name: str, /, **values: Any) -> list[dict[str, Any]]:
+        return self.write(name, **values) if self._path.exists() else []
+
+    def write(self, name: str, /, **values: Any) -> list[dict[str, Any]]:
+        try:
+            with closing(sqlite3.connect(self._path, _WAIT_S, isolation_level=None)) as connection:
+                connection.row_factory = sqlite3.Row
+                self._migrate(connection)
+                rows = connection.execute(named_sql(f"decisions.{name}"), values)
+                return [dict(row) for row in rows]
+        except sqlite3.Error as error:
+            raise RotorwatchError(f"{self._path}: {error}") from error
+
+    def pins(self) -> dict[str, int]:
+        return {row["name"]: row["version"] for row in self.read("pins")}
+
+    def _migrate(self, connection: sqlite3.Connection) -> None:
+        migrations = list(sql_files("decisions").values())
+        if _version(connection) > len(migrations):
+            raise ConfigurationError(f"{self._path} is from a newer Rotorwatch; upgrade Rotorwatch")
+        if _version(connection) == len(migrations):
+            return
+        connection.execute("BEGIN IMMEDIATE")
+        # Asked again under the lock, in case another process has just done it.
+        for script in migrations[_version(connection) :]:
+            for statement in script.split(";\n"):
+                connection.execute(statement)
+        connection.execute(f"PRAGMA user_version = {len(migrations)}")
+        connection.execute("COMMIT")
+
+
+def _version(connection: sqlite3.Connection) -> int:
+    return connection.execute("PRAGMA user_version").fetchone()[0]

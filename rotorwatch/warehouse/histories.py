@@ -1,0 +1,151 @@
+"""Reads indicators from the warehouse, one component at a time so that memory stays flat."""
+
+import datetime as dt
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.arrays import Floats, Ints
+from rotorwatch.history import EVENT_COLUMNS, Acquisitions, ComponentHistory
+from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.fleet import stored_fleet
+
+
+class Histories:
+    """Iterating gives a ``ComponentHistory`` for each component and type, from before ``until``.
+
+    The flight state is each parameter's mean within ``state_window_s`` of an acquisition.
+    """
+
+    def __init__(
+        self, warehouse: Warehouse, until: dt.datetime, *, state_window_s: float = 10
+    ) -> None:
+        self._warehouse, self._until = warehouse, until
+        self._window_us = round(state_window_s * 1e6)
+        self.components = warehouse.records("indicators.components")
+        self._keys = warehouse.frame("indicators.acquisitions", until=until)
+        self._types = self._keys["aircraft"].astype("category").map(stored_fleet(warehouse).type_of)
+        self._recent: dict[str, tuple[Ints, Ints, Acquisitions]] = {}
+
+    def __len__(self) -> int:
+        return len(self.components) * self._types.nunique()
+
+    @cached_property
+    def maintenance(self) -> pd.DataFrame:
+        """Every event, with onset, serial and note."""
+        events = self._warehouse.frame("indicators.maintenance", until=self._until)
+        return events.astype(EVENT_COLUMNS | {"onset": "datetime64[us]", "component": "str"})
+
+    def events_of(self, history: ComponentHistory) -> pd.DataFrame:
+        """A history's events in full, for scoring and for the report."""
+        return self._events(history.component, history.acquisitions)
+
+    def __iter__(self) -> Iterator[ComponentHistory]:
+        if self._keys.empty:
+            return
+        ids = self._keys["acquisition_id"].to_numpy()
+        type_codes, type_names = pd.factorize(self._types.astype("str"), sort=True)
+        for entry in self.components:
+            acquisition_ids, columns, readings = self._readings(entry["series_ids"])
+            row_of = np.full(max(ids.max(), acquisition_ids.max(initial=0)) + 1, -1)
+            row_of[acquisition_ids] = 0
+            is_present = row_of[ids] == 0
+            for code, type_name in enumerate(type_names):
+                rows = np.flatnonzero(is_present & (type_codes == code))
+                if not len(rows):
+                    continue
+                ordered_ids, acquisitions = self._acquisitions(type_name, rows)
+                # Readings of other types, or from after the cut, land in a spare last row.
+                row_of[:] = len(rows)
+                row_of[ordered_ids] = np.arange(len(rows))
+                values = np.full((len(rows) + 1, len(entry["indicators"])), np.nan, order="F")
+                values[row_of[acquisition_ids], columns] = readings
+                yield self._history(type_name, entry, acquisitions, values[:-1], ordered_ids)
+
+    def _readings(self, series_ids: list[int]) -> tuple[Ints, Ints, Floats]:
+        found = self._warehouse.arrays(
+            "indicators.component_values",
+            series_ids=series_ids,
+            first_id=min(series_ids),
+            last_id=max(series_ids),
+        )
+        column_of = np.zeros(max(series_ids) + 1, dtype=np.int32)
+        column_of[series_ids] = np.arange(len(series_ids))
+        ids, series, values = (np.asarray(column) for column in found.values())
+        return ids, column_of[series], values
+
+    def _acquisitions(self, type_name: str, rows: Ints) -> tuple[Ints, Acquisitions]:
+        recent = self._recent.get(type_name)
+        if recent is None or not np.array_equal(recent[0], rows):
+            order, starts, operations = Acquisitions.arrange(self._keys.iloc[rows])
+            keys = self._keys.iloc[rows[order]]
+            times = keys["timestamp"].to_numpy("datetime64[us]")
+            acquisitions = Acquisitions(operations, starts, times, *self._flight_state(keys))
+            recent = self._recent[type_name] = (
+                rows,
+                keys["acquisition_id"].to_numpy(),
+                acquisitions,
+            )
+        return recent[1:]
+
+    def _flight_state(self, keys: pd.DataFrame) -> tuple[tuple[str, ...], Floats]:
+        names = [row["parameter"] for row in self._warehouse.records("flight_state.parameters")]
+        state = np.full((len(keys), len(names)), np.nan)
+        wanted = keys[["aircraft", "timestamp"]].assign(position=np.arange(len(keys)))
+        with self._warehouse.lend(wanted=wanted):
+            found = self._warehouse.arrays(
+                "flight_state.at_acquisitions",
+                parameters=names,
+                window_us=self._window_us,
+                until=self._until,
+            )
+        state[np.asarray(found["position"]), np.asarray(found["column_number"])] = found["value"]
+        is_known = ~np.isnan(state).all(axis=0)
+        return tuple(np.array(names, dtype=object)[is_known]), state[:, is_known]
+
+    def _history(
+        self,
+        type_name: str,
+        entry: dict[str, list[str]],
+        acquisitions: Acquisitions,
+        values: Floats,
+        ordered_ids: Ints,
+    ) -> ComponentHistory:
+        component = str(entry["component"])
+        is_read = ~np.isnan(values).all(axis=0)
+        indicators = tuple(np.array(entry["indicators"], dtype=object)[is_read])
+        limits = {
+            name: self._limits[key]
+            for name in indicators
+            for owner in (None, type_name)
+            if (key := (owner, component.lower(), name.lower())) in self._limits
+        }
+        return ComponentHistory(
+            type_name,
+            component,
+            indicators,
+            acquisitions,
+            values if is_read.all() else values[:, is_read],
+            limits,
+            self._events(component, acquisitions)[list(EVENT_COLUMNS)],
+            self._serials(component, ordered_ids[acquisitions.starts]),
+        )
+
+    def _events(self, component: str, acquisitions: Acquisitions) -> pd.DataFrame:
+        events = self.maintenance
+        is_ours = (events["component"] == component) & events["aircraft"].isin(acquisitions.spans)
+        return events[is_ours].reset_index(drop=True)
+
+    @cached_property
+    def _limits(self) -> dict[tuple[str | None, str, str], float]:
+        rows = self._warehouse.execute("indicators.limits").fetchall()
+        return {(owner, component, name): limit for owner, component, name, limit in rows}
+
+    def _serials(self, component: str, first_ids: Ints) -> np.ndarray | None:
+        serials = self._warehouse.frame("indicators.component_serials", component=component)
+        if serials.empty:
+            return None
+        by_id = serials.set_index("acquisition_id")["serial"]
+        return by_id.reindex(first_ids).to_numpy(object, na_value=None)

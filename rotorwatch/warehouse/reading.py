@@ -1,0 +1,51 @@
+"""Read-only access to the last finished run."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import duckdb
+
+from rotorwatch.errors import ConfigurationError
+from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.schema import is_current, migrate
+from rotorwatch.workspace import Workspace
+
+_READING = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
+
+
+@contextmanager
+def open_published(workspace: Workspace) -> Iterator[Warehouse]:
+    """The published warehouse; an empty one before the first run has finished."""
+    with _open_current(workspace) as warehouse:
+        yield warehouse
+
+
+def run_user_query(warehouse: Warehouse, sql: str) -> duckdb.DuckDBPyConnection:
+    """Run one reading statement, with no way to reach other files or the network."""
+    warehouse.execute("session.seal")
+    try:
+        statements = warehouse.connection.extract_statements(sql)
+        # PIVOT expands into a temporary type and a SELECT.
+        is_pivot = len(statements) > 1 and not any(s.query.strip() for s in statements[:-1])
+        if not statements or statements[-1].type not in _READING:
+            raise ConfigurationError("query only reads: give one SELECT statement")
+        if len(statements) > 1 and not is_pivot:
+            raise ConfigurationError("query takes one statement at a time")
+        return warehouse.connection.execute(sql)
+    except duckdb.Error as error:
+        raise ConfigurationError(str(error)) from error
+
+
+def _open_current(workspace: Workspace) -> Warehouse:
+    if not workspace.warehouse_file.exists():
+        empty = Warehouse(None)
+        migrate(empty)
+        return empty
+    with Warehouse(workspace.warehouse_file, read_only=True) as warehouse:
+        is_outdated = not is_current(warehouse)
+    if is_outdated:
+        from rotorwatch.warehouse.draft import drafting
+
+        with drafting(workspace):
+            pass
+    return Warehouse(workspace.warehouse_file, read_only=True)

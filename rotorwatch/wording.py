@@ -1,0 +1,39 @@
+"""Small helpers for the sentences that users read."""
+
+import math
+from collections.abc import Iterable
+
+
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    """
+    >>> count(1, "file"), count(1200, "row"), count(2, "aircraft", "aircraft")
+    ('1 file', '1,200 rows', '2 aircraft')
+    """
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def listing(names: Iterable[str], limit: int = 4) -> str:
+    """
+    >>> listing("ab"), listing("abcdef", limit=2)
+    ('a and b', 'a, b and 4 more')
+    """
+    items = list(names)
+    if len(items) > limit:
+        items = [*items[:limit], f"{len(items) - limit} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def figure(value: float | None, digits: int = 4) -> str:
+    """A number to read, not to compute with.
+
+    >>> figure(0.123456), figure(123456.7), figure(float("nan"))
+    ('0.1235', '123,457', 'n/a')
+    """
+    if value is None or not math.isfinite(value):
+        return "n/a"
+    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def printable(text: str) -> str:
+    """Text whose control characters cannot steer a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -1,0 +1,55 @@
+-- `alarms` is derived from these two, and so costs one copy of the values for all four methods.
+CREATE TABLE store.threshold_series (
+    run_id VARCHAR NOT NULL,
+    method VARCHAR NOT NULL,
+    model VARCHAR,
+    type VARCHAR NOT NULL,
+    component VARCHAR NOT NULL,
+    indicator VARCHAR NOT NULL,
+    position INTEGER NOT NULL,  -- in the lists of threshold_operations, from 1
+    status VARCHAR NOT NULL,
+    threshold DOUBLE,
+    window_operations BIGINT NOT NULL,
+    window_alarms BIGINT NOT NULL,
+    background_operations BIGINT NOT NULL,
+    background_alarms BIGINT NOT NULL,
+    alarms BIGINT NOT NULL,
+    faults INTEGER NOT NULL,
+    faults_caught INTEGER NOT NULL,
+    lead_operations DOUBLE
+);
+
+CREATE TABLE store.threshold_operations (
+    type VARCHAR NOT NULL,
+    component VARCHAR NOT NULL,
+    aircraft VARCHAR NOT NULL,
+    operation VARCHAR NOT NULL,
+    timestamp TIMESTAMP NOT NULL,
+    weight DOUBLE NOT NULL,
+    is_newest BOOLEAN NOT NULL,  -- the smoothing kernel still waits for later operations
+    peaks DOUBLE[] NOT NULL
+);
+
+CREATE TABLE store.threshold_faults (
+    run_id VARCHAR NOT NULL,
+    method VARCHAR NOT NULL,
+    type VARCHAR NOT NULL,
+    component VARCHAR NOT NULL,
+    aircraft VARCHAR NOT NULL,
+    timestamp TIMESTAMP NOT NULL,
+    lead_operations INTEGER NOT NULL
+);
+
+CREATE TABLE store.sweeps (
+    run_id VARCHAR NOT NULL,
+    method VARCHAR NOT NULL,
+    setting VARCHAR NOT NULL,
+    pca_cutoff DOUBLE,
+    trimming DOUBLE,
+    alpha DOUBLE,
+    iac DOUBLE,
+    bar DOUBLE,
+    faults INTEGER NOT NULL,
+    faults_caught INTEGER NOT NULL,
+    window_share DOUBLE
+);

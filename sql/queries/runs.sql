@@ -1,0 +1,47 @@
+-- name: begin
+INSERT INTO store.runs (run_id, flow, started_at, as_of, inbox, is_simulated, settings, release, mlflow_run_id, prefect_run_id)
+VALUES ($run_id, $flow, $started_at, $as_of, $inbox, $is_simulated, $settings, $release, $mlflow_run_id, $prefect_run_id);
+
+-- name: finish
+UPDATE store.runs SET finished_at = now(), status = $status, data_fingerprint = $fingerprint WHERE run_id = $run_id;
+
+-- name: record_step
+INSERT INTO store.steps VALUES ($run_id, $step, $status, $summary, $seconds);
+
+-- name: last_inbox
+SELECT inbox FROM store.runs WHERE inbox IS NOT NULL ORDER BY started_at DESC LIMIT 1;
+
+-- name: holds_simulated_data
+SELECT coalesce(bool_or(is_simulated), false) FROM store.runs;
+
+-- name: holds_real_data
+SELECT count(*) > 0 FROM store.files JOIN store.runs USING (run_id) WHERE NOT is_simulated;
+
+-- name: run_with_same_inputs
+SELECT run_id FROM store.step_inputs WHERE step = $step AND digest = $digest;
+
+-- name: record_inputs
+DELETE FROM store.step_inputs WHERE step = $step;
+INSERT INTO store.step_inputs VALUES ($step, $run_id, $digest);
+
+-- name: store_outcome
+DELETE FROM store.outcomes WHERE analysis = $analysis AND is_replay = $is_replay;
+INSERT INTO store.outcomes VALUES ($analysis, $is_replay, $run_id, $outcome);
+
+-- name: outcomes
+SELECT analysis, run_id, outcome FROM store.outcomes WHERE is_replay = $is_replay ORDER BY analysis;
+
+-- name: outcome
+SELECT outcome FROM store.outcomes WHERE analysis = $analysis AND is_replay = $is_replay;
+
+-- name: record_tracked
+INSERT INTO store.tracked_runs VALUES ($run_id, $analysis, $mlflow_run_id, $description);
+
+-- name: tracked
+SELECT mlflow_run_id, description FROM store.tracked_runs WHERE run_id = $run_id AND analysis = $analysis ORDER BY rowid;
+
+-- name: inputs_of
+SELECT step, digest FROM store.step_inputs WHERE list_contains($steps::VARCHAR[], step) ORDER BY step;
+
+-- name: forget_steps
+DELETE FROM store.steps WHERE run_id = $run_id;

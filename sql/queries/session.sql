@@ -1,0 +1,11 @@
+-- name: prepare
+SET TimeZone = 'UTC';
+SET enable_progress_bar = false;
+SET python_enable_replacements = false;
+
+-- name: seal
+SET enable_external_access = false;
+SET lock_configuration = true;
+
+-- name: checkpoint
+CHECKPOINT;

@@ -1,0 +1,104 @@
+CREATE OR REPLACE VIEW files AS
+SELECT
+    path, status, rows_read, rows_loaded, rows_rejected, reason,
+    nullif(array_to_string(notes, '; '), '') AS notes,
+    kind, sha256, is_in_inbox, run_id, file_id
+FROM store.files
+WHERE status <> 'replaced'
+QUALIFY row_number() OVER (PARTITION BY path ORDER BY file_id DESC) = 1;
+
+CREATE OR REPLACE VIEW rejected_rows AS
+SELECT path AS file, part, line, rejections.reason
+FROM store.rejections JOIN main.files USING (file_id)
+WHERE column_name IS NULL;
+
+CREATE OR REPLACE VIEW rejected_cells AS
+SELECT path AS file, part, line, column_name, rejections.reason
+FROM store.rejections JOIN main.files USING (file_id)
+WHERE column_name IS NOT NULL;
+
+CREATE OR REPLACE VIEW checks AS
+SELECT path AS file, checks.* EXCLUDE (file_id), run_id
+FROM store.checks JOIN main.files USING (file_id);
+
+CREATE OR REPLACE VIEW quality_flags AS FROM store.quality_flags;
+
+CREATE OR REPLACE VIEW store.current_values AS
+FROM store.indicator_values
+ANTI JOIN store.indicator_overlaps USING (file_id, acquisition_id, series_id);
+
+CREATE OR REPLACE VIEW store.current_serials AS
+SELECT acquisition_id, component, arg_max(serial, file_id) AS serial FROM store.serials GROUP BY ALL;
+
+CREATE OR REPLACE VIEW indicators AS
+SELECT aircraft, operation, timestamp, component, indicator, value, serial, path AS file, line
+FROM store.current_values
+JOIN store.acquisitions USING (acquisition_id)
+JOIN store.series USING (series_id)
+LEFT JOIN store.current_serials USING (acquisition_id, component)
+LEFT JOIN (SELECT file_id, path FROM store.files WHERE status = 'loaded') USING (file_id);
+
+CREATE OR REPLACE VIEW flight_state AS
+SELECT aircraft, timestamp, parameter, value
+FROM (
+    SELECT file_id, aircraft, timestamp, unnest(parameters) AS parameter, unnest(readings) AS value
+    FROM store.state_samples JOIN store.state_parameters USING (file_id)
+)
+ANTI JOIN store.state_overlaps USING (file_id, aircraft, timestamp, parameter)
+WHERE value IS NOT NULL;
+
+-- A component is spelt as its indicators spell it.
+CREATE OR REPLACE VIEW maintenance AS
+SELECT aircraft, timestamp, coalesce(spelling, component) AS component, event, onset, serial, note
+FROM store.maintenance
+LEFT JOIN (SELECT DISTINCT component AS spelling FROM store.series) ON lower(spelling) = lower(component)
+QUALIFY row_number() OVER (PARTITION BY aircraft, timestamp, lower(component), event ORDER BY file_id DESC) = 1;
+
+CREATE OR REPLACE VIEW limits AS
+SELECT type, component, indicator, "limit"
+FROM store.limits
+QUALIFY row_number() OVER (PARTITION BY type, lower(component), lower(indicator) ORDER BY file_id DESC) = 1;
+
+CREATE OR REPLACE VIEW aircraft AS
+SELECT aircraft, arg_max(type, file_id) AS type FROM store.aircraft GROUP BY aircraft;
+
+CREATE OR REPLACE VIEW labels AS
+SELECT aircraft, flight, subject, arg_max(label, file_id) AS label FROM store.labels GROUP BY ALL;
+
+-- Rows that lost to a later file which says something else.
+CREATE OR REPLACE VIEW conflicts AS
+WITH entries AS (
+    SELECT file_id, line, concat_ws(', ', aircraft, timestamp, lower(component), event) AS key,
+        concat_ws(', ', 'onset ' || onset, 'serial ' || serial, note) AS value, 'maintenance' AS kind
+    FROM store.maintenance
+    UNION ALL
+    SELECT file_id, line, concat_ws(', ', type, lower(component), lower(indicator)), "limit"::VARCHAR, 'limits'
+    FROM store.limits
+    UNION ALL
+    SELECT file_id, line, aircraft, type, 'aircraft' FROM store.aircraft
+    UNION ALL
+    SELECT file_id, line, concat_ws(', ', aircraft, flight, subject), label, 'labels' FROM store.labels
+),
+overruled AS (
+    SELECT file_id, line, key, value,
+        max(file_id) OVER same_key AS kept_file_id, arg_max(value, file_id) OVER same_key AS kept_value
+    FROM entries
+    WINDOW same_key AS (PARTITION BY kind, key)
+    QUALIFY value <> kept_value
+    UNION ALL
+    SELECT file_id, line, concat_ws(', ', aircraft, operation, timestamp, component, indicator),
+        value::VARCHAR, kept_file_id, kept_value::VARCHAR
+    FROM store.indicator_overlaps JOIN store.acquisitions USING (acquisition_id) JOIN store.series USING (series_id)
+    -- Exports differ in their last digits without disagreeing.
+    WHERE abs(value - kept_value) > 1e-6 * abs(kept_value)
+    UNION ALL
+    SELECT file_id, line, concat_ws(', ', aircraft, timestamp, parameter),
+        value::VARCHAR, kept_file_id, kept_value::VARCHAR
+    FROM store.state_overlaps
+    WHERE abs(value - kept_value) > 1e-6 * abs(kept_value)
+)
+SELECT lost.kind, key, lost.path AS file, line, value, kept.path AS kept_file, kept_value
+FROM overruled
+JOIN store.files AS lost USING (file_id)
+JOIN store.files AS kept ON kept.file_id = kept_file_id
+WHERE lost.status = 'loaded' AND kept.status = 'loaded';

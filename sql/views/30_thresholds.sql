@@ -1,0 +1,49 @@
+CREATE OR REPLACE VIEW thresholds AS
+SELECT method, type, component, indicator, status, threshold, model, run_id FROM store.threshold_series;
+
+CREATE OR REPLACE VIEW alarms AS
+SELECT method, aircraft, component, indicator, operation, timestamp, value, threshold,
+    value > threshold AS alarm, is_provisional, type, run_id
+FROM (
+    SELECT method, aircraft, component, indicator, operation, timestamp, type, run_id,
+        peaks[position] AS value,
+        threshold + abs(threshold) * if(method = 'flight_state', weight, 0) AS threshold,
+        method = 'flight_state' AND is_newest AS is_provisional
+    FROM store.threshold_operations JOIN store.threshold_series USING (type, component)
+    WHERE status = 'ok'
+)
+WHERE value IS NOT NULL;
+
+CREATE OR REPLACE VIEW alarm_metrics AS
+SELECT method, type, component, indicator,
+    window_alarms / nullif(window_operations, 0) AS iac,
+    background_alarms / nullif(background_operations, 0) AS bar,
+    faults, faults_caught, lead_operations,
+    if(window_operations > 0, window_alarms / nullif(alarms, 0), NULL) AS window_share,
+    window_operations, window_alarms, background_operations, background_alarms, run_id
+FROM store.threshold_series
+WHERE status = 'ok';
+
+CREATE OR REPLACE VIEW fault_detections AS
+SELECT method, type, aircraft, component, timestamp, lead_operations > 0 AS is_caught,
+    nullif(lead_operations, 0) AS lead_operations, run_id
+FROM store.threshold_faults;
+
+CREATE OR REPLACE VIEW method_metrics AS
+SELECT method, iac, bar, coalesce(faults, 0) AS faults, coalesce(faults_caught, 0) AS faults_caught,
+    lead_operations, window_share, run_id
+FROM (
+    SELECT method, run_id,
+        sum(window_alarms) / nullif(sum(window_operations), 0) AS iac,
+        sum(background_alarms) / nullif(sum(background_operations), 0) AS bar,
+        if(sum(window_operations) > 0, sum(window_alarms) / nullif(sum(alarms), 0), NULL) AS window_share
+    FROM store.threshold_series WHERE status = 'ok' GROUP BY ALL
+)
+LEFT JOIN (
+    SELECT method, count(*) AS faults, count(lead_operations) AS faults_caught, median(lead_operations) AS lead_operations
+    FROM main.fault_detections GROUP BY ALL
+) USING (method);
+
+CREATE OR REPLACE VIEW sweep AS
+FROM store.sweeps
+WHERE run_id = (SELECT arg_max(run_id, started_at) FROM store.runs SEMI JOIN store.sweeps USING (run_id));

@@ -1,0 +1,124 @@
+"""Opens and closes a run's records: in the warehouse, in MLflow and in Prefect."""
+
+import json
+import re
+from pathlib import Path
+
+from prefect.artifacts import create_markdown_artifact
+from prefect.runtime import flow_run
+
+from rotorwatch import __version__
+from rotorwatch.errors import ConfigurationError
+from rotorwatch.ingest.inbox import SIMULATED_MARK
+from rotorwatch.settings.shared import IngestSettings
+from rotorwatch.tasks.run import Run, RunSummary, Step, StepStatus
+from rotorwatch.tasks.summary import summary_lines
+from rotorwatch.tracking.tracked_run import TrackedRun
+from rotorwatch.tracking.tracker import shown_uri
+from rotorwatch.warehouse.draft import open_draft
+
+
+def find_inbox(run: Run, given: Path | None) -> Path:
+    """The inbox named; else the one in the settings; else, if that is absent, the last one used."""
+    if given is not None:
+        inbox = given.expanduser().resolve()
+    else:
+        settings = run.settings.of(IngestSettings)
+        inbox = run.workspace.root / Path(settings.inbox).expanduser()
+        if not inbox.exists() and "inbox" not in settings.model_fields_set:
+            with open_draft(run.workspace) as warehouse:
+                inbox = Path(warehouse.value("runs.last_inbox") or inbox)
+    if not inbox.is_dir():
+        raise ConfigurationError(
+            f"the inbox {inbox} is not a folder; name one, or make one with rotorwatch init"
+        )
+    return inbox
+
+
+def begin_records(run: Run, *, is_tracked: bool) -> None:
+    with open_draft(run.workspace) as warehouse:
+        is_simulated = warehouse.value("runs.holds_simulated_data")
+        if run.inbox is not None:
+            was_simulated, is_simulated = is_simulated, (run.inbox / SIMULATED_MARK).exists()
+            holds_real = warehouse.value("runs.holds_real_data")
+            if (is_simulated and holds_real) or (was_simulated and not is_simulated):
+                raise ConfigurationError(
+                    f"{run.workspace.root} holds {'real' if is_simulated else 'simulated'} data, "
+                    "and simulated and real data are never mixed; choose another --workspace"
+                )
+        run.summary.is_simulated = is_simulated
+        if is_tracked:
+            _begin_tracking(run)
+        warehouse.execute(
+            "runs.begin",
+            run_id=run.id,
+            flow=run.summary.flow,
+            started_at=run.started_at,
+            as_of=run.as_of,
+            inbox=run.inbox and str(run.inbox),
+            is_simulated=is_simulated,
+            settings=json.dumps(run.settings.for_record()),
+            release=__version__,
+            mlflow_run_id=run.tracker.parent_id,
+            prefect_run_id=flow_run.id,
+        )
+
+
+def _begin_tracking(run: Run) -> None:
+    name = f"{run.summary.flow} {run.started_at:%Y-%m-%d %H:%M}"
+    tags = {
+        "flow": run.summary.flow,
+        "rotorwatch.run_id": run.id,
+        "prefect.flow_run_id": str(flow_run.id),
+        "simulated": str(run.summary.is_simulated).lower(),
+    }
+    if run.as_of:
+        name, tags["as_of"] = f"{name} as of {run.as_of}", str(run.as_of)
+    run.tracker.start(name, {"as_of": run.as_of} if run.as_of else {}, tags)
+    if run.tracker.parent_id:
+        run.summary.links["MLflow"] = run.tracker.link or shown_uri(run.tracker.uri)
+
+
+def close_tracking(run: Run) -> None:
+    """End the MLflow run. Whatever kept MLflow from being used becomes a failed step."""
+    with open_draft(run.workspace) as warehouse:
+        fingerprint = warehouse.value("files.fingerprint")
+    fingerprint += f"@{run.as_of}" if run.as_of else ""
+    run.tracker.log_to_parent(TrackedRun("", tags={"data_fingerprint": fingerprint}))
+    run.tracker.finish(has_failed=bool(run.summary.failures))
+    if run.tracker.problem:
+        lines = [run.tracker.problem, "the results are stored, and are logged by the next run"]
+        run.summary.steps.append(Step("mlflow", StepStatus.FAILED, lines))
+
+
+def finish_records(run: Run) -> None:
+    with open_draft(run.workspace) as warehouse, warehouse.transaction():
+        warehouse.execute("runs.forget_steps", run_id=run.id)
+        for step in run.summary.steps:
+            warehouse.execute(
+                "runs.record_step",
+                run_id=run.id,
+                step=step.name,
+                status=step.status.value,
+                summary=step.summary,
+                seconds=step.seconds,
+            )
+        fingerprint = warehouse.value("files.fingerprint")
+        warehouse.execute(
+            "runs.finish", run_id=run.id, status=run.summary.status, fingerprint=fingerprint
+        )
+
+
+def publish_artifact(summary: RunSummary) -> None:
+    # An indented block is shown as it is, whatever markup a name in it holds.
+    text = "\n".join(f"    {line}" for line in summary_lines(summary))
+    links = [
+        f"[{name}]({address})"
+        for name, address in summary.links.items()
+        if re.fullmatch(r"https?://[^\s()<>]+", address)
+    ]
+    create_markdown_artifact(
+        f"# {summary.flow}: {summary.status}\n\n{' · '.join(links)}\n\n{text}\n",
+        key=f"{summary.flow}-summary",
+        description=f"Summary of run {summary.run_id}",
+    )

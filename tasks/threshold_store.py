@@ -1,0 +1,34 @@
+"""Writes threshold results to the warehouse."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from rotorwatch.arrays import Floats
+from rotorwatch.history import ComponentHistory
+from rotorwatch.warehouse.connection import Warehouse
+
+TABLES = ("threshold_series", "threshold_operations", "threshold_faults")
+
+
+def store_operations(
+    warehouse: Warehouse, history: ComponentHistory, weights: Floats | None, smoothing_radius: int
+) -> None:
+    """What the ``alarms`` view needs for each operation, whichever the method."""
+    acquisitions = history.acquisitions
+    size = len(acquisitions.starts)
+    stops = np.append(acquisitions.aircraft_starts[1:], size)[acquisitions.aircraft_of]
+    rows = acquisitions.operations.assign(
+        type=pd.Categorical.from_codes(np.zeros(size, dtype=int), [history.type]),
+        component=pd.Categorical.from_codes(np.zeros(size, dtype=int), [history.component]),
+        weight=0.0 if weights is None else weights,
+        is_newest=stops - np.arange(size) <= smoothing_radius,
+    )
+    table = pa.Table.from_pandas(rows, preserve_index=False)
+    warehouse.append("threshold_operations", table.append_column("peaks", as_lists(history.peaks)))
+
+
+def as_lists(matrix: np.ndarray) -> pa.Array:
+    """Each row as one list, with NULL for NaN: in DuckDB a NaN is greater than any threshold."""
+    flat = pa.array(np.ascontiguousarray(matrix).ravel(), from_pandas=True)
+    return pa.FixedSizeListArray.from_arrays(flat, matrix.shape[1])

@@ -1,0 +1,70 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from rotorwatch.offline import disable_telemetry
+from tests.support.bench import Bench
+
+disable_telemetry()
+for variable in ("MLFLOW_TRACKING_URI", "PREFECT_API_URL"):
+    os.environ.pop(variable, None)
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+SHARED_DATA = Path(
+    os.environ.get("ROTORWATCH_SHARED_DATA") or Path(__file__).parents[2] / "shared" / "data"
+)
+
+
+def skip_unless_required(reason):
+    if os.environ.get("ROTORWATCH_REQUIRE_ALL_TESTS"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "shared_data" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.shared_data)
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of public data. A test that uses it is marked ``shared_data``."""
+    if not SHARED_DATA.is_dir():
+        skip_unless_required(f"the public data is not in {SHARED_DATA}")
+    return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def make_bench(tmp_path_factory):
+    """Makes a ``Bench``. Each gets a copy of one empty MLflow store, which is slow to create."""
+    template = tmp_path_factory.mktemp("mlflow") / "mlflow.db"
+
+    def prepare_mlflow(folder):
+        if not template.exists():
+            import mlflow
+
+            mlflow.MlflowClient(f"sqlite:///{template}").search_experiments()
+        folder.mkdir(exist_ok=True)
+        shutil.copy(template, folder)
+
+    return lambda: Bench(tmp_path_factory.mktemp("bench"), prepare_mlflow)
+
+
+@pytest.fixture
+def bench(make_bench):
+    return make_bench()
+
+
+@pytest.fixture(scope="session")
+def prefect_api(tmp_path_factory):
+    """One real Prefect server for the session. Flows and commands in the tests use it."""
+    from tests.support.servers import prefect_server
+
+    with prefect_server(tmp_path_factory.mktemp("prefect")) as url:
+        yield url

@@ -1,0 +1,133 @@
+import datetime as dt
+import os
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import pandas as pd
+
+from rotorwatch.outcome import Outcome
+from rotorwatch.settings.load import WorkspaceSettings
+from rotorwatch.simulate.demo import write_table
+from rotorwatch.warehouse.draft import drafting
+from rotorwatch.warehouse.reading import open_published
+from rotorwatch.workspace import Workspace
+
+
+class Bench:
+    """An inbox and a workspace, with the real warehouse, checks and MLflow.
+
+    ``ingest`` and ``analyse`` call the tasks directly, so they need no Prefect server and let
+    errors through. ``night`` runs the flow, and needs the ``prefect_api`` fixture.
+    """
+
+    def __init__(self, folder, prepare_mlflow=None):
+        self.inbox = folder / "inbox"
+        self.inbox.mkdir(parents=True, exist_ok=True)
+        self.workspace = Workspace.at(folder / "workspace")
+        self._prepare_mlflow = prepare_mlflow
+
+    def write(self, path, content):
+        """Put text, bytes or a frame in the inbox."""
+        target = self.inbox / path
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(content, pd.DataFrame):
+            write_table(self.inbox, path, content)
+        else:
+            target.write_bytes(content.encode() if isinstance(content, str) else content)
+        return target
+
+    def configure(self, toml):
+        self.workspace.settings_file.write_text(toml, encoding="utf-8")
+
+    def ingest(self, inbox=None):
+        from rotorwatch.tasks.ingest import load_inbox
+
+        with self.running("ingest", inbox=inbox or self.inbox, is_tracked=False) as run:
+            run.summary.steps.append(load_inbox.fn(run, run.inbox))
+        return run.summary.steps[0]
+
+    def analyse(self, name, *, as_of=None, retrain=False):
+        from rotorwatch.tasks.analysis import analyse
+
+        with self.running(name, as_of=as_of, retrain=retrain) as run:
+            run.summary.steps.append(analyse.fn(run, name))
+        assert run.tracker.problem is None, run.tracker.problem
+        return run.summary.steps[0]
+
+    def night(self, inbox=None, **parameters):
+        from rotorwatch.flows.nightly import nightly
+
+        self._ensure_mlflow()
+        return nightly(inbox or self.inbox, self.workspace.root, **parameters)
+
+    @contextmanager
+    def running(self, flow, *, inbox=None, is_tracked=True, as_of=None, retrain=False):
+        from rotorwatch.tasks import bookkeeping
+        from rotorwatch.tasks.run import Run
+
+        if is_tracked:
+            self._ensure_mlflow()
+        day = dt.date.fromisoformat(as_of) if isinstance(as_of, str) else as_of
+        settings = WorkspaceSettings.load(self.workspace.settings_file)
+        run = Run(flow, self.workspace, settings, as_of=day, retrain=retrain)
+        run.inbox = inbox
+        with drafting(self.workspace):
+            bookkeeping.begin_records(run, is_tracked=is_tracked)
+            yield run
+            bookkeeping.close_tracking(run)
+            bookkeeping.finish_records(run)
+
+    def query(self, sql, *values):
+        with open_published(self.workspace) as warehouse:
+            return warehouse.connection.execute(sql, values).df()
+
+    def rows(self, sql, *values):
+        with open_published(self.workspace) as warehouse:
+            return warehouse.connection.execute(sql, values).fetchall()
+
+    def outcome(self, analysis, *, is_replay=False):
+        with open_published(self.workspace) as warehouse:
+            stored = warehouse.value("runs.outcome", analysis=analysis, is_replay=is_replay)
+        return Outcome.model_validate_json(stored)
+
+    @property
+    def mlflow_uri(self):
+        from rotorwatch.tracking.tracker import local_tracking_uri
+
+        return local_tracking_uri(self.workspace)
+
+    @property
+    def mlflow(self):
+        import mlflow
+
+        return mlflow.MlflowClient(self.mlflow_uri, self.mlflow_uri)
+
+    def mlflow_runs(self):
+        experiment = self.mlflow.get_experiment_by_name("rotorwatch")
+        return self.mlflow.search_runs([experiment.experiment_id], order_by=["start_time"])
+
+    def load_model(self, name, version):
+        import mlflow.pyfunc
+
+        return mlflow.pyfunc.load_model(self.mlflow.get_model_version(name, version).source)
+
+    def command_line(self, *arguments):
+        words = [str(argument) for argument in arguments]
+        return [sys.executable, "-m", "rotorwatch", *words, "--workspace", str(self.workspace.root)]
+
+    def command(self, *arguments, **environment):
+        """Run ``rotorwatch`` in a process of its own."""
+        self._ensure_mlflow()
+        return subprocess.run(
+            self.command_line(*arguments),
+            capture_output=True,
+            text=True,
+            env=os.environ | environment,
+            timeout=900,
+            check=False,
+        )
+
+    def _ensure_mlflow(self):
+        if self._prepare_mlflow and not self.workspace.mlruns_folder.exists():
+            self._prepare_mlflow(self.workspace.mlruns_folder)
