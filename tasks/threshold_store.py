@@ -1,20 +1,27 @@
 """Writes threshold results to the warehouse."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rotorwatch.arrays import Floats
 from rotorwatch.history import ComponentHistory
+from rotorwatch.thresholds.settings import Settings
+from rotorwatch.thresholds.verdicts import Verdicts
 from rotorwatch.warehouse.connection import Warehouse
 
 TABLES = ("threshold_series", "threshold_operations", "threshold_faults")
 
 
-def store_operations(
-    warehouse: Warehouse, history: ComponentHistory, weights: Floats | None, smoothing_radius: int
+def store_verdicts(
+    warehouse: Warehouse,
+    history: ComponentHistory,
+    verdicts: Mapping[str, Verdicts],
+    settings: Settings,
 ) -> None:
-    """What the ``alarms`` view needs for each operation, whichever the method."""
+    """What the ``alarms`` view needs for each operation, from every method's verdicts."""
+    weights = verdicts["flight_state"].weights
     acquisitions = history.acquisitions
     size = len(acquisitions.starts)
     stops = np.append(acquisitions.aircraft_starts[1:], size)[acquisitions.aircraft_of]
@@ -22,7 +29,7 @@ def store_operations(
         type=pd.Categorical.from_codes(np.zeros(size, dtype=int), [history.type]),
         component=pd.Categorical.from_codes(np.zeros(size, dtype=int), [history.component]),
         weight=0.0 if weights is None else weights,
-        is_newest=stops - np.arange(size) <= smoothing_radius,
+        is_newest=stops - np.arange(size) <= settings.smoothing_radius,
     )
     table = pa.Table.from_pandas(rows, preserve_index=False)
     warehouse.append("threshold_operations", table.append_column("peaks", as_lists(history.peaks)))

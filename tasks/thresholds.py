@@ -9,7 +9,7 @@ from rotorwatch.history import ComponentHistory
 from rotorwatch.outcome import Outcome
 from rotorwatch.progress import Progress
 from rotorwatch.tasks.context import Context, NoInputError
-from rotorwatch.tasks.threshold_store import TABLES, store_operations
+from rotorwatch.tasks.threshold_store import TABLES, store_verdicts
 from rotorwatch.text_table import text_table
 from rotorwatch.thresholds.methods import METHODS
 from rotorwatch.thresholds.metrics import (
@@ -74,8 +74,7 @@ def analyse(context: Context) -> Outcome:
     for history in histories:
         windows = Windows.of(history, histories.events_of(history), settings)
         verdicts = {name: run.judge(history, windows, settings) for name, run in runs.items()}
-        weights = verdicts["flight_state"].weights
-        store_operations(context.warehouse, history, weights, settings.smoothing_radius)
+        store_verdicts(context.warehouse, history, verdicts, settings)
         progress.advance()
     if not runs["legacy"].series:
         raise NoInputError("no indicators" + (" by that day" if context.run.is_replay else ""))
