@@ -4,6 +4,7 @@ from pkgutil import resolve_name
 
 from rotorwatch.analyses import ANALYSES
 from rotorwatch.ingest.flight_state import FlightState
+from rotorwatch.ingest.flights import Flights
 from rotorwatch.ingest.indicators import Indicators
 from rotorwatch.ingest.kind import InputKind
 from rotorwatch.ingest.small_tables import Aircraft, Labels, Limits, Maintenance
@@ -11,6 +12,6 @@ from rotorwatch.ingest.small_tables import Aircraft, Labels, Limits, Maintenance
 
 def input_kinds() -> dict[str, InputKind]:
     """By folder. Aircraft come first, because a type decides how its recordings are read."""
-    shared = (Aircraft(), Indicators(), FlightState(), Maintenance(), Limits(), Labels())
+    shared = (Aircraft(), Indicators(), FlightState(), Maintenance(), Limits(), Labels(), Flights())
     own = (resolve_name(name)() for analysis in ANALYSES for name in analysis.inputs)
     return {kind.folder: kind for kind in (*shared, *own)}

@@ -1,0 +1,95 @@
+"""Runs the ``flights`` suite on one file, and drops the rows and samples that fail it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.arrays import Ints
+from rotorwatch.ingest.checks import Checker, CheckResult
+from rotorwatch.readers.recordings.channels import RESERVED_NAMES
+from rotorwatch.readers.recordings.log import Block, Log, Loss
+from rotorwatch.wording import count
+
+_SUITE = "flights"
+# Far beyond any date that passes, and within what a timestamp can hold.
+_FURTHEST_EPOCH_S = 9e9
+
+
+def check_logs(logs: list[Log], aircraft: str, checker: Checker) -> str | None:
+    """Validate the logs as one table. Returns why the file fails as a whole, if it does."""
+    places = [(log, block) for log in logs for block in log.blocks]
+    if not places:
+        return None
+    rules = checker.rules[_SUITE]
+    # A recorder has hundreds of channels, and only those that a rule names need be laid out.
+    named = {name for rule in rules for name in rule.columns}
+    is_whole = any(not rule.columns for rule in rules)
+    frames = [
+        _frame(block, aircraft, [name for name in block.columns if is_whole or name in named])
+        for _, block in places
+    ]
+    starts = np.cumsum([0, *map(len, frames)])
+    rejected: list[dict[int, str]] = [{} for _ in places]
+    for result in checker.check(_SUITE, pd.concat(frames, ignore_index=True)):
+        if result.warns:
+            extent = f" in {count(len(result.rows), 'row')}" if len(result.rows) else ""
+            logs[0].notes.append(result.message + extent)
+        elif result.rejects and not len(result.rows):
+            return result.message
+        elif result.rejects:
+            owners = np.searchsorted(starts, result.rows, side="right") - 1
+            for at in np.unique(owners):
+                rejected[at] = (
+                    _apply(result, result.rows[owners == at] - starts[at], *places[at])
+                    | rejected[at]
+                )
+    kept = {}
+    for (log, block), reasons in zip(places, rejected, strict=True):
+        log.losses += [
+            Loss(block.part, int(block.lines[r]), None, why) for r, why in reasons.items()
+        ]
+        kept[id(block)] = (
+            block.take(np.delete(np.arange(len(block)), list(reasons))) if reasons else block
+        )
+    for log in logs:
+        log.blocks = [kept[id(block)] for block in log.blocks]
+    return None
+
+
+def _frame(block: Block, aircraft: str, channels: list[str]) -> pd.DataFrame:
+    frame = pd.DataFrame(
+        {name: block.columns[name].values for name in channels}, index=pd.RangeIndex(len(block))
+    )
+    frame["time_s"] = block.seconds - block.seconds.min()
+    frame["aircraft"] = (
+        aircraft if block.aircraft is None else pd.Series(block.aircraft).replace("", None)
+    )
+    if block.flights is not None:
+        frame["flight"] = pd.Series(block.flights).replace("", None)
+    if block.epoch_s is not None:
+        micros = np.clip(block.epoch_s, -_FURTHEST_EPOCH_S, _FURTHEST_EPOCH_S) * 1e6
+        frame["timestamp"] = micros.astype("datetime64[us]")
+    return frame
+
+
+def _apply(result: CheckResult, rows: Ints, log: Log, block: Block) -> dict[int, str]:
+    """Drop the samples at fault. Returns the rows that are at fault as a whole, and why."""
+    names = result.rule.columns
+    if any(name not in block.columns and name not in RESERVED_NAMES for name in names):
+        return {}
+    if len(names) != 1 or names[0] in RESERVED_NAMES:
+        return dict.fromkeys(rows.tolist(), result.message)
+    name, column = names[0], block.columns[names[0]]
+    is_empty = np.isnan(column.values[rows])
+    samples = rows[~is_empty]
+    log.losses += [
+        Loss(block.part, line, name, f"{result.message}: {value:g}")
+        for line, value in zip(block.lines[samples].tolist(), column.values[samples], strict=True)
+    ]
+    values = column.values.copy()
+    values[samples] = np.nan
+    block.columns[name] = replace(column, values=values)
+    if len(samples) > np.isfinite(values).sum():
+        log.notes.append(f"{result.message} in most of its samples; check its sensor and its unit")
+    return dict.fromkeys(rows[is_empty].tolist(), result.message)

@@ -1,0 +1,1 @@
+"""Reads flight recorder files."""

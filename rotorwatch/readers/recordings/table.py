@@ -1,0 +1,148 @@
+"""Recordings that are plain tables: a time column, and one column for each channel."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rotorwatch.arrays import Floats, Labels
+from rotorwatch.errors import InputError
+from rotorwatch.readers.recordings import units
+from rotorwatch.readers.recordings.log import EARLIEST_EPOCH_S, Block, Column, Log, Loss
+from rotorwatch.readers.tables import Grid, Layout, parse_identifiers, parse_numbers, parse_times
+from rotorwatch.readers.tables.grid import Parsed, distinct, is_text, quoted
+from rotorwatch.settings.shared import IngestSettings
+
+LAYOUT = Layout(
+    required=(),
+    optional=("aircraft", "flight"),
+    any_of=("timestamp", "time_s"),
+    aliases={"aircraft_id": "aircraft", "flight_id": "flight"}
+    | dict.fromkeys(("time_sec", "seconds", "elapsed_s", "elapsed_time", "t_s"), "time_s"),
+)
+_DAY_S = 86_400
+_LATEST_EPOCH_S = 4e9
+_TIME_OF_DAY = r"^\s*(?P<h>\d{1,3}):(?P<m>[0-5]\d):(?P<s>[0-5]\d(?:\.\d+)?)\s*$"
+_STATES = dict.fromkeys(("yes", "on", "ground", "gnd", "on ground"), 1.0) | dict.fromkeys(
+    ("no", "off", "air", "in air", "airborne"), 0.0
+)
+
+
+def table_log(grid: Grid, settings: IngestSettings) -> Log:
+    log = Log("table", [], sheet=grid.part, notes=list(grid.notes))
+    log.losses = [Loss(grid.part, line, None, why) for line, why in grid.malformed.items()]
+    seconds, epoch_s, problems = _read_time(grid, settings, log)
+    block = Block(seconds, read_channels(grid, settings, log), grid.lines, grid.part, epoch_s)
+    block.aircraft = _read_names(grid, "aircraft", problems)
+    block.flights = _read_names(grid, "flight", problems)
+    block.problems = {int(grid.lines[row]): reason for row, reason in problems.items()}
+    log.blocks.append(block)
+    return log
+
+
+def read_channels(grid: Grid, settings: IngestSettings, log: Log) -> dict[str, Column]:
+    """Every column of numbers or of two states. An unreadable cell is lost alone."""
+    names = [name for name in grid.cells.column_names if name not in LAYOUT.known]
+    columns = {}
+    for name, parsed in parse_numbers(grid, names, settings.decimal).items():
+        if parsed.problems and np.isnan(parsed.values).all():
+            if (states := _read_states(grid.cells[name])) is None:
+                log.notes.append(f"column {quoted(name)} holds no numbers and was not read")
+                continue
+            parsed = Parsed(states)
+        is_infinite = np.isinf(parsed.values)
+        lost = parsed.problems | dict.fromkeys(
+            np.flatnonzero(is_infinite).tolist(), "is not finite"
+        )
+        log.losses += [
+            Loss(grid.part, int(grid.lines[row]), name, f"{name} {why}")
+            for row, why in lost.items()
+        ]
+        values = np.where(is_infinite, np.nan, parsed.values)
+        if not np.isnan(values).all():
+            columns[name] = Column(values, name, grid.units.get(name, "").strip("-"))
+    return columns
+
+
+def _read_states(cells: pa.ChunkedArray) -> Floats | None:
+    if not is_text(cells.type):
+        return None
+    values, rows = distinct(cells)
+    texts = [(text or "").strip().lower() for text in values.to_pylist()]
+    if any(texts[at] and texts[at] not in _STATES for at in np.unique(rows)):
+        return None
+    return np.array([_STATES.get(text, np.nan) for text in texts])[rows]
+
+
+def _read_names(grid: Grid, name: str, problems: dict[int, str]) -> Labels | None:
+    if name not in grid.cells.column_names:
+        return None
+    parsed = parse_identifiers(grid.cells[name])
+    for row, problem in parsed.problems.items():
+        problems.setdefault(row, f"{name} {problem}")
+    names = parsed.values
+    return np.array([*names.categories, ""], dtype=object)[names.codes]  # type: ignore[attr-defined]
+
+
+def _read_time(
+    grid: Grid, settings: IngestSettings, log: Log
+) -> tuple[Floats, Floats | None, dict[int, str]]:
+    """Each row's seconds, its UTC time if the table has a clock, and the unreadable rows."""
+    present = grid.cells.column_names
+    name, epoch_s = "time_s", None
+    elapsed = _read_elapsed(grid, name, settings) if name in present else None
+    if "timestamp" in present:
+        stamps = _read_stamps(grid, settings)
+        has_dates = not np.isnan(stamps.values).all()
+        epoch_s = stamps.values if has_dates else None
+        if elapsed is None or np.isnan(elapsed.values).all():
+            name, elapsed = "timestamp", stamps
+            if not has_dates:
+                elapsed = _read_undated(grid, settings, log) or stamps
+    assert elapsed is not None
+    seconds = np.where(np.isinf(elapsed.values), np.nan, elapsed.values)
+    if epoch_s is None and _is_mostly((seconds >= EARLIEST_EPOCH_S) & (seconds < _LATEST_EPOCH_S)):
+        epoch_s = seconds
+    return seconds, epoch_s, {row: f"{name} {why}" for row, why in elapsed.problems.items()}
+
+
+def _read_stamps(grid: Grid, settings: IngestSettings) -> Parsed:
+    if pa.types.is_duration(grid.cells["timestamp"].type) or units.is_unit(
+        grid.units.get("timestamp", "")
+    ):
+        return Parsed(np.full(len(grid.lines), np.nan))
+    parsed = parse_times(grid, ["timestamp"], settings)["timestamp"]
+    return Parsed(
+        (parsed.values - np.datetime64(0, "us")) / np.timedelta64(1, "s"), parsed.problems
+    )
+
+
+def _read_undated(grid: Grid, settings: IngestSettings, log: Log) -> Parsed | None:
+    """A time column that holds no dates may hold elapsed time, or the time of day."""
+    elapsed = _read_elapsed(grid, "timestamp", settings)
+    if not np.isnan(elapsed.values).all():
+        if "timestamp" not in grid.units and is_text(grid.cells["timestamp"].type):
+            log.notes.append("its time column holds plain numbers, which were read as seconds")
+        return elapsed
+    parts = pc.extract_regex(grid.cells["timestamp"].cast(pa.string()), _TIME_OF_DAY)
+    hours, minutes, seconds = (
+        pc.struct_field(parts, name).cast(pa.float64()).to_numpy() for name in "hms"
+    )
+    clock = hours * 3600 + minutes * 60 + seconds
+    is_read = ~np.isnan(clock)
+    if not is_read.any():
+        return None
+    clock[is_read] = np.unwrap(clock[is_read], period=_DAY_S)
+    return Parsed(clock, dict.fromkeys(np.flatnonzero(~is_read).tolist(), "is not a time of day"))
+
+
+def _read_elapsed(grid: Grid, name: str, settings: IngestSettings) -> Parsed:
+    parsed = parse_numbers(grid, [name], settings.decimal)[name]
+    unit = grid.units.get(name, "")
+    scale = units.factor(unit, "s")
+    if scale is None and units.is_unit(unit):
+        raise InputError(f"its time column is in {quoted(unit)}, which is not a unit of time")
+    return Parsed(parsed.values * (scale or 1), parsed.problems)
+
+
+def _is_mostly(mask: np.ndarray) -> bool:
+    return 2 * int(mask.sum()) > len(mask)

@@ -1,0 +1,109 @@
+"""Reads flight recordings from the warehouse, one at a time so that memory stays flat."""
+
+import datetime as dt
+import hashlib
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from rotorwatch.arrays import run_starts
+from rotorwatch.readers.tables.header import name_key
+from rotorwatch.recording import Channel, Recording
+from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.fleet import stored_fleet
+
+_key = cache(name_key)
+
+
+@dataclass(frozen=True)
+class FlightEntry:
+    """What is known of a recording without reading its samples."""
+
+    aircraft: str
+    flight: str
+    """Unique for the aircraft."""
+    timestamp: dt.datetime
+    """The start; or, with no clock, 00:00 UTC on the day that the file was written."""
+    is_dated: bool
+    duration_s: float
+    channels: tuple[str, ...]
+    digest: str
+    """Changes whenever the samples, the start or the channels' names do."""
+    channel_ids: tuple[int, ...] = field(default=(), repr=False, compare=False)
+
+
+def list_flights(warehouse: Warehouse, until: dt.datetime) -> list[FlightEntry]:
+    """The recordings that ended before ``until``, by time and then by flight: 9 before 10.
+
+    A channel that fleet.toml lists for an analysis is also offered under that spelling, whether
+    it differs in case or is the recorder's name for a channel that was renamed.
+    """
+    rows = warehouse.records("recordings.flights", until=until)
+    fleet = stored_fleet(warehouse)
+    listed = {name: sorted(set(_listed_channels(tables))) for name, tables in fleet.types.items()}
+    entries = [_entry(row, listed.get(fleet.type_of(row["aircraft"]), [])) for row in rows]
+    return sorted(entries, key=lambda e: (e.timestamp, _natural(e.flight), e.flight, e.aircraft))
+
+
+def load_recording(
+    warehouse: Warehouse, entry: FlightEntry, channels: Iterable[str] | None = None
+) -> Recording:
+    """The recording, with all its channels or with those of ``channels`` that it has."""
+    ids = dict(zip(entry.channels, entry.channel_ids, strict=True))
+    if channels is not None:
+        ids = {name: ids[name] for name in channels if name in ids}
+    found = load_channels(warehouse, list(ids.values()))
+    start = entry.timestamp if entry.is_dated else None
+    return Recording(entry.aircraft, entry.flight, start, {n: found[at] for n, at in ids.items()})
+
+
+def load_channels(warehouse: Warehouse, channel_ids: list[int]) -> dict[int, Channel]:
+    if not channel_ids:
+        return {}
+    found = warehouse.arrays(
+        "recordings.samples",
+        channel_ids=channel_ids,
+        first_id=min(channel_ids),
+        last_id=max(channel_ids),
+    )
+    ids, times, values = (np.asarray(column) for column in found.values())
+    # Rows come back as they were written, and checking that costs far less than ORDER BY.
+    if not np.where(ids[1:] == ids[:-1], times[1:] > times[:-1], ids[1:] > ids[:-1]).all():
+        order = np.lexsort((times, ids))
+        ids, times, values = ids[order], times[order], values[order]
+    starts = run_starts(ids).tolist()
+    return {
+        int(ids[start]): Channel(times[start:stop], values[start:stop])
+        for start, stop in zip(starts, [*starts[1:], len(ids)], strict=True)
+    }
+
+
+def _entry(row: dict[str, Any], listed: list[str]) -> FlightEntry:
+    ids = dict(zip(row["channels"], row["channel_ids"], strict=True))
+    digest = row["digest"]
+    if absent := [name for name in listed if name not in ids]:
+        spellings = dict(zip(map(_key, row["sources"]), row["channels"], strict=True))
+        spellings |= {_key(name): name for name in ids}
+        if aliases := {name: spellings[_key(name)] for name in absent if _key(name) in spellings}:
+            ids |= {alias: ids[name] for alias, name in aliases.items()}
+            digest = hashlib.sha256(repr((digest, aliases)).encode()).hexdigest()[: len(digest)]
+    return FlightEntry(
+        row["aircraft"], row["flight"], row["timestamp"], row["is_dated"], row["duration_s"],
+        tuple(ids), digest, tuple(ids.values()),
+    )  # fmt: skip
+
+
+def _listed_channels(table: Mapping[str, Any]) -> Iterator[str]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _listed_channels(value)
+        elif key == "channels" and isinstance(value, list):
+            yield from (name for name in value if isinstance(name, str))
+
+
+def _natural(name: str) -> list[Any]:
+    return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"(\d+)", name))]

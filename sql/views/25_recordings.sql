@@ -1,0 +1,35 @@
+CREATE OR REPLACE VIEW store.current_recordings AS
+SELECT recordings.*, flight, timestamp + to_microseconds(round(duration_s * 1e6)::BIGINT) AS ends_at
+FROM store.recordings JOIN store.recording_names USING (recording_id)
+WHERE copy_of IS NULL;
+
+CREATE OR REPLACE VIEW recordings AS
+SELECT aircraft, flight, timestamp, is_dated, duration_s, channels, samples, format, path AS file, digest
+FROM store.current_recordings
+JOIN (
+    SELECT recording_id, count(*) AS channels, sum(samples)::BIGINT AS samples
+    FROM store.recording_channels GROUP BY ALL
+) USING (recording_id)
+LEFT JOIN (SELECT file_id, path FROM store.files WHERE status = 'loaded') USING (file_id);
+
+CREATE OR REPLACE VIEW recording_channels AS
+SELECT aircraft, flight, channel, unit, source, source_unit, samples, rate_hz, minimum, maximum
+FROM store.recording_channels JOIN store.current_recordings USING (recording_id);
+
+CREATE OR REPLACE VIEW recording_samples AS
+SELECT aircraft, flight, channel, time_s,
+    CASE WHEN is_dated THEN timestamp + to_microseconds(round(time_s * 1e6)::BIGINT) END AS timestamp,
+    value
+FROM store.recording_samples
+JOIN store.recording_channels USING (channel_id)
+JOIN store.current_recordings USING (recording_id);
+
+-- Further exports of a flight, which no analysis reads.
+CREATE OR REPLACE VIEW recording_copies AS
+SELECT spare.aircraft, spare.given_flight AS flight, spare_file.path AS file,
+    kept.flight AS kept_flight, kept_file.path AS kept_file, spare.digest = kept.digest AS is_identical
+FROM store.recordings AS spare
+JOIN store.recording_names USING (recording_id)
+JOIN store.current_recordings AS kept ON kept.recording_id = copy_of
+JOIN store.files AS spare_file ON spare_file.file_id = spare.file_id
+JOIN store.files AS kept_file ON kept_file.file_id = kept.file_id;
