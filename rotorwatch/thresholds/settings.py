@@ -1,13 +1,31 @@
 """The ``[thresholds]`` section."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from rotorwatch.settings.section import SettingsSection
+
+Direction = Literal["up", "down", "both"]
 
 
 class Settings(SettingsSection):
     """Alarm thresholds for condition indicators."""
 
+    alert_method: Literal["legacy", "zscore", "density", "flight_state", "conditioned"] = (
+        "conditioned"
+    )
+    """The method whose alarms become alerts."""
+    false_alarm_rate: float = Field(default=0.001, ge=1e-9, le=0.25)
+    """The share of a sound part's operations that may alarm on one indicator (conditioned)."""
+    direction: Direction = "up"
+    """The way a fault moves an indicator: "up", "down" or "both" (conditioned)."""
+    directions: dict[str, Direction] = {}
+    """Exceptions to direction, such as { "oil_psi" = "down", "tail gearbox/SO1" = "both" }."""
+    baseline_operations: int = Field(default=40, ge=10, le=10_000)
+    """A part's first operations, which give it its own offset and spread (conditioned)."""
+    memory_operations: float = Field(default=10, ge=2, le=1000)
+    """The moving average's memory: longer sees fainter drift, later (conditioned)."""
     sigmas: float = Field(default=3, gt=0)
     """A threshold is the mean plus this many standard deviations."""
     spike_sigmas: float = Field(default=3, gt=0)
@@ -36,3 +54,9 @@ class Settings(SettingsSection):
     """Each aircraft's first operations, which BAR leaves out."""
     seed: int = Field(default=0, ge=0, lt=2**32)
     """Decides which operations are drawn as nominal."""
+
+    def direction_of(self, component: str, indicator: str) -> Direction:
+        """Names match in any case, and an entry that names the component comes first."""
+        entries = {name.lower(): direction for name, direction in self.directions.items()}
+        general = entries.get(indicator.lower(), self.direction)
+        return entries.get(f"{component}/{indicator}".lower(), general)

@@ -1,6 +1,7 @@
 """The sensitivity of IAC and BAR to the settings (the paper's Table 8)."""
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,18 +10,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rotorwatch.arrays import Bools
 from rotorwatch.errors import ConfigurationError
 from rotorwatch.history import ComponentHistory
 from rotorwatch.settings.section import parse_section
+from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
 from rotorwatch.thresholds.fixed import DensityThresholds
 from rotorwatch.thresholds.flight_state import Screening, raised, saturation
 from rotorwatch.thresholds.methods import METHODS
 from rotorwatch.thresholds.metrics import COUNTS, Windows, with_rates
 from rotorwatch.thresholds.settings import Settings
 
-SWEPT = ("pca_cutoff", "trimming", "alpha")
+SWEPT = ("pca_cutoff", "trimming", "alpha", "false_alarm_rate")
 MAX_SETTINGS = 2000
 _PAPER_CHANGES = (("pca_cutoff", 95.0), ("pca_cutoff", 99.0), ("trimming", 95.0), ("alpha", 0.7))
+_OTHER_RATES = (0.0001, 0.01)
 
 
 @dataclass(frozen=True)
@@ -37,17 +41,33 @@ class Trial:
         return {name: getattr(self.settings, name) if name in used else None for name in SWEPT}
 
 
-def plan_trials(base: Settings, **axes: Sequence[float] | None) -> list[Trial]:
-    """Every combination of the given values; with none, the paper's one-at-a-time table."""
+def plan_trials(
+    base: Settings,
+    *,
+    pca_cutoff: Sequence[float] | None = None,
+    trimming: Sequence[float] | None = None,
+    alpha: Sequence[float] | None = None,
+    false_alarm_rate: Sequence[float] | None = None,
+) -> list[Trial]:
+    """``flight_state`` at every combination of its values, and ``conditioned`` at each rate.
+
+    With no values: every method as configured, the paper's one-at-a-time changes, and two rates.
+    """
+    axes = {"pca_cutoff": pca_cutoff, "trimming": trimming, "alpha": alpha}
     given = {name: list(dict.fromkeys(values)) for name, values in axes.items() if values}
-    if np.prod([len(values) for values in given.values()]) > MAX_SETTINGS:
+    rates = list(dict.fromkeys(false_alarm_rate or ()))
+    if (math.prod(map(len, given.values())) if given else 0) + len(rates) > MAX_SETTINGS:
         raise ConfigurationError(f"a sweep takes at most {MAX_SETTINGS:,} settings")
+    trials, changes = [], []
     if given:
-        grid = (dict(zip(given, row, strict=True)) for row in itertools.product(*given.values()))
-        return [_trial("flight_state", base, changes) for changes in grid]
-    changes = [{name: value} for name, value in _PAPER_CHANGES if getattr(base, name) != value]
-    baselines = [_trial(name, base, {}) for name in ("legacy", "zscore", "density", "flight_state")]
-    return baselines + [_trial("flight_state", base, change) for change in changes]
+        changes = [dict(zip(given, row, strict=True)) for row in itertools.product(*given.values())]
+    elif not rates:
+        trials = [_trial(name, base, {}) for name in METHODS]
+        changes = [{name: value} for name, value in _PAPER_CHANGES if getattr(base, name) != value]
+        rates = [rate for rate in _OTHER_RATES if rate != base.false_alarm_rate]
+    trials += [_trial("flight_state", base, change) for change in changes]
+    trials += [_trial("conditioned", base, {"false_alarm_rate": rate}) for rate in rates]
+    return sorted(trials, key=lambda trial: list(METHODS).index(trial.method))
 
 
 def _trial(method: str, base: Settings, changes: dict[str, Any]) -> Trial:
@@ -65,16 +85,26 @@ class Sweep:
 
     def add(self, history: ComponentHistory, windows: Windows) -> None:
         self._counts[:, -2] += len(windows.faults)
-        shared = defaultdict(list)
+        shared, conditioned = defaultdict(list), []
         for row, trial in enumerate(self.trials):
             if trial.method == "flight_state":
                 shared[trial.settings.trimming].append(row)
-                continue
-            verdicts = METHODS[trial.method](trial.settings).fit(history).judge(history)
-            self._counts[row, :-2] += windows.count(verdicts.alarms, verdicts.is_judged).sum()
-            self._counts[row, -1] += sum(verdicts.alarms[f.window].any() for f in windows.faults)
+            elif trial.method == "conditioned":
+                conditioned.append(row)
+            else:
+                verdicts = METHODS[trial.method](trial.settings).fit(history).judge(history)
+                self._count(row, windows, verdicts.alarms, verdicts.is_judged)
         if shared:
             self._add_flight_state(history, windows, list(shared.values()))
+        if conditioned:
+            method = ConditionedThresholds(self.trials[conditioned[0]].settings).fit(history)
+            rates = [self.trials[row].settings.false_alarm_rate for row in conditioned]
+            for row, found in zip(conditioned, method.alarms_at(history, rates), strict=True):
+                self._count(row, windows, *found)
+
+    def _count(self, row: int, windows: Windows, alarms: Bools, is_judged: Bools) -> None:
+        self._counts[row, :-2] += windows.count(alarms, is_judged).sum()
+        self._counts[row, -1] += sum(alarms[fault.window].any() for fault in windows.faults)
 
     def _add_flight_state(
         self, history: ComponentHistory, windows: Windows, groups: list[list[int]]

@@ -50,6 +50,10 @@ class Verdicts:
     """For each operation, whether its flight state lies outside what was learned."""
     drivers: Sequence[Sequence[tuple[str, float]]] | None = None
     """For each indicator, the flight parameters that explain it and their shares, largest first."""
+    is_stateless: Bools | None = None
+    """For each operation, whether some of it had to be judged with no flight state."""
+    directions: Sequence[str] | None = None
+    """For each indicator, the watched side: up, down or both. ``None`` means up."""
 
     @property
     def is_judged(self) -> Bools:

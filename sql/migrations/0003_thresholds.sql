@@ -1,4 +1,4 @@
--- `alarms` is derived from these two, and so costs one copy of the values for all four methods.
+-- `alarms` is derived from these two, and so costs one copy of the values for all the methods.
 CREATE TABLE store.threshold_series (
     run_id VARCHAR NOT NULL,
     method VARCHAR NOT NULL,
@@ -27,7 +27,24 @@ CREATE TABLE store.threshold_operations (
     timestamp TIMESTAMP NOT NULL,
     weight DOUBLE NOT NULL,
     is_newest BOOLEAN NOT NULL,  -- the smoothing kernel still waits for later operations
-    peaks DOUBLE[] NOT NULL
+    peaks DOUBLE[] NOT NULL,
+    -- The rest is the conditioned method's, whose threshold moves with every operation.
+    means DOUBLE[],  -- NULL where they are the peaks
+    expected DOUBLE[] NOT NULL,
+    thresholds DOUBLE[] NOT NULL,
+    severities DOUBLE[] NOT NULL,
+    is_learning BOOLEAN[] NOT NULL,
+    is_unfamiliar BOOLEAN NOT NULL,
+    is_stateless BOOLEAN NOT NULL
+);
+
+CREATE TABLE store.threshold_explanations (
+    type VARCHAR NOT NULL,
+    component VARCHAR NOT NULL,
+    indicator VARCHAR NOT NULL,
+    direction VARCHAR NOT NULL,
+    drivers VARCHAR[] NOT NULL,
+    shares DOUBLE[] NOT NULL
 );
 
 CREATE TABLE store.threshold_faults (
@@ -47,6 +64,7 @@ CREATE TABLE store.sweeps (
     pca_cutoff DOUBLE,
     trimming DOUBLE,
     alpha DOUBLE,
+    false_alarm_rate DOUBLE,
     iac DOUBLE,
     bar DOUBLE,
     faults INTEGER NOT NULL,

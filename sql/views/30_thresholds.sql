@@ -1,6 +1,23 @@
 CREATE OR REPLACE VIEW thresholds AS
 SELECT method, type, component, indicator, status, threshold, model, run_id FROM store.threshold_series;
 
+CREATE OR REPLACE VIEW conditioned_alarms AS
+SELECT aircraft, component, indicator, operation, timestamp,
+    coalesce(means[position], peaks[position]) AS value,
+    expected[position] AS expected, thresholds[position] AS threshold,
+    severities[position] > 1 AS alarm, severities[position] AS severity, direction,
+    is_learning[position] AS is_learning, is_unfamiliar, NOT is_stateless AS has_flight_state,
+    drivers, type, model, run_id
+FROM store.threshold_operations
+JOIN store.threshold_series USING (type, component)
+JOIN store.threshold_explanations USING (type, component, indicator)
+WHERE method = 'conditioned' AND thresholds[position] IS NOT NULL;
+
+CREATE OR REPLACE VIEW threshold_drivers AS
+SELECT type, component, indicator, unnest(drivers) AS parameter, unnest(shares) AS share, model, run_id
+FROM store.threshold_explanations JOIN store.threshold_series USING (type, component, indicator)
+WHERE method = 'conditioned';
+
 CREATE OR REPLACE VIEW alarms AS
 SELECT method, aircraft, component, indicator, operation, timestamp, value, threshold,
     value > threshold AS alarm, is_provisional, type, run_id
@@ -10,9 +27,13 @@ FROM (
         threshold + abs(threshold) * if(method = 'flight_state', weight, 0) AS threshold,
         method = 'flight_state' AND is_newest AS is_provisional
     FROM store.threshold_operations JOIN store.threshold_series USING (type, component)
-    WHERE status = 'ok'
+    WHERE status = 'ok' AND method <> 'conditioned'
 )
-WHERE value IS NOT NULL;
+WHERE value IS NOT NULL
+UNION ALL
+SELECT 'conditioned', aircraft, component, indicator, operation, timestamp, value, threshold,
+    alarm, false, type, run_id
+FROM main.conditioned_alarms;
 
 CREATE OR REPLACE VIEW alarm_metrics AS
 SELECT method, type, component, indicator,

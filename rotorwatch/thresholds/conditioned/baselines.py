@@ -1,0 +1,199 @@
+"""Each part's own offset and spread, from its first operations, and the fleet's range of them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from rotorwatch.arrays import Bools, Floats, Ints
+from rotorwatch.thresholds.conditioned.series import Series
+
+_SPIKE = 4.5
+_STEP = 4.5
+"""A step in a baseline, in standard deviations about its two levels. No ramp gives over 3.5."""
+_SHORTEST_BASELINE = 5
+_SOUND_PART_CHANCE = 1e-3
+"""How often a sound part's offset lies past the fleet's range, on one side."""
+_PRIOR_PARTS, _PRIOR_OFFSET = 3, 1.5
+"""Before any are seen, parts are taken to differ by this many spreads, on this much evidence."""
+_WIDEST_PART = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Openings:
+    """What each part's first readings say, before the fleet is consulted."""
+
+    rows: Ints
+    """The places in the series that were used."""
+    ends: Ints
+    """The first place after each part's baseline."""
+    is_complete: Bools
+    counts: Ints
+    means: Floats
+    precisions: Floats
+    """The number of readings in a known flight state that each mean is worth."""
+    variances: Floats
+    deviations: Floats
+    """Shape (parts, length): from the part's mean, and 0 where there is none."""
+
+    @classmethod
+    def of(cls, series: Series, length: int, side: int, resolution: float) -> Self:
+        teachers = np.flatnonzero(series.can_teach)
+        firsts = np.searchsorted(teachers, series.starts)
+        counts = np.minimum(np.diff(firsts, append=len(teachers)), length)
+        age = np.arange(max(counts.max(), 1))
+        places = np.append(teachers, 0)[np.minimum(firsts[:, None] + age, len(teachers))]
+        residual, width = series.residual[places], series.width[places]
+        before_step = _before_step(residual, counts, side, resolution)
+        is_complete = (counts == length) | (before_step < counts)
+        is_used = age < before_step[:, None]
+        last = np.take_along_axis(places, np.maximum(before_step - 1, 0)[:, None], axis=1)[:, 0]
+        ends = np.where(is_complete, last + 1, series.starts + series.sizes)
+        rows = places[is_used]
+
+        distance = np.abs(residual - _quantile(residual, is_used, 0.5)[:, None]) / width
+        rough = _quantile(distance, is_used, 0.75) / 1.15
+        typical = np.median(rough[counts > 0]) if counts.any() else 0
+        is_used &= distance <= _SPIKE * np.maximum(rough, max(typical, resolution))[:, None]
+        weights = is_used / width**2
+        precisions, counts = weights.sum(axis=1), is_used.sum(axis=1)
+        means = (weights * residual).sum(axis=1) / np.maximum(precisions, 1e-300)
+        deviations = (residual - means[:, None]) / width * is_used
+        variances = (deviations**2).sum(axis=1) / np.maximum(counts - 1, 1)
+        variances = np.maximum(variances, resolution**2)
+        return cls(rows, ends, is_complete, counts, means, precisions, variances, deviations)
+
+
+@dataclass(frozen=True)
+class FleetNorm:
+    """What the sound parts of a type have in common, on the response's scale."""
+
+    centre: float
+    allowance: float
+    """A sound part's offset lies within this of the centre."""
+    spread: float
+    spread_variety: float
+    """The variance between parts of their log variances."""
+    spread_noise: float
+    """The sampling variance of a part's log variance, times its degrees of freedom."""
+    correlation: float
+    """Between one operation's residual and the next."""
+    resolution: float
+    """The smallest spread that the indicator's steps can show."""
+
+    @classmethod
+    def of(cls, openings: Openings, resolution: float, optimism: float) -> Self:
+        freedom = np.maximum(openings.counts - 1, 0)
+        is_full = (freedom >= np.quantile(freedom, 0.75) / 2) & (freedom > 0)
+        means = openings.means[openings.counts > 0]
+        if not is_full.any():
+            spread = max(1.48 * float(np.median(np.abs(means - np.median(means)))), resolution)
+            return cls(*_offset_range(means, spread), spread, 0, 2, 0, resolution)
+        variances, freedom = openings.variances[is_full], freedom[is_full]
+        typical = np.median(variances)
+        capped = np.clip(variances, typical / _WIDEST_PART**2, typical * _WIDEST_PART**2)
+        spread = float(np.sqrt(np.average(np.minimum(variances, 4 * typical), weights=freedom)))
+        standard = openings.deviations[is_full] / np.sqrt(variances)[:, None]
+        squares = max(float((standard**2).sum()), 1e-9)
+        correlation = float((standard[:, 1:] * standard[:, :-1]).sum() / squares)
+        correlation = float(np.clip(correlation + (1 + 3 * correlation) / freedom.mean(), 0, 0.98))
+        kurtosis = (standard**4).sum() * (freedom + 1).sum() / squares**2
+        noise = max(kurtosis - 1, 2) * (1 + correlation**2) / (1 - correlation**2)
+        variety = np.var(np.log(capped), ddof=1) if len(capped) > 1 else 0
+        variety = max(float(variety - np.mean(noise / freedom)), 0)
+        spread *= optimism
+        centre, allowance = _offset_range(means, spread)
+        return cls(centre, allowance, spread, variety, float(noise), correlation, resolution)
+
+
+@dataclass(frozen=True, eq=False)
+class Baselines:
+    """For each part."""
+
+    ends: Ints
+    """The first place in the series at which the part is judged by its own baseline."""
+    offset: Floats
+    """NaN for a part that has no baseline of its own."""
+    spread: Floats
+    allowance: Floats
+    """For an offset that is less certain than a whole baseline would make it."""
+
+    @classmethod
+    def of(
+        cls, series: Series, openings: Openings, norm: FleetNorm, side: int, optimism: float
+    ) -> Self:
+        away = openings.means - norm.centre
+        error = norm.spread / np.sqrt(np.maximum(openings.precisions, 1e-12))
+        usual = norm.spread / np.sqrt(np.maximum(openings.counts, openings.deviations.shape[1]))
+        allowance = 3 * np.sqrt(np.maximum(error**2 - 1.5 * usual**2, 0))
+        is_bad = (away * side if side else np.abs(away)) > norm.allowance + allowance
+        is_own = openings.is_complete & ~is_bad
+
+        noise = norm.spread_noise / np.maximum(openings.counts - 1, 1)
+        own = np.log(openings.variances * optimism**2 / norm.spread**2)
+        shrunk = own * norm.spread_variety / (norm.spread_variety + noise)
+        # One part unlike the rest of a uniform fleet keeps most of its own spread.
+        shrunk = np.clip(shrunk, own - 2.5 * np.sqrt(noise), own + 2.5 * np.sqrt(noise))
+        spread = norm.spread * np.clip(np.exp(shrunk / 2), 1 / _WIDEST_PART, _WIDEST_PART)
+        return cls(
+            np.where(is_own, openings.ends, series.starts + series.sizes),
+            np.where(is_own, openings.means, np.nan),
+            np.maximum(spread, norm.resolution),
+            allowance,
+        )
+
+
+def _offset_range(means: Floats, spread: float) -> tuple[float, float]:
+    """Student's prediction interval for one more part, from those that agree with one another."""
+    from scipy.special import stdtrit
+
+    distance = np.abs(means - np.median(means))
+    is_sound = distance <= 3 * max(1.48 * np.median(distance), spread)
+    while True:
+        sound = means[is_sound]
+        centre, freedom = sound.mean(), len(sound) - 1 + _PRIOR_PARTS
+        squares = (((sound - centre) / spread) ** 2).sum() + _PRIOR_PARTS * _PRIOR_OFFSET**2
+        variance = max(squares / freedom, 1) * (1 + 1 / len(sound))
+        allowance = -stdtrit(freedom, _SOUND_PART_CHANCE) * np.sqrt(variance) * spread
+        is_admitted = ~is_sound & (np.abs(means - centre) <= allowance)
+        if not is_admitted.any():
+            return float(centre), float(allowance)
+        is_sound |= is_admitted
+
+
+def _before_step(residual: Floats, counts: Ints, side: int, resolution: float) -> Ints:
+    """How many of each part's readings come before a sudden, lasting step on the watched side."""
+    length = residual.shape[1]
+    if length < _SHORTEST_BASELINE + 2:
+        return counts
+    is_read = np.arange(length) < counts[:, None]
+    padded = np.column_stack([residual[:, 2], residual, residual[:, -3]])
+    calm = middle_of(padded[:, :-2], residual, padded[:, 2:])
+    noise = np.maximum(_quantile(np.abs(np.diff(residual)), is_read[:, 1:], 0.6) / 1.19, resolution)
+    calm = np.where(np.abs(residual - calm) > _SPIKE * noise[:, None], calm, residual)
+    calm = (calm - calm[:, :1]) * is_read
+    totals, before = np.cumsum(calm, axis=1), np.arange(1, length + 1)
+    after = np.maximum(counts[:, None] - before, 1)
+    step = (totals[:, -1:] - totals) / after - totals / before
+    size = np.maximum(counts, 3)
+    gain = step**2 * before * after / size[:, None] * (before >= _SHORTEST_BASELINE) * (after >= 2)
+    part, at = np.arange(len(counts)), gain.argmax(axis=1)
+    step, gain = step[part, at], gain[part, at]
+    left = ((calm**2).sum(axis=1) - totals[:, -1] ** 2 / size - gain) / (size - 2)
+    jump = (calm[part, np.minimum(at + 2, length - 1)] - calm[part, at - 1]) * np.sign(step)
+    is_step = (gain > 0) & (step * side >= 0) & (jump > 0.6 * np.abs(step))
+    is_step &= step**2 > _STEP**2 * np.maximum(left, resolution**2)
+    return np.where(is_step, at + 1, counts)
+
+
+def middle_of(first: Floats, second: Floats, third: Floats) -> Floats:
+    """The median of three, element by element."""
+    return np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), third))
+
+
+def _quantile(values: Floats, is_used: Bools, share: float) -> Floats:
+    """For each row, the nearest of its used values; 0 if it has none."""
+    counts = is_used.sum(axis=1)
+    ordered = np.sort(np.where(is_used, values, np.inf), axis=1)
+    at = np.rint(share * np.maximum(counts - 1, 0)).astype(int)
+    return np.where(counts > 0, ordered[np.arange(len(values)), at], 0)

@@ -1,0 +1,45 @@
+"""The flight states that a response was learned in."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from rotorwatch.arrays import Bools, Floats, Ints
+from rotorwatch.thresholds.conditioned.basis import Basis, Design, evenly, squared_distances
+
+_SAMPLE_ROWS = 2000
+_MARGIN = 0.5
+"""How far past what was seen a state is still familiar, as a share of the range seen."""
+_SMALLEST_RADIUS = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    """A range for each parameter, and a radius around each regime for their combinations."""
+
+    low: Floats
+    high: Floats
+    radius: Floats
+    """For each centre of the basis; negative where its regime was not seen."""
+
+    @classmethod
+    def around(cls, basis: Basis, design: Design, rows: Ints) -> Self:
+        sample = evenly(rows, _SAMPLE_ROWS)
+        seen = np.sort(design.terms[: len(basis.parameters), sample], axis=1)
+        low, high = seen[:, len(sample) // 100], seen[:, -1 - len(sample) // 100]
+        margin = _MARGIN * (high - low) + 0.01
+        usual = np.quantile(design.centre_distance[sample], 0.99)
+        radius = max((1 + 2 * _MARGIN) * usual, _SMALLEST_RADIUS)
+        counts = np.bincount(design.nearest_centre[rows], minlength=len(basis.centres))
+        is_seen = counts >= min(3, counts.max())
+        apart = squared_distances(basis.centres, basis.centres[is_seen]).min(axis=1)
+        return cls(low - margin, high + margin, np.where(apart <= radius**2, radius, -1))
+
+    def excludes(self, design: Design) -> Bools:
+        """For each acquisition, whether it has a flight state that lies outside."""
+        is_outside = design.centre_distance > self.radius[design.nearest_centre]
+        for values, low, high in zip(design.terms, self.low, self.high, strict=False):
+            if values.min() < low or values.max() > high:
+                is_outside |= (values < low) | (values > high)
+        return is_outside & design.has_state

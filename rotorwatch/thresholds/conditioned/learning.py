@@ -1,0 +1,166 @@
+"""Fits a component's indicators: first on each part's opening, then on all that looks healthy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rotorwatch.arrays import Bools, Floats, Ints, run_starts
+from rotorwatch.thresholds.conditioned.baselines import Baselines, FleetNorm, Openings
+from rotorwatch.thresholds.conditioned.basis import evenly, state_terms_of
+from rotorwatch.thresholds.conditioned.calibration import LimitCurve, chance_wander, find_suspects
+from rotorwatch.thresholds.conditioned.envelope import Envelope
+from rotorwatch.thresholds.conditioned.evidence import Evidence, ranges
+from rotorwatch.thresholds.conditioned.indicator import IndicatorModel, gated_strength
+from rotorwatch.thresholds.conditioned.response import Regression, Response, Scale
+from rotorwatch.thresholds.conditioned.series import Readings
+from rotorwatch.thresholds.settings import Settings
+
+_FIRST_ROWS, _FINAL_ROWS = 2000, 5000
+_LEAST_ROWS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    """What one pass learns of one indicator."""
+
+    response: Response
+    evidence: Evidence
+    opening: Ints
+    """The operations that gave sound parts their baselines."""
+    is_suspect: Bools
+    """For each place in the series."""
+
+
+class Learner:
+    """After construction: ``models`` and ``evidence`` by column, and the ``envelope``."""
+
+    def __init__(self, readings: Readings, sides: dict[int, int], settings: Settings) -> None:
+        self._readings, self._sides, self._settings = readings, sides, settings
+        self._acquisitions = readings.history.acquisitions
+        self._gain = 1 / settings.memory_operations
+        self.envelope: Envelope | None = None
+        self.is_unfamiliar = np.zeros(len(self._acquisitions.times), dtype=bool)
+
+        lessons = self._learn({column: self._opening(column) for column in sides}, {})
+        if readings.design:
+            is_sound = self._sound_operations(lessons)
+            rows = {column: self._taught(lesson, is_sound) for column, lesson in lessons.items()}
+            lessons = self._learn(rows, lessons)
+        is_sound = self._sound_operations(lessons)
+        self.evidence = {column: lesson.evidence for column, lesson in lessons.items()}
+        self.models = {
+            column: self._calibrated(sides[column], lesson, is_sound)
+            for column, lesson in lessons.items()
+        }
+
+    def _opening(self, column: int) -> Bools:
+        """The acquisitions of each part's first operations with a reading."""
+        acquisitions, is_trusted = self._acquisitions, self._readings.is_trusted[column]
+        read = np.arange(len(acquisitions.starts))
+        if not is_trusted.all():
+            read = acquisitions.operation_of[is_trusted]
+            read = read[run_starts(read)]
+        firsts = np.searchsorted(read, self._readings.starts)
+        sizes = np.minimum(np.diff(firsts, append=len(read)), self._settings.baseline_operations)
+        is_opening = np.zeros(len(acquisitions.starts), dtype=bool)
+        is_opening[read[ranges(firsts, sizes)]] = True
+        return is_opening
+
+    def _sound_operations(self, lessons: dict[int, Lesson]) -> Bools:
+        """A fault that shows in one indicator may be at work, too faint to see, in the others."""
+        is_sound = np.ones(len(self._acquisitions.starts), dtype=bool)
+        for lesson in lessons.values():
+            is_sound[lesson.evidence.series.operations[lesson.is_suspect]] = False
+        return is_sound
+
+    def _healthy(self, lesson: Lesson, is_sound: Bools) -> Bools:
+        """For each place in the series, whether it is a healthy one after a baseline."""
+        evidence = lesson.evidence
+        alone = ~lesson.is_suspect & ~evidence.is_learning & evidence.series.can_teach
+        together = alone & is_sound[evidence.series.operations]
+        # Among hundreds of indicators, some other is nearly always suspect.
+        return together if together.sum() >= alone.sum() / 4 else alone
+
+    def _taught(self, lesson: Lesson, is_sound: Bools) -> Bools:
+        is_taught = np.zeros(len(is_sound), dtype=bool)
+        is_taught[lesson.evidence.series.operations[self._healthy(lesson, is_sound)]] = True
+        is_taught[lesson.opening] = True
+        return is_taught
+
+    def _learn(self, taught: dict[int, Bools], earlier: dict[int, Lesson]) -> dict[int, Lesson]:
+        readings, design = self._readings, self._readings.design
+        terms = state_terms_of(self._acquisitions)
+        # One draw for all the indicators, so that those read together share one regression.
+        is_any = np.logical_or.reduce(list(taught.values()))[self._acquisitions.operation_of]
+        usable = self._with_state(is_any)
+        if terms.basis and design and len(usable):
+            self.envelope = Envelope.around(terms.basis, design, usable)
+            self.is_unfamiliar = self.envelope.excludes(design)
+        most = _FINAL_ROWS if earlier else _FIRST_ROWS
+        drawn = evenly(usable, most)
+        lessons, shared = {}, None
+        for column, is_taught in taught.items():
+            is_trusted, of = readings.is_trusted[column], self._acquisitions.operation_of
+            rows = drawn[is_taught[of[drawn]] & is_trusted[drawn]]
+            if len(rows) < len(drawn) / 2:
+                rows = evenly(self._with_state(is_taught[of] & is_trusted), most)
+            has_state = len(rows) >= _LEAST_ROWS
+            if not has_state:
+                rows = evenly(np.flatnonzero(is_taught[of] & is_trusted), most)
+            if not len(rows):
+                lessons[column] = earlier[column]
+                continue
+            if not (has_state and shared and np.array_equal(shared[0], rows)):
+                regression = Regression(design if has_state else None, rows, readings.part_of[rows])
+                shared = (rows, regression) if has_state else None
+            values = readings.history.values[rows, column]
+            scales = [earlier[column].response.scale] if earlier else Scale.candidates(values)
+            response = regression.fit(values, scales)
+            if terms.basis and design:
+                response = response.attributed(terms.shuffle_effects(terms.basis, design))
+            lessons[column] = self._lesson(column, response, values)
+        return lessons
+
+    def _with_state(self, is_wanted: Bools) -> Ints:
+        """Those with every parameter; or, where they are few, those with any."""
+        design = self._readings.design
+        if design is None:
+            return np.empty(0, dtype=int)
+        is_known = is_wanted & design.has_state
+        is_complete = is_known.copy()
+        is_complete[design.incomplete] = False
+        is_enough = is_complete.sum() >= min(is_known.sum() / 2, _FIRST_ROWS)
+        return np.flatnonzero(is_complete if is_enough else is_known)
+
+    def _lesson(self, column: int, response: Response, taught: Floats) -> Lesson:
+        side, length = self._sides[column], self._settings.baseline_operations
+        series = self._readings.series(column, response, self.is_unfamiliar)
+        resolution = _resolution(response.scale, taught, self._readings.history.values[:, column])
+        openings = Openings.of(series, length, side, resolution)
+        norm = FleetNorm.of(openings, resolution, response.optimism)
+        baselines = Baselines.of(series, openings, norm, side, response.optimism)
+        evidence = Evidence(series, norm, baselines, self._gain)
+        is_bad = series.spread_out(openings.is_complete & np.isnan(baselines.offset))
+        wander = chance_wander(self._gain, norm.correlation, length)
+        opening = series.operations[openings.rows[~is_bad[openings.rows]]]
+        return Lesson(response, evidence, opening, find_suspects(evidence, side, wander) | is_bad)
+
+    def _calibrated(self, side: int, lesson: Lesson, is_sound: Bools) -> IndicatorModel:
+        evidence, length = lesson.evidence, self._settings.baseline_operations
+        is_healthy = self._healthy(lesson, is_sound)
+        wanders = [chance_wander(self._gain, r, length) for r in (evidence.norm.correlation, 0)]
+        curves = {
+            watched: LimitCurve.of(gated_strength(evidence, watched)[is_healthy], *wanders)
+            for watched in ([side] if side else [1, -1])
+        }
+        return IndicatorModel(side, lesson.response, evidence.norm, curves)
+
+
+def _resolution(scale: Scale, taught: Floats, values: Floats) -> float:
+    """A floor under the spread: a coarse indicator can read the same throughout a baseline."""
+    levels = np.unique(taught)
+    if len(levels) == 1:
+        levels = np.unique(values[~np.isnan(values)])
+    at = int(np.clip(np.searchsorted(levels, np.median(taught)), 1, len(levels) - 1))
+    step = np.diff(scale.forward(levels[max(at - 2, 0) : at + 2])).min()
+    return float(np.clip(step / 3, 1e-5, 1)) if len(levels) < len(taught) / 4 else 1e-5

@@ -1,0 +1,194 @@
+"""The conditioned method, as the pipeline uses it."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass
+from typing import Self
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from rotorwatch.arrays import Bools
+from rotorwatch.history import ComponentHistory
+from rotorwatch.model_state import ModelState
+from rotorwatch.thresholds.conditioned.baselines import Baselines, Openings
+from rotorwatch.thresholds.conditioned.basis import Basis, design_of, state_terms_of
+from rotorwatch.thresholds.conditioned.envelope import Envelope
+from rotorwatch.thresholds.conditioned.evidence import Evidence
+from rotorwatch.thresholds.conditioned.indicator import SIDES, IndicatorModel, gated_strength
+from rotorwatch.thresholds.conditioned.learning import Learner
+from rotorwatch.thresholds.conditioned.parts import KnownParts
+from rotorwatch.thresholds.conditioned.series import Readings
+from rotorwatch.thresholds.settings import Settings
+from rotorwatch.thresholds.verdicts import Method, Status, Verdicts
+
+
+@dataclass(frozen=True)
+class _Examination:
+    """All of a judgement that the false-alarm rate leaves alone."""
+
+    method: "ConditionedThresholds"
+    evidence: dict[int, Evidence]
+    is_unfamiliar: Bools
+    """For each acquisition."""
+
+
+# Fitting already examines the history, and judging it usually comes next.
+_just_fitted: WeakKeyDictionary[ComponentHistory, _Examination] = WeakKeyDictionary()
+
+
+class ConditionedThresholds(Method):
+    """After ``fit``: ``indicators_``, a ``status_`` for each, and ``models_`` by name."""
+
+    name = "conditioned"
+    setting_names = (
+        "false_alarm_rate", "baseline_operations", "memory_operations", "direction", "directions",
+        "state_window_s", "min_operations",
+    )  # fmt: skip
+
+    indicators_: tuple[str, ...]
+    status_: list[Status]
+    models_: dict[str, IndicatorModel]
+    basis_: Basis | None
+    envelope_: Envelope | None
+    parts_: KnownParts
+
+    def fit(self, history: ComponentHistory) -> Self:
+        self.indicators_, self.models_, self.envelope_ = history.indicators, {}, None
+        self.basis_ = state_terms_of(history.acquisitions).basis
+        design = self.basis_ and design_of(self.basis_, history.acquisitions)
+        readings = Readings(history, history.installation_starts, design)
+        self.status_ = [self._status(readings, at) for at in range(len(history.indicators))]
+        sides = {
+            column: SIDES[self.settings.direction_of(history.component, name)]
+            for column, name in enumerate(history.indicators)
+            if self.status_[column] is Status.OK
+        }
+        evidence = {}
+        if sides:
+            learner = Learner(readings, sides, self.settings)
+            self.models_ = {history.indicators[at]: found for at, found in learner.models.items()}
+            self.envelope_, evidence = learner.envelope, learner.evidence
+            _just_fitted[history] = _Examination(self, evidence, learner.is_unfamiliar)
+        self.parts_ = KnownParts.of(history, {at: e.baselines for at, e in evidence.items()})
+        return self
+
+    def _status(self, readings: Readings, column: int) -> Status:
+        acquisitions, values = readings.history.acquisitions, readings.history.values[:, column]
+        is_read = ~np.isnan(values)
+
+        def is_enough(is_counted: Bools) -> bool:
+            is_there = np.zeros(len(acquisitions.starts), dtype=bool)
+            is_there[acquisitions.operation_of[is_counted]] = True
+            return bool(is_there.sum() >= self.settings.min_operations)
+
+        if is_read.any() and np.nanmin(values) == np.nanmax(values) and is_enough(is_read):
+            return Status.CONSTANT
+        return Status.OK if is_enough(readings.is_trusted[column]) else Status.TOO_LITTLE_HISTORY
+
+    def judge(self, history: ComponentHistory) -> Verdicts:
+        acquisitions, rate = history.acquisitions, self.settings.false_alarm_rate
+        examination = self._examine(history)
+        size, width = len(acquisitions.starts), len(history.indicators)
+        values = np.array(history.peaks.T, order="C")
+        expected, thresholds, severity = np.full((3, width, size), np.nan)
+        is_learning, base = np.zeros((width, size), dtype=bool), np.full(width, np.nan)
+        drivers: list[list[tuple[str, float]]] = [[] for _ in range(width)]
+        for column, evidence in examination.evidence.items():
+            model = self.models_[history.indicators[column]]
+            operations = evidence.series.operations
+            rows = slice(None) if len(operations) == size else operations
+            counts = np.bincount(acquisitions.operation_of, ~np.isnan(history.values[:, column]))
+            found = model.judge(evidence, np.where(counts == 1, values[column], np.nan)[rows], rate)
+            values[column, rows], expected[column, rows] = found.values, found.expected
+            thresholds[column, rows], severity[column, rows] = found.thresholds, found.severity
+            is_learning[column, rows], base[column] = (
+                evidence.is_learning,
+                model.base_threshold(rate),
+            )
+            drivers[column] = model.drivers(self.basis_.parameters if self.basis_ else ())
+        status = dict(zip(self.indicators_, self.status_, strict=True))
+        has_state = design_of(self.basis_, acquisitions).has_state if self.basis_ else None
+        lacks_state = ~(acquisitions.has_state if has_state is None else has_state)
+        is_unfamiliar, is_stateless = np.zeros((2, size), dtype=bool)
+        is_unfamiliar[acquisitions.operation_of[examination.is_unfamiliar]] = True
+        is_stateless[acquisitions.operation_of[lacks_state]] = True
+        return Verdicts(
+            values.T, thresholds.T, (severity > 1).T,
+            [status.get(name, Status.NOT_IN_MODEL) for name in history.indicators], base,
+            expected=expected.T, severity=severity.T, is_learning=is_learning.T,
+            is_unfamiliar=is_unfamiliar, drivers=drivers, is_stateless=is_stateless,
+            directions=[self.settings.direction_of(history.component, n) for n in history.indicators],
+        )  # fmt: skip
+
+    def alarms_at(
+        self, history: ComponentHistory, rates: Iterable[float]
+    ) -> Iterator[tuple[Bools, Bools]]:
+        """For each false-alarm rate, the ``alarms`` and ``is_judged`` that it would give."""
+        shape = len(history.acquisitions.starts), len(history.indicators)
+        is_judged, watches = np.zeros(shape, dtype=bool, order="F"), []
+        for column, evidence in self._examine(history).evidence.items():
+            model, operations = self.models_[history.indicators[column]], evidence.series.operations
+            is_judged[operations, column] = True
+            for side in model.curves:
+                watches.append((column, operations, model, side, gated_strength(evidence, side)))
+        for rate in rates:
+            alarms = np.zeros_like(is_judged)
+            for column, operations, model, side, strength in watches:
+                alarms[operations[strength > model.limits(rate)[side]], column] = True
+            yield alarms, is_judged
+
+    def _examine(self, history: ComponentHistory) -> _Examination:
+        if (fitted := _just_fitted.pop(history, None)) and fitted.method is self:
+            return fitted
+        starts, continued = self.parts_.locate(history)
+        design = self.basis_ and design_of(self.basis_, history.acquisitions)
+        readings = Readings(history, starts, design)
+        is_unfamiliar = np.zeros(len(history.values), dtype=bool)
+        if self.envelope_ and design:
+            is_unfamiliar = self.envelope_.excludes(design)
+        evidence = {}
+        for column, name in enumerate(history.indicators):
+            if name not in self.models_ or np.isnan(history.values[:, column]).all():
+                continue
+            model, length = self.models_[name], self.settings.baseline_operations
+            series = readings.series(column, model.response, is_unfamiliar)
+            openings = Openings.of(series, length, model.side, model.norm.resolution)
+            fresh = Baselines.of(series, openings, model.norm, model.side, model.response.optimism)
+            known = self.parts_.recall(
+                self.indicators_.index(name), fresh, series.starts, continued
+            )
+            gain = 1 / self.settings.memory_operations
+            evidence[column] = Evidence(series, model.norm, known, gain)
+        return _Examination(self, evidence, is_unfamiliar)
+
+    def state(self) -> ModelState:
+        description = {
+            "settings": self.settings.model_dump(include=set(self.setting_names)),
+            "indicators": list(self.indicators_),
+            "status": [status.value for status in self.status_],
+            "models": {name: model.describe() for name, model in self.models_.items()},
+            "parameters": list(self.basis_.parameters) if self.basis_ else [],
+        }
+        groups = {
+            "parts": asdict(self.parts_),
+            "basis": self.basis_.arrays if self.basis_ else {},
+            "envelope": asdict(self.envelope_) if self.envelope_ else {},
+        }
+        arrays = {f"{g}_{name}": a for g, group in groups.items() for name, a in group.items()}
+        return ModelState(description, arrays)
+
+    @classmethod
+    def from_state(cls, state: ModelState) -> Self:
+        saved = state.description
+        parts, basis, envelope = (
+            {k.removeprefix(start): v for k, v in state.arrays.items() if k.startswith(start)}
+            for start in ("parts_", "basis_", "envelope_")
+        )
+        method = cls(Settings(**saved["settings"]))
+        method.indicators_ = tuple(saved["indicators"])
+        method.status_ = [Status(status) for status in saved["status"]]
+        method.models_ = {n: IndicatorModel.from_description(m) for n, m in saved["models"].items()}
+        method.basis_ = Basis(tuple(saved["parameters"]), **basis) if basis else None
+        method.envelope_ = Envelope(**envelope) if envelope else None
+        method.parts_ = KnownParts(**parts)
+        return method
