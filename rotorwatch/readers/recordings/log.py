@@ -9,6 +9,7 @@ from rotorwatch.arrays import Bools, Floats, Ints, Labels
 
 # A logger whose clock was never set starts at 1970 or, with GPS, at 1980.
 EARLIEST_EPOCH_S = 318_211_200
+CUT_SHORT = "the last row is cut short"
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Loss:
 
 @dataclass(frozen=True)
 class Target:
-    """What a recorder's channel becomes: ``value * scale + offset``, then converted from ``unit``."""
+    """What a channel becomes: ``value * scale + offset``, then converted from ``unit``."""
 
     name: str
     unit: str = ""

@@ -138,7 +138,9 @@ def _between_gaps(blocks: list[Block], gap_s: float) -> list[list[Block]]:
 
 def _without_strays(pieces: list[list[Block]], log: Log) -> list[list[Block]]:
     """A row or two far from all the rest is a damaged time, and no flight."""
-    sizes = [sum(map(len, piece)) for piece in pieces]
+    if len(pieces) == 1:
+        return pieces
+    sizes = [len(np.unique(np.concatenate([b.seconds for b in piece]))) for piece in pieces]
     if max(sizes) < _ROWS_AROUND_A_RESET:
         return pieces
     for piece, size in zip(pieces, sizes, strict=True):

@@ -110,6 +110,11 @@ def _read_stamps(grid: Grid, settings: IngestSettings) -> Parsed:
         grid.units.get("timestamp", "")
     ):
         return Parsed(np.full(len(grid.lines), np.nan))
+    return epoch_seconds(grid, settings)
+
+
+def epoch_seconds(grid: Grid, settings: IngestSettings) -> Parsed:
+    """The timestamp column as seconds since 1970."""
     parsed = parse_times(grid, ["timestamp"], settings)["timestamp"]
     return Parsed(
         (parsed.values - np.datetime64(0, "us")) / np.timedelta64(1, "s"), parsed.problems

@@ -1,0 +1,89 @@
+"""NASA DASHlink flight data: a MAT file with one structure for each channel."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.arrays import Floats
+from rotorwatch.errors import InputError
+from rotorwatch.readers.archives import check_unpacked_size
+from rotorwatch.readers.recordings.log import Block, Column, Log, Target
+from rotorwatch.readers.recordings.matfile import read_structures
+from rotorwatch.readers.recordings.messages import Messages
+from rotorwatch.settings.shared import IngestSettings
+from rotorwatch.wording import count
+
+_KNOWN = {
+    "CAS": Target("airspeed_kt"),
+    "GS": Target("ground_speed_kt"),
+    "RALT": Target("height_ft"),
+    "ALT": Target("altitude_ft"),
+    "IVV": Target("vertical_speed_fpm"),
+    "ALTR": Target("vertical_speed_fpm"),
+    "WOW": Target("on_ground", scale=-1, offset=1),
+    "ROLL": Target("roll_deg"),
+    "PTCH": Target("pitch_deg"),
+    "MH": Target("yaw_deg"),
+    "TH": Target("yaw_deg"),
+}
+# An accelerometer that drops out reads the bottom of its range.
+_DROPOUTS = {"VRTG": -3.375, "LATG": -1.0833, "LONG": -1.0833}
+_TICKS_USED = 21
+_DATE = {"year": "DATE_YEAR", "month": "DATE_MONTH", "day": "DATE_DAY"}
+_TIME = {"GMT_HOUR": (3600, 24), "GMT_MINUTE": (60, 60), "GMT_SEC": (1, 60)}
+
+
+def read_dashlink(content: bytes, settings: IngestSettings) -> Log:
+    log = Log("dashlink", [], _KNOWN)
+    structures, unread = read_structures(content, settings)
+    channels = {name: found for name, found in structures.items() if _is_channel(found)}
+    if not channels:
+        raise InputError(
+            "it is a MAT file with no readable channel; a DASHlink file has a structure with "
+            "data and Rate for each"
+        )
+    check_unpacked_size(sum(8 * np.size(found["data"]) for found in channels.values()), settings)
+    if unread := unread + len(structures) - len(channels):
+        log.notes.append(f"{count(unread, 'variable')} could not be read: damaged, or no channel")
+    blocks: dict[tuple[float, int], Block] = {}
+    for name, found in channels.items():
+        values, rate = np.array(found["data"], dtype=float, ndmin=1), float(found["Rate"])
+        values[np.isinf(values) | (np.abs(values - _DROPOUTS.get(name, np.nan)) < 1e-4)] = np.nan
+        rows = np.arange(len(values))
+        block = blocks.setdefault(
+            (rate, len(values)), Block(rows / rate, {}, rows + 1, f"{rate:g} Hz")
+        )
+        unit = found.get("Units")
+        is_given = isinstance(unit, str) and not unit.startswith("<")
+        block.columns[name] = Column(values, name, unit if is_given else "")
+    log.blocks = list(blocks.values())
+    _add_clock(Messages(log.blocks))
+    return log
+
+
+def _is_channel(found: dict[str, Any]) -> bool:
+    data, rate = np.asarray(found.get("data")), found.get("Rate")
+    is_series = data.dtype.kind in "iufb" and data.ndim <= 1 and data.size > 0
+    return is_series and isinstance(rate, int | float) and 0 < rate < np.inf
+
+
+def _add_clock(messages: Messages) -> None:
+    """The clock ticks every few seconds, and reads nonsense while its unit is off."""
+    if not all(map(messages.first, [*_DATE.values(), *_TIME])):
+        return
+    block = messages.block("GMT_SEC")
+
+    def read(name: str) -> Floats:
+        rows = np.searchsorted(messages.block(name).seconds, block.seconds, side="right") - 1
+        return messages.values(name)[rows]
+
+    parts = pd.DataFrame({part: read(name) for part, name in _DATE.items()})
+    parts = parts.where((parts > 0) & (parts < 2100))
+    days = pd.to_datetime(parts, errors="coerce").to_numpy("datetime64[s]")
+    epoch_s = (days - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    for name, (seconds, limit) in _TIME.items():
+        epoch_s += np.where(read(name) < limit, read(name) * seconds, np.nan)
+    is_tick = np.diff(epoch_s, prepend=np.nan) > 0
+    if is_tick.any():
+        block.epoch_s = block.seconds + np.median((epoch_s - block.seconds)[is_tick][:_TICKS_USED])

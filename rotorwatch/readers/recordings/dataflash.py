@@ -1,0 +1,167 @@
+"""Takes an ArduPilot DataFlash log, binary or text, apart into its types of message.
+
+pymavlink interprets the formats and units. The messages are found and unpacked here, a whole type
+at once: its own reader is far slower, and gives up at the first damaged header.
+"""
+
+import contextlib
+import io
+import re
+import struct
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.arrays import Ints
+from rotorwatch.readers.recordings.log import CUT_SHORT, Log, Loss
+from rotorwatch.wording import count
+
+_MARK = b"\xa3\x95"
+_FMT = 0x80
+_FMT_LAYOUT = struct.Struct("<BB4s16s64s")
+_FMT_BYTES = 3 + _FMT_LAYOUT.size
+_BINARY_START = re.compile(rb"\xa3\x95\x80..[A-Z]", re.DOTALL)
+_TEXT_START = re.compile(rb"^FMT, ?128, ?89, ?FMT,", re.MULTILINE)
+_NAME = re.compile(r"\w+", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Every message of one type."""
+
+    format: Any
+    """pymavlink's ``DFFormat``."""
+    fields: dict[str, np.ndarray]
+    positions: Ints
+    """Where each message is in the file."""
+
+
+def is_dataflash(content: bytes) -> bool:
+    head = content[:4096]
+    is_binary = len(_BINARY_START.findall(head)) > 2 or content.startswith(_MARK + bytes([_FMT]))
+    return is_binary or _TEXT_START.search(head) is not None
+
+
+def read_streams(content: bytes, log: Log) -> dict[str, Stream]:
+    """By message name, with units where the log gives them. Damage is noted in ``log``."""
+    is_text = _TEXT_START.search(content[:4096]) is not None
+    streams = _text_streams(content, log) if is_text else _binary_streams(content, log)
+    # A damaged table of units leaves the readings as they are.
+    with contextlib.suppress(KeyError, ValueError, OverflowError):
+        _apply_units(streams)
+    return streams
+
+
+def _format(number: int, length: int, name: str, codes: str, columns: str) -> Any:
+    """``None`` for a definition that does not add up."""
+    with contextlib.redirect_stdout(io.StringIO()):
+        from pymavlink.DFReader import FORMAT_TO_STRUCT, DFFormat
+
+    if not _NAME.fullmatch(name) or not codes or not set(codes) <= FORMAT_TO_STRUCT.keys():
+        return None
+    found = DFFormat(number, name, length, codes, columns)
+    is_whole = len(set(found.columns)) == len(found.columns) == len(codes)
+    return found if is_whole and struct.calcsize(found.msg_struct) + 3 == length else None
+
+
+def _text(raw: Any) -> str:
+    return raw.partition(b"\0")[0].decode("latin-1") if isinstance(raw, bytes) else str(raw)
+
+
+def _binary_streams(content: bytes, log: Log) -> dict[str, Stream]:
+    formats, positions = _find_messages(content, log)
+    everything = np.frombuffer(content, dtype=np.uint8)
+    streams = {}
+    for number, found in formats.items():
+        if number != _FMT and positions[number]:
+            starts = np.array(positions[number])
+            bodies = np.lib.stride_tricks.sliding_window_view(everything, found.len - 3)[starts + 3]
+            codes = re.findall(r"\d*\w", found.msg_struct)
+            types = [f"S{code[:-1]}" if code.endswith("s") else f"<{code}" for code in codes]
+            records = bodies.view(list(zip(found.columns, types, strict=True)))[:, 0]
+            fields = {
+                name: records[name] / round(1 / scale) if scale else records[name]
+                for name, scale in zip(found.columns, found.msg_mults, strict=True)
+            }
+            streams[found.name] = Stream(found, fields, starts)
+    return streams
+
+
+def _find_messages(content: bytes, log: Log) -> tuple[dict[int, Any], dict[int, list[int]]]:
+    # Logs on flash memory are padded to a whole page.
+    size, filled = len(content), len(content.rstrip(b"\0\xff"))
+    formats: dict[int, Any] = {}
+    lengths = {_FMT: _FMT_BYTES}
+    positions: dict[int, list[int]] = defaultdict(list)
+    at = skipped = 0
+    while at < filled:
+        number = content[at + 2] if at + 2 < size and content.startswith(_MARK, at) else -1
+        end = at + lengths.get(number, 0)
+        if end > size or (at + 3 > size and content[at] == _MARK[0]):
+            log.losses.append(Loss("", 0, None, CUT_SHORT, is_harmless=True))
+            break
+        # There is no checksum. A message that is not followed by another may be partly overwritten.
+        if end == at or not (end + 2 > filled or content.startswith(_MARK, end)):
+            following = content.find(_MARK, at + 1)
+            following = filled if following < 0 else following
+            skipped, at = skipped + following - at, following
+            continue
+        if number == _FMT:
+            defined, length, *texts = _FMT_LAYOUT.unpack_from(content, at + 3)
+            if defined not in formats and defined != _FMT and length >= 3:
+                lengths[defined] = length
+                if found := _format(defined, length, *map(_text, texts)):
+                    formats[defined] = found
+        positions[number].append(at)
+        at = end
+    if skipped:
+        log.notes.append(f"it is damaged; {count(skipped, 'byte')} could not be read")
+    return formats, positions
+
+
+def _text_streams(content: bytes, log: Log) -> dict[str, Stream]:
+    *lines, unfinished = content.decode(errors="replace").split("\n")
+    if unfinished.strip():
+        log.losses.append(Loss("", len(lines) + 1, None, CUT_SHORT, is_harmless=True))
+    formats: dict[str, Any] = {}
+    rows: dict[str, list[list[Any]]] = defaultdict(list)
+    for line_number, line in enumerate(lines, start=1):
+        name, *cells = (cell.strip() for cell in line.split(","))
+        if name == "FMT" and len(cells) > 4 and cells[0].isdecimal() and cells[1].isdecimal():
+            if found := _format(int(cells[0]), int(cells[1]), *cells[2:4], ",".join(cells[4:])):
+                formats.setdefault(found.name, found)
+        elif name in formats and len(cells) >= len(formats[name].columns):
+            rows[name].append([line_number, *cells])
+        elif line.strip():
+            log.losses.append(Loss("", line_number, None, "it is not a whole message"))
+    streams = {}
+    for name, messages in rows.items():
+        positions, *columns = zip(*messages, strict=False)
+        fields = {
+            field: np.array(cells)
+            if kind is str
+            else pd.to_numeric(np.array(cells, object), errors="coerce")
+            for field, kind, cells in zip(
+                formats[name].columns, formats[name].msg_types, columns, strict=False
+            )
+            if kind in (str, int, float)
+        }
+        streams[name] = Stream(formats[name], fields, np.array(positions))
+    return streams
+
+
+def _apply_units(streams: dict[str, Stream]) -> None:
+    def pairs(name: str, *fields: str) -> list[tuple[Any, ...]]:
+        columns = [streams[name].fields[field] for field in fields] if name in streams else []
+        return list(zip(*columns, strict=True))
+
+    labels = {chr(int(code) % 256): _text(label) for code, label in pairs("UNIT", "Id", "Label")}
+    scales = {chr(int(code) % 256): float(f"{x:.7g}") for code, x in pairs("MULT", "Id", "Mult")}
+    formats = {stream.format.type: stream.format for stream in streams.values()}
+    for number, units, multipliers in pairs("FMTU", "FmtType", "UnitIds", "MultIds"):
+        if found := formats.get(int(number)):
+            found.set_unit_ids(_text(units)[: len(found.columns)], labels)
+            found.set_mult_ids(_text(multipliers).ljust(len(found.columns)), scales)

@@ -1,0 +1,102 @@
+"""What the autopilot logs share: streams of messages, and our channels worked out from them."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from rotorwatch.arrays import Bools, Floats
+from rotorwatch.readers.recordings import units
+from rotorwatch.readers.recordings.log import Block, Column, Log, Loss
+
+_MAX_DISORDER_S = 5
+
+
+def message_block(
+    name: str, seconds: Floats, fields: Mapping[str, np.ndarray], field_units: Mapping[str, str]
+) -> Block:
+    """One type of message, with a channel ``NAME.FIELD`` for each field."""
+    columns = {}
+    for field, raw in fields.items():
+        with np.errstate(invalid="ignore"):  # a signalling NaN
+            values = raw.astype(float)
+        values[np.isinf(values)] = np.nan
+        channel = f"{name}.{field}"
+        columns[channel] = Column(values, channel, field_units.get(field, ""))
+    return Block(seconds, columns, np.arange(1, len(seconds) + 1), name)
+
+
+def drop_messages(block: Block, is_dropped: Bools, reason: str, log: Log) -> Block:
+    if not is_dropped.any():
+        return block
+    lines = block.lines[is_dropped].tolist()
+    log.losses += [Loss(block.part, line, None, reason, is_harmless=True) for line in lines]
+    return block.take(~is_dropped)
+
+
+def out_of_sequence(seconds: Floats) -> Bools:
+    """Messages whose time is far from those around them, which is how damage shows.
+
+    >>> out_of_sequence(np.array([0.0, 1, 900, 3, 4, 60, 61])).nonzero()[0].tolist()
+    [2]
+    """
+    is_back = np.diff(seconds) < -_MAX_DISORDER_S
+    if not is_back.any():
+        return np.zeros(len(seconds), dtype=bool)
+    nearby = np.lib.stride_tricks.sliding_window_view(np.pad(seconds, 2, mode="reflect"), 5)
+    is_far = np.abs(seconds - np.median(nearby, axis=1)) > _MAX_DISORDER_S
+    return is_far & (np.r_[is_back, False] | np.r_[False, is_back])
+
+
+class Messages:
+    """Finds the fields of a log's messages, and adds our channels beside them."""
+
+    def __init__(self, blocks: Iterable[Block]) -> None:
+        self._blocks = {name: block for block in blocks if len(block) for name in block.columns}
+
+    def first(self, *names: str) -> str | None:
+        """The first of these channels that has any reading."""
+        present = (name for name in names if name in self._blocks)
+        return next((name for name in present if not np.isnan(self.values(name)).all()), None)
+
+    def block(self, name: str) -> Block:
+        return self._blocks[name]
+
+    def values(self, name: str) -> Floats:
+        return self._blocks[name].columns[name].values
+
+    def add(self, ours: str, beside: str, values: Floats, unit: str = "", source: str = "") -> None:
+        """Add a channel, given in ``unit``, at the times of the channel ``beside``."""
+        our_unit = units.unit_of(ours)
+        values = values * (units.factor(unit, our_unit) or 1)
+        self._blocks[ours] = self._blocks[beside]
+        self._blocks[ours].columns[ours] = Column(values, source or beside, our_unit or unit, unit)
+
+    def copy(self, ours: str, *sources: tuple[str, str], sign: int = 1) -> None:
+        """Add a channel from the first (name, unit) that the log has, unless it is there."""
+        if ours not in self._blocks and (name := self.first(*dict(sources))):
+            self.add(ours, name, sign * self.values(name), dict(sources)[name])
+
+    def add_on_ground(self, source: str, times_s: Floats, states: Floats) -> None:
+        """A state logged only when it changes is given at the rate of the attitude.
+
+        Interpolating between its own samples would have the aircraft half on the ground.
+        """
+        beside = self.first("roll_deg", source) or source
+        self.add(
+            "on_ground", beside, _held(times_s, states, self.block(beside).seconds), "", source
+        )
+
+    def add_height(self, source: str, up_m: Floats) -> None:
+        """Height above the last place where the aircraft stood, or else above its origin."""
+        if self.first("on_ground"):
+            times_s, states = self.block("on_ground").seconds, self.values("on_ground")
+            is_standing = _held(times_s, states, self.block(source).seconds) > 0.5
+            rows = np.where(is_standing & ~np.isnan(up_m), np.arange(len(up_m)), -1)
+            last = np.maximum.accumulate(rows)
+            up_m = up_m - np.where(last >= 0, up_m[last], 0)
+        self.add("height_ft", source, up_m, "m")
+
+
+def _held(times_s: Floats, states: Floats, at_s: Floats) -> Floats:
+    order = np.argsort(times_s, kind="stable")
+    return states[order][np.maximum(np.searchsorted(times_s[order], at_s, side="right") - 1, 0)]

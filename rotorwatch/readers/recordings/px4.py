@@ -1,0 +1,186 @@
+"""PX4 ULog files."""
+
+import contextlib
+import io
+import struct
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from rotorwatch.errors import InputError, explain
+from rotorwatch.readers.archives import check_unpacked_size
+from rotorwatch.readers.recordings.log import CUT_SHORT, EARLIEST_EPOCH_S, Block, Log, Loss
+from rotorwatch.readers.recordings.messages import (
+    Messages,
+    drop_messages,
+    message_block,
+    out_of_sequence,
+)
+from rotorwatch.settings.shared import IngestSettings
+
+_HEADER_BYTES = 16
+_MAX_MESSAGE_BYTES = 65_535
+_MAX_MOTORS = 16
+_POSITION = "vehicle_local_position"
+# The log opens with each topic's latest message, which in a live topic is no older than this.
+_LEAD_S = 2
+
+
+def is_ulog(content: bytes) -> bool:
+    return content.startswith(b"ULog\x01\x12\x35")
+
+
+def read_ulog(content: bytes, settings: IngestSettings) -> Log:
+    log, ulog = Log("px4", [], {}), _parse(content)
+    if ulog.file_corruption:
+        log.notes.append("it is damaged; the messages that could be read were kept")
+    elif not ulog.has_data_appended and _is_cut_short(content):
+        log.losses.append(Loss("", 0, None, CUT_SHORT, is_harmless=True))
+        log.notes.append("it ends within a message, so it may be only partly copied")
+    if lost_s := sum(dropout.duration for dropout in ulog.dropouts) // 1000:
+        log.notes.append(f"the logger fell behind and lost about {lost_s} s")
+    topics = [topic for topic in ulog.data_list if "timestamp" in topic.data]
+    if not topics:
+        raise InputError("it is a PX4 log with no readable messages")
+    cells = sum(len(topic.data) * len(topic.data["timestamp"]) for topic in topics)
+    check_unpacked_size(cells * 8, settings)
+    blocks = [_block(topic) for topic in topics]
+    # A damaged header must not cost the whole log.
+    start_s = min(ulog.start_timestamp / 1e6, float(np.median(max(blocks, key=len).seconds)))
+    log.blocks = [_within_log(block, start_s, log) for block in blocks]
+    messages = Messages(log.blocks)
+    _add_attitude(messages)
+    _add_motion(messages)
+    _add_motors(messages)
+    _add_clock(messages)
+    return log
+
+
+class _Stream(io.BytesIO):
+    """Never steps back from the end: pyulog's search for a sound message would go round for ever."""
+
+    def __init__(self, content: bytes) -> None:
+        super().__init__(content)
+        self._size = len(content)
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
+        if whence == io.SEEK_CUR and self.tell() >= self._size:
+            return self.tell()
+        return super().seek(offset, whence)
+
+
+def _parse(content: bytes) -> Any:
+    from pyulog import ULog
+
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):  # pyulog prints its warnings
+            _check_formats(ULog(_Stream(content), parse_header_only=True).message_formats)
+            return ULog(_Stream(content))
+    except Exception as error:  # damage raises any of a dozen types
+        raise InputError(f"it is a damaged PX4 log ({explain(error)})") from error
+
+
+def _check_formats(formats: dict[str, Any]) -> None:
+    """pyulog lays out each field that a format declares, however many that is."""
+
+    @cache
+    def fields_in(name: str) -> int:
+        if name not in formats:
+            return 1
+        return max(1, sum(max(size, 1) * fields_in(kind) for kind, size, _ in formats[name].fields))
+
+    if any(fields_in(name) > _MAX_MESSAGE_BYTES for name in formats):
+        raise InputError("it declares more fields than a message can hold")
+
+
+def _is_cut_short(content: bytes) -> bool:
+    position, read_size = _HEADER_BYTES, struct.Struct("<H").unpack_from
+    while position + 3 <= len(content):
+        position += 3 + read_size(content, position)[0]
+    return position != len(content)
+
+
+def _block(topic: Any) -> Block:
+    name = f"{topic.name}[{topic.multi_id}]" if topic.multi_id else topic.name
+    fields = {
+        field.field_name: topic.data[field.field_name]
+        for field in topic.field_data
+        if field.type_str != "char"
+        and "_padding" not in field.field_name
+        and not field.field_name.endswith(("timestamp", "timestamp_sample"))
+    }
+    return message_block(name, topic.data["timestamp"] / 1e6, fields, {})
+
+
+def _within_log(block: Block, start_s: float, log: Log) -> Block:
+    """An old message gives its topic's state at the start. The ones before it give nothing."""
+    block = drop_messages(block, out_of_sequence(block.seconds), "its time is damaged", log)
+    is_old = block.seconds < start_s - _LEAD_S
+    if is_old.any():
+        latest = np.flatnonzero(is_old)[-1]
+        block.seconds[latest], is_old[latest] = start_s, False
+    return drop_messages(block, is_old, "its time is from before the log began", log)
+
+
+def _add_attitude(messages: Messages) -> None:
+    parts = [f"vehicle_attitude.q[{at}]" for at in range(4)]
+    if all(map(messages.first, parts)):
+        quaternion = np.array([messages.values(part) for part in parts])
+        norm = np.sqrt((quaternion**2).sum(axis=0))
+        w, x, y, z = quaternion / np.where(np.abs(norm - 1) < 0.1, norm, np.nan)
+        angles = {
+            "roll_deg": np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y)),
+            "pitch_deg": np.arcsin(np.clip(2 * (w * y - z * x), -1, 1)),
+            "yaw_deg": np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)),
+        }
+        for name, values in angles.items():
+            messages.add(name, parts[0], values, "rad", "vehicle_attitude.q")
+    for at, axis in enumerate(("roll", "pitch", "yaw")):
+        messages.copy(
+            f"{axis}_rate_dps",
+            (f"vehicle_angular_velocity.xyz[{at}]", "rad/s"),
+            (f"vehicle_attitude.{axis}speed", "rad/s"),
+            (f"sensor_combined.gyro_rad[{at}]", "rad/s"),
+        )
+
+
+def _add_motion(messages: Messages) -> None:
+    if state := messages.first("vehicle_land_detected.landed", "actuator_armed.armed"):
+        is_set = messages.values(state) > 0
+        is_on_ground = is_set if state.endswith("landed") else ~is_set
+        messages.add_on_ground(state, messages.block(state).seconds, is_on_ground.astype(float))
+    if down := messages.first(f"{_POSITION}.z"):
+        messages.add_height(down, -messages.values(down))
+    messages.copy("vertical_speed_fpm", (f"{_POSITION}.vz", "m/s"), sign=-1)
+    north, east = messages.first(f"{_POSITION}.vx"), messages.first(f"{_POSITION}.vy")
+    if north and east:
+        speed = np.hypot(messages.values(north), messages.values(east))
+        messages.add("ground_speed_kt", north, speed, "m/s", f"{north}, vy")
+    messages.copy(
+        "altitude_ft",
+        ("vehicle_global_position.alt", "m"),
+        ("vehicle_air_data.baro_alt_meter", "m"),
+        ("sensor_combined.baro_alt_meter", "m"),
+    )
+    messages.copy(
+        "airspeed_kt",
+        ("airspeed.indicated_airspeed_m_s", "m/s"),
+        ("airspeed_validated.indicated_airspeed_m_s", "m/s"),
+    )
+
+
+def _add_motors(messages: Messages) -> None:
+    has_motors = messages.first("actuator_motors.control[0]")
+    field = "actuator_motors.control" if has_motors else "actuator_outputs.output"
+    for at in range(_MAX_MOTORS):
+        name = messages.first(f"{field}[{at}]")
+        if name and np.nanmax(messages.values(name)) > np.nanmin(messages.values(name)):
+            messages.add(f"motor_{at + 1}", name, messages.values(name))
+
+
+def _add_clock(messages: Messages) -> None:
+    if name := messages.first("vehicle_gps_position.time_utc_usec", "sensor_gps.time_utc_usec"):
+        block, utc_s = messages.block(name), messages.values(name) / 1e6
+        if (is_set := utc_s >= EARLIEST_EPOCH_S).any():
+            block.epoch_s = block.seconds + np.median((utc_s - block.seconds)[is_set])
