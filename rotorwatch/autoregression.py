@@ -55,7 +55,7 @@ class Autoregression:
     def samples_per_parameter(self) -> float:
         return self.samples * self.channels / self.parameters
 
-    @property
+    @cached_property
     def is_stable(self) -> bool:
         return bool(np.abs(np.linalg.eigvals(self._transition)).max() < 1)
 

@@ -1,0 +1,152 @@
+"""Sensor faults as findings, and how far each part is being watched."""
+
+import statistics
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rotorwatch.gearbox.baseline import GearboxModel
+from rotorwatch.gearbox.description import TACHOMETER
+from rotorwatch.gearbox.history import Acquisition, GearboxHistory
+from rotorwatch.gearbox.settings import Settings
+from rotorwatch.outcome import Coverage, Finding
+from rotorwatch.report.content import Chart, Line, thinned
+from rotorwatch.wording import count, listing
+
+_ALARMING_RISE = 2
+"""A clipped channel this many times its earlier level may be hiding a real fault."""
+_CHART_POINTS = 200
+_STATES = {
+    "clipped": "clipped",
+    "dead": "dead",
+    "dropout": "dropping out",
+    "lost_pulses": "unreliable",
+}
+
+
+def sensor_findings(history: GearboxHistory, settings: Settings) -> Iterator[Finding]:
+    for acquisitions in history.by_aircraft.values():
+        measured = [each for each in acquisitions if each.summary]
+        for channel in sorted({channel for each in measured for channel in each.faults}):
+            bad = [at for at, each in enumerate(measured) if channel in each.faults]
+            episodes = [[bad[0]]]
+            for at in bad[1:]:
+                if at - episodes[-1][-1] > settings.clear_after:
+                    episodes.append([])
+                episodes[-1].append(at)
+            for episode in episodes:
+                yield _finding(history.name, channel, measured, episode, settings)
+
+
+def _finding(
+    gearbox: str, channel: str, measured: list[Acquisition], episode: list[int], settings: Settings
+) -> Finding:
+    first, last = measured[episode[0]], measured[episode[-1]]
+    fault, is_over = last.faults[channel], len(measured) - episode[-1] > settings.clear_after
+    device = TACHOMETER if channel == TACHOMETER else f"sensor {channel}"
+    lost = "No shaft, gear or bearing was" if channel == TACHOMETER else "Nothing from it was"
+    reason = (
+        f"The {gearbox} {device} was {_STATES[fault.kind]} in "
+        f"{count(len(episode), 'acquisition')}; in the latest, {fault.detail}. {lost} assessed."
+    )
+    advice = "Check the sensor and its wiring within a few flights"
+    evidence = {"Acquisitions affected": f"{len(episode):,}", "Latest fault": fault.detail}
+    earlier = [level for each in measured[: episode[0]] if (level := _good_level(each, channel))]
+    rise = 0.0
+    if earlier:
+        peak = max(_level(measured[at], channel) or 0 for at in episode)
+        rise = peak / statistics.median(earlier)
+    if rise >= _ALARMING_RISE:
+        reason += f" It reads at least {rise:.1f} times its usual level, which may be a real fault."
+        advice = "Inspect the gearbox and the sensor before the next flight"
+        evidence["Level against usual"] = f"at least {rise:.1f} times"
+    shown = measured[max(episode[0] - _CHART_POINTS, 0) : episode[-1] + settings.clear_after + 1]
+    return Finding(
+        aircraft=first.aircraft,
+        subject=f"{gearbox} {device}",
+        level="red" if rise >= _ALARMING_RISE else "amber",
+        first_seen=first.timestamp,
+        last_seen=last.timestamp,
+        reason=reason,
+        advice=advice,
+        ended="cleared" if is_over else None,
+        cause="sensor",
+        severity=max(rise / _ALARMING_RISE, 1),
+        evidence=evidence,
+        charts=[] if is_over else [_chart(channel, device, shown)],
+    )
+
+
+def _level(acquisition: Acquisition, channel: str) -> float | None:
+    if acquisition.summary is None:
+        return None
+    summary = acquisition.summary
+    return summary.speed_rpm if channel == TACHOMETER else summary.levels.get(channel)
+
+
+def _good_level(acquisition: Acquisition, channel: str) -> float | None:
+    return None if channel in acquisition.faults else _level(acquisition, channel)
+
+
+def _chart(channel: str, device: str, shown: Sequence[Acquisition]) -> Chart:
+    times = np.array([each.timestamp for each in shown], dtype="datetime64[s]")
+    levels = np.array([_level(each, channel) or 0 for each in shown])
+    is_bad = np.array([channel in each.faults for each in shown])
+    good, bad = (
+        at[thinned(levels[at], _CHART_POINTS)] for at in map(np.flatnonzero, (~is_bad, is_bad))
+    )
+    return Chart(
+        title=f"Acquisitions of the {device}",
+        x_label="Time (UTC)",
+        y_label="Speed (rpm; 0: unknown)" if channel == TACHOMETER else "RMS (0: none)",
+        lines=[
+            Line(label="Used", x=times[good], y=levels[good], style="points"),
+            Line(label="Withheld", x=times[bad], y=levels[bad], role="alarm", style="points"),
+        ],
+        is_time_axis=True,
+    )
+
+
+def coverage(
+    history: GearboxHistory, aircraft: str, model: GearboxModel, unlearned: dict[str, str]
+) -> Iterator[Coverage]:
+    """Each part is judged by the newest operation. ``unlearned`` says why a shaft has no model."""
+    acquisitions, gearbox = history.by_aircraft.get(aircraft, []), history.description
+    if gearbox is None:
+        problem = acquisitions[-1].problem or ""
+        yield Coverage(
+            aircraft=aircraft, subject=history.name, status="not_assessed", detail=problem
+        )
+        return
+    for part in (None, *gearbox.parts):
+        component = gearbox.component(history.name, part) if part else history.name
+        sensors = gearbox.sensors_of(part) if part else list(gearbox.sensors)
+        usable = (
+            each for each in reversed(acquisitions) if not _why_unread(each, component, sensors)
+        )
+        latest = next(usable, None)
+        known = {
+            "aircraft": aircraft,
+            "subject": component,
+            "last_data": latest and latest.timestamp,
+        }
+        if not acquisitions:
+            yield Coverage(**known, status="no_data", detail="no manifest lists an acquisition")
+        elif latest is None or latest.operation != acquisitions[-1].operation:
+            why = _why_unread(acquisitions[-1], component, sensors)
+            yield Coverage(**known, status="not_assessed", detail=f"newest acquisition: {why}")
+        elif part in gearbox.gears and (shaft := gearbox.gears[part].shaft) not in model.shafts:
+            detail = f"no VAR_STD yet: {unlearned.get(shaft, 'the pinned model lacks its shaft')}"
+            yield Coverage(**known, status="learning", detail=detail)
+        else:
+            lost = [sensor for sensor in sensors if sensor in latest.faults]
+            detail = f"without {listing(lost)}" if lost else ""
+            yield Coverage(**known, status="monitored", detail=detail)
+
+
+def _why_unread(acquisition: Acquisition, component: str, sensors: Sequence[str]) -> str | None:
+    if acquisition.summary is None or acquisition.problem:
+        return acquisition.problem
+    if all(sensor in acquisition.faults for sensor in sensors):
+        return "none of its sensors worked"
+    return acquisition.summary.skipped.get(component)

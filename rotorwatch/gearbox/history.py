@@ -1,0 +1,156 @@
+"""What an acquisition owes to earlier ones. Nothing here looks at a later acquisition."""
+
+import datetime as dt
+import statistics
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from rotorwatch.gearbox.baseline import GearboxModel
+from rotorwatch.gearbox.description import Gearbox
+from rotorwatch.gearbox.measurement import Measurement, Reading, Summary
+from rotorwatch.gearbox.quality import ChannelFault
+from rotorwatch.gearbox.settings import Settings
+from rotorwatch.history import RENEWING_EVENTS
+
+SeriesKey = tuple[str, str, str]
+"""Component, indicator and sensor."""
+
+
+class Event(NamedTuple):
+    """An entry in the maintenance record."""
+
+    component: str
+    event: str
+    timestamp: dt.datetime
+    onset: dt.datetime | None = None
+
+
+@dataclass(eq=False)
+class Acquisition:
+    aircraft: str
+    operation: str
+    timestamp: dt.datetime
+    source: str
+    """Identifies its samples."""
+    serial: str | None = None
+    summary: Summary | None = None
+    problem: str | None = None
+    """Why it has no summary, or only one from before its file or its description changed."""
+    rescaling: dict[SeriesKey, float] = field(default_factory=dict)
+    """Turns NA4 and NB4 against its own variance into NA4 and NB4 against the healthy one."""
+
+    @property
+    def faults(self) -> dict[str, ChannelFault]:
+        return self.summary.faults if self.summary else {}
+
+    def readings(self, measurement: Measurement, model: GearboxModel) -> Iterator[Reading]:
+        """Its final readings, with ``VAR_STD``, and without those of any channel found dead."""
+        for reading in measurement.readings:
+            if reading.sensor not in self.faults:
+                yield reading._replace(value=reading.value * self.rescaling.get(reading[:3], 1))
+        for name, residual in measurement.residuals.items():
+            shaft = model.shafts.get(name)
+            if not shaft or self.timestamp <= shaft.learned_until:
+                continue
+            if residual.sensors == shaft.sensors and self.faults.keys().isdisjoint(shaft.sensors):
+                spreads = zip(shaft.sensors, shaft.spread(residual.average).tolist(), strict=True)
+                for sensor, spread in spreads:
+                    yield from (Reading(gear, "VAR_STD", sensor, spread) for gear in residual.gears)
+
+
+@dataclass(eq=False)
+class GearboxHistory:
+    """One gearbox's acquisitions across the aircraft of a type, in order of time."""
+
+    type: str
+    name: str
+    description: Gearbox | None
+    acquisitions: list[Acquisition] = field(default_factory=list)
+    events: dict[str, list[Event]] = field(default_factory=dict)
+    """By aircraft, in order of time."""
+
+    @cached_property
+    def by_aircraft(self) -> dict[str, list[Acquisition]]:
+        grouped = defaultdict(list)
+        for acquisition in self.acquisitions:
+            grouped[acquisition.aircraft].append(acquisition)
+        return dict(grouped)
+
+    def mark_quiet_channels(self, settings: Settings) -> None:
+        """A cut cable still gives the amplifier's hiss. Only the usual level shows it is dead."""
+        early: dict[str, list[float]] = defaultdict(list)
+        usual: dict[str, float] = {}
+        for acquisition in self.acquisitions:
+            for sensor, level in acquisition.summary.levels.items() if acquisition.summary else ():
+                if sensor in acquisition.faults:
+                    continue
+                if level < settings.dead_level * usual.get(sensor, 0):
+                    detail = f"its level is {level / usual[sensor]:.1%} of what is usual"
+                    acquisition.faults[sensor] = ChannelFault("dead", detail)
+                elif len(early[sensor]) < settings.baseline_acquisitions:
+                    early[sensor].append(level)
+                    usual[sensor] = statistics.median_low(early[sensor])
+
+    def rescale_moments(self, settings: Settings) -> None:
+        """NA4 and NB4 divide by the median variance of the installed part's first acquisitions.
+
+        A mean over the whole run, as first published, would grow with a fault and so hide it.
+        """
+        for aircraft, acquisitions in self.by_aircraft.items():
+            early: dict[tuple[object, ...], list[float]] = defaultdict(list)
+            renewals: dict[str, list[dt.datetime]] = {}
+            serial, swaps = None, 0
+            for acquisition in acquisitions:
+                swaps += bool(serial and acquisition.serial and acquisition.serial != serial)
+                serial = acquisition.serial or serial
+                for own in acquisition.summary.variances if acquisition.summary else ():
+                    if own.sensor in acquisition.faults or own.value <= 0:
+                        continue
+                    if own.component not in renewals:
+                        events = self._renewals(aircraft, [own.component])
+                        renewals[own.component] = [event.timestamp for event in events]
+                    renewed = bisect_left(renewals[own.component], acquisition.timestamp)
+                    healthy = early[own[:3], swaps, renewed]
+                    if len(healthy) < settings.baseline_acquisitions:
+                        healthy.append(own.value)
+                    acquisition.rescaling[own[:3]] = (own.value / statistics.median(healthy)) ** 2
+
+    def baseline_candidates(self, shaft: str) -> Iterator[Acquisition]:
+        """Acquisitions in which a shaft's sensors all worked, and no recorded fault had begun."""
+        assert self.description
+        sensors = self.description.sensors_of(shaft)
+        gears = [self.description.component(self.name, g) for g in self.description.gears_on(shaft)]
+        parts = [self.description.component(self.name, shaft), *gears]
+        faulty = {aircraft: self._faulty_spans(aircraft, parts) for aircraft in self.by_aircraft}
+        for each in self.acquisitions:
+            if (
+                each.summary
+                and not each.summary.skipped.keys() >= set(gears)
+                and each.faults.keys().isdisjoint(sensors)
+                and not any(start <= each.timestamp <= end for start, end in faulty[each.aircraft])
+            ):
+                yield each
+
+    def _renewals(self, aircraft: str, components: Collection[str]) -> list[Event]:
+        names = {name.lower() for name in (self.name, *components)}
+        return [
+            event
+            for event in self.events.get(aircraft, ())
+            if event.event in RENEWING_EVENTS and event.component.lower() in names
+        ]
+
+    def _faulty_spans(
+        self, aircraft: str, components: Sequence[str]
+    ) -> list[tuple[dt.datetime, dt.datetime]]:
+        """From each fault's onset; without one, the second half of the part's recorded life."""
+        spans, installed = [], self.by_aircraft[aircraft][0].timestamp
+        for event in self._renewals(aircraft, components):
+            if event.event != "replacement":
+                midlife = installed + (event.timestamp - installed) / 2
+                spans.append((event.onset or midlife, event.timestamp))
+            installed = max(installed, event.timestamp)
+        return spans

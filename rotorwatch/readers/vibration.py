@@ -1,0 +1,229 @@
+"""Reads raw vibration: delimited text, Parquet, WAV, MAT and NPZ, each known by its content."""
+
+import io
+import math
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from rotorwatch.errors import InputError, explain
+from rotorwatch.readers.archives import check_unpacked_size, unpack
+from rotorwatch.readers.tables.header import name_key
+from rotorwatch.readers.vibration_text import read_text
+from rotorwatch.settings.shared import IngestSettings
+from rotorwatch.wording import count, listing
+
+_NPY, _PARQUET, _MAT, _ZIP = b"\x93NUMPY", b"PAR1", b"MATLAB", b"PK\x03\x04"
+_WAV = (b"RIFF", b"RIFX", b"RF64")
+_RATE_NAMES = ("sampleratehz", "samplerate", "samplingrate", "fs")
+_MAT_NUMBERS = ("double", "single", "int", "uint", "logical")
+_BYTES_PER_SAMPLE = 8
+
+
+@dataclass
+class RawFile:
+    """The samples in a file. An array's last axis is time; one before it counts acquisitions."""
+
+    numbered: list[np.ndarray | None] = field(default_factory=list)
+    named: dict[str, np.ndarray] = field(default_factory=dict)
+    sample_rate_hz: float | None = None
+    matrix: np.ndarray | None = None
+    """A two-dimensional array: channels, unless a record is asked for."""
+    why_unnumbered: str = ""
+
+    def channels(
+        self, wanted: Mapping[str, int | str], record: int | None = None
+    ) -> dict[str, np.ndarray]:
+        """The samples of each wanted channel. Channels and records count from 1."""
+        return {name: _record(self._find(at, record), record) for name, at in wanted.items()}
+
+    def _find(self, channel: int | str, record: int | None) -> np.ndarray:
+        if isinstance(channel, str):
+            if channel in self.named:
+                return self.named[channel]
+            for name, samples in self.named.items():
+                without_unit = re.split(r"[(\[]", name)[0]
+                if name_key(channel) in (name_key(name), name_key(without_unit)):
+                    return samples
+            held = f"it has {listing(self.named, 8)}" if self.named else "give channels by number"
+            raise InputError(f"it has no channel called {channel!r}; {held}")
+        numbered = self.numbered
+        if self.matrix is not None:
+            numbered = list(_time_last(self.matrix)) if record is None else [self.matrix]
+        if channel > len(numbered):
+            held = self.why_unnumbered or f"it has {count(len(numbered), 'channel')}"
+            raise InputError(f"it has no channel {channel}; {held}")
+        if (found := numbered[channel - 1]) is None:
+            raise InputError(f"channel {channel} holds no numbers")
+        return found
+
+
+def read_raw(
+    path: Path, settings: IngestSettings | None = None, part: str | None = None
+) -> RawFile:
+    """``part`` chooses a file in a zip archive, or an array in an NPZ or MAT file."""
+    settings = settings or IngestSettings()
+    members = dict(unpack(path, settings))
+    with _as_damage():
+        if members and all(content.startswith(_NPY) for content in members.values()):
+            arrays = {n.removesuffix(".npy"): _read_npy(c) for n, c in members.items()}
+            return _from_arrays(arrays, part)
+        if "" not in members:
+            members, part = {"": _choose_member(members, part)}, None
+        content = members[""]
+        if content.startswith(_MAT):
+            return _from_arrays(_read_mat(content, settings), part)
+        if content.startswith(_WAV):
+            return _read_wav(content)
+        if content.startswith(_PARQUET):
+            return _from_columns(_read_parquet(content, settings))
+        return _from_columns(read_text(content, settings))
+
+
+def check_raw(path: Path, settings: IngestSettings) -> None:
+    """Refuse a file whose header shows it cut short or too large, without reading its samples."""
+    size = path.stat().st_size
+    with path.open("rb") as file, _as_damage():
+        head = file.read(128)
+        if not head:
+            raise InputError("it is empty")
+        if head.startswith(_ZIP):
+            with zipfile.ZipFile(file) as archive:
+                check_unpacked_size(sum(each.file_size for each in archive.infolist()), settings)
+        elif head.startswith(_PARQUET):
+            _check_parquet(pq.read_metadata(file), settings)
+        elif head.startswith(_MAT):
+            _mat_variables(file, settings)
+        elif head.startswith(b"RIFF") and size < int.from_bytes(head[4:8], "little") < 2**32 - 1:
+            raise EOFError("it is shorter than its header says")
+
+
+@contextmanager
+def _as_damage() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # each library has its own dozen ways to refuse a damaged file
+        raise InputError(f"it is damaged or only partly copied ({explain(error)})") from error
+
+
+def _choose_member(members: Mapping[str, bytes], part: str | None) -> bytes:
+    chosen = [name for name in members if part in (None, name, PurePosixPath(name).name)]
+    if len(chosen) != 1:
+        held = listing(members) or "nothing"
+        raise InputError(f"the archive holds {held}; name one file in the manifest's column part")
+    return members[chosen[0]]
+
+
+def _read_npy(content: bytes) -> np.ndarray | None:
+    """A view of the bytes, so that a header cannot claim memory. Objects are never unpickled."""
+    stream, npy = io.BytesIO(content), np.lib.format
+    is_first_version = npy.read_magic(stream) == (1, 0)
+    read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+    shape, is_fortran, dtype = read_header(stream)
+    if dtype.kind not in "biuf":
+        return None
+    samples = np.frombuffer(content, dtype, math.prod(shape), stream.tell())
+    return samples.reshape(shape, order="F" if is_fortran else "C")
+
+
+def _mat_variables(file: io.BufferedIOBase, settings: IngestSettings) -> list[str]:
+    from scipy.io import whosmat
+
+    try:
+        listed = [each for each in whosmat(file) if each[2].startswith(_MAT_NUMBERS)]
+    except NotImplementedError:
+        raise InputError("it is a version 7.3 MAT file; save it with -v7") from None
+    check_unpacked_size(_BYTES_PER_SAMPLE * sum(math.prod(each[1]) for each in listed), settings)
+    return [each[0] for each in listed]
+
+
+def _read_mat(content: bytes, settings: IngestSettings) -> dict[str, np.ndarray | None]:
+    from scipy.io import loadmat
+
+    names = _mat_variables(io.BytesIO(content), settings)
+    variables = loadmat(io.BytesIO(content), variable_names=names)
+    return {name: variables[name] for name in names if variables[name].dtype.kind in "biuf"}
+
+
+def _from_arrays(arrays: Mapping[str, np.ndarray | None], part: str | None) -> RawFile:
+    raw = RawFile()
+    for name, array in arrays.items():
+        if array is not None and array.size > 1:
+            raw.named[name] = array.ravel() if array.ndim == 2 and 1 in array.shape else array
+        elif array is not None and array.size and name_key(name) in _RATE_NAMES:
+            raw.sample_rate_hz = float(array.item()) if 0 < array.item() < math.inf else None
+    if not raw.named:
+        raise InputError("it holds no array of numbers; structures and objects are not read")
+    if part is not None and part not in raw.named:
+        raise InputError(f"it has no array called {part!r}; it has {listing(raw.named, 8)}")
+    blocks = [part] if part else [n for n, a in raw.named.items() if a.ndim > 1] or list(raw.named)
+    if len(blocks) > 1:
+        raw.why_unnumbered = f"name the channels, or one of {listing(blocks)} in the column part"
+    elif (block := raw.named[blocks[0]]).ndim == 2:
+        raw.matrix = block
+    elif block.ndim == 1:
+        raw.numbered = [block]
+    else:
+        raw.numbered = list(_time_last(block).swapaxes(0, 1))
+    return raw
+
+
+def _time_last(array: np.ndarray) -> np.ndarray:
+    return array.mT if array.shape[-2] > array.shape[-1] else array
+
+
+def _record(samples: np.ndarray, record: int | None) -> np.ndarray:
+    records = samples[None] if samples.ndim == 1 else samples
+    held = count(len(records), "acquisition")
+    if records.ndim > 2:
+        raise InputError("its array has too many dimensions for one channel")
+    if record is None and len(records) > 1:
+        raise InputError(f"it holds {held}; give record, or count and interval_s, in the manifest")
+    if (record or 1) > len(records):
+        raise InputError(f"it has no record {record}; it holds {held}")
+    return records[(record or 1) - 1]
+
+
+def _read_wav(content: bytes) -> RawFile:
+    from scipy.io import wavfile
+
+    with warnings.catch_warnings(action="ignore"):
+        warnings.filterwarnings("error", "Reached EOF")
+        rate, samples = wavfile.read(io.BytesIO(content))
+    if samples.dtype.kind in "iu":
+        half_range = 2.0 ** (8 * samples.dtype.itemsize - 1)
+        samples = samples / half_range - (samples.dtype.kind == "u")
+    return RawFile(list(np.atleast_2d(samples.T)), sample_rate_hz=float(rate))
+
+
+def _check_parquet(metadata: pq.FileMetaData, settings: IngestSettings) -> None:
+    check_unpacked_size(metadata.num_rows * metadata.num_columns * _BYTES_PER_SAMPLE, settings)
+
+
+def _read_parquet(
+    content: bytes, settings: IngestSettings
+) -> list[tuple[list[str], np.ndarray | None]]:
+    file = pq.ParquetFile(pa.BufferReader(content))
+    _check_parquet(file.metadata, settings)
+    kinds = (pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean)
+    numeric = [each.name for each in file.schema_arrow if any(kind(each.type) for kind in kinds)]
+    table = file.read(numeric, use_threads=False)
+    samples = {name: table[name].cast(pa.float64(), safe=False).to_numpy() for name in numeric}
+    return [([name], samples.get(name)) for name in file.schema_arrow.names]
+
+
+def _from_columns(columns: list[tuple[list[str], np.ndarray | None]]) -> RawFile:
+    named = {
+        name: samples for names, samples in columns if samples is not None for name in names if name
+    }
+    return RawFile([samples for _, samples in columns], named)

@@ -1,0 +1,150 @@
+"""Reads columns of samples from delimited text, with or without a header."""
+
+import io
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from rotorwatch.arrays import Floats
+from rotorwatch.errors import InputError
+from rotorwatch.readers.encodings import to_utf8
+from rotorwatch.readers.tables.grid import quoted
+from rotorwatch.readers.tables.header import check_width
+from rotorwatch.settings.shared import IngestSettings
+from rotorwatch.wording import count
+
+_HEAD_BYTES = 2**17
+_HEAD_LINES = 400
+_BLANKS = " "
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)
+_MISSING = ["", "NA", "N/A", "#N/A", "null", "NULL"]
+
+
+@dataclass(frozen=True)
+class _Dialect:
+    delimiter: str
+    decimal: str
+    header: list[list[str]]
+    """The rows above the samples that have a cell for each column: names, and perhaps units."""
+    skipped_lines: int
+    width: int
+    numeric: list[int]
+
+
+def read_text(content: bytes, settings: IngestSettings) -> list[tuple[list[str], Floats | None]]:
+    """Each column's possible names, and its samples; ``None`` for a column of text."""
+    content, _ = to_utf8(content, settings.encoding)
+    if b"\0" in content[:_HEAD_BYTES]:
+        raise InputError("it is not delimited text, Parquet, WAV, MAT or NPZ")
+    if b"\n" not in content[:_HEAD_BYTES]:
+        content = content.replace(b"\r", b"\n")
+    dialect = _detect(content, settings)
+    body = content.split(b"\n", dialect.skipped_lines)[-1]
+    try:
+        columns = _parse(body, dialect)
+    except pa.ArrowInvalid as error:
+        raise InputError(_first_bad_line(body, dialect) or f"it is damaged ({error})") from error
+    length = len(columns[0])
+    if all(np.isnan(column[-1]) for column in columns):  # a spreadsheet's empty last rows
+        length = int(np.flatnonzero(~np.isnan(columns).all(axis=0)).max(initial=-1)) + 1
+    samples = {at: column[:length] for at, column in zip(dialect.numeric, columns, strict=True)}
+    return [([row[at] for row in dialect.header], samples.get(at)) for at in range(dialect.width)]
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == _BLANKS:
+        return [cell.strip('"') for cell in line.split()]
+    between_cells = re.escape(delimiter) + ('(?=(?:[^"]*"[^"]*")*[^"]*$)' if '"' in line else "")
+    return [cell.strip().strip('"') for cell in re.split(between_cells, line)]
+
+
+def _detect(content: bytes, settings: IngestSettings) -> _Dialect:
+    """A row well inside the file shows its shape. The samples start at the first row like it."""
+    lines = content[:_HEAD_BYTES].decode(errors="replace").split("\n")
+    lines = lines[: -1 if len(content) > _HEAD_BYTES else None][:_HEAD_LINES]
+    recent = [line for line in lines if re.search(r"\d", line)][-20:]
+    if not recent:
+        raise InputError("it holds no rows of numbers")
+    model = max(recent, key=len)
+    has_decimal_commas = settings.decimal == "," or re.search(r",\d+([eE]\S+)? +[-+\d]", model)
+    marks = ";\t|" if has_decimal_commas and "." not in model else ";\t|,"
+    delimiter = next((mark for mark in marks if mark in model), _BLANKS)
+    width = len(_cells(model, delimiter))
+    check_width(width, settings)
+    sample = [cells for line in recent if len(cells := _cells(line, delimiter)) == width]
+    numeric = [at for at in range(width) if any(_NUMBER.fullmatch(row[at]) for row in sample)]
+    if not numeric:
+        raise InputError("it holds no rows of numbers")
+
+    header: list[list[str]] = []
+    counting = ([str(n) for n in range(width)], [str(n + 1) for n in range(width)])
+    for number, line in enumerate(lines):
+        cells = _cells(line.lstrip("#%"), delimiter)
+        if len(cells) != width or not any(cells):
+            continue
+        is_counted_header = not header and width > 1 and cells in counting
+        if not is_counted_header and not line.startswith(("#", "%")) and _is_data(cells, numeric):
+            decimal = "," if any("," in row[at] for row in sample for at in numeric) else "."
+            return _Dialect(delimiter, decimal, header, number, width, numeric)
+        header.append(cells)
+    raise InputError("it holds no rows of numbers")
+
+
+def _is_data(cells: list[str], numeric: list[int]) -> bool:
+    return all(cells[at] in _MISSING or _NUMBER.fullmatch(cells[at]) for at in numeric)
+
+
+def _parse(body: bytes, dialect: _Dialect) -> list[Floats]:
+    delimiter, source = dialect.delimiter, pa.py_buffer(body)
+    if delimiter == _BLANKS:
+        delimiter, source = "\t", _with_tabs(body, dialect.width)
+    names = [str(at) for at in range(dialect.width)]
+    wanted = [names[at] for at in dialect.numeric]
+    table = csv.read_csv(
+        source,
+        csv.ReadOptions(column_names=names, use_threads=False),
+        csv.ParseOptions(delimiter=delimiter),
+        csv.ConvertOptions(
+            column_types=dict.fromkeys(wanted, pa.float64()),
+            include_columns=wanted,
+            null_values=_MISSING,
+            decimal_point=dialect.decimal,
+        ),
+    )
+    return [column.to_numpy() for column in table.columns]
+
+
+def _with_tabs(body: bytes, width: int) -> pa.Buffer:
+    """Arrow parses numbers quickest, but needs exactly one mark between them."""
+    line = body[: body.find(b"\n") + 1]
+    if line and len(body) % len(line) == 0:
+        # Recorders mostly write fields of fixed width, where one stride places every tab.
+        rows = np.frombuffer(body, np.uint8).reshape(-1, len(line))
+        gaps = [found.end() for found in re.finditer(rb"\S+", line)][: width - 1]
+        if (rows[:, [*gaps, -1]] == [ord(" ")] * len(gaps) + [ord("\n")]).all():
+            rows = rows.copy()
+            rows[:, gaps] = ord("\t")
+            return pa.py_buffer(rows)
+    lines = pc.split_pattern(pa.array([body], pa.large_binary()), b"\n").flatten()
+    cells = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines.cast(pa.large_string())))
+    tab, newline = (pa.scalar(mark, pa.large_string()) for mark in "\t\n")
+    joined = pc.binary_join(cells, tab)
+    return pc.binary_join(pa.LargeListArray.from_arrays([0, len(joined)], joined), newline)[
+        0
+    ].as_buffer()
+
+
+def _first_bad_line(body: bytes, dialect: _Dialect) -> str | None:
+    for number, line in enumerate(io.BytesIO(body), start=dialect.skipped_lines + 1):
+        text = line.decode(errors="replace").strip("\r\n ")
+        cells = _cells(text, dialect.delimiter)
+        if text and len(cells) != dialect.width:
+            found = count(len(cells), "cell")
+            return f"line {number:,} has {found}, where the others have {dialect.width}"
+        if text and not _is_data(cells, dialect.numeric):
+            return f"line {number:,} is not all numbers: {quoted(text)}"
+    return None

@@ -1,0 +1,21 @@
+CREATE OR REPLACE VIEW vibration_acquisitions AS FROM store.vibration_acquisitions;
+
+CREATE OR REPLACE VIEW vibration_faults AS FROM store.vibration_faults;
+
+CREATE OR REPLACE VIEW gearbox_baselines AS FROM store.gearbox_baselines;
+
+-- One row for each acquisition that a manifest lists. The later row wins.
+CREATE OR REPLACE VIEW store.vibration_listed AS
+WITH stepped AS (
+    SELECT *, unnest(range(coalesce(count, 1))) AS step FROM store.vibration_manifest
+),
+timed AS (
+    SELECT * EXCLUDE (count, interval_s, step) REPLACE (
+        timestamp + to_microseconds(round(step * coalesce(interval_s, 0) * 1e6)::BIGINT) AS timestamp,
+        CASE WHEN count > 1 THEN coalesce(record, 1) + step ELSE record END AS record
+    )
+    FROM stepped
+)
+SELECT * REPLACE (coalesce(operation, timestamp::VARCHAR) AS operation)
+FROM timed
+QUALIFY row_number() OVER (PARTITION BY aircraft, timestamp, gearbox ORDER BY file_id DESC, line DESC) = 1;
