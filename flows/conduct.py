@@ -16,13 +16,14 @@ from prefect.states import Failed
 
 from rotorwatch.errors import ConfigurationError, RotorwatchError, explain
 from rotorwatch.settings.load import Overrides, WorkspaceSettings
+from rotorwatch.settings.shared import AlertSettings
 from rotorwatch.tasks import bookkeeping
+from rotorwatch.tasks.alerts import notify, update_alerts
 from rotorwatch.tasks.analysis import analyse
+from rotorwatch.tasks.report import report_abandoned, report_morning
 from rotorwatch.tasks.run import Run, RunSummary, Step, StepStatus
 from rotorwatch.warehouse.draft import drafting, turn_to_write
 from rotorwatch.workspace import Workspace
-
-log = logging.getLogger(__name__)
 
 
 class RunFailedError(RotorwatchError):
@@ -44,26 +45,55 @@ def conducting(
     inbox: Path | None = None,
     reads_inbox: bool = False,
     is_tracked: bool = True,
+    is_reported: bool = False,
     as_of: dt.date | None = None,
     retrain: bool = False,
     overrides: Overrides | None = None,
 ) -> Iterator[Run]:
-    """The run, with a draft warehouse that is published when the block ends without an error."""
+    """The run, with a draft warehouse that is published when the block ends without an error.
+
+    A run that ``is_reported`` ends by updating the alerts and writing the morning report.
+    """
     space = Workspace.at(workspace)
     with _logging_to_prefect(), turn_to_write(space):
-        settings = WorkspaceSettings.load(space.settings_file, overrides)
-        run = Run(flow, space, settings, as_of=as_of, retrain=retrain)
+        run = Run(flow, space, WorkspaceSettings.defaults(), as_of=as_of, retrain=retrain)
         try:
+            run.configure(WorkspaceSettings.load(space.settings_file, overrides))
             with drafting(space):
                 run.inbox = bookkeeping.find_inbox(run, inbox) if reads_inbox else None
                 bookkeeping.begin_records(run, is_tracked=is_tracked)
                 yield run
-                bookkeeping.close_tracking(run)
-                bookkeeping.finish_records(run)
-        except BaseException:
-            run.tracker.finish(has_failed=True)
+                _wind_up(run, is_reported=is_reported)
+        except BaseException as error:
+            _abandon(run, error, is_reported=is_reported)
             raise
+        if is_reported:
+            notify(run)
+        run.tracker.finish(has_failed=bool(run.summary.failures))
         bookkeeping.publish_artifact(run.summary)
+
+
+def _wind_up(run: Run, *, is_reported: bool) -> None:
+    if is_reported:
+        attempt(run, "alerts", update_alerts)
+    bookkeeping.close_tracking(run)
+    bookkeeping.finish_records(run)
+    if is_reported:
+        # The report reads the records, and then its own step joins them.
+        attempt(run, "report", report_morning)
+        bookkeeping.finish_records(run)
+
+
+def _abandon(run: Run, error: BaseException, *, is_reported: bool) -> None:
+    """Nothing of the run is kept. Say so wherever we still can, without hiding the error."""
+    run.tracker.finish(has_failed=True)
+    note_unexpected(run.workspace, error)
+    if is_reported and not run.is_replay and isinstance(error, Exception):
+        run.summary.steps.append(Step("night", StepStatus.FAILED, [explain(error)]))
+        with suppress(Exception):
+            notify(run)
+        with suppress(Exception):
+            report_abandoned(run.workspace, run.settings.of(AlertSettings), explain(error))
 
 
 def require(run: Run, task: Task[..., Step], *arguments: Any) -> None:
@@ -113,7 +143,7 @@ def run_one_analysis(
 ) -> RunSummary:
     """An analysis's own flow: it works on what is loaded, with ``changes`` to its settings."""
     with conducting(
-        name, workspace, as_of=as_of, retrain=retrain, overrides={name: changes}
+        name, workspace, is_reported=True, as_of=as_of, retrain=retrain, overrides={name: changes}
     ) as run:
         attempt(run, name, analyse, name)
     return conclude(run)

@@ -22,6 +22,7 @@ def nightly(
     alpha: float | None = None,
     pca_cutoff: float | None = None,
     trimming: float | None = None,
+    false_alarm_rate: float | None = None,
     retrain: bool = False,
 ) -> RunSummary:
     """Load the inbox, run every analysis, update the alerts and write the morning report.
@@ -34,15 +35,22 @@ def nightly(
         alpha: The most that a flight state raises a threshold. Empty: as in the settings.
         pca_cutoff: The percentile past which a flight state is unusual. Empty: as in the settings.
         trimming: The percentile that the density filter keeps. Empty: as in the settings.
+        false_alarm_rate: The share of sound operations that may alarm. Empty: as in the settings.
         retrain: Train every model again, even if nothing is new.
     """
     analyses = select_analyses(only)
-    thresholds = {"alpha": alpha, "pca_cutoff": pca_cutoff, "trimming": trimming}
+    thresholds = {
+        "alpha": alpha,
+        "pca_cutoff": pca_cutoff,
+        "trimming": trimming,
+        "false_alarm_rate": false_alarm_rate,
+    }
     with conducting(
         "nightly",
         workspace,
         inbox=inbox,
         reads_inbox=True,
+        is_reported=True,
         as_of=as_of,
         retrain=retrain,
         overrides={"thresholds": thresholds},

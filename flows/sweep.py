@@ -18,6 +18,7 @@ def sweep(
     pca_cutoff: list[float] | None = None,
     trimming: list[float] | None = None,
     alpha: list[float] | None = None,
+    false_alarm_rate: list[float] | None = None,
     as_of: dt.date | None = None,
 ) -> RunSummary:
     """Measure IAC and BAR over a grid of settings; with none, the paper's one-at-a-time table.
@@ -27,10 +28,17 @@ def sweep(
         pca_cutoff: Percentiles past which a flight state is unusual.
         trimming: Percentiles that the density filter keeps.
         alpha: Values for the most that a flight state raises a threshold.
+        false_alarm_rate: Rates to calibrate the conditioned method to.
         as_of: Use nothing after the end of this UTC day.
     """
     with conducting("sweep", workspace, as_of=as_of) as run:
         base = run.settings.of(Settings)
-        trials = plan_trials(base, pca_cutoff=pca_cutoff, trimming=trimming, alpha=alpha)
+        trials = plan_trials(
+            base,
+            pca_cutoff=pca_cutoff,
+            trimming=trimming,
+            alpha=alpha,
+            false_alarm_rate=false_alarm_rate,
+        )
         attempt(run, "sweep", sweep_settings, trials)
     return conclude(run)

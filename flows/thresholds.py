@@ -16,6 +16,7 @@ def thresholds(
     alpha: float | None = None,
     pca_cutoff: float | None = None,
     trimming: float | None = None,
+    false_alarm_rate: float | None = None,
 ) -> RunSummary:
     """Fit and judge every threshold method on the data already loaded.
 
@@ -25,7 +26,14 @@ def thresholds(
         alpha: The most that a flight state raises a threshold. Empty: as in the settings.
         pca_cutoff: The percentile past which a flight state is unusual. Empty: as in the settings.
         trimming: The percentile that the density filter keeps. Empty: as in the settings.
+        false_alarm_rate: The share of sound operations that may alarm. Empty: as in the settings.
     """
     return run_one_analysis(
-        "thresholds", workspace, as_of=as_of, alpha=alpha, pca_cutoff=pca_cutoff, trimming=trimming
+        "thresholds",
+        workspace,
+        as_of=as_of,
+        alpha=alpha,
+        pca_cutoff=pca_cutoff,
+        trimming=trimming,
+        false_alarm_rate=false_alarm_rate,
     )

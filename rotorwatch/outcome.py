@@ -18,6 +18,10 @@ def _naive_utc(value: Any) -> Any:
     return value
 
 
+def _finite(value: Any) -> float:
+    return float(np.clip(np.nan_to_num(value, nan=1.0), -1e12, 1e12))
+
+
 Time = Annotated[dt.datetime, BeforeValidator(_naive_utc)]
 Level = Literal["amber", "red"]
 Cause = Literal["component", "sensor"]
@@ -44,7 +48,7 @@ class Finding(Content):
     ended: Literal["cleared", "maintained"] | None = None
     """Unset while the newest data still shows it. A past event that needs a look stays unset."""
     cause: Cause = "component"
-    severity: float = 1.0
+    severity: Annotated[float, BeforeValidator(_finite)] = 1.0
     """The evidence as a multiple of its limit. It ranks alerts, and tells when one worsens."""
     is_single_event: bool = False
     """A thing that happened, such as one odd takeoff, and not a condition that goes on."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.arrays import Floats, Ints, run_starts
+from rotorwatch.arrays import Floats, Ints, run_starts, true_runs
 from rotorwatch.history import ComponentHistory
 from rotorwatch.wording import count, figure
 
@@ -13,6 +13,8 @@ MIN_REPEATS = 8
 MAX_CHANCE = 1e-9
 """A run of one value is a fault when a working sensor would give it less often than this."""
 MIN_SILENT_OPERATIONS = 5
+COLLAPSED_SHARE = 0.05
+"""A level under this share of its usual low readings is a loose or dead sensor's noise floor."""
 _RECENT_OPERATIONS = 5
 
 
@@ -22,7 +24,7 @@ class QualityFlag:
     component: str
     indicator: str | None
     flag: str
-    """``stuck``, ``dead`` (reads zero, or has stopped reporting) or ``no_flight_state``."""
+    """``stuck``, ``dead`` (reads next to nothing, or has stopped) or ``no_flight_state``."""
     first_seen: np.datetime64
     last_seen: np.datetime64
     is_current: bool
@@ -35,7 +37,7 @@ def sensor_faults(history: ComponentHistory) -> list[QualityFlag]:
     return [
         flag
         for column in range(len(history.indicators))
-        for find in (_stuck_runs, _silences)
+        for find in (_stuck_runs, _collapses, _silences)
         for flag in find(history, column)
     ]
 
@@ -96,6 +98,31 @@ def _improbable_runs(values: Floats, lengths: Ints) -> Ints:
     overall = (lengths > 1).sum() / (len(lengths) + 1)
     repeat = np.where(others >= 5, np.maximum(by_value, overall), overall)
     return long[(lengths[long] - 1) * np.log(repeat) < np.log(MAX_CHANCE)]
+
+
+def _collapses(history: ComponentHistory, column: int) -> Iterator[QualityFlag]:
+    acquisitions, values = history.acquisitions, history.values[:, column]
+    lowest = np.nanmin(values)
+    if lowest < 0 or lowest >= COLLAPSED_SHARE * np.nanmean(values):
+        return
+    fleet_low = np.nanpercentile(values, 25)
+    for aircraft, span in acquisitions.spans.items():
+        own = _acquisitions_in(history, span)
+        rows = own.start + np.flatnonzero(~np.isnan(values[own]))
+        for start, stop in true_runs(values[rows] < COLLAPSED_SHARE * fleet_low):
+            level, before = values[rows[start:stop]], values[rows[:start]]
+            # One value repeated is reported as stuck; and a level often this low is no collapse.
+            if min(len(level), len(before)) < MIN_REPEATS or np.ptp(level[-MIN_REPEATS:]) == 0:
+                continue
+            if level.max() < COLLAPSED_SHARE * np.percentile(before, 10):
+                yield QualityFlag(
+                    aircraft, history.component, history.indicators[column], "dead",
+                    acquisitions.times[rows[start]], acquisitions.times[rows[stop - 1]],
+                    bool(stop == len(rows)),
+                    f"has fallen from about {figure(np.median(before), 3)} to "
+                    f"{figure(np.median(level), 3)} for {len(level):,} acquisitions in a row",
+                    slice(int(rows[start]), int(rows[stop - 1]) + 1),
+                )  # fmt: skip
 
 
 def _silences(history: ComponentHistory, column: int) -> Iterator[QualityFlag]:

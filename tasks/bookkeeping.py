@@ -80,12 +80,11 @@ def _begin_tracking(run: Run) -> None:
 
 
 def close_tracking(run: Run) -> None:
-    """End the MLflow run. Whatever kept MLflow from being used becomes a failed step."""
+    """Whatever kept MLflow from being used becomes a failed step."""
     with open_draft(run.workspace) as warehouse:
         fingerprint = warehouse.value("files.fingerprint")
     fingerprint += f"@{run.as_of}" if run.as_of else ""
     run.tracker.log_to_parent(TrackedRun("", tags={"data_fingerprint": fingerprint}))
-    run.tracker.finish(has_failed=bool(run.summary.failures))
     if run.tracker.problem:
         lines = [run.tracker.problem, "the results are stored, and are logged by the next run"]
         run.summary.steps.append(Step("mlflow", StepStatus.FAILED, lines))

@@ -79,13 +79,17 @@ class Run:
         as_of: dt.date | None = None,
         retrain: bool = False,
     ) -> None:
-        self.workspace, self.settings = workspace, settings
+        self.workspace = workspace
         self.as_of, self.retrain = as_of, retrain
         self.started_at = clock.now()
         self.id = f"{self.started_at:%Y%m%dT%H%M%S}-{secrets.token_hex(2)}"
         self.inbox: Path | None = None
         self.summary = RunSummary(self.id, flow, as_of)
-        self.tracker = Tracker(workspace, settings.of(TrackingSettings).experiment)
+        self.configure(settings)
+
+    def configure(self, settings: WorkspaceSettings) -> None:
+        self.settings = settings
+        self.tracker = Tracker(self.workspace, settings.of(TrackingSettings).experiment)
 
     @property
     def until(self) -> dt.datetime:

@@ -9,7 +9,7 @@ from rotorwatch.cli.prefect_session import prefect_session
 from rotorwatch.warehouse.draft import turn_to_write
 from rotorwatch.workspace import Workspace
 
-_SWEPT = ("pca_cutoff", "trimming", "alpha")
+_SWEPT = ("pca_cutoff", "trimming", "alpha", "false_alarm_rate")
 
 
 def run(given: Namespace) -> int:

@@ -5,6 +5,7 @@ import datetime as dt
 from collections.abc import Callable
 from pathlib import Path
 from pkgutil import resolve_name
+from typing import Any
 
 from rotorwatch import __version__
 from rotorwatch.analyses import ANALYSES
@@ -16,6 +17,21 @@ _EXIT_STATUS = (
 AddCommand = Callable[[str, str, str], argparse.ArgumentParser]
 
 
+class _Command(argparse.ArgumentParser):
+    """Takes options between its words, as in ``alerts --workspace DIR close 7``."""
+
+    _is_mixing = False
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        if self._is_mixing or "--" in args:
+            return super().parse_known_args(args, namespace)
+        self._is_mixing = True
+        try:
+            return self.parse_known_intermixed_args(args, namespace)
+        finally:
+            self._is_mixing = False
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="rotorwatch",
@@ -23,7 +39,9 @@ def build_parser() -> argparse.ArgumentParser:
         epilog=_EXIT_STATUS,
     )
     parser.add_argument("--version", action="version", version=f"rotorwatch {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(
+        title="commands", metavar="COMMAND", required=True, parser_class=_Command
+    )
 
     def add(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
@@ -61,7 +79,7 @@ def _add_flows(add: AddCommand) -> None:
     run.add_argument("--retrain", action="store_true", help="train again even if nothing is new")
 
     sweep = add("sweep", "flows:sweep", "measure IAC and BAR over a grid of settings")
-    for flag in ("--pca-cutoff", "--trimming", "--alpha"):
+    for flag in ("--pca-cutoff", "--trimming", "--alpha", "--false-alarm-rate"):
         run.add_argument(flag, type=float, metavar="X", help="for this run only")
         sweep.add_argument(
             flag, type=_numbers, nargs="+", action="extend", metavar="X", help="values for the grid"
@@ -75,7 +93,25 @@ def _add_flows(add: AddCommand) -> None:
 def _add_reading(add: AddCommand) -> None:
     query = add("query", "query:query", "run read-only SQL on the views; times are in UTC")
     query.add_argument("sql", metavar="SQL")
-    query.add_argument("--format", choices=("table", "csv", "json"), default="table")
+    add("report", "alerts:report", "write the morning report again, with the latest decisions")
+
+    alerts = add("alerts", "alerts:alerts", "list, acknowledge, watch and close alerts")
+    actions = ("list", "show", "acknowledge", "ack", "watch", "close", "reopen")
+    alerts.add_argument("action", nargs="?", choices=actions, default="list")
+    alerts.add_argument("ids", nargs="*", type=int, metavar="ID")
+    alerts.add_argument("--all", action="store_true", help="list closed and ended alerts too")
+    alerts.add_argument("--aircraft", help="list this aircraft's only")
+    alerts.add_argument("--finding", "--note", metavar="TEXT", help="what was found or decided")
+
+    models = add("models", "models:models", "list model versions; pin one, or go back to one")
+    models.add_argument("action", nargs="?", choices=("list", "pin", "unpin"), default="list")
+    models.add_argument("name", nargs="?", metavar="NAME")
+    models.add_argument("version", nargs="?", type=int, metavar="VERSION", help="default: newest")
+
+    for command in (alerts, models):
+        command.add_argument("--by", metavar="NAME", help="who decides; default: your login name")
+    for command in (query, alerts, models):
+        command.add_argument("--format", choices=("table", "csv", "json"), default="table")
 
 
 def _add_only(command: argparse.ArgumentParser) -> None:

@@ -40,6 +40,8 @@ class LoadReport:
     """One row for each rejected row; or, with a ``column_name``, for a cell of a loaded row."""
     notes: list[str] = field(default_factory=list)
     aircraft: list[str] = field(default_factory=list)
+    is_unterminated: bool = False
+    """Whether the text stops in the middle of a line."""
 
     @property
     def rows_rejected(self) -> int:

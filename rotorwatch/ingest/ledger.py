@@ -21,6 +21,7 @@ class Version:
     reading_digest: str | None
     status: str
     rows_loaded: int
+    is_unterminated: bool
 
 
 @dataclass(frozen=True)

@@ -185,10 +185,8 @@ class Ingest:
         report = kind.load(Loading(file, file_id, self._warehouse, settings, fleet, self._checker))
         if file.signature() != sighting.signature:
             raise InputError("it changed while it was being read; it is tried again next run")
-        if earlier and earlier.rows_loaded and not report.rows_loaded:
-            raise InputError("it now has no rows")
-        if earlier and earlier.rows_loaded > report.rows_loaded:
-            report.notes.append(f"it replaces a version with {count(earlier.rows_loaded, 'row')}")
+        if earlier and not is_reread and earlier.rows_loaded > report.rows_loaded:
+            _vet_shrinking(earlier, report)
         return self._record(sighting, LOADED, None, report, file_id, digest)
 
     def _next_id(self) -> int:
@@ -210,7 +208,7 @@ class Ingest:
         file, report = sighting.file, report or LoadReport()
         version = Version(
             file_id or self._next_id(), file.path, file.kind, sighting.sha256, sighting.signature,
-            digest, status, report.rows_loaded,
+            digest, status, report.rows_loaded, report.is_unterminated,
         )  # fmt: skip
         rejected = report.rows_rejected
         self._warehouse.execute(
@@ -234,6 +232,18 @@ class Ingest:
             FileResult(file.path, status, reason, report.rows_loaded, rejected, cells, report.notes)
         )
         return version
+
+
+def _vet_shrinking(earlier: Version, report: LoadReport) -> None:
+    """A correction may drop rows, but a copy that broke off must not."""
+    if not report.rows_loaded:
+        raise InputError("it now has no rows")
+    if report.is_unterminated and not earlier.is_unterminated:
+        raise InputError(
+            "it has shrunk and stops in the middle of a line, as if only partly copied; "
+            "if it is whole, end it with a line break"
+        )
+    report.notes.append(f"it replaces a version with {count(earlier.rows_loaded, 'row')}")
 
 
 def _check_rows(validations: list[Validation]) -> pd.DataFrame:

@@ -34,6 +34,9 @@ class TableKind(InputKind):
         gate = self._judge(loading, grids, records)
         objection = gate.objection(loading.settings.max_rejected_share)
         report = gate.report(set_aside=objection is not None)
+        report.is_unterminated = grids[-1].is_unterminated
+        if report.is_unterminated and _last_line(grids[-1]) in report.rejections["line"].to_numpy():
+            report.notes.append("its last row is cut short: it may be only partly copied")
         if objection:
             raise SetAsideError(objection, report)
         accepted = records.frame.drop(columns=DUPLICATE_COLUMN)
@@ -51,6 +54,10 @@ class TableKind(InputKind):
         if len(records.frame):
             gate.apply(loading.checker.check(self.folder, records.frame), duplicates)
         return gate
+
+
+def _last_line(grid: Grid) -> int:
+    return max([*grid.lines[-1:].tolist(), *grid.malformed], default=0)
 
 
 def _mask(size: int, positions: Sequence[int]) -> np.ndarray:

@@ -60,6 +60,10 @@ class WorkspaceSettings:
             )
         return cls(sections)
 
+    @classmethod
+    def defaults(cls) -> Self:
+        return cls({name: model() for name, model in section_models().items()})
+
     def of(self, model: type[SectionT]) -> SectionT:
         """The section that ``model`` describes."""
         return next(section for section in self.sections.values() if isinstance(section, model))

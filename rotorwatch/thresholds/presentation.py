@@ -5,7 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from rotorwatch.report.content import Chart, Line
+from rotorwatch.report.content import Chart, Line, Section, Table
+from rotorwatch.text_table import text_table
+from rotorwatch.thresholds.metrics import COUNTS, with_rates
+from rotorwatch.thresholds.verdicts import Status
 
 WHY_ABSENT = {
     "iac": "no fault or failure event falls on a judged operation",
@@ -49,5 +52,48 @@ def iac_against_bar(title: str, groups: Mapping[str, pd.DataFrame]) -> Chart:
             Line(label=label, x=points["bar"], y=points["iac"], style="points")
             for label, points in groups.items()
             if points["bar"].notna().any()
+        ],
+    )
+
+
+def unjudged(series: pd.DataFrame) -> str:
+    """How many series have no verdict, and why."""
+    tally = series.loc[series["status"] != Status.OK, "status"].value_counts()
+    return ", ".join(f"{number:,} {status.replace('_', ' ')}" for status, number in tally.items())
+
+
+def _not_judged_lines(series: Mapping[str, pd.DataFrame]) -> list[str]:
+    reasons = {method: unjudged(rows) for method, rows in series.items()}
+    return [f"{method}: not judged: {why}" for method, why in reasons.items() if why]
+
+
+def summary_lines(scores: pd.DataFrame, series: Mapping[str, pd.DataFrame]) -> list[str]:
+    """``scores`` has a row for each method that judged anything; ``series`` is by method."""
+    table = readable_scores(scores).rename_axis("method").reset_index()
+    lines = text_table(table.columns, table.to_numpy()) if len(table) else []
+    return [f"{len(next(iter(series.values()))):,} series", *lines, *_not_judged_lines(series)]
+
+
+def comparison(
+    scores: pd.DataFrame, series: Mapping[str, pd.DataFrame], alert_method: str
+) -> Section:
+    """The paper's Tables 8 and 9 and its Figure 16, for this fleet."""
+    judged = {method: series[method] for method in scores.index}
+    by_indicator = {}
+    for method, rows in judged.items():
+        rates = with_rates(rows.groupby("indicator")[COUNTS].sum())
+        by_indicator[method] = (
+            rates["iac"].map(lambda v: rate(v, 2)) + " / " + rates["bar"].map(lambda v: rate(v, 4))
+        )
+    return Section(
+        title="Methods compared",
+        blocks=[
+            f"Alerts come from the {alert_method} method. IAC is the share of the operations just "
+            "before a recorded fault that alarm: higher is better. BAR is the share of the others "
+            "that alarm, which includes faults not yet found: lower is better.",
+            Table.of("Overall", readable_scores(scores).rename_axis("method").reset_index()),
+            *_not_judged_lines(series),
+            iac_against_bar("Each indicator, by method", judged),
+            Table.of("IAC / BAR for each indicator", pd.DataFrame(by_indicator).reset_index()),
         ],
     )

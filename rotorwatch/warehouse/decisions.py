@@ -1,14 +1,24 @@
 """What people decided, in SQLite: a run never locks it, and never writes over it."""
 
+import json
 import sqlite3
 from contextlib import closing
 from typing import Any
 
 from rotorwatch.errors import ConfigurationError, RotorwatchError
+from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.statements import named_sql, sql_files
 from rotorwatch.workspace import Workspace
 
 _WAIT_S = 30
+_SHAPE = {
+    "sequence": "INTEGER",
+    "alert_id": "INTEGER",
+    "state": "VARCHAR",
+    "decided_by": "VARCHAR",
+    "decided_at": "TIMESTAMP",
+    "finding": "VARCHAR",
+}
 
 
 class Decisions:
@@ -30,6 +40,11 @@ class Decisions:
 
     def pins(self) -> dict[str, int]:
         return {row["name"]: row["version"] for row in self.read("pins")}
+
+    def pass_to(self, warehouse: Warehouse, query: str) -> None:
+        """Run a query that takes the decisions on alerts into the warehouse."""
+        if decisions := self.read("on_alerts"):
+            warehouse.execute(query, decisions=json.dumps(decisions), shape=json.dumps([_SHAPE]))
 
     def _migrate(self, connection: sqlite3.Connection) -> None:
         migrations = list(sql_files("decisions").values())

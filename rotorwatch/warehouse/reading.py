@@ -7,6 +7,7 @@ import duckdb
 
 from rotorwatch.errors import ConfigurationError
 from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.decisions import Decisions
 from rotorwatch.warehouse.schema import is_current, migrate
 from rotorwatch.workspace import Workspace
 
@@ -17,6 +18,7 @@ _READING = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
 def open_published(workspace: Workspace) -> Iterator[Warehouse]:
     """The published warehouse; an empty one before the first run has finished."""
     with _open_current(workspace) as warehouse:
+        Decisions(workspace).pass_to(warehouse, "alerts.overlay_decisions")
         yield warehouse
 
 

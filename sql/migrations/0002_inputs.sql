@@ -15,6 +15,7 @@ CREATE TABLE store.files (
     reason VARCHAR,
     notes VARCHAR[] NOT NULL,
     aircraft VARCHAR[] NOT NULL,
+    is_unterminated BOOLEAN NOT NULL,
     is_in_inbox BOOLEAN NOT NULL,
     run_id VARCHAR NOT NULL,
     replaced_by_run_id VARCHAR,

@@ -10,11 +10,11 @@ INSERT OR REPLACE INTO model_pins VALUES (:name, :version, :pinned_by, :pinned_a
 DELETE FROM model_pins WHERE name = :name RETURNING name;
 
 -- name: on_alerts
-SELECT rowid AS sequence, * FROM alert_decisions ORDER BY rowid;
+SELECT * FROM alert_decisions ORDER BY sequence;
 
 -- name: decide
 INSERT INTO alert_decisions
-VALUES (:alert_id, :state, :decided_by, :decided_at, :finding, :level, :severity, :last_seen);
+VALUES (NULL, :alert_id, :state, :decided_by, :decided_at, :finding, :level, :severity);
 
 -- name: queue_notification
 INSERT OR IGNORE INTO notifications VALUES (:key, :message, NULL);

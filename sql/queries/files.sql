@@ -1,5 +1,5 @@
 -- name: known
-SELECT file_id, path, kind, sha256, signature, reading_digest, status, rows_loaded
+SELECT file_id, path, kind, sha256, signature, reading_digest, status, rows_loaded, is_unterminated
 FROM store.files WHERE status <> 'replaced' ORDER BY file_id;
 
 -- name: next_id
@@ -9,7 +9,7 @@ SELECT nextval('store.file_ids');
 INSERT INTO store.files VALUES (
     $file_id, $path, $kind, $sha256, $signature, $reading_digest, $status,
     $rows_loaded + $rows_rejected, $rows_loaded, $rows_rejected, $reason, $notes, $aircraft,
-    true, $run_id, NULL
+    $is_unterminated, true, $run_id, NULL
 );
 
 -- name: erase

@@ -28,9 +28,6 @@ INSERT INTO store.step_inputs VALUES ($step, $run_id, $digest);
 DELETE FROM store.outcomes WHERE analysis = $analysis AND is_replay = $is_replay;
 INSERT INTO store.outcomes VALUES ($analysis, $is_replay, $run_id, $outcome);
 
--- name: outcomes
-SELECT analysis, run_id, outcome FROM store.outcomes WHERE is_replay = $is_replay ORDER BY analysis;
-
 -- name: outcome
 SELECT outcome FROM store.outcomes WHERE analysis = $analysis AND is_replay = $is_replay;
 

@@ -47,10 +47,10 @@ class Bench:
             run.summary.steps.append(load_inbox.fn(run, run.inbox))
         return run.summary.steps[0]
 
-    def analyse(self, name, *, as_of=None, retrain=False):
+    def analyse(self, name, *, as_of=None, retrain=False, is_reported=False):
         from rotorwatch.tasks.analysis import analyse
 
-        with self.running(name, as_of=as_of, retrain=retrain) as run:
+        with self.running(name, is_reported=is_reported, as_of=as_of, retrain=retrain) as run:
             run.summary.steps.append(analyse.fn(run, name))
         assert run.tracker.problem is None, run.tracker.problem
         return run.summary.steps[0]
@@ -62,8 +62,12 @@ class Bench:
         return nightly(inbox or self.inbox, self.workspace.root, **parameters)
 
     @contextmanager
-    def running(self, flow, *, inbox=None, is_tracked=True, as_of=None, retrain=False):
+    def running(
+        self, flow, *, inbox=None, is_tracked=True, is_reported=False, as_of=None, retrain=False
+    ):
         from rotorwatch.tasks import bookkeeping
+        from rotorwatch.tasks.alerts import update_alerts
+        from rotorwatch.tasks.report import report_morning
         from rotorwatch.tasks.run import Run
 
         if is_tracked:
@@ -75,8 +79,13 @@ class Bench:
         with drafting(self.workspace):
             bookkeeping.begin_records(run, is_tracked=is_tracked)
             yield run
+            if is_reported:
+                run.summary.steps.append(update_alerts.fn(run))
             bookkeeping.close_tracking(run)
             bookkeeping.finish_records(run)
+            if is_reported:
+                report_morning.fn(run)
+        run.tracker.finish(has_failed=False)
 
     def query(self, sql, *values):
         with open_published(self.workspace) as warehouse:

@@ -45,6 +45,7 @@ def read_delimited(content: bytes, layout: Layout, settings: IngestSettings) -> 
     grid = _read_regular(body, header, layout, delimiter, position + 2, line_count)
     grid = grid or _read_irregular(bytes(body).decode(), header, layout, delimiter, position + 2)
     grid.delimiter, grid.notes = delimiter, notes
+    grid.is_unterminated = not content.endswith(b"\n")
     return header, grid
 
 

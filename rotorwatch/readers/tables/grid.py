@@ -42,6 +42,8 @@ class Grid:
     units: dict[str, str] = field(default_factory=dict)
     """Column to unit, where the header or a row under it gives one."""
     notes: list[str] = field(default_factory=list)
+    is_unterminated: bool = False
+    """Text that does not end with a line break, as a half-copied file seldom does."""
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,8 @@ _BOOLEANS = {"true": 1.0, "false": 0.0}
 _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 # 1.234 and 1,234 read either way; 0.234, 1.23 and 1234.567 do not.
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
-_WITH_UNIT = re.compile(r"(.*[\d)])\s?([^\d\s.,+\-()][^\s]{0,11})")
+# An exponent is no unit, and nor is the k or M that multiplies.
+_WITH_UNIT = re.compile(r"([-+(]?[\d.,' ]*\d\)?) ?(?![eE][+-]?\d|[kM]$)([^\d\s.,+\-():/]\S{0,11})")
 
 
 def _spelling(decimal: str, group: str) -> re.Pattern[str]:

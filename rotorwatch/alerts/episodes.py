@@ -1,0 +1,85 @@
+"""Gathers findings into episodes: one for each stretch of trouble on a subject."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from rotorwatch.clock import END_OF_TIME
+from rotorwatch.outcome import Finding, Level
+
+Key = tuple[str, str, str]
+"""Aircraft, subject and cause. A sensor's fault is never merged with its component's."""
+
+
+def key_of(aircraft: str, subject: str, cause: str) -> Key:
+    return aircraft, subject.casefold(), cause
+
+
+@dataclass(frozen=True)
+class Sourced:
+    analysis: str
+    finding: Finding
+
+
+@dataclass(frozen=True)
+class Episode:
+    members: tuple[Sourced, ...]
+    """The one that says most comes first: still showing, then red, then the most severe."""
+
+    @property
+    def lead(self) -> Finding:
+        return self.members[0].finding
+
+    @property
+    def key(self) -> Key:
+        return key_of(self.lead.aircraft, self.lead.subject, self.lead.cause)
+
+    @property
+    def first_seen(self) -> dt.datetime:
+        return min(member.finding.first_seen for member in self.members)
+
+    @property
+    def last_seen(self) -> dt.datetime:
+        return max(member.finding.last_seen for member in self.members)
+
+    @property
+    def current(self) -> list[Finding]:
+        """The findings that speak for it: those still showing, or all once it has ended."""
+        return [m.finding for m in self.members if bool(m.finding.ended) == bool(self.lead.ended)]
+
+    @property
+    def level(self) -> Level:
+        return self.lead.level
+
+    @property
+    def ended(self) -> str | None:
+        if not self.lead.ended:
+            return None
+        return max(self.current, key=lambda finding: finding.last_seen).ended
+
+
+def gather(findings: Iterable[Sourced]) -> list[Episode]:
+    """Findings on one subject that overlap in time are one episode, whichever analysis's."""
+    by_subject = defaultdict(list)
+    for sourced in findings:
+        finding = sourced.finding
+        by_subject[key_of(finding.aircraft, finding.subject, finding.cause)].append(sourced)
+    groups: list[list[Sourced]] = []
+    for _, same_subject in sorted(by_subject.items()):
+        end = None
+        for sourced in sorted(same_subject, key=lambda item: item.finding.first_seen):
+            if end is None or sourced.finding.first_seen > end:
+                groups.append([])
+            groups[-1].append(sourced)
+            end = max(end or sourced.finding.first_seen, _end(sourced.finding))
+    return [Episode(tuple(sorted(group, key=_importance))) for group in groups]
+
+
+def _end(finding: Finding) -> dt.datetime:
+    return finding.last_seen if finding.ended or finding.is_single_event else END_OF_TIME
+
+
+def _importance(sourced: Sourced) -> tuple[bool, bool, float]:
+    finding = sourced.finding
+    return finding.ended is not None, finding.level != "red", -finding.severity

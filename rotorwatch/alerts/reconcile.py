@@ -1,0 +1,172 @@
+"""Matches tonight's episodes to the alerts already raised, so that ids and decisions survive."""
+
+import datetime as dt
+import itertools
+import json
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from rotorwatch.alerts.episodes import Episode, Key, key_of
+from rotorwatch.settings.shared import AlertSettings
+
+WITHDRAWN, MERGED = "withdrawn", "merged"
+
+
+@dataclass(frozen=True)
+class Alert:
+    id: int
+    aircraft: str
+    subject: str
+    cause: str
+    level: str
+    first_seen: dt.datetime
+    last_seen: dt.datetime
+    ended: str | None
+    """``cleared`` or ``maintained``; ``withdrawn`` by reprocessing; ``merged`` into another."""
+    severity: float
+    reason: str
+    advice: str
+    evidence: str
+    analyses: str
+    is_single_event: bool
+    needs_decision: bool
+    """A red alert stays on the list though it goes quiet: a broken part can run smoothly."""
+    raised_at: dt.datetime
+    worsened_at: dt.datetime | None
+    ended_at: dt.datetime | None
+    overruled_decision: int
+    run_id: str
+    findings: str
+    """JSON of the findings, with their charts, while the alert needs someone."""
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The latest decision on an alert, and how the alert stood when it was made."""
+
+    sequence: int
+    level: str
+    severity: float
+
+
+@dataclass(frozen=True)
+class Reconciler:
+    run_id: str
+    now: dt.datetime
+    decisions: Mapping[int, Decision]
+    settings: AlertSettings
+
+    def reconcile(self, stored: Sequence[Alert], episodes: Sequence[Episode]) -> list[Alert]:
+        """Every alert there has been, brought up to date."""
+        by_key: dict[Key, list[Alert]] = defaultdict(list)
+        for alert in stored:
+            if alert.ended != MERGED:
+                by_key[key_of(alert.aircraft, alert.subject, alert.cause)].append(alert)
+        matches = _match(by_key, episodes)
+        last_id = max([*(alert.id for alert in stored), *self.decisions], default=0)
+        new_ids = itertools.count(last_id + 1)
+        alerts, tonight = {}, defaultdict(list)
+        for position in sorted(range(len(episodes)), key=lambda at: episodes[at].first_seen):
+            episode, earlier = episodes[position], matches.get(position)
+            alert = self._updated(earlier.id if earlier else next(new_ids), episode, earlier)
+            alerts[alert.id] = alert
+            tonight[episode.key].append(episode)
+        for alert in stored:
+            if alert.id not in alerts:
+                others = tonight[key_of(alert.aircraft, alert.subject, alert.cause)]
+                alerts[alert.id] = self._without_episode(alert, others)
+        return sorted(alerts.values(), key=lambda alert: alert.id)
+
+    def _updated(self, alert_id: int, episode: Episode, earlier: Alert | None) -> Alert:
+        lead, current = episode.lead, episode.current
+        recently = self.now - dt.timedelta(days=self.settings.stale_after_days)
+        is_fresh_red = episode.level == "red" and (
+            not episode.ended or (earlier is None and episode.last_seen >= recently)
+        )
+        needs_decision = episode.ended != "maintained" and (
+            is_fresh_red or bool(earlier and earlier.needs_decision)
+        )
+        evidence = {label: text for f in reversed(current) for label, text in f.evidence.items()}
+        shown = current if needs_decision or not episode.ended else []
+        alert = Alert(
+            id=alert_id,
+            aircraft=lead.aircraft,
+            subject=lead.subject,
+            cause=lead.cause,
+            level=episode.level,
+            first_seen=episode.first_seen,
+            last_seen=episode.last_seen,
+            ended=episode.ended,
+            severity=max(finding.severity for finding in current),
+            reason=" ".join(list(dict.fromkeys(finding.reason for finding in current))[:3]),
+            advice=lead.advice,
+            evidence=json.dumps(lead.evidence | evidence, ensure_ascii=False),
+            analyses=", ".join(sorted({member.analysis for member in episode.members})),
+            is_single_event=all(finding.is_single_event for finding in current),
+            needs_decision=needs_decision,
+            raised_at=earlier.raised_at if earlier else self.now,
+            worsened_at=earlier.worsened_at if earlier else None,
+            ended_at=self._ended_at(episode, earlier),
+            overruled_decision=earlier.overruled_decision if earlier else 0,
+            run_id=self.run_id,
+            findings="[" + ",".join(finding.model_dump_json() for finding in shown) + "]",
+        )
+        return self._with_worsening(alert, earlier) if earlier else alert
+
+    def _ended_at(self, episode: Episode, earlier: Alert | None) -> dt.datetime | None:
+        """When we saw it end. Unset for one that was over before we first saw it."""
+        if not episode.ended or earlier is None:
+            return None
+        return earlier.ended_at if earlier.ended else self.now
+
+    def _with_worsening(self, alert: Alert, earlier: Alert) -> Alert:
+        if alert.ended and not alert.needs_decision:
+            return alert
+        decision = self.decisions.get(alert.id)
+        if decision and decision.sequence > alert.overruled_decision:
+            has_grown = alert.severity >= self.settings.comes_back_at * max(decision.severity, 1)
+            has_returned = bool(earlier.ended) and not alert.ended
+            if has_grown or has_returned or (decision.level, alert.level) == ("amber", "red"):
+                return replace(alert, overruled_decision=decision.sequence, worsened_at=self.now)
+        elif (earlier.level, alert.level) == ("amber", "red") or (
+            earlier.ended and not alert.ended
+        ):
+            return replace(alert, worsened_at=self.now)
+        return alert
+
+    def _without_episode(self, alert: Alert, others: Sequence[Episode]) -> Alert:
+        if any(_overlap(alert, episode) for episode in others):
+            ended_at = alert.ended_at if alert.ended else self.now
+            return replace(
+                alert, ended=MERGED, ended_at=ended_at, needs_decision=False, findings="[]"
+            )
+        if alert.ended:
+            return alert
+        findings = alert.findings if alert.needs_decision else "[]"
+        return replace(alert, ended=WITHDRAWN, ended_at=self.now, findings=findings)
+
+
+def _match(stored: Mapping[Key, list[Alert]], episodes: Sequence[Episode]) -> dict[int, Alert]:
+    """Episode's position to alert. The newest episode chooses first, and takes a live alert."""
+    matches: dict[int, Alert] = {}
+    taken: set[int] = set()
+    newest_first = sorted(range(len(episodes)), key=lambda at: episodes[at].last_seen, reverse=True)
+    for is_same in (_overlap, _both_go_on):
+        for position in newest_first:
+            episode = episodes[position]
+            free = [alert for alert in stored.get(episode.key, ()) if alert.id not in taken]
+            fitting = [alert for alert in free if is_same(alert, episode)]
+            if fitting and position not in matches:
+                matches[position] = min(fitting, key=lambda a: (a.ended is not None, a.id))
+                taken.add(matches[position].id)
+    return matches
+
+
+def _overlap(alert: Alert, episode: Episode) -> bool:
+    return alert.first_seen <= episode.last_seen and episode.first_seen <= alert.last_seen
+
+
+def _both_go_on(alert: Alert, episode: Episode) -> bool:
+    """A refit can shift an episode clear of where it was, and it is still the same trouble."""
+    return not (alert.ended or episode.ended or alert.is_single_event)

@@ -1,0 +1,185 @@
+"""Collects what the morning report shows from the warehouse."""
+
+import datetime as dt
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from rotorwatch import clock
+from rotorwatch.alerts.desk import LIVE_STATES
+from rotorwatch.analyses import ANALYSES
+from rotorwatch.errors import ConfigurationError
+from rotorwatch.outcome import Finding, Outcome
+from rotorwatch.report.content import Section, Table
+from rotorwatch.report.fleet_status import AircraftStatus, fleet_status
+from rotorwatch.settings.shared import AlertSettings
+from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.wording import count
+
+_FAILED = ("failed", "misconfigured")
+_FINDINGS = TypeAdapter(list[Finding])
+
+
+@dataclass(frozen=True)
+class Morning:
+    run: dict[str, Any]
+    steps: list[dict[str, Any]]
+    failures: dict[str, str]
+    """Step to cause."""
+    alerts: list[dict[str, Any]]
+    """All of them, ranked, each with its ``findings``, ``is_live`` and ``news``."""
+    fleet: dict[str, AircraftStatus]
+    files_set_aside: list[dict[str, Any]]
+    notices: list[str]
+    sections: list[Section]
+    aircraft_sections: dict[str, list[Section]]
+    data_quality: Section
+
+
+def stored_outcomes(
+    warehouse: Warehouse, run_id: str | None, is_replay: bool
+) -> dict[str, Outcome]:
+    """The latest outcome of each analysis, in running order."""
+    stored = dict(
+        warehouse.execute("report.outcomes", run_id=run_id, is_replay=is_replay).fetchall()
+    )
+    return {
+        a.name: Outcome.model_validate_json(stored[a.name]) for a in ANALYSES if a.name in stored
+    }
+
+
+def gather_morning(
+    warehouse: Warehouse,
+    settings: AlertSettings,
+    *,
+    run_id: str | None = None,
+    abandoned_because: str | None = None,
+) -> Morning:
+    """The report of a run; by default the newest live one.
+
+    With ``abandoned_because``, a later run ended with nothing stored, and the report says so.
+    """
+    run = _find_run(warehouse, run_id, may_be_absent=abandoned_because is not None)
+    run_id, is_replay = run["run_id"], run["as_of"] is not None
+    until = clock.end_of(run["as_of"])
+    lasting = ["ingest", "sensors", *(analysis.name for analysis in ANALYSES)]
+    steps = warehouse.records("report.steps", run_id=run_id, is_replay=is_replay, lasting=lasting)
+    failures = {step["step"]: step["summary"][0] for step in steps if step["status"] in _FAILED}
+    if abandoned_because:
+        failures = {"night": abandoned_because} | failures
+    outcomes = stored_outcomes(warehouse, run_id, is_replay)
+    behind = _analyses_behind(warehouse, steps)
+    files_set_aside = warehouse.records("report.files_set_aside")
+    fleet = fleet_status(
+        (row["aircraft"] for row in warehouse.records("report.aircraft")),
+        {name: outcome.coverage for name, outcome in outcomes.items()},
+        outdated=[
+            *(step for step in failures if step not in {"mlflow", "ingest"}),
+            *(name for name in behind if name in outcomes and outcomes[name].coverage),
+        ],
+        files_set_aside=files_set_aside,
+        now=min(until, clock.now()),
+        stale_after=dt.timedelta(days=settings.stale_after_days),
+    )
+    alerts = _alerts(warehouse, run)
+    _place_alerts(alerts, fleet)
+    sections = [section for outcome in outcomes.values() for section in outcome.sections]
+    notices = [notice for outcome in outcomes.values() for notice in outcome.notices]
+    if unrun := [a.name for a in ANALYSES if a.name not in outcomes and a.name not in failures]:
+        notices.append(f"Not run: {', '.join(unrun)}.")
+    return Morning(
+        run, steps, failures, alerts, fleet, files_set_aside, notices,
+        [section for section in sections if section.aircraft is None],
+        _by_aircraft(warehouse, sections, until),
+        _data_quality(warehouse, fleet, until),
+    )  # fmt: skip
+
+
+def _find_run(warehouse: Warehouse, run_id: str | None, *, may_be_absent: bool) -> dict[str, Any]:
+    for run in warehouse.records("report.run", run_id=run_id):
+        return run
+    if not may_be_absent:
+        raise ConfigurationError("there is nothing to report yet; first: rotorwatch run")
+    return {"run_id": None, "started_at": clock.now(), "as_of": None, "is_simulated": False}
+
+
+def _analyses_behind(warehouse: Warehouse, steps: list[dict[str, Any]]) -> list[str]:
+    """Analyses that last ran before the newest data came in."""
+    fingerprint, names = warehouse.value("files.fingerprint"), [a.name for a in ANALYSES]
+    return [
+        step["step"]
+        for step in steps
+        if step["step"] in names
+        and step["status"] not in _FAILED
+        and step["data_fingerprint"] != fingerprint
+    ]
+
+
+def _alerts(warehouse: Warehouse, run: dict[str, Any]) -> list[dict[str, Any]]:
+    is_replay = run["as_of"] is not None
+    alerts = warehouse.records(
+        "alerts.ranked_replay" if is_replay else "alerts.ranked", everything=True
+    )
+    findings = dict(warehouse.execute("alerts.findings", is_replay=is_replay).fetchall())
+    since = warehouse.value("report.previous_night", before=run["started_at"])
+    changes = {"ended_at": "ended", "raised_at": "new", "worsened_at": "worse"}
+    for alert in alerts:
+        alert["is_live"] = alert["state"] in LIVE_STATES
+        is_shown = alert["is_live"] or alert["is_showing"]
+        alert["findings"] = _FINDINGS.validate_json(
+            findings.get(alert["id"], "[]") if is_shown else "[]"
+        )
+        news = [
+            word for at, word in changes.items() if alert[at] and (not since or alert[at] > since)
+        ]
+        alert["news"] = news[0] if news and (is_shown or news[0] == "ended") else None
+    return alerts
+
+
+def _place_alerts(alerts: list[dict[str, Any]], fleet: dict[str, AircraftStatus]) -> None:
+    for alert in alerts:
+        status = fleet.setdefault(alert["aircraft"], AircraftStatus(alert["aircraft"]))
+        if not status.coverage:
+            status.gaps.setdefault("no_data", "no analysis has anything on it")
+        if alert["is_live"]:
+            status.alerts.append(alert)
+        elif alert["is_showing"]:
+            status.is_closed_but_showing = True
+
+
+def _by_aircraft(
+    warehouse: Warehouse, sections: list[Section], until: dt.datetime
+) -> dict[str, list[Section]]:
+    pages = defaultdict(list)
+    for section in sections:
+        if section.aircraft is not None:
+            pages[section.aircraft].append(section)
+    for aircraft, events in warehouse.frame("report.maintenance", until=until).groupby("aircraft"):
+        table = Table.of("", events.drop(columns="aircraft").rename(columns=str.capitalize))
+        pages[aircraft].append(Section(title="Latest maintenance", blocks=[table]))
+    return pages
+
+
+def _data_quality(
+    warehouse: Warehouse, fleet: dict[str, AircraftStatus], until: dt.datetime
+) -> Section:
+    totals = warehouse.records("report.file_totals")[0]
+    subjects = [f"{s.name}/{entry.subject.lower()}" for s in fleet.values() for entry in s.coverage]
+    tables = {
+        "Files loaded with remarks": warehouse.frame("report.files_with_remarks"),
+        "Sensors and flight state": warehouse.frame("report.quality_flags"),
+        "Conflicts between files": warehouse.frame("report.conflicts"),
+        "Maintenance events that match nothing being watched": warehouse.frame(
+            "report.stray_events", until=until, subjects=subjects
+        ),
+    }
+    return Section(
+        title="Data quality",
+        blocks=[
+            f"{count(totals['files'], 'file')} in the warehouse: {count(totals['loaded'], 'row')} "
+            f"loaded and {totals['rejected']:,} rejected.",
+            *(Table.of(title, frame) for title, frame in tables.items() if len(frame)),
+        ],
+    )

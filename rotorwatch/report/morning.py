@@ -1,0 +1,84 @@
+"""Writes the morning report: one HTML file that opens offline, and the alerts as CSV."""
+
+import base64
+import datetime as dt
+import hashlib
+from collections import defaultdict
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from markupsafe import Markup
+
+from rotorwatch.alerts.desk import EXPORT_COLUMNS
+from rotorwatch.files import safe_name, write_atomically
+from rotorwatch.report.content import Chart, Table
+from rotorwatch.report.fleet_status import GAP_TITLES
+from rotorwatch.report.gathering import Morning
+from rotorwatch.report.svg import to_svg
+from rotorwatch.report.templating import render
+from rotorwatch.spreadsheet import rows_to_csv
+from rotorwatch.wording import figure
+from rotorwatch.workspace import Workspace
+
+LIVE_REPORT = "report.html"
+_STATE_TITLES = {"red": "Red", "amber": "Amber", **GAP_TITLES}
+_STATE_TITLES |= {"closed": "Closed, still showing", "clear": "Nothing found"}
+
+
+def write_report(workspace: Workspace, morning: Morning) -> Path:
+    """A live report is also kept under its day. A replay's has a name of its own."""
+    page, folder = render_report(morning), workspace.reports_folder
+    if morning.run["as_of"]:
+        path = folder / f"as-of-{morning.run['as_of']}.html"
+        write_atomically(path, page)
+        return path
+    if "night" not in morning.failures:
+        write_atomically(folder / f"report-{morning.run['started_at']:%Y-%m-%d}.html", page)
+    write_atomically(folder / "alerts.csv", alerts_csv(morning.alerts))
+    write_atomically(folder / LIVE_REPORT, page)
+    return folder / LIVE_REPORT
+
+
+def alerts_csv(alerts: list[dict[str, Any]]) -> str:
+    """With a byte-order mark, without which Excel misreads UTF-8."""
+    rows = ([alert[name] for name in EXPORT_COLUMNS] for alert in alerts)
+    return "\N{ZERO WIDTH NO-BREAK SPACE}" + rows_to_csv(EXPORT_COLUMNS, rows)
+
+
+def render_report(morning: Morning) -> str:
+    script = files("rotorwatch.report").joinpath("templates/report.js").read_text(encoding="utf-8")
+    by_aircraft = defaultdict(list)
+    for alert in morning.alerts:
+        by_aircraft[alert["aircraft"]].append(alert)
+    fleet = list(morning.fleet.values())
+    return render(
+        "report.html",
+        morning=morning,
+        live=[alert for alert in morning.alerts if alert["is_live"]],
+        closed=[alert for alert in morning.alerts if alert["is_showing"] and not alert["is_live"]],
+        ended=[a for a in morning.alerts if a["news"] == "ended" and not a["is_live"]],
+        alerts_by_aircraft=by_aircraft,
+        fleet=fleet,
+        gaps={gap: [status for status in fleet if gap in status.gaps] for gap in GAP_TITLES},
+        titles=_STATE_TITLES,
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        anchor=safe_name,
+        svg=to_svg,
+        cell=_cell,
+        kind=lambda block: {Chart: "chart", Table: "table"}.get(type(block), "text"),
+    )
+
+
+def _cell(value: Any) -> str:
+    match value:
+        case None:
+            return ""
+        case bool():
+            return "yes" if value else "no"
+        case float():
+            return figure(value)
+        case dt.datetime():
+            return f"{value:%Y-%m-%d %H:%M}"
+    return str(value)

@@ -1,0 +1,149 @@
+"""Draws a chart as inline SVG.
+
+Matplotlib takes about a tenth of a second and 50 kB for each chart, and a report has hundreds.
+"""
+
+import datetime as dt
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+
+from rotorwatch.arrays import Floats, true_runs
+from rotorwatch.report.content import Band, Chart, Line
+from rotorwatch.report.styles import BAND_COLOUR, MARK_COLOUR, line_styles
+from rotorwatch.report.templating import render
+
+# Drawn at twice its size on the page, so that whole numbers are precise enough.
+_BOX = {"width": 1100, "height": 440, "left": 124, "right": 1040, "top": 16, "bottom": 366}
+_MARKERS = {
+    "circle": "m-4 0a4 4 0 108 0a4 4 0 10-8 0",
+    "square": "m-4-4h8v8h-8z",
+    "triangle": "m0-6l6 10h-12z",
+    "diamond": "m0-6l6 6-6 6-6-6z",
+    "cross": "m-2-6h4v4h4v4h-4v4h-4v-4h-4v-4h4z",
+}
+_TIME_STEPS_S = (
+    *(1, 5, 15, 60, 300, 900, 1800, 3600, 10_800, 21_600, 43_200),
+    *(days * 86_400 for days in (1, 2, 7, 14, 30, 61, 91, 183, 365, 1826, 7305)),
+)
+_LARGEST = 1e300
+
+
+@dataclass(frozen=True)
+class _Scale:
+    low: float
+    high: float
+    start: int
+    end: int
+    is_log: bool = False
+
+    @classmethod
+    def over(cls, series: Sequence[Any], start: int, end: int, *, is_log: bool = False) -> "_Scale":
+        values = np.concatenate([_transformed(part, is_log) for part in series] or [np.empty(0)])
+        values = values[np.isfinite(values)]
+        low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
+        is_flat = high - low <= 1e-12 * abs(high)
+        margin = (
+            (min(abs(high) * 0.05, 3600) or 0.5) + 1e-9 * abs(high)
+            if is_flat
+            else (high - low) * 0.03
+        )
+        return cls(low - margin, high + margin, start, end, is_log)
+
+    def __call__(self, values: Any) -> Floats:
+        share = (_transformed(values, self.is_log) - self.low) / (self.high - self.low)
+        return np.round(self.start + share * (self.end - self.start))
+
+
+def _transformed(values: Any, is_log: bool) -> Floats:
+    array = np.clip(np.array(values, dtype=float), -_LARGEST, _LARGEST)
+    return np.log10(np.where(array > 0, array, np.nan)) if is_log else array
+
+
+def to_svg(chart: Chart) -> Markup:
+    xs = [part.x for part in chart.lines] + [band.x for band in chart.bands]
+    ys = [line.y for line in chart.lines] + [e for b in chart.bands for e in (b.low, b.high)]
+    x = _Scale.over([*xs, [mark.x for mark in chart.marks]], _BOX["left"], _BOX["right"])
+    y = _Scale.over(ys, _BOX["bottom"], _BOX["top"], is_log=chart.is_log_y)
+    lines = [
+        {
+            "label": line.label,
+            "colour": style.colour,
+            "dashes": " ".join(f"{3 * length:g}" for length in style.dashes),
+            "marker": _MARKERS[style.marker] if _is_dotted(line) else None,
+            "path": _path(line, x, y, _MARKERS[style.marker]),
+        }
+        for line, style in zip(chart.lines, line_styles(chart.lines), strict=True)
+    ]
+    x_ticks = _time_ticks(x) if chart.is_time_axis else _ticks(x)
+    return Markup(
+        render(
+            "chart.html",
+            chart=chart,
+            box=_BOX,
+            lines=lines,
+            bands=[{"label": band.label, "path": _area(band, x, y)} for band in chart.bands],
+            marks=[(int(x([mark.x])[0]), mark.label) for mark in chart.marks],
+            x_ticks=[(int(x([value])[0]), label) for value, label in x_ticks],
+            y_ticks=[(int(y([value])[0]), label) for value, label in _ticks(y)],
+            band_colour=BAND_COLOUR,
+            mark_colour=MARK_COLOUR,
+        )
+    )
+
+
+def _is_dotted(line: Line) -> bool:
+    return line.style == "points" or len(line.x) == 1
+
+
+def _path(line: Line, x: _Scale, y: _Scale, marker: str) -> str:
+    points = np.column_stack([x(line.x), y(line.y)])
+    is_drawn = np.isfinite(points).all(axis=1)
+    if _is_dotted(line):
+        distinct = np.unique(points[is_drawn].astype(int), axis=0).tolist()
+        return "".join(f"M{across} {up}{marker}" for across, up in distinct)
+    return "".join(_polyline(points[start:stop]) for start, stop in true_runs(is_drawn))
+
+
+def _polyline(points: Floats) -> str:
+    whole = points.astype(int)
+    # The final step of nothing makes a lone point between two gaps visible.
+    steps = " ".join(map(str, [*np.diff(whole, axis=0).ravel().tolist(), 0, 0]))
+    return f"M{whole[0, 0]} {whole[0, 1]}l{steps.replace(' -', '-')}"
+
+
+def _area(band: Band, x: _Scale, y: _Scale) -> str:
+    across, low, high = x(band.x), y(band.low), y(band.high)
+    if y.is_log:
+        low = np.where(np.isnan(low) & np.isfinite(high), _BOX["bottom"], low)
+    outlines = (
+        np.vstack([np.column_stack([across, high])[a:b], np.column_stack([across, low])[a:b][::-1]])
+        for a, b in true_runs(np.isfinite(across + low + high))
+    )
+    return "".join(_polyline(outline) + "z" for outline in outlines)
+
+
+def _ticks(scale: _Scale) -> list[tuple[float, str]]:
+    if scale.is_log and scale.high - scale.low > 0.8:
+        powers = range(math.floor(scale.low), math.ceil(min(scale.high, 300)) + 1)
+        multiples = (1, 2, 5) if len(powers) <= 4 else (1,)
+        values = [m * 10.0**p for p in powers[:: len(powers) // 8 + 1] for m in multiples]
+        return [(v, f"{v:g}") for v in values if v > 0 and scale.low <= math.log10(v) <= scale.high]
+    low, high = (10**scale.low, 10**scale.high) if scale.is_log else (scale.low, scale.high)
+    power = 10.0 ** math.floor(math.log10((high - low) / 6))
+    step = next(m * power for m in (1, 2, 5, 10, 20) if (high - low) / (m * power) <= 7)
+    numbers = range(math.ceil(low / step), math.floor(high / step) + 1)
+    return [(number * step, f"{number * step:.7g}") for number in numbers]
+
+
+def _time_ticks(scale: _Scale) -> list[tuple[float, str]]:
+    span = scale.high - scale.low
+    step = next((step for step in _TIME_STEPS_S if span / step <= 5.5), _TIME_STEPS_S[-1])
+    form = "%H:%M:%S" if step < 60 else "%d %b %H:%M" if step < 86_400 else "%d %b %Y"
+    epoch = dt.datetime.fromtimestamp(0, dt.UTC)
+    numbers = range(math.ceil(scale.low / step), math.floor(scale.high / step) + 1)
+    return [(n * step, format(epoch + dt.timedelta(seconds=n * step), form)) for n in numbers]

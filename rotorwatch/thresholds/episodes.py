@@ -1,0 +1,103 @@
+"""Decides which stretches of alarms are worth an analyst's time.
+
+An aircraft has hundreds of series, so at any false-alarm rate some series is nearly always just
+over its limit. An episode must therefore be well past the limit, or last.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from rotorwatch.arrays import Ints
+from rotorwatch.history import RENEWING_EVENTS
+from rotorwatch.outcome import Level
+from rotorwatch.settings.shared import EpisodeSettings
+from rotorwatch.thresholds.evidence import Evidence
+
+MIN_ALARMS = 3
+
+
+@dataclass(frozen=True)
+class AlarmEpisode:
+    aircraft: str
+    operations: Ints
+    """Those on which some indicator alarms."""
+    columns: list[int]
+    """The indicators that take part, the strongest first."""
+    part_stop: int
+    """The operation after the part's last."""
+    level: Level
+    severity: float
+    ended: Literal["cleared", "maintained"] | None
+
+
+def find_episodes(evidence: Evidence, settings: EpisodeSettings) -> Iterator[AlarmEpisode]:
+    history = evidence.history
+    alarming = np.flatnonzero(evidence.alarms.any(axis=1))
+    if not len(alarming):
+        return
+    part_stops = np.append(history.installation_starts[1:], len(evidence.alarms))
+    stops = part_stops[np.searchsorted(history.installation_starts, alarming, side="right") - 1]
+    severity = np.where(evidence.alarms[alarming], evidence.severity[alarming], 0)
+    breaks = np.flatnonzero((np.diff(alarming) > settings.quiet_operations) | (np.diff(stops) > 0))
+    bounds = np.r_[0, breaks + 1, len(alarming)]
+    # Nearly all are slight and brief, and are dropped here without a closer look.
+    peaks = np.maximum.reduceat(severity.max(axis=1), bounds[:-1])
+    is_notable = (peaks >= settings.amber_severity) | (
+        np.diff(bounds) >= settings.lasting_operations
+    )
+    for first, last in zip(bounds[:-1][is_notable], bounds[1:][is_notable], strict=True):
+        rows = slice(first, last)
+        if episode := _weigh(evidence, alarming[rows], severity[rows], int(stops[first]), settings):
+            yield episode
+
+
+def _weigh(
+    evidence: Evidence,
+    operations: Ints,
+    severity: np.ndarray,
+    part_stop: int,
+    settings: EpisodeSettings,
+) -> AlarmEpisode | None:
+    alarms = (severity > 0).sum(axis=0)
+    # The second highest, so that one wild reading neither makes an alert nor colours it.
+    sustained = np.sort(severity, axis=0)[-2] if len(severity) > 1 else np.zeros(severity.shape[1])
+    is_red = sustained >= settings.red_severity
+    is_amber = (sustained >= settings.amber_severity) & (alarms >= MIN_ALARMS)
+    takes_part = is_red | is_amber | (alarms >= settings.lasting_operations)
+    if not takes_part.any() and operations[-1] == part_stop - 1:
+        # A great leap in the newest reading may be a spike or a step. It is shown until we know.
+        takes_part = severity[-1] >= settings.red_severity
+    if not takes_part.any():
+        return None
+    columns = sorted(np.flatnonzero(takes_part).tolist(), key=lambda column: -sustained[column])
+    operations = operations[(severity[:, columns] > 0).any(axis=1)]
+    aircraft = evidence.history.acquisitions.operations["aircraft"].iloc[operations[0]]
+    ended = _ending(evidence, aircraft, int(operations[-1]), columns, part_stop, settings)
+    if ended and len(operations) < 2:
+        return None
+    level: Level = "red" if is_red.any() else "amber"
+    strongest = max(float(sustained[columns[0]]), 1.0)
+    return AlarmEpisode(aircraft, operations, columns, part_stop, level, strongest, ended)
+
+
+def _ending(
+    evidence: Evidence,
+    aircraft: str,
+    last: int,
+    columns: list[int],
+    part_stop: int,
+    settings: EpisodeSettings,
+) -> Literal["cleared", "maintained"] | None:
+    # Only a sound reading is a quiet one: a sensor that dies must not clear its alert.
+    quiet = evidence.is_trusted[last + 1 : part_stop, columns[0]].sum()
+    if quiet >= settings.quiet_operations:
+        return "cleared"
+    acquisitions, events = evidence.history.acquisitions, evidence.history.events
+    if part_stop < acquisitions.spans[aircraft].stop:
+        return "maintained"
+    renewals = events[(events["aircraft"] == aircraft) & events["event"].isin(RENEWING_EVENTS)]
+    is_renewed = (renewals["timestamp"] >= acquisitions.operation_times[part_stop - 1]).any()
+    return "maintained" if is_renewed else None

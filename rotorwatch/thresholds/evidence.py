@@ -1,0 +1,73 @@
+"""One method's verdicts on one history, with what the alerts and the report need to read them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.arrays import Bools, Floats
+from rotorwatch.history import ComponentHistory
+from rotorwatch.sensors import QualityFlag, sensor_faults
+from rotorwatch.thresholds.verdicts import Verdicts
+
+_SAMPLE_OPERATIONS = 4000
+
+
+@dataclass(frozen=True)
+class Evidence:
+    history: ComponentHistory
+    verdicts: Verdicts
+    events: pd.DataFrame
+    """Maintenance, to mark on charts."""
+
+    @cached_property
+    def sensor_faults(self) -> list[QualityFlag]:
+        return sensor_faults(self.history)
+
+    @cached_property
+    def is_trusted(self) -> Bools:
+        """Judged, and not read from a stuck or dead sensor."""
+        trusted, operation_of = self.verdicts.is_judged, self.history.acquisitions.operation_of
+        for fault in self.sensor_faults:
+            column = self.history.indicators.index(fault.indicator or "")
+            trusted[operation_of[fault.rows], column] = False
+        return trusted
+
+    @cached_property
+    def alarms(self) -> Bools:
+        return self.verdicts.alarms & self.is_trusted
+
+    @cached_property
+    def _sample(self) -> slice:
+        return slice(None, None, len(self.verdicts.values) // _SAMPLE_OPERATIONS + 1)
+
+    @cached_property
+    def fleet_band(self) -> Floats:
+        """Shape (3, indicators): the 5th, 50th and 95th percentile of readings with no alarm."""
+        values, alarms = self.verdicts.values[self._sample], self.verdicts.alarms[self._sample]
+        return _column_percentiles(np.where(alarms, np.nan, values), [5, 50, 95])
+
+    @cached_property
+    def margins(self) -> Floats:
+        """How far each indicator's threshold lies from its normal reading."""
+        margins = np.abs(self.verdicts.base_thresholds - self.fleet_band[1])
+        if self.verdicts.expected is None:
+            return margins
+        room = self.verdicts.thresholds[self._sample] - self.verdicts.expected[self._sample]
+        return _column_percentiles(np.abs(room), [50])[0]
+
+    @cached_property
+    def severity(self) -> Floats:
+        """The evidence as a multiple of its limit; zero where the reading is not trusted."""
+        severity = self.verdicts.severity
+        if severity is None:
+            with np.errstate(all="ignore"):
+                severity = 1 + (self.verdicts.values - self.verdicts.thresholds) / self.margins
+        return np.where(self.is_trusted, np.nan_to_num(severity, posinf=1e6, neginf=0), 0)
+
+
+def _column_percentiles(matrix: Floats, percents: list[int]) -> Floats:
+    columns = (column[np.isfinite(column)] for column in matrix.T)
+    found = [np.percentile(c, percents) if len(c) else [np.nan] * len(percents) for c in columns]
+    return np.array(found).T

@@ -1,0 +1,100 @@
+"""Charts of one aircraft's indicators."""
+
+import numpy as np
+
+from rotorwatch.report.content import Band, Chart, Line, Mark, thinned
+from rotorwatch.thresholds.evidence import Evidence
+
+_MAX_POINTS = 240
+_MIN_OPERATIONS_SHOWN = 150
+
+
+def shown_operations(evidence: Evidence, aircraft: str, since: int) -> np.ndarray:
+    """The aircraft's latest operations: those since ``since``, and as many before to compare."""
+    span = evidence.history.acquisitions.spans[aircraft]
+    length = max(2 * (span.stop - since), _MIN_OPERATIONS_SHOWN)
+    return np.arange(max(span.start, span.stop - length), span.stop)
+
+
+def trend_chart(evidence: Evidence, aircraft: str, column: int, rows: np.ndarray) -> Chart:
+    verdicts, name = evidence.verdicts, evidence.history.indicators[column]
+    rows = rows[~np.isnan(verdicts.values[rows, column])]
+    rows = rows[thinned(verdicts.values[rows, column], _MAX_POINTS)]
+    times, values = (
+        evidence.history.acquisitions.operation_times[rows],
+        verdicts.values[rows, column],
+    )
+    is_alarm = evidence.alarms[rows, column]
+    lines = [Line(label="threshold", x=times, y=verdicts.thresholds[rows, column], role="limit")]
+    if verdicts.expected is not None:
+        expected = verdicts.expected[rows, column]
+        lines.insert(0, Line(label="expected", x=times, y=expected, role="reference"))
+    lines.append(Line(label="reading", x=times[~is_alarm], y=values[~is_alarm], style="points"))
+    if is_alarm.any():
+        lines.append(
+            Line(label="alarm", x=times[is_alarm], y=values[is_alarm], role="alarm", style="points")
+        )
+    low, _, high = evidence.fleet_band[:, column]
+    ends = times[[0, -1]] if len(rows) else times
+    return Chart(
+        title=f"{name} on {evidence.history.component}",
+        x_label="time (UTC)",
+        y_label=name,
+        lines=lines,
+        bands=[Band(label="fleet, 5–95%", x=ends, low=[low] * len(ends), high=[high] * len(ends))],
+        marks=_marks(evidence, aircraft, ends),
+        is_time_axis=True,
+        is_log_y=bool(len(rows) and 0 < 30 * values.min() < values.max()),
+    )
+
+
+def severity_chart(
+    evidence: Evidence, aircraft: str, columns: list[int], rows: np.ndarray
+) -> Chart:
+    """With the flight state taken out, a trend shows that the raw readings hide."""
+    severity = np.where(evidence.is_trusted[rows], evidence.severity[rows], np.nan)[:, columns]
+    kept = thinned(np.fmax.reduce(severity, axis=1), _MAX_POINTS)
+    times = evidence.history.acquisitions.operation_times[rows[kept]]
+    lines = [
+        Line(label=evidence.history.indicators[column], x=times, y=severity[kept, at])
+        for at, column in enumerate(columns)
+    ]
+    return Chart(
+        title=f"Evidence against {evidence.history.component}",
+        x_label="time (UTC)",
+        y_label="multiple of the limit",
+        lines=[*lines, Line(label="limit", x=times[[0, -1]], y=[1, 1], role="limit")],
+        marks=_marks(evidence, aircraft, times[[0, -1]]),
+        is_time_axis=True,
+    )
+
+
+def flight_state_chart(evidence: Evidence, column: int, rows: np.ndarray) -> Chart | None:
+    """The flight parameter that matters most to the indicator, over the same operations."""
+    acquisitions = evidence.history.acquisitions
+    drivers = evidence.verdicts.drivers[column] if evidence.verdicts.drivers else ()
+    named = [name for name, _ in drivers if name in acquisitions.parameters]
+    name = next(iter(named or acquisitions.parameters), None)
+    if name is None:
+        return None
+    state = acquisitions.state[acquisitions.starts[rows], acquisitions.parameters.index(name)]
+    kept = thinned(state, _MAX_POINTS)
+    times, state = acquisitions.operation_times[rows[kept]], state[kept]
+    lines = [Line(label=name, x=times, y=state, style="points")]
+    is_unfamiliar = evidence.verdicts.is_unfamiliar
+    if is_unfamiliar is not None and (odd := is_unfamiliar[rows[kept]]).any():
+        label = "outside what was learned"
+        lines.append(Line(label=label, x=times[odd], y=state[odd], role="alarm", style="points"))
+    return Chart(
+        title=f"Flight state: {name}",
+        x_label="time (UTC)",
+        y_label=name,
+        lines=lines,
+        is_time_axis=True,
+    )
+
+
+def _marks(evidence: Evidence, aircraft: str, ends: np.ndarray) -> list[Mark]:
+    events = evidence.events[evidence.events["aircraft"] == aircraft]
+    pairs = zip(events["timestamp"].to_numpy(), events["event"], strict=True)
+    return [Mark(x=time, label=event) for time, event in pairs if len(ends) and time >= ends[0]]

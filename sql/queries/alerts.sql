@@ -1,0 +1,41 @@
+-- name: stored
+SELECT * EXCLUDE (is_replay) FROM store.alerts WHERE NOT is_replay ORDER BY id;
+
+-- name: clear
+DELETE FROM store.alerts WHERE is_replay = $is_replay;
+
+-- name: copy_decisions
+DELETE FROM store.alert_decisions;
+INSERT INTO store.alert_decisions
+SELECT unnest(from_json($decisions, $shape), recursive := true);
+
+-- name: overlay_decisions
+CREATE OR REPLACE TEMP TABLE alert_decisions AS
+SELECT unnest(from_json($decisions, $shape), recursive := true);
+
+-- name: ranked
+-- What needs someone comes first: red before amber, undecided before decided, a part before a sensor.
+SELECT * FROM alerts
+WHERE ($everything OR state IN ('open', 'acknowledged', 'watching'))
+ORDER BY state NOT IN ('open', 'acknowledged', 'watching'), level <> 'red', state <> 'open', NOT is_showing,
+    cause = 'sensor', severity DESC, id;
+
+-- name: ranked_replay
+SELECT *, NULL AS decided_by, NULL AS decided_at, NULL AS finding, NULL AS raised_at, NULL AS worsened_at, NULL AS ended_at
+FROM as_of_alerts
+ORDER BY state <> 'open', level <> 'red', cause = 'sensor', severity DESC, id;
+
+-- name: one
+SELECT * FROM alerts WHERE id = $id;
+
+-- name: history
+SELECT state, decided_by, decided_at, finding FROM alert_decisions WHERE alert_id = $id ORDER BY sequence;
+
+-- name: findings
+SELECT id, findings FROM store.alerts WHERE is_replay = $is_replay AND findings <> '[]';
+
+-- name: red_to_notify
+SELECT id, aircraft, subject, level, cause, first_seen, reason, advice, overruled_decision
+FROM alerts JOIN (SELECT id, overruled_decision FROM store.alerts WHERE NOT is_replay) USING (id)
+WHERE level = 'red' AND state = 'open'
+ORDER BY severity DESC;

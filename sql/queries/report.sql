@@ -1,0 +1,69 @@
+-- name: run
+-- The given run, or else the newest that was neither a replay, a sweep nor an ingest.
+SELECT run_id, flow, started_at, as_of, is_simulated, data_fingerprint
+FROM store.runs
+WHERE run_id = $run_id OR ($run_id IS NULL AND as_of IS NULL AND flow NOT IN ('sweep', 'ingest'))
+ORDER BY started_at DESC LIMIT 1;
+
+-- name: previous_night
+SELECT max(finished_at) FROM store.runs WHERE flow = 'nightly' AND as_of IS NULL AND started_at < $before;
+
+-- name: steps
+-- Each step as it last ran: a rerun of one analysis must not hide another's failure.
+SELECT step, steps.status, summary, seconds, started_at, run_id, data_fingerprint
+FROM store.steps JOIN store.runs USING (run_id)
+WHERE run_id = $run_id OR (NOT $is_replay AND as_of IS NULL AND list_contains($lasting::VARCHAR[], step))
+QUALIFY row_number() OVER (PARTITION BY step ORDER BY started_at DESC) = 1
+ORDER BY started_at, steps.rowid;
+
+-- name: aircraft
+SELECT aircraft FROM main.aircraft
+UNION SELECT unnest(aircraft) FROM store.files WHERE status = 'loaded' AND kind NOT IN ('maintenance', 'labels');
+
+-- name: files_set_aside
+SELECT path, status, reason, aircraft FROM store.files
+WHERE status IN ('set_aside', 'failed') AND is_in_inbox ORDER BY path;
+
+-- name: files_with_remarks
+SELECT path AS "File", rows_read AS "Rows read", rows_rejected AS "Rows rejected",
+    (SELECT count(*) FROM main.rejected_cells WHERE file = path) AS "Cells rejected",
+    concat_ws('; ', (SELECT arg_min('line ' || line || ': ' || reason, line) FROM main.rejected_rows WHERE file = path), notes) AS "Remarks"
+FROM main.files
+WHERE status = 'loaded' AND (rows_rejected > 0 OR notes IS NOT NULL OR "Cells rejected" > 0)
+ORDER BY file_id DESC;
+
+-- name: file_totals
+SELECT count(*) AS files, coalesce(sum(rows_loaded), 0) AS loaded, coalesce(sum(rows_rejected), 0) AS rejected
+FROM main.files WHERE status = 'loaded';
+
+-- name: conflicts
+SELECT key AS "Record", file AS "File", line AS "Line", value AS "Says", kept_file AS "Overruled by", kept_value AS "Which says"
+FROM main.conflicts ORDER BY ALL LIMIT 10000;
+
+-- name: quality_flags
+SELECT aircraft AS "Aircraft",
+    if(count(*) > 1, count(*) || ' components', any_value(component)) AS "Component", indicator AS "Indicator",
+    replace(flag, '_', ' ') AS "Flag", any_value(detail) AS "Detail", max(last_seen) AS "Last seen", bool_or(is_current) AS "Still so"
+FROM store.quality_flags
+GROUP BY aircraft, indicator, flag, detail, if(indicator IS NULL, '', component)
+ORDER BY "Still so" DESC, flag DESC, aircraft, indicator;
+
+-- name: stray_events
+-- Events that name no component with indicators count toward no window and reset no baseline.
+SELECT aircraft AS "Aircraft", timestamp AS "Time", component AS "Component", event AS "Event"
+FROM main.maintenance
+WHERE timestamp < $until AND event <> 'inspection' AND NOT list_contains($subjects::VARCHAR[], aircraft || '/' || lower(component))
+ORDER BY timestamp DESC;
+
+-- name: maintenance
+SELECT aircraft, timestamp, component, event, note FROM main.maintenance
+WHERE timestamp < $until
+QUALIFY row_number() OVER (PARTITION BY aircraft ORDER BY timestamp DESC, component) <= 15
+ORDER BY aircraft, timestamp DESC, component;
+
+-- name: outcomes
+-- A replay shows only what was worked out for its own day.
+SELECT analysis, outcome
+FROM store.outcomes JOIN store.runs USING (run_id)
+WHERE is_replay = $is_replay AND as_of IS NOT DISTINCT FROM (SELECT as_of FROM store.runs WHERE $is_replay AND run_id = $run_id)
+ORDER BY analysis;

@@ -1,0 +1,26 @@
+-- A reader lays a temporary table of this name over it, with the decisions made since the last run.
+CREATE OR REPLACE VIEW alert_decisions AS FROM store.alert_decisions;
+
+CREATE OR REPLACE VIEW alerts AS
+SELECT id, aircraft, subject, level,
+    CASE
+        WHEN decision = 'closed' THEN 'closed'
+        WHEN ended IS NULL OR needs_decision THEN coalesce(decision, 'open')
+        ELSE ended
+    END AS state,
+    cause, first_seen, last_seen, ended IS NULL AS is_showing, severity, reason, advice, evidence, analyses,
+    decided_by, decided_at, finding, raised_at, worsened_at, ended_at, run_id
+FROM (
+    SELECT alert.*, latest.* EXCLUDE (state), if(sequence > overruled_decision, state, NULL) AS decision
+    FROM store.alerts AS alert
+    LEFT JOIN (
+        FROM alert_decisions QUALIFY sequence = max(sequence) OVER (PARTITION BY alert_id)
+    ) AS latest ON alert_id = id
+    WHERE NOT is_replay
+);
+
+CREATE OR REPLACE VIEW as_of_alerts AS
+SELECT id, aircraft, subject, level, coalesce(ended, 'open') AS state,
+    cause, first_seen, last_seen, ended IS NULL AS is_showing, severity, reason, advice, evidence, analyses, run_id
+FROM store.alerts
+WHERE is_replay;

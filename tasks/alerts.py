@@ -1,0 +1,90 @@
+"""Turns every analysis's findings into alerts, and passes the news to the webhook."""
+
+from dataclasses import fields
+
+import pandas as pd
+from prefect import task
+
+from rotorwatch.alerts import webhook
+from rotorwatch.alerts.episodes import Sourced, gather
+from rotorwatch.alerts.reconcile import Alert, Decision, Reconciler
+from rotorwatch.report.gathering import stored_outcomes
+from rotorwatch.settings.shared import AlertSettings
+from rotorwatch.tasks.policy import TASK_OPTIONS
+from rotorwatch.tasks.run import Run, Step, StepStatus
+from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.decisions import Decisions
+from rotorwatch.warehouse.draft import open_draft
+from rotorwatch.warehouse.reading import open_published
+
+_MAX_ALERTS_NAMED = 6
+
+
+@task(task_run_name="alerts", **TASK_OPTIONS)
+def update_alerts(run: Run) -> Step:
+    """Bring the alerts up to date. A replay's are stored apart, and leave the live ones alone."""
+    with open_draft(run.workspace) as warehouse, warehouse.transaction():
+        outcomes = stored_outcomes(warehouse, run.id, run.is_replay)
+        episodes = gather(
+            Sourced(analysis, finding)
+            for analysis, outcome in outcomes.items()
+            for finding in outcome.findings
+        )
+        settings = run.settings.of(AlertSettings)
+        if run.is_replay:
+            alerts = Reconciler(run.id, run.until, {}, settings).reconcile([], episodes)
+        else:
+            stored = [Alert(**row) for row in warehouse.records("alerts.stored")]
+            reconciler = Reconciler(run.id, run.started_at, _latest_decisions(run), settings)
+            alerts = reconciler.reconcile(stored, episodes)
+            Decisions(run.workspace).pass_to(warehouse, "alerts.copy_decisions")
+        warehouse.execute("alerts.clear", is_replay=run.is_replay)
+        rows = pd.DataFrame(map(vars, alerts), columns=[field.name for field in fields(Alert)])
+        times = dict.fromkeys(("worsened_at", "ended_at"), "datetime64[us]")
+        warehouse.append("alerts", rows.astype(times).assign(is_replay=run.is_replay))
+        return Step("alerts", StepStatus.DONE, _tell(warehouse, run))
+
+
+def _latest_decisions(run: Run) -> dict[int, Decision]:
+    return {
+        row["alert_id"]: Decision(row["sequence"], row["level"], row["severity"])
+        for row in Decisions(run.workspace).read("on_alerts")
+    }
+
+
+def _tell(warehouse: Warehouse, run: Run) -> list[str]:
+    if run.is_replay:
+        live = [row for row in warehouse.records("alerts.ranked_replay") if row["is_showing"]]
+        remark = " on that day (view as_of_alerts); live alerts are untouched"
+    else:
+        live = warehouse.records("alerts.ranked", everything=False)
+        remark = f"; {sum(row['raised_at'] == run.started_at for row in live):,} new"
+    red = sum(row["level"] == "red" for row in live)
+    lines = [f"{red:,} red, {len(live) - red:,} amber{remark}"]
+    return lines + [
+        f"{row['level']:<5} #{row['id']} {row['aircraft']} {row['subject']}: {row['advice']}"
+        for row in live[:_MAX_ALERTS_NAMED]
+    ]
+
+
+def notify(run: Run) -> None:
+    """After publishing, so that nobody is told of an alert that a crash then loses."""
+    url = run.settings.of(AlertSettings).webhook_url
+    if not url or run.is_replay:
+        return
+    decisions = Decisions(run.workspace)
+    label = "Rotorwatch (simulated data)" if run.summary.is_simulated else "Rotorwatch"
+    with open_published(run.workspace) as warehouse:
+        red_alerts = warehouse.records("alerts.red_to_notify")
+    for alert in red_alerts:
+        key = f"alert-{alert['id']}-{alert.pop('overruled_decision')}"
+        place = f"{alert['aircraft']} {alert['subject']}"
+        text = f"{label}: red alert {alert['id']} on {place}. {alert['reason']} {alert['advice']}."
+        webhook.queue(decisions, key, text, {"event": "red_alert", "alert": alert})
+    if failures := {step.name: step.summary[0] for step in run.summary.failures}:
+        causes = "; ".join(f"{name}: {cause}" for name, cause in failures.items())
+        details = {"event": "run_failed", "run_id": run.id, "failures": failures}
+        text = f"{label}: the {run.summary.flow} run failed. {causes}"
+        webhook.queue(decisions, f"run-{run.id}", text, details)
+    if news := webhook.send_queued(decisions, url):
+        run.summary.steps.append(Step("webhook", StepStatus.DONE, [news]))

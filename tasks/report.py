@@ -1,0 +1,33 @@
+"""Writes the morning report."""
+
+import os
+
+from prefect import task
+
+from rotorwatch.report.gathering import gather_morning
+from rotorwatch.report.morning import write_report
+from rotorwatch.settings.shared import AlertSettings
+from rotorwatch.tasks.policy import TASK_OPTIONS
+from rotorwatch.tasks.run import Run, Step, StepStatus
+from rotorwatch.warehouse.draft import open_draft
+from rotorwatch.warehouse.reading import open_published
+from rotorwatch.workspace import Workspace
+
+REPORTS_URL_VARIABLE = "ROTORWATCH_REPORTS_URL"
+
+
+@task(task_run_name="report", **TASK_OPTIONS)
+def report_morning(run: Run) -> Step:
+    """Write the report from everything that the run has stored."""
+    with open_draft(run.workspace) as warehouse:
+        morning = gather_morning(warehouse, run.settings.of(AlertSettings), run_id=run.id)
+    path = write_report(run.workspace, morning)
+    served_at = os.environ.get(REPORTS_URL_VARIABLE)
+    run.summary.links["Report"] = f"{served_at.rstrip('/')}/{path.name}" if served_at else str(path)
+    return Step("report", StepStatus.DONE, [])
+
+
+def report_abandoned(workspace: Workspace, settings: AlertSettings, cause: str) -> None:
+    """Put the failure at the top of the last report, which must not pass for this morning's."""
+    with open_published(workspace) as warehouse:
+        write_report(workspace, gather_morning(warehouse, settings, abandoned_because=cause))

@@ -1,0 +1,61 @@
+"""Logs one threshold method to MLflow."""
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.tasks.context import Context
+from rotorwatch.thresholds.metrics import COUNTS, SCORING_SETTINGS, overall, with_rates
+from rotorwatch.thresholds.model import ThresholdModel
+from rotorwatch.thresholds.presentation import WHY_ABSENT, iac_against_bar, unjudged
+from rotorwatch.thresholds.settings import Settings
+from rotorwatch.thresholds.verdicts import Status
+from rotorwatch.tracking.tracked_run import TrackedRun
+
+_MAX_INDICATOR_METRICS = 50
+
+
+def log_method(
+    context: Context,
+    model: ThresholdModel,
+    series: pd.DataFrame,
+    faults: pd.DataFrame,
+    tags: dict[str, str],
+) -> str | None:
+    scores = overall(series, faults)
+    by_indicator = with_rates(series.groupby("indicator")[COUNTS].sum())
+    fitted = next(iter(model.components.values()))
+    params = fitted.settings.model_dump(mode="json", include=set(fitted.setting_names))
+    params |= context.settings.of(Settings).model_dump(include=SCORING_SETTINGS)
+    indicator_scores = {
+        f"{rate}.{indicator}": value
+        for rate in ("iac", "bar")
+        for indicator, value in by_indicator[rate].head(_MAX_INDICATOR_METRICS).items()
+        if np.isfinite(value)
+    }
+    is_judged = (series["status"] == Status.OK).any()
+    chart = iac_against_bar("Each indicator", {model.method: series})
+    return context.track(
+        TrackedRun(
+            model.method,
+            params={"method": model.method} | _flattened(params),
+            metrics=scores | indicator_scores,
+            why_absent=WHY_ABSENT if is_judged else dict.fromkeys(scores, unjudged(series)),
+            tags=tags,
+            tables={
+                "series": series.drop(columns="position"),
+                "indicators": by_indicator.reset_index(),
+                "faults": faults,
+            },
+            charts={"iac_against_bar": chart} if is_judged else {},
+        )
+    )
+
+
+def _flattened(params: dict[str, object]) -> dict[str, object]:
+    """A column for each nested setting, so that the compare view can tell runs apart."""
+    flat: dict[str, object] = {}
+    for name, value in params.items():
+        is_section = isinstance(value, dict) and 0 < len(value) <= 40
+        items = value.items() if isinstance(value, dict) and is_section else [("", value)]
+        flat |= {f"{name}.{key}".rstrip("."): item for key, item in items}
+    return flat
