@@ -1,0 +1,158 @@
+"""Measures the takeoffs analysis: ``python -m benchmarks.takeoffs [--data DIR]``."""
+
+import argparse
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch import clock
+from rotorwatch.offline import disable_telemetry
+from rotorwatch.recording import Recording
+from rotorwatch.simulate.takeoffs import simulate_takeoffs
+from rotorwatch.simulate.takeoffs_flight import Fault, SimulatedTakeoff
+from rotorwatch.takeoffs.classify import Classifier
+from rotorwatch.takeoffs.finding import find_takeoffs
+from rotorwatch.takeoffs.kind_model import RULES
+from rotorwatch.takeoffs.kinds import KNOWN_KINDS, Kind
+from rotorwatch.takeoffs.model import TakeoffModel
+from rotorwatch.takeoffs.settings import Settings
+from rotorwatch.takeoffs.signals import READ_CHANNELS
+from rotorwatch.text_table import text_table
+from rotorwatch.warehouse.reading import open_published
+from rotorwatch.warehouse.recordings import list_flights, load_recording
+from tests.support.bench import Bench
+
+LIFTOFFS_S = {
+    "OFFSHORE-1": (543, 3313),
+    "S76-1": (1141.5, 2847.5, 3292.5, 3855.5),
+    "C234-1": (300, 1472, 1805, 2202),
+}
+CASES: dict[str, tuple[int, list[Fault]]] = {
+    "2 among 8": (6, ["descent_210", "descent_80"]),
+    "1 among 201": (200, ["descent_210"]),
+    "5 among 205": (200, ["descent_80", "level_off", "level_off", "level_off", "level_off"]),
+}
+NO_FLOORS = Settings(
+    min_airspeed_error_kt=0, min_altitude_error_ft=0, min_pause_s=0, min_gaussian_distance=0
+)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--seeds", type=int, default=10)
+    arguments = parser.parse_args()
+    disable_telemetry()
+    if arguments.data.is_dir():
+        real_data(arguments.data)
+    else:
+        print(f"{arguments.data} is absent, so only simulated takeoffs are measured")
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
+    classification(seeds)
+    outliers(seeds)
+
+
+def real_data(data: Path) -> None:
+    garmin = pd.read_csv(data / "garmin" / "truth.csv").groupby("flight")["passes_55_kt_s"]
+    listed = {flight: tuple(times) for flight, times in garmin}
+    rows = []
+    for name in ("helicopters", "garmin"):
+        with tempfile.TemporaryDirectory() as folder:
+            bench = Bench(Path(folder))
+            bench.ingest(data / name / "inbox")
+            with open_published(bench.workspace) as warehouse:
+                for entry in list_flights(warehouse, clock.END_OF_TIME):
+                    load = partial(load_recording, warehouse, entry, READ_CHANNELS)
+                    find = partial(find_takeoffs, load())
+                    found = np.array([takeoff.liftoff_s for takeoff in find().takeoffs])
+                    truth = LIFTOFFS_S.get(entry.aircraft) or listed.get(entry.flight, ())
+                    errors = [np.abs(found - t).min(initial=np.inf) for t in truth]
+                    worst = f"{max(errors):.1f}" if errors else "-"
+                    ratio = f"{cpu_seconds(find) / cpu_seconds(load):.2f}"
+                    rows.append(
+                        [entry.aircraft, entry.flight, len(truth), len(found), worst, ratio]
+                    )
+    columns = ["aircraft", "flight", "listed", "found", "worst error (s)", "finding / loading"]
+    show("Real recordings", columns, rows)
+
+
+def classification(seeds: Sequence[int]) -> None:
+    settings, rows = Settings(), []
+    flown = [simulate_takeoffs([(kind, None) for kind in KNOWN_KINDS] * 40, seed) for seed in seeds]
+    for dropped, labelled in (
+        ([], 0),
+        ([], 25),
+        (["on_ground", "collective_pct", "ground_speed_kt"], 0),
+        (["airspeed_kt"], 0),
+    ):
+        shares = []
+        for simulated in flown:
+            found = [find_takeoffs(recorded(one, dropped)).takeoffs for one in simulated]
+            pairs = [
+                (f[0], one.kind) for f, one in zip(found, simulated, strict=True) if len(f) == 1
+            ]
+            labels = [kind if at < labelled else None for at, (_, kind) in enumerate(pairs)]
+            classifier = Classifier.fit([takeoff for takeoff, _ in pairs], labels, settings)
+            right = sum(classifier.classify(t, settings).kind is k for t, k in pairs[labelled:])
+            shares.append(right / (len(simulated) - labelled))
+        rows.append(
+            [", ".join(dropped) or "-", labelled, f"{np.mean(shares):.1%}", f"{min(shares):.1%}"]
+        )
+    show("Simulated: kinds", ["channels dropped", "labels", "right", "worst seed"], rows)
+
+
+def outliers(seeds: Sequence[int]) -> None:
+    """As in the paper, each sample is category B, and its outliers are in what is learned from."""
+    names = [*RULES, "mad, median profile", *(f"{rule}, no floors" for rule in RULES)]
+    cells: dict[str, list[str]] = {name: [] for name in names}
+    for number, (sound, faults) in enumerate(CASES.values()):
+        plan: list[Fault | None] = [*[None] * sound, *faults]
+        verdicts = []
+        for seed in seeds:
+            simulated = simulate_takeoffs([(Kind.CATEGORY_B, f) for f in plan], 10 * seed + number)
+            recordings = [recorded(one) for one in simulated]
+            model = TakeoffModel.fit(recordings)
+            unfloored = TakeoffModel(NO_FLOORS, model.classifier, model.kinds)
+            verdicts += [flags(recording, model, unfloored) for recording in recordings]
+        is_fault = np.tile([fault is not None for fault in plan], len(seeds))
+        for name, flagged in zip(names, np.array(verdicts).T, strict=True):
+            found, false = flagged[is_fault], flagged[~is_fault]
+            cells[name].append(f"{found.sum()}/{len(found)}, {false.mean():.2%}")
+    rows = [[name, *row] for name, row in cells.items()]
+    show("Simulated: outliers found, and sound takeoffs flagged", ["rule", *CASES], rows)
+
+
+def flags(recording: Recording, model: TakeoffModel, unfloored: TakeoffModel) -> list[bool]:
+    """A takeoff that is not scored counts as not flagged."""
+    (takeoff,) = find_takeoffs(recording).takeoffs
+    row, bare = model.assess(takeoff).as_row(), unfloored.assess(takeoff).as_row()
+    keys = [f"outlier_{rule}" for rule in RULES]
+    return [bool(row.get(key)) for key in [*keys, "baseline_outlier"]] + [
+        bool(bare.get(key)) for key in keys
+    ]
+
+
+def recorded(takeoff: SimulatedTakeoff, dropped: Sequence[str] = ()) -> Recording:
+    return Recording.from_frame(takeoff.frame.drop(columns=list(dropped)))
+
+
+def cpu_seconds(work: Callable[[], Any], repeats: int = 10) -> float:
+    started = time.process_time()
+    for _ in range(repeats):
+        work()
+    return (time.process_time() - started) / repeats
+
+
+def show(title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    print(title, *text_table(columns, rows), "", sep="\n")
+
+
+if __name__ == "__main__":
+    main()

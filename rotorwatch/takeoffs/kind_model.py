@@ -1,0 +1,206 @@
+"""What is typical of one kind of takeoff in one aircraft type, and how far a takeoff is from it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import get_args
+
+import numpy as np
+
+from rotorwatch.arrays import Bools, Floats
+from rotorwatch.takeoffs.climb import POINTS, SPEED, Climb
+from rotorwatch.takeoffs.scores import (
+    Gaussian,
+    clever_sd_threshold,
+    held_out_distances,
+    mad_threshold,
+    modified_z_scores,
+    sd_threshold,
+)
+from rotorwatch.takeoffs.settings import Settings, ThresholdRule
+from rotorwatch.takeoffs.typical import LstmReport, TypicalLstm, learn_typical
+
+RULES: tuple[ThresholdRule, ...] = get_args(ThresholdRule)
+MEASURES = ("airspeed", "altitude", "pause", "gaussian")
+"""Root-mean-square errors in knots and feet, the pause in seconds, and a Mahalanobis distance."""
+
+_STRETCHES = 4
+# An error vector is the mean speed error, then height error, of each stretch, then the log of the
+# climb's duration. Differences this small are no news, however alike the sample is.
+_LEAST_SD = np.array([2.5] * _STRETCHES + [6.0] * _STRETCHES + [0.08])
+
+
+@dataclass(frozen=True)
+class Verdict:
+    measures: Floats
+    """In the order of ``MEASURES``, as are the limits."""
+    limits: dict[ThresholdRule, Floats]
+    rule: ThresholdRule
+    z_scores: Floats
+    """Of airspeed and of altitude, as are the next two."""
+    z_limits: Floats
+    baseline_z_scores: Floats
+    """From the median profile."""
+    is_baseline_outlier: bool
+
+    def exceeded(self, rule: ThresholdRule | None = None) -> Bools:
+        return self.measures > self.limits[rule or self.rule]
+
+    @property
+    def is_outlier(self) -> bool:
+        return bool(self.exceeded().any())
+
+    @property
+    def severity(self) -> float:
+        return float(np.nanmax(self.measures / np.maximum(self.limits[self.rule], 1e-6)))
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A profile, with the errors that the fleet's takeoffs make from it."""
+
+    profile: Floats
+    gaussian: Gaussian
+    smallest_sd: Floats
+    fleet_measures: Floats
+    """Shape (takeoffs, MEASURES). Outliers are among them, as the threshold rules expect."""
+
+    def measure(self, climb: Climb, *, is_speed_alike: bool) -> Floats:
+        errors = climb.profile - self.profile
+        if not is_speed_alike:
+            errors[:, SPEED] = 0
+        distance = self.gaussian.distances(_error_vectors(errors[None], [climb]))[0]
+        measures = np.array(
+            [*np.sqrt(np.mean(errors**2, axis=0)), climb.pause.duration_s, distance]
+        )
+        return measures if is_speed_alike else measures * [np.nan, 1, 1, np.nan]
+
+
+@dataclass(frozen=True)
+class KindModel:
+    top_ft: float
+    has_airspeed: bool
+    duration_s: float
+    """The median climb's."""
+    band: Floats
+    """Shape (2, POINTS, 2): the 5th and 95th percentiles of the sound takeoffs."""
+    median: Reference
+    by_lstm: Reference | None = None
+    """Set where the LSTM's profile is the one in use."""
+    lstm: TypicalLstm | None = None
+
+    @property
+    def reference(self) -> Reference:
+        return self.by_lstm or self.median
+
+    @property
+    def profile_source(self) -> str:
+        return "lstm" if self.by_lstm else "median"
+
+
+class Judge:
+    """A kind's model under given threshold settings."""
+
+    def __init__(self, model: KindModel, settings: Settings) -> None:
+        self.model, self._settings = model, settings
+
+    @cached_property
+    def limits(self) -> dict[ThresholdRule, Floats]:
+        measures = self.model.reference.fleet_measures
+        return {rule: limits_of(measures, rule, self._settings) for rule in RULES}
+
+    @cached_property
+    def _baseline_limits(self) -> Floats:
+        rule = self._settings.threshold_rule
+        return limits_of(self.model.median.fleet_measures, rule, self._settings)
+
+    def verdict(self, climb: Climb) -> Verdict:
+        model, rule = self.model, self._settings.threshold_rule
+        is_alike = climb.has_airspeed == model.has_airspeed
+        measures = model.reference.measure(climb, is_speed_alike=is_alike)
+        baseline = model.median.measure(climb, is_speed_alike=is_alike)
+        smallest_sd = model.reference.smallest_sd
+        return Verdict(
+            measures,
+            self.limits,
+            rule,
+            z_scores=modified_z_scores(measures[:2] ** 2, smallest_sd),
+            z_limits=modified_z_scores(self.limits[rule][:2] ** 2, smallest_sd),
+            baseline_z_scores=modified_z_scores(baseline[:2] ** 2, model.median.smallest_sd),
+            is_baseline_outlier=bool((baseline > self._baseline_limits).any()),
+        )
+
+
+def limits_of(measures: Floats, rule: ThresholdRule, settings: Settings) -> Floats:
+    """Each column's threshold. The rules see root errors, since squared ones are far from normal."""
+
+    def threshold(scores: Floats) -> float:
+        if rule == "sd":
+            return sd_threshold(scores, settings.sd_multiple)
+        if rule == "clever_sd":
+            return clever_sd_threshold(scores, settings.clever_multiple)
+        # The MAD of a handful of scores often comes out far too small.
+        multiple = settings.mad_multiple * (1 + 4 / len(scores))
+        return mad_threshold(scores, multiple, settings.mad_centre)
+
+    least = (
+        settings.min_airspeed_error_kt,
+        settings.min_altitude_error_ft,
+        settings.min_pause_s,
+        settings.min_gaussian_distance,
+    )
+    return np.maximum([threshold(scores) for scores in measures.T], least)
+
+
+def fit_kind(
+    climbs: Sequence[Climb],
+    extras: Sequence[Mapping[str, Floats]],
+    top_ft: float,
+    settings: Settings,
+) -> tuple[KindModel, LstmReport | None]:
+    """A first pass against the median profile keeps outliers out of everything that is learned."""
+    profiles = np.array([climb.profile for climb in climbs])
+    is_sound = _screen(climbs, profiles)
+    sound = np.flatnonzero(is_sound)
+    model = KindModel(
+        top_ft,
+        has_airspeed=climbs[0].has_airspeed,
+        duration_s=float(np.median([climbs[row].duration_s for row in sound])),
+        band=np.percentile(profiles[sound], [5, 95], axis=0),
+        median=_reference(np.median(profiles[sound], axis=0), climbs, is_sound),
+    )
+    if len(sound) < settings.lstm_min_takeoffs:
+        return model, None
+    lstm, report = learn_typical([climbs[i] for i in sound], [extras[i] for i in sound], settings)
+    by_lstm = _reference(lstm.profile(), climbs, is_sound) if report.is_as_good_as_median else None
+    return replace(model, lstm=lstm, by_lstm=by_lstm), report
+
+
+def _screen(climbs: Sequence[Climb], profiles: Floats) -> Bools:
+    """Always by the default MAD rule, so that a change of threshold needs no training."""
+    median, is_sound = np.median(profiles, axis=0), np.ones(len(climbs), dtype=bool)
+    for _ in range(2):
+        measures = _reference(median, climbs, is_sound).fleet_measures
+        is_within = (measures <= limits_of(measures, "mad", Settings())).all(axis=1)
+        if is_within.sum() <= len(climbs) / 2:
+            break
+        is_sound = is_within
+    return is_sound
+
+
+def _reference(profile: Floats, climbs: Sequence[Climb], is_sound: Bools) -> Reference:
+    errors = np.array([climb.profile for climb in climbs]) - profile
+    vectors = _error_vectors(errors, climbs)
+    gaussian = Gaussian.fit(vectors[is_sound], _LEAST_SD)
+    distances = gaussian.distances(vectors)
+    distances[is_sound] = held_out_distances(vectors[is_sound], _LEAST_SD)
+    pauses = [climb.pause.duration_s for climb in climbs]
+    measures = np.column_stack([np.sqrt(np.mean(errors**2, axis=1)), pauses, distances])
+    smallest_sd = np.maximum(errors.std(axis=1, ddof=1).min(axis=0), 0.1)
+    return Reference(profile, gaussian, smallest_sd, measures)
+
+
+def _error_vectors(errors: Floats, climbs: Sequence[Climb]) -> Floats:
+    means = errors.reshape(len(errors), _STRETCHES, POINTS // _STRETCHES, 2).mean(axis=2)
+    durations = np.log([climb.duration_s for climb in climbs])
+    return np.column_stack([means.swapaxes(1, 2).reshape(len(errors), -1), durations])

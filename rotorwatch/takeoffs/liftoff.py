@@ -1,0 +1,195 @@
+"""Lift-off from the channels that show contact with the ground, and from speed alone.
+
+Each rule gives its lift-offs, or ``None`` if the recording lacks what it needs.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rotorwatch.arrays import Bools, Floats, true_runs
+from rotorwatch.takeoffs.signals import (
+    Signals,
+    after,
+    before,
+    first,
+    last,
+    noise,
+    smoothed,
+    steps,
+)
+
+FLYING_KT = 40
+"""Faster than any hover taxi."""
+_NEAR_GROUND_FT = 25
+_LONGEST_HOVER_TAXI_S = 120
+
+
+@dataclass(frozen=True)
+class Liftoff:
+    """Positions in a piece's signals."""
+
+    at: int
+    until: int
+    """The next landing, or the end of the piece."""
+
+
+def from_weight_on_wheels(signals: Signals, min_height_ft: float) -> list[Liftoff] | None:
+    switch = signals.get("on_ground")
+    if switch is None:
+        return None
+    is_on_ground = (switch > 0.5) & ~signals.is_missing["on_ground"]
+    is_flying = _is_surely_flying(signals)
+    # A switch that is wired the other way round, or that sticks, is no evidence.
+    if (
+        is_flying is not None
+        and is_flying.sum() > steps(20)
+        and is_on_ground[is_flying].mean() > 0.3
+    ):
+        return None
+    for start, stop in true_runs(is_on_ground):
+        if not _is_contact(signals, start, stop):
+            is_on_ground[start:stop] = False
+    return [
+        Liftoff(start, stop)
+        for start, stop in true_runs(~is_on_ground).tolist()
+        if start > 0 and departs(signals, start, stop, min_height_ft)
+    ]
+
+
+def from_height(signals: Signals, min_height_ft: float) -> list[Liftoff] | None:
+    measured = signals.get("height_ft")
+    if measured is None:
+        return None
+    height = smoothed(measured)
+    lows = true_runs(height < _NEAR_GROUND_FT).tolist()
+    if not lows:
+        return None
+    floors = [_floor(height[start:stop]) for start, stop in lows]
+    # A radio altimeter reads a few feet on the ground, and not quite the same on every surface.
+    ground = np.clip(min(floor for floor, _ in floors), 0, 15)
+    contacts = []
+    for (start, stop), (floor, tolerance) in zip(lows, floors, strict=True):
+        if floor <= ground + (10 if stop - start > steps(60) else 3):
+            at = start + (last(height[start:stop] <= floor + tolerance) or 0)
+            if not _is_dropout(signals, measured, at):
+                contacts.append((start, at))
+    untils = [start for start, _ in contacts[1:]] + [len(height)]
+    return [
+        Liftoff(at, until)
+        for (_, at), until in zip(contacts, untils, strict=False)
+        if departs(signals, at, until, min_height_ft)
+    ]
+
+
+def from_collective(signals: Signals, min_height_ft: float) -> list[Liftoff] | None:
+    """At flat pitch, and neither descending nor fast, a helicopter is on the ground."""
+    measured = signals.get("collective_pct")
+    if measured is None:
+        return None
+    collective = smoothed(measured)
+    flat, raised = np.percentile(collective, [1, 95])
+    if raised - flat < max(0.25 * abs(raised), 8 * noise(collective)):
+        return None
+    # With nothing to show a descent, only the lever's very bottom is surely not an approach.
+    is_alone = signals.altitude is None and signals.speed is None
+    is_resting = collective < flat + (0.12 if is_alone else 0.25) * (raised - flat)
+    if signals.altitude is not None:
+        is_resting &= np.abs(_climb_ft_s(signals.altitude)) < 2
+    if signals.speed is not None:
+        is_resting &= signals.speed < FLYING_KT
+    rests = [run for run in true_runs(is_resting).tolist() if run[1] - run[0] >= steps(3)]
+    untils = [start for start, _ in rests[1:]] + [len(collective)]
+    liftoffs = []
+    for (_, stop), until in zip(rests, untils, strict=False):
+        lever = collective[stop:until]
+        if len(lever):
+            halfway = (flat + np.percentile(lever[: steps(_LONGEST_HOVER_TAXI_S)], 90)) / 2
+            at = stop + (first(lever >= halfway) or 0)
+            if departs(signals, at, until, min_height_ft):
+                liftoffs.append(Liftoff(at, until))
+    return liftoffs or None
+
+
+def from_speed(signals: Signals, min_height_ft: float) -> list[Liftoff] | None:
+    """The start of an acceleration to a flying speed that is then kept."""
+    name = signals.first_of("ground_speed_kt", "airspeed_kt")
+    if name is None:
+        return None
+    speed = smoothed(signals.values[name])
+    liftoffs = []
+    for start, stop in true_runs(speed > 20).tolist():
+        if start > 0 and _stays_fast(signals, start, stop):
+            run_up = speed[before(start, 10)]
+            slow = last(run_up <= max(10, run_up.min() + 1)) or 0
+            liftoffs.append(Liftoff(start - (len(run_up) - 1 - slow), stop))
+    return liftoffs
+
+
+def departs(signals: Signals, start: int, stop: int, min_height_ft: float) -> bool:
+    """Whether a spell off the ground is a flight, and no bounce, hover taxi or glitch."""
+    if stop - start < steps(8):
+        return False
+    if _stays_fast(signals, start, stop):
+        return True
+    name = signals.first_of("height_ft", "altitude_ft")
+    altitude = signals.values[name] if name else signals.altitude
+    if altitude is not None:
+        gain = altitude[start:stop] - altitude[start]
+        high = first(gain >= min_height_ft)
+        if high is not None and np.sum(gain >= min_height_ft) >= steps(2):
+            is_moving = signals.speed is not None and signals.speed[start:stop].max() >= 30
+            # An instrument that is starting up jumps; an aircraft passes the heights between.
+            if is_moving or np.sum(gain[:high] > 0.1 * min_height_ft) >= steps(1.5):
+                return True
+    # With neither height nor speed to go by, only its length tells a flight from a hover taxi.
+    is_blind = name is None and signals.speed is None
+    return is_blind and stop - start >= steps(_LONGEST_HOVER_TAXI_S)
+
+
+def _stays_fast(signals: Signals, start: int, stop: int) -> bool:
+    if signals.speed is None:
+        return False
+    return bool(np.sum(signals.speed[start:stop] >= FLYING_KT) >= steps(30))
+
+
+def _climb_ft_s(altitude: Floats) -> Floats:
+    return np.gradient(smoothed(altitude, 6)) * steps(1)
+
+
+def _is_surely_flying(signals: Signals) -> Bools | None:
+    if (height := signals.get("height_ft")) is not None:
+        is_high = (height > 100) & ~signals.is_missing["height_ft"]
+        return is_high if signals.speed is None else is_high & (signals.speed > FLYING_KT)
+    if signals.altitude is not None:
+        return np.abs(_climb_ft_s(signals.altitude)) > 6
+    return None if signals.speed is None else signals.speed > 60
+
+
+def _is_contact(signals: Signals, start: int, stop: int) -> bool:
+    """Whether the switch closed on the ground, and not for a moment in the air."""
+    if start == 0 or stop - start >= steps(10):
+        return True
+    height = signals.measured("height_ft", slice(start, stop))
+    if np.isfinite(height).all():
+        return bool(height.min() < _NEAR_GROUND_FT)
+    altitude = signals.altitude
+    if altitude is None:
+        return bool(stop - start >= steps(3))
+    is_descent_before = altitude[before(start, 30)].max() - altitude[start] > 30
+    is_climb_after = altitude[after(stop - 1, 45)].max() - altitude[stop - 1] > 30
+    return bool(is_descent_before and is_climb_after)
+
+
+def _floor(height: Floats) -> tuple[float, float]:
+    """The lowest level that is held, and how far noise strays from it."""
+    scatter = min(noise(height), 1.5)
+    base = np.sort(height)[min(len(height) // 10, steps(10))]
+    return float(np.median(height[height <= base + 1 + 2 * scatter])), max(1, 2 * scatter)
+
+
+def _is_dropout(signals: Signals, height: Floats, at: int) -> bool:
+    """A radio altimeter that loses its echo reads zero, and then jumps back."""
+    if signals.speed is not None and signals.speed[at] < FLYING_KT:
+        return False
+    return bool(np.abs(np.diff(height[after(at, 3)])).max(initial=0) > 30)

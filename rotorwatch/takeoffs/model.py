@@ -1,0 +1,244 @@
+"""One aircraft type's classifier and profiles, as they are registered."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.arrays import Floats
+from rotorwatch.model_state import ModelState
+from rotorwatch.recording import Recording
+from rotorwatch.takeoffs.classify import Classifier
+from rotorwatch.takeoffs.climb import Climb, align, top_height
+from rotorwatch.takeoffs.finding import Takeoff, find_takeoffs
+from rotorwatch.takeoffs.kind_model import (
+    MEASURES,
+    RULES,
+    Judge,
+    KindModel,
+    Reference,
+    Verdict,
+    fit_kind,
+)
+from rotorwatch.takeoffs.kinds import KNOWN_KINDS, Classified, Kind
+from rotorwatch.takeoffs.network import Network
+from rotorwatch.takeoffs.scores import Gaussian
+from rotorwatch.takeoffs.settings import Settings
+from rotorwatch.takeoffs.signals import MAX_GAP_S
+from rotorwatch.takeoffs.svm import SupportVectorMachine
+from rotorwatch.takeoffs.typical import LstmReport, TypicalLstm
+
+MAX_REFERENCE_TAKEOFFS = 400
+"""A kind is learned from its newest takeoffs."""
+
+_PARTS = {
+    part.__name__: part
+    for part in (Classifier, SupportVectorMachine, KindModel, Reference, Gaussian, TypicalLstm, Network)
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Assessed:
+    takeoff: Takeoff
+    classified: Classified
+    status: str
+    """``scored``, ``learning``, ``too_short``, ``unknown_kind`` or ``failed``."""
+    climb: Climb | None = None
+    verdict: Verdict | None = None
+
+    @property
+    def is_outlier(self) -> bool:
+        return self.verdict is not None and self.verdict.is_outlier
+
+    def as_row(self) -> dict[str, Any]:
+        takeoff, verdict = self.takeoff, self.verdict
+        is_known = self.classified.kind is not Kind.UNKNOWN
+        row: dict[str, Any] = {
+            "liftoff_s": takeoff.liftoff_s,
+            "end_s": takeoff.end_s,
+            "kind": self.classified.kind.value,
+            "outlier": verdict and verdict.is_outlier,
+            "status": self.status,
+            "liftoff_rule": takeoff.liftoff_rule,
+            "end_rule": takeoff.end_rule,
+            "kind_source": self.classified.source if is_known else None,
+            "why_unknown": None if is_known else self.classified.source,
+        }
+        if verdict is None:
+            return row
+        for column, name in enumerate(MEASURES[:2]):
+            row[f"{name}_z"] = verdict.z_scores[column]
+            row[f"{name}_z_limit"] = verdict.z_limits[column]
+            row[f"baseline_{name}_z"] = verdict.baseline_z_scores[column]
+        row["pause_s"], row["gaussian_distance"] = verdict.measures[2:]
+        row["pause_limit_s"], row["gaussian_limit"] = verdict.limits[verdict.rule][2:]
+        row["baseline_outlier"] = verdict.is_baseline_outlier
+        return row | {f"outlier_{rule}": bool(verdict.exceeded(rule).any()) for rule in RULES}
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The takeoffs that one kind is learned from."""
+
+    positions: list[int]
+    climbs: list[Climb]
+    top_ft: float
+
+    @classmethod
+    def of(cls, takeoffs: Mapping[int, Takeoff], kind: Kind, settings: Settings) -> Self:
+        newest = list(takeoffs.items())[-MAX_REFERENCE_TAKEOFFS:]
+        top_ft = top_height([takeoff for _, takeoff in newest], settings.top_height_ft)
+        climbs = {
+            position: climb
+            for position, takeoff in newest
+            if (climb := align(takeoff, kind, top_ft, settings.turbulent_kt))
+        }
+        # Wind parts airspeed from ground speed, so a profile is made of one or the other.
+        has_airspeed = 2 * sum(climb.has_airspeed for climb in climbs.values()) >= len(climbs)
+        alike = {at: climb for at, climb in climbs.items() if climb.has_airspeed == has_airspeed}
+        return cls(list(alike), list(alike.values()), top_ft)
+
+
+@dataclass(frozen=True)
+class KindJob:
+    sample: Sample
+    extras: Sequence[Mapping[str, Floats]]
+    settings: Settings
+
+    @classmethod
+    def of(cls, sample: Sample, load: Callable[[int], Recording], settings: Settings) -> Self:
+        """``load`` gives a takeoff's recording, which is needed only if an LSTM is to be trained."""
+        if len(sample.climbs) < settings.lstm_min_takeoffs:
+            return cls(sample, [{} for _ in sample.climbs], settings)
+        extras = [
+            {
+                name: channel.resample(climb.times_s, max_gap_s=MAX_GAP_S)
+                for name, channel in load(position).channels.items()
+            }
+            for position, climb in zip(sample.positions, sample.climbs, strict=True)
+        ]
+        return cls(sample, extras, settings)
+
+
+def train_kind(job: KindJob) -> tuple[KindModel, LstmReport | None]:
+    return fit_kind(job.sample.climbs, job.extras, job.sample.top_ft, job.settings)
+
+
+@dataclass(frozen=True)
+class TakeoffModel:
+    settings: Settings
+    classifier: Classifier
+    kinds: dict[Kind, KindModel] = field(default_factory=dict)
+
+    @classmethod
+    def fit(
+        cls,
+        recordings: Iterable[Recording],
+        labels: Mapping[str, Kind] | None = None,
+        settings: Settings | None = None,
+    ) -> Self:
+        """Learn from one type's recordings, oldest first. ``labels`` gives flights' kinds."""
+        settings = settings or Settings()
+        found = [
+            (recording, takeoff)
+            for recording in recordings
+            for takeoff in find_takeoffs(recording, settings).takeoffs
+        ]
+        takeoffs = [takeoff for _, takeoff in found]
+        given = [(labels or {}).get(recording.flight) for recording, _ in found]
+        model = cls(settings, Classifier.fit(takeoffs, given, settings))
+        kinds = {
+            kind: train_kind(KindJob.of(sample, lambda position: found[position][0], settings))[0]
+            for kind, members in model.by_kind(takeoffs, given).items()
+            if len((sample := Sample.of(members, kind, settings)).climbs) >= settings.min_takeoffs
+        }
+        return cls(settings, model.classifier, kinds)
+
+    @cached_property
+    def judges(self) -> dict[Kind, Judge]:
+        return {kind: Judge(model, self.settings) for kind, model in self.kinds.items()}
+
+    def classify(self, takeoff: Takeoff, label: Kind | None = None) -> Classified:
+        if label:
+            return Classified(label, "label")
+        return self.classifier.classify(takeoff, self.settings)
+
+    def by_kind(
+        self, takeoffs: Sequence[Takeoff], labels: Sequence[Kind | None]
+    ) -> dict[Kind, dict[int, Takeoff]]:
+        """Each known kind's takeoffs, under their positions."""
+        kinds = [self.classify(*pair).kind for pair in zip(takeoffs, labels, strict=True)]
+        return {
+            kind: {at: takeoff for at, takeoff in enumerate(takeoffs) if kinds[at] is kind}
+            for kind in KNOWN_KINDS
+            if kind in kinds
+        }
+
+    def assess(self, takeoff: Takeoff, label: Kind | None = None) -> Assessed:
+        classified = self.classify(takeoff, label)
+        if classified.kind is Kind.UNKNOWN:
+            return Assessed(takeoff, classified, "unknown_kind")
+        judge = self.judges.get(classified.kind)
+        if judge is None:
+            return Assessed(takeoff, classified, "learning")
+        climb = align(takeoff, classified.kind, judge.model.top_ft, self.settings.turbulent_kt)
+        if climb is None:
+            return Assessed(takeoff, classified, "too_short")
+        return Assessed(takeoff, classified, "scored", climb, judge.verdict(climb))
+
+    def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A row for each takeoff in a table of recordings, laid out as for ``flights/``."""
+        keys = [name for name in ("aircraft", "flight") if name in frame]
+        flights = [rows for _, rows in frame.groupby(keys, sort=False)] if keys else [frame]
+        rows = [
+            {"aircraft": recording.aircraft, "flight": recording.flight}
+            | self.assess(takeoff).as_row()
+            for recording in map(Recording.from_frame, flights)
+            for takeoff in find_takeoffs(recording, self.settings).takeoffs
+        ]
+        empty = ["aircraft", "flight", "liftoff_s", "end_s", "kind", "outlier"]
+        return pd.DataFrame(rows) if rows else pd.DataFrame(columns=empty)
+
+    def state(self) -> ModelState:
+        arrays: dict[str, np.ndarray] = {}
+        description = {
+            "settings": self.settings.model_dump(),
+            "classifier": _describe(self.classifier, "classifier", arrays),
+            "kinds": {
+                kind: _describe(self.kinds[kind], kind, arrays) for kind in sorted(self.kinds)
+            },
+        }
+        return ModelState(description, arrays)
+
+    @classmethod
+    def from_state(cls, state: ModelState) -> Self:
+        description, arrays = state.description, state.arrays
+        return cls(
+            Settings(**description["settings"]),
+            _restore(description["classifier"], arrays),
+            {Kind(kind): _restore(part, arrays) for kind, part in description["kinds"].items()},
+        )
+
+
+def _describe(value: Any, path: str, arrays: dict[str, np.ndarray]) -> Any:
+    """JSON for a tree of dataclasses, whose arrays are put in ``arrays``."""
+    if isinstance(value, np.ndarray):
+        arrays[path] = value
+        return {"array": path}
+    if is_dataclass(value):
+        names = [item.name for item in fields(value)]
+        parts = {name: _describe(getattr(value, name), f"{path}.{name}", arrays) for name in names}
+        return {"part": type(value).__name__, "fields": parts}
+    return value
+
+
+def _restore(value: Any, arrays: Mapping[str, np.ndarray]) -> Any:
+    if not isinstance(value, dict):
+        return value
+    if "array" in value:
+        return arrays[value["array"]]
+    parts = {name: _restore(part, arrays) for name, part in value["fields"].items()}
+    return _PARTS[value["part"]](**parts)
