@@ -4,6 +4,7 @@ python -m benchmarks.gearbox [--data DIR]
 """
 
 import argparse
+import io
 import time
 import zipfile
 from collections.abc import Callable
@@ -27,7 +28,7 @@ from rotorwatch.text_table import text_table
 RATE_HZ = 66_666.67
 PULSES_PER_TURN = 10
 TEETH = {"spur": (32, 96, 48, 80), "helical": (16, 48, 24, 40)}
-_REPEATS = 3
+_REPEATS = 5
 _COMPARED = ("STD", "FM0", "FM4", "NA4", "GE2")
 
 
@@ -52,7 +53,7 @@ def rig(teeth: tuple[int, int, int, int]) -> Gearbox:
 
 def plain_load(path: Path) -> Floats:
     with zipfile.ZipFile(path) as archive, archive.open(archive.namelist()[0]) as text:
-        return np.loadtxt(text)
+        return np.loadtxt(io.TextIOWrapper(text))
 
 
 def plain_script(data: Floats, gearbox: Gearbox) -> dict[tuple[str, str, str], float]:
@@ -115,14 +116,16 @@ def _plain_gear(spectrum: np.ndarray, mesh: int, teeth: list[int]) -> dict[str, 
     }
 
 
-def mesh_prominence(channels: dict[str, Floats], teeth: tuple[int, int, int, int]) -> list[float]:
-    """Each mesh order of the input shaft over the median of the ten orders on each side."""
+def mesh_prominence(
+    channels: dict[str, Floats], teeth: tuple[int, int, int, int], reach: int
+) -> list[float]:
+    """Each mesh order of the input shaft over the median of the orders within ``reach`` of it."""
     signals = np.array([channels["input"], channels["output"]])
     rotation = Rotation.from_tachometer(channels["tachometer"], PULSES_PER_TURN)
-    average = synchronous_average(signals - signals.mean(axis=1, keepdims=True), rotation, 1, 64)
+    average = synchronous_average(signals - signals.mean(axis=1, keepdims=True), rotation, 1, 200)
     amplitudes = np.linalg.norm(average.amplitudes, axis=0)
     return [
-        amplitudes[order] / np.median(amplitudes[max(order - 10, 1) : order + 11])
+        amplitudes[order] / np.median(amplitudes[max(order - reach, 1) : order + reach + 1])
         for order in (teeth[0], teeth[0] * teeth[2] // teeth[1])
     ]
 
@@ -161,7 +164,7 @@ def _compare(path: Path) -> list[str]:
         f"{plain_s / measure_s:.1f}",
         f"{ours.summary.seconds / measure_s:.0f}",
         f"{_disagreement(ours, plain):.1%}",
-        ", ".join(f"{ratio:.0f}" for ratio in mesh_prominence(channels, teeth)),
+        *(", ".join(f"{r:.1f}" for r in mesh_prominence(channels, teeth, n)) for n in (200, 10)),
     ]
 
 
@@ -175,7 +178,7 @@ def main() -> None:
     with threadpool_limits(1):
         rows = [_compare(path) for path in paths]
     print("CPU time on one thread, as loading + processing. Data: PHM Society 2009 Data Challenge.")
-    print("\n".join(text_table([*columns, "median difference", "mesh / neighbours"], rows)))
+    print("\n".join(text_table([*columns, "median difference", "mesh / all", "mesh / near"], rows)))
 
 
 if __name__ == "__main__":

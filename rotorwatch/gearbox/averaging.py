@@ -13,7 +13,9 @@ from rotorwatch.gearbox.rotation import Rotation
 
 USABLE_BAND = 0.45
 """As a share of the sample rate. Above it a recorder's anti-alias filter takes over."""
-_BINS_PER_ORDER = 64
+_BINS_PER_ORDER = 48
+_BLOCK = 16_384
+"""Samples at a time: few enough to stay in the processor's cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,7 @@ def whole_turns(rotation: Rotation, ratio: float) -> int:
 
 def highest_order(rotation: Rotation, ratio: float) -> int:
     """The highest order of a shaft that the sample rate can show."""
-    return int(USABLE_BAND / (rotation.steps.max() * ratio))
+    return int(USABLE_BAND / (rotation.largest_step * ratio))
 
 
 def synchronous_average(
@@ -92,12 +94,15 @@ def synchronous_average(
 
     end = rotation.edges[0] + turns / ratio
     stop = min(int(np.searchsorted(rotation.edges, end)), len(rotation.steps))
-    bins = (rotation.edges[:stop] * (ratio * size) + 0.5).astype(np.intp)
-    bins &= size - 1
-    grid = np.empty((len(signals), size))
-    for row, signal in zip(grid, signals[:, rotation.samples], strict=True):
-        row[:] = np.bincount(bins, signal[:stop] * rotation.steps[:stop], size)
-        row[bins[-1]] -= signal[stop - 1] * (rotation.edges[stop] - end)
-    amplitudes = fft.rfft(grid)[:, : orders + 1] * (2 * ratio / turns)
+    signals, grid = signals[:, rotation.samples], np.zeros((len(signals), size))
+    for start in range(0, stop, _BLOCK):
+        block = slice(start, min(start + _BLOCK, stop))
+        bins = (rotation.edges[block] * (ratio * size) + 0.5).astype(np.intp) & (size - 1)
+        for row, signal in zip(grid, signals, strict=True):
+            np.add.at(row, bins, signal[block] * rotation.steps[block])
+    # The last sample runs past the end of the last turn.
+    grid[:, bins[-1]] -= signals[:, stop - 1] * (rotation.edges[stop] - end)
+    spectrum = fft.rfft(grid.astype(np.float32))[:, : orders + 1]
+    amplitudes = spectrum.astype(complex) * (2 * ratio / turns)
     amplitudes[:, 0] = 0
     return Average(amplitudes)

@@ -1,20 +1,28 @@
 """Envelope levels at a bearing's fault frequencies."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from rotorwatch.arrays import Floats
 from rotorwatch.gearbox.averaging import USABLE_BAND
 from rotorwatch.gearbox.rotation import Rotation
 
+Fault = TypeVar("Fault")
+
 _HARMONICS = 3
 _MIN_CYCLES = 2
-_POINTS_PER_CYCLE = 8
-_PADDING = 4
+_POINTS_PER_CYCLE = 6
+_PADDING = 3
+_BLOCK = 16_384
+_MARGINS = 16
+"""A block is this many margins long."""
+_SAMPLES_PER_KNOT = 64
 
 
 def default_band(sample_rate_hz: float) -> tuple[float, float]:
@@ -30,18 +38,34 @@ class Envelope:
 
     @classmethod
     def of(cls, signals: Floats, band: tuple[float, float]) -> Self:
-        """``band`` is in cycles for each sample. Only the band's own bins are transformed back."""
-        size = fft.prev_fast_len(signals.shape[1], real=True)
-        spectrum = fft.rfft(signals[:, :size].astype(np.float32), norm="forward")
-        spectrum = spectrum[:, int(band[0] * size) : int(band[1] * size) + 1]
-        points = fft.next_fast_len(spectrum.shape[1], real=True)
-        running_sum = np.zeros((len(signals), points + 1))
-        running_sum[:, 1:] = np.abs(fft.ifft(2 * spectrum, points, norm="forward"))
-        return cls(np.cumsum(running_sum, axis=1, out=running_sum), size / points)
+        """``band`` is in cycles for each sample. Only the band's own bins are transformed back.
+
+        Overlapping blocks are several times quicker than one long transform. Their margins are
+        tapered and thrown away, so that the joins leave no line in the envelope.
+        """
+        sensors, length = signals.shape
+        size = min(_BLOCK, 2 << length.bit_length())
+        margin = size // _MARGINS
+        hop = size - 2 * margin
+        padded = np.zeros((sensors, math.ceil(length / hop) * hop + 2 * margin), np.float32)
+        padded[:, margin : margin + length] = signals
+        taper = np.ones(size, np.float32)
+        taper[:margin], taper[-margin:] = np.split(np.hanning(2 * margin), 2)
+        blocks = sliding_window_view(padded, size, axis=1)[:, ::hop] * taper
+        spectra = fft.rfft(blocks, norm="forward")[
+            ..., int(band[0] * size) : int(band[1] * size) + 1
+        ]
+        spare = fft.next_fast_len(math.ceil(spectra.shape[-1] / _MARGINS), real=True)
+        analytic = fft.ifft(spectra, spare * _MARGINS, norm="forward")[..., spare:-spare]
+        samples_per_point = margin / spare
+        envelope = np.abs(analytic).reshape(sensors, -1)[:, : int(length / samples_per_point)]
+        running_sum = np.zeros((sensors, envelope.shape[1] + 1))
+        np.multiply(envelope, 2, out=running_sum[:, 1:])
+        return cls(np.cumsum(running_sum, axis=1, out=running_sum), samples_per_point)
 
     def levels(
-        self, rotation: Rotation, orders: Mapping[str, float], slip: float = 0.02
-    ) -> dict[str, Floats]:
+        self, rotation: Rotation, orders: Mapping[Fault, float], slip: float = 0.02
+    ) -> dict[Fault, Floats]:
         """For each fault, the root sum of squares of the first three harmonics' amplitudes.
 
         ``orders`` are impacts for each turn of ``rotation``. The envelope is taken against angle,
@@ -71,11 +95,14 @@ class Envelope:
     def _angle_spectrum(self, edges: Floats, first_sample: int, points: int) -> Floats:
         points = fft.next_fast_len(points, real=True)
         angles = np.linspace(edges[0], edges[-1], points + 1)
-        places = first_sample + np.interp(angles, edges, np.arange(len(edges), dtype=float))
+        knots = np.r_[0 : len(edges) - 1 : _SAMPLES_PER_KNOT, len(edges) - 1]
+        places = first_sample + np.interp(angles, edges[knots], knots)
         places = np.clip(places / self.samples_per_point, 0, self.running_sum.shape[1] - 1 - 1e-6)
-        whole, part = places.astype(int), places % 1
-        sums = self.running_sum[:, whole] * (1 - part) + self.running_sum[:, whole + 1] * part
-        means = np.diff(sums) / np.diff(places)
+        whole = places.astype(int)
+        before, after = (self.running_sum.take(at, axis=1) for at in (whole, whole + 1))
+        means = np.diff(before + (after - before) * (places - whole)) / np.diff(places)
         window = np.hanning(points)
-        means -= np.average(means, axis=1, weights=window, keepdims=True)
-        return np.abs(fft.rfft(means * window, _PADDING * points)) * (2 / window.sum())
+        means -= (means @ window / window.sum())[:, None]
+        return np.abs(fft.rfft((means * window).astype(np.float32), _PADDING * points)) * (
+            2 / window.sum()
+        )

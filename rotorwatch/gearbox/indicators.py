@@ -23,12 +23,12 @@ def broadband_indicators(signals: Floats) -> dict[str, Floats]:
     >>> {k: v.item() for k, v in broadband_indicators(np.array([[2.0, -2, 2, -2]])).items()}
     {'RMS': 2.0, 'CREST': 1.0, 'KURTOSIS': 1.0}
     """
-    squares = np.square(signals)
-    variance = squares.mean(axis=1)
+    length = signals.shape[1]
+    variance = np.vecdot(signals, signals) / length
     return {
         "RMS": np.sqrt(variance),
-        "CREST": np.sqrt(squares.max(axis=1) / variance),
-        "KURTOSIS": np.vecdot(squares, squares) / squares.shape[1] / variance**2,
+        "CREST": np.maximum(signals.max(axis=1), -signals.min(axis=1)) / np.sqrt(variance),
+        "KURTOSIS": np.array([s @ s for s in map(np.square, signals)]) / length / variance**2,
     }
 
 

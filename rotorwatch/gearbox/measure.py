@@ -1,6 +1,7 @@
 """From one acquisition's samples to its indicators."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -9,14 +10,14 @@ import numpy as np
 from rotorwatch.arrays import Floats
 from rotorwatch.errors import InputError
 from rotorwatch.gearbox import averaging
-from rotorwatch.gearbox.description import TACHOMETER, Gearbox
+from rotorwatch.gearbox.description import TACHOMETER, Bearing, Gearbox
 from rotorwatch.gearbox.envelope import Envelope, default_band
 from rotorwatch.gearbox.indicators import broadband_indicators, gear_indicators, shaft_indicators
 from rotorwatch.gearbox.measurement import Measurement, Reading, Residual, Summary
 from rotorwatch.gearbox.quality import ChannelFault, channel_fault
 from rotorwatch.gearbox.rotation import Rotation, TachometerError, speed_from_mesh
 from rotorwatch.gearbox.settings import SignalSettings
-from rotorwatch.wording import count, figure
+from rotorwatch.wording import count
 
 MIN_SAMPLES = 256
 _MAX_SPEED_MISMATCH = 1.4
@@ -65,7 +66,6 @@ class _Acquisition:
     sensors: list[str] = field(default_factory=list)
     """Those that work: the rows of ``signals``."""
     signals: Floats = field(init=False)
-    envelopes: dict[tuple[float, float], Envelope] = field(default_factory=dict)
 
     def run(self, channels: Mapping[str, Floats], speed_rpm: float | None) -> None:
         summary = self.result.summary
@@ -88,8 +88,7 @@ class _Acquisition:
             summary.speed_rpm = 60 * self.rate * rotation.turns_per_sample
             for shaft in self.gearbox.shafts:
                 self._measure_shaft(shaft, rotation)
-            for bearing in self.gearbox.bearings:
-                self._measure_bearing(bearing, rotation)
+            self._measure_bearings(rotation)
 
     def _check_sensors(self, channels: Mapping[str, Floats]) -> None:
         summary, least = self.result.summary, self.settings.clipped_samples
@@ -163,26 +162,31 @@ class _Acquisition:
             self.result.residuals[shaft] = Residual(tuple(sensors), components, residual)
         return None
 
-    def _measure_bearing(self, name: str, rotation: Rotation) -> None:
-        bearing = self.gearbox.bearings[name]
-        sensors, rows = self._working(name)
-        low, high = band = bearing.band_hz or default_band(self.rate)
-        if not sensors:
-            return self._skip([name], _NO_SENSOR)
-        if high > self.rate / 2:
-            return self._skip(
-                [name], f"band_hz goes past {figure(self.rate / 2)} Hz, half the rate"
-            )
-        if band not in self.envelopes:
-            self.envelopes[band] = Envelope.of(self.signals, (low / self.rate, high / self.rate))
-        ratio = self.gearbox.shafts[bearing.shaft].ratio
-        orders = {fault: order * ratio for fault, order in bearing.fault_orders.items()}
-        levels = self.envelopes[band].levels(rotation, orders, self.settings.bearing_slip)
-        if not levels:
-            return self._skip([name], "the acquisition is too short, or band_hz too narrow")
-        own = {fault: level[rows] for fault, level in levels.items()}
-        self.result.readings += _readings(self._component(name), sensors, own)
-        return None
+    def _measure_bearings(self, rotation: Rotation) -> None:
+        """Bearings with the same band share one envelope."""
+        bands: dict[tuple[float, float], dict[str, Bearing]] = defaultdict(dict)
+        for name, bearing in self.gearbox.bearings.items():
+            band = bearing.band_hz or default_band(self.rate)
+            if not self._working(name)[0]:
+                self._skip([name], _NO_SENSOR)
+            elif band[1] > self.rate / 2:
+                self._skip([name], "band_hz goes past half the sample rate")
+            else:
+                bands[band][name] = bearing
+        for (low, high), bearings in bands.items():
+            orders = {
+                (name, fault): order * self.gearbox.shafts[bearing.shaft].ratio
+                for name, bearing in bearings.items()
+                for fault, order in bearing.fault_orders.items()
+            }
+            envelope = Envelope.of(self.signals, (low / self.rate, high / self.rate))
+            levels = envelope.levels(rotation, orders, self.settings.bearing_slip)
+            for name in bearings:
+                sensors, rows = self._working(name)
+                own = {key[1]: level[rows] for key, level in levels.items() if key[0] == name}
+                self.result.readings += _readings(self._component(name), sensors, own)
+                if not own:
+                    self._skip([name], "the acquisition is too short, or band_hz too narrow")
 
     def _working(self, part: str) -> tuple[list[str], list[int] | slice]:
         """A part's working sensors, and their rows. A slice saves a copy."""

@@ -60,6 +60,10 @@ class Rotation:
         """The turns that each of those samples spans."""
         return np.diff(self.edges)
 
+    @cached_property
+    def largest_step(self) -> float:
+        return float(self.steps.max())
+
     @property
     def turns(self) -> float:
         return float(self.edges[-1] - self.edges[0])

@@ -21,7 +21,7 @@ _HEAD_BYTES = 2**17
 _HEAD_LINES = 400
 _BLANKS = " "
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)
-_MISSING = ["", "NA", "N/A", "#N/A", "null", "NULL"]
+_MISSING = ["", "NA", "N/A", "n/a", "#N/A", "null", "NULL"]
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ def _parse(body: bytes, dialect: _Dialect) -> list[Floats]:
     table = csv.read_csv(
         source,
         csv.ReadOptions(column_names=names, use_threads=False),
-        csv.ParseOptions(delimiter=delimiter),
+        csv.ParseOptions(delimiter=delimiter, invalid_row_handler=_skip_if_blank),
         csv.ConvertOptions(
             column_types=dict.fromkeys(wanted, pa.float64()),
             include_columns=wanted,
@@ -116,6 +116,10 @@ def _parse(body: bytes, dialect: _Dialect) -> list[Floats]:
         ),
     )
     return [column.to_numpy() for column in table.columns]
+
+
+def _skip_if_blank(row: csv.InvalidRow) -> str:
+    return "error" if row.text.strip() else "skip"
 
 
 def _with_tabs(body: bytes, width: int) -> pa.Buffer:

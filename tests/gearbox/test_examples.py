@@ -1,0 +1,78 @@
+"""The docs' two worked examples on their public data, and the demo."""
+
+import datetime as dt
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from benchmarks.gearbox import TEETH, mesh_prominence, plain_load, plain_script, rig
+from rotorwatch.gearbox.measure import measure
+from rotorwatch.readers.vibration import read_raw
+from rotorwatch.simulate.demo import DemoRequest
+from rotorwatch.simulate.gearbox import write_demo
+from tests.gearbox.support import WHEEL, night
+
+DOCS = Path(__file__).parents[2] / "docs" / "gearbox.md"
+
+
+def follow_example(bench, number, raw_files):
+    for language, path in (("csv", "vibration/manifest.csv"), ("toml", "fleet.toml")):
+        blocks = re.findall(f"```{language}\n(.*?)```", DOCS.read_text("utf-8"), re.DOTALL)
+        bench.write(path, blocks[number])
+    for path in raw_files:
+        (bench.inbox / "vibration" / path.name).symlink_to(path)
+
+
+def test_the_rig_example_runs_as_written(bench, shared_data):
+    follow_example(bench, 0, (shared_data / "gearbox-rig").glob("*.zip"))
+    bench.configure("[gearbox]\nbaseline_acquisitions = 1\n")
+    assert night(bench).summary == ["6 acquisitions, 6 newly measured"]
+    speeds = bench.query("SELECT speed_rpm FROM vibration_acquisitions ORDER BY timestamp")
+    assert list(speeds["speed_rpm"]) == pytest.approx([1800, 3000, *[1800] * 4], rel=0.02)
+    scored = "SELECT count(DISTINCT timestamp) FROM indicators WHERE indicator = 'VAR_STD.input'"
+    assert bench.rows(scored) == [(4,)]
+
+
+@pytest.mark.parametrize(("kind", "runs"), [("spur", 4), ("helical", 2)])
+def test_the_documented_mesh_orders_stand_out(shared_data, kind, runs):
+    paths, teeth = list((shared_data / "gearbox-rig").glob(f"{kind}*.zip")), TEETH[kind]
+    assert len(paths) == runs
+    for path in paths:
+        channels = read_raw(path).channels(rig(teeth).channels)
+        assert min(mesh_prominence(channels, teeth, reach=200)) > 3
+        assert max(mesh_prominence(channels, teeth, reach=10)) > 2
+
+
+def test_real_data_agrees_with_a_plain_scipy_script(shared_data):
+    path, gearbox = shared_data / "gearbox-rig" / "spur1_50hz_Low.zip", rig(TEETH["spur"])
+    plain = plain_script(plain_load(path), gearbox)
+    compared = 0
+    for each in measure(read_raw(path).channels(gearbox.channels), gearbox).readings:
+        if each.indicator in ("RMS", "STD", "FM0", "FM4", "NA4", "GE2", "ENERGY_RATIO"):
+            expected = plain[each.component.partition(".")[2], each.indicator, each.sensor]
+            assert each.value == pytest.approx(expected, rel=0.05), each
+            compared += 1
+    assert compared == 50
+
+
+def test_the_failing_bearing_raises_an_alert(bench, shared_data):
+    follow_example(bench, 1, [shared_data / "bearing-raw" / "Bearing3_1.npz"])
+    assert night(bench).summary == ["515 acquisitions, 515 newly measured"]
+    bench.analyse("thresholds")
+    failure = pd.Timestamp("2025-01-01 09:00") + pd.Timedelta(seconds=514 * 10)
+    live = [each for each in bench.outcome("thresholds").findings if each.ended is None]
+    (alert,) = [each for each in live if each.subject == "rig.bearing"]
+    assert (alert.cause, alert.level) == ("component", "red")
+    assert pd.Timedelta(minutes=1) < failure - alert.first_seen < pd.Timedelta(minutes=20)
+
+
+def test_the_demo_alerts_on_the_damaged_wheel(bench):
+    bench.write("fleet.toml", write_demo(bench.inbox, DemoRequest(dt.date(2025, 6, 1))))
+    night(bench)
+    bench.analyse("thresholds")
+    findings = bench.outcome("gearbox").findings + bench.outcome("thresholds").findings
+    live = {(each.aircraft, each.subject) for each in findings if each.ended is None}
+    assert ("SIM-G02", WHEEL) in live
+    assert len(live) <= 2
