@@ -1,0 +1,118 @@
+"""All that one night finds out about one component of one type."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.prognosis.assumptions import check
+from rotorwatch.prognosis.lives import Life
+from rotorwatch.prognosis.model import LifeModel
+from rotorwatch.prognosis.policy import Comparison
+from rotorwatch.prognosis.validation import best_model, validate
+
+_CURVE_POINTS = 41
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One life with its estimates: a row for each operation."""
+
+    life: Life
+    best: pd.DataFrame
+    hsmm: pd.DataFrame
+    hmm: pd.DataFrame
+
+    @property
+    def is_in_service(self) -> bool:
+        return self.life.ending == "in_service"
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    type: str
+    component: str
+    lives: list[Life]
+    model: LifeModel
+    estimates: pd.DataFrame
+    comparison: Comparison | None = None
+    policy_note: str = ""
+    """Why there is no comparison, or what it assumes."""
+
+    @property
+    def title(self) -> str:
+        return f"{self.type} {self.component}"
+
+    @property
+    def failures(self) -> int:
+        return sum(life.has_failed for life in self.lives)
+
+    @property
+    def control_limit(self) -> float | None:
+        return self.comparison.chart.control_limit if self.comparison else None
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        return validate(self.estimates, self.lives, self.model.horizon)
+
+    @cached_property
+    def best(self) -> str:
+        return best_model(self.scores)
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        """Every life with estimates. A fleet's only failure has none: no other could teach it."""
+        rows = dict(iter(self.estimates.groupby(["life", "model"])))
+        return [
+            Part(life, *(rows[number, name] for name in (self.best, "hsmm", "hmm")))
+            for number, life in enumerate(self.lives)
+            if (number, self.best) in rows
+        ]
+
+    @cached_property
+    def in_service(self) -> list[Part]:
+        """The one with the least life left comes first."""
+        parts = [part for part in self.parts if part.is_in_service]
+        return sorted(parts, key=lambda part: part.best["p05_operations"].iloc[-1])
+
+    @cached_property
+    def checks(self) -> pd.DataFrame:
+        """The paper's Table 1, on the readings that the posterior puts in each state."""
+        whole = self.model.whole
+        readings = np.vstack([whole.series(p.life).readings for p in self.parts])
+        sizes = [len(part.life.ages) for part in self.parts]
+        owners = np.repeat(np.arange(len(sizes)), sizes)
+        warning = np.full(len(owners), np.nan)
+        for start, part in zip(np.cumsum(sizes) - sizes, self.parts, strict=True):
+            warning[start + part.hsmm["row"].to_numpy()] = part.hsmm["warning_probability"]
+        states = {"healthy": warning < 0.5, "warning": warning >= 0.5}
+        return pd.DataFrame(
+            {"state": state} | asdict(check(readings[rows], owners[rows]))
+            for state, rows in states.items()
+        ).astype({"normality_p": float, "independence_p": float})
+
+    @cached_property
+    def distributions(self) -> pd.DataFrame:
+        """The reliability and density of each part in service, as of its last reading."""
+        frames = list(self._distributions()) if self.in_service else []
+        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+
+    def _distributions(self) -> Iterator[pd.DataFrame]:
+        whole = self.model.whole
+        series = [whole.series(part.life) for part in self.in_service]
+        aircraft = np.repeat([part.life.aircraft for part in self.in_service], _CURVE_POINTS)
+        # Closer together at first, where a worn part's curve falls.
+        ahead = 2.5 * whole.hsmm.sojourns.mean_life * np.linspace(0, 1, _CURVE_POINTS) ** 2
+        for name, chain in whole.chains.items():
+            newest = np.array([rows[-1] for rows in whole.posteriors(name, series)])
+            yield pd.DataFrame(
+                {
+                    "model": name,
+                    "aircraft": aircraft,
+                    "operations_ahead": np.tile(ahead, len(series)),
+                    "reliability": chain.sojourns.reliability(newest, ahead).ravel().clip(0, 1),
+                    "density": chain.sojourns.density(newest, ahead).ravel().clip(0),
+                }
+            )

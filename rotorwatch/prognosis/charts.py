@@ -1,0 +1,111 @@
+"""The control chart, remaining life, reliability, and cost against limit."""
+
+import numpy as np
+
+from rotorwatch.prognosis.assessment import Assessment, Part
+from rotorwatch.prognosis.policy import Comparison
+from rotorwatch.report.content import Band, Chart, Line, Mark, thinned
+
+_POINTS = 120
+_AGE = "Age (operations)"
+
+
+def control_chart(assessment: Assessment, part: Part) -> Chart:
+    lines = []
+    for name, rows in (("hsmm", part.hsmm), ("hmm", part.hmm)):
+        shown = rows.iloc[np.union1d(thinned(rows["warning_probability"], _POINTS), len(rows) - 1)]
+        lines.append(
+            Line(
+                label=name,
+                x=shown["age_operations"],
+                y=shown["warning_probability"].round(4),
+                role="data" if name == "hsmm" else "reference",
+            )
+        )
+    if limit := assessment.control_limit:
+        ages = part.hsmm["age_operations"].to_numpy()
+        over = np.flatnonzero(part.hsmm["warning_probability"] >= limit)[:1]
+        label = f"Control limit for hsmm, {limit:g}"
+        lines.append(Line(label=label, x=ages[[0, -1]], y=[limit, limit], role="limit"))
+        if len(over):
+            first = part.hsmm["warning_probability"].iloc[over]
+            lines.append(
+                Line(label="First crossing", x=ages[over], y=first, role="alarm", style="points")
+            )
+    return Chart(
+        title=f"Control chart: {part.life.aircraft} {assessment.component}",
+        x_label=_AGE,
+        y_label="Probability of the warning state",
+        lines=lines,
+    )
+
+
+def remaining_life_chart(assessment: Assessment, part: Part) -> Chart:
+    spaced = np.linspace(0, len(part.best) - 1, _POINTS).round().astype(int)
+    rows = part.best.iloc[np.unique(spaced)].round({"mean_operations": 1})
+    ages, mean = rows["age_operations"], rows["mean_operations"]
+    label = f"Mean ({assessment.best})"
+    if assessment.best == "learned":
+        label = f"Mean, counted to {assessment.model.horizon:,} (learned)"
+    lines = [Line(label=label, x=ages, y=mean)]
+    if part.life.has_failed:
+        actual = part.life.remaining[rows["row"]]
+        lines.append(Line(label="What was left", x=ages, y=actual, role="reference"))
+    low, high = rows["p05_operations"].round(1), rows["p95_operations"].round(1)
+    return Chart(
+        title=f"Remaining life: {part.life.aircraft} {assessment.component}",
+        x_label=_AGE,
+        y_label="Operations left",
+        lines=lines,
+        bands=[Band(label="90% interval", x=ages, low=low, high=high)],
+    )
+
+
+def reliability_charts(assessment: Assessment, part: Part) -> list[Chart]:
+    """For a part in service."""
+    curves = assessment.distributions
+    reach = 1.3 * max(rows["p95_operations"].iloc[-1] for rows in (part.hsmm, part.hmm))
+    is_shown = (curves["aircraft"] == part.life.aircraft) & (curves["operations_ahead"] <= reach)
+    return [
+        Chart(
+            title=f"{title}: {part.life.aircraft} {assessment.component}",
+            x_label="Operations from now",
+            y_label=y_label,
+            lines=[
+                Line(
+                    label=str(name),
+                    x=rows["operations_ahead"],
+                    y=rows[column],
+                    role="data" if name == "hsmm" else "reference",
+                )
+                for name, rows in curves[is_shown].groupby("model", sort=False)
+            ],
+        )
+        for column, title, y_label in (
+            ("reliability", "Reliability", "Probability of still working"),
+            ("density", "Density of the remaining life", "Probability per operation"),
+        )
+    ]
+
+
+def cost_chart(title: str, comparison: Comparison) -> Chart:
+    hsmm, hmm, by_age, to_failure = comparison.policies
+    lines = [
+        Line(label=label, x=[x for x, _ in policy.curve], y=[y for _, y in policy.curve])
+        for label, policy in (("hsmm chart", hsmm), ("hmm chart, by its own model", hmm))
+    ]
+    lines += [
+        Line(label=label, x=[0, 1], y=[policy.cost_per_hour] * 2, role=role)
+        for label, policy, role in (
+            ("Best age replacement", by_age, "reference"),
+            ("Run to failure", to_failure, "limit"),
+        )
+    ]
+    limit = hsmm.control_limit or 0
+    return Chart(
+        title=f"Cost against control limit: {title}",
+        x_label="Control limit",
+        y_label="Cost per hour",
+        lines=lines,
+        marks=[Mark(x=limit, label=f"Optimum {limit:g}")],
+    )

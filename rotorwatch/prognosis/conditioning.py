@@ -1,0 +1,119 @@
+"""Turns raw indicators into what the fitted models read: departures from a sound part's level."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.arrays import Floats
+from rotorwatch.prognosis.lives import Life
+from rotorwatch.prognosis.state_correction import StateCorrection
+
+_YOUNG_SHARE = 0.3
+"""Parts are taken as sound for this share of the median failed life."""
+_MAX_BASELINE_READINGS = 30
+_MAX_OFFSET_SPREADS = 3
+"""A part further than this from its kind is not merely different, and keeps the excess."""
+_LINEAR_SPREADS = 15
+_MIN_READINGS = 3
+_READINGS_PER_INDICATOR = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Conditioner:
+    indicators: tuple[str, ...]
+    parameters: tuple[str, ...]
+    correction: StateCorrection
+    centre: Floats
+    spread: Floats
+    part_variance: Floats
+    """How much of a young part's unit variance is its own steady offset."""
+    baseline_readings: int
+
+    @classmethod
+    def fit(cls, lives: Sequence[Life], max_indicators: int) -> Self | None:
+        """``lives`` have the same columns, and one has failed. ``None`` if no indicator serves."""
+        young_age = _YOUNG_SHARE * np.median([life.end for life in lives if life.has_failed])
+        counts = [max(_MIN_READINGS, int((life.ages <= young_age).sum())) for life in lives]
+        stops = [np.append(life.starts, len(life.values))[min(n, len(life.starts))]
+                 for life, n in zip(lives, counts, strict=True)]  # fmt: skip
+        state = pd.DataFrame(np.vstack([x.state[:n] for x, n in zip(lives, stops, strict=True)]))
+        values = np.vstack([life.values[:n] for life, n in zip(lives, stops, strict=True)])
+        usable = np.flatnonzero((state.notna().mean() >= 0.5) & (state.max() > state.min()))
+        all_states = np.vstack([life.state[:, usable] for life in lives])
+        correction = StateCorrection.fit(state.to_numpy()[:, usable], values, all_states)
+
+        corrected = [
+            life.operation_means(correction.corrected(life.state[:, usable], life.values))
+            for life in lives
+        ]
+        young = [rows[:n] for rows, n in zip(corrected, counts, strict=True)]
+        centre, spread = _centre_and_spread(np.vstack(young), np.vstack(corrected))
+        failed = [(x - centre) / spread for x, life in zip(corrected, lives, strict=True)
+                  if life.has_failed]  # fmt: skip
+        kept = _most_telling(failed, max_indicators)
+        if not kept:
+            return None
+        baseline = int(np.clip(np.median(counts) / 2, _MIN_READINGS, _MAX_BASELINE_READINGS))
+        return cls(
+            tuple(lives[0].indicators[column] for column in kept),
+            tuple(lives[0].parameters[column] for column in usable),
+            replace(correction, coefficients=correction.coefficients[:, kept]),
+            centre[kept],
+            spread[kept],
+            _part_variance([((x[:baseline] - centre) / spread)[:, kept] for x in young]),
+            baseline,
+        )
+
+    def apply(self, life: Life) -> tuple[Floats, Floats]:
+        """Each operation's departures, and the part's own level as then known, in fleet spreads.
+
+        A row depends only on that operation and earlier ones.
+        """
+        life = life.arranged(self.indicators, self.parameters)
+        corrected = life.operation_means(self.correction.corrected(life.state, life.values))
+        scores = (corrected - self.centre) / self.spread
+        excess = np.maximum(np.abs(scores) / _LINEAR_SPREADS, 1)
+        scores = scores / excess * (1 + np.log(excess))
+        is_baseline = np.isfinite(scores)
+        is_baseline[self.baseline_readings :] = False
+        sums = np.cumsum(np.where(is_baseline, scores, 0), axis=0)
+        variance = self.part_variance
+        level = variance * sums / (variance * np.cumsum(is_baseline, axis=0) + 1 - variance)
+        reach = _MAX_OFFSET_SPREADS * np.sqrt(variance)
+        level = level.clip(-reach, reach)
+        return scores - level, level
+
+
+def _centre_and_spread(young: Floats, every: Floats) -> tuple[Floats, Floats]:
+    """Spikes are cut back first. An indicator that is flat while young takes its later spread."""
+    frame = pd.DataFrame(young)
+    frame = frame.clip(frame.quantile(0.005), frame.quantile(0.995), axis=1)
+    spread = frame.std().where(frame.max() > frame.min(), pd.DataFrame(every).std())
+    return frame.mean().to_numpy(), spread.where(spread > 0).to_numpy()
+
+
+def _most_telling(failed: list[Floats], limit: int) -> list[int]:
+    """The columns that move furthest between the start and the end of the failed lives."""
+    moves = pd.DataFrame(
+        [
+            pd.DataFrame(rows[-max(1, len(rows) // 10) :]).median()
+            - pd.DataFrame(rows[: max(1, len(rows) // 4)]).median()
+            for rows in failed
+        ]
+    )
+    sizes = moves.abs().mean().dropna()
+    affordable = max(1, sum(map(len, failed)) // _READINGS_PER_INDICATOR)
+    return sorted(sizes.nlargest(min(limit, affordable)).index)
+
+
+def _part_variance(baselines: list[Floats]) -> Floats:
+    """One-way analysis of variance, with medians so that a part that began badly has no say."""
+    parts = np.repeat(np.arange(len(baselines)), [len(rows) for rows in baselines])
+    groups = pd.DataFrame(np.vstack(baselines)).groupby(parts)
+    means = groups.mean()
+    between = (1.4826 * (means - means.median()).abs().median()) ** 2
+    between -= (groups.var() / groups.count()).median()
+    return np.minimum(between, 1 - groups.var().median()).fillna(0).clip(0, 0.99).to_numpy()

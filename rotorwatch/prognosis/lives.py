@@ -1,0 +1,142 @@
+"""A component's history, cut into the lives of the parts that were installed."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.arrays import Floats, Ints, Times
+from rotorwatch.history import RENEWING_EVENTS, ComponentHistory
+from rotorwatch.sensors import sensor_faults
+
+Ending = Literal["failure", "fault", "replacement", "in_service"]
+Numbering = Literal["auto", "counts", "labels"]
+_MAX_OPERATIONS_PER_READING = 50
+"""Numbers sparser than this are not a count of operations."""
+
+
+@dataclass(frozen=True, eq=False)
+class Life:
+    """One part on one aircraft, taken as new at its first reading."""
+
+    aircraft: str
+    ending: Ending
+    """Only ``failure`` is a failed history. A ``fault`` was mended first, so it is suspended."""
+    operations: np.ndarray
+    times: Times
+    """Each operation's last acquisition: when all that it tells was known."""
+    ages: Ints
+    """In operations, from 1."""
+    indicators: tuple[str, ...]
+    values: Floats
+    """Shape (acquisitions, indicators)."""
+    parameters: tuple[str, ...]
+    state: Floats
+    """Shape (acquisitions, parameters)."""
+    starts: Ints
+    """Each operation's first acquisition."""
+
+    @property
+    def has_failed(self) -> bool:
+        return self.ending == "failure"
+
+    @property
+    def end(self) -> float:
+        """Its age at the end. A failure is put halfway through the operation after the last."""
+        return float(self.ages[-1] + 0.5 * self.has_failed)
+
+    @property
+    def remaining(self) -> Ints:
+        """At each operation, how many more there were."""
+        return self.ages[-1] - self.ages
+
+    @cached_property
+    def digest(self) -> str:
+        """Changes when the life's readings do."""
+        digest = hashlib.sha256(self.aircraft.encode())
+        for array in (self.times, self.ages, self.values, self.state):
+            finite = np.isfinite(array)
+            digest.update(np.ascontiguousarray(array[finite]).tobytes())
+        return digest.hexdigest()[:16]
+
+    def arranged(self, indicators: tuple[str, ...], parameters: tuple[str, ...] = ()) -> Self:
+        """With these columns, in this order; NaN for any that it lacks."""
+        return replace(
+            self,
+            indicators=indicators,
+            values=_columns(self.values, self.indicators, indicators),
+            parameters=parameters,
+            state=_columns(self.state, self.parameters, parameters),
+        )
+
+    def operation_means(self, values: Floats) -> Floats:
+        """From a row for each acquisition to a row for each operation."""
+        if len(self.starts) == len(values):
+            return values
+        is_read = np.isfinite(values)
+        counts = np.add.reduceat(is_read.astype(int), self.starts)
+        sums = np.add.reduceat(np.where(is_read, values, 0), self.starts)
+        return sums / np.where(counts > 0, counts, np.nan)
+
+
+def lives_of(history: ComponentHistory, numbering: Numbering = "auto") -> list[Life]:
+    """Every part's life, by aircraft and time. Stuck and dead sensors give no reading."""
+    acquisitions, values = history.acquisitions, history.values.copy()
+    for flag in sensor_faults(history):
+        values[flag.rows, history.indicators.index(str(flag.indicator))] = np.nan
+    names = acquisitions.operations["operation"].to_numpy(object)
+    numbers = pd.to_numeric(pd.Series(names), errors="coerce").to_numpy(float)
+    times = acquisitions.for_each_operation(np.maximum, acquisitions.times)
+    bounds = np.append(acquisitions.starts, len(values))
+    lives = []
+    for aircraft, span, ending in _installations(history):
+        rows = slice(bounds[span.start], bounds[span.stop])
+        lives.append(
+            Life(
+                aircraft, ending, names[span], times[span], _ages(numbers[span], numbering),
+                history.indicators, values[rows], acquisitions.parameters,
+                acquisitions.state[rows], bounds[span] - rows.start,
+            )
+        )  # fmt: skip
+    return lives
+
+
+def _installations(history: ComponentHistory) -> Iterator[tuple[str, slice, Ending]]:
+    acquisitions, events = history.acquisitions, history.events
+    # Of events with one time, a failure is the reason for the others.
+    renewals = events[events["event"].isin(RENEWING_EVENTS)].sort_values(["timestamp", "event"])
+    endings: dict[int, Ending] = {}
+    for aircraft, time, event in renewals[["aircraft", "timestamp", "event"]].to_numpy():
+        if span := acquisitions.spans.get(aircraft):
+            times = acquisitions.operation_times[span]
+            if before := int(np.searchsorted(times, time.to_datetime64(), side="right")):
+                endings.setdefault(span.start + before, event)
+    starts = history.installation_starts.tolist()
+    for start, stop in zip(starts, [*starts[1:], len(acquisitions.starts)], strict=True):
+        aircraft = acquisitions.operations["aircraft"].iloc[start]
+        is_last = stop == acquisitions.spans[aircraft].stop
+        unrecorded: Ending = "in_service" if is_last else "replacement"
+        yield aircraft, slice(start, stop), endings.get(stop, unrecorded)
+
+
+def _ages(numbers: Floats, numbering: Numbering) -> Ints:
+    """``auto`` takes the numbers as counts where at least half of the steps are 1."""
+    if numbering != "labels" and len(numbers) > 1 and np.isfinite(numbers).all():
+        steps = np.diff(numbers)
+        could_count = (steps >= 1).all() and (steps % 1 == 0).all()
+        could_count &= steps.mean() <= _MAX_OPERATIONS_PER_READING
+        # Dates written as 20260131 also step by 1.
+        seems_to = (steps == 1).mean() >= 0.5 and numbers[-1] < 1e5
+        if could_count and (numbering == "counts" or seems_to):
+            return (numbers - numbers[0] + 1).astype(int)
+    return np.arange(len(numbers)) + 1
+
+
+def _columns(matrix: Floats, names: tuple[str, ...], wanted: tuple[str, ...]) -> Floats:
+    place = {name.lower(): column for column, name in enumerate(names)}
+    padded = np.column_stack([matrix, np.full(len(matrix), np.nan)])
+    return padded[:, [place.get(name.lower(), -1) for name in wanted]]

@@ -1,0 +1,187 @@
+"""The report's sections on remaining life and policy."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from rotorwatch.prognosis import charts
+from rotorwatch.prognosis.assessment import Assessment, Part
+from rotorwatch.prognosis.findings import life_left
+from rotorwatch.prognosis.policy import LIMITS, Comparison
+from rotorwatch.prognosis.validation import MIN_LIVES_TO_CHOOSE
+from rotorwatch.report.content import Block, Section, Table
+from rotorwatch.wording import count, figure, listing
+
+MAX_DISAGREEMENT = 0.02
+_FEW_FAILURES = 10
+_SHOWN_PARTS = 25
+_POLICY_NAMES = {
+    "hsmm_chart": "Bayesian chart, hsmm",
+    "hmm_chart": "Bayesian chart, hmm",
+    "age_replacement": "Age replacement",
+    "run_to_failure": "Run to failure",
+}
+
+
+def headline(assessment: Assessment) -> str:
+    scores, limit = assessment.scores.loc[assessment.best], assessment.control_limit
+    line = f"{assessment.title}: {len(assessment.in_service):,} in service, "
+    line += f"{assessment.failures:,} failed; {assessment.best}"
+    line += " (stated)" if assessment.model.is_stated else ""
+    if scores["validation_lives"]:
+        line += f" (validation RMSE {figure(scores['rmse'], 3)} operations)"
+    return line + (f"; control limit {limit:g}" if limit else "; no policy")
+
+
+def sections(assessment: Assessment) -> Iterator[Section]:
+    title = f"Remaining life: {assessment.title}"
+    yield Section(title=title, blocks=list(_fleet_blocks(assessment)))
+    for part in assessment.in_service:
+        newest = part.best.iloc[-1]
+        text = (
+            f"On {newest['timestamp']:%Y-%m-%d}, at {count(newest['age_operations'], 'operation')} "
+            f"old, the {assessment.component} had {life_left(assessment, newest)}, "
+            f"by the {assessment.best} model."
+        )
+        yield Section(
+            title=f"Remaining life: {assessment.component}",
+            aircraft=part.life.aircraft,
+            blocks=[text, charts.remaining_life_chart(assessment, part)],
+        )
+
+
+def example_part(assessment: Assessment) -> Part:
+    """The part in service with the least life left, or else the last to have come off."""
+    if assessment.in_service:
+        return assessment.in_service[0]
+    return max(assessment.parts, key=lambda part: part.life.times[-1])
+
+
+def unpredicted_section(statuses: pd.DataFrame) -> Section:
+    """``statuses`` has type, component and detail."""
+    groups = statuses.groupby(["type", "detail"])["component"]
+    rows = [[kind, listing(names, limit=60), detail] for (kind, detail), names in groups]
+    return Section(
+        title="Remaining life: cannot predict",
+        blocks=[
+            f"Remaining life cannot be predicted for {count(len(statuses), 'component')}. "
+            "This says nothing of their health. A prediction needs a history that ends in a "
+            "failure event, or a model under [types.TYPE.prognosis.COMPONENT] in fleet.toml.",
+            Table(title="No prediction", columns=["Type", "Components", "Why"], rows=rows),
+        ],
+    )
+
+
+def _fleet_blocks(assessment: Assessment) -> Iterator[Block]:
+    yield _basis(assessment)
+    if assessment.in_service:
+        yield _parts_table(assessment)
+    names = {
+        "validation_lives": "Failed lives",
+        "rmse": "RMSE",
+        "coverage": "90% interval covers",
+        "interval_width": "Interval width",
+    }
+    if assessment.scores["validation_lives"].any():
+        yield Table.of(
+            f"Validation on lives not trained on, in operations up to {assessment.model.horizon:,}",
+            assessment.scores.round(2).rename(columns=names).reset_index(names="Model"),
+        )
+    yield from _model_blocks(assessment)
+    yield charts.control_chart(assessment, example_part(assessment))
+    if assessment.in_service:
+        yield from charts.reliability_charts(assessment, assessment.in_service[0])
+    yield assessment.policy_note
+    if assessment.comparison:
+        yield from _policy_blocks(assessment.title, assessment.comparison)
+
+
+def _basis(assessment: Assessment) -> str:
+    in_service, failures = len(assessment.in_service), assessment.failures
+    text = (
+        f"{count(in_service, 'part')} in service; {failures:,} failed and "
+        f"{len(assessment.lives) - in_service - failures:,} came off or were mended first. "
+        f"The figures are from the {assessment.best} model"
+    )
+    if assessment.scores["validation_lives"].max() >= MIN_LIVES_TO_CHOOSE:
+        text += ", which validates best on this fleet."
+    else:
+        text += ": there are too few failures to compare the models."
+    if assessment.best == "learned":
+        text += f" Its mean counts no more than {assessment.model.horizon:,} operations ahead."
+    if assessment.model.is_stated:
+        return text + " Its parameters are those stated in fleet.toml."
+    few = " With so few failures the estimates and their intervals are rough."
+    return text + (few if failures < _FEW_FAILURES else "")
+
+
+def _parts_table(assessment: Assessment) -> Table:
+    rows = []
+    for part in assessment.in_service:
+        newest = part.best.iloc[-1]
+        rows.append(
+            {
+                "Aircraft": part.life.aircraft,
+                "Last reading": newest["timestamp"],
+                "Age": newest["age_operations"],
+                "Operations left": round(newest["mean_operations"]),
+                "5%": round(newest["p05_operations"]),
+                "95%": round(newest["p95_operations"]),
+                "Warning probability": round(part.hsmm["warning_probability"].iloc[-1], 3),
+            }
+        )
+    return Table.of("In service, least life first", pd.DataFrame(rows), limit=_SHOWN_PARTS)
+
+
+def _model_blocks(assessment: Assessment) -> Iterator[Block]:
+    whole, checks = assessment.model.whole, assessment.checks
+    sojourns = whole.hsmm.sojourns
+    yield Table(
+        title="The semi-Markov model's states, and p values for its assumptions",
+        columns=["State", "Mean operations", "Shape", "Samples", "Normality", "Independence"],
+        rows=[
+            [
+                row.state, figure(mean), shape, row.samples,
+                figure(row.normality_p, 2), figure(row.independence_p, 2),
+            ]
+            for row, mean, shape in zip(
+                checks.itertuples(), sojourns.means, sojourns.shapes, strict=True
+            )
+        ],
+    )  # fmt: skip
+    text = f"It reads {listing(whole.indicators)}, and has {sojourns.warning_share:.0%} of parts "
+    text += "pass through the warning state before they fail."
+    if (checks[["normality_p", "independence_p"]] < 0.01).any(axis=None):
+        text += " The readings are not the independent normal ones that it assumes, so its "
+        text += "probabilities are surer than they should be."
+    yield text + ("" if whole.has_converged else " Its fit stopped before it had converged.")
+
+
+def _policy_blocks(title: str, comparison: Comparison) -> Iterator[Block]:
+    rows = []
+    for policy in comparison.policies:
+        rule = f"Inspect at {policy.control_limit:g}" if policy.control_limit else ""
+        rule += f"Replace at {figure(policy.age_hours, 3)} hours" if policy.age_hours else ""
+        rule += " (an end of the range searched)" if policy.is_at_bound else ""
+        rows.append([_POLICY_NAMES[policy.name], rule, figure(policy.cost_per_hour)])
+    yield Table(
+        title="Maintenance policies", columns=["Policy", "Rule", "Cost per hour"], rows=rows
+    )
+    chart = comparison.chart
+    text = (
+        f"A Monte Carlo run of the hsmm chart gives {figure(chart.simulated_cost)} ± "
+        f"{figure(chart.simulated_error, 2)}, which is {comparison.disagreement:.1%} from the "
+        "decision process."
+    )
+    if comparison.disagreement > MAX_DISAGREEMENT:
+        text += " That is more than 2%: take the costs as approximate."
+    if chart.control_limit == LIMITS[0]:
+        text += " The optimal limit is at its lower bound: these costs reward inspecting at any"
+        text += " doubt, so check that they and the objective are as you mean them."
+    elif chart.is_at_bound:
+        text += " The optimal limit is at its upper bound: it pays to wait until nearly certain."
+    cheapest = min(comparison.policies, key=lambda policy: policy.cost_per_hour)
+    if cheapest.cost_per_hour < (1 - MAX_DISAGREEMENT) * chart.cost_per_hour:
+        text += f" The cheapest policy is not that chart, but: {_POLICY_NAMES[cheapest.name]}."
+    yield text
+    yield charts.cost_chart(title, comparison)

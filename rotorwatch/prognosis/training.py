@@ -1,0 +1,141 @@
+"""Fits a component's models, fold by fold, and tells when they need fitting again."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rotorwatch.errors import RotorwatchError
+from rotorwatch.prognosis.conditioning import Conditioner
+from rotorwatch.prognosis.estimation import fit_hsmm
+from rotorwatch.prognosis.hsmm import Series
+from rotorwatch.prognosis.learned import Calibration, Network, default_horizon
+from rotorwatch.prognosis.lives import Life
+from rotorwatch.prognosis.model import LifeModel, Member, Seen
+from rotorwatch.prognosis.settings import Settings
+
+FOLDS = 5
+TRAINING_SETTINGS = {
+    "rates", "max_shape", "max_indicators", "min_failures", "horizon_operations",
+    "operation_numbers", "state_window_s", "seed",
+}  # fmt: skip
+_SHAPE_PER_FAILURE = 2
+"""A few failures would otherwise fit a large shape, and promise a precision that is not there."""
+_MAX_SAMPLES = 100_000
+_TOLERANCE_PER_LIFE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    lives: list[Life]
+    settings: Settings
+    network_horizon: int | None = None
+    """Unset for no network."""
+
+
+Mapper = Callable[[Callable[[Job], Member | None], list[Job]], Iterable[Member | None]]
+
+
+def train(
+    component: str, lives: Sequence[Life], settings: Settings, *, mapper: Mapper = map
+) -> LifeModel:
+    """At least one of ``lives`` has failed. ``mapper`` may spread the folds over workers."""
+    failed = [number for number, life in enumerate(lives) if life.has_failed]
+    if not failed:
+        raise RotorwatchError("no history ends in failure")
+    horizon = settings.horizon_operations or default_horizon(
+        float(np.median([lives[number].end for number in failed]))
+    )
+    shuffled = np.random.default_rng(settings.seed).permutation(len(lives)).tolist()
+    fold_count = min(FOLDS, len(lives), max(2, len(failed)))
+    fold_of = np.empty(len(lives), dtype=int)
+    fold_of[sorted(shuffled, key=lambda n: not lives[n].has_failed)] = np.resize(
+        np.arange(fold_count), len(lives)
+    )
+    if len(failed) == 1:
+        # The other lives then have a fold that was taught by the one failure.
+        fold_of = np.array([int(not life.has_failed) for life in lives])
+    is_learned = len(failed) >= settings.min_failures
+    network_horizon = horizon if is_learned else None
+    jobs = [
+        Job([lives[n] for n in np.flatnonzero(fold_of != fold)], settings, network_horizon)
+        for fold in range(fold_count)
+    ]
+    *folds, whole = mapper(fit_member, [*jobs, Job(list(lives), settings)])
+    if whole is None:
+        raise RotorwatchError("no indicator has varying readings at both ends of a failed life")
+
+    calibrations = []
+    if is_learned and all(folds):
+        members = [member for member in folds if member]
+        predicted = {n: members[fold_of[n]].learned(lives[n]) for n in failed}
+        for fold in range(fold_count + 1):
+            others = [n for n in failed if fold_of[n] != fold]
+            calibrations.append(
+                Calibration.fit(
+                    [predicted[n] for n in others], [lives[n].remaining for n in others]
+                )
+            )
+    seen = [Seen.of(life, int(fold)) for life, fold in zip(lives, fold_of, strict=True)]
+    return LifeModel(
+        component, horizon, whole, folds, calibrations, seen, settings.operation_numbers
+    )
+
+
+def fit_member(job: Job) -> Member | None:
+    """``None`` if the lives have no failure with usable readings."""
+    settings, failures = job.settings, sum(life.has_failed for life in job.lives)
+    conditioner = Conditioner.fit(job.lives, settings.max_indicators) if failures else None
+    if conditioner is None:
+        return None
+    parts = [(life.ages, *conditioner.apply(life)) for life in job.lives]
+    stride = 1 + sum(len(life.ages) for life in job.lives) // _MAX_SAMPLES
+    series = [
+        Series(ages[::-stride][::-1] * 1.0, rows[::-stride][::-1], life.end, life.has_failed)
+        for life, (ages, rows, _) in zip(job.lives, parts, strict=True)
+    ]
+    hsmm, hmm = fits = [
+        fit_hsmm(
+            series,
+            max_shape=max_shape,
+            is_rate_shared=settings.rates == "shared",
+            tolerance=_TOLERANCE_PER_LIFE * len(series),
+        )
+        for max_shape in (min(settings.max_shape, _SHAPE_PER_FAILURE * failures), 1)
+    ]
+    member = Member(
+        conditioner.indicators, hsmm.model, hmm.model, conditioner,
+        log_likelihoods=[fit.log_likelihoods for fit in fits],
+        has_converged=all(fit.has_converged for fit in fits),
+    )  # fmt: skip
+    if job.network_horizon is None:
+        return member
+    failed = [part for life, part in zip(job.lives, parts, strict=True) if life.has_failed]
+    network = Network.fit(failed, horizon=job.network_horizon, seed=settings.seed)
+    return replace(member, network=network)
+
+
+def training_record(lives: Sequence[Life], settings: Settings) -> dict[str, Any]:
+    """What a model trained now would rest on."""
+    return {
+        "settings": settings.model_dump(include=TRAINING_SETTINGS),
+        "failed": [life.digest for life in lives if life.has_failed],
+    }
+
+
+def reason_to_retrain(
+    before: Mapping[str, Any], now: Mapping[str, Any], settings: Settings
+) -> str | None:
+    """From two training records; ``None`` if nothing material has changed."""
+    if "failed" not in before:
+        return "there was no fitted model"
+    if before["settings"] != now["settings"]:
+        return "the settings changed"
+    if set(before["failed"]) - set(now["failed"]):
+        return "a failed history was corrected or withdrawn"
+    old, new = len(before["failed"]), len(now["failed"])
+    has_grown = new > old and new - old >= settings.retrain_growth * old
+    if has_grown or old < settings.min_failures <= new:
+        return f"the failed histories grew from {old} to {new}"
+    return None

@@ -1,0 +1,30 @@
+-- name: aircraft
+SELECT DISTINCT aircraft FROM store.acquisitions WHERE timestamp < $until;
+
+-- name: components
+-- Which types have which components, and whether any has failed, without fetching a reading.
+WITH typed AS (
+    SELECT acquisition_id, type_code
+    FROM store.acquisitions JOIN aircraft_types USING (aircraft) WHERE timestamp < $until
+),
+measured AS (
+    SELECT DISTINCT type_code, series_id FROM store.indicator_values JOIN typed USING (acquisition_id)
+),
+failed AS (
+    SELECT DISTINCT type_code, component, true AS has_failure
+    FROM main.maintenance JOIN aircraft_types USING (aircraft)
+    WHERE event = 'failure' AND timestamp < $until
+)
+SELECT DISTINCT type, component, coalesce(has_failure, false) AS has_failure
+FROM measured
+JOIN store.series USING (series_id)
+JOIN (SELECT DISTINCT type_code, type FROM aircraft_types) USING (type_code)
+LEFT JOIN failed USING (type_code, component)
+ORDER BY ALL;
+
+-- name: comparison
+SELECT comparison FROM store.policy_comparisons WHERE digest = $digest LIMIT 1;
+
+-- name: keep_comparison
+DELETE FROM store.policy_comparisons WHERE is_replay = $is_replay AND type = $type AND component = $component;
+INSERT INTO store.policy_comparisons VALUES ($is_replay, $type, $component, $digest, $comparison);

@@ -1,0 +1,28 @@
+CREATE OR REPLACE VIEW prognosis_status AS
+SELECT * EXCLUDE (run_id), run_id FROM store.prognosis_components;
+
+CREATE OR REPLACE VIEW remaining_life AS
+SELECT model, aircraft, component, timestamp, mean_operations, p05_operations, p95_operations,
+    if(model = 'learned', horizon_operations, NULL) AS horizon_operations,
+    warning_probability, operation, age_operations, has_reading, ending, is_newest,
+    model = best_model AS is_best, type, estimates.model_version, estimates.run_id
+FROM store.life_estimates AS estimates JOIN store.prognosis_components USING (type, component);
+
+CREATE OR REPLACE VIEW remaining_life_now AS
+SELECT * EXCLUDE (ending, is_newest, is_best)
+FROM main.remaining_life WHERE is_best AND is_newest AND ending = 'in_service';
+
+CREATE OR REPLACE VIEW remaining_life_distributions AS
+SELECT * EXCLUDE (model_version, run_id), model_version, run_id FROM store.life_distributions;
+
+CREATE OR REPLACE VIEW prognosis_models AS
+SELECT * EXCLUDE (model_version, run_id), model_version, run_id FROM store.life_models;
+
+CREATE OR REPLACE VIEW prognosis_checks AS
+SELECT * EXCLUDE (model_version, run_id), model_version, run_id FROM store.life_checks;
+
+CREATE OR REPLACE VIEW maintenance_policies AS
+SELECT * EXCLUDE (model_version, run_id), model_version, run_id FROM store.policies;
+
+CREATE OR REPLACE VIEW control_limit_costs AS
+SELECT * EXCLUDE (model_version, run_id), model_version, run_id FROM store.limit_costs;
