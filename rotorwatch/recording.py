@@ -147,7 +147,7 @@ def _elapsed(frame: pd.DataFrame) -> tuple[Floats, dt.datetime | None]:
 
 
 def _only_value(frame: pd.DataFrame, column: str) -> str:
-    names = frame[column].dropna().unique() if column in frame else ()
+    names = frame[column].dropna().unique() if column in frame else []
     if len(names) > 1:
         raise ValueError(f"the frame holds more than one {column}")
     return str(names[0]) if len(names) else ""

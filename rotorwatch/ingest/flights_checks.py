@@ -1,10 +1,12 @@
 """Runs the ``flights`` suite on one file, and drops the rows and samples that fail it."""
 
+import datetime as dt
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from rotorwatch import clock
 from rotorwatch.arrays import Ints
 from rotorwatch.ingest.checks import Checker, CheckResult
 from rotorwatch.readers.recordings.channels import RESERVED_NAMES
@@ -12,6 +14,7 @@ from rotorwatch.readers.recordings.log import Block, Log, Loss
 from rotorwatch.wording import count
 
 _SUITE = "flights"
+_ROW_COLUMNS = (*RESERVED_NAMES, "seconds_since_1970", "days_in_future")
 # Far beyond any date that passes, and within what a timestamp can hold.
 _FURTHEST_EPOCH_S = 9e9
 
@@ -40,45 +43,37 @@ def check_logs(logs: list[Log], aircraft: str, checker: Checker) -> str | None:
         elif result.rejects:
             owners = np.searchsorted(starts, result.rows, side="right") - 1
             for at in np.unique(owners):
-                rejected[at] = (
-                    _apply(result, result.rows[owners == at] - starts[at], *places[at])
-                    | rejected[at]
-                )
-    kept = {}
-    for (log, block), reasons in zip(places, rejected, strict=True):
-        log.losses += [
-            Loss(block.part, int(block.lines[r]), None, why) for r, why in reasons.items()
-        ]
-        kept[id(block)] = (
-            block.take(np.delete(np.arange(len(block)), list(reasons))) if reasons else block
-        )
+                rows = result.rows[owners == at] - starts[at]
+                rejected[at] = _apply(result, rows, *places[at]) | rejected[at]
+    reasons = iter(rejected)
     for log in logs:
-        log.blocks = [kept[id(block)] for block in log.blocks]
+        log.blocks = [_without(next(reasons), block, log) for block in log.blocks]
     return None
 
 
 def _frame(block: Block, aircraft: str, channels: list[str]) -> pd.DataFrame:
-    frame = pd.DataFrame(
-        {name: block.columns[name].values for name in channels}, index=pd.RangeIndex(len(block))
-    )
-    frame["time_s"] = block.seconds - block.seconds.min()
-    frame["aircraft"] = (
-        aircraft if block.aircraft is None else pd.Series(block.aircraft).replace("", None)
-    )
-    if block.flights is not None:
-        frame["flight"] = pd.Series(block.flights).replace("", None)
+    readings = {name: block.columns[name].values for name in channels}
+    frame = pd.DataFrame(readings | {"time_s": block.seconds - block.seconds.min()})
+    frame["aircraft"] = aircraft
+    for name, cells in (("aircraft", block.aircraft), ("flight", block.flights)):
+        if cells is not None:
+            frame[name] = pd.Series(cells, dtype="str").replace("", None)
     if block.epoch_s is not None:
         micros = np.clip(block.epoch_s, -_FURTHEST_EPOCH_S, _FURTHEST_EPOCH_S) * 1e6
         frame["timestamp"] = micros.astype("datetime64[us]")
+        # Great Expectations compares times one by one, at many times the cost of all other checks.
+        frame["seconds_since_1970"] = block.epoch_s
+        now_s = clock.now().replace(tzinfo=dt.UTC).timestamp()
+        frame["days_in_future"] = (block.epoch_s - now_s) / 86_400
     return frame
 
 
 def _apply(result: CheckResult, rows: Ints, log: Log, block: Block) -> dict[int, str]:
     """Drop the samples at fault. Returns the rows that are at fault as a whole, and why."""
     names = result.rule.columns
-    if any(name not in block.columns and name not in RESERVED_NAMES for name in names):
+    if any(name not in block.columns and name not in _ROW_COLUMNS for name in names):
         return {}
-    if len(names) != 1 or names[0] in RESERVED_NAMES:
+    if len(names) != 1 or names[0] in _ROW_COLUMNS:
         return dict.fromkeys(rows.tolist(), result.message)
     name, column = names[0], block.columns[names[0]]
     is_empty = np.isnan(column.values[rows])
@@ -93,3 +88,10 @@ def _apply(result: CheckResult, rows: Ints, log: Log, block: Block) -> dict[int,
     if len(samples) > np.isfinite(values).sum():
         log.notes.append(f"{result.message} in most of its samples; check its sensor and its unit")
     return dict.fromkeys(rows[is_empty].tolist(), result.message)
+
+
+def _without(reasons: dict[int, str], block: Block, log: Log) -> Block:
+    if not reasons:
+        return block
+    log.losses += [Loss(block.part, int(block.lines[at]), None, why) for at, why in reasons.items()]
+    return block.take(np.delete(np.arange(len(block)), list(reasons)))

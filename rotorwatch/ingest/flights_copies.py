@@ -1,10 +1,10 @@
 """Finds the recordings that are further exports of one flight, and names the rest uniquely."""
 
 import datetime as dt
+import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from pathlib import PurePosixPath
 
 import numpy as np
 import pandas as pd
@@ -93,8 +93,12 @@ def _is_same_flight(earlier: _Export, later: _Export, warehouse: Warehouse) -> b
     if earlier.path == later.path or len(shared) < min(len(earlier.channels), len(later.channels)):
         return False
     if not (earlier.is_dated and later.is_dated):
-        folders = {PurePosixPath(export.path).parent for export in (earlier, later)}
-        return is_same_name and (are_named or len(folders) == 1)
+        # With no clock a name proves little, since some recorders count from 1 each day.
+        places = {re.sub(r"(\.[A-Za-z]\w*)+$", "", export.path) for export in (earlier, later)}
+        return is_same_name and (
+            ((are_named or len(places) == 1) and abs(earlier.duration_s - later.duration_s) <= 1)
+            or _agree(earlier, later, shared[:_CHANNELS_COMPARED], 0, warehouse)
+        )
     offset_s = later.start_s - earlier.start_s
     overlap_s = min(earlier.duration_s, offset_s + later.duration_s) - max(offset_s, 0)
     if overlap_s < 0.9 * min(earlier.duration_s, later.duration_s):

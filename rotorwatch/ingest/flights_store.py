@@ -22,7 +22,8 @@ def store_flights(loading: Loading, flights: Sequence[Flight]) -> None:
     warehouse, file_id = loading.warehouse, loading.file_id
     first = warehouse.records("recordings.next_ids")[0]
     day = _day_of_file(loading) if any(f.recording.start is None for f in flights) else None
-    recordings, described, channels = [], [], []
+    recordings, described = [], []
+    channels: list[Channel] = []
     for recording_id, flight in enumerate(flights, start=first["recording_id"]):
         recording = flight.recording
         recordings.append(

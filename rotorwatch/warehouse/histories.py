@@ -9,6 +9,7 @@ import pandas as pd
 
 from rotorwatch.arrays import Floats, Ints
 from rotorwatch.history import EVENT_COLUMNS, Acquisitions, ComponentHistory
+from rotorwatch.ingest.flights_state import fill_from_recordings
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.fleet import stored_fleet
 
@@ -16,7 +17,8 @@ from rotorwatch.warehouse.fleet import stored_fleet
 class Histories:
     """Iterating gives a ``ComponentHistory`` for each component and type, from before ``until``.
 
-    The flight state is each parameter's mean within ``state_window_s`` of an acquisition.
+    The flight state is each parameter's mean within ``state_window_s`` of an acquisition, from
+    ``flight_state/`` or else from the recordings.
     """
 
     def __init__(
@@ -103,7 +105,16 @@ class Histories:
             )
         state[np.asarray(found["position"]), np.asarray(found["column_number"])] = found["value"]
         is_known = ~np.isnan(state).all(axis=0)
-        return tuple(np.array(names, dtype=object)[is_known]), state[:, is_known]
+        known = tuple(np.array(names, dtype=object)[is_known]), state[:, is_known]
+        if not self._has_recordings:
+            return known
+        return fill_from_recordings(
+            self._warehouse, wanted, known, window_us=self._window_us, until=self._until
+        )
+
+    @cached_property
+    def _has_recordings(self) -> bool:
+        return self._warehouse.value("flight_state.has_recordings")
 
     def _history(
         self,

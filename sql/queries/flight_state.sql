@@ -51,3 +51,39 @@ SELECT position, column_number, favg(value) AS value
 FROM readings ANTI JOIN store.state_overlaps USING (file_id, aircraft, timestamp, parameter)
 WHERE value IS NOT NULL
 GROUP BY ALL;
+
+-- name: has_recordings
+SELECT EXISTS (FROM store.current_recordings WHERE is_dated);
+
+-- name: recorded_channels
+-- What the aircraft in `wanted` record.
+SELECT DISTINCT channel, source, format = 'table' AS is_from_table,
+    coalesce(source_unit = unit, true) AS is_unconverted
+FROM store.recording_channels JOIN store.current_recordings USING (recording_id)
+WHERE is_dated AND aircraft IN (SELECT aircraft FROM wanted);
+
+-- name: from_recordings
+-- As at_acquisitions, from the channels in `chosen`. Times are compared in whole microseconds.
+WITH windows AS (
+    SELECT position, recording_id, format = 'table' AS is_from_table,
+        epoch_us(wanted.timestamp) - epoch_us(recording.timestamp) AS centre_us,
+        epoch_us($until::TIMESTAMP) - epoch_us(recording.timestamp) AS until_us
+    FROM wanted
+    JOIN store.current_recordings AS recording ON recording.aircraft = wanted.aircraft AND is_dated
+        AND epoch_us(wanted.timestamp)
+            BETWEEN epoch_us(recording.timestamp) - $window_us AND epoch_us(ends_at) + $window_us
+),
+buckets AS (
+    SELECT position, column_number, channel_id, centre_us, until_us,
+        centre_us // $window_us + unnest([-1, 0, 1]) AS bucket
+    FROM windows
+    JOIN store.recording_channels USING (recording_id)
+    JOIN chosen USING (channel, source, is_from_table)
+),
+samples AS NOT MATERIALIZED (
+    SELECT channel_id, round(time_s * 1e6)::BIGINT AS time_us, value FROM store.recording_samples
+)
+SELECT position, column_number, favg(value) AS value
+FROM samples JOIN buckets ON buckets.channel_id = samples.channel_id AND bucket = time_us // $window_us
+WHERE abs(time_us - centre_us) <= $window_us AND time_us < until_us
+GROUP BY ALL;

@@ -28,6 +28,8 @@ _WEEK_S = 604_800
 _FIX_3D = 3
 # Each boot is moved this much later than the last, so that it becomes a recording of its own.
 _BOOT_SPACING_S = 1e6
+_REBOOT_STEP_S = 5
+_MAX_REBOOTS = 1000
 
 
 def read_ardupilot(content: bytes, settings: IngestSettings) -> Log:
@@ -69,8 +71,13 @@ def _seconds(stream: Stream) -> Floats:
 def _reboots(stream: Stream) -> Ints:
     """The places in the file after which time starts again."""
     seconds = _seconds(stream)
-    is_sound = ~out_of_sequence(seconds)
-    return stream.positions[is_sound][:-1][np.diff(seconds[is_sound]) < -5]
+    reboots = []
+    for row in np.flatnonzero(np.diff(seconds) < -_REBOOT_STEP_S)[:_MAX_REBOOTS] + 1:
+        # After a damaged time the clock goes on from where it was.
+        before, after = seconds[max(row - 20, 0) : row], seconds[row : row + 20]
+        if min(len(before), len(after)) == 20 and np.median(after) < np.median(before):
+            reboots.append(stream.positions[row - 1])
+    return np.array(reboots, dtype=int)
 
 
 def _blocks(stream: Stream, reboots: Ints) -> Iterator[Block]:
@@ -147,6 +154,7 @@ def _add_clock(messages: Messages) -> None:
     utc_s = messages.values(weeks) * _WEEK_S + messages.values(millis) / 1e3
     boot_times_s = utc_s + _GPS_EPOCH_S - _GPS_AHEAD_OF_UTC_S - block.seconds
     has_fix = (messages.values("GPS.Status") >= _FIX_3D) & (messages.values(weeks) > 0)
+    has_fix &= ~np.isnan(boot_times_s)
     boots = block.seconds // _BOOT_SPACING_S
     block.epoch_s = np.full(len(block), np.nan)
     for boot in np.unique(boots[has_fix]):

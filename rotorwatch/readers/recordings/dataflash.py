@@ -131,7 +131,8 @@ def _text_streams(content: bytes, log: Log) -> dict[str, Stream]:
     for line_number, line in enumerate(lines, start=1):
         name, *cells = (cell.strip() for cell in line.split(","))
         if name == "FMT" and len(cells) > 4 and cells[0].isdecimal() and cells[1].isdecimal():
-            if found := _format(int(cells[0]), int(cells[1]), *cells[2:4], ",".join(cells[4:])):
+            number, length, defined, codes, *names = cells
+            if found := _format(int(number), int(length), defined, codes, ",".join(names)):
                 formats.setdefault(found.name, found)
         elif name in formats and len(cells) >= len(formats[name].columns):
             rows[name].append([line_number, *cells])

@@ -1,5 +1,7 @@
 """Recognises a recorder file by its content, and reads it."""
 
+import codecs
+import re
 import tempfile
 from pathlib import Path
 
@@ -13,7 +15,7 @@ from rotorwatch.readers.recordings.log import Log
 from rotorwatch.readers.recordings.matfile import is_mat
 from rotorwatch.readers.recordings.px4 import is_ulog, read_ulog
 from rotorwatch.readers.recordings.table import LAYOUT, table_log
-from rotorwatch.readers.tables import read_table
+from rotorwatch.readers.tables import Grid, read_table
 from rotorwatch.readers.tables.header import check_width
 from rotorwatch.settings.shared import IngestSettings
 
@@ -23,7 +25,9 @@ _RECORDERS = (
     (is_dataflash, read_ardupilot),
     (is_garmin, read_garmin),
 )
-_BINARY_TABLES = (b"PAR1", b"PK\x03\x04")
+_BINARY_TABLES = (b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_UNICODE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+_CONTROL_BYTE = re.compile(rb"[\x01-\x08\x0e-\x19]")
 
 
 def read_logs(path: Path, settings: IngestSettings) -> list[Log]:
@@ -32,9 +36,9 @@ def read_logs(path: Path, settings: IngestSettings) -> list[Log]:
     unread = []
     for member, content in unpack(path, settings):
         if not member:
-            return _read_recorder(content, settings) or _read_tables(path, settings)
+            return _read(content, path, settings)
         try:
-            found = _read_recorder(content, settings) or _read_packed_tables(content, settings)
+            found = _read(content, None, settings)
         except InputError as error:
             unread.append(f"{member}: {error}")
             continue
@@ -47,30 +51,31 @@ def read_logs(path: Path, settings: IngestSettings) -> list[Log]:
     return logs
 
 
-def _read_recorder(content: bytes, settings: IngestSettings) -> list[Log]:
-    for is_format, read in () if content.startswith(_BINARY_TABLES) else _RECORDERS:
+def _read(content: bytes, path: Path | None, settings: IngestSettings) -> list[Log]:
+    """``path`` holds the content, unless it came from an archive of several files."""
+    is_table = content.startswith(_BINARY_TABLES)
+    for is_format, read in () if is_table else _RECORDERS:
         if is_format(content):
             log = read(content, settings)
             check_width(sum(len(block.columns) for block in log.blocks), settings)
             return [log]
-    return []
-
-
-def _read_tables(path: Path, settings: IngestSettings) -> list[Log]:
     try:
-        grids = read_table(path, LAYOUT, settings)
+        grids = read_table(path, LAYOUT, settings) if path else _read_member(content, settings)
     except InputError as error:
-        if str(error).startswith("it is not a table"):
-            raise InputError(
-                "it is in no known format: tables (CSV, TSV, Parquet, xlsx), Garmin CSV, "
-                "PX4 ULog, ArduPilot DataFlash and DASHlink MAT are read"
-            ) from error
-        raise
+        is_text = (
+            content.startswith(_UNICODE_MARKS) or len(_CONTROL_BYTE.findall(content[:4096])) < 20
+        )
+        if is_table or is_text:
+            raise
+        raise InputError(
+            "it is in no known format: tables (CSV, TSV, Parquet, xlsx), Garmin CSV, "
+            "PX4 ULog, ArduPilot DataFlash and DASHlink MAT are read"
+        ) from error
     return [table_log(grid, settings) for grid in grids]
 
 
-def _read_packed_tables(content: bytes, settings: IngestSettings) -> list[Log]:
+def _read_member(content: bytes, settings: IngestSettings) -> list[Grid]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "member")
         path.write_bytes(content)
-        return _read_tables(path, settings)
+        return read_table(path, LAYOUT, settings)

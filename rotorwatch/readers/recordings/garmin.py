@@ -23,7 +23,7 @@ from rotorwatch.settings.shared import IngestSettings
 
 _DATE, _TIME, _OFFSET = "Lcl Date", "Lcl Time", "UTCOfst"
 _LAYOUT = Layout(required=(_DATE, _TIME), optional=(_OFFSET, "UTC Time"))
-_SIGNATURE = re.compile(rb"lcl[ _]?date.{1,20}lcl[ _]?time", re.IGNORECASE)
+_SIGNATURE = re.compile(rb"lcl[ _]?date", re.IGNORECASE)
 _HEAD_BYTES = 16_384
 _LONG_NAME = re.compile(r"(.*?)\s*\(([^()]*)\)")
 _KNOWN = {
@@ -53,6 +53,8 @@ def read_garmin(content: bytes, settings: IngestSettings) -> Log:
     encoding = "cp1252" if settings.encoding == "auto" else settings.encoding
     content = to_utf8(content.rstrip(b"\xff"), encoding)[0].rstrip(b"\0\x1a")
     content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\0" in content:  # a sector that was never written
+        content = re.sub(rb"\0+", b"?", content)
     content, _, unfinished = content.rpartition(b"\n")
     if unfinished.strip():
         log.losses.append(Loss("", content.count(b"\n") + 2, None, CUT_SHORT, is_harmless=True))

@@ -1,4 +1,4 @@
-"""Reads the structures in a MATLAB 5 file one by one, so that damage costs only those it touches."""
+"""Reads a MATLAB 5 file's structures one by one, so that damage costs only those it touches."""
 
 import io
 import math

@@ -58,7 +58,7 @@ def read_ulog(content: bytes, settings: IngestSettings) -> Log:
 
 
 class _Stream(io.BytesIO):
-    """Never steps back from the end: pyulog's search for a sound message would go round for ever."""
+    """Never steps back from the end, where pyulog's search for a message would loop for ever."""
 
     def __init__(self, content: bytes) -> None:
         super().__init__(content)

@@ -137,16 +137,16 @@ def _between_gaps(blocks: list[Block], gap_s: float) -> list[list[Block]]:
 
 
 def _without_strays(pieces: list[list[Block]], log: Log) -> list[list[Block]]:
-    """A row or two far from all the rest is a damaged time, and no flight."""
+    """A few rows far from all the rest have a damaged time, and are no flight."""
     if len(pieces) == 1:
         return pieces
     sizes = [len(np.unique(np.concatenate([b.seconds for b in piece]))) for piece in pieces]
-    if max(sizes) < _ROWS_AROUND_A_RESET:
-        return pieces
+    # One damaged stretch of a binary log spoils a time in each of many types of message.
+    few = min(2 if len(log.blocks) == 1 or log.known is None else 20, max(sizes) // 4)
     for piece, size in zip(pieces, sizes, strict=True):
-        for block in piece if size <= 2 else ():
+        for block in piece if size <= few else ():
             _lose(log, block, block.lines, "its time is far from that of every other row")
-    return [piece for piece, size in zip(pieces, sizes, strict=True) if size > 2]
+    return [piece for piece, size in zip(pieces, sizes, strict=True) if size > few]
 
 
 def _assemble(

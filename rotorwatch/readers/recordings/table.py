@@ -1,6 +1,7 @@
 """Recordings that are plain tables: a time column, and one column for each channel."""
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -21,6 +22,8 @@ LAYOUT = Layout(
 )
 _DAY_S = 86_400
 _LATEST_EPOCH_S = 4e9
+_EARLIEST_EPOCH_NUMBER = 1e8
+_SPREADSHEET_DAYS = (25_569, 73_050)
 _TIME_OF_DAY = r"^\s*(?P<h>\d{1,3}):(?P<m>[0-5]\d):(?P<s>[0-5]\d(?:\.\d+)?)\s*$"
 _STATES = dict.fromkeys(("yes", "on", "ground", "gnd", "on ground"), 1.0) | dict.fromkeys(
     ("no", "off", "air", "in air", "airborne"), 0.0
@@ -79,8 +82,8 @@ def _read_names(grid: Grid, name: str, problems: dict[int, str]) -> Labels | Non
     parsed = parse_identifiers(grid.cells[name])
     for row, problem in parsed.problems.items():
         problems.setdefault(row, f"{name} {problem}")
-    names = parsed.values
-    return np.array([*names.categories, ""], dtype=object)[names.codes]  # type: ignore[attr-defined]
+    names = pd.Categorical(parsed.values)
+    return np.asarray(pd.Index([*names.categories, ""], dtype=object))[names.codes]
 
 
 def _read_time(
@@ -106,11 +109,23 @@ def _read_time(
 
 
 def _read_stamps(grid: Grid, settings: IngestSettings) -> Parsed:
-    if pa.types.is_duration(grid.cells["timestamp"].type) or units.is_unit(
-        grid.units.get("timestamp", "")
-    ):
+    if units.is_unit(grid.units.get("timestamp", "")) or _counts_seconds(grid.cells["timestamp"]):
         return Parsed(np.full(len(grid.lines), np.nan))
     return epoch_seconds(grid, settings)
+
+
+def _counts_seconds(cells: pa.ChunkedArray) -> bool:
+    """Whether a time column holds small numbers, other than a spreadsheet's day numbers."""
+    if not (
+        is_text(cells.type) or pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
+    ):
+        return bool(pa.types.is_duration(cells.type))
+    texts = pd.Series(cells[:1000].cast(pa.string()).to_pylist(), dtype="str")
+    numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
+    if not _is_mostly(numbers.abs() < _EARLIEST_EPOCH_NUMBER):
+        return False
+    step = numbers.drop_duplicates().diff().abs().median()
+    return not (_SPREADSHEET_DAYS[0] < numbers.median() < _SPREADSHEET_DAYS[1] and step < 0.005)
 
 
 def epoch_seconds(grid: Grid, settings: IngestSettings) -> Parsed:
@@ -123,9 +138,11 @@ def epoch_seconds(grid: Grid, settings: IngestSettings) -> Parsed:
 
 def _read_undated(grid: Grid, settings: IngestSettings, log: Log) -> Parsed | None:
     """A time column that holds no dates may hold elapsed time, or the time of day."""
+    if pa.types.is_timestamp(grid.cells["timestamp"].type):
+        return None
     elapsed = _read_elapsed(grid, "timestamp", settings)
     if not np.isnan(elapsed.values).all():
-        if "timestamp" not in grid.units and is_text(grid.cells["timestamp"].type):
+        if not (grid.units.get("timestamp") or pa.types.is_duration(grid.cells["timestamp"].type)):
             log.notes.append("its time column holds plain numbers, which were read as seconds")
         return elapsed
     parts = pc.extract_regex(grid.cells["timestamp"].cast(pa.string()), _TIME_OF_DAY)
