@@ -44,36 +44,51 @@ class ThresholdModel:
                 raise RotorwatchError("the model holds several types: add a type column")
             frame = frame.assign(type=next(iter(types), ""))
         parts = [self._alarm_rows(history) for history in ComponentHistory.from_frame(frame)]
+        parts = [part for part in parts if len(part)] or parts[:1]
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
     def _alarm_rows(self, history: ComponentHistory) -> pd.DataFrame:
         verdicts = self.judge(history)
         rows, columns = np.nonzero(verdicts.is_judged)
-        return history.acquisitions.operations.iloc[rows].assign(
+        cells = {
+            "value": verdicts.values,
+            "threshold": verdicts.thresholds,
+            "alarm": verdicts.alarms,
+            "expected": verdicts.expected,
+            "severity": verdicts.severity,
+            "is_learning": verdicts.is_learning,
+        }
+        found = history.acquisitions.operations.iloc[rows].assign(
             method=self.method,
             component=history.component,
             indicator=np.array(history.indicators, dtype=object)[columns],
-            value=verdicts.values[rows, columns],
-            threshold=verdicts.thresholds[rows, columns],
-            alarm=verdicts.alarms[rows, columns],
+            **{name: cell[rows, columns] for name, cell in cells.items() if cell is not None},
         )
+        if verdicts.is_unfamiliar is not None:
+            found["is_unfamiliar"] = verdicts.is_unfamiliar[rows]
+        if verdicts.is_stateless is not None:
+            found["has_flight_state"] = ~verdicts.is_stateless[rows]
+        return found
 
     def state(self) -> ModelState:
+        """An array that several components have in common is kept once."""
         state = ModelState({"method": self.method, "components": []})
+        saved_as: dict[tuple[object, ...], str] = {}
         for number, (key, fitted) in enumerate(sorted(self.components.items(), key=lambda i: i[0])):
-            part = fitted.state()
-            state.description["components"].append({"key": key, "fitted": part.description})
-            state.arrays.update({f"{number}.{name}": array for name, array in part.arrays.items()})
+            part, names = fitted.state(), {}
+            for name, array in part.arrays.items():
+                content = array.dtype.str, array.shape, array.tobytes()
+                names[name] = saved_as.setdefault(content, f"{number}.{name}")
+                state.arrays[names[name]] = array
+            entry = {"key": key, "fitted": part.description, "arrays": names}
+            state.description["components"].append(entry)
         return state
 
     @classmethod
     def from_state(cls, state: ModelState) -> Self:
         model = cls(state.description["method"])
-        for number, entry in enumerate(state.description["components"]):
-            prefix = f"{number}."
-            arrays = {
-                k.removeprefix(prefix): v for k, v in state.arrays.items() if k.startswith(prefix)
-            }
+        for entry in state.description["components"]:
+            arrays = {name: state.arrays[saved] for name, saved in entry["arrays"].items()}
             fitted = METHODS[model.method].from_state(ModelState(entry["fitted"], arrays))
             model.components[entry["key"][0], entry["key"][1]] = fitted
         return model

@@ -16,7 +16,7 @@ class Settings(SettingsSection):
         "conditioned"
     )
     """The method whose alarms become alerts."""
-    false_alarm_rate: float = Field(default=0.001, ge=1e-9, le=0.25)
+    false_alarm_rate: float = Field(default=0.0005, ge=1e-9, le=0.25)
     """The share of a sound part's operations that may alarm on one indicator (conditioned)."""
     direction: Direction = "up"
     """The way a fault moves an indicator: "up", "down" or "both" (conditioned)."""

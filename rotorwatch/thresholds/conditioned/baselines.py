@@ -133,7 +133,7 @@ class Baselines:
         own = np.log(openings.variances * optimism**2 / norm.spread**2)
         shrunk = own * norm.spread_variety / (norm.spread_variety + noise)
         # One part unlike the rest of a uniform fleet keeps most of its own spread.
-        shrunk = np.clip(shrunk, own - 2.5 * np.sqrt(noise), own + 2.5 * np.sqrt(noise))
+        shrunk = np.clip(shrunk, own - 2 * np.sqrt(noise), own + 2 * np.sqrt(noise))
         spread = norm.spread * np.clip(np.exp(shrunk / 2), 1 / _WIDEST_PART, _WIDEST_PART)
         return cls(
             np.where(is_own, openings.ends, series.starts + series.sizes),

@@ -39,14 +39,14 @@ class Design:
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """Lines, curves, products and regimes. It depends on no indicator, so components share it."""
+    """Lines, squares, products and regimes. It depends on no indicator, so components share it."""
 
     parameters: tuple[str, ...]
     middle: Floats
     scale: Floats
     low: Floats
     high: Floats
-    """Curves level off outside ``low`` to ``high``; only straight lines are extrapolated."""
+    """Squares and products level off outside ``low`` to ``high``."""
     precision: Floats
     axes: Floats
     """The directions whose products are terms."""
@@ -122,14 +122,12 @@ class Basis:
         inside = np.clip(standard, self.low[:, None], self.high[:, None])
         along = self.axes @ inside
         first, second = np.triu_indices(len(along))
-        knots = np.linspace(-2, 2, min(9, 48 // len(inside)) if len(inside) <= 16 else 0)
-        bumps = [np.exp(-0.5 * ((inside - knot) * len(knots) / 4) ** 2) for knot in knots]
         squares = squared_distances(self.centres, standard.T)
         # Normalised, so that regimes that are flown apart get one level each.
         fading = squares / self.reach[:, None]
         regimes = np.exp(np.maximum(fading.min(axis=0) - fading, -30))
         regimes /= regimes.sum(axis=0)
-        terms = [standard, inside**2, along[first] * along[second], *bumps, regimes]
+        terms = [standard, inside**2, along[first] * along[second], regimes]
         return np.vstack(terms, dtype=np.float32), squares
 
     def _fill(self, block: Floats, gaps: Ints) -> Floats:
@@ -158,19 +156,19 @@ class StateTerms:
 
     def __init__(self, acquisitions: Acquisitions) -> None:
         self.basis = Basis.fit(acquisitions)
-        self._shuffled: Floats | None = None
+        self._probes: Floats | None = None
 
-    def shuffle_effects(self, basis: Basis, design: Design) -> Floats:
-        """Shape (terms, parameters, rows): what shuffling one parameter does to each term."""
-        if self._shuffled is None:
+    def probes(self, basis: Basis, design: Design) -> Floats:
+        """Shape (terms, parameters + 1, rows): with each parameter shuffled in turn, then none."""
+        if self._probes is None:
             width = len(basis.parameters)
-            probes = design.terms[:width, evenly(np.flatnonzero(design.has_state), _PROBE_ROWS)]
-            shuffled = np.repeat(probes[:, None, :], width, axis=1)
-            order = np.random.default_rng(0).permutation(probes.shape[1])
-            shuffled[np.arange(width), np.arange(width)] = probes[:, order]
-            moved = basis.expand(shuffled.reshape(width, -1))[0].reshape(-1, *probes.shape)
-            self._shuffled = moved - basis.expand(probes)[0][:, None, :]
-        return self._shuffled
+            states = design.terms[:width, evenly(np.flatnonzero(design.has_state), _PROBE_ROWS)]
+            shuffled = np.repeat(states[:, None, :], width + 1, axis=1)
+            order = np.random.default_rng(0).permutation(states.shape[1])
+            shuffled[np.arange(width), np.arange(width)] = states[:, order]
+            terms = basis.expand(shuffled.reshape(width, -1))[0]
+            self._probes = terms.reshape(-1, *shuffled.shape[1:])
+        return self._probes
 
 
 _state_terms: WeakKeyDictionary[Acquisitions, StateTerms] = WeakKeyDictionary()
@@ -210,7 +208,7 @@ def _standardise(state: Floats, middle: Floats, scale: Floats) -> Floats:
 
 
 def _product_axes(covariance: Floats) -> Floats:
-    if len(covariance) <= 2 * _AXES:
+    if len(covariance) <= _AXES:
         return np.eye(len(covariance))
     variances, vectors = np.linalg.eigh(covariance)
     return np.ascontiguousarray((vectors / np.sqrt(variances))[:, -_AXES:].T)

@@ -7,16 +7,27 @@ import numpy as np
 
 from rotorwatch.arrays import Bools, Floats
 from rotorwatch.thresholds.conditioned.basis import evenly
-from rotorwatch.thresholds.conditioned.evidence import CAP, Evidence
+from rotorwatch.thresholds.conditioned.evidence import CAP, Evidence, ranges
 
 _OPEN_EXCURSION = 3.5
 """An excursion that has not come back is a fault past this many standard deviations of wander."""
 _ANY_EXCURSION = 6.0
 _GROSS = 0.9 * CAP
 """No wander takes the moving average this many spreads from its baseline."""
+_FAR, _SUDDEN = 4.0, 2.0
+"""Nor does it stay away, on either side, after going this far, or this far within its memory."""
 _TAIL_OPERATIONS = 30
 """A quantile is trusted when this many operations lie past it. Rarer limits are extrapolated."""
 _PRIOR_OPERATIONS = 150
+_MIRROR, _WIDEST_MIRROR = 0.85, 1.1
+"""How far wander on the other side counts, and the most spreads that its sd is taken to be."""
+_FEW_PARTS = 10
+"""With more parts than this, the watched side speaks more and more for itself."""
+_YOUTH = 1.5
+"""A part is young for this many baseline periods after its own."""
+_GENTLE = 2.0
+"""In spreads: a young part that has drifted further than this is not just ageing."""
+_SAMPLE = 5000
 _DEVIATES = np.linspace(0.5, 6.5, 61)
 
 
@@ -44,13 +55,21 @@ def find_suspects(evidence: Evidence, side: int, wander: float) -> Bools:
     starts = np.flatnonzero(is_start)
     sizes = np.diff(starts, append=len(average))
     peaks = np.maximum.reduceat(np.abs(average), starts)
-    is_open = is_first[starts + sizes] & (is_up[starts] == (side > 0) if side else True)
+    is_open = is_first[starts + sizes]
+    lag = round(1 / evidence.gain)
+    change = np.abs(average - np.roll(average, lag))
+    change[ranges(series.starts, np.minimum(series.sizes, lag))] = 0
+    is_sudden = np.maximum.reduceat(change, starts) > max(_SUDDEN, 5 * wander)
+    is_plain = (peaks > _GROSS) | (is_open & (is_sudden | (peaks > max(_FAR, 6 * wander))))
+    is_open &= is_up[starts] == (side > 0) if side else True
 
-    sample = evenly(np.flatnonzero(~evidence.is_learning & series.can_teach), 5000)
+    sample = evenly(np.flatnonzero(~evidence.is_learning & series.can_teach), _SAMPLE)
     excursion, distance = np.searchsorted(starts, sample, "right") - 1, np.abs(average[sample])
+    # The more parts there are, the further the furthest of them goes by chance.
+    reach = np.sqrt(_OPEN_EXCURSION**2 + 2 * np.log(max(len(series.starts) / _FEW_PARTS, 1)))
     yardstick = wander
     for _ in range(4):
-        is_fault = (peaks > _GROSS) | (is_open & (peaks > _OPEN_EXCURSION * yardstick))
+        is_fault = is_plain | (is_open & (peaks > reach * yardstick))
         kept = np.sort(distance[~is_fault[excursion]])
         if len(kept):
             yardstick = max(wander, kept[int(0.8 * len(kept))] / 1.28)
@@ -64,24 +83,67 @@ class LimitCurve:
     limits: Floats
 
     @classmethod
-    def of(cls, healthy: Floats, wander: float, least_wander: float) -> Self:
-        """``healthy`` holds the strength of the evidence at healthy operations."""
-        from scipy.special import ndtr, ndtri
-
-        size, theory = len(healthy), wander * _DEVIATES
-        if size < 2 * _TAIL_OPERATIONS:
-            return cls(theory)
-        ordered = np.sort(healthy)
-        anchor = -ndtri(min(_TAIL_OPERATIONS / size, 0.15))
-        trusted = np.minimum(_DEVIATES, anchor)
-        seen = np.maximum(np.interp(ndtr(trusted) * size - 0.5, np.arange(size), ordered), 0)
-        slope = max(seen[-1] / anchor, wander)
-        measured = seen + slope * (_DEVIATES - trusted)
-        weight = size / (size + _PRIOR_OPERATIONS)
-        blended = weight * measured + (1 - weight) * theory
-        return cls(np.maximum(blended, 0.75 * least_wander * _DEVIATES))
+    def of(cls, evidence: Evidence, side: int, is_healthy: Bools, baseline: int) -> Self:
+        """``is_healthy`` marks the places after a baseline that show no sign of a fault."""
+        correlation, size = evidence.norm.correlation, int(is_healthy.sum())
+        wander, least = (chance_wander(evidence.gain, r, baseline) for r in (correlation, 0))
+        limits = by_chance = wander * _DEVIATES
+        if size >= 2 * _TAIL_OPERATIONS:
+            measured = _quantiles(evidence.gated_strength(side)[is_healthy], wander)
+            measured = np.maximum(measured, _mirrored(evidence, is_healthy, wander))
+            limits = by_chance + (measured - by_chance) * size / (size + _PRIOR_OPERATIONS)
+        limits = np.maximum(limits, 0.75 * least * _DEVIATES)
+        aged = np.minimum(limits, by_chance) + _ageing(evidence, side, is_healthy, baseline)
+        return cls(np.maximum(limits, aged).round(4))
 
     def at(self, rate: float) -> float:
         from scipy.special import ndtri
 
         return float(np.interp(-ndtri(rate), _DEVIATES, self.limits))
+
+
+def _quantiles(sample: Floats, least_slope: float) -> Floats:
+    """At each of ``_DEVIATES``: as measured while the sample reaches, then with a normal tail."""
+    from scipy.special import ndtr, ndtri
+
+    size = len(sample)
+    anchor = -ndtri(min(_TAIL_OPERATIONS / size, 0.15))
+    trusted = np.minimum(_DEVIATES, anchor)
+    seen = np.maximum(np.interp(ndtr(trusted) * size - 0.5, np.arange(size), np.sort(sample)), 0)
+    # A skewed tail steepens outward, so its last stretch may say more than the whole.
+    last_stretch = seen[-1] - np.interp(anchor - 1, _DEVIATES, seen) if anchor > 1.5 else 0
+    slope = max(seen[-1] / anchor, last_stretch, least_slope)
+    return seen + slope * (_DEVIATES - trusted)
+
+
+def _mirrored(evidence: Evidence, is_healthy: Bools, wander: float) -> Floats:
+    """Limits from the wander on both sides, since a few parts may all happen to go one way.
+
+    Slow wander is seen about once in each part, so with few parts a margin is added for it.
+    """
+    average = evidence.average[evenly(np.flatnonzero(is_healthy), _SAMPLE)]
+    parts = np.count_nonzero(evidence.series.sizes)
+    slow_share = 1 - wander**2 / max(float(np.mean(average**2)), wander**2)
+    factor = _MIRROR * min(1, _FEW_PARTS / parts) * (1 + 1.5 * slow_share / parts)
+    limits = factor * _quantiles(np.concatenate([average, -average]), wander)
+    return np.minimum(limits, _WIDEST_MIRROR * _DEVIATES)
+
+
+def _ageing(evidence: Evidence, side: int, is_healthy: Bools, baseline: int) -> Floats:
+    """What to add for a gentle drift that the typical part shows while it is still young.
+
+    Where every part wears from new, each one's whole life is one excursion, and the operations
+    that look healthy are only the lucky ones. The median shows by how much, and a few early
+    faults hardly move it. Ageing is taken to vary between parts by about its own size.
+    """
+    series, ends = evidence.series, evidence.baselines.ends
+    sizes = np.minimum(series.starts + series.sizes - ends, round(_YOUTH * baseline))
+    young = ranges(ends, sizes)
+    young = young[series.can_teach[young]]
+    average, is_kept = side * evidence.average[young], is_healthy[young]
+    is_counted = is_kept | ((average > 0) & (average < _GENTLE))
+    if not is_counted.any():
+        return np.zeros(len(_DEVIATES))
+    lucky = np.median(average[is_kept]) if is_kept.sum() >= _TAIL_OPERATIONS else 0
+    drift, parts = np.median(average[is_counted]) - max(lucky, 0), np.count_nonzero(sizes)
+    return max(drift, 0) * _DEVIATES * parts / (parts + 2)

@@ -12,6 +12,7 @@ _SAMPLE_ROWS = 2000
 _MARGIN = 0.5
 """How far past what was seen a state is still familiar, as a share of the range seen."""
 _SMALLEST_RADIUS = 0.25
+_LEAST_MEMBERS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +32,14 @@ class Envelope:
         margin = _MARGIN * (high - low) + 0.01
         usual = np.quantile(design.centre_distance[sample], 0.99)
         radius = max((1 + 2 * _MARGIN) * usual, _SMALLEST_RADIUS)
-        counts = np.bincount(design.nearest_centre[rows], minlength=len(basis.centres))
+        nearest, size = design.nearest_centre[rows], len(basis.centres)
+        counts = np.bincount(nearest, minlength=size)
         is_seen = counts >= min(3, counts.max())
         apart = squared_distances(basis.centres, basis.centres[is_seen]).min(axis=1)
-        return cls(low - margin, high + margin, np.where(apart <= radius**2, radius, -1))
+        # A loose regime, such as manoeuvring, is wider than the rest.
+        own = np.bincount(nearest, design.centre_distance[rows], size) / np.maximum(counts, 1)
+        radii = np.maximum(radius, 3 * own * (counts >= _LEAST_MEMBERS))
+        return cls(low - margin, high + margin, np.where(apart <= radius**2, radii, -1))
 
     def excludes(self, design: Design) -> Bools:
         """For each acquisition, whether it has a flight state that lies outside."""

@@ -14,7 +14,9 @@ STEP_MARGIN = 2.5
 CAP = 6.0
 """The most that one reading counts for in the moving average, in spreads."""
 _SPIKE = 3.5
-"""A reading this many spreads from the median of the last three is replaced by that median."""
+"""A reading this many spreads from the median of the last three is a spike."""
+_SPIKE_WINDOW = 12
+"""The third spike one way within this many readings is not lone, and counts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +65,9 @@ class Evidence:
         """An exponentially weighted moving average that starts afresh with each part."""
         from scipy.signal import lfilter
 
-        score, previous = self.score, self.previous
-        earlier = self.delayed(previous)
-        middle = middle_of(score, previous, earlier)
-        calm = np.clip(np.where(np.abs(score - middle) > _SPIKE, middle, score), -CAP, CAP)
+        score, earlier, spikes = self.score, self._earlier, self._lone_spikes
+        calm = np.clip(score, -CAP, CAP)
+        calm[spikes] = np.clip(_calmer(self.previous[spikes], earlier[spikes]), -CAP, CAP)
         average = lfilter([self.gain], [1, self.gain - 1], calm)
         starts = np.union1d(self._firsts, self._recoveries(earlier))
         carried = np.where(starts > 0, average[starts - 1], 0)
@@ -79,9 +80,17 @@ class Evidence:
 
     def strength(self, side: int) -> Floats:
         """What is compared with the limit, upward for 1 and downward for -1."""
-        score = side * self.score
-        pair = np.minimum(score, side * self.previous)
-        return np.maximum(side * self.average, pair - STEP_MARGIN)
+        pair = np.minimum(side * self.score, side * self.previous)
+        average, spikes = side * self.average, self._lone_spikes
+        # What stands in for a spike may keep an alarm going, and may not start one.
+        average[spikes] = np.minimum(
+            average[spikes], average[spikes - 1] * (side * self.previous[spikes] > 0)
+        )
+        return np.maximum(average, pair - STEP_MARGIN)
+
+    def gated_strength(self, side: int) -> Floats:
+        """A reading that is not itself on the watched side of what was expected never alarms."""
+        return self.strength(side) * (side * self.score > 0)
 
     def delayed(self, values: Floats) -> Floats:
         """Each part's value one place earlier, and 0 at its first."""
@@ -92,6 +101,21 @@ class Evidence:
     @cached_property
     def _firsts(self) -> Ints:
         return self.series.starts[self.series.sizes > 0]
+
+    @cached_property
+    def _earlier(self) -> Floats:
+        return self.delayed(self.previous)
+
+    @cached_property
+    def _lone_spikes(self) -> Ints:
+        jump = self.score - middle_of(self.score, self.previous, self._earlier)
+        lone = []
+        for spikes in (np.flatnonzero(jump > _SPIKE), np.flatnonzero(jump < -_SPIKE)):
+            part = np.searchsorted(self._firsts, spikes, "right")
+            is_lone = np.ones(len(spikes), dtype=bool)
+            is_lone[2:] = (spikes[2:] - spikes[:-2] >= _SPIKE_WINDOW) | (part[2:] != part[:-2])
+            lone.append(spikes[is_lone])
+        return np.concatenate(lone)
 
     def _recoveries(self, earlier: Floats) -> Ints:
         """Where two ordinary readings follow two at the cap, as after an unrecorded repair."""
@@ -104,6 +128,12 @@ class Evidence:
         values = self.series.spread_out(own)
         values[self.learning] = while_learning
         return values
+
+
+def _calmer(first: Floats, second: Floats) -> Floats:
+    """Their mean; or, if one of them is itself a spike, the one nearer zero."""
+    nearer = np.where(np.abs(first) < np.abs(second), first, second)
+    return np.where(np.abs(first - second) > _SPIKE, nearer, (first + second) / 2)
 
 
 def ranges(starts: Ints, sizes: Ints) -> Ints:

@@ -51,7 +51,7 @@ class IndicatorModel:
             for side, limit in self.limits(rate).items()
         ]
         if len(found) == 2:
-            is_up = series.residual >= evidence.offset
+            is_up = values >= expected
             found = [
                 (np.where(is_up, found[0][0], found[1][0]), np.maximum(found[0][1], found[1][1]))
             ]
@@ -86,6 +86,7 @@ class IndicatorModel:
         thresholds = np.where(is_alarm, thresholds, np.maximum(thresholds, toward))
         weak = alarms[toward[alarms] <= thresholds[alarms]]
         thresholds[weak] = np.minimum(side * expected[weak], np.nextafter(toward[weak], -np.inf))
+        expected[weak] = side * thresholds[weak]
         return side * thresholds, severity
 
     def base_threshold(self, rate: float) -> float:
@@ -126,13 +127,8 @@ class IndicatorModel:
         saved = description["response"]
         response = Response(
             Scale(**saved["scale"]), np.array(saved["terms"], dtype=int),
-            np.array(saved["coefficients"]), saved["mean"], saved["explained"], saved["optimism"],
-            np.array(saved["shares"]),
+            np.array(saved["curves"]).reshape(-1, 4), np.array(saved["coefficients"]),
+            saved["mean"], saved["explained"], saved["optimism"], np.array(saved["shares"]),
         )  # fmt: skip
         curves = {side: LimitCurve(np.array(limits)) for side, limits in description["curves"]}
         return cls(description["side"], response, FleetNorm(**description["norm"]), curves)
-
-
-def gated_strength(evidence: Evidence, side: int) -> Floats:
-    """A reading that is not itself on the watched side of what was expected never alarms."""
-    return evidence.strength(side) * (side * evidence.score > 0)

@@ -4,18 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats, Ints, run_starts
+from rotorwatch.arrays import Bools, Floats, Ints
 from rotorwatch.thresholds.conditioned.baselines import Baselines, FleetNorm, Openings
 from rotorwatch.thresholds.conditioned.basis import evenly, state_terms_of
 from rotorwatch.thresholds.conditioned.calibration import LimitCurve, chance_wander, find_suspects
 from rotorwatch.thresholds.conditioned.envelope import Envelope
 from rotorwatch.thresholds.conditioned.evidence import Evidence, ranges
-from rotorwatch.thresholds.conditioned.indicator import IndicatorModel, gated_strength
-from rotorwatch.thresholds.conditioned.response import Regression, Response, Scale
+from rotorwatch.thresholds.conditioned.indicator import IndicatorModel
+from rotorwatch.thresholds.conditioned.regression import Regression
+from rotorwatch.thresholds.conditioned.response import Response, Scale
 from rotorwatch.thresholds.conditioned.series import Readings
 from rotorwatch.thresholds.settings import Settings
 
-_FIRST_ROWS, _FINAL_ROWS = 2000, 5000
+_FIRST_ROWS, _FINAL_ROWS = 1500, 4000
 _LEAST_ROWS = 10
 
 
@@ -54,12 +55,8 @@ class Learner:
         }
 
     def _opening(self, column: int) -> Bools:
-        """The acquisitions of each part's first operations with a reading."""
-        acquisitions, is_trusted = self._acquisitions, self._readings.is_trusted[column]
-        read = np.arange(len(acquisitions.starts))
-        if not is_trusted.all():
-            read = acquisitions.operation_of[is_trusted]
-            read = read[run_starts(read)]
+        """For each operation, whether it is among its part's first with a reading."""
+        acquisitions, read = self._acquisitions, self._readings.trusted_operations(column)
         firsts = np.searchsorted(read, self._readings.starts)
         sizes = np.minimum(np.diff(firsts, append=len(read)), self._settings.baseline_operations)
         is_opening = np.zeros(len(acquisitions.starts), dtype=bool)
@@ -117,7 +114,7 @@ class Learner:
             scales = [earlier[column].response.scale] if earlier else Scale.candidates(values)
             response = regression.fit(values, scales)
             if terms.basis and design:
-                response = response.attributed(terms.shuffle_effects(terms.basis, design))
+                response = response.attributed(terms.probes(terms.basis, design))
             lessons[column] = self._lesson(column, response, values)
         return lessons
 
@@ -148,9 +145,8 @@ class Learner:
     def _calibrated(self, side: int, lesson: Lesson, is_sound: Bools) -> IndicatorModel:
         evidence, length = lesson.evidence, self._settings.baseline_operations
         is_healthy = self._healthy(lesson, is_sound)
-        wanders = [chance_wander(self._gain, r, length) for r in (evidence.norm.correlation, 0)]
         curves = {
-            watched: LimitCurve.of(gated_strength(evidence, watched)[is_healthy], *wanders)
+            watched: LimitCurve.of(evidence, watched, is_healthy, length)
             for watched in ([side] if side else [1, -1])
         }
         return IndicatorModel(side, lesson.response, evidence.norm, curves)
@@ -161,6 +157,8 @@ def _resolution(scale: Scale, taught: Floats, values: Floats) -> float:
     levels = np.unique(taught)
     if len(levels) == 1:
         levels = np.unique(values[~np.isnan(values)])
-    at = int(np.clip(np.searchsorted(levels, np.median(taught)), 1, len(levels) - 1))
+    at = int(
+        np.clip(np.searchsorted(levels, np.sort(taught)[len(taught) // 2]), 1, len(levels) - 1)
+    )
     step = np.diff(scale.forward(levels[max(at - 2, 0) : at + 2])).min()
     return float(np.clip(step / 3, 1e-5, 1)) if len(levels) < len(taught) / 4 else 1e-5

@@ -7,14 +7,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from rotorwatch.arrays import Bools
+from rotorwatch.arrays import Bools, Ints
 from rotorwatch.history import ComponentHistory
 from rotorwatch.model_state import ModelState
 from rotorwatch.thresholds.conditioned.baselines import Baselines, Openings
 from rotorwatch.thresholds.conditioned.basis import Basis, design_of, state_terms_of
 from rotorwatch.thresholds.conditioned.envelope import Envelope
 from rotorwatch.thresholds.conditioned.evidence import Evidence
-from rotorwatch.thresholds.conditioned.indicator import SIDES, IndicatorModel, gated_strength
+from rotorwatch.thresholds.conditioned.indicator import SIDES, IndicatorModel
 from rotorwatch.thresholds.conditioned.learning import Learner
 from rotorwatch.thresholds.conditioned.parts import KnownParts
 from rotorwatch.thresholds.conditioned.series import Readings
@@ -28,6 +28,8 @@ class _Examination:
 
     method: "ConditionedThresholds"
     evidence: dict[int, Evidence]
+    counts: list[Ints]
+    """For each indicator, the readings in each operation."""
     is_unfamiliar: Bools
     """For each acquisition."""
 
@@ -68,56 +70,50 @@ class ConditionedThresholds(Method):
             learner = Learner(readings, sides, self.settings)
             self.models_ = {history.indicators[at]: found for at, found in learner.models.items()}
             self.envelope_, evidence = learner.envelope, learner.evidence
-            _just_fitted[history] = _Examination(self, evidence, learner.is_unfamiliar)
+            _just_fitted[history] = _Examination(
+                self, evidence, readings.counts, learner.is_unfamiliar
+            )
         self.parts_ = KnownParts.of(history, {at: e.baselines for at, e in evidence.items()})
         return self
 
     def _status(self, readings: Readings, column: int) -> Status:
-        acquisitions, values = readings.history.acquisitions, readings.history.values[:, column]
-        is_read = ~np.isnan(values)
-
-        def is_enough(is_counted: Bools) -> bool:
-            is_there = np.zeros(len(acquisitions.starts), dtype=bool)
-            is_there[acquisitions.operation_of[is_counted]] = True
-            return bool(is_there.sum() >= self.settings.min_operations)
-
-        if is_read.any() and np.nanmin(values) == np.nanmax(values) and is_enough(is_read):
+        values, least = readings.history.values[:, column], self.settings.min_operations
+        if np.count_nonzero(readings.counts[column]) < least:
+            return Status.TOO_LITTLE_HISTORY
+        if np.nanmin(values) == np.nanmax(values):
             return Status.CONSTANT
-        return Status.OK if is_enough(readings.is_trusted[column]) else Status.TOO_LITTLE_HISTORY
+        is_enough = len(readings.trusted_operations(column)) >= least
+        return Status.OK if is_enough else Status.TOO_LITTLE_HISTORY
 
     def judge(self, history: ComponentHistory) -> Verdicts:
-        acquisitions, rate = history.acquisitions, self.settings.false_alarm_rate
-        examination = self._examine(history)
-        size, width = len(acquisitions.starts), len(history.indicators)
-        values = np.array(history.peaks.T, order="C")
-        expected, thresholds, severity = np.full((3, width, size), np.nan)
+        acquisitions, names = history.acquisitions, history.indicators
+        examination, rate = self._examine(history), self.settings.false_alarm_rate
+        size, width = len(acquisitions.starts), len(names)
+        values, expected, thresholds, severity = np.full((4, width, size), np.nan)
         is_learning, base = np.zeros((width, size), dtype=bool), np.full(width, np.nan)
-        drivers: list[list[tuple[str, float]]] = [[] for _ in range(width)]
+        drivers: list[list[tuple[str, float]]] = [[] for _ in names]
+        values[:] = history.peaks.T
         for column, evidence in examination.evidence.items():
-            model = self.models_[history.indicators[column]]
-            operations = evidence.series.operations
+            model, operations = self.models_[names[column]], evidence.series.operations
             rows = slice(None) if len(operations) == size else operations
-            counts = np.bincount(acquisitions.operation_of, ~np.isnan(history.values[:, column]))
-            found = model.judge(evidence, np.where(counts == 1, values[column], np.nan)[rows], rate)
+            is_single = examination.counts[column][rows] == 1
+            found = model.judge(evidence, np.where(is_single, values[column, rows], np.nan), rate)
             values[column, rows], expected[column, rows] = found.values, found.expected
             thresholds[column, rows], severity[column, rows] = found.thresholds, found.severity
-            is_learning[column, rows], base[column] = (
-                evidence.is_learning,
-                model.base_threshold(rate),
-            )
+            is_learning[column, rows] = evidence.is_learning
+            base[column] = model.base_threshold(rate)
             drivers[column] = model.drivers(self.basis_.parameters if self.basis_ else ())
-        status = dict(zip(self.indicators_, self.status_, strict=True))
-        has_state = design_of(self.basis_, acquisitions).has_state if self.basis_ else None
-        lacks_state = ~(acquisitions.has_state if has_state is None else has_state)
+        known = design_of(self.basis_, acquisitions) if self.basis_ else acquisitions
         is_unfamiliar, is_stateless = np.zeros((2, size), dtype=bool)
         is_unfamiliar[acquisitions.operation_of[examination.is_unfamiliar]] = True
-        is_stateless[acquisitions.operation_of[lacks_state]] = True
+        is_stateless[acquisitions.operation_of[~known.has_state]] = True
+        status = dict(zip(self.indicators_, self.status_, strict=True))
         return Verdicts(
             values.T, thresholds.T, (severity > 1).T,
-            [status.get(name, Status.NOT_IN_MODEL) for name in history.indicators], base,
+            [status.get(name, Status.NOT_IN_MODEL) for name in names], base,
             expected=expected.T, severity=severity.T, is_learning=is_learning.T,
             is_unfamiliar=is_unfamiliar, drivers=drivers, is_stateless=is_stateless,
-            directions=[self.settings.direction_of(history.component, n) for n in history.indicators],
+            directions=[self.settings.direction_of(history.component, name) for name in names],
         )  # fmt: skip
 
     def alarms_at(
@@ -130,7 +126,7 @@ class ConditionedThresholds(Method):
             model, operations = self.models_[history.indicators[column]], evidence.series.operations
             is_judged[operations, column] = True
             for side in model.curves:
-                watches.append((column, operations, model, side, gated_strength(evidence, side)))
+                watches.append((column, operations, model, side, evidence.gated_strength(side)))
         for rate in rates:
             alarms = np.zeros_like(is_judged)
             for column, operations, model, side, strength in watches:
@@ -148,7 +144,7 @@ class ConditionedThresholds(Method):
             is_unfamiliar = self.envelope_.excludes(design)
         evidence = {}
         for column, name in enumerate(history.indicators):
-            if name not in self.models_ or np.isnan(history.values[:, column]).all():
+            if name not in self.models_ or not readings.counts[column].any():
                 continue
             model, length = self.models_[name], self.settings.baseline_operations
             series = readings.series(column, model.response, is_unfamiliar)
@@ -159,7 +155,7 @@ class ConditionedThresholds(Method):
             )
             gain = 1 / self.settings.memory_operations
             evidence[column] = Evidence(series, model.norm, known, gain)
-        return _Examination(self, evidence, is_unfamiliar)
+        return _Examination(self, evidence, readings.counts, is_unfamiliar)
 
     def state(self) -> ModelState:
         description = {

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -41,8 +40,24 @@ class Readings:
 
     def __init__(self, history: ComponentHistory, starts: Ints, design: Design | None) -> None:
         self.history, self.starts, self.design = history, starts, design
-        self.is_trusted = _trusted(history)
-        """Shape (indicators, acquisitions): read, and by a working sensor."""
+        self.is_read = np.ascontiguousarray(~np.isnan(history.values.T))
+        """Shape (indicators, acquisitions)."""
+        self.counts = [self._total(is_read.astype(np.int32)) for is_read in self.is_read]
+        """For each indicator, the readings in each operation."""
+        self.is_trusted = self.is_read.copy()
+        """Read, and by a working sensor."""
+        for flag in sensor_faults(history):
+            self.is_trusted[history.indicators.index(str(flag.indicator)), flag.rows] = False
+
+    def trusted_operations(self, column: int) -> Ints:
+        """Those that have a reading, and none from a faulty sensor."""
+        return np.flatnonzero((self.counts[column] > 0) & self._can_teach(column))
+
+    def _can_teach(self, column: int) -> Bools:
+        is_faulty = self.is_read[column] & ~self.is_trusted[column]
+        can_teach = np.ones(len(self.counts[column]), dtype=bool)
+        can_teach[self.history.acquisitions.operation_of[is_faulty]] = False
+        return can_teach
 
     @cached_property
     def part_of(self) -> Ints:
@@ -52,40 +67,38 @@ class Readings:
 
     def series(self, column: int, response: Response, is_unfamiliar: Bools) -> Series:
         """An operation's residual is the mean over its acquisitions, each by its precision."""
-        acquisitions, values = self.history.acquisitions, self.history.values[:, column]
-        is_read, scaled = ~np.isnan(values), response.scale.forward(values)
-        level, weight = np.zeros(len(values)), is_read.astype(float)
-        if self.design and len(response.terms):
+        is_read = self.is_read[column]
+        level, weight = np.zeros(len(is_read)), is_read.astype(float)
+        if self.design and len(response.coefficients):
             level = response.predict(self.design)
             unknown = self.design.unknown @ response.shares.astype(np.float32)
             doubtful = np.flatnonzero(is_unfamiliar | ~self.design.has_state)
             weight[self.design.incomplete] /= 1 + response.explained * unknown
             weight[doubtful] = is_read[doubtful] / (1 + response.explained)
-        residual, is_suspect = scaled - level, is_read & ~self.is_trusted[column]
+        residual = response.scale.forward(self.history.values[:, column])
+        residual -= level
         residual[~is_read] = 0
-        if len(acquisitions.starts) < len(values):
-            of = acquisitions.operation_of
-            total = np.bincount(of, weight)
-            is_read = total > 0
-            total[~is_read] = 1
-            level, residual = (np.bincount(of, weight * x) / total for x in (level, residual))
-            weight = total / np.maximum(np.bincount(of, weight > 0), 1)
-            suspects, is_suspect = of[is_suspect], np.zeros(len(total), dtype=bool)
-            is_suspect[suspects] = True
-        operations = np.flatnonzero(is_read)
-        rows = slice(None) if is_read.all() else operations
-        return Series(
-            operations, np.searchsorted(operations, self.starts),
-            level[rows], residual[rows], 1 / np.sqrt(weight[rows]), ~is_suspect[rows],
-        )  # fmt: skip
+        counts = self.counts[column]
+        operations = np.flatnonzero(counts)
+        rows = slice(None) if len(operations) == len(counts) else operations
+        if len(counts) < len(is_read):
+            total = self._total(weight)[rows]
+            level, residual = (self._total(weight * x)[rows] / total for x in (level, residual))
+            weight = total / counts[rows]
+        else:
+            level, residual, weight = level[rows], residual[rows], weight[rows]
+        can_teach = self._can_teach(column)
+        starts = np.searchsorted(operations, self.starts)
+        return Series(operations, starts, level, residual, 1 / np.sqrt(weight), can_teach[rows])
 
+    def _total(self, values: np.ndarray) -> np.ndarray:
+        """Over each operation's acquisitions."""
+        each = self._acquisitions_each
+        if each:  # several times quicker than reduceat
+            return sum((values[at::each] for at in range(1, each)), start=values[::each])
+        return np.add.reduceat(values, self.history.acquisitions.starts)
 
-_known: WeakKeyDictionary[ComponentHistory, Bools] = WeakKeyDictionary()
-
-
-def _trusted(history: ComponentHistory) -> Bools:
-    if history not in _known:
-        is_trusted = _known[history] = np.ascontiguousarray(~np.isnan(history.values.T))
-        for flag in sensor_faults(history):
-            is_trusted[history.indicators.index(str(flag.indicator)), flag.rows] = False
-    return _known[history]
+    @cached_property
+    def _acquisitions_each(self) -> int | None:
+        sizes = np.diff(self.history.acquisitions.starts, append=len(self.history.values))
+        return int(sizes[0]) if sizes.min() == sizes.max() <= 8 else None
