@@ -1,0 +1,121 @@
+"""The ``systems`` analysis on the hydraulic rig, and the gain from scoring windows together.
+
+Run it as ``python -m benchmarks.systems``. The rig's data is by Helwig, Pignanelli and Schütze
+(ZeMA, 2015).
+"""
+
+import argparse
+import time
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import torch
+
+from rotorwatch.fleet import Fleet
+from rotorwatch.recording import Recording
+from rotorwatch.systems.declaration import System
+from rotorwatch.systems.fitting import fit
+from rotorwatch.systems.model import Reconstructor
+from rotorwatch.systems.preparation import Layout, Unusable
+from rotorwatch.systems.reconstructors import LSTM_AE, MODELS
+from rotorwatch.systems.settings import Settings
+from rotorwatch.systems.windows import Segments, cut
+
+PAPER = {"margin": 1, "min_residual": 0, "channel_limit": 0, "max_wander": 1}
+SOUND_RUN = 10  # the rig holds each valve and accumulator setting for ten cycles
+
+
+def load_rig(folder: Path) -> tuple[Layout, dict[str, Segments], pd.Series, list[str]]:
+    """The layout, the cycles, every cycle's leakage, and the cycles labelled healthy."""
+    inbox = folder / "inbox"
+    systems = Fleet.read(inbox / "fleet.toml").named_tables("hydraulic-rig", "systems", System)
+    layout = Layout.of(systems["hydraulics"], Settings())
+    cycles = {}
+    for name, rows in pd.read_parquet(inbox / "flights" / "cycles.parquet").groupby("flight"):
+        cycle = layout.prepare(Recording.from_frame(rows))
+        if isinstance(cycle, Unusable):
+            raise SystemExit(f"{name}: {cycle.detail}")
+        cycles[name] = cycle
+    truth = pd.read_csv(folder / "truth.csv", index_col="flight")["pump_leakage"]
+    healthy = pd.read_csv(inbox / "labels" / "healthy.csv")["flight"].tolist()
+    return layout, cycles, truth.reindex(list(cycles), fill_value=0), healthy
+
+
+def detect(
+    layout: Layout,
+    cycles: Mapping[str, Segments],
+    leakage: pd.Series,
+    title: str,
+    name: str,
+    healthy: list[str],
+    settings: Settings,
+) -> Reconstructor:
+    started = time.process_time()
+    model = fit(name, layout, {("rig", key): cycles[key] for key in healthy}, settings).model
+    seconds = time.process_time() - started
+    unseen = leakage.drop(healthy)
+    scores = model.reconstructor.score([cycles[key] for key in unseen.index])
+    flags = np.array([model.rule.judge(score.distances).abnormal for score in scores])
+    leaking, sound = flags[unseen > 0], flags[unseen == 0]
+    print(
+        f"{title:<28}{name:<9}found {leaking.sum()}/{len(leaking)} leaking, "
+        f"flagged {sound.sum()}/{len(sound)} sound, trained in {seconds:.1f} CPU s",
+        flush=True,
+    )
+    return model.reconstructor
+
+
+def compare_speed(reconstructor: Reconstructor, cycles: list[Segments]) -> None:
+    """Both ways use the same loaded network and the same code, from readings to distances."""
+    window = reconstructor.layout.window
+    long_flights = [(np.concatenate([c[0] for c in cycles[at::4][:100]]),) for at in range(4)]
+    singles = [(piece,) for flight in long_flights for piece in cut(flight, window)]
+    most = torch.get_num_threads()
+    together = {}
+    alone = np.inf
+    for threads in sorted({1, most}):
+        torch.set_num_threads(threads)
+        together[threads] = _fastest(lambda: reconstructor.score(long_flights)) / len(singles)
+        alone = min(alone, _fastest(lambda: [reconstructor.score([w]) for w in singles[:40]]) / 40)
+    for threads, seconds in together.items():
+        print(
+            f"scoring on {threads} thread(s): {seconds * 1e3:.3f} ms a window, against "
+            f"{alone * 1e3:.3f} ms one at a time: {alone / seconds:.1f} times faster"
+        )
+
+
+def _fastest(work: Callable[[], object], repeats: int = 30) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    parser.add_argument("--splits", type=int, default=5, help="other draws of the sound cycles")
+    arguments = parser.parse_args()
+    layout, cycles, leakage, healthy = load_rig(arguments.data / "hydraulic-rig")
+    run = partial(detect, layout, cycles, leakage)
+
+    trained = {name: run("as labelled", name, healthy, Settings()) for name in MODELS}
+    run("the paper's thresholds", LSTM_AE, healthy, Settings.model_validate(PAPER))
+    sound = leakage.index[leakage == 0].to_numpy()
+    runs = np.arange(len(sound)) // SOUND_RUN
+    for seed in range(1, arguments.splits + 1):
+        unseen = np.random.default_rng(seed).choice(runs[-1] + 1, 5, replace=False)
+        drawn = sound[~np.isin(runs, unseen)].tolist()
+        run(f"five runs unseen, seed {seed}", LSTM_AE, drawn, Settings(seed=seed))
+    run("first 30% unseen", LSTM_AE, sound[50:].tolist(), Settings())
+    run("last 30% unseen", LSTM_AE, sound[:-50].tolist(), Settings())
+    compare_speed(trained[LSTM_AE], list(cycles.values()))
+
+
+if __name__ == "__main__":
+    main()

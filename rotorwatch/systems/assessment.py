@@ -1,0 +1,119 @@
+"""One model's results on every flight of one system, and how good they are."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.arrays import Bools
+from rotorwatch.systems.distances import Distances
+from rotorwatch.systems.metrics import detection_metrics
+from rotorwatch.systems.model import Cause, Score, SystemModel, verdict_columns
+from rotorwatch.systems.preparation import Unusable
+from rotorwatch.systems.rule import K_GRID, Rule, Verdict
+from rotorwatch.systems.selection import HEALTHY, Flight, FlightKey, Role, split_faults
+
+IN_USE = "in_use"
+
+
+@dataclass(frozen=True)
+class Assessment:
+    flights: Sequence[Flight]
+    """In time order."""
+    scores: Mapping[FlightKey, Score | Unusable]
+    model: SystemModel | None
+    """With none, every score is ``Unusable``."""
+
+    @cached_property
+    def results(self) -> dict[FlightKey, Verdict | Unusable]:
+        return {
+            key: score if isinstance(score, Unusable) else self.trained.judge(score)
+            for key, score in self.scores.items()
+        }
+
+    @cached_property
+    def verdicts(self) -> dict[FlightKey, Verdict]:
+        return {key: result for key, result in self.results.items() if isinstance(result, Verdict)}
+
+    @cached_property
+    def causes(self) -> dict[FlightKey, list[Cause]]:
+        """For each abnormal flight."""
+        return {
+            key: self.trained.causes(score)
+            for key, score in self.scores.items()
+            if isinstance(score, Score) and key in self.verdicts and self.verdicts[key].abnormal
+        }
+
+    @property
+    def trained(self) -> SystemModel:
+        if self.model is None:
+            raise ValueError("there is no model yet")
+        return self.model
+
+    def health(self) -> pd.DataFrame:
+        roles = self.model.roles if self.model else {}
+        return pd.DataFrame(
+            asdict(flight)
+            | verdict_columns(self.results[flight.key])
+            | {"role": roles[flight.key].value if flight.key in roles else None}
+            for flight in self.flights
+        )
+
+    def cause_rows(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {"aircraft": aircraft, "flight": flight, "rank": rank, **asdict(cause)}
+            for (aircraft, flight), causes in self.causes.items()
+            for rank, cause in enumerate(causes, start=1)
+        )
+
+    def metrics(self, beta: float) -> pd.DataFrame:
+        """For each rule, by window and by flight, on flights that shaped neither model nor k."""
+        rule, (sound, faulty) = self.trained.rule, self._test_flights
+        rules = {"cosine": rule.fused_only(0), "residual": rule.fused_only(1)}
+        if choosing := self._distances(split_faults(self._scored)[0]):
+            best = rule.best_k(self.trained.calibration, Distances.joined(choosing), beta)
+            rules["best_k"] = rule.fused_only(best)
+        rows = []
+        for name, tried in (rules | {IN_USE: rule}).items():
+            for unit in ("window", "flight"):
+                flags = [_flags(tried, group, unit) for group in (sound, faulty)]
+                counts = {"sound": len(flags[0]), "faulty": len(flags[1])}
+                metrics = detection_metrics(flags[0], flags[1], beta)
+                rows.append({"rule": name, "k": tried.k, "unit": unit, **counts, **metrics})
+        return pd.DataFrame(rows)
+
+    def metrics_by_k(self, beta: float) -> pd.DataFrame:
+        """The paper's Figure 8, over the test windows."""
+        sound, faulty = map(Distances.joined, self._test_flights)
+        rules = [self.trained.rule.fused_only(k) for k in K_GRID]
+        return pd.DataFrame(
+            {"k": rule.k, **detection_metrics(rule.flags(sound), rule.flags(faulty), beta)}
+            for rule in rules
+        )
+
+    @cached_property
+    def _scored(self) -> list[Flight]:
+        return [flight for flight in self.flights if isinstance(self.scores[flight.key], Score)]
+
+    @cached_property
+    def _test_flights(self) -> tuple[list[Distances], list[Distances]]:
+        roles = self.trained.roles
+        sound = [
+            flight
+            for flight in self._scored
+            if (roles.get(flight.key) is Role.TEST and not flight.is_faulty)
+            or (flight.key not in roles and flight.label == HEALTHY)
+        ]
+        return self._distances(sound), self._distances(split_faults(self._scored)[1])
+
+    def _distances(self, flights: Sequence[Flight]) -> list[Distances]:
+        scores = (self.scores[flight.key] for flight in flights)
+        return [score.distances for score in scores if isinstance(score, Score)]
+
+
+def _flags(rule: Rule, flights: Sequence[Distances], unit: str) -> Bools:
+    if unit == "window":
+        return rule.flags(Distances.joined(flights))
+    return np.array([rule.judge(flight).abnormal for flight in flights], dtype=bool)

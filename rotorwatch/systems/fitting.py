@@ -1,0 +1,125 @@
+"""Trains and calibrates a model, and compares it with the one that it would replace."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import cycle, product
+
+import numpy as np
+
+from rotorwatch.arrays import Floats
+from rotorwatch.systems import windows
+from rotorwatch.systems.distances import Distances
+from rotorwatch.systems.model import Reconstructor, SystemModel
+from rotorwatch.systems.preparation import Layout, frozen_channels
+from rotorwatch.systems.reconstructors import PCA, fit_pca
+from rotorwatch.systems.rule import Rule
+from rotorwatch.systems.scaling import Scaler
+from rotorwatch.systems.selection import FlightKey, Role, assign_roles
+from rotorwatch.systems.settings import Settings
+from rotorwatch.systems.windows import Segments
+
+_PCA_WINDOWS = 2048
+_STOPPING_WINDOWS = 128
+_PLANTED_SHIFTS = (0.5, -0.5, 1, -1)  # in scaled units
+_MAX_PLANTED = 48
+
+
+@dataclass(frozen=True)
+class Fitted:
+    model: SystemModel
+    seconds: float
+    device: str = "cpu"
+    losses: Mapping[str, list[float]] = field(default_factory=dict)
+
+
+def fit(
+    name: str,
+    layout: Layout,
+    sound: Mapping[FlightKey, Segments],
+    settings: Settings,
+    earlier_roles: Mapping[FlightKey, Role] | None = None,
+) -> Fitted:
+    """Make an ``lstm_ae`` or a ``pca`` from four or more sound flights, by aircraft and time."""
+    if len(sound) < 4:
+        raise ValueError(f"a model needs at least 4 sound flights, not {len(sound)}")
+    started = time.perf_counter()
+    roles = assign_roles(list(sound), earlier_roles)
+    learned = [key for key, role in roles.items() if role in (Role.TRAINING, Role.STOPPING)]
+    aircraft = len({key[0] for key in learned})
+    scaler = Scaler.fit([sound[key] for key in learned], aircraft, settings.max_wander)
+    training, stopping = (
+        [scaler.scale(sound[key]) for key in learned if roles[key] is role]
+        for role in (Role.TRAINING, Role.STOPPING)
+    )
+    rng = np.random.default_rng(settings.seed)
+
+    def draw(number: int, flights: Sequence[Segments] = training) -> Floats:
+        """Shifted by the drift not yet seen, so that the model learns to follow it."""
+        shifts = rng.uniform(-1, 1, (number, 1, len(layout.system.channels)))
+        shifts = np.tile(shifts, len(layout.system.parts)) * scaler.wander
+        drawn = windows.draw(flights, layout.window, number, rng) + shifts
+        return drawn.clip(0, 1).astype(np.float32)
+
+    device, losses = "cpu", {}
+    if name == PCA:
+        weights = fit_pca(draw(_PCA_WINDOWS), settings.pca_components, settings.seed)
+    else:
+        from rotorwatch.systems import network
+
+        held_out = draw(_STOPPING_WINDOWS, stopping or training)
+        result = network.train(draw, held_out, settings, "Training the auto-encoder")
+        weights, device = result.weights, result.device
+        losses = {"training_loss": result.training_loss, "validation_loss": result.validation_loss}
+    model = _calibrate(Reconstructor(name, layout, scaler, weights), sound, roles, settings)
+    return Fitted(model, time.perf_counter() - started, device, losses)
+
+
+def _calibrate(
+    made: Reconstructor,
+    sound: Mapping[FlightKey, Segments],
+    roles: dict[FlightKey, Role],
+    settings: Settings,
+) -> SystemModel:
+    scores = made.score([sound[key] for key, role in roles.items() if role is Role.CALIBRATION])
+    calibration = Distances.joined([score.distances for score in scores])
+    return SystemModel(
+        made,
+        Rule.calibrate(calibration, len(scores), Distances.joined([]), settings),
+        roles,
+        calibration,
+        np.mean([score.squared_errors for score in scores], axis=0),
+        sorted({at for flight in sound.values() for at in frozen_channels(flight)}),
+    )
+
+
+def validate(
+    models: Sequence[SystemModel],
+    sound: Sequence[Segments],
+    faulty: Sequence[Segments],
+    settings: Settings,
+) -> list[float]:
+    """Each model's balanced accuracy over the windows of flights that none has learned.
+
+    A blind model raises no false alarm, so beside any labelled faults there are planted ones:
+    copies of the sound flights, each with one channel shifted.
+    """
+    spans = [model.reconstructor.scaler.usual_span for model in models]
+    planted = _plant_faults(sound, np.min(spans, axis=0))
+
+    def flagged(model: SystemModel, flights: Sequence[Segments]) -> float:
+        rule = model.recalibrated([], settings).rule
+        scores = model.reconstructor.score(flights)
+        return float(np.mean([rule.flags(score.distances).mean() for score in scores]))
+
+    recalls = [np.mean([flagged(m, group) for group in (planted, faulty) if group]) for m in models]
+    return [float(r + 1 - flagged(m, sound)) / 2 for m, r in zip(models, recalls, strict=True)]
+
+
+def _plant_faults(sound: Sequence[Segments], spans: Floats) -> list[Segments]:
+    channels = np.eye(spans.shape[1])
+    shifts = [size * channel for size, channel in product(_PLANTED_SHIFTS, channels)]
+    return [
+        tuple(values + shift * span for values, span in zip(flight, spans, strict=True))
+        for shift, flight in zip(shifts[: max(_MAX_PLANTED, len(channels))], cycle(sound))
+    ]

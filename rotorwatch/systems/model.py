@@ -1,0 +1,197 @@
+"""A trained model of one system: it rebuilds flights, scores them and gives verdicts."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.arrays import Floats
+from rotorwatch.model_state import ModelState
+from rotorwatch.recording import Recording
+from rotorwatch.systems.declaration import System
+from rotorwatch.systems.distances import Distances
+from rotorwatch.systems.preparation import Layout, Status, Unusable, frozen_channels
+from rotorwatch.systems.reconstructors import Reconstruct, reconstructor
+from rotorwatch.systems.rule import Rule, Verdict
+from rotorwatch.systems.scaling import Scaler
+from rotorwatch.systems.selection import FlightKey, Role
+from rotorwatch.systems.settings import Settings
+from rotorwatch.systems.windows import Segments, cut, rejoin
+from rotorwatch.wording import listing
+
+_MAX_CAUSES = 4
+_MIN_CAUSE_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Score:
+    """How one flight differs from its reconstruction, before any threshold is applied."""
+
+    distances: Distances
+    squared_errors: Floats
+    """Each column's mean, scaled."""
+    offsets: Floats
+    """Each column's mean reading minus reconstruction, scaled."""
+    frozen: list[int]
+
+
+@dataclass(frozen=True)
+class Cause:
+    channel: str
+    phase: str
+    share: float
+    """Of the flight's squared error beyond that of sound flights."""
+    difference: float
+    """Mean reading minus reconstruction, in the channel's own units."""
+    behaviour: str
+    """``low`` or ``high``; or ``erratic`` when the errors mostly cancel."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstructor:
+    """What training makes. It turns flights into scores, and knows no thresholds."""
+
+    name: str
+    layout: Layout
+    scaler: Scaler
+    weights: dict[str, Floats]
+
+    @cached_property
+    def digest(self) -> str:
+        digest = hashlib.sha256(repr(self.layout).encode())
+        for array in (self.scaler.centre, self.scaler.span, *self.weights.values()):
+            digest.update(np.ascontiguousarray(array).tobytes())
+        return digest.hexdigest()[:16]
+
+    @cached_property
+    def rebuild(self) -> Reconstruct:
+        """A function from scaled windows to their reconstruction."""
+        return reconstructor(self.name, self.weights)
+
+    def score(self, flights: Sequence[Segments]) -> list[Score]:
+        """The windows of all the flights go through the network together."""
+        scores = []
+        for flight, (windows, rebuilt) in zip(flights, self._run(flights), strict=True):
+            errors = (windows - rebuilt).reshape(-1, windows.shape[2])
+            squared = np.einsum("nk,nk->k", errors, errors).astype(float) / len(errors)
+            offsets = errors.mean(axis=0).astype(float)
+            distances = Distances.between(windows, rebuilt)
+            scores.append(Score(distances, squared, offsets, frozen_channels(flight)))
+        return scores
+
+    def reconstruct(self, flight: Segments) -> Segments:
+        """What the model makes of each reading, in the channels' own units."""
+        ((_, rebuilt),) = self._run([flight])
+        return self.scaler.unscale(rejoin(rebuilt, flight))
+
+    def _run(self, flights: Sequence[Segments]) -> list[tuple[Floats, Floats]]:
+        if not flights:
+            return []
+        windows = [cut(self.scaler.scale(flight), self.layout.window) for flight in flights]
+        ends = np.cumsum([len(part) for part in windows])
+        rebuilt = np.split(self.rebuild(np.concatenate(windows)), ends[:-1])
+        return list(zip(windows, rebuilt, strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class SystemModel:
+    reconstructor: Reconstructor
+    rule: Rule
+    roles: dict[FlightKey, Role]
+    calibration: Distances
+    """Kept, so that thresholds can follow the settings and the labels without retraining."""
+    usual_errors: Floats
+    """Each column's mean squared error on the calibration flights."""
+    steady_channels: list[int]
+    """Those that held one value through some sound flight, and so may do so again."""
+
+    def recalibrated(self, faulty: Sequence[Score], settings: Settings) -> Self:
+        flights = sum(role is Role.CALIBRATION for role in self.roles.values())
+        faults = Distances.joined([score.distances for score in faulty])
+        return replace(self, rule=Rule.calibrate(self.calibration, flights, faults, settings))
+
+    def judge(self, score: Score) -> Verdict | Unusable:
+        """A frozen sensor is rebuilt perfectly, so its flight is never called normal."""
+        verdict = self.rule.judge(score.distances)
+        channels = self.reconstructor.layout.system.channels
+        frozen = [channels[at] for at in score.frozen if at not in self.steady_channels]
+        if frozen and not verdict.abnormal:
+            return Unusable(Status.FROZEN_CHANNEL, f"{listing(frozen)} held one value throughout")
+        return verdict
+
+    def causes(self, score: Score) -> list[Cause]:
+        """The channels and phases that differ most from sound flights, the largest first."""
+        excess = np.maximum(score.squared_errors - self.usual_errors, 0)
+        shares = excess / max(excess.sum(), 1e-300)
+        columns = self.reconstructor.layout.system.columns
+        differences = score.offsets * self.reconstructor.scaler.usual_span.ravel()
+        is_level = np.abs(score.offsets) >= np.sqrt(score.squared_errors) / 2
+        behaviours = np.where(
+            is_level, np.where(differences < 0, "low", "high"), "erratic"
+        ).tolist()
+        return [
+            Cause(*columns[at], float(shares[at]), float(differences[at]), behaviours[at])
+            for rank, at in enumerate(np.argsort(-shares, kind="stable")[:_MAX_CAUSES])
+            if rank == 0 or shares[at] >= _MIN_CAUSE_SHARE
+        ]
+
+    def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """One row for each flight in a table of recordings, as ``flights/`` would hold it."""
+        keys = [name for name in ("aircraft", "flight") if name in frame]
+        groups = frame.groupby(keys, sort=False, dropna=False) if keys else [((), frame)]
+        rows = []
+        for names, readings in groups:
+            flight = self.reconstructor.layout.prepare(Recording.from_frame(readings))
+            if isinstance(flight, Unusable):
+                result = verdict_columns(flight)
+            else:
+                result = verdict_columns(self.judge(self.reconstructor.score([flight])[0]))
+            rows.append(dict(zip(keys, names, strict=True)) | result)
+        return pd.DataFrame(rows)
+
+    def state(self) -> ModelState:
+        made = self.reconstructor
+        description = {
+            "name": made.name,
+            "system": made.layout.system.model_dump(),
+            "window": made.layout.window,
+            "recombination": made.layout.recombination,
+            "rule": asdict(self.rule),
+            "roles": [[*key, role.value] for key, role in self.roles.items()],
+            "steady_channels": self.steady_channels,
+        }
+        arrays = {f"weights.{name}": values for name, values in made.weights.items()}
+        arrays |= asdict(made.scaler)
+        arrays |= {"calibration": self.calibration.stacked(), "usual_errors": self.usual_errors}
+        return ModelState(description, arrays)
+
+    @classmethod
+    def from_state(cls, state: ModelState) -> Self:
+        saved, arrays = state.description, state.arrays
+        layout = Layout(System(**saved["system"]), saved["window"], saved["recombination"])
+        weights = {
+            name.removeprefix("weights."): values
+            for name, values in arrays.items()
+            if name.startswith("weights.")
+        }
+        scaler = Scaler(arrays["centre"], arrays["span"], arrays["wander"])
+        return cls(
+            Reconstructor(saved["name"], layout, scaler, weights),
+            Rule(**saved["rule"]),
+            {(aircraft, flight): Role(role) for aircraft, flight, role in saved["roles"]},
+            Distances(*arrays["calibration"]),
+            arrays["usual_errors"],
+            saved["steady_channels"],
+        )
+
+
+def verdict_columns(result: Verdict | Unusable) -> dict[str, Any]:
+    """The same columns either way: a flight with no verdict has a status, and no figures."""
+    if isinstance(result, Verdict):
+        return asdict(result) | {"status": Status.OK.value, "detail": None}
+    figures = dict.fromkeys(Verdict.__dataclass_fields__)
+    return figures | {"status": result.status.value, "detail": result.detail}
