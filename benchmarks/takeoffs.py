@@ -1,7 +1,7 @@
 """Measures the takeoffs analysis: ``python -m benchmarks.takeoffs [--data DIR]``."""
 
 import argparse
-import tempfile
+import itertools
 import time
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotorwatch import clock
-from rotorwatch.offline import disable_telemetry
+from rotorwatch.fleet import Fleet
+from rotorwatch.readers.recordings import read_recordings
 from rotorwatch.recording import Recording
 from rotorwatch.simulate.takeoffs import simulate_takeoffs
 from rotorwatch.simulate.takeoffs_flight import Fault, SimulatedTakeoff
@@ -22,11 +22,7 @@ from rotorwatch.takeoffs.kind_model import RULES
 from rotorwatch.takeoffs.kinds import KNOWN_KINDS, Kind
 from rotorwatch.takeoffs.model import TakeoffModel
 from rotorwatch.takeoffs.settings import Settings
-from rotorwatch.takeoffs.signals import READ_CHANNELS
 from rotorwatch.text_table import text_table
-from rotorwatch.warehouse.reading import open_published
-from rotorwatch.warehouse.recordings import list_flights, load_recording
-from tests.support.bench import Bench
 
 LIFTOFFS_S = {
     "OFFSHORE-1": (543, 3313),
@@ -49,7 +45,6 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--seeds", type=int, default=10)
     arguments = parser.parse_args()
-    disable_telemetry()
     if arguments.data.is_dir():
         real_data(arguments.data)
     else:
@@ -57,29 +52,28 @@ def main() -> None:
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
     classification(seeds)
     outliers(seeds)
+    small_samples(seeds)
 
 
 def real_data(data: Path) -> None:
     garmin = pd.read_csv(data / "garmin" / "truth.csv").groupby("flight")["passes_55_kt_s"]
     listed = {flight: tuple(times) for flight, times in garmin}
     rows = []
-    for name in ("helicopters", "garmin"):
-        with tempfile.TemporaryDirectory() as folder:
-            bench = Bench(Path(folder))
-            bench.ingest(data / name / "inbox")
-            with open_published(bench.workspace) as warehouse:
-                for entry in list_flights(warehouse, clock.END_OF_TIME):
-                    load = partial(load_recording, warehouse, entry, READ_CHANNELS)
-                    find = partial(find_takeoffs, load())
-                    found = np.array([takeoff.liftoff_s for takeoff in find().takeoffs])
-                    truth = LIFTOFFS_S.get(entry.aircraft) or listed.get(entry.flight, ())
-                    errors = [np.abs(found - t).min(initial=np.inf) for t in truth]
-                    worst = f"{max(errors):.1f}" if errors else "-"
-                    ratio = f"{cpu_seconds(find) / cpu_seconds(load):.2f}"
-                    rows.append(
-                        [entry.aircraft, entry.flight, len(truth), len(found), worst, ratio]
-                    )
-    columns = ["aircraft", "flight", "listed", "found", "worst error (s)", "finding / loading"]
+    helicopters = data / "helicopters" / "inbox"
+    types = pd.read_csv(helicopters / "aircraft" / "aircraft.csv").set_index("aircraft")["type"]
+    fleet = Fleet(Fleet.read(helicopters / "fleet.toml").types, types.to_dict())
+    for inbox in (helicopters, data / "garmin" / "inbox"):
+        for path in sorted(inbox.glob("flights/*/*")):
+            read = partial(read_recordings, path, fleet=fleet)
+            (recording,) = read()
+            find = partial(find_takeoffs, recording)
+            found = np.array([takeoff.liftoff_s for takeoff in find().takeoffs])
+            truth = LIFTOFFS_S.get(recording.aircraft) or listed.get(recording.flight, ())
+            errors = [np.abs(found - time_s).min(initial=np.inf) for time_s in truth]
+            worst = f"{max(errors):.1f}" if errors else "-"
+            ratio = f"{cpu_seconds(find) / cpu_seconds(read):.2f}"
+            rows.append([recording.aircraft, path.stem, len(truth), len(found), worst, ratio])
+    columns = ["aircraft", "flight", "listed", "found", "worst error (s)", "finding / reading"]
     show("Real recordings", columns, rows)
 
 
@@ -129,6 +123,24 @@ def outliers(seeds: Sequence[int]) -> None:
     show("Simulated: outliers found, and sound takeoffs flagged", ["rule", *CASES], rows)
 
 
+def small_samples(seeds: Sequence[int]) -> None:
+    """The hardest case again, for every kind, with five samples to a seed."""
+    plan: list[Fault | None] = [*[None] * 6, "descent_210", "descent_80"]
+    rows = []
+    for kind in KNOWN_KINDS:
+        verdicts = []
+        for seed, number in itertools.product(seeds, range(5, 10)):
+            simulated = simulate_takeoffs([(kind, fault) for fault in plan], 10 * seed + number)
+            recordings = [recorded(one) for one in simulated]
+            model = TakeoffModel.fit(recordings)
+            verdicts.append(
+                [model.assess(find_takeoffs(one).takeoffs[0]).is_outlier for one in recordings]
+            )
+        flagged = np.array(verdicts)
+        rows.append([kind.words, f"{flagged[:, 6:].mean():.0%}", f"{flagged[:, :6].mean():.2%}"])
+    show("Simulated: 2 among 8 by MAD", ["kind", "outliers found", "sound flagged"], rows)
+
+
 def flags(recording: Recording, model: TakeoffModel, unfloored: TakeoffModel) -> list[bool]:
     """A takeoff that is not scored counts as not flagged."""
     (takeoff,) = find_takeoffs(recording).takeoffs
@@ -143,7 +155,7 @@ def recorded(takeoff: SimulatedTakeoff, dropped: Sequence[str] = ()) -> Recordin
     return Recording.from_frame(takeoff.frame.drop(columns=list(dropped)))
 
 
-def cpu_seconds(work: Callable[[], Any], repeats: int = 10) -> float:
+def cpu_seconds(work: Callable[[], Any], repeats: int = 3) -> float:
     started = time.process_time()
     for _ in range(repeats):
         work()

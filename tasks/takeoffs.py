@@ -140,7 +140,7 @@ def _profiles(model: TakeoffModel) -> pd.DataFrame:
         for kind, fitted in model.kinds.items()
         for source, profile in (
             ("median", fitted.median.profile),
-            ("lstm", fitted.lstm and fitted.lstm.profile()),
+            ("lstm", fitted.lstm.profile() if fitted.lstm else None),
         )
         if profile is not None and np.isfinite(profile).all()
     ]

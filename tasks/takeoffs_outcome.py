@@ -104,7 +104,8 @@ def _findings(result: TypeResult, settings: Settings) -> list[Finding]:
     ]
     findings = []
     for number, (flown, assessed) in enumerate(odd):
-        assert assessed.climb and assessed.verdict
+        assert assessed.climb
+        assert assessed.verdict
         kind, takeoff, flight = assessed.classified.kind, flown.takeoff, flown.flight
         model = result.refreshed.model.kinds[kind]
         lifted = flight.time_at(takeoff.liftoff_s)

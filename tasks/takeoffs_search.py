@@ -22,7 +22,7 @@ from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.recordings import FlightEntry, list_flights, load_recording
 
 NO_CHANNELS = "no weight on wheels, height, altitude, speed or collective is recorded"
-_DEAD_CHANNELS = f"its flight channels never change, are too short, or have samples over {MAX_INTERVAL_S} s apart"
+_DEAD_CHANNELS = f"its flight channels are constant, brief or over {MAX_INTERVAL_S} s a sample"
 _TRACES = ("height_ft", "airspeed_kt", "ground_speed_kt")
 
 
@@ -100,7 +100,7 @@ def _flight(entry: FlightEntry, type_name: str, result: Search | str | None) -> 
 
 def _stored(warehouse: Warehouse) -> dict[str, Search]:
     table = warehouse.arrow("takeoffs.traces")
-    columns = {}
+    columns: dict[str, list[Any]] = {}
     for name in table.column_names:
         column = table[name].combine_chunks()
         if name in _TRACES:

@@ -41,7 +41,7 @@ def as_flights(
 
 
 def write_demo(inbox: Path, request: DemoRequest) -> str:
-    plan: list[tuple[Kind, Fault | None]] = [(kind, None) for kind in KNOWN_KINDS] * _PER_KIND
+    plan: list[tuple[Kind, Fault | None]] = [(kind, None) for kind in KNOWN_KINDS * _PER_KIND]
     plan.insert(30, (Kind.CATEGORY_B, "descent_210"))
     plan.insert(len(plan) - 9, (Kind.CATEGORY_B, "level_off"))
     plan.insert(len(plan) - 2, (Kind.CATEGORY_B, "descent_80"))

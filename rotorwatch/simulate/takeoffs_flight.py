@@ -81,10 +81,11 @@ def simulate_takeoff(
         "airspeed_kt": np.maximum(airspeed + noise(1) * wash, 0),
         "ground_speed_kt": np.abs(ground_speed + noise(0.3)),
         "collective_pct": collective + noise(0.5),
-        "pitch_deg": np.where(height > 0, 3 - 3 * np.gradient(ground_speed, _STEP_S), 0) + noise(0.3),
+        "pitch_deg": np.where(height > 0, 3 - 3 * np.gradient(ground_speed, _STEP_S), 0)
+        + noise(0.3),
         "roll_deg": _gusts(len(height), 1.5, rng) * (height > 0) + noise(0.1),
         "torque_pct": 1.15 * collective + noise(1),
-    }  # fmt: skip
+    }
     frame = pd.DataFrame({"time_s": times_s} | channels).round(2)[::_RECORDED_EVERY]
     return SimulatedTakeoff(frame.reset_index(drop=True), kind, fault, liftoff_s, peak_s)
 

@@ -52,7 +52,8 @@ class Climb:
 def top_height(takeoffs: Sequence[Takeoff], limit_ft: float) -> float:
     """The height up to which these takeoffs can be compared: most of them climb well past it."""
     peaks = [np.nanmax(item.height_ft) for item in takeoffs if np.isfinite(item.height_ft).any()]
-    return float(np.clip(HEADROOM * np.median(peaks or [0]), _MIN_TOP_FT, limit_ft))
+    usual_ft = np.median(peaks) if peaks else 0
+    return float(np.clip(HEADROOM * usual_ft, _MIN_TOP_FT, limit_ft))
 
 
 def align(takeoff: Takeoff, kind: Kind, top_ft: float, turbulent_kt: float) -> Climb | None:
@@ -75,7 +76,8 @@ def align(takeoff: Takeoff, kind: Kind, top_ft: float, turbulent_kt: float) -> C
     # Category A levels off on purpose, to gain speed.
     steady = first(height >= _PAUSE_FROM_FT) or high
     if kind is Kind.CATEGORY_A:
-        steady = max(steady, first(speed >= 45) or fast)
+        has_resumed = height[fast:] >= np.minimum.accumulate(height[fast:]) + 2 * _PAUSE_GAIN_FT
+        steady = fast + (first(has_resumed) or 0)
     pause = _longest_pause(
         times_s[min(steady, stop) : stop + 1], height[min(steady, stop) : stop + 1]
     )

@@ -20,6 +20,7 @@ from rotorwatch.takeoffs.signals import (
     last,
     noise,
     pieces,
+    quantile,
     smoothed,
     steps,
 )
@@ -149,7 +150,7 @@ def _height(signals: Signals, span: slice) -> tuple[Floats, bool]:
     for name in ("height_ft", "altitude_ft"):
         height = signals.measured(name, span)
         if np.isfinite(height[: steps(10)]).all():
-            return height - np.median(signals.values[name][before(span.start, 4)]), True
+            return height - quantile(signals.values[name][before(span.start, 4)], 0.5), True
     rate = signals.measured("vertical_speed_fpm", span)
     return np.cumsum(rate) / steps(60), False
 

@@ -132,20 +132,20 @@ class Judge:
 
 
 def limits_of(measures: Floats, rule: ThresholdRule, settings: Settings) -> Floats:
-    """Each column's threshold. The rules see root errors, since squared ones are far from normal."""
+    """Each column's threshold. The rules see root errors, as squared ones are far from normal."""
+    # With a handful of takeoffs the profile is rough, and the MAD often comes out far too small.
+    doubt = 1 + 4 / len(measures)
 
     def threshold(scores: Floats) -> float:
         if rule == "sd":
             return sd_threshold(scores, settings.sd_multiple)
         if rule == "clever_sd":
             return clever_sd_threshold(scores, settings.clever_multiple)
-        # The MAD of a handful of scores often comes out far too small.
-        multiple = settings.mad_multiple * (1 + 4 / len(scores))
-        return mad_threshold(scores, multiple, settings.mad_centre)
+        return mad_threshold(scores, settings.mad_multiple * doubt, settings.mad_centre)
 
     least = (
-        settings.min_airspeed_error_kt,
-        settings.min_altitude_error_ft,
+        settings.min_airspeed_error_kt * doubt,
+        settings.min_altitude_error_ft * doubt,
         settings.min_pause_s,
         settings.min_gaussian_distance,
     )
@@ -161,7 +161,7 @@ def fit_kind(
     """A first pass against the median profile keeps outliers out of everything that is learned."""
     profiles = np.array([climb.profile for climb in climbs])
     is_sound = _screen(climbs, profiles)
-    sound = np.flatnonzero(is_sound)
+    sound = np.flatnonzero(is_sound).tolist()
     model = KindModel(
         top_ft,
         has_airspeed=climbs[0].has_airspeed,
@@ -181,7 +181,7 @@ def _screen(climbs: Sequence[Climb], profiles: Floats) -> Bools:
     median, is_sound = np.median(profiles, axis=0), np.ones(len(climbs), dtype=bool)
     for _ in range(2):
         measures = _reference(median, climbs, is_sound).fleet_measures
-        is_within = (measures <= limits_of(measures, "mad", Settings())).all(axis=1)
+        is_within = np.asarray(np.all(measures <= limits_of(measures, "mad", Settings()), axis=1))
         if is_within.sum() <= len(climbs) / 2:
             break
         is_sound = is_within

@@ -15,6 +15,7 @@ from rotorwatch.takeoffs.signals import (
     first,
     last,
     noise,
+    quantile,
     smoothed,
     steps,
 )
@@ -67,7 +68,10 @@ def from_height(signals: Signals, min_height_ft: float) -> list[Liftoff] | None:
         return None
     floors = [_floor(height[start:stop]) for start, stop in lows]
     # A radio altimeter reads a few feet on the ground, and not quite the same on every surface.
-    ground = np.clip(min(floor for floor, _ in floors), 0, 15)
+    # With no slow spell to show what it reads, a low pass must not be taken for the ground.
+    speed = signals.speed
+    has_stood = speed is None or any(speed[start:stop].min() < FLYING_KT for start, stop in lows)
+    ground = np.clip(min(floor for floor, _ in floors), 0, 15) if has_stood else 0
     contacts = []
     for (start, stop), (floor, tolerance) in zip(lows, floors, strict=True):
         if floor <= ground + (10 if stop - start > steps(60) else 3):
@@ -88,7 +92,7 @@ def from_collective(signals: Signals, min_height_ft: float) -> list[Liftoff] | N
     if measured is None:
         return None
     collective = smoothed(measured)
-    flat, raised = np.percentile(collective, [1, 95])
+    flat, raised = quantile(collective, 0.01), quantile(collective, 0.95)
     if raised - flat < max(0.25 * abs(raised), 8 * noise(collective)):
         return None
     # With nothing to show a descent, only the lever's very bottom is surely not an approach.
@@ -104,7 +108,7 @@ def from_collective(signals: Signals, min_height_ft: float) -> list[Liftoff] | N
     for (_, stop), until in zip(rests, untils, strict=False):
         lever = collective[stop:until]
         if len(lever):
-            halfway = (flat + np.percentile(lever[: steps(_LONGEST_HOVER_TAXI_S)], 90)) / 2
+            halfway = (flat + quantile(lever[: steps(_LONGEST_HOVER_TAXI_S)], 0.9)) / 2
             at = stop + (first(lever >= halfway) or 0)
             if departs(signals, at, until, min_height_ft):
                 liftoffs.append(Liftoff(at, until))

@@ -17,6 +17,7 @@ from rotorwatch.takeoffs.signals import (
     first,
     last,
     noise,
+    quantile,
     smoothed,
     steps,
 )
@@ -101,8 +102,8 @@ def _feet_of_climbs(altitude: Floats, min_height_ft: float) -> list[_Foot]:
         start = bottom + 1 - len(spell) + (0 if arrival is None else arrival + 1)
         # The level is taken close to the climb, since runways slope and pressure drifts.
         run_up = altitude[max(start, leaves - steps(25)) : leaves + 1]
-        level = float(np.percentile(run_up, 35))
-        tolerance = float(np.clip(2 * noise(run_up[: len(run_up) // 2]), 3, 6))
+        level = quantile(run_up, 0.35)
+        tolerance = min(max(2 * noise(run_up[: len(run_up) // 2]), 3), 6)
         at = leaves + 1 - len(run_up) + (last(run_up <= level + tolerance) or 0)
         feet.append(_Foot(start, at, level))
     return feet

@@ -36,8 +36,16 @@ MAX_REFERENCE_TAKEOFFS = 400
 
 _PARTS = {
     part.__name__: part
-    for part in (Classifier, SupportVectorMachine, KindModel, Reference, Gaussian, TypicalLstm, Network)
-}  # fmt: skip
+    for part in (
+        Classifier,
+        SupportVectorMachine,
+        KindModel,
+        Reference,
+        Gaussian,
+        TypicalLstm,
+        Network,
+    )
+}
 
 
 @dataclass(frozen=True)
@@ -110,7 +118,7 @@ class KindJob:
 
     @classmethod
     def of(cls, sample: Sample, load: Callable[[int], Recording], settings: Settings) -> Self:
-        """``load`` gives a takeoff's recording, which is needed only if an LSTM is to be trained."""
+        """``load`` gives a takeoff's recording, which only an LSTM needs."""
         if len(sample.climbs) < settings.lstm_min_takeoffs:
             return cls(sample, [{} for _ in sample.climbs], settings)
         extras = [

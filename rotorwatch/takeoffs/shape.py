@@ -49,6 +49,9 @@ class Shape:
     def has_decision_point(self) -> bool:
         """Straight up, then the nose goes down and the climb all but stops: category A."""
         at_8_kt, at_15_kt, _, at_30_kt = self.heights_ft
+        # One that was still climbing forwards, and then sank, is a steep takeoff gone wrong.
+        if at_15_kt - at_8_kt > 0.1 * at_15_kt and self.heights_ft[2:].min() < at_15_kt - 5:
+            return False
         return bool(min(at_8_kt, at_15_kt) >= 15 and at_30_kt - at_15_kt < 0.1 * at_15_kt + 4)
 
 

@@ -93,7 +93,7 @@ def pieces(recording: Recording) -> Iterator[Signals]:
         missing = {
             name: _is_missing(channel.times_s, times_s) for name, channel in channels.items()
         }
-        values = {
+        values: dict[str, Floats] = {
             name: np.interp(times_s, channel.times_s, channel.values)
             for name, channel in channels.items()
             if not missing[name].all()
@@ -113,11 +113,21 @@ def smoothed(values: Floats, seconds: float = 2.5) -> Floats:
     return np.convolve(padded, np.ones(2 * half + 1), "valid") / (2 * half + 1)
 
 
+def quantile(values: Floats, share: float) -> float:
+    """The nearest rank, which on short arrays is many times quicker than NumPy's own.
+
+    >>> quantile(np.array([9.0, 1, 5]), 0.5)
+    5.0
+    """
+    rank = round(share * (len(values) - 1))
+    return float(np.partition(values, rank)[rank])
+
+
 def noise(values: Floats, lag: int = 5) -> float:
     """A robust standard deviation of what changes from one moment to the next."""
     if len(values) <= 2 * lag:
         return 0.0
-    return float(np.median(np.abs(values[lag:] - values[:-lag])) * 1.4826 / np.sqrt(2))
+    return quantile(np.abs(values[lag:] - values[:-lag]), 0.5) * 1.4826 / 2**0.5
 
 
 def first(mask: Bools) -> int | None:
