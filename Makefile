@@ -30,7 +30,7 @@ $(INSTALLED): requirements.lock pyproject.toml setup.py
 # Resolves pyproject.toml afresh. The +cpu of a CPU-only PyTorch is dropped so that any build matches.
 lock:
 	@fresh=$$(mktemp -d) && trap 'rm -rf "$$fresh"' EXIT && $(PYTHON) -m venv "$$fresh" && \
-	"$$fresh/bin/pip" install --quiet ".[dev]" && \
+	"$$fresh/bin/pip" install --quiet ".[cluster,dev]" && \
 	"$$fresh/bin/pip" list --format freeze --exclude pip --exclude rotorwatch | sed 's/+cpu$$//' > requirements.lock
 
 clean:

@@ -66,7 +66,11 @@ def conducting(
                 _wind_up(run, is_reported=is_reported)
         except BaseException as error:
             _abandon(run, error, is_reported=is_reported)
-            raise
+            if isinstance(error, RotorwatchError) or not isinstance(error, Exception):
+                raise
+            raise RotorwatchError(
+                f"{explain(error)}; the warehouse is as the last run left it"
+            ) from error
         if is_reported:
             notify(run)
         run.tracker.finish(has_failed=bool(run.summary.failures))

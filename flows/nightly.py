@@ -9,6 +9,7 @@ from rotorwatch.analyses import select_analyses
 from rotorwatch.flows.conduct import attempt, conclude, conducting, require
 from rotorwatch.tasks.analysis import analyse
 from rotorwatch.tasks.ingest import load_inbox
+from rotorwatch.tasks.retention import clear_expired
 from rotorwatch.tasks.run import RunSummary
 from rotorwatch.tasks.sensors import check_sensors
 
@@ -59,4 +60,5 @@ def nightly(
         for analysis in analyses:
             attempt(run, analysis.name, analyse, analysis.name)
         attempt(run, "sensors", check_sensors)
+        attempt(run, "retention", clear_expired)
     return conclude(run)

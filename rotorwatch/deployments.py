@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from rotorwatch.analyses import ANALYSES
+from rotorwatch.settings.shared import ScheduleSettings
 
 WORK_POOL = "rotorwatch"
 
@@ -19,11 +20,12 @@ class Deployment:
         return f"rotorwatch.flows.{self.flow}.{self.flow}"
 
 
-DEPLOYMENTS = (
-    Deployment("nightly", "nightly", "0 2 * * *"),
-    Deployment("rerun", "nightly"),
-    Deployment("weekly-sweep", "sweep", "0 5 * * 0"),
-    Deployment("sweep", "sweep"),
-    Deployment("ingest", "ingest"),
-    *(Deployment(analysis.name, analysis.name) for analysis in ANALYSES),
-)
+def deployments(schedule: ScheduleSettings) -> list[Deployment]:
+    return [
+        Deployment("nightly", "nightly", schedule.nightly),
+        Deployment("rerun", "nightly"),
+        Deployment("weekly-sweep", "sweep", schedule.sweep),
+        Deployment("sweep", "sweep"),
+        Deployment("ingest", "ingest"),
+        *(Deployment(analysis.name, analysis.name) for analysis in ANALYSES),
+    ]

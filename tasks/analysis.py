@@ -42,10 +42,11 @@ def analyse(run: Run, name: str) -> Step:
 
 
 def _inputs_digest(context: Context) -> str:
+    settings = context.settings.for_record()
     terms = (
         __version__,
         context.fingerprint,
-        context.settings.for_record(),
+        {name: settings[name] for name in ("ingest", "alerts", "tracking", context.analysis)},
         context.models.pins,
         context.run.tracker.uri,
         context.warehouse.records("runs.inputs_of", steps=_earlier_analyses(context.analysis)),

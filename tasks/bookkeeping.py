@@ -14,7 +14,6 @@ from rotorwatch.settings.shared import IngestSettings
 from rotorwatch.tasks.run import Run, RunSummary, Step, StepStatus
 from rotorwatch.tasks.summary import summary_lines
 from rotorwatch.tracking.tracked_run import TrackedRun
-from rotorwatch.tracking.tracker import shown_uri
 from rotorwatch.warehouse.draft import open_draft
 
 
@@ -75,8 +74,7 @@ def _begin_tracking(run: Run) -> None:
     if run.as_of:
         name, tags["as_of"] = f"{name} as of {run.as_of}", str(run.as_of)
     run.tracker.start(name, {"as_of": run.as_of} if run.as_of else {}, tags)
-    if run.tracker.parent_id:
-        run.summary.links["MLflow"] = run.tracker.link or shown_uri(run.tracker.uri)
+    run.summary.links |= run.tracker.links
 
 
 def close_tracking(run: Run) -> None:
@@ -84,7 +82,8 @@ def close_tracking(run: Run) -> None:
     with open_draft(run.workspace) as warehouse:
         fingerprint = warehouse.value("files.fingerprint")
     fingerprint += f"@{run.as_of}" if run.as_of else ""
-    run.tracker.log_to_parent(TrackedRun("", tags={"data_fingerprint": fingerprint}))
+    tags = {"data_fingerprint": fingerprint, "mlflow.note.content": _as_block(run.summary)}
+    run.tracker.log_to_parent(TrackedRun("", tags=tags))
     if run.tracker.problem:
         lines = [run.tracker.problem, "the results are stored, and are logged by the next run"]
         run.summary.steps.append(Step("mlflow", StepStatus.FAILED, lines))
@@ -108,16 +107,19 @@ def finish_records(run: Run) -> None:
         )
 
 
+def _as_block(summary: RunSummary) -> str:
+    """Markdown shows an indented block as it is, whatever markup a name in it holds."""
+    return "\n".join(f"    {line}" for line in summary_lines(summary))
+
+
 def publish_artifact(summary: RunSummary) -> None:
-    # An indented block is shown as it is, whatever markup a name in it holds.
-    text = "\n".join(f"    {line}" for line in summary_lines(summary))
     links = [
         f"[{name}]({address})"
         for name, address in summary.links.items()
         if re.fullmatch(r"https?://[^\s()<>]+", address)
     ]
     create_markdown_artifact(
-        f"# {summary.flow}: {summary.status}\n\n{' · '.join(links)}\n\n{text}\n",
+        f"# {summary.flow}: {summary.status}\n\n{' · '.join(links)}\n\n{_as_block(summary)}\n",
         key=f"{summary.flow}-summary",
         description=f"Summary of run {summary.run_id}",
     )

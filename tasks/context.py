@@ -7,10 +7,12 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
+from rotorwatch.files import safe_name
 from rotorwatch.fleet import Fleet
 from rotorwatch.outcome import Outcome
 from rotorwatch.progress import Progress
 from rotorwatch.settings.load import WorkspaceSettings
+from rotorwatch.settings.shared import ClusterSettings
 from rotorwatch.tasks.run import Run
 from rotorwatch.tracking.registry import Registry
 from rotorwatch.tracking.tracked_run import TrackedRun
@@ -57,8 +59,17 @@ class Context:
 
         The function must be importable (or a ``partial`` of one) and must not touch the warehouse.
         """
-        for item in items:
-            yield function(item)
+        cluster = self.settings.of(ClusterSettings)
+        results: Iterable[Result] = map(function, items)
+        if cluster.scheduler:
+            from rotorwatch.tasks.cluster import map_on_cluster
+
+            root = self.run.workspace.root
+            # A folder of our own, because it is emptied and other workspaces may share its parent.
+            folder = root / cluster.shared_folder / f"rotorwatch-{safe_name(str(root))}"
+            results = map_on_cluster(function, items, cluster.scheduler, folder)
+        for result in results:
+            yield result
             progress.advance()
 
     def track(self, tracked: TrackedRun) -> str | None:

@@ -6,14 +6,13 @@ from prefect import task
 
 from rotorwatch.report.gathering import gather_morning
 from rotorwatch.report.morning import write_report
+from rotorwatch.serving.addresses import REPORTS_URL_VARIABLE
 from rotorwatch.settings.shared import AlertSettings
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
 from rotorwatch.warehouse.draft import open_draft
 from rotorwatch.warehouse.reading import open_published
 from rotorwatch.workspace import Workspace
-
-REPORTS_URL_VARIABLE = "ROTORWATCH_REPORTS_URL"
 
 
 @task(task_run_name="report", **TASK_OPTIONS)

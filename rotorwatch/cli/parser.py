@@ -54,6 +54,13 @@ def build_parser() -> argparse.ArgumentParser:
     _add_setting_up(add)
     _add_flows(add)
     _add_reading(add)
+    serve = add(
+        "serve", "serve:serve", "run Prefect, its worker, MLflow and the report, on loopback"
+    )
+    for name, port in (("prefect", 4200), ("mlflow", 5000), ("report", 8100)):
+        serve.add_argument(
+            f"--{name}-port", type=_port, default=port, metavar="PORT", help=f"default {port}"
+        )
     return parser
 
 
@@ -133,6 +140,12 @@ def _numbers(text: str) -> list[float]:
         return [float(part) for part in text.split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number or a list like 95,99") from None
+
+
+def _port(text: str) -> int:
+    if not (text.isdecimal() and 0 < int(text) < 2**16):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a port from 1 to 65535")
+    return int(text)
 
 
 def _at_least(lowest: int) -> Callable[[str], int]:

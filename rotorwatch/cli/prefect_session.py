@@ -11,11 +11,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from rotorwatch.errors import RotorwatchError
+from rotorwatch.serving.addresses import LOOPBACK, served_addresses
 from rotorwatch.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
-LOOPBACK = "127.0.0.1"
 _START_TIMEOUT_S = 300
 
 
@@ -36,6 +36,8 @@ def keep_prefect_in(workspace: Workspace) -> None:
 def prefect_session(workspace: Workspace) -> Iterator[Callable[[], None]]:
     """Yields a function that waits for the server, so that imports can go on while it starts."""
     keep_prefect_in(workspace)
+    for name, value in served_addresses(workspace).items():
+        os.environ.setdefault(name, value)
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     with ExitStack() as stack:

@@ -13,6 +13,7 @@ import pandas as pd
 from rotorwatch import clock
 from rotorwatch.arrays import Ints
 from rotorwatch.errors import ConfigurationError, RotorwatchError, explain
+from rotorwatch.ingest.extents import Extent, extent_of
 from rotorwatch.ingest.suites import Rule, load_rules
 from rotorwatch.offline import disable_telemetry
 
@@ -33,6 +34,8 @@ class CheckResult:
     rows: Ints = field(default_factory=lambda: np.empty(0, dtype=int))
     """Positions of the rows at fault. Empty when the check is about the table as a whole."""
     observed: str = ""
+    document: Any = None
+    """Great Expectations' own result, from which the Data Docs are drawn."""
 
     @property
     def rejects(self) -> bool:
@@ -51,9 +54,12 @@ class CheckResult:
 class Validation:
     """One suite run on one frame."""
 
+    kind: str
     results: list[CheckResult]
-    document: Any
-    """Great Expectations' own result, from which its Data Docs page is drawn."""
+
+    @property
+    def has_passed(self) -> bool:
+        return all(result.outcome in {"passed", "skipped"} for result in self.results)
 
 
 class Checker:
@@ -62,7 +68,7 @@ class Checker:
     def __init__(self, workspace_folder: Path) -> None:
         self.rules = load_rules(workspace_folder)
         self._validations: list[Validation] = []
-        self._suites: dict[str, Any] = {}
+        self._accepted: dict[tuple[str, int, str], tuple[Extent, CheckResult]] = {}
         now = clock.now().replace(microsecond=0)
         self._parameters = {"earliest_time": EARLIEST_TIME, "latest_time": now + CLOCK_TOLERANCE}
         for rules in self.rules.values():
@@ -74,17 +80,17 @@ class Checker:
         """Run the kind's rules on ``frame``. Raises ``CheckCrashedError`` if one cannot run."""
         frame = frame.reset_index(drop=True)
         rules = self.rules[kind]
-        results = [CheckResult(rule, "skipped") for rule in rules]
-        with warnings.catch_warnings(action="ignore"):
-            document = self._batches.get_batch({"dataframe": frame}).validate(
-                self._suite(kind, frame),
-                result_format={"result_format": "COMPLETE", "return_unexpected_index_query": False},
-                expectation_parameters=self._parameters,
-            )
-        for result in document.results:
-            position = result.expectation_config.meta["position"]
-            results[position] = _interpret(rules[position], result)
-        self._validations.append(Validation(results, document))
+        # A rule on a column that the frame lacks has nothing to judge.
+        applicable = [
+            position
+            for position, rule in enumerate(rules)
+            if rule.definition["type"] == "expect_column_to_exist"
+            or all(column in frame for column in rule.columns)
+        ]
+        found = self._pass_by_extent(kind, applicable, frame)
+        found |= self._validate(kind, [at for at in applicable if at not in found], frame)
+        results = [found.get(at) or CheckResult(rule, "skipped") for at, rule in enumerate(rules)]
+        self._validations.append(Validation(kind, results))
         for result in results:
             if result.outcome == "crashed":
                 raise CheckCrashedError(
@@ -97,21 +103,49 @@ class Checker:
         taken, self._validations = self._validations, []
         return taken
 
-    def _suite(self, kind: str, frame: pd.DataFrame) -> Any:
-        """The rules that apply: one on a column that the frame lacks has nothing to judge."""
+    def _pass_by_extent(
+        self, kind: str, positions: list[int], frame: pd.DataFrame
+    ) -> dict[int, CheckResult]:
+        """The rules that pass on their deciding values, and so on every row."""
+        passed, open_questions = {}, {}
+        for position in positions:
+            rule = self.rules[kind][position]
+            if len(frame) and (extent := extent_of(rule, frame)):
+                key = (kind, position, frame[rule.columns[0]].dtype.kind)
+                if key in self._accepted and extent.is_within(self._accepted[key][0]):
+                    passed[position] = self._accepted[key][1]
+                else:
+                    open_questions[position] = key, extent
+        rows = sorted({0, *(row for _, extent in open_questions.values() for row in extent.rows)})
+        deciding = frame.iloc[rows[: len(frame)]]
+        for position, result in self._validate(kind, list(open_questions), deciding).items():
+            if result.outcome == "passed":
+                key, extent = open_questions[position]
+                earlier, result = self._accepted.get(key, (extent, result))
+                self._accepted[key] = extent.joined(earlier), result
+                passed[position] = result
+        return passed
+
+    def _validate(
+        self, kind: str, positions: list[int], frame: pd.DataFrame
+    ) -> dict[int, CheckResult]:
+        if not positions:
+            return {}
+        batches, rules = self._batches, self.rules[kind]
         from great_expectations import ExpectationSuite
 
         types = {name: dtype.kind for name, dtype in frame.dtypes.items()}
-        key = repr((kind, types))
-        if key not in self._suites:
-            applicable = [
-                _expectation(rule, position, types)
-                for position, rule in enumerate(self.rules[kind])
-                if rule.definition["type"] == "expect_column_to_exist"
-                or all(column in types for column in rule.columns)
-            ]
-            self._suites[key] = ExpectationSuite(kind, applicable)
-        return self._suites[key]
+        suite = ExpectationSuite(kind, [_expectation(rules[at], at, types) for at in positions])
+        with warnings.catch_warnings(action="ignore"):
+            document = batches.get_batch({"dataframe": frame}).validate(
+                suite,
+                result_format={"result_format": "COMPLETE", "return_unexpected_index_query": False},
+                expectation_parameters=self._parameters,
+            )
+        results = {
+            result.expectation_config.meta["position"]: result for result in document.results
+        }
+        return {at: _interpret(rules[at], results[at]) for at in positions}
 
     @cached_property
     def _batches(self) -> Any:
@@ -156,10 +190,10 @@ def _interpret(rule: Rule, result: Any) -> CheckResult:
     for exception in raised:
         if exception["raised_exception"]:
             cause = " ".join(str(exception["exception_message"]).split())[:200]
-            return CheckResult(rule, "crashed", observed=cause)
+            return CheckResult(rule, "crashed", observed=cause, document=result)
     rows = np.asarray(result.result.pop("unexpected_index_list", ()), dtype=int)
     result.result.pop("unexpected_list", None)
-    if result.success:
-        return CheckResult(rule, "passed")
     observed = str(result.result.get("observed_value", ""))[:200]
-    return CheckResult(rule, "failed", rows, observed)
+    if result.success:
+        return CheckResult(rule, "passed", observed=observed, document=result)
+    return CheckResult(rule, "failed", rows, observed, result)

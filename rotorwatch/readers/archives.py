@@ -36,7 +36,7 @@ def is_housekeeping(path: PurePosixPath) -> bool:
     return (
         any(part.startswith((".", "~$")) or part == "__MACOSX" for part in path.parts)
         or path.name.lower() in {"thumbs.db", "desktop.ini"}
-        or path.stem.lower() in {"readme", "license", "licence"}
+        or path.name.lower().startswith(("readme", "license", "licence"))
         or path.name.lower().endswith(("~", ".tmp", ".part", ".partial", ".crdownload"))
     )
 

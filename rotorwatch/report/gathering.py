@@ -19,6 +19,8 @@ from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.wording import count
 
 _FAILED = ("failed", "misconfigured")
+# A file that failed to load is shown against its own aircraft.
+_HARMLESS_TO_RESULTS = ("mlflow", "retention", "ingest")
 _FINDINGS = TypeAdapter(list[Finding])
 
 
@@ -76,7 +78,7 @@ def gather_morning(
         (row["aircraft"] for row in warehouse.records("report.aircraft")),
         {name: outcome.coverage for name, outcome in outcomes.items()},
         outdated=[
-            *(step for step in failures if step not in {"mlflow", "ingest"}),
+            *(step for step in failures if step not in _HARMLESS_TO_RESULTS),
             *(name for name in behind if name in outcomes and outcomes[name].coverage),
         ],
         files_set_aside=files_set_aside,

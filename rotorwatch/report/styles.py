@@ -17,14 +17,14 @@ class Style:
     marker: str
 
 
+_COLOURS = ("#1d5a96", "#b45f06", "#226b3a", "#7a3e9d", "#1c2530", "#00838f")
+_DASHES = ((), (5, 1.5), (1.5, 1.5), (6, 2, 1.5, 2), (9, 2))
+_MARKERS = ("circle", "square", "triangle", "diamond", "cross")
 _STYLES = {
-    "data": (
-        Style("#1d5a96", (), "circle"),
-        Style("#b45f06", (5, 1.5), "square"),
-        Style("#226b3a", (1.5, 1.5), "triangle"),
-        Style("#7a3e9d", (6, 2, 1.5, 2), "diamond"),
-        Style("#1c2530", (9, 2), "cross"),
-        Style("#00838f", (3, 3), "circle"),
+    # Six colours against five dashes and markers: thirty lines before a look repeats.
+    "data": tuple(
+        Style(_COLOURS[number % 6], _DASHES[number % 5], _MARKERS[number % 5])
+        for number in range(30)
     ),
     "reference": (
         Style("#566170", (1.5, 1.5), "diamond"),

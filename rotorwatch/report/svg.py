@@ -28,7 +28,7 @@ _MARKERS = {
 }
 _TIME_STEPS_S = (
     *(1, 5, 15, 60, 300, 900, 1800, 3600, 10_800, 21_600, 43_200),
-    *(days * 86_400 for days in (1, 2, 7, 14, 30, 61, 91, 183, 365, 1826, 7305)),
+    *(days * 86_400 for days in (1, 2, 4, 7, 14, 21, 30, 61, 91, 183, 365, 1826, 7305)),
 )
 _LARGEST = 1e300
 
@@ -142,7 +142,7 @@ def _ticks(scale: _Scale) -> list[tuple[float, str]]:
 
 def _time_ticks(scale: _Scale) -> list[tuple[float, str]]:
     span = scale.high - scale.low
-    step = next((step for step in _TIME_STEPS_S if span / step <= 5.5), _TIME_STEPS_S[-1])
+    step = next((step for step in _TIME_STEPS_S if span / step <= 6.2), _TIME_STEPS_S[-1])
     form = "%H:%M:%S" if step < 60 else "%d %b %H:%M" if step < 86_400 else "%d %b %Y"
     epoch = dt.datetime.fromtimestamp(0, dt.UTC)
     numbers = range(math.ceil(scale.low / step), math.floor(scale.high / step) + 1)

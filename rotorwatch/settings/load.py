@@ -15,7 +15,14 @@ from rotorwatch.settings.section import (
     read_toml,
     suggestion,
 )
-from rotorwatch.settings.shared import AlertSettings, IngestSettings, TrackingSettings
+from rotorwatch.settings.shared import (
+    AlertSettings,
+    ClusterSettings,
+    IngestSettings,
+    RetentionSettings,
+    ScheduleSettings,
+    TrackingSettings,
+)
 
 Overrides = Mapping[str, Mapping[str, Any]]
 """Section, then key, then the value to use for one run. ``None`` leaves the key alone."""
@@ -31,6 +38,9 @@ def section_models() -> dict[str, type[SettingsSection]]:
         "ingest": IngestSettings,
         "alerts": AlertSettings,
         "tracking": TrackingSettings,
+        "schedule": ScheduleSettings,
+        "retention": RetentionSettings,
+        "cluster": ClusterSettings,
     }
     return shared | analyses
 

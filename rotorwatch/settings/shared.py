@@ -109,3 +109,30 @@ class TrackingSettings(SettingsSection):
         default="rotorwatch", pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$", max_length=60
     )
     """The experiment's name, and the prefix of model names. Give each fleet on a server its own."""
+
+
+class ScheduleSettings(SettingsSection):
+    """When rotorwatch serve runs the flows, as cron expressions in UTC."""
+
+    nightly: str = "0 2 * * *"
+    """The night."""
+    sweep: str = "0 5 * * 0"
+    """The sensitivity sweep."""
+
+
+class RetentionSettings(SettingsSection):
+    """What each night clears away. Data, alerts and decisions are kept for ever."""
+
+    days: float = Field(default=90, gt=0, le=36_500)
+    """Dated reports, and MLflow and Prefect runs, are kept this long."""
+    model_versions: int = Field(default=30, ge=1)
+    """The newest versions of each model that are kept, beside any that is pinned."""
+
+
+class ClusterSettings(SettingsSection):
+    """Where the analyses' heavy work runs."""
+
+    scheduler: str = ""
+    """A Dask scheduler, such as "tcp://127.0.0.1:8786". Empty keeps the work on this machine."""
+    shared_folder: str = "warehouse/shared"
+    """Where workers read their Parquet, relative to the workspace. All must see the same path."""

@@ -152,8 +152,8 @@ def _sensor_finding(evidence: Evidence, fault: QualityFlag) -> Finding:
         level="amber",
         first_seen=fault.first_seen,
         last_seen=fault.last_seen,
-        reason=f"{fault.indicator} {fault.detail}, which points to the sensor and not the part.",
-        advice="Check the sensor and its wiring: the part is not fully watched"
+        reason=f"{fault.indicator} {fault.detail}, so the part is unwatched.",
+        advice="Check the sensor and its wiring"
         if fault.is_current
         else "None: it reads normally again",
         ended=None if fault.is_current else "cleared",

@@ -42,7 +42,9 @@ class NominalSpace:
         share = np.cumsum(singular**2) / np.sum(singular**2)
         # With every component kept, the reconstruction error would be zero everywhere.
         kept = min(int(np.searchsorted(share, explained_variance)) + 1, state.shape[1] - 1)
-        return cls(tuple(np.array(list(parameters), dtype=object)[is_used]), mean, scale, axes[:kept])
+        return cls(
+            tuple(np.array(list(parameters), dtype=object)[is_used]), mean, scale, axes[:kept]
+        )
 
     def reconstruction_error(self, state: Floats, parameters: Sequence[str]) -> Floats:
         """The mean squared error of each row; NaN where over half the parameters are missing."""

@@ -47,7 +47,7 @@ def iac_against_bar(title: str, groups: Mapping[str, pd.DataFrame]) -> Chart:
     return Chart(
         title=title if has_faults else f"{title} (IAC is undefined: no fault is recorded)",
         x_label="BAR: share of other operations that alarm",
-        y_label="IAC: share of fault windows that alarm",
+        y_label="IAC: alarms before a fault",
         lines=[
             Line(label=label, x=points["bar"], y=points["iac"], style="points")
             for label, points in groups.items()

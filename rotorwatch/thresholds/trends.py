@@ -77,7 +77,9 @@ def flight_state_chart(evidence: Evidence, column: int, rows: np.ndarray) -> Cha
     name = next(iter(named or acquisitions.parameters), None)
     if name is None:
         return None
-    state = acquisitions.state[acquisitions.starts[rows], acquisitions.parameters.index(name)]
+    state = acquisitions.state[
+        _speaking_acquisitions(evidence, column, rows), acquisitions.parameters.index(name)
+    ]
     kept = thinned(state, _MAX_POINTS)
     times, state = acquisitions.operation_times[rows[kept]], state[kept]
     lines = [Line(label=name, x=times, y=state, style="points")]
@@ -92,6 +94,17 @@ def flight_state_chart(evidence: Evidence, column: int, rows: np.ndarray) -> Cha
         lines=lines,
         is_time_axis=True,
     )
+
+
+def _speaking_acquisitions(evidence: Evidence, column: int, rows: np.ndarray) -> np.ndarray:
+    """For consecutive operations, the acquisition whose reading is the one shown."""
+    acquisitions = evidence.history.acquisitions
+    chosen = acquisitions.starts[rows]
+    own = np.arange(*np.searchsorted(acquisitions.operation_of, [rows[0], rows[-1] + 1]))
+    operations = acquisitions.operation_of[own]
+    is_shown = evidence.history.values[own, column] == evidence.verdicts.values[operations, column]
+    chosen[operations[is_shown] - rows[0]] = own[is_shown]
+    return chosen
 
 
 def _marks(evidence: Evidence, aircraft: str, ends: np.ndarray) -> list[Mark]:

@@ -6,7 +6,7 @@ import os
 import re
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -18,8 +18,9 @@ from rotorwatch.files import safe_name
 from rotorwatch.model_state import PackedModel
 from rotorwatch.offline import disable_telemetry
 from rotorwatch.report.pictures import to_png
+from rotorwatch.serving.addresses import MLFLOW_UI_VARIABLE
 from rotorwatch.spreadsheet import frame_to_csv
-from rotorwatch.tracking import pyfunc
+from rotorwatch.tracking import deletion, pyfunc
 from rotorwatch.tracking.tracked_run import TrackedRun
 from rotorwatch.workspace import Workspace
 
@@ -27,6 +28,8 @@ log = logging.getLogger(__name__)
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+TRAINING_VIEW = "workflowType=machine_learning"
+"""Without this in its address, the MLflow UI opens on language-model traces."""
 _WORKSPACE_TAG = "rotorwatch.workspace"
 _MAX_VALUE_LENGTH = 5000
 
@@ -88,16 +91,23 @@ class Tracker:
         self._shared_tags: dict[str, str] = {}
 
     @property
-    def link(self) -> str | None:
-        """The parent run's page, where the address of an MLflow UI is known."""
-        server = os.environ.get("ROTORWATCH_MLFLOW_UI_URL") or shown_uri(self.uri)
-        if self.parent_id and urlsplit(server).scheme in {"http", "https"}:
-            return f"{server.rstrip('/')}/#/experiments/{self._experiment_id}/runs/{self.parent_id}"
-        return None
+    def links(self) -> dict[str, str]:
+        """The run's page; or, where no UI is known, the store's address."""
+        if not self.parent_id:
+            return {}
+        server = (os.environ.get(MLFLOW_UI_VARIABLE) or shown_uri(self.uri)).rstrip("/")
+        if urlsplit(server).scheme not in {"http", "https"}:
+            return {"MLflow": server}
+        page = f"{server}/#/experiments/{self._experiment_id}/runs/{self.parent_id}"
+        return {"MLflow": f"{page}?{TRAINING_VIEW}"}
+
+    @_tolerant
+    def prepare(self) -> None:
+        """Make the store and the experiment, where they are missing."""
+        self._experiment_id = self._find_experiment()
 
     @_tolerant
     def start(self, name: str, params: Mapping[str, Any], tags: Mapping[str, str]) -> None:
-        self._workspace.mlruns_folder.mkdir(exist_ok=True)
         self._experiment_id = self._find_experiment()
         workspace = safe_name(str(self._workspace.root))
         self._shared_tags = {**tags, _WORKSPACE_TAG: workspace, "rotorwatch.release": __version__}
@@ -147,11 +157,26 @@ class Tracker:
         return int(client.create_model_version(name, source, run_id, tags=tags).version)
 
     @_tolerant
+    def delete_version(self, name: str, version: int | None, digest: str) -> bool:
+        if version is not None:
+            deletion.delete_version(_client(self.uri), name, version, digest)
+        return True
+
+    @_tolerant
+    def delete_runs(self, parent_ids: Sequence[str]) -> bool:
+        """On a server that is not the workspace's own, freeing the space is left to its keeper."""
+        deleted = deletion.delete_runs(_client(self.uri), self._experiment_id, parent_ids)
+        if self.uri == local_tracking_uri(self._workspace):
+            deletion.free_space(self.uri, deleted)
+        return True
+
+    @_tolerant
     def finish(self, *, has_failed: bool) -> None:
         if self.parent_id:
             _client(self.uri).set_terminated(self.parent_id, "FAILED" if has_failed else "FINISHED")
 
     def _find_experiment(self) -> str:
+        self._workspace.mlruns_folder.mkdir(exist_ok=True)
         client = _client(self.uri)
         if experiment := client.get_experiment_by_name(self.experiment):
             if experiment.lifecycle_stage == "deleted":
@@ -159,7 +184,6 @@ class Tracker:
             return experiment.experiment_id
         is_served = urlsplit(self.uri).scheme in {"http", "https"}
         artifacts = None if is_served else (self._workspace.mlruns_folder / "artifacts").as_uri()
-        # The tag makes the UI open on the table of runs, and not on language-model traces.
         tags = {"mlflow.experimentKind": "custom_model_development"}
         return client.create_experiment(self.experiment, artifacts, tags)
 

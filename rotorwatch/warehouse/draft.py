@@ -64,7 +64,8 @@ def _start_draft(workspace: Workspace) -> None:
             shutil.copy(workspace.warehouse_file, workspace.draft_file)
     except OSError as error:
         raise RotorwatchError(
-            f"the warehouse could not be copied for this run ({explain(error)}); it is unchanged"
+            f"this run's copy could not be made: {explain(error)}; "
+            "the warehouse is as the last run left it"
         ) from error
     with open_draft(workspace) as draft:
         migrate(draft)

@@ -11,7 +11,8 @@ from rotorwatch.warehouse.decisions import Decisions
 from rotorwatch.warehouse.schema import is_current, migrate
 from rotorwatch.workspace import Workspace
 
-_READING = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
+# MULTI is a PIVOT. Whatever the statement, the file is open read-only and the session is sealed.
+_READING = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN, duckdb.StatementType.MULTI)
 
 
 @contextmanager
@@ -27,12 +28,8 @@ def run_user_query(warehouse: Warehouse, sql: str) -> duckdb.DuckDBPyConnection:
     warehouse.execute("session.seal")
     try:
         statements = warehouse.connection.extract_statements(sql)
-        # PIVOT expands into a temporary type and a SELECT.
-        is_pivot = len(statements) > 1 and not any(s.query.strip() for s in statements[:-1])
-        if not statements or statements[-1].type not in _READING:
+        if len(statements) != 1 or statements[0].type not in _READING:
             raise ConfigurationError("query only reads: give one SELECT statement")
-        if len(statements) > 1 and not is_pivot:
-            raise ConfigurationError("query takes one statement at a time")
         return warehouse.connection.execute(sql)
     except duckdb.Error as error:
         raise ConfigurationError(str(error)) from error

@@ -1,9 +1,14 @@
 import json
 import re
 
+import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from rotorwatch.errors import ConfigurationError
+from rotorwatch.ingest.checks import Checker
 from rotorwatch.tasks.run import StepStatus
 from tests.ingest.tables import HEADER, files, row, table, values
 
@@ -139,3 +144,15 @@ def test_data_docs_show_the_failure_as_text_and_load_nothing(bench):
     for html in (index, page):
         assert "maintenance/&lt;b&gt;.csv" in html
         assert not re.search(r"<script|<img|https?://", html)
+
+
+@given(st.lists(st.lists(st.sampled_from([-5, 0, 3, 7, 10, 11, np.nan]), min_size=1), max_size=4))
+@settings(max_examples=8)
+def test_judging_by_extent_finds_exactly_the_rows_at_fault(tmp_path_factory, files):
+    folder = tmp_path_factory.mktemp("suites")
+    rule = between("x", min_value=0, max_value=10, strict_max=True)
+    (folder / "sensors.json").write_text(json.dumps({"expectations": [rule]}))
+    checker = Checker(folder)
+    for numbers in files:
+        result = checker.check("sensors", pd.DataFrame({"x": numbers}, dtype=float))[-1]
+        assert result.rows.tolist() == [at for at, x in enumerate(numbers) if x < 0 or x >= 10]

@@ -1,0 +1,128 @@
+"""``rotorwatch serve``."""
+
+import logging
+import os
+import signal
+import time
+from argparse import Namespace
+from contextlib import ExitStack, suppress
+
+from rotorwatch.cli.prefect_session import keep_prefect_in
+from rotorwatch.deployments import WORK_POOL
+from rotorwatch.errors import RotorwatchError
+from rotorwatch.serving import addresses
+from rotorwatch.serving.addresses import LOOPBACK
+from rotorwatch.serving.processes import Server
+from rotorwatch.serving.reports import serving_reports
+from rotorwatch.settings.load import WorkspaceSettings
+from rotorwatch.settings.shared import ScheduleSettings, TrackingSettings
+from rotorwatch.tracking.tracker import TRAINING_VIEW, Tracker, shown_uri, tracking_uri
+from rotorwatch.warehouse.draft import turn_to_write
+from rotorwatch.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+
+def serve(given: Namespace) -> int:
+    workspace = Workspace.at(given.workspace)
+    settings = WorkspaceSettings.load(workspace.settings_file)
+    ports = {
+        "prefect": given.prefect_port,
+        "mlflow": given.mlflow_port,
+        "report": given.report_port,
+    }
+    # Servers that the user already runs are used, and not started again.
+    if os.environ.get("PREFECT_API_URL"):
+        del ports["prefect"]
+    if tracking_uri(workspace).startswith(("http://", "https://")):
+        del ports["mlflow"]
+    _stop_on_signals()
+    with suppress(KeyboardInterrupt), addresses.sole_server(workspace), ExitStack() as stack:
+        addresses.check_ports(ports)
+        stack.callback(log.info, "Stopped")
+        servers = _start(workspace, settings, ports, stack)
+        while True:
+            time.sleep(1)
+            for server in servers:
+                server.check()
+    return 0
+
+
+def _stop_on_signals() -> None:
+    numbers = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+
+    def stop(*_: object) -> None:
+        for number in numbers:  # a second signal must not cut the stopping short
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for number in numbers:
+        is_under_nohup = number.name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
+        if not is_under_nohup:
+            signal.signal(number, stop)
+
+
+def _start(
+    workspace: Workspace, settings: WorkspaceSettings, ports: dict[str, int], stack: ExitStack
+) -> list[Server]:
+    keep_prefect_in(workspace)
+    urls = {name: f"http://{LOOPBACK}:{port}" for name, port in ports.items()}
+    variables = {
+        "PREFECT_API_URL": os.environ.get("PREFECT_API_URL") or f"{urls['prefect']}/api",
+        addresses.MLFLOW_UI_VARIABLE: urls.get("mlflow") or shown_uri(tracking_uri(workspace)),
+        addresses.REPORTS_URL_VARIABLE: urls["report"],
+    }
+    for name, value in variables.items():
+        os.environ.setdefault(name, value)
+    from rotorwatch.flows import deploy
+
+    deploy.check_schedules(settings.of(ScheduleSettings))
+    log.info("Starting the servers; their logs are in %s", workspace.prefect_folder)
+    servers = {}
+    # A run that is under way has its own server on the same databases, and is waited for.
+    with turn_to_write(workspace):
+        if "prefect" in ports:
+            servers["prefect"] = stack.enter_context(_prefect(workspace, ports["prefect"]))
+        if "mlflow" in ports:
+            servers["mlflow"] = stack.enter_context(_mlflow(workspace, settings, ports["mlflow"]))
+        stack.enter_context(serving_reports(workspace.reports_folder, ports["report"]))
+        for name, server in servers.items():
+            server.wait_until_answering(urls[name] + ("/api" * (name == "prefect")) + "/health")
+        ids = deploy.deploy(workspace, settings.of(ScheduleSettings))
+        addresses.announce(workspace, variables)
+    if deploy.catch_up(workspace, ids["nightly"]):
+        log.info("A night was missed, so one starts now")
+    worker = ["prefect", "worker", "start", "--pool", WORK_POOL, "--type", "process"]
+    worker += ["--install-policy", "never", "--limit", "4"]
+    servers["worker"] = stack.enter_context(Server("worker", worker, {}, workspace.prefect_folder))
+    print(f"Prefect  {shown_uri(variables['PREFECT_API_URL']).removesuffix('/api')}")
+    print(f"MLflow   {variables[addresses.MLFLOW_UI_VARIABLE]}/#/experiments?{TRAINING_VIEW}")
+    print(f"Report   {urls['report']}/report.html")
+    print(f"Serving {len(ids)} deployments. Ctrl-C stops everything.", flush=True)
+    return list(servers.values())
+
+
+def _prefect(workspace: Workspace, port: int) -> Server:
+    origins = f"http://{LOOPBACK}:{port},http://localhost:{port}"
+    defaults = {
+        # Prefect's own default would let any web page in the analyst's browser start a run.
+        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": origins,
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(workspace.prefect_folder / "ui"),
+        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+        "PREFECT_SERVER_UI_API_URL": "/api",
+    }
+    arguments = ["prefect", "server", "start", "--host", LOOPBACK, "--port", str(port)]
+    return Server("prefect", arguments, defaults | dict(os.environ), workspace.prefect_folder)
+
+
+def _mlflow(workspace: Workspace, settings: WorkspaceSettings, port: int) -> Server:
+    # Two processes that create the store at once race, so it is made before the server starts.
+    tracker = Tracker(workspace, settings.of(TrackingSettings).experiment)
+    tracker.prepare()
+    if tracker.problem:
+        raise RotorwatchError(tracker.problem)
+    arguments = ["mlflow", "server", "--host", LOOPBACK, "--port", str(port), "--workers", "1"]
+    arguments += ["--backend-store-uri", tracker.uri, "--no-serve-artifacts"]
+    arguments += ["--default-artifact-root", (workspace.mlruns_folder / "artifacts").as_uri()]
+    environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    return Server("mlflow", arguments, environment, workspace.prefect_folder)

@@ -1,0 +1,57 @@
+"""The few values of a column that decide a simple rule.
+
+Every value is in a range if the lowest and the highest are, and in a set if each distinct one is.
+So Great Expectations can judge a million rows from a handful, and need not judge again what lies
+within values that it has accepted. Only a rule that fails has to see every row.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.ingest.suites import Rule
+
+_MAX_DISTINCT = 1000
+_SIMPLE_ARGUMENTS = {
+    "column", "min_value", "max_value", "strict_min", "strict_max", "value_set", "type_",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Extent:
+    rows: list[int]
+    """Where the deciding values are."""
+    members: frozenset[Any] = frozenset()
+    bounds: tuple[Any, ...] = ()
+    """The lowest and highest value; empty where there is none."""
+
+    def is_within(self, other: "Extent") -> bool:
+        return self.members <= other.members and self.joined(other).bounds == other.bounds
+
+    def joined(self, other: "Extent") -> "Extent":
+        bounds = self.bounds + other.bounds
+        return Extent([], self.members | other.members, bounds and (min(bounds), max(bounds)))
+
+
+def extent_of(rule: Rule, frame: pd.DataFrame) -> Extent | None:
+    """``None`` for a rule that needs the whole frame."""
+    arguments = rule.definition["kwargs"]
+    if "column" not in arguments or not arguments.keys() <= _SIMPLE_ARGUMENTS:
+        return None
+    column = frame.get(arguments["column"])
+    match rule.definition["type"].removeprefix("expect_column_values_to_"):
+        case "not_be_null":
+            rows = np.flatnonzero(column.isna().to_numpy())[:1].tolist()
+            return Extent(rows, frozenset(["null"] if rows else []))
+        case "be_of_type" if column.dtype.kind in "biuf":
+            return Extent([], frozenset([str(column.dtype)]))
+        case "be_in_set":
+            distinct = column.drop_duplicates().dropna()
+            is_few = len(distinct) <= _MAX_DISTINCT
+            return Extent(distinct.index.tolist(), frozenset(distinct)) if is_few else None
+        case "be_between" if column.dtype.kind in "iufM":
+            rows = [] if column.isna().all() else [column.argmin(), column.argmax()]
+            return Extent(rows, bounds=tuple(column.iloc[rows]))
+    return None

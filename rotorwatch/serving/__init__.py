@@ -1,0 +1,1 @@
+"""The servers that ``rotorwatch serve`` runs."""

@@ -1,0 +1,104 @@
+"""Alerts, pins and the webhook from night to night, through the flows and the command line."""
+
+import csv
+import io
+import json
+
+import pytest
+
+from rotorwatch.cli import main
+from rotorwatch.errors import ConfigurationError
+from rotorwatch.flows.sweep import sweep
+from rotorwatch.tasks.summary import summary_lines
+from tests.support.servers import webhook_receiver
+from tests.support.small_fleet import write_small_fleet
+
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("prefect_api")]
+ONLY = ["thresholds"]
+
+
+@pytest.fixture
+def cli(bench, capsys):
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([arguments[0], "--workspace", str(bench.workspace.root), *arguments[1:]])
+        output = capsys.readouterr()
+        return status, output.out + output.err
+
+    return run
+
+
+def test_decisions_survive_reprocessing_replays_and_sweeps_until_the_alert_worsens(bench, cli):
+    times = write_small_fleet(bench, step=(135, 12))
+    bench.night(only=ONLY)
+    (alert,) = json.loads(cli("alerts", "--format", "json")[1])
+    assert (alert["aircraft"], alert["level"], alert["state"]) == ("A0", "red", "open")
+    identifier = str(alert["id"])
+
+    assert cli("alerts", "close", identifier, "999")[0] == 2
+    for action, state in (
+        ("acknowledge", "acknowledged"),
+        ("watch", "watching"),
+        ("close", "closed"),
+    ):
+        assert cli("alerts", action, identifier, "--by", "shift 2", "--finding", "=1+1")[0] == 0
+        assert bench.rows("SELECT state, decided_by FROM alerts") == [(state, "shift 2")]
+    (exported,) = csv.DictReader(io.StringIO(cli("alerts", "--all", "--format", "csv")[1]))
+    assert exported["finding"] == "'=1+1"
+    assert cli("alerts", "show", identifier)[1].count("by shift 2") == 3
+
+    live = "SELECT * EXCLUDE (run_id) FROM alerts"
+    before, report = bench.rows(live), (bench.workspace.reports_folder / "report.html").read_text()
+    bench.night(only=ONLY, as_of=times[120].date())
+    sweep(bench.workspace.root, alpha=[0.1, 0.9])
+    assert bench.rows("FROM as_of_alerts") == []
+    assert (bench.workspace.reports_folder / "report.html").read_text() == report
+    assert bench.rows(live) == before
+    bench.night(only=ONLY)
+    assert bench.rows(live) == before
+
+    write_small_fleet(bench, operations=153, step=(135, 40))
+    bench.night(only=ONLY)
+    assert bench.rows("SELECT id, state, finding FROM alerts") == [(alert["id"], "open", "=1+1")]
+
+
+def test_a_pinned_version_brings_its_thresholds_back(bench, cli):
+    name = "rotorwatch-thresholds-conditioned"
+    thresholds = "SELECT threshold, model FROM thresholds WHERE method = 'conditioned' ORDER BY 1"
+    write_small_fleet(bench)
+    bench.night(only=ONLY)
+    first = bench.rows(thresholds)
+    summary = bench.night(only=ONLY, false_alarm_rate=0.1)
+    assert any("moved from" in line for line in summary_lines(summary))
+    assert bench.rows(thresholds)[0][1] == f"{name}/2"
+
+    assert cli("models", "pin", name, "9")[0] == 2
+    assert cli("models", "pin", name, "1")[0] == 0
+    bench.night(only=ONLY, false_alarm_rate=0.1)
+    assert bench.rows(thresholds) == first
+    assert cli("models", "unpin", name)[0] == 0
+    bench.night(only=ONLY, false_alarm_rate=0.1)
+    assert bench.rows(thresholds)[0][1] == f"{name}/2"
+
+
+def test_red_alerts_and_failed_nights_reach_the_webhook_once_each(bench):
+    write_small_fleet(bench, step=(135, 12), names=("<!channel>", "A1", "A2"))
+    with webhook_receiver() as receiver:
+        bench.configure(f'[alerts]\nwebhook_url = "{receiver.url}"')
+        receiver.status = 503
+        said = "\n".join(summary_lines(bench.night(only=ONLY)))
+        assert "NOT DELIVERED (it answered 503)" in said
+        receiver.status = 200
+        bench.night(only=ONLY)
+        bench.night(only=ONLY)
+        bench.write("fleet.toml", "not toml")
+        with pytest.raises(ConfigurationError, match=r"fleet\.toml"):
+            bench.night(only=ONLY)
+    alert, failure = receiver.messages
+    assert (alert["event"], alert["alert"]["aircraft"]) == ("red_alert", "<!channel>")
+    assert "<" not in alert["text"]
+    assert failure["event"] == "run_failed"
+    assert "secret-token" not in said + str(bench.rows("FROM runs"))
+    report = (bench.workspace.reports_folder / "report.html").read_text()
+    assert "The last run failed" in report
+    assert "0</b> of 3 aircraft with nothing found" in report

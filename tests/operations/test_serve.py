@@ -1,0 +1,196 @@
+"""``rotorwatch serve`` from an installed wheel, with the real servers and Chromium."""
+
+import datetime as dt
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import duckdb
+import httpx
+import pytest
+
+from rotorwatch import clock
+from rotorwatch.settings.shared import ScheduleSettings
+from tests.operations.conftest import CHECKOUT
+from tests.support.servers import free_ports, wait_for
+from tests.support.small_fleet import write_small_fleet
+
+pytestmark = pytest.mark.slow
+COMPARED = ("entrypoint", "parameters", "work_pool_name", "pull_steps", "parameter_openapi_schema")
+
+
+@pytest.fixture(scope="module")
+def served(make_bench, installed, outside):
+    bench = make_bench()
+    times = write_small_fleet(bench, step=(100, 12))
+    bench.write(
+        "maintenance/m.csv", f"aircraft,timestamp,component,event\nA0,{times[-1]},gear,fault"
+    )
+    with bench.running("nightly", inbox=bench.inbox):
+        pass
+    with duckdb.connect(bench.workspace.warehouse_file) as connection:
+        connection.execute("UPDATE store.runs SET finished_at = finished_at - INTERVAL 3 DAY")
+    # Far from now, so that the only scheduled run is the one that a test asks for.
+    hour = (clock.now().hour + 12) % 24
+    bench.configure(f'[schedule]\nnightly = "0 {hour} * * *"\nsweep = "0 {hour} * * 0"')
+
+    ports = dict(zip(("prefect", "mlflow", "report"), free_ports(3), strict=True))
+    options = [word for name, port in ports.items() for word in (f"--{name}-port", str(port))]
+    command = [installed / "bin" / "rotorwatch", "serve", *options]
+    environment = outside | {
+        "PREFECT_WORKER_QUERY_SECONDS": "1",
+        "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "2",
+    }
+    with subprocess.Popen(
+        command, cwd=bench.workspace.root, env=environment, stdout=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            urls = {name: f"http://127.0.0.1:{port}" for name, port in ports.items()}
+            for url in urls.values():
+                assert url in process.stdout.readline()
+            with httpx.Client(base_url=f"{urls['prefect']}/api", timeout=60) as api:
+                yield SimpleNamespace(
+                    bench=bench, process=process, ports=ports, api=api, environment=outside, **urls
+                )
+        finally:
+            process.terminate()
+
+
+def deployments(served):
+    return {found["name"]: found for found in served.api.post("/deployments/filter").json()}
+
+
+def finished_run(served, deployment):
+    def ended():
+        wanted = {
+            "deployments": {"name": {"any_": [deployment]}},
+            "flow_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}},
+        }
+        return served.api.post("/flow_runs/filter", json=wanted).json()
+
+    run = wait_for(ended)[0]
+    assert run["state_type"] == "COMPLETED", run["state"]["message"]
+    return run
+
+
+def test_a_missed_night_catches_up_and_links_to_its_mlflow_run_and_report(served):
+    run = finished_run(served, "nightly")
+    assert run["name"] == "catch-up"
+    wanted = {"artifacts": {"flow_run_id": {"any_": [run["id"]]}}}
+    (artifact,) = served.api.post("/artifacts/filter", json=wanted).json()
+    links = dict(re.findall(r"\[(\w+)\]\((\S+)\)", artifact["data"]))
+    ((mlflow_id,),) = served.bench.rows(
+        "SELECT mlflow_run_id FROM runs WHERE prefect_run_id = ?", run["id"]
+    )
+    assert links["MLflow"].startswith(served.mlflow)
+    assert mlflow_id in links["MLflow"]
+    assert "What needs me today?" in httpx.get(links["Report"]).text
+    assert httpx.get(links["Report"], headers={"Host": "elsewhere.example"}).status_code == 403
+
+
+def test_a_scheduled_run_fires_and_finishes(served):
+    soon = (dt.datetime.now(dt.UTC) + dt.timedelta(seconds=15)).isoformat()
+    schedule = {"schedule": {"interval": 86_400, "anchor_date": soon}, "active": True}
+    path = f"/deployments/{deployments(served)['weekly-sweep']['id']}/schedules"
+    served.api.post(path, json=[schedule]).raise_for_status()
+    assert finished_run(served, "weekly-sweep")["auto_scheduled"]
+    assert len(served.bench.rows("FROM sweep")) >= 8
+
+
+@pytest.fixture
+def page(browser):
+    page = browser.new_page(viewport={"width": 1800, "height": 1600})
+    page.set_default_timeout(120_000)
+    page.route(lambda url: not url.startswith("http://127.0.0.1:"), lambda route: route.abort())
+    yield page
+    page.close()
+
+
+def test_a_rerun_starts_from_the_prefect_ui_with_another_alpha_and_date(served, page):
+    page.goto(f"{served.prefect}/deployments/deployment/{deployments(served)['rerun']['id']}/run")
+    page.get_by_role("button", name="float").first.click()
+    page.get_by_role("spinbutton").fill("0.7")
+    page.get_by_role("button", name="date", exact=True).click()
+    page.locator("button[class*=date]").first.click()
+    page.get_by_role("button", name="15", exact=True).click()
+    page.get_by_role("button", name="Apply").click()
+    page.get_by_role("button", name="Submit").click()
+    page.get_by_text("View run").wait_for()
+    run = finished_run(served, "rerun")
+    ((day, alpha),) = served.bench.rows(
+        "SELECT as_of, settings ->> '$.thresholds.alpha' FROM runs WHERE prefect_run_id = ?",
+        run["id"],
+    )
+    assert (day.day, alpha) == (15, "0.7")
+
+
+def test_two_sweep_runs_compare_on_iac_and_bar_in_the_mlflow_ui(served, page):
+    finished_run(served, "weekly-sweep")
+    page.goto(f"{served.mlflow}/#/experiments/1/runs?workflowType=machine_learning")
+    page.locator("[role=row]", has_text="sweep 20").first.get_by_role("button").last.click()
+    for method in ("density", "conditioned"):
+        row = page.locator("[role=row]", has_text=f"{method} baseline").first
+        row.get_by_role("checkbox").first.check()
+    page.get_by_role("button", name="Compare", exact=True).click()
+    stored = served.bench.query(
+        "FROM sweep WHERE setting = 'baseline' AND method IN ('density', 'conditioned')"
+    )
+    for metric in ("iac", "bar"):
+        row = page.get_by_role("row").filter(has=page.get_by_text(metric, exact=True)).last
+        shown = sorted(map(float, row.inner_text().split()[1:]))
+        assert shown == pytest.approx(sorted(stored[metric]), abs=1e-3)
+
+
+def test_prefect_yaml_deploys_what_serve_does(served, tmp_path):
+    ours = deployments(served)
+    for deployment in ours.values():
+        served.api.delete(f"/deployments/{deployment['id']}").raise_for_status()
+    shutil.copy(CHECKOUT / "prefect.yaml", tmp_path)
+    environment = served.environment | {
+        "PREFECT_API_URL": f"{served.prefect}/api",
+        "PREFECT_HOME": str(tmp_path),
+        "ROTORWATCH_WORKSPACE": str(served.bench.workspace.root),
+    }
+    command = [sys.executable, "-m", "prefect", "--no-prompt", "deploy", "--all"]
+    subprocess.run(command, cwd=tmp_path, env=environment, check=True)
+    theirs = deployments(served)
+    assert theirs.keys() == ours.keys()
+    for name, deployment in theirs.items():
+        served.api.post(f"/deployments/{deployment['id']}/pause_deployment")
+        assert [deployment[key] for key in COMPARED] == [ours[name][key] for key in COMPARED]
+        for parameter in deployment["parameter_openapi_schema"]["properties"].values():
+            assert parameter["description"]
+    crons = {
+        name: (entry["schedule"]["cron"], entry["schedule"]["timezone"])
+        for name, deployment in theirs.items()
+        for entry in deployment["schedules"]
+    }
+    default = ScheduleSettings()
+    assert crons == {"nightly": (default.nightly, "UTC"), "weekly-sweep": (default.sweep, "UTC")}
+
+
+def test_a_port_in_use_is_explained(served, bench, outside):
+    port = served.ports["mlflow"]
+    free = free_ports(2)
+    options = ["--mlflow-port", port, "--prefect-port", free[0], "--report-port", free[1]]
+    result = subprocess.run(
+        bench.command_line("serve", *options),
+        env=outside,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert result.returncode == 2
+    assert re.search(rf"port {port} is in use.*--mlflow-port", result.stderr)
+
+
+def test_it_stops_cleanly(served):
+    served.process.send_signal(signal.SIGINT)
+    assert served.process.wait(timeout=120) == 0
+    for port in served.ports.values():
+        with pytest.raises(ConnectionRefusedError):
+            socket.create_connection(("127.0.0.1", port))
