@@ -95,11 +95,8 @@ def cost_chart(title: str, comparison: Comparison) -> Chart:
         for label, policy in (("hsmm chart", hsmm), ("hmm chart, by its own model", hmm))
     ]
     lines += [
-        Line(label=label, x=[0, 1], y=[policy.cost_per_hour] * 2, role=role)
-        for label, policy, role in (
-            ("Best age replacement", by_age, "reference"),
-            ("Run to failure", to_failure, "limit"),
-        )
+        Line(label="Age replacement", x=[0, 1], y=[by_age.cost_per_hour] * 2, role="reference"),
+        Line(label="Run to failure", x=[0, 1], y=[to_failure.cost_per_hour] * 2, role="limit"),
     ]
     limit = hsmm.control_limit or 0
     return Chart(

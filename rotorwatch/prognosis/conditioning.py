@@ -17,6 +17,7 @@ _MAX_BASELINE_READINGS = 30
 _MAX_OFFSET_SPREADS = 3
 """A part further than this from its kind is not merely different, and keeps the excess."""
 _LINEAR_SPREADS = 15
+_ROUNDING = 1e-9
 _MIN_READINGS = 3
 _READINGS_PER_INDICATOR = 20
 
@@ -51,6 +52,9 @@ class Conditioner:
         ]
         young = [rows[:n] for rows, n in zip(corrected, counts, strict=True)]
         centre, spread = _centre_and_spread(np.vstack(young), np.vstack(corrected))
+        # A constant, or a mere function of the flight state, leaves only rounding error.
+        magnitude = pd.DataFrame(values).abs().max().to_numpy()
+        spread = np.where(spread > _ROUNDING * magnitude, spread, np.nan)
         failed = [(x - centre) / spread for x, life in zip(corrected, lives, strict=True)
                   if life.has_failed]  # fmt: skip
         kept = _most_telling(failed, max_indicators)
@@ -92,10 +96,10 @@ def _centre_and_spread(young: Floats, every: Floats) -> tuple[Floats, Floats]:
     frame = pd.DataFrame(young)
     frame = frame.clip(frame.quantile(0.005), frame.quantile(0.995), axis=1)
     spread = frame.std().where(frame.max() > frame.min(), pd.DataFrame(every).std())
-    return frame.mean().to_numpy(), spread.where(spread > 0).to_numpy()
+    return frame.mean().to_numpy(), spread.to_numpy()
 
 
-def _most_telling(failed: list[Floats], limit: int) -> list[int]:
+def _most_telling(failed: Sequence[Floats], limit: int) -> list[int]:
     """The columns that move furthest between the start and the end of the failed lives."""
     moves = pd.DataFrame(
         [

@@ -124,7 +124,7 @@ class DecisionProcess:
 
     def _age_classes(self, edges: Floats) -> Iterator[_AgeClass]:
         """Follow new parts, sample by sample, until few are left or age no longer matters."""
-        parts = np.zeros((*edges.shape, len(self._step)))
+        parts: Floats = np.zeros((*edges.shape, len(self._step)))
         parts[:, 0], age, is_settled = self._sojourns.new, 0, False
         while not is_settled:
             first, steps = parts, 1 + int(age * _AGE_CLASS_GROWTH)

@@ -24,7 +24,7 @@ def patterns_of(readings: Floats) -> list[Pattern]:
     """The rows with any reading, grouped; the commonest pattern first."""
     is_present = np.isfinite(readings)
     if is_present.all():
-        return [Pattern(np.arange(len(readings)), is_present.all(axis=0), readings)]
+        return [Pattern(np.arange(len(readings)), np.ones(readings.shape[1], bool), readings)]
     keys = np.ascontiguousarray(np.packbits(is_present, axis=1))
     _, kind, sizes = np.unique(
         keys.view(f"V{keys.shape[1]}").ravel(), return_inverse=True, return_counts=True

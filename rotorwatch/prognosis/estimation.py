@@ -123,7 +123,7 @@ class _Sample:
             unwarned[~failed],
         )
         ended, still_open = (
-            np.bincount(self.spell_of, onsets * is_kind, len(self.spells))
+            np.bincount(self.spell_of, onsets * is_kind, len(self.spells)).astype(float)
             for is_kind in (self.node_has_failed, ~self.node_has_failed)
         )
         return healthy, erlang.Stays.of(self.spells, ended, self.spells, still_open)

@@ -1,7 +1,7 @@
 """Alerts from the control limit or a short remaining life, and how far each part is watched."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -67,6 +67,7 @@ def coverage(assessment: Assessment) -> Iterator[Coverage]:
         read_times = part.life.times[is_read.any(axis=1)]
         is_missing = ~is_read[-_RECENT_OPERATIONS:].any(axis=0)
         missing = listing(np.array(whole.indicators)[is_missing].tolist())
+        status: Literal["monitored", "no_data", "not_assessed"]
         if is_missing.all():
             status = "no_data"
             detail = "no recent usable reading (a sensor or the flight state is missing), "

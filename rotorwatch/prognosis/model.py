@@ -117,7 +117,7 @@ class LifeModel:
     def estimates(self, lives: Sequence[Life]) -> pd.DataFrame:
         """A row for each model and operation. ``life`` and ``row`` are positions in ``lives``."""
         speakers = [self._speakers(life) for life in lives]
-        frames = []
+        frames: list[pd.DataFrame] = []
         for fold, member in enumerate([*self.folds, self.whole]):
             chosen = {n: rows for n, each in enumerate(speakers) if (rows := each == fold).any()}
             if member and chosen:

@@ -12,6 +12,7 @@ from rotorwatch.prognosis.monte_carlo import simulated_cost
 from rotorwatch.prognosis.sojourns import Sojourns
 from rotorwatch.report.content import Content
 
+PolicyName = Literal["hsmm_chart", "hmm_chart", "age_replacement", "run_to_failure"]
 LIMITS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.035, *(step / 20 for step in range(1, 20)), 0.98, 0.99)
 MAX_LIFE_SAMPLES = 20_000
 """The work grows with the samples in a mean life; past this it would take minutes."""
@@ -21,7 +22,7 @@ _WANTED_ERROR = 0.004
 
 
 class Policy(Content):
-    name: Literal["hsmm_chart", "hmm_chart", "age_replacement", "run_to_failure"]
+    name: PolicyName
     cost_per_hour: float
     """If parts behave as the semi-Markov model says, so that every policy is on one footing."""
     control_limit: float | None = None
@@ -55,7 +56,8 @@ def compare_policies(
 ) -> Comparison:
     """Both models have their times in hours."""
     policies = []
-    for name, chart in (("hsmm_chart", hsmm), ("hmm_chart", hmm)):
+    charts: dict[PolicyName, Hsmm] = {"hsmm_chart": hsmm, "hmm_chart": hmm}
+    for name, chart in charts.items():
         curve = cost_curve(chart, terms, cells=cells)
         limit = min(curve, key=curve.__getitem__)
         simulated, error = _simulated(hsmm, chart, terms, limit, seed)

@@ -1,6 +1,7 @@
 """The report's sections on remaining life and policy."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -158,7 +159,7 @@ def _model_blocks(assessment: Assessment) -> Iterator[Block]:
 
 
 def _policy_blocks(title: str, comparison: Comparison) -> Iterator[Block]:
-    rows = []
+    rows: list[list[Any]] = []
     for policy in comparison.policies:
         rule = f"Inspect at {policy.control_limit:g}" if policy.control_limit else ""
         rule += f"Replace at {figure(policy.age_hours, 3)} hours" if policy.age_hours else ""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,7 @@ def train(
     is_learned = len(failed) >= settings.min_failures
     network_horizon = horizon if is_learned else None
     jobs = [
-        Job([lives[n] for n in np.flatnonzero(fold_of != fold)], settings, network_horizon)
+        Job(list(compress(lives, fold_of != fold)), settings, network_horizon)
         for fold in range(fold_count)
     ]
     *folds, whole = mapper(fit_member, [*jobs, Job(list(lives), settings)])

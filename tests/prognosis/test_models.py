@@ -74,6 +74,15 @@ def test_the_flight_state_is_taken_out(lives):
     assert (departures * conditioner.spread).std(axis=0) == pytest.approx(1, abs=0.25)
 
 
+def test_indicators_that_say_nothing_are_left_out(lives):
+    names = ("flow", "heat", "constant", "demand")
+    padded = [
+        replace(life, indicators=names, values=np.hstack([life.values, life.state * [0, 7] + 0.1]))
+        for life in lives
+    ]
+    assert Conditioner.fit(padded, 20).indicators == ("flow", "heat")
+
+
 def test_the_learned_model_validates_best_on_smooth_wear(model, lives):
     scores = validate(model.estimates(lives), lives, model.horizon)
     assert best_model(scores) == "learned"

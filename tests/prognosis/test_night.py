@@ -11,6 +11,7 @@ from rotorwatch.report.content import Chart
 from rotorwatch.simulate.demo import DemoRequest
 from rotorwatch.simulate.prognosis import write_demo
 from rotorwatch.tasks.run import StepStatus
+from rotorwatch.warehouse.decisions import Decisions
 from tests.prognosis.fleets import START, as_long, put_in_inbox, wearing_fleet
 
 ESTIMATES = "SELECT * EXCLUDE (run_id, model_version) FROM remaining_life ORDER BY ALL"
@@ -117,6 +118,12 @@ def test_models_are_kept_retrained_and_replayed(make_bench):
     predicted = bench.load_model(*version().split("/")).predict(part)
     stored = bench.query("FROM remaining_life WHERE aircraft = 'S00' ORDER BY model, timestamp")
     assert predicted["mean_operations"].to_numpy() == pytest.approx(stored["mean_operations"], 1e-2)
+
+    name, number = first.split("/")
+    pin = {"name": name, "version": int(number), "pinned_by": "test", "pinned_at": "2026-01-01"}
+    Decisions(bench.workspace).write("pin", **pin)
+    bench.analyse("prognosis", retrain=True)
+    assert version() == first
 
 
 def test_stated_parameters_and_costs_through_the_flow(bench, prefect_api):
