@@ -28,7 +28,6 @@ from rotorwatch.text_table import text_table
 RATE_HZ = 66_666.67
 PULSES_PER_TURN = 10
 TEETH = {"spur": (32, 96, 48, 80), "helical": (16, 48, 24, 40)}
-_REPEATS = 5
 _COMPARED = ("STD", "FM0", "FM4", "NA4", "GE2")
 
 
@@ -131,8 +130,9 @@ def mesh_prominence(
 
 
 def _timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    seconds = []
-    for _ in range(_REPEATS):
+    """The best of the runs that fit in half a second, and of three at least."""
+    seconds: list[float] = []
+    while len(seconds) < 3 or sum(seconds) < 0.5:
         started = time.process_time()
         result = work()
         seconds.append(time.process_time() - started)

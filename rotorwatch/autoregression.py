@@ -232,7 +232,7 @@ class _LeastSquares:
                 piece = signal[start : start + order + _ROWS_AT_ONCE]
                 past, present = lagmat(piece, order, trim="both", original="sep")
                 rows = np.hstack([np.ones((len(past), int(intercept))), past, present])
-                factor = np.linalg.qr(np.vstack([factor, rows]), mode="r")
+                factor = np.asarray(np.linalg.qr(np.vstack([factor, rows]), mode="r"))
         if (np.abs(np.diag(factor)) <= 1e-13 * np.linalg.norm(factor, axis=0)).any():
             raise ValueError("a channel is constant, repeats another or is exactly predictable")
         return cls(factor, channels, samples, intercept)
@@ -255,8 +255,9 @@ def _with_channel_axis(signal: Floats) -> Floats:
 
 
 def _checked_segments(segments: Segments) -> list[Floats]:
-    is_single = isinstance(segments, np.ndarray) and segments.ndim < 3
-    signals = [_with_channel_axis(each) for each in ([segments] if is_single else segments)]
+    if isinstance(segments, np.ndarray) and segments.ndim < 3:
+        segments = [segments]
+    signals = [_with_channel_axis(each) for each in segments]
     if not signals:
         raise ValueError("there is no signal to fit")
     if any(each.ndim != 2 or each.shape[1] != signals[0].shape[1] for each in signals):

@@ -21,6 +21,7 @@ from rotorwatch.wording import count, listing
 
 TABLES = ("vibration_acquisitions", "vibration_faults", "gearbox_baselines")
 _UNNAMED = "gearbox"
+_IDENTITY = ("aircraft", "operation", "timestamp", "source", "serial", "problem")
 
 
 def analyse(context: Context) -> Outcome:
@@ -48,7 +49,7 @@ def analyse(context: Context) -> Outcome:
     publish(
         context,
         [
-            Entry(each, rows[each.source], own.model, own.registered and own.registered.digest)
+            Entry(each, rows[each.source], own.model, own.digest)
             for history, own in baselines.items()
             for each in history.acquisitions
             if each.summary
@@ -71,7 +72,8 @@ def analyse(context: Context) -> Outcome:
             report.fleet_section(acquisitions, faults, models),
             *report.aircraft_sections(context, histories),
         ],
-        notices=troubles,
+        # Readings kept from deleted files stay so for ever, and are no news.
+        notices=[line for line in troubles if report.TROUBLES[report.KEPT] not in line],
     )
 
 
@@ -99,10 +101,8 @@ def _histories(context: Context, catalogue: Catalogue, rows: Sequence[Row]) -> l
         key = context.fleet.type_of(row["aircraft"]), name
         if key not in histories:
             histories[key] = GearboxHistory(*key, None, events=events)
-        identity = (
-            row[name] for name in ("aircraft", "operation", "timestamp", "source", "serial")
-        )
-        histories[key].acquisitions.append(Acquisition(*identity, summary, row["problem"]))
+        identity = {name: row[name] for name in _IDENTITY}
+        histories[key].acquisitions.append(Acquisition(**identity, summary=summary))
     return list(histories.values())
 
 

@@ -26,6 +26,10 @@ class Baseline:
     def model(self) -> GearboxModel:
         return self.registered.model if self.registered else GearboxModel()
 
+    @property
+    def digest(self) -> str | None:
+        return self.registered.digest if self.registered else None
+
 
 def learn_baseline(context: Context, history: GearboxHistory) -> Baseline:
     """The fit takes milliseconds and uses only the first acquisitions, so each night repeats it."""

@@ -14,7 +14,7 @@ from rotorwatch.wording import count, listing
 TITLE = "Gearbox vibration"
 MEASURED, KEPT, UNREADABLE, SUPERSEDED = "measured", "kept", "unreadable", "superseded"
 _FAULT_COLUMNS = ["aircraft", "operation", "timestamp", "gearbox", "channel", "fault", "detail"]
-_TROUBLES = {
+TROUBLES = {
     UNREADABLE: "could not be read",
     KEPT: "could not be measured again, so the earlier readings stay",
     SUPERSEDED: "passed over",
@@ -58,7 +58,7 @@ def fault_table(histories: Sequence[GearboxHistory]) -> pd.DataFrame:
 def troubles(acquisitions: pd.DataFrame, unlisted: Sequence[str]) -> list[str]:
     """A line for each kind of trouble, with its newest example."""
     lines = []
-    for status, what in _TROUBLES.items():
+    for status, what in TROUBLES.items():
         rows = acquisitions[acquisitions["status"] == status].sort_values("timestamp")
         if len(rows):
             example = f"{rows['file'].iloc[-1]}: {rows['reason'].iloc[-1]}"

@@ -84,7 +84,8 @@ class GearboxModel:
     shafts: dict[str, ShaftBaseline] = field(default_factory=dict)
 
     def state(self) -> ModelState:
-        description, arrays = [], {}
+        description = []
+        arrays: dict[str, np.ndarray] = {}
         for position, (name, shaft) in enumerate(self.shafts.items()):
             description.append(
                 {

@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -96,7 +97,7 @@ def _chart(channel: str, device: str, shown: Sequence[Acquisition]) -> Chart:
         at[thinned(levels[at], _CHART_POINTS)] for at in map(np.flatnonzero, (~is_bad, is_bad))
     )
     return Chart(
-        title=f"Acquisitions of the {device}",
+        title=f"Acquisitions: {device}",
         x_label="Time (UTC)",
         y_label="Speed (rpm; 0: unknown)" if channel == TACHOMETER else "RMS (0: none)",
         lines=[
@@ -125,23 +126,24 @@ def coverage(
             each for each in reversed(acquisitions) if not _why_unread(each, component, sensors)
         )
         latest = next(usable, None)
-        known = {
-            "aircraft": aircraft,
-            "subject": component,
-            "last_data": latest and latest.timestamp,
-        }
+        known = partial(
+            Coverage,
+            aircraft=aircraft,
+            subject=component,
+            last_data=latest.timestamp if latest else None,
+        )
         if not acquisitions:
-            yield Coverage(**known, status="no_data", detail="no manifest lists an acquisition")
+            yield known(status="no_data", detail="no manifest lists an acquisition")
         elif latest is None or latest.operation != acquisitions[-1].operation:
             why = _why_unread(acquisitions[-1], component, sensors)
-            yield Coverage(**known, status="not_assessed", detail=f"newest acquisition: {why}")
+            yield known(status="not_assessed", detail=f"newest acquisition: {why}")
         elif part in gearbox.gears and (shaft := gearbox.gears[part].shaft) not in model.shafts:
             detail = f"no VAR_STD yet: {unlearned.get(shaft, 'the pinned model lacks its shaft')}"
-            yield Coverage(**known, status="learning", detail=detail)
+            yield known(status="learning", detail=detail)
         else:
             lost = [sensor for sensor in sensors if sensor in latest.faults]
             detail = f"without {listing(lost)}" if lost else ""
-            yield Coverage(**known, status="monitored", detail=detail)
+            yield known(status="monitored", detail=detail)
 
 
 def _why_unread(acquisition: Acquisition, component: str, sensors: Sequence[str]) -> str | None:

@@ -63,7 +63,9 @@ def simulate_acquisition(
     noise = random.normal(size=(2, len(time)))
     casing = 0.5 + _resonance(fft.rfftfreq(len(time), 1 / SAMPLE_RATE_HZ), 2600)
     noise = 0.35 * fft.irfft(fft.rfft(noise) * casing, len(time))
+    shafts *= 1 + 0.1 * random.normal()
     sensors = np.outer([1, 0.7], mesh + knocks) + np.outer([0.6, 1], shafts) + noise
+    sensors *= 1 + 0.02 * random.normal(size=(2, 1))
     tachometer = 2.5 + np.clip(8 * tone(4 * turns), -2.5, 2.5)
     return np.column_stack([*sensors, tachometer])
 
@@ -89,7 +91,7 @@ def write_demo(inbox: Path, request: DemoRequest) -> str:
         last = midnight - dt.timedelta(hours=6, minutes=25 * position)
         times = pd.date_range(end=last, periods=flights, freq="12h")
         torques = random.uniform(0.55, 0.9, flights)
-        damage = 2.0 * np.clip((np.arange(flights) - flights + 25) / 24, 0, 1) * (position == 1)
+        damage = 1.2 * np.clip((np.arange(flights) - flights + 25) / 24, 0, 1) * (position == 1)
         samples = np.array(
             [
                 simulate_acquisition(Condition(*pair), random)

@@ -4,7 +4,11 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from rotorwatch.errors import ConfigurationError
+from rotorwatch.gearbox.history import Acquisition, Event, GearboxHistory
 from rotorwatch.gearbox.measure import measure
+from rotorwatch.gearbox.measurement import Reading, Summary
+from rotorwatch.gearbox.settings import Settings
+from rotorwatch.ingest.vibration import Vibration
 from rotorwatch.report.content import Chart
 from rotorwatch.report.pictures import to_png
 from rotorwatch.simulate.gearbox import FLEET_TOML, TYPE
@@ -12,6 +16,7 @@ from rotorwatch.warehouse.decisions import Decisions
 from tests.gearbox.support import (
     GEARBOX,
     NAME,
+    START,
     WHEEL,
     channels,
     indicators,
@@ -218,15 +223,51 @@ def test_a_pinned_baseline_is_used_as_it_is(whole, bench):
     assert night(bench).summary == ["14 acquisitions, 0 newly measured"]
     assert series(bench, "VAR_STD.axial").index[0] == 8
     pin = {"name": MODEL, "version": 1, "pinned_by": "test", "pinned_at": "2025-04-01"}
-    Decisions(bench.workspace).write("decisions.pin", **pin)
+    Decisions(bench.workspace).write("pin", **pin)
     night(bench)
     assert series(bench, "VAR_STD.axial").equals(series(whole, "VAR_STD.axial"))
 
 
 def test_with_no_manifest_it_is_skipped_and_says_why(bench):
     prepare(bench).write("vibration/a.npz", npz(x=DAYS[0]))
-    step = night(bench)
+    bench.write("vibration/template.csv", ",".join(Vibration.template_columns) + "\n")
+    assert bench.ingest().status == "done"
+    step = bench.analyse("gearbox")
     assert (step.status, step.summary) == ("skipped", ["no manifest lists vibration/a.npz"])
+
+
+@pytest.mark.parametrize(
+    ("events", "serial", "expected"),
+    [([], "S1", 16), ([Event(WHEEL, "replacement", START)], "S1", 1), ([], "S2", 1)],
+)
+def test_a_new_part_starts_its_own_healthy_variance(events, serial, expected):
+    def acquisition(day, variance, serial):
+        summary = Summary(NAME, 1, variances=[Reading(WHEEL, "NA4", "axial", variance)])
+        return Acquisition("A", "", START + pd.Timedelta(days=day), "", serial, summary)
+
+    runs = [acquisition(-2, 1, "S1"), acquisition(-1, 1, None), acquisition(1, 4, serial)]
+    GearboxHistory(TYPE, NAME, GEARBOX, runs, {"A": events}).rescale_moments(Settings())
+    assert runs[-1].rescaling == {(WHEEL, "NA4", "axial"): expected}
+
+
+def test_two_gearboxes_share_a_file_and_odd_names_stay_text(bench):
+    odd = "<b>'x', [y]@"
+    second = FLEET_TOML.replace(NAME, f'"{odd}"').replace("output =", f'"{odd}" =')
+    prepare(bench).write("fleet.toml", FLEET_TOML + second.replace('"output"', f'"{odd}"'))
+    bench.configure("[gearbox]\nbaseline_acquisitions = 1\n")
+    bench.write("vibration/a.npz", npz(x=np.array(DAYS[:2])))
+    rows = {"gearbox": [NAME, odd, NAME, None], "record": [1, 1, 2, 2]}
+    times = ["2025-03-01", "2025-03-01", "2025-03-02", "2025-03-03"]
+    manifest = pd.DataFrame(rows).assign(aircraft=odd, timestamp=times, file="a.npz")
+    bench.write("vibration/manifest.parquet", manifest)
+    assert "column gearbox must name one of" in night(bench).summary[1]
+    assert {WHEEL, f"{odd}.wheel"} <= set(indicators(bench)["component"])
+
+    bench.write("vibration/manifest2.parquet", manifest[:1].assign(timestamp="2025-02-01"))
+    night(bench)
+    found = indicators(bench).groupby("component")["timestamp"].min()
+    assert (found[WHEEL].month, found[f"{odd}.wheel"].month) == (2, 3)
+    assert len(bench.rows("FROM vibration_acquisitions WHERE status = 'superseded'")) == 1
 
 
 @pytest.mark.slow
@@ -234,6 +275,6 @@ def test_the_flow_runs_on_prefect(bench, prefect_api):
     from rotorwatch.flows.gearbox import gearbox
 
     write_days(prepare(bench), DAYS[:5])
-    assert bench.night(only=["gearbox"]).exit_status == 0
+    bench.ingest()
     assert gearbox(bench.workspace.root, baseline_acquisitions=3).exit_status == 0
     assert list(series(bench, "VAR_STD.axial").index) == [3, 4]

@@ -69,7 +69,9 @@ def test_the_failing_bearing_raises_an_alert(bench, shared_data):
 
 
 def test_the_demo_alerts_on_the_damaged_wheel(bench):
-    bench.write("fleet.toml", write_demo(bench.inbox, DemoRequest(dt.date(2025, 6, 1))))
+    bench.write(
+        "fleet.toml", write_demo(bench.inbox, DemoRequest(dt.date(2025, 6, 1), operations=70))
+    )
     night(bench)
     bench.analyse("thresholds")
     findings = bench.outcome("gearbox").findings + bench.outcome("thresholds").findings

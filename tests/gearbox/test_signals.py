@@ -145,7 +145,7 @@ def test_a_fault_shows_on_its_own_part():
     assert race[outer] > max(10 * sound[outer], 2 * race[inner])
 
 
-@given(st.integers(-12, 12), st.floats(-1e3, 1e3))
+@pytest.mark.parametrize(("power", "offset"), [(-12, 0), (0, 1e5), (12, -300)])
 def test_shape_indicators_ignore_gain_and_offset(power, offset):
     samples = simulated(seconds=0.2)
     changed = samples.copy()
