@@ -23,6 +23,7 @@ from rotorwatch.systems.preparation import Layout, Unusable
 from rotorwatch.systems.reconstructors import LSTM_AE, MODELS
 from rotorwatch.systems.settings import Settings
 from rotorwatch.systems.windows import Segments, cut
+from rotorwatch.wording import count
 
 PAPER = {"margin": 1, "min_residual": 0, "channel_limit": 0, "max_wander": 1}
 SOUND_RUN = 10  # the rig holds each valve and accumulator setting for ten cycles
@@ -70,29 +71,29 @@ def detect(
 
 def compare_speed(reconstructor: Reconstructor, cycles: list[Segments]) -> None:
     """Both ways use the same loaded network and the same code, from readings to distances."""
-    window = reconstructor.layout.window
-    long_flights = [(np.concatenate([c[0] for c in cycles[at::4][:100]]),) for at in range(4)]
-    singles = [(piece,) for flight in long_flights for piece in cut(flight, window)]
+    flight = (np.concatenate([cycle[0] for cycle in cycles]),)
+    singles = [(piece,) for piece in cut(flight, reconstructor.layout.window)]
+    ways: dict[str, Callable[[], object]] = {
+        "together": lambda: reconstructor.score([flight]),
+        "singly": lambda: [reconstructor.score([window]) for window in singles],
+    }
     most = torch.get_num_threads()
-    together = {}
-    alone = np.inf
-    for threads in sorted({1, most}):
-        torch.set_num_threads(threads)
-        together[threads] = _fastest(lambda: reconstructor.score(long_flights)) / len(singles)
-        alone = min(alone, _fastest(lambda: [reconstructor.score([w]) for w in singles[:40]]) / 40)
-    for threads, seconds in together.items():
+    # Processor time on one core holds on a busy machine; elapsed time needs a quiet one.
+    for cores, clock, unit in ((1, time.process_time, "CPU"), (most, time.perf_counter, "elapsed")):
+        torch.set_num_threads(cores)
+        together, singly = (_fastest(way, clock) / len(singles) * 1e3 for way in ways.values())
         print(
-            f"scoring on {threads} thread(s): {seconds * 1e3:.3f} ms a window, against "
-            f"{alone * 1e3:.3f} ms one at a time: {alone / seconds:.1f} times faster"
+            f"scoring on {count(cores, 'core')}: {together:.3f} {unit} ms a window, against "
+            f"{singly:.3f} one at a time: {singly / together:.1f} times faster"
         )
 
 
-def _fastest(work: Callable[[], object], repeats: int = 30) -> float:
+def _fastest(work: Callable[[], object], clock: Callable[[], float], repeats: int = 5) -> float:
     times = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = clock()
         work()
-        times.append(time.perf_counter() - started)
+        times.append(clock() - started)
     return min(times)
 
 

@@ -20,7 +20,7 @@ class System(SettingsSection):
     """The phases that are set side by side. Empty: each recording is taken whole."""
     interpolation: dict[str, Literal["linear", "nearest"]] = Field(default={})
     """For each channel. Linear unless given."""
-    rate_hz: float = Field(default=1, ge=0.01, le=1000)
+    rate_hz: float = Field(default=1.0, ge=0.01, le=1000)
     """The rate to which every channel is brought."""
     components: list[str] = Field(default=[])
     """The system's other names in maintenance records."""

@@ -53,7 +53,9 @@ def bandwidth(values: Floats, independent: int) -> float:
 
     The windows of one flight are much alike, so only ``independent`` of the values count.
     """
-    return max(float(np.std(values)) * (4 / (3 * independent)) ** 0.2, 1e-9)
+    # The quartiles keep one odd flight from widening every kernel.
+    spread = min(np.std(values), np.ptp(np.percentile(values, (25, 75))) / 1.349)
+    return max(float(spread) * (4 / (3 * independent)) ** 0.2, 1e-9)
 
 
 def kde_threshold(values: Floats, confidence: float, width: float) -> float:

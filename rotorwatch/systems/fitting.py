@@ -102,10 +102,10 @@ def validate(
     """Each model's balanced accuracy over the windows of flights that none has learned.
 
     A blind model raises no false alarm, so beside any labelled faults there are planted ones:
-    copies of the sound flights, each with one channel shifted.
+    copies of the sound flights, each with one channel shifted by a part of one model's scale.
     """
     spans = [model.reconstructor.scaler.usual_span for model in models]
-    planted = _plant_faults(sound, np.min(spans, axis=0))
+    planted = [flight for span in spans for flight in _plant_faults(sound, span)]
 
     def flagged(model: SystemModel, flights: Sequence[Segments]) -> float:
         rule = model.recalibrated([], settings).rule

@@ -1,6 +1,7 @@
 """The LSTM auto-encoder of the paper's Table 4, and its training. This module imports PyTorch."""
 
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
@@ -16,7 +17,7 @@ from rotorwatch.systems.settings import Settings
 
 UNITS = (100, 50, 10, 50, 100)
 _LAYERS_WITH_DROPOUT = (0, 1, 3, 4)
-_SCORING_BATCH = 128
+_SCORING_BATCH = 64
 # Inputs fill a small part of [0, 1]. Centred and stretched, they get through six layers at once.
 _INPUT_GAIN = 6.0
 
@@ -85,7 +86,9 @@ def train(
     progress = Progress(title, settings.epochs, "epochs")
     training_loss: list[float] = []
     validation_loss: list[float] = []
-    with _repeatable(settings.seed):
+    repeatable = torch.backends.cudnn.flags(enabled=True, deterministic=True)
+    with _one_thread(), torch.random.fork_rng(), repeatable:
+        torch.manual_seed(settings.seed)
         network = AutoEncoder(validation.shape[2], settings.dropout)
         network.initialise()
         optimiser = torch.optim.Adam(network.to(device).parameters())
@@ -109,16 +112,17 @@ def train(
 
 
 @contextmanager
-def _repeatable(seed: int) -> Iterator[None]:
-    """On one thread, so that the weights do not depend on the number of cores."""
+def _one_thread() -> Iterator[int]:
+    """Gives the number of threads that PyTorch would have used.
+
+    They meet at every time step, so on a busy machine they wait far longer than they work.
+    """
     threads = torch.get_num_threads()
-    with torch.random.fork_rng(), torch.backends.cudnn.flags(enabled=True, deterministic=True):
-        torch.manual_seed(seed)
-        torch.set_num_threads(1)
-        try:
-            yield
-        finally:
-            torch.set_num_threads(threads)
+    torch.set_num_threads(1)
+    try:
+        yield threads
+    finally:
+        torch.set_num_threads(threads)
 
 
 def _one_epoch(
@@ -144,6 +148,15 @@ def load(weights: Mapping[str, Floats]) -> AutoEncoder:
 
 
 def reconstruct(network: AutoEncoder, windows: Floats) -> Floats:
-    with torch.inference_mode():
-        batches = torch.as_tensor(windows, dtype=torch.float32).split(_SCORING_BATCH)
-        return torch.cat([network(batch) for batch in batches]).numpy()
+    """In batches, each on a core of its own."""
+
+    def rebuild(batch: torch.Tensor) -> Floats:
+        with torch.inference_mode():
+            return network(batch).numpy()
+
+    batches = torch.as_tensor(windows, dtype=torch.float32).split(_SCORING_BATCH)
+    with _one_thread() as cores:
+        if min(cores, len(batches)) == 1:
+            return np.concatenate([rebuild(batch) for batch in batches])
+        with ThreadPoolExecutor(cores, initializer=torch.set_num_threads, initargs=(1,)) as pool:
+            return np.concatenate(list(pool.map(rebuild, batches)))

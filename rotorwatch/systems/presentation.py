@@ -19,12 +19,14 @@ from rotorwatch.systems.model import Cause
 from rotorwatch.systems.preparation import Status, Unusable
 from rotorwatch.systems.reconstructors import LSTM_AE, PCA
 from rotorwatch.systems.rule import Verdict
+from rotorwatch.systems.scaling import FILL
 from rotorwatch.systems.selection import HEALTHY, Event, Flight, by_aircraft
 from rotorwatch.systems.settings import Settings
 from rotorwatch.systems.windows import Segments
 from rotorwatch.wording import count, figure, listing
 
 _TABLE_ROWS = 30
+_BLUNT_RESIDUAL = 1  # in sound ranges
 
 
 def describe(causes: Sequence[Cause]) -> str:
@@ -113,6 +115,8 @@ class SystemReport:
         roles = self.main.trained.roles
         if len(roles) < self.settings.settled_flights:
             return f"the model rests on only {count(len(roles), 'sound flight')}"
+        if self.main.trained.rule.residual_threshold > _BLUNT_RESIDUAL * FILL:
+            return "the flights taken as sound differ so much that only a gross fault would show"
         if newest.key in roles and newest.label != HEALTHY:
             return "its newest flight was assumed to be sound, to make the model"
         return ""
