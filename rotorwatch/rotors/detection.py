@@ -1,0 +1,127 @@
+"""Four tests of the healthy model's residuals, and their limits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from rotorwatch.arrays import Floats, Ints
+from rotorwatch.autoregression import Autoregression
+from rotorwatch.rotors import limits, signature
+from rotorwatch.rotors.baseline import Baseline
+from rotorwatch.rotors.settings import Settings
+from rotorwatch.rotors.signature import Signature
+from rotorwatch.rotors.windows import (
+    Windows,
+    centred,
+    covariances,
+    cut,
+    residuals,
+    variances,
+    whiteness,
+    window_ends,
+)
+
+TESTS = ("variance", "whiteness", "bias", "signature")
+"""The first three answer at once to a sudden change."""
+
+# Whiteness has the heaviest tail, since one bump or turn correlates a whole short window.
+_USUAL_TAILS = (0.25, 0.35, 0.1, 0.15)
+_STRETCHES_FOR_A_TAIL = 10
+_VARIANCE_FLOOR = 0.02
+
+
+def window_statistics(
+    model: Autoregression, values: Floats, ends: Ints, windows: Windows
+) -> tuple[Floats, Floats]:
+    """The three sudden tests (the first two on their worst channel), and the signature's terms.
+
+    Both have a row for each of ``ends``, with NaN where a window is not whole.
+    """
+    errors = residuals(model, values)
+    recent, blocks = centred(cut(errors, ends, windows.detection)), cut(errors, ends, windows.block)
+    sudden = [
+        (variances(recent) / np.diag(model.covariance)).max(axis=1),
+        whiteness(recent, windows.lags(windows.detection)).max(axis=1),
+        _bias(blocks, covariances(recent) + _VARIANCE_FLOOR * model.covariance),
+    ]
+    return np.column_stack(sudden), signature.terms(centred(blocks))
+
+
+def _bias(blocks: Floats, covariance: Floats) -> Floats:
+    """A lost rotor is a steady moment that the model knows nothing of, so it errs to one side.
+
+    The mean error is judged against the errors' present size, which rough air raises too.
+    """
+    mean = blocks.mean(axis=-1)
+    return blocks.shape[-1] * np.vecdot(mean, np.linalg.solve(covariance, mean[..., None])[..., 0])
+
+
+@dataclass(frozen=True, eq=False)
+class Detector:
+    model: Autoregression
+    signature: Signature
+    nominal_limits: Floats
+    """For each of ``TESTS``, as is ``limits``."""
+    limits: Floats
+    held_out_peaks: Floats
+    """Shape (flights, tests): each healthy flight's highest, under a model fitted without it."""
+
+    @classmethod
+    def fit(
+        cls, flights: Sequence[Floats], baseline: Baseline, windows: Windows, settings: Settings
+    ) -> Self:
+        model, parts = baseline.model, limits.parts_of(flights)
+        healthy = _fit_signature(model, parts, windows)
+        peaks = _held_out_peaks(parts, baseline, windows)
+        alpha = settings.false_alarm_rate / len(TESTS)
+        nominal = np.array(
+            [
+                limits.variance_limit(settings.variance_alpha, windows.detection, model),
+                limits.chi_squared_limit(settings.whiteness_alpha, windows.lags(windows.detection)),
+                limits.bias_limit(settings.variance_alpha, windows.detection, model.channels),
+                limits.chi_squared_limit(alpha, len(healthy.mean)),
+            ]
+        )
+        if not settings.calibrate:
+            return cls(model, healthy, nominal, nominal, peaks)
+        calibrated = [
+            limits.tail_limit(column, alpha, usual)
+            for column, usual in zip(peaks.T, _USUAL_TAILS, strict=True)
+        ]
+        if healthy.stretches < _STRETCHES_FOR_A_TAIL:
+            # The statistic already allows for the spread between flights. Holding out one of so
+            # few takes much of that spread away, so the highest held-out peak overstates it.
+            calibrated[-1] = np.sort(peaks[:, -1])[-2]
+        # Parts of one flight are more alike than flights are.
+        allowance = max(limits.MIN_PARTS / len(flights), 1)
+        bounds = np.maximum(nominal, calibrated) * [1, 1, 1, allowance]
+        return cls(model, healthy, nominal, bounds, peaks)
+
+
+def _statistics(model: Autoregression, flight: Floats, windows: Windows) -> tuple[Floats, Floats]:
+    ends = window_ends(len(flight), max(windows.detection, windows.block), windows.step)
+    sudden, terms = window_statistics(model, flight, ends, windows)
+    return sudden, terms[np.isfinite(terms[:, 0])]
+
+
+def _fit_signature(model: Autoregression, parts: Sequence[Floats], windows: Windows) -> Signature:
+    def terms(part: Floats) -> Floats:
+        ends = window_ends(len(part), windows.block, windows.step)
+        found = signature.terms(centred(cut(residuals(model, part), ends, windows.block)))
+        return found[np.isfinite(found[:, 0])]
+
+    return Signature.fit([terms(part) for part in parts], windows)
+
+
+def _held_out_peaks(parts: Sequence[Floats], baseline: Baseline, windows: Windows) -> Floats:
+    peaks = np.zeros((len(parts), len(TESTS)))
+    for kept, held_out in limits.folds(parts):
+        model = baseline.refitted(kept)
+        healthy = _fit_signature(model, kept, windows)
+        for at, part in held_out.items():
+            sudden, terms = _statistics(model, part, windows)
+            peaks[at, :-1] = np.fmax.reduce(sudden, initial=0)
+            peaks[at, -1] = np.fmax.reduce(healthy.statistic(terms, 0, windows), initial=0)
+    return peaks

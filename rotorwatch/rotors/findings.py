@@ -1,0 +1,205 @@
+"""From one aircraft's verdicts, in order of time, to its alerts and its coverage."""
+
+import datetime as dt
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from rotorwatch.outcome import Coverage, Finding
+from rotorwatch.report.content import Chart
+from rotorwatch.rotors.identification import HEALTHY, NONE, SEVERAL, UNKNOWN
+from rotorwatch.rotors.settings import Settings
+from rotorwatch.wording import count, figure
+
+SUBJECT = "rotors"
+Ending = Literal["cleared", "maintained"] | None
+
+_WHAT_CHANGED = {
+    "variance": "its motion became far rougher than in healthy flight",
+    "whiteness": "its motion took on a pattern that healthy flights lack",
+    "bias": "it was pulled steadily to one side, as when a rotor loses thrust",
+    "signature": "it shook in a way that healthy flights do not, as a damaged propeller makes it",
+    "known_fault": "it moved as it does in flights labelled with a fault",
+}
+
+
+@dataclass(frozen=True)
+class FlightResult:
+    aircraft: str
+    flight: str
+    timestamp: dt.datetime
+    is_dated: bool
+    status: str
+    label: str | None = None
+    score: float | None = None
+    fault: bool | None = None
+    onset_s: float | None = None
+    detected_by: str | None = None
+    is_sudden: bool | None = None
+    identified: str | None = None
+    candidates: str | None = None
+    agreement: float | None = None
+    note: str | None = None
+    model: str | None = None
+    key: str | None = None
+
+    @property
+    def has_known_fault(self) -> bool:
+        return self.label not in (None, HEALTHY)
+
+    @property
+    def is_flagged(self) -> bool:
+        """A label is better knowledge than a score, so a labelled flight is never flagged."""
+        return self.label is None and bool(self.fault)
+
+    @property
+    def is_sound(self) -> bool:
+        return self.label == HEALTHY or (self.label is None and self.fault is False)
+
+    @property
+    def latest_start(self) -> dt.datetime:
+        return self.timestamp + dt.timedelta(days=0 if self.is_dated else 1)
+
+
+def findings(
+    flights: Sequence[FlightResult],
+    repairs: Sequence[dt.datetime],
+    settings: Settings,
+    draw: Callable[[FlightResult], Chart],
+) -> list[Finding]:
+    found = [_history(flight) for flight in flights if flight.has_known_fault]
+    for episode, ended in _episodes(flights, repairs, settings.clear_after_flights):
+        found.append(_fault(episode, ended, settings, draw))
+    flown = [flight for flight in flights if flight.status != "on_ground"]
+    if flown and flown[-1].status == "frozen":
+        found.append(_frozen_sensor(flown))
+    return found
+
+
+def coverage(aircraft: str, flights: Sequence[FlightResult], caveat: str = "") -> Coverage:
+    """Judged on the newest recording that left the ground."""
+    flown = [flight for flight in flights if flight.status != "on_ground"]
+    if not flown:
+        detail = "no recording left the ground" if flights else "no flight recordings"
+        return Coverage(aircraft=aircraft, subject=SUBJECT, status="no_data", detail=detail)
+    newest = flown[-1]
+    status: Literal["monitored", "learning", "not_assessed"] = "not_assessed"
+    if newest.status == "learning":
+        status, detail = "learning", newest.note or ""
+    elif newest.has_known_fault:
+        detail = f"its newest flight, {newest.flight}, is labelled {newest.label}"
+    elif newest.status != "assessed":
+        detail = f"its newest flight, {newest.flight}, was not assessed: {newest.note}"
+    else:
+        status, detail = "monitored", caveat
+    return Coverage(
+        aircraft=aircraft, subject=SUBJECT, status=status, last_data=newest.timestamp, detail=detail
+    )
+
+
+def _episodes(
+    flights: Sequence[FlightResult], repairs: Sequence[dt.datetime], clear_after: int
+) -> list[tuple[list[FlightResult], Ending]]:
+    episodes: list[tuple[list[FlightResult], Ending]] = []
+    current: list[FlightResult] = []
+    sound = 0
+
+    def is_repaired(before: dt.datetime) -> bool:
+        return any(current[-1].latest_start <= time <= before for time in repairs)
+
+    for flight in flights:
+        if current and is_repaired(flight.timestamp):
+            episodes.append((current, "maintained"))
+            current = []
+        if flight.is_flagged:
+            current, sound = [*current, flight], 0
+        # Flights with no clock on one day are in no known order, so one cannot clear another.
+        elif current and flight.is_sound and flight.timestamp >= current[-1].latest_start:
+            sound += 1
+            if sound >= clear_after:
+                episodes.append((current, "cleared"))
+                current = []
+    if current:
+        latest = max(repairs, default=current[-1].timestamp)
+        episodes.append((current, "maintained" if is_repaired(latest) else None))
+    return episodes
+
+
+def _fault(
+    episode: list[FlightResult],
+    ended: Ending,
+    settings: Settings,
+    draw: Callable[[FlightResult], Chart],
+) -> Finding:
+    def is_red(flight: FlightResult) -> bool:
+        is_known = flight.identified not in (None, NONE, UNKNOWN)
+        return bool(flight.is_sudden) or is_known or (flight.score or 0) >= settings.red_score
+
+    worst = max(episode, key=lambda flight: (is_red(flight), flight.score or 0))
+    test = str(worst.detected_by).replace("_", " ")
+    evidence = {
+        "Flights flagged": f"{len(episode):,}, the newest {episode[-1].flight}",
+        "Worst flight": worst.flight,
+        "Score": f"{figure(worst.score, 3)} times the limit",
+        "Onset": f"{worst.onset_s:.1f} s into the recording, by the {test} test",
+        "Model": worst.model or "",
+    }
+    if worst.identified:
+        evidence["Identified"] = f"{worst.identified}, in {worst.agreement:.0%} of steady windows"
+    others = f" {count(len(episode), 'flight')} show a fault." if episode[1:] else ""
+    return Finding(
+        aircraft=worst.aircraft,
+        subject=SUBJECT,
+        level="red" if is_red(worst) else "amber",
+        first_seen=episode[0].timestamp,
+        last_seen=episode[-1].timestamp,
+        reason=f"From {worst.onset_s:.0f} s into the recording {worst.flight}, "
+        f"{_WHAT_CHANGED[worst.detected_by or '']}.{_which(worst)}{others}",
+        advice="Inspect the propellers and motors before the next flight"
+        if is_red(worst)
+        else "Check the propellers at the next opportunity",
+        ended=ended,
+        severity=worst.score or 1.0,
+        evidence=evidence,
+        charts=[] if ended else [draw(worst)],
+    )
+
+
+def _which(flight: FlightResult) -> str:
+    sentences = {
+        None: "",
+        NONE: " It matches none of the known faults.",
+        UNKNOWN: " It is unlike any fault in the labelled flights.",
+        SEVERAL: f" It could be any of: {flight.candidates}.",
+    }
+    return sentences.get(flight.identified, f" It matches the known fault {flight.identified}.")
+
+
+def _history(flight: FlightResult) -> Finding:
+    return Finding(
+        aircraft=flight.aircraft,
+        subject=SUBJECT,
+        level="red" if flight.is_sudden else "amber",
+        first_seen=flight.timestamp,
+        last_seen=flight.timestamp,
+        reason=f"Flight {flight.flight} is labelled with the fault {flight.label}.",
+        advice="Nothing new: the fault is known",
+        ended="cleared",
+        severity=flight.score or 1.0,
+    )
+
+
+def _frozen_sensor(flown: list[FlightResult]) -> Finding:
+    since = len(flown) - 1
+    while since and flown[since - 1].status == "frozen":
+        since -= 1
+    return Finding(
+        aircraft=flown[-1].aircraft,
+        subject=SUBJECT,
+        level="amber",
+        cause="sensor",
+        first_seen=flown[since].timestamp,
+        last_seen=flown[-1].timestamp,
+        reason=f"The rotors could not be assessed in flight {flown[-1].flight}: {flown[-1].note}.",
+        advice="Check the sensor and its logging",
+    )

@@ -1,0 +1,141 @@
+"""Tables and charts of the models and their verdicts."""
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.report.content import Chart, Line, Mark, Table
+from rotorwatch.rotors.model import RotorModel
+from rotorwatch.rotors.resemblance import streak_limit
+from rotorwatch.rotors.scorer import STATISTICS
+
+_SPANS = 240
+_CHART_FLOOR = 0.01
+
+
+def baselines(model: RotorModel) -> pd.DataFrame:
+    """A row for each fitted model, like Table 2 of Dutta et al."""
+    rows = []
+    for name, state in model.states.items():
+        for kind, hypothesis in state.hypotheses.items():
+            for at, fit in enumerate(hypothesis.baseline.fits):
+                covered = slice(at, at + fit.model.channels)
+                rows.append(
+                    {
+                        "state": name,
+                        "flights": state.flights,
+                        "kind": kind,
+                        "channels": ", ".join(model.table.channels[covered]),
+                        "model_order": fit.model.order,
+                        "parameters": fit.model.parameters,
+                        "samples_per_parameter": fit.model.samples_per_parameter,
+                        "bic": fit.bic.min(),
+                        "rss_over_sss": fit.model.rss_over_sss,
+                        "white_share": hypothesis.white_share[covered].min(),
+                    }
+                )
+    return pd.DataFrame(rows)
+
+
+def limits(model: RotorModel) -> pd.DataFrame:
+    rows = pd.DataFrame(
+        {
+            "test": STATISTICS,
+            "nominal_limit": [*model.detector.nominal_limits, streak_limit(model.windows)],
+            "healthy_peak": [*model.detector.held_out_peaks.max(axis=0), model.healthy_streak],
+            "alarm_limit": model.limits,
+        }
+    )
+    return rows if len(model.states) > 1 else rows.head(-1)
+
+
+def condensed(statistics: pd.DataFrame) -> pd.DataFrame:
+    """The highest of each statistic in a few hundred spans, at each span's end."""
+    spans = np.arange(len(statistics)) // max(-(-len(statistics) // _SPANS), 1)
+    return statistics.groupby(spans).max()
+
+
+def statistics_chart(title: str, statistics: pd.DataFrame, onset_s: float | None) -> Chart:
+    times = statistics["time_s"]
+    lines = [
+        Line(label=t.replace("_", " "), x=times, y=statistics[t].clip(lower=_CHART_FLOOR))
+        for t in STATISTICS
+        if statistics[t].notna().any()
+    ]
+    return Chart(
+        title=title,
+        x_label="Seconds into the recording",
+        y_label="Multiple of the limit",
+        lines=[*lines, Line(label="limit", x=[times.min(), times.max()], y=[1, 1], role="limit")],
+        marks=[] if onset_s is None else [Mark(x=onset_s, label="onset")],
+        is_log_y=True,
+    )
+
+
+def order_charts(model: RotorModel) -> dict[str, Chart]:
+    fits = {name: s.hypotheses["vector"].baseline.fits[0] for name, s in model.states.items()}
+    curves = {
+        "bic": ("BIC above its lowest", {n: f.bic - f.bic.min() for n, f in fits.items()}),
+        "rss_over_sss": ("RSS/SSS", {name: fit.rss_over_sss for name, fit in fits.items()}),
+    }
+    return {
+        key: Chart(
+            title="Choosing the vector model's order",
+            x_label="Order",
+            y_label=y_label,
+            lines=[Line(label=name, x=np.arange(len(y)) + 1, y=y) for name, y in values.items()],
+            is_log_y=key != "bic",
+        )
+        for key, (y_label, values) in curves.items()
+    }
+
+
+def scores_chart(flights: pd.DataFrame, most: int = 500) -> Chart:
+    scored = flights[flights["score"].notna()].tail(most)
+    order, scores = np.arange(len(scored)) + 1, scored["score"].to_numpy(float)
+    is_labelled = scored["label"].notna().to_numpy()
+    groups = [
+        Line(label=label, x=order[is_in], y=scores[is_in], role=role, style="points")
+        for label, role, is_in in (
+            ("labelled", "reference", is_labelled),
+            ("sound", "data", ~is_labelled & (scores <= 1)),
+            ("flagged", "alarm", ~is_labelled & (scores > 1)),
+        )
+        if is_in.any()
+    ]
+    return Chart(
+        title="Each flight's score",
+        x_label="Flights, oldest first",
+        y_label="Multiple of the limit",
+        lines=[*groups, Line(label="limit", x=[0, len(scored) + 1], y=[1, 1], role="limit")],
+        is_log_y=True,
+    )
+
+
+def flights_table(title: str, flights: pd.DataFrame, most: int) -> Table:
+    """Newest first."""
+    shown = flights.iloc[::-1]
+    verdict = shown["fault"].map({True: "fault", False: "sound"}).fillna("not assessed")
+    columns = {
+        "Aircraft": shown["aircraft"],
+        "Flight": shown["flight"],
+        "Verdict": verdict,
+        "Score": shown["score"].round(2),
+        "Onset (s)": shown["onset_s"].round(1),
+        "Identified": shown["identified"],
+        "Label": shown["label"],
+        "Note": shown["note"],
+    }
+    return Table.of(title, pd.DataFrame(columns).dropna(axis=1, how="all"), most)
+
+
+def baselines_table(model: RotorModel) -> Table:
+    rows = baselines(model).query("kind == 'vector'")
+    columns = {
+        "State": rows["state"],
+        "Labelled flights": rows["flights"],
+        "VAR order": rows["model_order"],
+        "Samples per parameter": rows["samples_per_parameter"].round().astype(int),
+        "RSS/SSS": rows["rss_over_sss"].map("{:.2g}".format),
+        "White windows (%)": (100 * rows["white_share"]).round(),
+    }
+    return Table.of("What has been learned", pd.DataFrame(columns))

@@ -1,0 +1,150 @@
+"""Turns a recording into evenly spaced samples of airborne time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rotorwatch.arrays import Bools, Floats, run_starts, true_runs
+from rotorwatch.errors import InputError
+from rotorwatch.recording import Channel, Recording
+from rotorwatch.rotors.settings import RotorsTable, Settings
+from rotorwatch.wording import listing
+
+AIRBORNE_CHANNELS = ("on_ground", "height_ft")
+MIN_RATE_HZ = 4.0
+RATE_TOLERANCE = 1.05
+"""Rates this close count as equal, so their samples are used as they are."""
+
+_LONGEST_BRIDGE = 2
+_FROZEN_S = 3.0
+# An autopilot reports a landing some time after the bump, and a takeoff while it still spools up.
+_FLAG_DELAY_S = 3.5
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    times_s: Floats
+    values: Floats
+    """Shape (samples, channels). NaN on the ground, in a gap, or where a sensor is frozen."""
+    frozen: tuple[str, ...] = ()
+    """The channels that stood still for a while in the air."""
+    has_flown: bool = True
+
+
+def native_rate(recording: Recording, table: RotorsTable) -> float:
+    """The rate of the slowest channel. Raises ``InputError`` if the channels cannot serve."""
+    if missing := [name for name in table.channels if name not in recording.channels]:
+        raise InputError(f"it lacks {listing(missing)}")
+    rate = min(_mean_rate(recording.channels[name]) for name in table.channels)
+    if rate < MIN_RATE_HZ:
+        raise InputError(f"it is recorded at {rate:.3g} Hz, and {MIN_RATE_HZ:g} Hz is the least")
+    return rate
+
+
+def prepare(
+    recording: Recording, table: RotorsTable, rate_hz: float, settings: Settings
+) -> Signals:
+    """The table's channels at ``rate_hz``, with headings unwrapped."""
+    rate = native_rate(recording, table)
+    if rate * RATE_TOLERANCE < rate_hz:
+        raise InputError(f"it is recorded at {rate:.3g} Hz, and the model needs {rate_hz:.3g} Hz")
+    channels = [recording.channels[name] for name in table.channels]
+    series = [_evened(c, turn, rate_hz) for c, turn in zip(channels, table.turns, strict=True)]
+    # Interpolating between samples of nearly the same rate would smooth them by an amount that
+    # drifts through the flight, which looks like a fault. So such samples keep their own times.
+    times, slowest = series[int(np.argmin([_mean_rate(channel) for channel in channels]))]
+    if rate > rate_hz * RATE_TOLERANCE:
+        times = _thinned_times(times, np.isfinite(slowest), rate_hz)
+    values = np.column_stack([np.interp(times, *each, np.nan, np.nan) for each in series])
+
+    is_airborne = _is_airborne(recording, times, settings)
+    is_frozen = np.column_stack([_is_frozen(channel, times) for channel in channels])
+    if is_frozen[0].all() and not recording.channels.keys() & set(AIRBORNE_CHANNELS):
+        # A recording that opens with every channel at rest shows what its ground time looks like.
+        is_airborne = ~is_frozen.all(axis=1)
+    values[~is_airborne | is_frozen.any(axis=1)] = np.nan
+    frozen = np.array(table.channels)[is_frozen[is_airborne].any(axis=0)]
+    return Signals(times, values, tuple(frozen.tolist()), bool(is_airborne.any()))
+
+
+def as_modelled(values: Floats, turns: tuple[float, ...]) -> Floats:
+    """Each heading becomes its change since the last sample, so that no direction is special.
+
+    >>> as_modelled(np.array([[1.0, 359], [2, 2]]), (0, 360)).tolist()
+    [[nan, nan], [2.0, 3.0]]
+    """
+    modelled = np.where(np.isfinite(values), values, np.nan)
+    for column, turn in enumerate(turns):
+        if turn:
+            change = np.diff(modelled[:, column], prepend=np.nan)
+            modelled[:, column] = change - turn * np.round(change / turn)
+    modelled[np.isnan(modelled).any(axis=1)] = np.nan
+    return modelled
+
+
+def unbroken(values: Floats) -> list[Floats]:
+    """The stretches with no sample missing."""
+    return [values[start:stop] for start, stop in true_runs(np.isfinite(values[:, 0]))]
+
+
+def _mean_rate(channel: Channel) -> float:
+    """Gaps aside. The median step alone is off when a logger alternates long and short ones."""
+    steps = np.diff(channel.times_s)
+    return float(1 / steps[steps < 1.75 * np.median(steps)].mean()) if len(steps) else 0.0
+
+
+def _evened(channel: Channel, turn: float, rate_hz: float) -> tuple[Floats, Floats]:
+    """With a few missing samples bridged, NaN in each longer gap, and nothing left to alias."""
+    from scipy.signal import firwin
+
+    own_rate = _mean_rate(channel)
+    values = np.unwrap(channel.values, period=turn) if turn else channel.values
+    steps = np.maximum(np.floor(np.diff(channel.times_s) * own_rate + 0.25), 1)
+    is_gap = steps > 1 + _LONGEST_BRIDGE * max(1, own_rate / rate_hz)
+    slots = np.concatenate([[0], np.cumsum(np.where(is_gap, 2, steps))]).astype(int)
+    every = np.arange(slots[-1] + 1)
+    times, values = np.interp(every, slots, channel.times_s), np.interp(every, slots, values)
+    values[slots[:-1][is_gap] + 1] = np.nan
+    if own_rate > rate_hz * RATE_TOLERANCE:
+        reach = int(np.ceil(8 * own_rate / rate_hz))
+        taps = firwin(2 * reach + 1, 0.45 * rate_hz, fs=own_rate)
+        values = np.convolve(np.pad(values, reach, constant_values=np.nan), taps, "valid")
+    return times, values
+
+
+def _thinned_times(times: Floats, is_present: Bools, rate_hz: float) -> Floats:
+    """An even grid over each unbroken stretch, and one time in the gap before it."""
+    grids = [
+        np.append(times[start - 1], np.arange(times[start], times[stop - 1], 1 / rate_hz))
+        for start, stop in true_runs(is_present)
+    ]
+    return np.concatenate(grids) if grids else times[:1]
+
+
+def _is_frozen(channel: Channel, times: Floats) -> Bools:
+    starts = run_starts(channel.values)
+    lasts = np.append(starts[1:], len(channel.values)) - 1
+    is_long = channel.times_s[lasts] - channel.times_s[starts] >= _FROZEN_S
+    return _is_within(times, channel.times_s[starts[is_long]], channel.times_s[lasts[is_long]])
+
+
+def _is_airborne(recording: Recording, times: Floats, settings: Settings) -> Bools:
+    def near(channel: Channel, is_down: Bools, margin_s: float) -> Bools:
+        starts, stops = true_runs(is_down).T
+        edges = np.concatenate([[-np.inf], channel.times_s[1:], [np.inf]])
+        return _is_within(times, edges[starts] - margin_s, edges[stops] + margin_s)
+
+    flag, height = (recording.channels.get(name) for name in AIRBORNE_CHANNELS)
+    margin = settings.ground_margin_s
+    is_low = np.full(len(times), flag is not None)
+    if height:
+        is_low = near(height, height.values <= settings.min_height_ft, margin)
+    if not flag:
+        return ~is_low
+    # Close to a takeoff or landing the height decides, so that a fall is watched to its end.
+    is_down = flag.values >= 0.5
+    return ~(near(flag, is_down, margin) | (is_low & near(flag, is_down, margin + _FLAG_DELAY_S)))
+
+
+def _is_within(times: Floats, starts: Floats, ends: Floats) -> Bools:
+    return np.searchsorted(starts, times, "right") > np.searchsorted(ends, times, "left")

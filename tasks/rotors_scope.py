@@ -1,0 +1,88 @@
+"""Which aircraft the ``rotors`` analysis watches, and what is known of their flights."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from rotorwatch.rotors.findings import SUBJECT
+from rotorwatch.rotors.identification import HEALTHY
+from rotorwatch.rotors.limits import MIN_PARTS
+from rotorwatch.tasks.context import Context
+from rotorwatch.warehouse.recordings import FlightEntry, list_flights
+
+_AUTOPILOT_FORMATS = {"px4", "ardupilot"}
+_MOST_FLIGHTS, _MOST_SECONDS = 60, 4 * 3600
+
+FlightName = tuple[str, str]
+
+
+@dataclass(frozen=True)
+class WatchedType:
+    name: str
+    aircraft: list[str]
+    flights: list[FlightEntry]
+    labels: dict[FlightName, str]
+    """By aircraft and flight; some may name no recording."""
+
+    def label_of(self, entry: FlightEntry) -> str | None:
+        return self.labels.get((entry.aircraft, entry.flight))
+
+    def examples(self) -> list[tuple[FlightEntry, str]]:
+        """The labelled flights to learn from: of each label, the newest 60 or four hours."""
+        chosen = []
+        taken: dict[str, list[float]] = defaultdict(list)
+        for entry in reversed(self.flights):
+            if label := self.label_of(entry):
+                durations = taken[label]
+                has_room = len(durations) < _MOST_FLIGHTS and sum(durations) < _MOST_SECONDS
+                if has_room or len(durations) < MIN_PARTS:
+                    durations.append(entry.duration_s)
+                    chosen.append((entry, label))
+        return chosen[::-1]
+
+    def stray_labels(self) -> list[FlightName]:
+        return sorted(self.labels.keys() - {(e.aircraft, e.flight) for e in self.flights})
+
+
+def watched_types(context: Context) -> list[WatchedType]:
+    """Types with a ``rotors`` table, and aircraft with an autopilot's log or a ``rotors`` label.
+
+    A label also brings in the aircraft of its type whose recordings are of the same format.
+    """
+    fleet, warehouse = context.fleet, context.warehouse
+    entries = list_flights(warehouse, context.until)
+    format_of = {(a, f): name for a, f, name in warehouse.execute("rotors.formats").fetchall()}
+    formats = defaultdict(set)
+    for entry in entries:
+        formats[entry.aircraft].add(format_of[entry.aircraft, entry.flight])
+    labels = {
+        (row["aircraft"], row["flight"]): _tidy(row["label"])
+        for row in warehouse.records("indicators.labels")
+        if row["subject"].casefold() == SUBJECT
+    }
+    labelled = {aircraft for aircraft, _ in labels}
+    asked_for = {(fleet.type_of(name), each) for name in labelled for each in formats[name]}
+
+    members = defaultdict(list)
+    for aircraft in sorted({*formats, *fleet.aircraft_types}):
+        type_name = fleet.type_of(aircraft)
+        if (
+            SUBJECT in fleet.types.get(type_name, {})
+            or aircraft in labelled
+            or formats[aircraft] & _AUTOPILOT_FORMATS
+            or any((type_name, each) in asked_for for each in formats[aircraft])
+        ):
+            members[type_name].append(aircraft)
+    return [
+        WatchedType(
+            name,
+            aircraft,
+            [entry for entry in entries if entry.aircraft in names],
+            {flight: label for flight, label in labels.items() if flight[0] in names},
+        )
+        for name, aircraft in sorted(members.items())
+        if (names := set(aircraft))
+    ]
+
+
+def _tidy(label: str) -> str:
+    return HEALTHY if label.casefold() == HEALTHY else label

@@ -1,0 +1,187 @@
+import datetime as dt
+import shutil
+
+import pandas as pd
+import pytest
+
+from rotorwatch.errors import ConfigurationError
+from rotorwatch.report.pictures import to_png
+from rotorwatch.simulate.demo import DemoRequest
+from rotorwatch.simulate.hexacopter.turbulence import LEVELS
+from rotorwatch.simulate.rotors import write_demo
+
+COLUMNS = ["roll_deg", "pitch_deg", "yaw_deg"]
+
+
+def write_flight(bench, aircraft, day, frame):
+    times = dt.datetime(2026, 3, day, 12) + pd.to_timedelta(frame.index * 10, unit="ms")
+    rows = frame[COLUMNS].assign(timestamp=times)[:2000]
+    bench.write(f"flights/{aircraft}/f{day}.parquet", rows)
+
+
+def write_labels(bench, *rows):
+    lines = [f"{aircraft},{flight},rotors,{label}\n" for aircraft, flight, label in rows]
+    bench.write("labels/labels.csv", "aircraft,flight,subject,label\n" + "".join(lines))
+
+
+HEALTHY = [("A", f"f{day}", "Healthy") for day in (1, 2, 3)]
+
+
+@pytest.fixture
+def taught(bench, flown):
+    for day, level in enumerate(LEVELS, 1):
+        write_flight(bench, "A", day, flown[None, level, 0])
+    write_labels(bench, *HEALTHY)
+    return bench
+
+
+def night(bench, **options):
+    bench.ingest()
+    return bench.analyse("rotors", **options)
+
+
+def newest_metrics(bench):
+    runs = [run for run in bench.mlflow_runs() if "newly_scored" in run.data.metrics]
+    return max(runs, key=lambda run: run.info.start_time).data.metrics
+
+
+def models(bench):
+    return [name for (name,) in bench.rows("SELECT DISTINCT model FROM rotor_findings")]
+
+
+def test_the_demo_has_one_live_alert_that_names_the_rotor(bench):
+    bench.write("fleet.toml", write_demo(bench.inbox, DemoRequest(dt.date(2026, 3, 20))))
+    night(bench)
+    assert bench.rows(
+        "SELECT aircraft, flight, floor(onset_s), identified FROM rotor_findings "
+        "WHERE fault AND label IS NULL"
+    ) == [("SIM-X4", "20260319", 17, "rotor_2")]
+    outcome = bench.outcome("rotors")
+    (live,) = [finding for finding in outcome.findings if not finding.ended]
+    assert (live.level, outcome.notices) == ("red", [])
+    assert "rotor_2" in live.reason
+    assert to_png(live.charts[0]).startswith(b"\x89PNG")
+    assert [each.status for each in outcome.coverage] == ["monitored"] * 4
+    assert bench.rows("SELECT count(*) FROM rotor_baselines") == [(16,)]
+    assert bench.rows("SELECT count(*) FROM rotor_identifications WHERE aircraft = 'SIM-X4'") == [
+        (9,)
+    ]
+    assert bench.rows("SELECT max(bias) > 1 FROM rotor_statistics WHERE aircraft = 'SIM-X4'") == [
+        (True,)
+    ]
+
+    frame = pd.read_parquet(bench.inbox / "flights/rotors-SIM-X4.parquet")
+    predicted = bench.load_model("rotorwatch-rotors-sim-hexacopter", 1).predict(frame)
+    stored = bench.query(
+        "SELECT score FROM rotor_findings WHERE aircraft = 'SIM-X4' ORDER BY flight"
+    )
+    assert list(predicted["score"]) == pytest.approx(list(stored["score"]), rel=1e-4)
+
+
+def test_later_nights_do_only_the_new_work_and_a_replay_spoils_nothing(taught, flown):
+    write_flight(taught, "B", 4, flown[None, "moderate", 2])
+    night(taught)
+    first = models(taught)
+    write_flight(taught, "B", 5, flown[2, "moderate", 2])
+    night(taught)
+    assert (newest_metrics(taught)["newly_scored"], models(taught)) == (1, first)
+    assert taught.rows("SELECT flight, identified FROM rotor_findings WHERE fault") == [
+        ("f5", None)
+    ]
+
+    taught.analyse("rotors", as_of="2026-03-02")
+    assert taught.rows("SELECT max(flight) FROM rotor_findings") == [("f2",)]
+    assert "2 healthy flights" in taught.outcome("rotors", is_replay=True).notices[0]
+
+    taught.write(
+        "maintenance/m.csv", "aircraft,timestamp,component,event\nB,2026-03-06,Motor 2,fault\n"
+    )
+    night(taught)
+    assert (newest_metrics(taught)["newly_scored"], models(taught)) == (0, first)
+    assert [finding.ended for finding in taught.outcome("rotors").findings] == ["maintained"]
+
+    write_labels(taught, *HEALTHY, ("B", "f4", "healthy"), ("B", "f9", "healthy"))
+    night(taught)
+    assert models(taught) == [first[0][:-1] + "2"]
+    assert taught.rows("SELECT count(*) FROM store.rotor_assessments") == [(5,)]
+    assert "B f9" in taught.outcome("rotors").notices[0]
+
+
+def test_each_type_stands_alone_and_other_aircraft_are_left_alone(taught, flown):
+    for aircraft in ("heli", "new", "typo", "off"):
+        write_flight(taught, aircraft, 4, flown[None, "light", 1] + len(aircraft))
+    write_flight(taught, "A", 5, flown[None, "light", 2][:200])
+    types = "A,hexa\nidle,hexa\nheli,s76\nnew,quad\ntypo,octo\noff,plane\n"
+    taught.write("aircraft/a.csv", "aircraft,type\n" + types)
+    tables = (
+        "hexa.rotors]",
+        "quad.rotors]",
+        "octo.rotors]\nchanels=[]",
+        "plane.rotors]\nwatch=false",
+    )
+    taught.write("fleet.toml", "".join(f"[types.{table}\n" for table in tables))
+    night(taught)
+    coverage = {each.aircraft: each for each in taught.outcome("rotors").coverage}
+    assert {name: each.status for name, each in coverage.items()} == {
+        "A": "not_assessed",
+        "idle": "no_data",
+        "new": "learning",
+        "typo": "not_assessed",
+    }
+    assert "did you mean channels" in coverage["typo"].detail
+    assert taught.rows(
+        "SELECT aircraft, status FROM rotor_findings WHERE fault IS NULL ORDER BY ALL"
+    ) == [("A", "unusable"), ("new", "learning"), ("typo", "unusable")]
+
+
+def test_attitude_alone_does_not_make_a_multicopter(bench, flown):
+    write_flight(bench, "heli", 1, flown[None, "light", 0])
+    assert night(bench).summary == ["no multicopter recordings"]
+    bench.write("fleet.toml", '[types.x.rotors]\nchannels = ["a", "a"]\n')
+    with pytest.raises(ConfigurationError, match="listed twice"):
+        night(bench)
+
+
+def test_a_pinned_model_is_kept_when_the_labels_change(taught):
+    night(taught)
+    (pinned,) = models(taught)
+    assert taught.command("models", "pin", *pinned.split("/")).returncode == 0
+    write_labels(taught, *HEALTHY[:2])
+    night(taught, retrain=True)
+    assert models(taught) == [pinned]
+
+
+@pytest.mark.slow
+def test_the_flow_runs_with_its_own_settings(taught, prefect_api):
+    from rotorwatch.flows.rotors import rotors
+
+    night(taught)
+    query = "SELECT nominal_limit FROM rotor_limits WHERE test = 'signature'"
+    before = taught.rows(query)
+    assert rotors(taught.workspace.root, false_alarm_rate=0.1).exit_status == 0
+    assert taught.rows(query) < before
+
+
+def test_real_damaged_propellers(bench, shared_data):
+    bench.ingest(shared_data / "quadcopter/inbox")
+    bench.analyse("rotors")
+    truth = pd.read_csv(shared_data / "quadcopter/truth.csv")
+    found = bench.query("SELECT flight, fault FROM rotor_findings").merge(truth)
+    is_sound = found["condition"] == "normal_flight"
+    assert found["fault"][~is_sound].mean() >= 0.85
+    assert list(found["fault"][is_sound]) == [False, False]
+
+
+def test_real_autopilot_logs_need_no_configuration(bench, shared_data):
+    logs = {"AP/good.BIN": "good prop_hover 1.BIN", "AP/cut.BIN": "25 mm cut_hover 1.BIN"}
+    for target, source in (logs | {"PX/bench.ulg": "sample_appended_multiple.ulg"}).items():
+        shutil.copy(shared_data / "recorders" / source, bench.write(f"flights/{target}", b""))
+    night(bench)
+    assert bench.rows("SELECT status, count(*) FROM rotor_findings GROUP BY 1") == [("learning", 3)]
+    write_labels(bench, ("AP", "good", "healthy"))
+    night(bench)
+    assert bench.rows("SELECT flight, fault, status FROM rotor_findings ORDER BY 1") == [
+        ("bench", None, "on_ground"),
+        ("cut", True, "assessed"),
+        ("good", False, "assessed"),
+    ]
