@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Floats
+from rotorwatch.arrays import Bools, Floats
 from rotorwatch.recording import Recording
 from rotorwatch.rotors import identification, limits
 from rotorwatch.rotors.baseline import KINDS, Baseline
@@ -32,7 +32,7 @@ FAILURE_S, STEADY_S = 10, 30
 _VARIANCE_ALPHAS = {"vector": (1e-8, 1e-8, 1e-8), "scalar": (1e-6, 1e-12, 1e-12)}
 _LAGS = {"vector": 50, "scalar": 30}
 
-Accepted = dict[str, dict[str, list[Floats]]]
+Accepted = dict[str, dict[str, list[Bools]]]
 """Method, then true fault, then for each flight a table of windows by accepted faults."""
 
 
@@ -119,7 +119,7 @@ def _as_in_the_paper(training: list[Flown], faulty: list[Flown], windows: Window
             passes = np.stack(found, axis=1) <= bounds
             for at, test in enumerate(RESIDUAL_TESTS):
                 if kind == "vector":
-                    accepted[f"vector {test}"][flight.label].append(passes[:, :, at].all(axis=-1))
+                    accepted[f"vector {test}"][flight.label].append(np.all(passes[:, :, at], -1))
                     continue
                 for channel, name in enumerate(ATTITUDE):
                     accepted[f"scalar {name} {test}"][flight.label].append(passes[..., at, channel])

@@ -6,6 +6,7 @@ residuals' correlation between channels, which is what tells a left rotor from a
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -114,7 +115,7 @@ class Hypothesis:
         return evidence.tests(windows) <= self.test_limits[evidence.chosen]
 
     def is_credible(self, evidence: Evidence, windows: Windows) -> Bools:
-        return (evidence.misfit(windows) <= self.misfit_limits[evidence.chosen]).all(axis=1)
+        return np.all(evidence.misfit(windows) <= self.misfit_limits[evidence.chosen], axis=1)
 
 
 def weigh(
@@ -176,7 +177,7 @@ def _by_weather(
         return (pooled,)
     roughness = [[np.log(np.nanvar(residuals(pooled, each), axis=0)).mean()] for each in flights]
     weather = fcluster(ward(np.array(roughness)), _WEATHERS, "maxclust")
-    groups = [[flights[at] for at in np.flatnonzero(weather == w)] for w in np.unique(weather)]
+    groups = [list(compress(flights, weather == each)) for each in np.unique(weather)]
     return pooled, *(
         baseline.refitted(group)
         for group in groups

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from rotorwatch.report.content import Chart, Line, Mark, Table
+from rotorwatch.arrays import Bools
+from rotorwatch.report.content import Chart, Line, Mark, Role, Table
 from rotorwatch.rotors.model import RotorModel
 from rotorwatch.rotors.resemblance import streak_limit
 from rotorwatch.rotors.scorer import STATISTICS
@@ -93,13 +94,14 @@ def scores_chart(flights: pd.DataFrame, most: int = 500) -> Chart:
     scored = flights[flights["score"].notna()].tail(most)
     order, scores = np.arange(len(scored)) + 1, scored["score"].to_numpy(float)
     is_labelled = scored["label"].notna().to_numpy()
+    kinds: list[tuple[str, Role, Bools]] = [
+        ("labelled", "reference", is_labelled),
+        ("not flagged", "data", ~is_labelled & (scores <= 1)),
+        ("flagged", "alarm", ~is_labelled & (scores > 1)),
+    ]
     groups = [
         Line(label=label, x=order[is_in], y=scores[is_in], role=role, style="points")
-        for label, role, is_in in (
-            ("labelled", "reference", is_labelled),
-            ("sound", "data", ~is_labelled & (scores <= 1)),
-            ("flagged", "alarm", ~is_labelled & (scores > 1)),
-        )
+        for label, role, is_in in kinds
         if is_in.any()
     ]
     return Chart(

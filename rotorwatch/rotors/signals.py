@@ -61,7 +61,7 @@ def prepare(
     is_frozen = np.column_stack([_is_frozen(channel, times) for channel in channels])
     if is_frozen[0].all() and not recording.channels.keys() & set(AIRBORNE_CHANNELS):
         # A recording that opens with every channel at rest shows what its ground time looks like.
-        is_airborne = ~is_frozen.all(axis=1)
+        is_airborne = ~np.all(is_frozen, axis=1)
     values[~is_airborne | is_frozen.any(axis=1)] = np.nan
     frozen = np.array(table.channels)[is_frozen[is_airborne].any(axis=0)]
     return Signals(times, values, tuple(frozen.tolist()), bool(is_airborne.any()))

@@ -76,8 +76,8 @@ class Controller:
     def __init__(self, trimmed: Trim, flights: int, step_s: float) -> None:
         self._trim, self._step_s = trimmed, step_s
         self._wanted_velocity = np.array([[trimmed.airspeed], [0.0]])
-        self._lag = np.zeros((2, flights))
-        self._integral = np.zeros((4, flights))
+        self._lag: Floats = np.zeros((2, flights))
+        self._integral: Floats = np.zeros((4, flights))
 
     def command(self, attitude: Floats, rates: Floats, velocity: Floats, down: Floats) -> Floats:
         """Each rotor's speed."""
