@@ -118,3 +118,42 @@ def test_a_missing_parameter_is_inferred_from_its_twin():
     assert Judged(values, state, model=whole.model).expected == pytest.approx(
         whole.expected, abs=0.2
     )
+
+
+def test_a_season_that_the_baselines_never_saw_is_learned_from_the_fleet():
+    values, state = healthy()
+    state["air"] = state["air"] / 5 - 12 * np.cos(np.arange(300) / 58)
+    values += 0.4 * state["air"] + 0.02 * state["air"] ** 2
+    values[0, 200:] += 4
+    judged = Judged(values, state)
+    assert judged.alarms[0, 215:].mean() > 0.95
+    assert judged.alarms[1:].mean() < 0.004
+    assert judged.is_unfamiliar.mean() < 0.01
+
+
+def test_an_hours_counter_does_not_explain_wear_away():
+    values, state = healthy()
+    state["hours"] = np.tile(np.arange(300.0), (12, 1))
+    judged = Judged(values + state["hours"] / 50, state)
+    assert judged.alarms[:, -30:].mean() > 0.95
+    assert [name for name, _ in judged.verdicts.drivers[0]] == ["torque"]
+
+
+def test_a_fault_is_seen_while_a_parameter_that_does_not_matter_is_out_of_range():
+    values, state = healthy()
+    state["air"][0, -20:] += 80
+    values[0, -20:] += 6
+    judged = Judged(values, state)
+    assert judged.is_unfamiliar[0, -20:].all()
+    assert judged.alarms[0, -15:].mean() > 0.7
+
+
+def test_a_rare_regime_that_several_aircraft_fly_is_learned():
+    values, state = healthy(operations=600)
+    state["roll"] = state["air"] / 10
+    state["roll"][:, 20:24] += 40
+    state["air"] = state["air"][::-1]
+    values[:, 20:24] += 15
+    judged = Judged(values, state)
+    assert np.abs(judged.values - judged.expected)[:, 20:24].mean() < 2
+    assert not judged.alarms[:, :40].any()

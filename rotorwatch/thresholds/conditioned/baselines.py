@@ -9,8 +9,8 @@ from rotorwatch.arrays import Bools, Floats, Ints
 from rotorwatch.thresholds.conditioned.series import Series
 
 _SPIKE = 4.5
-_STEP = 4.5
-"""A step in a baseline, in standard deviations about its two levels. No ramp gives over 3.5."""
+_STEP, _STEP_IN_FLEET = 4.5, 3.2
+"""A step in a baseline: in sds about its two levels, or in the typical part's whole sd."""
 _SHORTEST_BASELINE = 5
 _SOUND_PART_CHANCE = 1e-3
 """How often a sound part's offset lies past the fleet's range, on one side."""
@@ -179,10 +179,16 @@ def _before_step(residual: Floats, counts: Ints, side: int, resolution: float) -
     gain = step**2 * before * after / size[:, None] * (before >= _SHORTEST_BASELINE) * (after >= 2)
     part, at = np.arange(len(counts)), gain.argmax(axis=1)
     step, gain = step[part, at], gain[part, at]
-    left = ((calm**2).sum(axis=1) - totals[:, -1] ** 2 / size - gain) / (size - 2)
+    squares = (calm**2).sum(axis=1) - totals[:, -1] ** 2 / size
+    age = (np.arange(length) - (counts[:, None] - 1) / 2) * is_read
+    ramp_gain = (age * calm).sum(axis=1) ** 2 / np.maximum((age**2).sum(axis=1), 1)
+    left = np.maximum((squares - gain) / (size - 2), resolution**2)
+    typical = np.median(squares / (size - 1))
+    is_clear = step**2 > _STEP**2 * left
+    is_clear |= step**2 > _STEP_IN_FLEET**2 * np.maximum(left, typical)
     jump = (calm[part, np.minimum(at + 2, length - 1)] - calm[part, at - 1]) * np.sign(step)
-    is_step = (gain > 0) & (step * side >= 0) & (jump > 0.6 * np.abs(step))
-    is_step &= step**2 > _STEP**2 * np.maximum(left, resolution**2)
+    is_sudden = (jump > 0.4 * np.abs(step)) & (squares - gain < 0.7 * (squares - ramp_gain))
+    is_step = (gain > 0) & (step * side >= 0) & is_clear & is_sudden
     return np.where(is_step, at + 1, counts)
 
 

@@ -18,6 +18,7 @@ _BLOCK_ROWS = 4096
 _PROBE_ROWS = 192
 _CENTRES = 24
 _AXES = 6
+_LARGEST = 1e300
 _FURTHEST = 50
 """Standardised parameters stop here, so that a wild one cannot overflow."""
 
@@ -60,8 +61,9 @@ class Basis:
         sample = acquisitions.state[evenly(np.flatnonzero(acquisitions.has_state), _SAMPLE_ROWS)]
         if not len(sample):
             return None
+        sample = np.clip(sample, -_LARGEST, _LARGEST)
         missing = np.isnan(sample).mean(axis=0)
-        columns = np.flatnonzero(missing <= 0.5)
+        columns = np.flatnonzero((missing <= 0.5) & ~_is_clock(acquisitions))
         if not len(columns):
             return None
         least, low, high, most = np.nanquantile(
@@ -200,6 +202,19 @@ def evenly(rows: Ints, most: int) -> Ints:
 def squared_distances(first: Floats, second: Floats) -> Floats:
     squares = (first**2).sum(axis=1)[:, None] - 2 * first @ second.T + (second**2).sum(axis=1)
     return np.maximum(squares, 0)
+
+
+def _is_clock(acquisitions: Acquisitions) -> Bools:
+    """For each parameter, whether it only ever runs one way, as hours and cycles do.
+
+    Such a parameter would explain away any fault that grows with age.
+    """
+    aircraft = acquisitions.aircraft_of
+    later = evenly(np.flatnonzero(aircraft[1:] == aircraft[:-1]) + 1, _SAMPLE_ROWS)
+    before, after = (acquisitions.state[acquisitions.starts[at]] for at in (later - 1, later))
+    rises, falls = (after > before).sum(axis=0), (after < before).sum(axis=0)
+    moves = rises + falls
+    return (moves >= max(len(later) / 4, 20)) & (np.minimum(rises, falls) <= 0.02 * moves)
 
 
 def _standardise(state: Floats, middle: Floats, scale: Floats) -> Floats:

@@ -27,6 +27,8 @@ _YOUTH = 1.5
 """A part is young for this many baseline periods after its own."""
 _GENTLE = 2.0
 """In spreads: a young part that has drifted further than this is not just ageing."""
+_MOST_AGEING = 0.4
+"""In spreads: more than this is a fault that the whole fleet has."""
 _SAMPLE = 5000
 _DEVIATES = np.linspace(0.5, 6.5, 61)
 
@@ -117,14 +119,12 @@ def _quantiles(sample: Floats, least_slope: float) -> Floats:
 
 
 def _mirrored(evidence: Evidence, is_healthy: Bools, wander: float) -> Floats:
-    """Limits from the wander on both sides, since a few parts may all happen to go one way.
-
-    Slow wander is seen about once in each part, so with few parts a margin is added for it.
-    """
+    """Limits from the wander on both sides, since a few parts may all happen to go one way."""
     average = evidence.average[evenly(np.flatnonzero(is_healthy), _SAMPLE)]
     parts = np.count_nonzero(evidence.series.sizes)
+    # Slow wander is seen about once in each part, so a few parts may understate it.
     slow_share = 1 - wander**2 / max(float(np.mean(average**2)), wander**2)
-    factor = _MIRROR * min(1, _FEW_PARTS / parts) * (1 + 1.5 * slow_share / parts)
+    factor = _MIRROR * min(1, _FEW_PARTS / parts) * (1 + 2 * slow_share / parts)
     limits = factor * _quantiles(np.concatenate([average, -average]), wander)
     return np.minimum(limits, _WIDEST_MIRROR * _DEVIATES)
 
@@ -146,4 +146,4 @@ def _ageing(evidence: Evidence, side: int, is_healthy: Bools, baseline: int) -> 
         return np.zeros(len(_DEVIATES))
     lucky = np.median(average[is_kept]) if is_kept.sum() >= _TAIL_OPERATIONS else 0
     drift, parts = np.median(average[is_counted]) - max(lucky, 0), np.count_nonzero(sizes)
-    return max(drift, 0) * _DEVIATES * parts / (parts + 2)
+    return np.clip(drift, 0, _MOST_AGEING) * _DEVIATES * parts / (parts + 2)

@@ -49,7 +49,7 @@ class CurveFinder:
         chi_square = (totals.reshape(width, _BINS) ** 2 / np.maximum(self._counts, 1)).sum(axis=1)
         freedom = (self._counts > 0).sum(axis=1)
         surprise = (chi_square - freedom) / np.sqrt(2 * freedom)
-        curves = [
+        curves: list[tuple[float, ...]] = [
             (at, -1, self._low[at] + knot * self._step[at], reach * self._step[at])
             for at in np.argsort(-surprise, kind="stable")[:_MOST_PARAMETERS]
             if surprise[at] > 4

@@ -16,6 +16,20 @@ _LEAST_MEMBERS = 15
 
 
 @dataclass(frozen=True, eq=False)
+class Novelty:
+    """The acquisitions whose flight state lies outside an envelope."""
+
+    rows: Ints
+    tamed: Floats
+    """The terms of each one's state, with every parameter brought back into the range seen."""
+    is_strange: Bools
+    """Whether it is unfamiliar even then: a new regime, and not an old one taken further."""
+
+
+NO_NOVELTY = Novelty(np.empty(0, dtype=int), np.empty((0, 0)), np.empty(0, dtype=bool))
+
+
+@dataclass(frozen=True, eq=False)
 class Envelope:
     """A range for each parameter, and a radius around each regime for their combinations."""
 
@@ -30,7 +44,7 @@ class Envelope:
         seen = np.sort(design.terms[: len(basis.parameters), sample], axis=1)
         low, high = seen[:, len(sample) // 100], seen[:, -1 - len(sample) // 100]
         margin = _MARGIN * (high - low) + 0.01
-        usual = np.quantile(design.centre_distance[sample], 0.99)
+        usual = float(np.quantile(design.centre_distance[sample], 0.99))
         radius = max((1 + 2 * _MARGIN) * usual, _SMALLEST_RADIUS)
         nearest, size = design.nearest_centre[rows], len(basis.centres)
         counts = np.bincount(nearest, minlength=size)
@@ -41,10 +55,16 @@ class Envelope:
         radii = np.maximum(radius, 3 * own * (counts >= _LEAST_MEMBERS))
         return cls(low - margin, high + margin, np.where(apart <= radius**2, radii, -1))
 
-    def excludes(self, design: Design) -> Bools:
-        """For each acquisition, whether it has a flight state that lies outside."""
+    def examine(self, basis: Basis, design: Design) -> Novelty:
         is_outside = design.centre_distance > self.radius[design.nearest_centre]
         for values, low, high in zip(design.terms, self.low, self.high, strict=False):
             if values.min() < low or values.max() > high:
                 is_outside |= (values < low) | (values > high)
-        return is_outside & design.has_state
+        rows = np.flatnonzero(is_outside & design.has_state)
+        margin = (self.high - self.low) * _MARGIN / (1 + 2 * _MARGIN)
+        states = design.terms[: len(self.low), rows]
+        terms, squares = basis.expand(
+            np.clip(states, (self.low + margin)[:, None], (self.high - margin)[:, None])
+        )
+        is_strange = np.sqrt(squares.min(axis=0)) > self.radius[squares.argmin(axis=0)]
+        return Novelty(rows, terms, is_strange)

@@ -125,10 +125,12 @@ class IndicatorModel:
     @classmethod
     def from_description(cls, description: dict[str, Any]) -> Self:
         saved = description["response"]
-        response = Response(
-            Scale(**saved["scale"]), np.array(saved["terms"], dtype=int),
-            np.array(saved["curves"]).reshape(-1, 4), np.array(saved["coefficients"]),
-            saved["mean"], saved["explained"], saved["optimism"], np.array(saved["shares"]),
-        )  # fmt: skip
+        arrays = {
+            "terms": np.array(saved["terms"], dtype=int),
+            "curves": np.array(saved["curves"]).reshape(-1, 4),
+            "coefficients": np.array(saved["coefficients"]),
+            "shares": np.array(saved["shares"]),
+        }
+        response = Response(**saved | arrays | {"scale": Scale(**saved["scale"])})
         curves = {side: LimitCurve(np.array(limits)) for side, limits in description["curves"]}
         return cls(description["side"], response, FleetNorm(**description["norm"]), curves)

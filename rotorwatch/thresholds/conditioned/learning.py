@@ -6,9 +6,9 @@ import numpy as np
 
 from rotorwatch.arrays import Bools, Floats, Ints
 from rotorwatch.thresholds.conditioned.baselines import Baselines, FleetNorm, Openings
-from rotorwatch.thresholds.conditioned.basis import evenly, state_terms_of
+from rotorwatch.thresholds.conditioned.basis import Design, evenly, state_terms_of
 from rotorwatch.thresholds.conditioned.calibration import LimitCurve, chance_wander, find_suspects
-from rotorwatch.thresholds.conditioned.envelope import Envelope
+from rotorwatch.thresholds.conditioned.envelope import NO_NOVELTY, Envelope
 from rotorwatch.thresholds.conditioned.evidence import Evidence, ranges
 from rotorwatch.thresholds.conditioned.indicator import IndicatorModel
 from rotorwatch.thresholds.conditioned.regression import Regression
@@ -18,6 +18,8 @@ from rotorwatch.thresholds.settings import Settings
 
 _FIRST_ROWS, _FINAL_ROWS = 1500, 4000
 _LEAST_ROWS = 10
+_COMMON_SHARE = 0.1
+_SEVERAL_AIRCRAFT = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,20 +35,20 @@ class Lesson:
 
 
 class Learner:
-    """After construction: ``models`` and ``evidence`` by column, and the ``envelope``."""
+    """Once made, has ``models`` and ``evidence`` by column, an ``envelope`` and ``novelty``."""
 
     def __init__(self, readings: Readings, sides: dict[int, int], settings: Settings) -> None:
         self._readings, self._sides, self._settings = readings, sides, settings
         self._acquisitions = readings.history.acquisitions
         self._gain = 1 / settings.memory_operations
         self.envelope: Envelope | None = None
-        self.is_unfamiliar = np.zeros(len(self._acquisitions.times), dtype=bool)
+        self.novelty = NO_NOVELTY
 
         lessons = self._learn({column: self._opening(column) for column in sides}, {})
         if readings.design:
-            is_sound = self._sound_operations(lessons)
-            rows = {column: self._taught(lesson, is_sound) for column, lesson in lessons.items()}
-            lessons = self._learn(rows, lessons)
+            if len(common := self._common_novelty()):
+                lessons = self._learn(self._taught(lessons, also=common), lessons)
+            lessons = self._learn(self._taught(lessons), lessons)
         is_sound = self._sound_operations(lessons)
         self.evidence = {column: lesson.evidence for column, lesson in lessons.items()}
         self.models = {
@@ -78,21 +80,51 @@ class Learner:
         # Among hundreds of indicators, some other is nearly always suspect.
         return together if together.sum() >= alone.sum() / 4 else alone
 
-    def _taught(self, lesson: Lesson, is_sound: Bools) -> Bools:
-        is_taught = np.zeros(len(is_sound), dtype=bool)
-        is_taught[lesson.evidence.series.operations[self._healthy(lesson, is_sound)]] = True
-        is_taught[lesson.opening] = True
-        return is_taught
+    def _taught(self, lessons: dict[int, Lesson], also: Ints | None = None) -> dict[int, Bools]:
+        """For each indicator, the operations that its response is next learned from."""
+        is_sound, taught = self._sound_operations(lessons), {}
+        for column, lesson in lessons.items():
+            is_taught = taught[column] = np.zeros(len(is_sound), dtype=bool)
+            is_taught[lesson.evidence.series.operations[self._healthy(lesson, is_sound)]] = True
+            is_taught[lesson.opening] = True
+            if also is not None:
+                is_taught[also] = True
+        return taught
+
+    def _common_novelty(self) -> Ints:
+        """The operations in new states that much of the fleet has met, such as another season.
+
+        A response learned elsewhere makes these look faulty, so for one pass they teach regardless.
+        """
+        operations = self._acquisitions.operation_of[self.novelty.rows]
+        aircraft = self._acquisitions.aircraft_of
+        shares = np.bincount(aircraft[np.unique(operations)], minlength=aircraft[-1] + 1)
+        have_met = shares > _COMMON_SHARE * np.bincount(aircraft)
+        is_common = have_met.sum() >= max(len(have_met) / 2, _SEVERAL_AIRCRAFT)
+        return operations if is_common else operations[:0]
+
+    def _private_novelty(self, design: Design) -> Ints:
+        """The acquisitions in an unfamiliar regime that only one or two aircraft have flown.
+
+        These would get a term to themselves, which would explain away any fault that they held.
+        """
+        rows, acquisitions = self.novelty.rows, self._acquisitions
+        regimes = design.nearest_centre[rows]
+        aircraft = acquisitions.aircraft_of[acquisitions.operation_of[rows]]
+        visitors = np.bincount(np.unique([regimes, aircraft], axis=1)[0])
+        return rows[visitors[regimes] < _SEVERAL_AIRCRAFT]
 
     def _learn(self, taught: dict[int, Bools], earlier: dict[int, Lesson]) -> dict[int, Lesson]:
         readings, design = self._readings, self._readings.design
         terms = state_terms_of(self._acquisitions)
         # One draw for all the indicators, so that those read together share one regression.
         is_any = np.logical_or.reduce(list(taught.values()))[self._acquisitions.operation_of]
-        usable = self._with_state(is_any)
+        usable, may_teach = self._with_state(is_any), np.ones(len(is_any), dtype=bool)
         if terms.basis and design and len(usable):
             self.envelope = Envelope.around(terms.basis, design, usable)
-            self.is_unfamiliar = self.envelope.excludes(design)
+            self.novelty = self.envelope.examine(terms.basis, design)
+            may_teach[self._private_novelty(design)] = False
+            usable = usable[may_teach[usable]]
         most = _FINAL_ROWS if earlier else _FIRST_ROWS
         drawn = evenly(usable, most)
         lessons, shared = {}, None
@@ -100,7 +132,7 @@ class Learner:
             is_trusted, of = readings.is_trusted[column], self._acquisitions.operation_of
             rows = drawn[is_taught[of[drawn]] & is_trusted[drawn]]
             if len(rows) < len(drawn) / 2:
-                rows = evenly(self._with_state(is_taught[of] & is_trusted), most)
+                rows = evenly(self._with_state(is_taught[of] & is_trusted & may_teach), most)
             has_state = len(rows) >= _LEAST_ROWS
             if not has_state:
                 rows = evenly(np.flatnonzero(is_taught[of] & is_trusted), most)
@@ -131,7 +163,7 @@ class Learner:
 
     def _lesson(self, column: int, response: Response, taught: Floats) -> Lesson:
         side, length = self._sides[column], self._settings.baseline_operations
-        series = self._readings.series(column, response, self.is_unfamiliar)
+        series = self._readings.series(column, response, self.novelty)
         resolution = _resolution(response.scale, taught, self._readings.history.values[:, column])
         openings = Openings.of(series, length, side, resolution)
         norm = FleetNorm.of(openings, resolution, response.optimism)
@@ -157,8 +189,7 @@ def _resolution(scale: Scale, taught: Floats, values: Floats) -> float:
     levels = np.unique(taught)
     if len(levels) == 1:
         levels = np.unique(values[~np.isnan(values)])
-    at = int(
-        np.clip(np.searchsorted(levels, np.sort(taught)[len(taught) // 2]), 1, len(levels) - 1)
-    )
+    middle = np.sort(taught)[len(taught) // 2]
+    at = int(np.clip(np.searchsorted(levels, middle), 1, len(levels) - 1))
     step = np.diff(scale.forward(levels[max(at - 2, 0) : at + 2])).min()
     return float(np.clip(step / 3, 1e-5, 1)) if len(levels) < len(taught) / 4 else 1e-5

@@ -12,7 +12,7 @@ from rotorwatch.history import ComponentHistory
 from rotorwatch.model_state import ModelState
 from rotorwatch.thresholds.conditioned.baselines import Baselines, Openings
 from rotorwatch.thresholds.conditioned.basis import Basis, design_of, state_terms_of
-from rotorwatch.thresholds.conditioned.envelope import Envelope
+from rotorwatch.thresholds.conditioned.envelope import NO_NOVELTY, Envelope, Novelty
 from rotorwatch.thresholds.conditioned.evidence import Evidence
 from rotorwatch.thresholds.conditioned.indicator import SIDES, IndicatorModel
 from rotorwatch.thresholds.conditioned.learning import Learner
@@ -30,8 +30,7 @@ class _Examination:
     evidence: dict[int, Evidence]
     counts: list[Ints]
     """For each indicator, the readings in each operation."""
-    is_unfamiliar: Bools
-    """For each acquisition."""
+    novelty: Novelty
 
 
 # Fitting already examines the history, and judging it usually comes next.
@@ -57,7 +56,7 @@ class ConditionedThresholds(Method):
     def fit(self, history: ComponentHistory) -> Self:
         self.indicators_, self.models_, self.envelope_ = history.indicators, {}, None
         self.basis_ = state_terms_of(history.acquisitions).basis
-        design = self.basis_ and design_of(self.basis_, history.acquisitions)
+        design = design_of(self.basis_, history.acquisitions) if self.basis_ else None
         readings = Readings(history, history.installation_starts, design)
         self.status_ = [self._status(readings, at) for at in range(len(history.indicators))]
         sides = {
@@ -70,9 +69,7 @@ class ConditionedThresholds(Method):
             learner = Learner(readings, sides, self.settings)
             self.models_ = {history.indicators[at]: found for at, found in learner.models.items()}
             self.envelope_, evidence = learner.envelope, learner.evidence
-            _just_fitted[history] = _Examination(
-                self, evidence, readings.counts, learner.is_unfamiliar
-            )
+            _just_fitted[history] = _Examination(self, evidence, readings.counts, learner.novelty)
         self.parts_ = KnownParts.of(history, {at: e.baselines for at, e in evidence.items()})
         return self
 
@@ -105,7 +102,7 @@ class ConditionedThresholds(Method):
             drivers[column] = model.drivers(self.basis_.parameters if self.basis_ else ())
         known = design_of(self.basis_, acquisitions) if self.basis_ else acquisitions
         is_unfamiliar, is_stateless = np.zeros((2, size), dtype=bool)
-        is_unfamiliar[acquisitions.operation_of[examination.is_unfamiliar]] = True
+        is_unfamiliar[acquisitions.operation_of[examination.novelty.rows]] = True
         is_stateless[acquisitions.operation_of[~known.has_state]] = True
         status = dict(zip(self.indicators_, self.status_, strict=True))
         return Verdicts(
@@ -137,17 +134,17 @@ class ConditionedThresholds(Method):
         if (fitted := _just_fitted.pop(history, None)) and fitted.method is self:
             return fitted
         starts, continued = self.parts_.locate(history)
-        design = self.basis_ and design_of(self.basis_, history.acquisitions)
+        design = design_of(self.basis_, history.acquisitions) if self.basis_ else None
         readings = Readings(history, starts, design)
-        is_unfamiliar = np.zeros(len(history.values), dtype=bool)
-        if self.envelope_ and design:
-            is_unfamiliar = self.envelope_.excludes(design)
+        novelty = NO_NOVELTY
+        if self.basis_ and self.envelope_ and design:
+            novelty = self.envelope_.examine(self.basis_, design)
         evidence = {}
         for column, name in enumerate(history.indicators):
             if name not in self.models_ or not readings.counts[column].any():
                 continue
             model, length = self.models_[name], self.settings.baseline_operations
-            series = readings.series(column, model.response, is_unfamiliar)
+            series = readings.series(column, model.response, novelty)
             openings = Openings.of(series, length, model.side, model.norm.resolution)
             fresh = Baselines.of(series, openings, model.norm, model.side, model.response.optimism)
             known = self.parts_.recall(
@@ -155,7 +152,7 @@ class ConditionedThresholds(Method):
             )
             gain = 1 / self.settings.memory_operations
             evidence[column] = Evidence(series, model.norm, known, gain)
-        return _Examination(self, evidence, readings.counts, is_unfamiliar)
+        return _Examination(self, evidence, readings.counts, novelty)
 
     def state(self) -> ModelState:
         description = {

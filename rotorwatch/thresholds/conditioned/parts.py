@@ -25,8 +25,10 @@ class KnownParts:
         table = np.full((len(history.indicators), 3, len(firsts)), np.nan)
         for column, found in baselines.items():
             table[column] = found.offset, found.spread, found.allowance
-        names = (np.array(firsts[name].tolist(), dtype=str) for name in ("aircraft", "operation"))
-        return cls(*names, firsts["timestamp"].to_numpy("datetime64[us]"), table)
+        aircraft, operations = (
+            np.array(firsts[name].tolist(), dtype=str) for name in ("aircraft", "operation")
+        )
+        return cls(aircraft, operations, firsts["timestamp"].to_numpy("datetime64[us]"), table)
 
     def locate(self, history: ComponentHistory) -> tuple[Ints, dict[int, int]]:
         """Each part's first operation; and which known part each is, if it was fitted earlier.
@@ -43,7 +45,8 @@ class KnownParts:
             if time < times[0]:
                 continued[span.start] = part
             elif is_renewal[part] and history.events.empty and time <= times[-1]:
-                first, stop = (span.start + np.searchsorted(times, time, s) for s in _BOTH_ENDS)
+                first = span.start + np.searchsorted(times, time)
+                stop = span.start + np.searchsorted(times, time, "right")
                 tied = acquisitions.operations["operation"].iloc[first:stop].tolist()
                 name = self.operations[part]
                 start = int(first) + (tied.index(name) if name in tied else 0)
@@ -64,6 +67,3 @@ class KnownParts:
         here, there = here[has_own], there[has_own]
         table[:, here], ends[here] = self.baselines[column][:, there], starts[here]
         return replace(fresh, ends=ends, offset=table[0], spread=table[1], allowance=table[2])
-
-
-_BOTH_ENDS = ("left", "right")

@@ -82,7 +82,7 @@ class Regression:
         explained = float(np.mean(self._within(level) ** 2)) / left
         optimism = 1 / (1 - len(chosen) / max(self._freedom, 1))
         return Response(
-            scale, terms, curves, coefficients, float(level.mean()), explained, optimism,
+            scale, terms, curves, coefficients, float(level.mean()), explained, left, optimism,
             shares=np.empty(0),
         )  # fmt: skip
 

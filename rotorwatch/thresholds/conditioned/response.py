@@ -8,9 +8,12 @@ import numpy as np
 from rotorwatch.arrays import Floats, Ints
 from rotorwatch.thresholds.conditioned.basis import Design
 from rotorwatch.thresholds.conditioned.curves import evaluate
+from rotorwatch.thresholds.conditioned.envelope import Novelty
 
 # Limits that leave room to square a residual, and to round a threshold.
 _LARGEST, _LARGEST_READING = 1e100, 1e280
+_EXTRAPOLATION_ERROR = 0.25
+"""The standard error of a change predicted beyond the states seen, as a share of it."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,8 @@ class Response:
     """Of the terms' sum where it was learned. It is taken off, so no flight state gives zero."""
     explained: float
     """The variance that the flight state explains, as a multiple of what is left."""
+    noise: float
+    """The variance that is left."""
     optimism: float
     """How much larger residuals are on new readings than on those it was fitted to."""
     shares: Floats
@@ -75,6 +80,18 @@ class Response:
         level = np.subtract(self._sum(design.terms), self.mean, dtype=float)
         level[~design.has_state] = 0
         return level
+
+    def doubt(self, design: Design, novelty: Novelty, level: Floats) -> Floats:
+        """For each acquisition, the variance of ``level``'s error as a multiple of the noise."""
+        doubt = np.where(design.has_state, 0, self.explained)
+        doubt[design.incomplete] = self.explained * (
+            design.unknown @ self.shares.astype(np.float32)
+        )
+        if len(novelty.rows):
+            beyond = level[novelty.rows] - (self._sum(novelty.tamed) - self.mean)
+            extrapolation = (_EXTRAPOLATION_ERROR * beyond) ** 2 / self.noise
+            doubt[novelty.rows] += extrapolation + self.explained * novelty.is_strange
+        return doubt
 
     def attributed(self, probes: Floats) -> Self:
         """With ``shares``, from how far shuffling each parameter moves the response."""

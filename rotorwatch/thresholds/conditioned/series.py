@@ -9,6 +9,7 @@ from rotorwatch.arrays import Bools, Floats, Ints, run_numbers
 from rotorwatch.history import ComponentHistory
 from rotorwatch.sensors import sensor_faults
 from rotorwatch.thresholds.conditioned.basis import Design
+from rotorwatch.thresholds.conditioned.envelope import Novelty
 from rotorwatch.thresholds.conditioned.response import Response
 
 
@@ -65,16 +66,14 @@ class Readings:
         acquisitions = self.history.acquisitions
         return run_numbers(acquisitions.starts[self.starts], len(acquisitions.times))
 
-    def series(self, column: int, response: Response, is_unfamiliar: Bools) -> Series:
+    def series(self, column: int, response: Response, novelty: Novelty) -> Series:
         """An operation's residual is the mean over its acquisitions, each by its precision."""
         is_read = self.is_read[column]
-        level, weight = np.zeros(len(is_read)), is_read.astype(float)
+        level: Floats = np.zeros(len(is_read))
+        weight = is_read.astype(float)
         if self.design and len(response.coefficients):
             level = response.predict(self.design)
-            unknown = self.design.unknown @ response.shares.astype(np.float32)
-            doubtful = np.flatnonzero(is_unfamiliar | ~self.design.has_state)
-            weight[self.design.incomplete] /= 1 + response.explained * unknown
-            weight[doubtful] = is_read[doubtful] / (1 + response.explained)
+            weight /= 1 + response.doubt(self.design, novelty, level)
         residual = response.scale.forward(self.history.values[:, column])
         residual -= level
         residual[~is_read] = 0
