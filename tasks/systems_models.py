@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 
 import pandas as pd
@@ -153,16 +153,16 @@ class ModelKeeper:
         is_adopted = not rival or validation >= rival[0]
         record = {"validation": validation, "earlier_validation": rival[0] if rival else None}
         if not self.context.run.is_replay:
-            row = {**self.source.place, **record, "run_id": self.context.run.id, "model": name}
+            row: dict[str, object] = {**self.source.place, **record, "model": name}
             row |= {"trained_at": clock.now(), "reason": reason, "flights": len(sound)}
-            rows = pd.DataFrame([row | {"is_adopted": is_adopted}])
+            rows = pd.DataFrame([row | {"is_adopted": is_adopted, "run_id": self.context.run.id}])
             self.context.warehouse.append("system_trainings", rows)
         training = self._describe(
             name, fitted, record, {"reason": reason, "adopted": str(is_adopted)}
         )
         if is_adopted:
             return Choice(fitted.model, training=training)
-        self.context.track(training)
+        self.context.track(replace(training, name=f"{training.name} (not adopted)"))
         self.notices.append(
             f"{self._title(name)}: the retrained model validated at {validation:.3f}, "
             f"against {rival[0]:.3f}, so the earlier one stays"
@@ -174,7 +174,7 @@ class ModelKeeper:
     ) -> TrackedRun:
         roles = [(*key, role.value) for key, role in fitted.model.roles.items()]
         return TrackedRun(
-            f"{self._title(name)} (not adopted)",
+            self._title(name),
             params=self.settings.model_dump(include=_TRAINING_SETTINGS)
             | self.source.layout.system.model_dump(exclude={"components"})
             | {"device": fitted.device, "is_cycle": fitted.model.reconstructor.scaler.is_cycle},

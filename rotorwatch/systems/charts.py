@@ -1,5 +1,6 @@
 """The charts of the ``systems`` analysis."""
 
+import datetime as dt
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -56,12 +57,12 @@ def history(title: str, judged: Sequence[tuple[Flight, Verdict]], events: Sequen
         y_label="Multiple of the threshold",
         lines=[line for line in lines if line.x],
         marks=[
-            Mark(x=np.datetime64(event.timestamp), label=event.event)
+            Mark(x=event.timestamp.replace(tzinfo=dt.UTC).timestamp(), label=event.event)
             for event in events
             if event.timestamp >= judged[0][0].timestamp
         ],
         is_time_axis=True,
-        is_log_y=True,
+        is_log_y=bool(severity.max() > 20),
     )
 
 

@@ -127,14 +127,16 @@ class SystemModel:
         """The channels and phases that differ most from sound flights, the largest first."""
         excess = np.maximum(score.squared_errors - self.usual_errors, 0)
         shares = excess / max(excess.sum(), 1e-300)
-        columns = self.reconstructor.layout.system.columns
+        channels, phases = zip(*self.reconstructor.layout.system.columns, strict=True)
         differences = score.offsets * self.reconstructor.scaler.usual_span.ravel()
         is_level = np.abs(score.offsets) >= np.sqrt(score.squared_errors) / 2
         behaviours = np.where(
             is_level, np.where(differences < 0, "low", "high"), "erratic"
         ).tolist()
         return [
-            Cause(*columns[at], float(shares[at]), float(differences[at]), behaviours[at])
+            Cause(
+                channels[at], phases[at], float(shares[at]), float(differences[at]), behaviours[at]
+            )
             for rank, at in enumerate(np.argsort(-shares, kind="stable")[:_MAX_CAUSES])
             if rank == 0 or shares[at] >= _MIN_CAUSE_SHARE
         ]

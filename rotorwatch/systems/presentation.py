@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -84,7 +84,7 @@ class SystemReport:
 
     def coverage(self, aircraft: str) -> Coverage:
         """The newest flight decides: an old verdict says nothing of today."""
-        where = {"aircraft": aircraft, "subject": self.system}
+        where: dict[str, Any] = {"aircraft": aircraft, "subject": self.system}
         if aircraft not in self.histories:
             return Coverage(**where, status="no_data", detail="there is no recording")
         newest = self.histories[aircraft][-1]

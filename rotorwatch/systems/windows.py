@@ -27,12 +27,12 @@ def cut(flight: Segments, window: int) -> Floats:
 
 
 def rejoin(windows: Floats, like: Segments) -> Segments:
-    """The inverse of ``cut``. Where windows overlap, the later one is kept."""
+    """The inverse of ``cut``. Where windows overlap, the earlier one is kept: it has settled."""
     window = windows.shape[1]
     flight = tuple(np.empty_like(values) for values in like)
     pieces = np.split(windows, len(like), axis=2)
     for values, starts, piece in zip(flight, window_starts(like, window), pieces, strict=True):
-        for start, samples in zip(starts, piece, strict=True):
+        for start, samples in zip(starts[::-1], piece[::-1], strict=True):
             values[start : start + window] = samples
     return flight
 
