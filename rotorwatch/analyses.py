@@ -24,8 +24,13 @@ class Analysis:
 
 # In running order: an analysis may read what an earlier one stored.
 ANALYSES: tuple[Analysis, ...] = (
+    Analysis("gearbox", "Gearbox vibration", ("rotorwatch.ingest.vibration:Vibration",)),
     Analysis("thresholds", "Indicator thresholds"),
-)  # fmt: skip
+    Analysis("prognosis", "Remaining life"),
+    Analysis("systems", "Aircraft systems"),
+    Analysis("takeoffs", "Takeoffs"),
+    Analysis("rotors", "Multicopter rotors"),
+)
 
 
 def select_analyses(only: Iterable[str] | None = None) -> list[Analysis]:

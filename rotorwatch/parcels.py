@@ -5,6 +5,7 @@ and is never read from a file.
 """
 
 import io
+import logging
 import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,7 +16,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rotorwatch.errors import RotorwatchError
+from rotorwatch.errors import RotorwatchError, explain
+
+log = logging.getLogger(__name__)
 
 _SMALLEST_SHARED = 256
 
@@ -49,7 +52,14 @@ class Parcel:
 
 def work_on(function: Callable[[Any], Any], parcel: Parcel) -> Any:
     """What a worker runs."""
-    return function(parcel.open())
+    try:
+        return function(parcel.open())
+    except RotorwatchError:
+        raise
+    except Exception as error:
+        # An error that Dask cannot send back would leave the run waiting for ever.
+        log.exception("The work failed")
+        raise RotorwatchError(f"on a Dask worker: {explain(error)}") from None
 
 
 def _order(array: np.ndarray) -> Any:

@@ -176,7 +176,7 @@ def _life_story(
     events: list[tuple[str, str, int, int, str]] = []
     fault, signature = list(_FAULTS.items())[(number + number // 4) % len(_FAULTS)]
     role, component = number % 12, design.components[part]
-    found = {2: size + 2, 9: size + 24}.get(role, int(size * rng.uniform(0.55, 0.85)))
+    found = {2: size + 2, 9: size + 34}.get(role, int(size * rng.uniform(0.55, 0.85)))
     if size < 2 * _GROWTH_OPERATIONS:
         return offsets, events
     if role in {0, 2, 3, 5, 9, 10}:

@@ -18,8 +18,7 @@ from tests.support.servers import free_ports
 PRELOAD = """
 import os, pathlib, signal
 from rotorwatch.parcels import Parcel
-original = Parcel.open
-def open_and_note(parcel):
+def open_and_note(parcel, original=Parcel.open):
     with open("taken", "a") as log:
         print(os.getpid(), file=log)
     try:
@@ -27,7 +26,8 @@ def open_and_note(parcel):
     except FileExistsError:
         return original(parcel)
     os.kill(os.getpid(), signal.SIGKILL)
-Parcel.open = open_and_note
+def dask_setup(worker):
+    Parcel.open = open_and_note
 """
 
 
