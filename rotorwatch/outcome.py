@@ -1,6 +1,7 @@
 """What an analysis hands to the alerts and the report."""
 
 import datetime as dt
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -75,3 +76,11 @@ class Outcome(Content):
     sections: list[Section] = []
     notices: list[str] = []
     """News for the report's first screen, such as a threshold that has moved."""
+    failures: list[str] = []
+    """Parts that broke while the rest ran. Results are stored, and the night has failed."""
+    set_aside: list[str] = []
+    """Input that could not be used, which the summary also names. The exit status is 3."""
+
+    @classmethod
+    def joined(cls, parts: Sequence["Outcome"]) -> "Outcome":
+        return cls(**{name: [x for p in parts for x in getattr(p, name)] for name in cls.model_fields})

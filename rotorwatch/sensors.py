@@ -102,8 +102,7 @@ def _improbable_runs(values: Floats, lengths: Ints) -> Ints:
 
 def _collapses(history: ComponentHistory, column: int) -> Iterator[QualityFlag]:
     acquisitions, values = history.acquisitions, history.values[:, column]
-    lowest = np.nanmin(values)
-    if lowest < 0 or lowest >= COLLAPSED_SHARE * np.nanmean(values):
+    if not 0 <= np.fmin.reduce(values) < COLLAPSED_SHARE * np.fmax.reduce(values):
         return
     fleet_low = np.nanpercentile(values, 25)
     for aircraft, span in acquisitions.spans.items():

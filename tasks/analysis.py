@@ -8,7 +8,7 @@ from prefect import task
 
 from rotorwatch import __version__
 from rotorwatch.analyses import ANALYSES
-from rotorwatch.outcome import Outcome
+from rotorwatch.outcome import Finding, Outcome
 from rotorwatch.tasks.context import Context, NoInputError
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
@@ -24,21 +24,44 @@ def analyse(run: Run, name: str) -> Step:
         earlier = warehouse.value("runs.run_with_same_inputs", step=name, digest=digest)
         if earlier and not run.retrain:
             context.track_again(earlier)
-            stored = warehouse.value("runs.outcome", analysis=name, is_replay=run.is_replay)
-            return Step(name, StepStatus.UNCHANGED, json.loads(stored)["summary"])
+            return _step(name, StepStatus.UNCHANGED, _earlier_outcome(context))
 
         try:
             outcome = importlib.import_module(f"rotorwatch.tasks.{name}").analyse(context)
             status = StepStatus.DONE
         except NoInputError as reason:
-            outcome, status = Outcome(summary=[str(reason)]), StepStatus.SKIPPED
+            outcome = Outcome(summary=[str(reason)], coverage=reason.coverage)
+            status = StepStatus.SKIPPED
+        if outcome.failures and not run.is_replay:
+            outcome.findings.extend(_still_standing(_earlier_outcome(context), outcome))
         context.store_outcome(outcome)
-        # What MLflow missed is made up for by running again.
-        is_reusable = status is StepStatus.DONE and not run.tracker.problem
+        # What failed, or what MLflow missed, is made up for by running again.
+        is_reusable = status is StepStatus.DONE and not (outcome.failures or run.tracker.problem)
         warehouse.execute(
             "runs.record_inputs", step=name, run_id=run.id, digest=digest if is_reusable else ""
         )
-        return Step(name, status, outcome.summary)
+        return _step(name, status, outcome)
+
+
+def _step(name: str, status: StepStatus, outcome: Outcome) -> Step:
+    if outcome.failures:
+        status = StepStatus.FAILED
+    elif outcome.set_aside:
+        status = StepStatus.PARTIAL
+    return Step(name, status, list(dict.fromkeys(outcome.failures + outcome.summary)))
+
+
+def _earlier_outcome(context: Context) -> Outcome:
+    is_replay = context.run.is_replay
+    stored = context.warehouse.value("runs.outcome", analysis=context.analysis, is_replay=is_replay)
+    return Outcome.model_validate_json(stored) if stored else Outcome(summary=[])
+
+
+def _still_standing(earlier: Outcome, outcome: Outcome) -> list[Finding]:
+    """Earlier findings on what could not be assessed: a failure must not withdraw an alert."""
+    unseen = {(c.aircraft, c.subject) for c in outcome.coverage if c.status == "not_assessed"}
+    unseen -= {(finding.aircraft, finding.subject) for finding in outcome.findings}
+    return [finding for finding in earlier.findings if (finding.aircraft, finding.subject) in unseen]
 
 
 def _inputs_digest(context: Context) -> str:

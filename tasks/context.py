@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from rotorwatch.files import safe_name
 from rotorwatch.fleet import Fleet
-from rotorwatch.outcome import Outcome
+from rotorwatch.outcome import Coverage, Outcome
 from rotorwatch.progress import Progress
 from rotorwatch.settings.load import WorkspaceSettings
 from rotorwatch.settings.shared import ClusterSettings
@@ -26,6 +26,14 @@ Result = TypeVar("Result")
 
 class NoInputError(Exception):
     """The analysis has nothing to work on. It is skipped, with this reason."""
+
+    def __init__(self, reason: str, *, awaited: Iterable[tuple[str, str]] = ()) -> None:
+        """``awaited`` is each aircraft and subject that should have had data."""
+        super().__init__(reason)
+        self.coverage = [
+            Coverage(aircraft=aircraft, subject=subject, status="no_data", detail=reason)
+            for aircraft, subject in awaited
+        ]
 
 
 class Context:

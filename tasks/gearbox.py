@@ -32,7 +32,13 @@ def analyse(context: Context) -> Outcome:
     if not listed:
         publish(context, [])
         reason = "no vibration" + (" by that day" if context.run.is_replay else "")
-        raise NoInputError(f"no manifest lists {listing(unlisted)}" if unlisted else reason)
+        awaited = [
+            (aircraft, gearbox)
+            for aircraft, type_name in context.fleet.aircraft_types.items()
+            for gearbox in context.fleet.types.get(type_name, {}).get("gearboxes", ())
+        ]
+        reason = f"no manifest lists {listing(unlisted)}" if unlisted else reason
+        raise NoInputError(reason, awaited=awaited)
 
     rows = {row["source"]: row for row in listed if not row["is_superseded"]}
     catalogue = _catalogue(context, list(rows.values()))
@@ -74,6 +80,8 @@ def analyse(context: Context) -> Outcome:
         ],
         # Readings kept from deleted files stay so for ever, and are no news.
         notices=[line for line in troubles if report.TROUBLES[report.KEPT] not in line],
+        failures=list(catalogue.mistakes.values()),
+        set_aside=[line for line in troubles if report.TROUBLES[report.UNREADABLE] in line],
     )
 
 

@@ -109,9 +109,8 @@ def _histories(context: Context, wanted: set[Key]) -> Iterator[ComponentHistory]
     if not wanted:
         return
     window_s = context.settings.of(Settings).state_window_s
-    histories = Histories(context.warehouse, context.until, state_window_s=window_s)
     names = {component for _, component in wanted}
-    histories.components = [entry for entry in histories.components if entry["component"] in names]
+    histories = Histories(context.warehouse, context.until, state_window_s=window_s, only=names)
     progress = Progress("Remaining life", len(wanted), "components")
     for history in histories:
         if (history.type, history.component) in wanted:
@@ -122,6 +121,7 @@ def _histories(context: Context, wanted: set[Key]) -> Iterator[ComponentHistory]
 def _report_failure(outcome: Outcome, history: ComponentHistory, cause: str) -> None:
     detail = f"remaining life could not be estimated: {cause}"
     outcome.notices.append(f"{history.type} {history.component}: {detail}")
+    outcome.failures.append(outcome.notices[-1])
     outcome.coverage.extend(
         Coverage(aircraft=name, subject=history.component, status="not_assessed", detail=detail)
         for name in history.acquisitions.spans

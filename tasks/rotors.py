@@ -69,12 +69,16 @@ def analyse(context: Context) -> Outcome:
     parts = [_score_and_store(context, plan) for plan in plans]
     if not context.run.is_replay:
         context.warehouse.execute("rotors.forget_unused")
-    return Outcome(
-        **{
-            name: [x for part in parts for x in getattr(part, name)]
-            for name in Outcome.model_fields
-        }
-    )
+    return Outcome.joined([*parts, Outcome(summary=[], failures=_failures(plans))])
+
+
+def _failures(plans: list[_Plan]) -> list[str]:
+    """Having no healthy flight yet is no failure, but having some and no model is."""
+    return [
+        f"{plan.watched.name} has no model: {plan.why_no_model}"
+        for plan in plans
+        if plan.why_no_model and plan.why_no_model != _HOW_TO_TEACH
+    ]
 
 
 def fit(

@@ -54,8 +54,7 @@ def analyse(context: Context) -> Outcome:
             if len(errors) == sum(bool(subject.entries) for subject in subjects):
                 raise
             outcomes.append(_failure(context, subject, explain(error)))
-    parts = {name: [x for o in outcomes for x in getattr(o, name)] for name in Outcome.model_fields}
-    return Outcome(**parts)
+    return Outcome.joined(outcomes)
 
 
 def _subjects(context: Context) -> list[Subject]:
@@ -78,7 +77,8 @@ def _subjects(context: Context) -> list[Subject]:
     ]
     if not any(subject.entries for subject in subjects):
         when = " by that day" if context.run.is_replay else ""
-        raise NoInputError(f"no recordings{when} of a type that declares a system")
+        awaited = [(name, subject.system) for subject in subjects for name in subject.aircraft]
+        raise NoInputError(f"no recordings{when} of a type that declares a system", awaited=awaited)
     return subjects
 
 
@@ -200,7 +200,7 @@ def _failure(context: Context, subject: Subject, why: str) -> Outcome:
         Coverage(aircraft=name, subject=subject.system, status="not_assessed", detail=why)
         for name in subject.aircraft
     ]
-    return Outcome(summary=[line], coverage=coverage, notices=[line])
+    return Outcome(summary=[line], coverage=coverage, notices=[line], failures=[line])
 
 
 def _store(context: Context, subject: Subject, table: str, rows: pd.DataFrame) -> None:

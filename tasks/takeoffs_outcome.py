@@ -77,6 +77,7 @@ def outcome_of(
         coverage=[_coverage(name, newest.get(name), takeoffs[name], settings) for name in aircraft],
         sections=sections,
         notices=failures,
+        failures=failures,
     )
 
 

@@ -14,6 +14,14 @@ _FLEET_TEMPLATE = """\
 # [types.s76.channels]              # the recorder's name = ours
 # "Gear On Ground" = "on_ground"
 
+# [types.s76.gearboxes.tail]
+# sample_rate_hz = 25600
+# sensors = { radial = 1, axial = 2 }                  # name = column of the raw file
+# tachometer = { channel = 3, pulses_per_turn = 1 }
+# shafts = { input = 1, output = "22/53" }
+# gears.pinion = { shaft = "input", teeth = 22 }
+# gears.wheel = { shaft = "output", teeth = 53 }
+
 # [types.b737.systems.hydraulics]
 # channels = ["n1_left", "oil_quantity_a", "pressure_a"]
 # phases = ["climb", "cruise", "descent", "ground"]    # [] takes each recording whole

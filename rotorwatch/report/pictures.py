@@ -51,12 +51,14 @@ def _draw(axes: Any, chart: Chart) -> None:
         )  # fmt: skip
     axes.set(title=chart.title, xlabel=chart.x_label, ylabel=chart.y_label)
     if chart.is_log_y:
-        from matplotlib.ticker import LogFormatter, NullFormatter
+        from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
         axes.set_yscale("log")
-        axes.yaxis.set_major_formatter("{x:g}")
         low, high = axes.get_ylim()
-        axes.yaxis.set_minor_formatter(NullFormatter() if high > 10 * low else LogFormatter())
+        multiples = (1, 2, 5) if high < 300 * low else (1,)
+        axes.yaxis.set_major_locator(LogLocator(subs=multiples) if high > 5 * low else MaxNLocator(5))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(NullFormatter())
     if chart.is_time_axis:
         from matplotlib.dates import ConciseDateFormatter
 

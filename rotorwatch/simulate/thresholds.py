@@ -84,7 +84,11 @@ def write_fleet(inbox: Path, plan: FleetPlan, *, suffix: str = "csv") -> None:
         progress.advance()
     write_table(inbox, "maintenance/helicopters.csv", pd.concat(events))
     write_table(inbox, "aircraft/helicopters.csv", pd.DataFrame({"aircraft": names, "type": TYPE}))
-    write_table(inbox, "limits/helicopters.csv", _Design(plan).legacy_limits())
+    write_table(inbox, "limits/helicopters.csv", legacy_limits(plan))
+
+
+def legacy_limits(plan: FleetPlan) -> pd.DataFrame:
+    return _Design(plan).legacy_limits()
 
 
 def simulate_fleet(plan: FleetPlan) -> Iterator[SimulatedAircraft]:

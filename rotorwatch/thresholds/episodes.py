@@ -6,17 +6,19 @@ over its limit. An episode must therefore be well past the limit, or last.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from rotorwatch.arrays import Ints
+from rotorwatch.arrays import Bools, Floats, Ints
 from rotorwatch.history import RENEWING_EVENTS
 from rotorwatch.outcome import Level
 from rotorwatch.settings.shared import EpisodeSettings
 from rotorwatch.thresholds.evidence import Evidence
 
 MIN_ALARMS = 3
+_LEAP = 1.5
+_SIDES = {"up": 1, "down": -1, "both": 0}
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,39 @@ def find_episodes(evidence: Evidence, settings: EpisodeSettings) -> Iterator[Ala
             yield episode
 
 
+def find_leaps(evidence: Evidence, settings: EpisodeSettings) -> Iterator[tuple[str, int, int]]:
+    """Aircraft, operation and column of each newest reading far beyond any spike the fleet has had.
+
+    It may be a spike or a step. Only the next reading can tell, and that is a flight later.
+    """
+    verdicts, spans = evidence.verdicts, evidence.history.acquisitions.spans
+    newest = np.array([span.stop - 1 for span in spans.values()])
+    sides = np.array([_SIDES[way] for way in verdicts.directions or ["up"] * len(verdicts.status)])
+
+    def excess(rows: Any, column: int) -> Floats:
+        normal = evidence.fleet_band[1, column]
+        if verdicts.expected is not None:
+            normal = verdicts.expected[rows, column]
+        distance = verdicts.values[rows, column] - normal
+        return distance * sides[column] if sides[column] else np.abs(distance)
+
+    for column, margin in enumerate(evidence.margins):
+        latest = np.where(evidence.is_trusted[newest, column], excess(newest, column), 0)
+        if not (latest > settings.red_severity * margin).any():
+            continue
+        is_spike_or_sound = evidence.is_trusted[:, column] & ~_in_a_run(evidence.alarms[:, column])
+        is_spike_or_sound[newest] = False
+        worst = excess(is_spike_or_sound, column).max(initial=0)
+        for at in np.flatnonzero(latest > max(settings.red_severity * margin, _LEAP * worst)):
+            yield list(spans)[at], int(newest[at]), column
+
+
+def _in_a_run(alarms: Bools) -> Bools:
+    """Alarms that another confirms, and the reading that led into them."""
+    pairs = np.r_[alarms[:-1] & alarms[1:], False]
+    return pairs | np.roll(pairs, 1) | np.roll(pairs, -1)
+
+
 def _weigh(
     evidence: Evidence,
     operations: Ints,
@@ -67,17 +102,12 @@ def _weigh(
     is_red = sustained >= settings.red_severity
     is_amber = (sustained >= settings.amber_severity) & (alarms >= MIN_ALARMS)
     takes_part = is_red | is_amber | (alarms >= settings.lasting_operations)
-    if not takes_part.any() and operations[-1] == part_stop - 1:
-        # A great leap in the newest reading may be a spike or a step. It is shown until we know.
-        takes_part = severity[-1] >= settings.red_severity
     if not takes_part.any():
         return None
     columns = sorted(np.flatnonzero(takes_part).tolist(), key=lambda column: -sustained[column])
     operations = operations[(severity[:, columns] > 0).any(axis=1)]
     aircraft = evidence.history.acquisitions.operations["aircraft"].iloc[operations[0]]
     ended = _ending(evidence, aircraft, int(operations[-1]), columns, part_stop, settings)
-    if ended and len(operations) < 2:
-        return None
     level: Level = "red" if is_red.any() else "amber"
     strongest = max(float(sustained[columns[0]]), 1.0)
     return AlarmEpisode(aircraft, operations, columns, part_stop, level, strongest, ended)
@@ -95,9 +125,13 @@ def _ending(
     quiet = evidence.is_trusted[last + 1 : part_stop, columns[0]].sum()
     if quiet >= settings.quiet_operations:
         return "cleared"
-    acquisitions, events = evidence.history.acquisitions, evidence.history.events
-    if part_stop < acquisitions.spans[aircraft].stop:
-        return "maintained"
+    is_last_part = part_stop == evidence.history.acquisitions.spans[aircraft].stop
+    is_fitted = is_last_part and not is_renewed_since(evidence, aircraft, part_stop - 1)
+    return None if is_fitted else "maintained"
+
+
+def is_renewed_since(evidence: Evidence, aircraft: str, operation: int) -> bool:
+    events = evidence.history.events
     renewals = events[(events["aircraft"] == aircraft) & events["event"].isin(RENEWING_EVENTS)]
-    is_renewed = (renewals["timestamp"] >= acquisitions.operation_times[part_stop - 1]).any()
-    return "maintained" if is_renewed else None
+    time = evidence.history.acquisitions.operation_times[operation]
+    return bool((renewals["timestamp"] >= time).any())

@@ -10,7 +10,7 @@ from rotorwatch.report.content import Chart
 from rotorwatch.sensors import QualityFlag
 from rotorwatch.settings.shared import EpisodeSettings
 from rotorwatch.thresholds import trends
-from rotorwatch.thresholds.episodes import AlarmEpisode, find_episodes
+from rotorwatch.thresholds.episodes import AlarmEpisode, find_episodes, find_leaps, is_renewed_since
 from rotorwatch.thresholds.evidence import Evidence
 from rotorwatch.wording import count, figure, listing
 
@@ -19,8 +19,14 @@ _LONGEST_FORECAST = 200
 
 
 def find(evidence: Evidence, settings: EpisodeSettings) -> Iterator[Finding]:
+    showing = set()
     for episode in find_episodes(evidence, settings):
         yield _component_finding(evidence, episode, settings)
+        showing |= set() if episode.ended else {episode.aircraft}
+    for aircraft, operation, column in find_leaps(evidence, settings):
+        if aircraft not in showing:
+            showing.add(aircraft)
+            yield _leap_finding(evidence, aircraft, operation, column)
     for fault in evidence.sensor_faults:
         yield _sensor_finding(evidence, fault)
 
@@ -46,6 +52,27 @@ def _component_finding(
     )
 
 
+def _leap_finding(evidence: Evidence, aircraft: str, operation: int, column: int) -> Finding:
+    history, value = evidence.history, evidence.verdicts.values[operation, column]
+    name, time = history.indicators[column], history.acquisitions.operation_times[operation]
+    usual = evidence.fleet_band[1, column]
+    digits = _digits_to_tell_apart(value, usual)
+    rows = trends.shown_operations(evidence, aircraft, operation)
+    return Finding(
+        aircraft=aircraft,
+        subject=history.component,
+        level="amber",
+        first_seen=time,
+        last_seen=time,
+        reason=f"{name} leapt to {figure(value, digits)} from about {figure(usual, digits)}, far "
+        "beyond any spike in the fleet. It is one reading so far.",
+        advice="Take another reading before the next flight",
+        ended="maintained" if is_renewed_since(evidence, aircraft, operation) else None,
+        evidence={name: f"{figure(value, digits)} at the newest operation"},
+        charts=[trends.trend_chart(evidence, aircraft, column, rows)],
+    )
+
+
 def _latest_alarm(evidence: Evidence, episode: AlarmEpisode, column: int) -> int:
     return int(episode.operations[evidence.alarms[episode.operations, column]][-1])
 
@@ -57,15 +84,15 @@ def _reason(evidence: Evidence, episode: AlarmEpisode) -> str:
     if verdicts.expected is not None:
         expected = verdicts.expected[row, column]
         digits = _digits_to_tell_apart(value, expected)
-        against = f"where {figure(expected, digits)} is normal for the flight state"
+        against = f"where {figure(expected, digits)} is normal"
+        if verdicts.is_stateless is None or not verdicts.is_stateless[row]:
+            against += " for the flight state"
     else:
         digits = _digits_to_tell_apart(value, threshold)
         against = f"against a threshold of {figure(threshold, digits)}"
     alarms = int(evidence.alarms[episode.operations, column].sum())
     span = int(episode.operations[-1] - episode.operations[0]) + 1
     extent = f"past its limit in {alarms:,} of {count(span, 'operation')}"
-    if alarms == 1:
-        extent = "one reading so far, which may yet prove a spike"
     others = [names[other] for other in episode.columns[1:]]
     support = f" {listing(others)} {'agrees' if len(others) == 1 else 'agree'}." if others else ""
     return f"{names[column]} read {figure(value, digits)} {against}; {extent}.{support}"
@@ -87,8 +114,6 @@ def _advice(evidence: Evidence, episode: AlarmEpisode, settings: EpisodeSettings
         return "Find out why it went quiet" if episode.level == "red" else "None: back to normal"
     if episode.level == "red":
         return "Inspect before the next flight"
-    if len(episode.operations) == 1:
-        return "Take another reading before the next flight"
     first = max(episode.part_stop - _TREND_OPERATIONS, int(episode.operations[0]) - 5, 0)
     rows = np.arange(first, episode.part_stop)
     rows = rows[evidence.is_trusted[rows, episode.columns[0]]]

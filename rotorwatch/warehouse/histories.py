@@ -1,7 +1,7 @@
 """Reads indicators from the warehouse, one component at a time so that memory stays flat."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -22,17 +22,19 @@ class Histories:
     """
 
     def __init__(
-        self, warehouse: Warehouse, until: dt.datetime, *, state_window_s: float = 10
+        self, warehouse: Warehouse, until: dt.datetime, *, state_window_s: float = 10, only: Collection[str] | None = None
     ) -> None:
+        """``only`` names the components to read; by default, all."""
         self._warehouse, self._until = warehouse, until
         self._window_us = round(state_window_s * 1e6)
-        self.components = warehouse.records("indicators.components")
+        known = warehouse.records("indicators.components")
+        self._components = [row for row in known if only is None or row["component"] in only]
         self._keys = warehouse.frame("indicators.acquisitions", until=until)
         self._types = self._keys["aircraft"].astype("category").map(stored_fleet(warehouse).type_of)
         self._recent: dict[str, tuple[Ints, Ints, Acquisitions]] = {}
 
     def __len__(self) -> int:
-        return len(self.components) * self._types.nunique()
+        return len(self._components) * self._types.nunique()
 
     @cached_property
     def maintenance(self) -> pd.DataFrame:
@@ -49,7 +51,7 @@ class Histories:
             return
         ids = self._keys["acquisition_id"].to_numpy()
         type_codes, type_names = pd.factorize(self._types.astype("str"), sort=True)
-        for entry in self.components:
+        for entry in self._components:
             acquisition_ids, columns, readings = self._readings(entry["series_ids"])
             row_of = np.full(max(ids.max(), acquisition_ids.max(initial=0)) + 1, -1)
             row_of[acquisition_ids] = 0
