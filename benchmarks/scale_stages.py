@@ -98,7 +98,9 @@ def methods_and_sweep(folder: Path) -> dict[str, float]:
             seconds["ours"] += time.perf_counter() - started
             if number < _SAMPLED_COMPONENTS:
                 alarms = {method: verdicts.alarms for method, verdicts in ours.items()}
-                seconds["loop"] += _plain_loop(history, alarms) * len(histories) / _SAMPLED_COMPONENTS
+                seconds["loop"] += (
+                    _plain_loop(history, alarms) * len(histories) / _SAMPLED_COMPONENTS
+                )
     return seconds
 
 

@@ -83,4 +83,6 @@ class Outcome(Content):
 
     @classmethod
     def joined(cls, parts: Sequence["Outcome"]) -> "Outcome":
-        return cls(**{name: [x for p in parts for x in getattr(p, name)] for name in cls.model_fields})
+        return cls(
+            **{name: [x for p in parts for x in getattr(p, name)] for name in cls.model_fields}
+        )

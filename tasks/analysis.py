@@ -24,7 +24,7 @@ def analyse(run: Run, name: str) -> Step:
         earlier = warehouse.value("runs.run_with_same_inputs", step=name, digest=digest)
         if earlier and not run.retrain:
             context.track_again(earlier)
-            return _step(name, StepStatus.UNCHANGED, _earlier_outcome(context))
+            return _step(name, StepStatus.UNCHANGED, context.earlier_outcome())
 
         try:
             outcome = importlib.import_module(f"rotorwatch.tasks.{name}").analyse(context)
@@ -33,7 +33,7 @@ def analyse(run: Run, name: str) -> Step:
             outcome = Outcome(summary=[str(reason)], coverage=reason.coverage)
             status = StepStatus.SKIPPED
         if outcome.failures and not run.is_replay:
-            outcome.findings.extend(_still_standing(_earlier_outcome(context), outcome))
+            outcome.findings.extend(_still_standing(context.earlier_outcome(), outcome))
         context.store_outcome(outcome)
         # What failed, or what MLflow missed, is made up for by running again.
         is_reusable = status is StepStatus.DONE and not (outcome.failures or run.tracker.problem)
@@ -51,17 +51,13 @@ def _step(name: str, status: StepStatus, outcome: Outcome) -> Step:
     return Step(name, status, list(dict.fromkeys(outcome.failures + outcome.summary)))
 
 
-def _earlier_outcome(context: Context) -> Outcome:
-    is_replay = context.run.is_replay
-    stored = context.warehouse.value("runs.outcome", analysis=context.analysis, is_replay=is_replay)
-    return Outcome.model_validate_json(stored) if stored else Outcome(summary=[])
-
-
 def _still_standing(earlier: Outcome, outcome: Outcome) -> list[Finding]:
     """Earlier findings on what could not be assessed: a failure must not withdraw an alert."""
     unseen = {(c.aircraft, c.subject) for c in outcome.coverage if c.status == "not_assessed"}
     unseen -= {(finding.aircraft, finding.subject) for finding in outcome.findings}
-    return [finding for finding in earlier.findings if (finding.aircraft, finding.subject) in unseen]
+    return [
+        finding for finding in earlier.findings if (finding.aircraft, finding.subject) in unseen
+    ]
 
 
 def _inputs_digest(context: Context) -> str:

@@ -109,6 +109,12 @@ class Context:
             values["tags"]["unchanged_since"] = row["mlflow_run_id"]
             self.run.tracker.log_child(TrackedRun(**values))
 
+    def earlier_outcome(self) -> Outcome:
+        stored = self.warehouse.value(
+            "runs.outcome", analysis=self.analysis, is_replay=self.run.is_replay
+        )
+        return Outcome.model_validate_json(stored) if stored else Outcome(summary=[])
+
     def store_outcome(self, outcome: Outcome) -> None:
         self.warehouse.execute(
             "runs.store_outcome",

@@ -1,5 +1,6 @@
 """Flags stuck and dead sensors, and missing flight state, across files."""
 
+import datetime as dt
 import json
 
 import pandas as pd
@@ -11,6 +12,7 @@ from rotorwatch.progress import Progress
 from rotorwatch.sensors import QualityFlag, missing_flight_state, sensor_faults
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
+from rotorwatch.tasks.thresholds_checkpoint import marks_frame, usable_checkpoint
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.draft import open_draft
@@ -29,7 +31,7 @@ def check_sensors(run: Run) -> Step:
     with open_draft(run.workspace) as warehouse, warehouse.transaction():
         digest = json.dumps([warehouse.value("files.fingerprint"), str(run.as_of), window_s])
         if not warehouse.value("runs.run_with_same_inputs", step=_STEP, digest=digest):
-            _flag(run, warehouse, Histories(warehouse, run.until, state_window_s=window_s))
+            _flag(run, warehouse, window_s)
             warehouse.execute("runs.record_inputs", step=_STEP, run_id=run.id, digest=digest)
         tally = warehouse.records("indicators.flag_tally")[0]
     problems = [
@@ -44,7 +46,9 @@ def check_sensors(run: Run) -> Step:
     return Step(_STEP, StepStatus.DONE, [line])
 
 
-def _flag(run: Run, warehouse: Warehouse, histories: Histories) -> None:
+def _flag(run: Run, warehouse: Warehouse, window_s: float) -> None:
+    since = _looked_at_until(run, warehouse)
+    histories = Histories(warehouse, run.until, state_window_s=window_s, since=since)
     flags: list[QualityFlag] = []
     installed: list[tuple[str, str]] = []
     progress = Progress("Checking sensors", len(histories), "components")
@@ -53,9 +57,25 @@ def _flag(run: Run, warehouse: Warehouse, histories: Histories) -> None:
         installed += [(aircraft, history.component) for aircraft in history.acquisitions.spans]
         progress.advance()
     rows = pd.DataFrame([vars(flag) for flag in flags], columns=_FLAG_COLUMNS)
-    warehouse.replace("quality_flags", rows.assign(run_id=run.id))
+    if since:
+        stateless = [f"{f.aircraft}/{f.component}" for f in flags if f.flag == "no_flight_state"]
+        with warehouse.lend(marks=marks_frame(since)):
+            warehouse.execute("thresholds.drop_recent_flags", stateless=stateless)
+    else:
+        warehouse.clear("quality_flags")
+    warehouse.append("quality_flags", rows.assign(run_id=run.id))
     if installed:
         _publish(run, warehouse, installed, flags)
+
+
+def _looked_at_until(run: Run, warehouse: Warehouse) -> dict[str, dt.datetime] | None:
+    """Where a large fleet's thresholds take up each aircraft's history, if we have seen so far."""
+    checkpoint = usable_checkpoint(run, warehouse)
+    whole_look = {"step": f"{_STEP} in full", "digest": checkpoint.digest if checkpoint else ""}
+    if checkpoint and warehouse.value("runs.run_with_same_inputs", **whole_look):
+        return checkpoint.earliest("run_up")
+    warehouse.execute("runs.record_inputs", **whole_look, run_id=run.id)
+    return None
 
 
 def _publish(

@@ -1,6 +1,6 @@
-"""Writes threshold results to the warehouse."""
+"""Threshold results as the warehouse's rows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,17 +9,15 @@ import pyarrow as pa
 from rotorwatch.history import ComponentHistory
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Verdicts
-from rotorwatch.warehouse.connection import Warehouse
 
-TABLES = ("threshold_series", "threshold_operations", "threshold_explanations", "threshold_faults")
+SUMMARY_TABLES = ("threshold_series", "threshold_explanations", "threshold_faults")
 
 
-def store_verdicts(
-    warehouse: Warehouse,
+def verdict_rows(
     history: ComponentHistory,
     verdicts: Mapping[str, Verdicts],
     settings: Settings,
-) -> None:
+) -> pa.Table:
     """What the ``alarms`` view needs for each operation, from every method's verdicts."""
     weights, conditioned = verdicts["flight_state"].weights, verdicts["conditioned"]
     acquisitions = history.acquisitions
@@ -46,11 +44,21 @@ def store_verdicts(
     table = pa.Table.from_pandas(rows, preserve_index=False)
     for name, matrix in lists.items():
         table = table.append_column(name, as_lists(np.broadcast_to(matrix, shape)))
-    warehouse.append("threshold_operations", table)
-    warehouse.append("threshold_explanations", _explanations(history, conditioned))
+    return table
 
 
-def _explanations(history: ComponentHistory, verdicts: Verdicts) -> pa.Table:
+def joined(tables: Sequence[pa.Table]) -> pa.Table:
+    """Components differ in their number of indicators, so their lists get one common type."""
+
+    def loosened(field: pa.Field) -> pa.Field:
+        is_list = pa.types.is_fixed_size_list(field.type)
+        return field.with_type(pa.list_(field.type.value_type)) if is_list else field
+
+    parts = [table.cast(pa.schema(map(loosened, table.schema))) for table in tables]
+    return pa.concat_tables(parts, promote_options="default")
+
+
+def explanations(history: ComponentHistory, verdicts: Verdicts) -> pa.Table:
     width = len(history.indicators)
     drivers = verdicts.drivers or [()] * width
     return pa.table(

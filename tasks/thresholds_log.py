@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rotorwatch.tasks.context import Context
+from rotorwatch.thresholds.methods import METHODS
 from rotorwatch.thresholds.metrics import COUNTS, SCORING_SETTINGS, overall, with_rates
 from rotorwatch.thresholds.model import ThresholdModel
 from rotorwatch.thresholds.presentation import WHY_ABSENT, iac_against_bar, unjudged
@@ -23,9 +24,11 @@ def log_method(
 ) -> str | None:
     scores = overall(series, faults)
     by_indicator = with_rates(series.groupby("indicator")[COUNTS].sum())
-    fitted = next(iter(model.components.values()))
-    params = fitted.settings.model_dump(mode="json", include=set(fitted.setting_names))
-    params |= context.settings.of(Settings).model_dump(include=SCORING_SETTINGS)
+    settings = context.settings.of(Settings)
+    # A pinned model has the settings that it was fitted with.
+    used = next((fitted.settings for fitted in model.components.values()), settings)
+    params = used.model_dump(mode="json", include=set(METHODS[model.method].setting_names))
+    params |= settings.model_dump(include=SCORING_SETTINGS)
     indicator_scores = {
         f"{rate}.{indicator}": value
         for rate in ("iac", "bar")

@@ -56,7 +56,9 @@ def _draw(axes: Any, chart: Chart) -> None:
         axes.set_yscale("log")
         low, high = axes.get_ylim()
         multiples = (1, 2, 5) if high < 300 * low else (1,)
-        axes.yaxis.set_major_locator(LogLocator(subs=multiples) if high > 5 * low else MaxNLocator(5))
+        axes.yaxis.set_major_locator(
+            LogLocator(subs=multiples) if high > 5 * low else MaxNLocator(5)
+        )
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter(NullFormatter())
     if chart.is_time_axis:

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rotorwatch.arrays import Bools
 from rotorwatch.history import ComponentHistory
 from rotorwatch.settings.shared import EpisodeSettings
+from rotorwatch.thresholds.checkpoint import ComponentCheckpoint
 from rotorwatch.thresholds.evidence import Evidence
 from rotorwatch.thresholds.methods import METHODS
-from rotorwatch.thresholds.metrics import Windows, measure
+from rotorwatch.thresholds.metrics import COUNTS, Windows, measure
 from rotorwatch.thresholds.model import ThresholdModel
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Verdicts
@@ -18,44 +20,71 @@ from rotorwatch.thresholds.watch import Watch
 
 
 @dataclass(frozen=True)
+class Job:
+    history: ComponentHistory
+    events: pd.DataFrame
+    """With their onsets, for scoring."""
+    kept: Mapping[str, ThresholdModel]
+    """The methods that are not to be refitted."""
+    checkpoint: ComponentCheckpoint | None = None
+    """Given when the history holds only the recent operations."""
+
+
+@dataclass(frozen=True)
 class MethodResult:
     model: ThresholdModel
-    """Fitted for this component alone; empty when a kept model was used."""
     verdicts: Verdicts
     series: pd.DataFrame
-    faults: pd.DataFrame
+    faults: pd.DataFrame | None
+    """``None`` when they are as at the checkpoint."""
 
 
 @dataclass(frozen=True)
 class Assessment:
-    history: ComponentHistory
     results: dict[str, MethodResult]
     watch: Watch
+    checkpoint: ComponentCheckpoint
 
 
-def assess(
-    component: tuple[ComponentHistory, pd.DataFrame],
-    *,
-    settings: Settings,
-    episodes: EpisodeSettings,
-    kept: Mapping[str, ThresholdModel],
-) -> Assessment:
-    """``component`` is a history and its events, with onsets. ``kept`` models are not refitted."""
-    history, events = component
-    windows = Windows.of(history, events, settings)
-    results = {}
-    for method in METHODS:
-        model = ThresholdModel(method)
-        if method not in kept:
-            model.learn(history, settings)
-        verdicts = kept.get(method, model).judge(history)
-        measured = measure(history, windows, verdicts.alarms, verdicts.is_judged)
-        series = measured.series.assign(
-            position=np.arange(len(history.indicators)) + 1,
-            status=[status.value for status in verdicts.status],
-            threshold=verdicts.base_thresholds,
-        )
-        results[method] = MethodResult(model, verdicts, series, measured.faults)
+def assess(job: Job, *, settings: Settings, episodes: EpisodeSettings) -> Assessment:
+    history, models = job.history, dict(job.kept)
+    for method in METHODS.keys() - models.keys():
+        models[method] = ThresholdModel(method)
+        models[method].learn(history, settings)
+    verdicts = {method: models[method].judge(history) for method in METHODS}
     watch = Watch(episodes)
-    watch.add(Evidence(history, results[settings.alert_method].verdicts, events))
-    return Assessment(history, results, watch)
+    watch.add(Evidence(history, verdicts[settings.alert_method], job.events))
+
+    checkpoint = job.checkpoint or ComponentCheckpoint.of(
+        history, job.events, watch.findings(), settings, episodes.quiet_operations
+    )
+    windows, unsettled = Windows.of(history, job.events, settings), checkpoint.is_unsettled(history)
+    results = {}
+    for method, own in verdicts.items():
+        recent = _count(windows, own, unsettled)
+        if job.checkpoint:
+            series, faults = pd.DataFrame(checkpoint.series[method]), None
+            series[COUNTS] += recent
+        else:
+            series, faults = _measure(history, windows, own)
+            checkpoint.series[method] = series.assign(**series[COUNTS] - recent).to_dict("list")
+        results[method] = MethodResult(models[method], own, series, faults)
+    return Assessment(results, watch, checkpoint)
+
+
+def _count(windows: Windows, verdicts: Verdicts, operations: Bools) -> pd.DataFrame:
+    part = Windows((), windows.in_window[operations], windows.in_background[operations])
+    is_judged = ~np.isnan(verdicts.values[operations] + verdicts.thresholds[operations])
+    return part.count(verdicts.alarms[operations], is_judged)
+
+
+def _measure(
+    history: ComponentHistory, windows: Windows, verdicts: Verdicts
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    measured = measure(history, windows, verdicts.alarms, verdicts.is_judged)
+    series = measured.series.assign(
+        position=np.arange(len(history.indicators)) + 1,
+        status=[status.value for status in verdicts.status],
+        threshold=verdicts.base_thresholds,
+    )
+    return series, measured.faults

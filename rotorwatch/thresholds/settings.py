@@ -52,6 +52,10 @@ class Settings(SettingsSection):
     """The operations up to a fault or failure over which IAC is counted."""
     warm_up_operations: int = Field(default=0, ge=0)
     """Each aircraft's first operations, which BAR leaves out."""
+    refit_nightly_below: int = Field(default=2_000_000, ge=0)
+    """A fleet with fewer values than this is refitted on every night that brings any."""
+    refit_growth: float = Field(default=0.05, ge=0)
+    """A larger one is refitted when it has grown by this share; until then new data is judged."""
     seed: int = Field(default=0, ge=0, lt=2**32)
     """Decides which operations are drawn as nominal."""
 

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from rotorwatch.errors import RotorwatchError
@@ -26,7 +28,7 @@ def delete_runs(client: Any, experiment_id: str, parent_ids: Sequence[str]) -> l
     return deleted
 
 
-def free_space(uri: str, run_ids: Sequence[str]) -> None:
+def free_space(uri: str, run_ids: Sequence[str], artifacts: Path) -> None:
     """MLflow only hides a deleted run; its ``gc`` command is the one public way to remove it."""
     for start in range(0, len(run_ids), 500):
         command = [sys.executable, "-P", "-m", "mlflow", "gc", "--backend-store-uri", uri]
@@ -34,3 +36,6 @@ def free_space(uri: str, run_ids: Sequence[str]) -> None:
         result = subprocess.run(command, capture_output=True, text=True, check=False)
         if result.returncode:
             raise RotorwatchError(f"mlflow gc failed: {result.stderr.strip().splitlines()[-1:]}")
+    for run_id in run_ids:
+        with suppress(OSError):  # gc leaves each run's folder behind, empty
+            (artifacts / run_id).rmdir()

@@ -167,7 +167,7 @@ class Tracker:
         """On a server that is not the workspace's own, freeing the space is left to its keeper."""
         deleted = deletion.delete_runs(_client(self.uri), self._experiment_id, parent_ids)
         if self.uri == local_tracking_uri(self._workspace):
-            deletion.free_space(self.uri, deleted)
+            deletion.free_space(self.uri, deleted, self._workspace.mlruns_folder / "artifacts")
         return True
 
     @_tolerant

@@ -1,7 +1,7 @@
 """Reads indicators from the warehouse, one component at a time so that memory stays flat."""
 
 import datetime as dt
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -22,14 +22,26 @@ class Histories:
     """
 
     def __init__(
-        self, warehouse: Warehouse, until: dt.datetime, *, state_window_s: float = 10, only: Collection[str] | None = None
+        self,
+        warehouse: Warehouse,
+        until: dt.datetime,
+        *,
+        state_window_s: float = 10,
+        only: Collection[str] | None = None,
+        since: Mapping[str, dt.datetime] | None = None,
     ) -> None:
-        """``only`` names the components to read; by default, all."""
+        """``only`` names the components to read; ``since`` gives aircraft a later start."""
         self._warehouse, self._until = warehouse, until
         self._window_us = round(state_window_s * 1e6)
         known = warehouse.records("indicators.components")
         self._components = [row for row in known if only is None or row["component"] in only]
         self._keys = warehouse.frame("indicators.acquisitions", until=until)
+        self._recent_values = None
+        if since:
+            start = self._keys["aircraft"].map(since).astype("datetime64[us]")
+            self._keys = self._keys[~(self._keys["timestamp"] < start)].reset_index(drop=True)
+            with warehouse.lend(wanted=self._keys[["acquisition_id"]]):
+                self._recent_values = warehouse.arrays("indicators.recent_values")
         self._types = self._keys["aircraft"].astype("category").map(stored_fleet(warehouse).type_of)
         self._recent: dict[str, tuple[Ints, Ints, Acquisitions]] = {}
 
@@ -69,12 +81,19 @@ class Histories:
                 yield self._history(type_name, entry, acquisitions, values[:-1], ordered_ids)
 
     def _readings(self, series_ids: list[int]) -> tuple[Ints, Ints, Floats]:
-        found = self._warehouse.arrays(
-            "indicators.component_values",
-            series_ids=series_ids,
-            first_id=min(series_ids),
-            last_id=max(series_ids),
-        )
+        if self._recent_values is None:
+            found = self._warehouse.arrays(
+                "indicators.component_values",
+                series_ids=series_ids,
+                first_id=min(series_ids),
+                last_id=max(series_ids),
+            )
+        else:
+            # So few that one scan for every component is quicker than a scan for each.
+            rows = np.flatnonzero(
+                np.isin(self._recent_values["series_id"], series_ids, kind="sort")
+            )
+            found = {name: column[rows] for name, column in self._recent_values.items()}
         column_of = np.zeros(max(series_ids) + 1, dtype=np.int32)
         column_of[series_ids] = np.arange(len(series_ids))
         ids, series, values = (np.asarray(column) for column in found.values())

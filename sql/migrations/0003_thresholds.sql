@@ -71,3 +71,6 @@ CREATE TABLE store.sweeps (
     faults_caught INTEGER NOT NULL,
     window_share DOUBLE
 );
+
+-- At most one row: what the last whole refit left for the nights that judge only what is new.
+CREATE TABLE store.threshold_checkpoint (checkpoint VARCHAR NOT NULL);

@@ -1,0 +1,141 @@
+"""What a whole refit leaves behind, so that the next nights need judge only what is new.
+
+Between refits a large fleet's kept models judge each aircraft's recent operations, starting far
+enough back for the moving averages to have forgotten where they began.
+"""
+
+import datetime as dt
+import hashlib
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from rotorwatch.arrays import Bools
+from rotorwatch.history import RENEWING_EVENTS, ComponentHistory
+from rotorwatch.outcome import Finding, Time
+from rotorwatch.thresholds.metrics import FAULT_EVENTS
+from rotorwatch.thresholds.settings import Settings
+
+_RUN_UP_MEMORIES = 8
+
+
+class Marks(BaseModel):
+    """Times in one aircraft's history of one component."""
+
+    run_up: Time
+    """Judging starts here."""
+    episodes: Time
+    """Findings that ended before this stand; later ones are worked out anew."""
+    unsettled: Time
+    """Verdicts from here on are replaced."""
+    newest: Time
+
+
+class ComponentCheckpoint(BaseModel):
+    type: str
+    component: str
+    digest: str
+    marks: dict[str, Marks]
+    """By aircraft."""
+    series: dict[str, dict[str, list[Any]]] = {}
+    """By method: its table of series, counting only the settled operations."""
+
+    @classmethod
+    def of(
+        cls,
+        history: ComponentHistory,
+        events: pd.DataFrame,
+        findings: Iterable[Finding],
+        settings: Settings,
+        quiet_operations: int,
+    ) -> Self:
+        unsettled = settings.smoothing_radius + 1
+        run_up = max(
+            _RUN_UP_MEMORIES * int(settings.memory_operations),
+            2 * settings.baseline_operations,
+            settings.warm_up_operations,
+        )
+        latest_first = sorted(findings, key=lambda finding: finding.last_seen, reverse=True)
+        marks = {}
+        for aircraft, span in history.acquisitions.spans.items():
+            times = history.acquisitions.operation_times[span]
+            boundary = times[max(len(times) - max(2 * quiet_operations, unsettled), 0)]
+            for finding in (found for found in latest_first if found.aircraft == aircraft):
+                if not finding.ended or finding.last_seen >= boundary:
+                    boundary = min(boundary, np.datetime64(finding.first_seen))
+            marks[aircraft] = Marks(
+                run_up=times[max(int(np.searchsorted(times, boundary)) - run_up, 0)],
+                episodes=boundary,
+                unsettled=times[max(len(times) - unsettled, 0)],
+                newest=times[-1],
+            )
+        digest = _digest(history, events)
+        return cls(type=history.type, component=history.component, digest=digest, marks=marks)
+
+    def fits(self, recent: ComponentHistory, events: pd.DataFrame) -> bool:
+        """Whether only new operations have come, and none that a known fault's window takes in."""
+        if _digest(recent, events) != self.digest or self.marks.keys() - recent.acquisitions.spans:
+            return False
+        faults = events[events["event"].isin(FAULT_EVENTS)]
+        for aircraft, time in zip(faults["aircraft"], faults["timestamp"].to_numpy(), strict=True):
+            times = recent.acquisitions.operation_times[recent.acquisitions.spans[aircraft]]
+            if ((times > np.datetime64(self.marks[aircraft].newest)) & (times <= time)).any():
+                return False
+        return True
+
+    def is_unsettled(self, history: ComponentHistory) -> Bools:
+        """For each operation. All of a new aircraft's are."""
+        acquisitions = history.acquisitions
+        unsettled = np.ones(len(acquisitions.starts), dtype=bool)
+        for aircraft, span in acquisitions.spans.items():
+            if marks := self.marks.get(aircraft):
+                unsettled[span] = acquisitions.operation_times[span] >= np.datetime64(
+                    marks.unsettled
+                )
+        return unsettled
+
+    def stands(self, finding: Finding) -> bool:
+        """Whether a finding on this component was over before the part that is judged anew."""
+        marks = self.marks.get(finding.aircraft)
+        return bool(marks and finding.ended and finding.last_seen < marks.episodes)
+
+
+class Checkpoint(BaseModel):
+    digest: str
+    """Of the settings, and of the input that was there at the refit."""
+    last_file_id: int
+    values: int
+    keys: list[tuple[str, str]]
+    """Every type and component at the refit."""
+    components: list[ComponentCheckpoint]
+    """Those that can go on from it."""
+
+    def earliest(self, mark: str) -> dict[str, dt.datetime]:
+        return self._across_components(mark, min)
+
+    def latest(self, mark: str) -> dict[str, dt.datetime]:
+        return self._across_components(mark, max)
+
+    def _across_components(self, mark: str, choose: Any) -> dict[str, dt.datetime]:
+        times: dict[str, dt.datetime] = {}
+        for component in self.components:
+            for aircraft, marks in component.marks.items():
+                times[aircraft] = choose(
+                    getattr(marks, mark), times.get(aircraft, getattr(marks, mark))
+                )
+        return times
+
+
+def _digest(history: ComponentHistory, events: pd.DataFrame) -> str:
+    renewals = events[events["event"].isin(RENEWING_EVENTS)]
+    terms = (
+        history.indicators,
+        history.limits,
+        renewals[["aircraft", "timestamp", "event", "onset"]].to_json(
+            orient="values", date_format="iso"
+        ),
+    )
+    return hashlib.sha256(repr(terms).encode()).hexdigest()[:16]

@@ -1,0 +1,58 @@
+-- name: checkpoint
+SELECT checkpoint FROM store.threshold_checkpoint;
+
+-- name: store_checkpoint
+INSERT INTO store.threshold_checkpoint VALUES ($checkpoint);
+
+-- name: extent
+SELECT (SELECT count(*) FROM store.indicator_values) AS values,
+    (SELECT coalesce(max(file_id), 0) FROM store.files) AS last_file_id,
+    (SELECT count(*) > 0 FROM store.files WHERE kind = 'vibration' AND rows_loaded > 0) AS has_vibration;
+
+-- name: settled_files
+-- Files whose change can alter any past verdict. Maintenance and limits are compared by component.
+SELECT file_id, sha256, reading_digest FROM store.files
+WHERE status = 'loaded' AND (
+    kind IN ('aircraft', 'flights') OR (kind IN ('indicators', 'flight_state') AND file_id <= $last_file_id)
+)
+ORDER BY file_id;
+
+-- name: has_late_data
+-- Whether a newer file adds or changes anything from before an aircraft's time in `marks`.
+WITH arrived AS (
+    SELECT aircraft, timestamp
+    FROM store.indicator_values AS fresh
+    ANTI JOIN (FROM store.indicator_overlaps WHERE value = kept_value AND file_id <= $last_file_id) AS same
+        USING (acquisition_id, series_id)
+    JOIN store.acquisitions USING (acquisition_id)
+    WHERE fresh.file_id > $last_file_id
+    UNION ALL
+    SELECT aircraft, timestamp
+    FROM store.state_samples AS fresh
+    ANTI JOIN (
+        SELECT aircraft, timestamp FROM store.state_overlaps WHERE file_id <= $last_file_id
+        GROUP BY ALL HAVING bool_and(value = kept_value)
+    ) USING (aircraft, timestamp)
+    WHERE fresh.file_id > $last_file_id
+)
+SELECT count(*) > 0 FROM arrived JOIN marks USING (aircraft) WHERE timestamp < mark;
+
+-- name: drop_unsettled
+DELETE FROM store.threshold_operations AS stored USING marks
+WHERE stored.timestamp >= (SELECT min(mark) FROM marks)
+    AND (stored.type, stored.component, stored.aircraft) = (marks.type, marks.component, marks.aircraft)
+    AND stored.timestamp >= marks.mark;
+
+-- name: drop_other_components
+DELETE FROM store.threshold_operations AS stored
+WHERE NOT EXISTS (FROM kept WHERE (kept.type, kept.component) = (stored.type, stored.component));
+
+-- name: faults
+SELECT * EXCLUDE (run_id) FROM store.threshold_faults;
+
+-- name: drop_recent_flags
+-- Missing flight state is one flag for a whole history, so it stays unless there is a newer one.
+DELETE FROM store.quality_flags AS flags
+WHERE NOT EXISTS (FROM marks WHERE marks.aircraft = flags.aircraft AND flags.last_seen < mark)
+    AND (flag <> 'no_flight_state' OR list_contains($stateless::VARCHAR[], concat(aircraft, '/', component)));
+UPDATE store.quality_flags SET is_current = false;
