@@ -13,6 +13,7 @@ import pandas as pd
 
 from benchmarks import reference_thresholds as reference
 from benchmarks.scale_fleet import BULKY
+from rotorwatch.analyses import ANALYSES
 from rotorwatch.cli.prefect_session import prefect_session
 from rotorwatch.clock import END_OF_TIME
 from rotorwatch.history import ComponentHistory
@@ -28,6 +29,10 @@ from rotorwatch.workspace import Workspace
 
 PAPER_METHODS = ("zscore", "density", "flight_state")
 _SAMPLED_COMPONENTS = 3
+_LATE_IMPORTS = (
+    "great_expectations", "matplotlib.backends.backend_agg", "matplotlib.figure", "mlflow.pyfunc",
+    "scipy.signal", *(f"rotorwatch.tasks.{analysis.name}" for analysis in ANALYSES),
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ def night(inbox: Path, folder: Path, retrain: bool = False) -> Night:
     with prefect_session(workspace) as wait_for_server:
         from rotorwatch.flows.nightly import nightly
 
-        for module in ("great_expectations", "mlflow.pyfunc", "matplotlib.figure"):
+        for module in _LATE_IMPORTS:
             importlib.import_module(module)
         Tracker(workspace, "rotorwatch").prepare()
         wait_for_server()

@@ -20,4 +20,5 @@ def explain(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
     first_line = str(error).strip().partition("\n")[0]
-    return f"{type(error).__name__}: {first_line[:400]}"
+    remedy = "; raise warehouse.memory_mib" if first_line.startswith("Out of Memory Error") else ""
+    return f"{type(error).__name__}: {first_line[:400]}{remedy}"

@@ -65,7 +65,8 @@ def _stuck_runs(history: ComponentHistory, column: int) -> Iterator[QualityFlag]
     acquisitions = history.acquisitions
     rows = np.flatnonzero(~np.isnan(history.values[:, column]))
     values = history.values[rows, column]
-    if not (values[MIN_REPEATS - 1 :] == values[: max(len(values) - MIN_REPEATS + 1, 0)]).any():
+    repeats = true_runs(values[1:] == values[:-1])
+    if not (repeats[:, 1] - repeats[:, 0] >= MIN_REPEATS - 1).any():
         return
     aircraft = acquisitions.aircraft_of[acquisitions.operation_of[rows]]
     starts = run_starts(values, aircraft)

@@ -14,7 +14,6 @@ from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.decisions import Decisions
-from rotorwatch.warehouse.draft import open_draft
 from rotorwatch.warehouse.reading import open_published
 
 _MAX_ALERTS_NAMED = 6
@@ -23,7 +22,7 @@ _MAX_ALERTS_NAMED = 6
 @task(task_run_name="alerts", **TASK_OPTIONS)
 def update_alerts(run: Run) -> Step:
     """Bring the alerts up to date. A replay's are stored apart, and leave the live ones alone."""
-    with open_draft(run.workspace) as warehouse, warehouse.transaction():
+    with run.open_warehouse() as warehouse, warehouse.transaction():
         outcomes = stored_outcomes(warehouse, run.id, run.is_replay)
         episodes = gather(
             Sourced(analysis, finding)

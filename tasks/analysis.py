@@ -12,13 +12,12 @@ from rotorwatch.outcome import Finding, Outcome
 from rotorwatch.tasks.context import Context, NoInputError
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
-from rotorwatch.warehouse.draft import open_draft
 
 
 @task(task_run_name="{name}", **TASK_OPTIONS)
 def analyse(run: Run, name: str) -> Step:
     """Run one analysis on the warehouse, unless its results already match its inputs."""
-    with open_draft(run.workspace) as warehouse, warehouse.transaction():
+    with run.open_warehouse() as warehouse, warehouse.transaction():
         context = Context(name, run, warehouse)
         digest = _inputs_digest(context)
         earlier = warehouse.value("runs.run_with_same_inputs", step=name, digest=digest)

@@ -14,7 +14,6 @@ from rotorwatch.settings.shared import IngestSettings
 from rotorwatch.tasks.run import Run, RunSummary, Step, StepStatus
 from rotorwatch.tasks.summary import summary_lines
 from rotorwatch.tracking.tracked_run import TrackedRun
-from rotorwatch.warehouse.draft import open_draft
 
 
 def find_inbox(run: Run, given: Path | None) -> Path:
@@ -25,7 +24,7 @@ def find_inbox(run: Run, given: Path | None) -> Path:
         settings = run.settings.of(IngestSettings)
         inbox = run.workspace.root / Path(settings.inbox).expanduser()
         if not inbox.exists() and "inbox" not in settings.model_fields_set:
-            with open_draft(run.workspace) as warehouse:
+            with run.open_warehouse() as warehouse:
                 inbox = Path(warehouse.value("runs.last_inbox") or inbox)
     if not inbox.is_dir():
         raise ConfigurationError(
@@ -35,7 +34,7 @@ def find_inbox(run: Run, given: Path | None) -> Path:
 
 
 def begin_records(run: Run, *, is_tracked: bool) -> None:
-    with open_draft(run.workspace) as warehouse:
+    with run.open_warehouse() as warehouse:
         is_simulated = warehouse.value("runs.holds_simulated_data")
         if run.inbox is not None:
             was_simulated, is_simulated = is_simulated, (run.inbox / SIMULATED_MARK).exists()
@@ -79,7 +78,7 @@ def _begin_tracking(run: Run) -> None:
 
 def close_tracking(run: Run) -> None:
     """Whatever kept MLflow from being used becomes a failed step."""
-    with open_draft(run.workspace) as warehouse:
+    with run.open_warehouse() as warehouse:
         fingerprint = warehouse.value("files.fingerprint")
     fingerprint += f"@{run.as_of}" if run.as_of else ""
     tags = {"data_fingerprint": fingerprint, "mlflow.note.content": _as_block(run.summary)}
@@ -90,7 +89,7 @@ def close_tracking(run: Run) -> None:
 
 
 def finish_records(run: Run) -> None:
-    with open_draft(run.workspace) as warehouse, warehouse.transaction():
+    with run.open_warehouse() as warehouse, warehouse.transaction():
         warehouse.execute("runs.forget_steps", run_id=run.id)
         for step in run.summary.steps:
             warehouse.execute(

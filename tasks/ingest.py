@@ -11,7 +11,6 @@ from rotorwatch.ingest.load import Ingest, IngestResult
 from rotorwatch.settings.shared import IngestSettings
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
-from rotorwatch.warehouse.draft import open_draft
 from rotorwatch.wording import count, listing
 
 _MAX_FILES_NAMED = 8
@@ -22,7 +21,7 @@ def load_inbox(run: Run, inbox: Path) -> Step:
     """Load what is new or corrected in the inbox, and set aside what cannot be used."""
     checker = Checker(run.workspace.expectations_folder)
     data_docs = DataDocs(run.workspace.data_docs_folder)
-    with open_draft(run.workspace) as warehouse:
+    with run.open_warehouse() as warehouse:
         ingest = Ingest(warehouse, run.settings.of(IngestSettings), checker, data_docs, run.id)
         result = ingest.run(inbox)
         data_docs.write_index(warehouse)

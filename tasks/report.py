@@ -10,7 +10,6 @@ from rotorwatch.serving.addresses import REPORTS_URL_VARIABLE
 from rotorwatch.settings.shared import AlertSettings
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
-from rotorwatch.warehouse.draft import open_draft
 from rotorwatch.warehouse.reading import open_published
 from rotorwatch.workspace import Workspace
 
@@ -18,7 +17,7 @@ from rotorwatch.workspace import Workspace
 @task(task_run_name="report", **TASK_OPTIONS)
 def report_morning(run: Run) -> Step:
     """Write the report from everything that the run has stored."""
-    with open_draft(run.workspace) as warehouse:
+    with run.open_warehouse() as warehouse:
         morning = gather_morning(warehouse, run.settings.of(AlertSettings), run_id=run.id)
     path = write_report(run.workspace, morning)
     served_at = os.environ.get(REPORTS_URL_VARIABLE)

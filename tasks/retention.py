@@ -13,7 +13,6 @@ from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.decisions import Decisions
-from rotorwatch.warehouse.draft import open_draft
 from rotorwatch.wording import count
 
 _DATED_REPORTS = ("report-????-??-??.html", "as-of-????-??-??.html")
@@ -24,7 +23,7 @@ def clear_expired(run: Run) -> Step:
     """Remove what is past ``[retention]``. If MLflow is down, its part waits for another night."""
     settings = run.settings.of(RetentionSettings)
     before = run.started_at - dt.timedelta(days=settings.days)
-    with open_draft(run.workspace) as warehouse, warehouse.transaction():
+    with run.open_warehouse() as warehouse, warehouse.transaction():
         removed = {
             "report": _clear_reports(run, before),
             "model version": _clear_models(run, warehouse, settings.model_versions),

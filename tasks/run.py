@@ -8,8 +8,10 @@ from pathlib import Path
 
 from rotorwatch import clock
 from rotorwatch.settings.load import WorkspaceSettings
-from rotorwatch.settings.shared import TrackingSettings
+from rotorwatch.settings.shared import TrackingSettings, WarehouseSettings
 from rotorwatch.tracking.tracker import Tracker
+from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.draft import open_draft
 from rotorwatch.workspace import Workspace
 
 DONE, FAILED, MISCONFIGURED, INPUT_SET_ASIDE = 0, 1, 2, 3
@@ -90,6 +92,12 @@ class Run:
     def configure(self, settings: WorkspaceSettings) -> None:
         self.settings = settings
         self.tracker = Tracker(self.workspace, settings.of(TrackingSettings).experiment)
+
+    def open_warehouse(self) -> Warehouse:
+        """The draft, which this run alone writes to."""
+        draft = open_draft(self.workspace)
+        draft.execute("session.limit_memory", mib=self.settings.of(WarehouseSettings).limit_mib)
+        return draft
 
     @property
     def until(self) -> dt.datetime:

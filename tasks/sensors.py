@@ -15,7 +15,6 @@ from rotorwatch.tasks.run import Run, Step, StepStatus
 from rotorwatch.tasks.thresholds_checkpoint import marks_frame, usable_checkpoint
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.warehouse.connection import Warehouse
-from rotorwatch.warehouse.draft import open_draft
 from rotorwatch.warehouse.histories import Histories
 from rotorwatch.wording import count
 
@@ -28,7 +27,7 @@ _SUITE_COLUMNS = {"stuck": "is_stuck", "dead": "is_dead", "no_flight_state": "la
 def check_sensors(run: Run) -> Step:
     """Look over each sensor's whole history, which no single file shows."""
     window_s = run.settings.of(Settings).state_window_s
-    with open_draft(run.workspace) as warehouse, warehouse.transaction():
+    with run.open_warehouse() as warehouse, warehouse.transaction():
         digest = json.dumps([warehouse.value("files.fingerprint"), str(run.as_of), window_s])
         if not warehouse.value("runs.run_with_same_inputs", step=_STEP, digest=digest):
             _flag(run, warehouse, window_s)

@@ -20,7 +20,6 @@ from rotorwatch.thresholds.presentation import WHY_ABSENT, iac_against_bar, read
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.sweep import SWEPT, Sweep, Trial
 from rotorwatch.tracking.tracked_run import TrackedRun
-from rotorwatch.warehouse.draft import open_draft
 from rotorwatch.warehouse.histories import Histories
 
 _METRICS = ["iac", "bar", "faults", "faults_caught", "window_share"]
@@ -30,7 +29,7 @@ _METRICS = ["iac", "bar", "faults", "faults_caught", "window_share"]
 def sweep_settings(run: Run, trials: Sequence[Trial]) -> Step:
     """Measure IAC and BAR for each setting on the data in the warehouse."""
     settings = run.settings.of(Settings)
-    with open_draft(run.workspace) as warehouse, warehouse.transaction():
+    with run.open_warehouse() as warehouse, warehouse.transaction():
         histories = Histories(warehouse, run.until, state_window_s=settings.state_window_s)
         if not len(histories):
             return Step("sweep", StepStatus.SKIPPED, ["no indicators; run rotorwatch ingest first"])

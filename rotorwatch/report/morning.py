@@ -12,7 +12,6 @@ from markupsafe import Markup
 
 from rotorwatch.alerts.desk import EXPORT_COLUMNS
 from rotorwatch.files import safe_name, write_atomically
-from rotorwatch.report.content import Chart, Table
 from rotorwatch.report.fleet_status import GAP_TITLES
 from rotorwatch.report.gathering import Morning
 from rotorwatch.report.svg import to_svg
@@ -67,7 +66,7 @@ def render_report(morning: Morning) -> str:
         anchor=safe_name,
         svg=to_svg,
         cell=_cell,
-        kind=lambda block: {Chart: "chart", Table: "table"}.get(type(block), "text"),
+        kind=lambda block: type(block).__name__.lower(),
     )
 
 

@@ -22,6 +22,7 @@ from rotorwatch.settings.shared import (
     RetentionSettings,
     ScheduleSettings,
     TrackingSettings,
+    WarehouseSettings,
 )
 
 Overrides = Mapping[str, Mapping[str, Any]]
@@ -38,6 +39,7 @@ def section_models() -> dict[str, type[SettingsSection]]:
         "ingest": IngestSettings,
         "alerts": AlertSettings,
         "tracking": TrackingSettings,
+        "warehouse": WarehouseSettings,
         "schedule": ScheduleSettings,
         "retention": RetentionSettings,
         "cluster": ClusterSettings,

@@ -1,6 +1,7 @@
 """The settings sections that belong to no one analysis."""
 
 import codecs
+import os
 from fnmatch import fnmatch
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
@@ -109,6 +110,17 @@ class TrackingSettings(SettingsSection):
         default="rotorwatch", pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$", max_length=60
     )
     """The experiment's name, and the prefix of model names. Give each fleet on a server its own."""
+
+
+class WarehouseSettings(SettingsSection):
+    """DuckDB."""
+
+    memory_mib: int | None = Field(default=None, ge=128)
+    """What DuckDB may hold in memory during a run, before it uses the disk. Unset: 256 a core."""
+
+    @property
+    def limit_mib(self) -> int:
+        return self.memory_mib or 256 * max(os.cpu_count() or 2, 2)
 
 
 class ScheduleSettings(SettingsSection):

@@ -102,6 +102,10 @@ def _weigh(
     is_red = sustained >= settings.red_severity
     is_amber = (sustained >= settings.amber_severity) & (alarms >= MIN_ALARMS)
     takes_part = is_red | is_amber | (alarms >= settings.lasting_operations)
+    has_persistence = evidence.verdicts.severity is not None
+    if not takes_part.any() and has_persistence and operations[-1] == part_stop - 1:
+        # Such a method's alarm already rests on two readings: enough for amber, while it is newest.
+        takes_part = severity[-1] >= settings.red_severity
     if not takes_part.any():
         return None
     columns = sorted(np.flatnonzero(takes_part).tolist(), key=lambda column: -sustained[column])

@@ -1,5 +1,6 @@
 """One method's verdicts on one history, with what the alerts and the report need to read them."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,6 +21,14 @@ class Evidence:
     verdicts: Verdicts
     events: pd.DataFrame
     """Maintenance, to mark on charts."""
+
+    @cached_property
+    def events_by_aircraft(self) -> dict[str, list[tuple[np.datetime64, str]]]:
+        events, found = self.events, defaultdict(list)
+        times = events["timestamp"].to_numpy()
+        for aircraft, time, event in zip(events["aircraft"], times, events["event"], strict=True):
+            found[aircraft].append((time, event))
+        return found
 
     @cached_property
     def sensor_faults(self) -> list[QualityFlag]:

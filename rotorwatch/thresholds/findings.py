@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from rotorwatch.outcome import Finding
 from rotorwatch.report.content import Chart
@@ -175,8 +176,8 @@ def _sensor_finding(evidence: Evidence, fault: QualityFlag) -> Finding:
         subject=fault.component,
         cause="sensor",
         level="amber",
-        first_seen=fault.first_seen,
-        last_seen=fault.last_seen,
+        first_seen=pd.Timestamp(fault.first_seen),
+        last_seen=pd.Timestamp(fault.last_seen),
         reason=f"{fault.indicator} {fault.detail}, so the part is unwatched.",
         advice="Check the sensor and its wiring"
         if fault.is_current

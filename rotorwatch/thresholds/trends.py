@@ -1,7 +1,11 @@
 """Charts of one aircraft's indicators."""
 
+from dataclasses import dataclass
+from typing import Any, Self
+
 import numpy as np
 
+from rotorwatch.arrays import Bools, Floats, Times
 from rotorwatch.report.content import Band, Chart, Line, Mark, thinned
 from rotorwatch.thresholds.evidence import Evidence
 
@@ -16,36 +20,64 @@ def shown_operations(evidence: Evidence, aircraft: str, since: int) -> np.ndarra
     return np.arange(max(span.start, span.stop - length), span.stop)
 
 
-def trend_chart(evidence: Evidence, aircraft: str, column: int, rows: np.ndarray) -> Chart:
-    verdicts, name = evidence.verdicts, evidence.history.indicators[column]
-    rows = rows[~np.isnan(verdicts.values[rows, column])]
-    rows = rows[thinned(verdicts.values[rows, column], _MAX_POINTS)]
-    times, values = (
-        evidence.history.acquisitions.operation_times[rows],
-        verdicts.values[rows, column],
-    )
-    is_alarm = evidence.alarms[rows, column]
-    lines = [Line(label="threshold", x=times, y=verdicts.thresholds[rows, column], role="limit")]
-    if verdicts.expected is not None:
-        expected = verdicts.expected[rows, column]
-        lines.insert(0, Line(label="expected", x=times, y=expected, role="reference"))
-    lines.append(Line(label="reading", x=times[~is_alarm], y=values[~is_alarm], style="points"))
-    if is_alarm.any():
-        lines.append(
-            Line(label="alarm", x=times[is_alarm], y=values[is_alarm], role="alarm", style="points")
+@dataclass(frozen=True)
+class Trend:
+    """One series' readings, cut out of the history. That is cheap; making the chart is not."""
+
+    name: str
+    component: str
+    times: Times
+    values: Floats
+    thresholds: Floats
+    expected: Floats | None
+    is_alarm: Bools
+    fleet_band: Floats
+    events: list[tuple[np.datetime64, str]]
+
+    @classmethod
+    def of(cls, evidence: Evidence, aircraft: str, column: int, rows: np.ndarray) -> Self:
+        history, verdicts = evidence.history, evidence.verdicts
+        rows = rows[~np.isnan(verdicts.values[rows, column])]
+        rows = rows[thinned(verdicts.values[rows, column], _MAX_POINTS)]
+        return cls(
+            history.indicators[column],
+            history.component,
+            history.acquisitions.operation_times[rows],
+            verdicts.values[rows, column],
+            verdicts.thresholds[rows, column],
+            None if verdicts.expected is None else verdicts.expected[rows, column],
+            evidence.alarms[rows, column],
+            evidence.fleet_band[:, column],
+            evidence.events_by_aircraft.get(aircraft, []),
         )
-    low, _, high = evidence.fleet_band[:, column]
-    ends = times[[0, -1]] if len(rows) else times
-    return Chart(
-        title=f"{name} on {evidence.history.component}",
-        x_label="time (UTC)",
-        y_label=name,
-        lines=lines,
-        bands=[Band(label="fleet, 5–95%", x=ends, low=[low] * len(ends), high=[high] * len(ends))],
-        marks=_marks(evidence, aircraft, ends),
-        is_time_axis=True,
-        is_log_y=bool(len(rows) and 0 < 30 * values.min() < values.max()),
-    )
+
+    def chart(self) -> Chart:
+        times, values, is_alarm = self.times, self.values, self.is_alarm
+        lines = [
+            Line(label="threshold", x=times, y=self.thresholds, role="limit"),
+            Line(label="reading", x=times[~is_alarm], y=values[~is_alarm], style="points"),
+        ]
+        if self.expected is not None:
+            lines.insert(0, Line(label="expected", x=times, y=self.expected, role="reference"))
+        if is_alarm.any():
+            x, y = times[is_alarm], values[is_alarm]
+            lines.append(Line(label="alarm", x=x, y=y, role="alarm", style="points"))
+        ends = times[[0, -1]] if len(times) else times
+        low, _, high = np.outer(self.fleet_band, np.ones(len(ends)))
+        return Chart(
+            title=f"{self.name} on {self.component}",
+            x_label="time (UTC)",
+            y_label=self.name,
+            lines=lines,
+            bands=[Band(label="fleet, 5–95%", x=ends, low=low, high=high)],
+            marks=_marks(self.events, ends),
+            is_time_axis=True,
+            is_log_y=bool(len(values) and 0 < 30 * values.min() < values.max()),
+        )
+
+
+def trend_chart(evidence: Evidence, aircraft: str, column: int, rows: np.ndarray) -> Chart:
+    return Trend.of(evidence, aircraft, column, rows).chart()
 
 
 def severity_chart(
@@ -64,7 +96,7 @@ def severity_chart(
         x_label="time (UTC)",
         y_label="multiple of the limit",
         lines=[*lines, Line(label="limit", x=times[[0, -1]], y=[1, 1], role="limit")],
-        marks=_marks(evidence, aircraft, times[[0, -1]]),
+        marks=_marks(evidence.events_by_aircraft.get(aircraft, []), times),
         is_time_axis=True,
     )
 
@@ -107,7 +139,5 @@ def _speaking_acquisitions(evidence: Evidence, column: int, rows: np.ndarray) ->
     return chosen
 
 
-def _marks(evidence: Evidence, aircraft: str, ends: np.ndarray) -> list[Mark]:
-    events = evidence.events[evidence.events["aircraft"] == aircraft]
-    pairs = zip(events["timestamp"].to_numpy(), events["event"], strict=True)
-    return [Mark(x=time, label=event) for time, event in pairs if len(ends) and time >= ends[0]]
+def _marks(events: list[tuple[Any, str]], times: Times) -> list[Mark]:
+    return [Mark(x=time, label=event) for time, event in events if len(times) and time >= times[0]]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rotorwatch.outcome import Coverage, Finding
-from rotorwatch.report.content import Chart, Section, Table
+from rotorwatch.report.content import Section, Table
 from rotorwatch.settings.shared import EpisodeSettings
 from rotorwatch.thresholds import trends
 from rotorwatch.thresholds.evidence import Evidence
@@ -24,7 +24,7 @@ class _Nearest:
     """The chart for an aircraft's page: of whichever series is nearest its limit."""
 
     severity: float
-    charts: list[Chart]
+    trend: trends.Trend
 
 
 class Watch:
@@ -84,7 +84,7 @@ class Watch:
         if aircraft not in self._nearest or severity > self._nearest[aircraft].severity:
             rows = trends.shown_operations(evidence, aircraft, row)
             self._nearest[aircraft] = _Nearest(
-                severity, [trends.trend_chart(evidence, aircraft, column, rows)]
+                severity, trends.Trend.of(evidence, aircraft, column, rows)
             )
 
     def findings(self) -> list[Finding]:
@@ -96,7 +96,7 @@ class Watch:
         for aircraft, rows in self._rows.items():
             ranked = sorted(rows, key=lambda row: -np.inf if row[4] is None else -row[4])
             table = Table(title="At the latest operation", columns=_COLUMNS, rows=ranked)
-            charts = self._nearest[aircraft].charts if aircraft in self._nearest else []
+            charts = [self._nearest[aircraft].trend.chart()] if aircraft in self._nearest else []
             sections.append(Section(title="Indicators", aircraft=aircraft, blocks=[*charts, table]))
         return sections
 
@@ -116,37 +116,31 @@ class Watch:
 
 
 def _coverage(evidence: Evidence, aircraft: str, span: slice) -> Coverage:
-    history, verdicts = evidence.history, evidence.verdicts
+    history, verdicts, last = evidence.history, evidence.verdicts, span.stop - 1
     recent = slice(max(span.start, span.stop - _RECENT_OPERATIONS), span.stop)
     is_watched = evidence.is_trusted[recent].any(axis=0)
-    is_read = ~np.isnan(verdicts.values[recent]).all(axis=0)
-    unjudged = {
-        name: status
-        for name, status, read in zip(history.indicators, verdicts.status, is_read, strict=True)
-        if read and status is not Status.OK
-    }
-    faulty = [
-        str(f.indicator) for f in evidence.sensor_faults if f.aircraft == aircraft and f.is_current
-    ]
-    remarks = [
-        f"{listing(n for n, s in unjudged.items() if s is status)}: {status.replace('_', ' ')}"
-        for status in dict.fromkeys(unjudged.values())
-    ]
-    remarks += [f"{listing(faulty)}: sensor fault"] if faulty else []
-    last = span.stop - 1
+    is_read = np.logical_or.reduce(~np.isnan(verdicts.values[recent]))
+    unjudged = defaultdict(list)
+    for name, why, read in zip(history.indicators, verdicts.status, is_read, strict=True):
+        if read and why is not Status.OK:
+            unjudged[why].append(name)
+    faults = (fault for fault in evidence.sensor_faults if fault.aircraft == aircraft)
+    faulty = [str(fault.indicator) for fault in faults if fault.is_current]
     is_learning = (
         verdicts.is_learning is not None and (verdicts.is_learning[last] & is_watched).any()
     )
-    remarks += (
-        ["held to the fleet's limit until it has a baseline of its own"] if is_learning else []
-    )
-    if verdicts.is_unfamiliar is not None and verdicts.is_unfamiliar[last]:
-        remarks.append("last flown in a flight state outside what was learned")
     acquisitions = history.acquisitions
-    if not acquisitions.has_state[acquisitions.starts[recent]].any():
-        remarks.append("no flight state")
+    remarks = {
+        **{f"{listing(names)}: {why.replace('_', ' ')}": True for why, names in unjudged.items()},
+        f"{listing(faulty)}: sensor fault": faulty,
+        "held to the fleet's limit until it has a baseline of its own": is_learning,
+        "last flown in a flight state outside what was learned": (
+            verdicts.is_unfamiliar is not None and verdicts.is_unfamiliar[last]
+        ),
+        "no flight state": not acquisitions.has_state[acquisitions.starts[recent]].any(),
+    }
     # A constant indicator beside live ones, such as a counter at zero, leaves no gap.
-    gaps = set(unjudged.values()) - {Status.CONSTANT}
+    gaps = unjudged.keys() - {Status.CONSTANT}
     status: Any = "monitored"
     if is_learning or Status.TOO_LITTLE_HISTORY in gaps:
         status = "learning"
@@ -157,5 +151,5 @@ def _coverage(evidence: Evidence, aircraft: str, span: slice) -> Coverage:
         subject=history.component,
         status=status,
         last_data=acquisitions.operation_times[last],
-        detail="; ".join(remarks),
+        detail="; ".join(remark for remark, applies in remarks.items() if applies),
     )

@@ -81,7 +81,7 @@ class Warehouse:
     def append(self, table: str, rows: "pd.DataFrame | pa.Table") -> None:
         """Add rows to ``store.TABLE``, matching columns by name. A frame's NaN becomes NULL."""
         if len(rows):
-            with self.lend(appended_rows=rows):
+            with self.lend(appended_rows=_drained(rows) if hasattr(rows, "to_batches") else rows):
                 self.connection.execute(
                     f"INSERT INTO store.{_identifier(table)} BY NAME FROM appended_rows"
                 )
@@ -108,6 +108,15 @@ class Warehouse:
             self.connection.rollback()
             raise
         self.connection.commit()
+
+
+def _drained(table: "pa.Table") -> "pa.RecordBatchReader":
+    """A transaction holds on to whatever it was lent, so it is lent a stream that empties."""
+    import pyarrow as pa
+
+    batches = table.to_batches()[::-1]
+    remaining = (batches.pop() for _ in range(len(batches)))
+    return pa.RecordBatchReader.from_batches(table.schema, remaining)
 
 
 def _identifier(table: str) -> str:

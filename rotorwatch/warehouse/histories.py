@@ -13,6 +13,8 @@ from rotorwatch.ingest.flights_state import fill_from_recordings
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.fleet import stored_fleet
 
+_STATES_AT_ONCE = 25_000
+
 
 class Histories:
     """Iterating gives a ``ComponentHistory`` for each component and type, from before ``until``.
@@ -40,6 +42,7 @@ class Histories:
         if since:
             start = self._keys["aircraft"].map(since).astype("datetime64[us]")
             self._keys = self._keys[~(self._keys["timestamp"] < start)].reset_index(drop=True)
+            # So few are left that one scan for all components is quicker than a scan for each.
             with warehouse.lend(wanted=self._keys[["acquisition_id"]]):
                 self._recent_values = warehouse.arrays("indicators.recent_values")
         self._types = self._keys["aircraft"].astype("category").map(stored_fleet(warehouse).type_of)
@@ -89,10 +92,10 @@ class Histories:
                 last_id=max(series_ids),
             )
         else:
-            # So few that one scan for every component is quicker than a scan for each.
-            rows = np.flatnonzero(
-                np.isin(self._recent_values["series_id"], series_ids, kind="sort")
+            bounds = np.searchsorted(
+                self._recent_values["series_id"], np.add.outer(series_ids, [0, 1]).astype(np.int32)
             )
+            rows = np.concatenate([np.arange(start, stop) for start, stop in bounds])
             found = {name: column[rows] for name, column in self._recent_values.items()}
         column_of = np.zeros(max(series_ids) + 1, dtype=np.int32)
         column_of[series_ids] = np.arange(len(series_ids))
@@ -117,14 +120,17 @@ class Histories:
         names = [row["parameter"] for row in self._warehouse.records("flight_state.parameters")]
         state = np.full((len(keys), len(names)), np.nan)
         wanted = keys[["aircraft", "timestamp"]].assign(position=np.arange(len(keys)))
-        with self._warehouse.lend(wanted=wanted):
-            found = self._warehouse.arrays(
-                "flight_state.at_acquisitions",
-                parameters=names,
-                window_us=self._window_us,
-                until=self._until,
-            )
-        state[np.asarray(found["position"]), np.asarray(found["column_number"])] = found["value"]
+        for start in range(0, len(wanted) if names else 0, _STATES_AT_ONCE):
+            with self._warehouse.lend(wanted=wanted.iloc[start : start + _STATES_AT_ONCE]):
+                found = self._warehouse.arrays(
+                    "flight_state.at_acquisitions",
+                    parameters=names,
+                    window_us=self._window_us,
+                    until=self._until,
+                )
+            state[np.asarray(found["position"]), np.asarray(found["column_number"])] = found[
+                "value"
+            ]
         is_known = ~np.isnan(state).all(axis=0)
         known = tuple(np.array(names, dtype=object)[is_known]), state[:, is_known]
         if not self._has_recordings:

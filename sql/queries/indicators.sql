@@ -40,7 +40,8 @@ FROM store.current_values
 WHERE series_id BETWEEN $first_id AND $last_id AND series_id IN (SELECT unnest($series_ids::INTEGER[]));
 
 -- name: recent_values
-SELECT acquisition_id, series_id, value FROM store.current_values SEMI JOIN wanted USING (acquisition_id);
+SELECT acquisition_id, series_id, value FROM store.current_values SEMI JOIN wanted USING (acquisition_id)
+ORDER BY series_id;
 
 -- name: component_serials
 SELECT acquisition_id, serial FROM store.current_serials WHERE component = $component;

@@ -3,6 +3,9 @@ SET TimeZone = 'UTC';
 SET enable_progress_bar = false;
 SET python_enable_replacements = false;
 
+-- name: limit_memory
+SET memory_limit = $mib || 'MiB';
+
 -- name: seal
 SET enable_external_access = false;
 SET lock_configuration = true;

@@ -5,7 +5,7 @@ SELECT checkpoint FROM store.threshold_checkpoint;
 INSERT INTO store.threshold_checkpoint VALUES ($checkpoint);
 
 -- name: extent
-SELECT (SELECT count(*) FROM store.indicator_values) AS values,
+SELECT (SELECT count(*) FROM store.indicator_values) - (SELECT count(*) FROM store.indicator_overlaps) AS values,
     (SELECT coalesce(max(file_id), 0) FROM store.files) AS last_file_id,
     (SELECT count(*) > 0 FROM store.files WHERE kind = 'vibration' AND rows_loaded > 0) AS has_vibration;
 

@@ -41,9 +41,14 @@ def test_a_sound_fleet_with_a_lone_spike_has_no_alert(size, seed):
     assert brief(watched(adding(120, size), seed=seed)) == []
 
 
-def test_a_large_step_is_an_alert_at_once_and_red_at_its_second_reading():
-    assert brief(watched(adding(slice(-1, None), 40))) == [("A0", "component", "amber", None)]
-    assert brief(watched(adding(slice(-2, None), 40))) == [("A0", "component", "red", None)]
+def test_a_large_step_is_an_alert_at_once_and_red_at_its_third_reading():
+    for readings, level in ((1, "amber"), (2, "amber"), (3, "red")):
+        found = brief(watched(adding(slice(-readings, None), 40)))
+        assert found == [("A0", "component", level, None)]
+
+
+def test_a_newest_reading_like_earlier_spikes_is_no_alert():
+    assert brief(watched(adding([60, 120, -1], 40))) == []
 
 
 @pytest.mark.parametrize("method", ["conditioned", "density"])
