@@ -18,18 +18,19 @@ from rotorwatch.errors import ConfigurationError
 class Analysis:
     name: str
     title: str
+    """Of its page in the report."""
     inputs: tuple[str, ...] = ()
     """Inbox folders of its own, each as ``module:attribute`` of an ``InputKind``."""
 
 
 # In running order: an analysis may read what an earlier one stored.
 ANALYSES: tuple[Analysis, ...] = (
-    Analysis("gearbox", "Gearbox vibration", ("rotorwatch.ingest.vibration:Vibration",)),
-    Analysis("thresholds", "Indicator thresholds"),
+    Analysis("gearbox", "Gearbox", ("rotorwatch.ingest.vibration:Vibration",)),
+    Analysis("thresholds", "Thresholds"),
     Analysis("prognosis", "Remaining life"),
-    Analysis("systems", "Aircraft systems"),
+    Analysis("systems", "Systems"),
     Analysis("takeoffs", "Takeoffs"),
-    Analysis("rotors", "Multicopter rotors"),
+    Analysis("rotors", "Rotors"),
 )
 
 

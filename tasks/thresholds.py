@@ -59,9 +59,10 @@ def analyse(context: Context) -> Outcome:
 
 def _store_and_log(context: Context, run: MethodRun, series: pd.DataFrame) -> dict[str, float]:
     method, faults = run.model.method, pd.concat(run.faults, ignore_index=True)
-    registered = run.pinned
-    if registered:
-        log_method(context, registered.model, series, faults, {"pinned_model": registered.label})
+    registered = run.earlier if run.pinned or not run.has_learned else None
+    if registered and registered.version:
+        tags = {"pinned_model" if run.pinned else "kept_model": registered.label}
+        log_method(context, registered.model, series, faults, tags)
     else:
         mlflow_run_id = log_method(context, run.model, series, faults, {})
         if len(fitted := series[series["status"] == Status.OK]):

@@ -40,6 +40,7 @@ class MethodRun:
     earlier: Registered[ThresholdModel] | None
     series: list[pd.DataFrame] = field(default_factory=list)
     faults: list[pd.DataFrame] = field(default_factory=list)
+    has_learned: bool = False
 
     @property
     def pinned(self) -> Registered[ThresholdModel] | None:
@@ -145,6 +146,8 @@ class FleetPass:
         for history, assessment in self._assess(jobs, len(histories)):
             self._warehouse.append("threshold_operations", self._verdict_rows(history, assessment))
             checkpoints.append(assessment.checkpoint)
+        for run in self.runs.values():
+            run.has_learned = bool(checkpoints) and not run.pinned
         return checkpoints
 
     def _assess(

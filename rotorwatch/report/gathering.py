@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from rotorwatch import clock
 from rotorwatch.alerts.desk import LIVE_STATES
-from rotorwatch.analyses import ANALYSES
+from rotorwatch.analyses import ANALYSES, Analysis
 from rotorwatch.errors import ConfigurationError
 from rotorwatch.outcome import Finding, Outcome
 from rotorwatch.report.content import Section, Table
@@ -35,7 +35,7 @@ class Morning:
     fleet: dict[str, AircraftStatus]
     files_set_aside: list[dict[str, Any]]
     notices: list[str]
-    sections: list[Section]
+    pages: dict[Analysis, list[Section]]
     aircraft_sections: dict[str, list[Section]]
     data_quality: Section
 
@@ -93,7 +93,7 @@ def gather_morning(
         notices.append(f"Not run: {', '.join(unrun)}.")
     return Morning(
         run, steps, failures, alerts, fleet, files_set_aside, notices,
-        [section for section in sections if section.aircraft is None],
+        _pages(outcomes),
         _by_aircraft(warehouse, sections, until),
         _data_quality(warehouse, fleet, until),
     )  # fmt: skip
@@ -149,6 +149,15 @@ def _place_alerts(alerts: list[dict[str, Any]], fleet: dict[str, AircraftStatus]
             status.alerts.append(alert)
         elif alert["is_showing"]:
             status.is_closed_but_showing = True
+
+
+def _pages(outcomes: dict[str, Outcome]) -> dict[Analysis, list[Section]]:
+    pages = {
+        analysis: [section for section in outcomes[analysis.name].sections if not section.aircraft]
+        for analysis in ANALYSES
+        if analysis.name in outcomes
+    }
+    return {analysis: sections for analysis, sections in pages.items() if sections}
 
 
 def _by_aircraft(

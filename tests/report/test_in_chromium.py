@@ -91,7 +91,7 @@ def test_an_alert_opens_to_its_trend_and_leads_to_its_aircraft(page):
 
 
 def test_the_methods_and_data_quality_have_pages(page):
-    page.get_by_role("link", name="Methods compared").click()
+    page.get_by_role("link", name="Thresholds").click()
     assert "flight_state" in page.locator(".page:target").inner_text()
     page.get_by_role("link", name="Data quality").click()
     assert "indicators/HELD.csv" in page.locator(".page:target").inner_text()
