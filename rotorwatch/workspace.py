@@ -1,5 +1,6 @@
 """Where everything lives in a workspace."""
 
+import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -24,6 +25,11 @@ class Workspace:
                 f"{folder} cannot be used as a workspace: {explain(error)}"
             ) from error
         return workspace
+
+    @property
+    def key(self) -> str:
+        """Tells this workspace from others that share its servers."""
+        return hashlib.sha256(bytes(self.root)).hexdigest()[:12]
 
     @property
     def settings_file(self) -> Path:

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
-from rotorwatch.files import safe_name
 from rotorwatch.fleet import Fleet
 from rotorwatch.outcome import Coverage, Outcome
 from rotorwatch.progress import Progress
@@ -72,9 +71,9 @@ class Context:
         if cluster.scheduler:
             from rotorwatch.tasks.cluster import map_on_cluster
 
-            root = self.run.workspace.root
+            workspace = self.run.workspace
             # A folder of our own, because it is emptied and other workspaces may share its parent.
-            folder = root / cluster.shared_folder / f"rotorwatch-{safe_name(str(root))}"
+            folder = workspace.root / cluster.shared_folder / f"rotorwatch-{workspace.key}"
             results = map_on_cluster(function, items, cluster.scheduler, folder)
         for result in results:
             yield result

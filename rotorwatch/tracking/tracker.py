@@ -109,7 +109,7 @@ class Tracker:
     @_tolerant
     def start(self, name: str, params: Mapping[str, Any], tags: Mapping[str, str]) -> None:
         self._experiment_id = self._find_experiment()
-        workspace = safe_name(str(self._workspace.root))
+        workspace = self._workspace.key
         self._shared_tags = {**tags, _WORKSPACE_TAG: workspace, "rotorwatch.release": __version__}
         # This run holds the workspace's lock, so any of its runs that is still open has died.
         abandoned = f"attributes.status = 'RUNNING' AND tags.`{_WORKSPACE_TAG}` = '{workspace}'"
