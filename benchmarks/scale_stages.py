@@ -25,6 +25,7 @@ from rotorwatch.thresholds.sweep import Sweep, plan_trials
 from rotorwatch.tracking.tracker import Tracker
 from rotorwatch.warehouse.histories import Histories
 from rotorwatch.warehouse.reading import open_published
+from rotorwatch.warehouse.statements import named_sql
 from rotorwatch.workspace import Workspace
 
 PAPER_METHODS = ("zscore", "density", "flight_state")
@@ -70,6 +71,7 @@ def bare_load(inbox: Path, database: Path, suffix: str) -> tuple[float, float]:
     """Seconds for DuckDB to load the same files unchecked, and then to scan them once."""
     started = time.perf_counter()
     with duckdb.connect(database) as connection:
+        connection.execute(named_sql("session.prepare"))
         for kind in BULKY:
             read = connection.read_csv if suffix == "csv" else connection.read_parquet
             read(str(inbox / kind / f"*.{suffix}")).create(kind)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Bools, Ints
+from rotorwatch.arrays import Bools, Ints, run_starts
 from rotorwatch.ingest.checks import CheckResult
 from rotorwatch.ingest.kind import REJECTION_COLUMNS, LoadReport
 from rotorwatch.ingest.records import Records
@@ -24,18 +24,26 @@ def key_codes(frame: pd.DataFrame, columns: Sequence[str], *, caseless: Sequence
     for name in columns:
         column = frame[name]
         if isinstance(column.dtype, pd.CategoricalDtype):
-            part = column.cat.codes.to_numpy().astype(np.int64) + 1
-            values = len(column.cat.categories) + 1
-            if name in caseless:
-                part = np.r_[0, pd.factorize(column.cat.categories.str.lower())[0] + 1][part]
+            names = column.cat.categories
+            part, values = column.cat.codes.to_numpy(), len(names) + 1
+            if name in caseless and names.str.lower().has_duplicates:
+                part = np.append(pd.factorize(names.str.lower())[0], -1)[part]
         else:
-            part, distinct = pd.factorize(column, use_na_sentinel=False)
-            values = max(len(distinct), 1)
+            part, values = factorized(column.to_numpy())
         if size * values >= 2**62:
             codes, distinct = pd.factorize(codes)
             size = len(distinct)
-        codes, size = codes * values + part, size * values
+        codes *= values
+        codes += part  # -1, for a missing name, is one more of the values
+        size *= values
     return codes
+
+
+def factorized(keys: np.ndarray) -> tuple[Ints, int]:
+    """Each key's number, and how many there are. Runs of one key are hashed once."""
+    starts = run_starts(keys)
+    numbers, distinct = pd.factorize(keys[starts], use_na_sentinel=False)
+    return np.repeat(numbers, np.diff(starts, append=len(keys))), max(len(distinct), 1)
 
 
 class Gate:

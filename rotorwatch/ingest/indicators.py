@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from rotorwatch.arrays import Ints
 from rotorwatch.errors import InputError
-from rotorwatch.ingest.gate import key_codes
+from rotorwatch.ingest.gate import factorized, key_codes
 from rotorwatch.ingest.kind import Loading
 from rotorwatch.ingest.records import Records, read_columns, read_measurements
 from rotorwatch.ingest.table_kind import TableKind
@@ -96,7 +96,9 @@ def store_indicators(warehouse: Warehouse, file_id: int, records: pd.DataFrame) 
         "series_id": (series := _SeriesRegister(warehouse)).ids(records),
         "value": records["value"].to_numpy(float),
     }
-    warehouse.append("indicator_values", pa.table(values))
+    # With each series in one stretch, reading a component skips nearly all of the table.
+    by_series = np.argsort(_narrowed(values["series_id"]), kind="stable")
+    warehouse.append("indicator_values", pa.table(values).take(by_series))
     if "serial" in records and (has_serial := records["serial"].notna().to_numpy()).any():
         serials = records[["component", "serial"]].assign(acquisition_id=acquisition_ids)
         serials = serials[has_serial].drop_duplicates(["acquisition_id", "component"], keep="last")
@@ -104,9 +106,14 @@ def store_indicators(warehouse: Warehouse, file_id: int, records: pd.DataFrame) 
         warehouse.append("serials", serials.assign(component=components, file_id=file_id))
 
 
+def _narrowed(ids: Ints) -> Ints:
+    """NumPy sorts 16-bit integers by radix, which is several times quicker."""
+    return ids.astype(np.min_scalar_type(ids.max(initial=0)))
+
+
 def _distinct_rows(records: pd.DataFrame, columns: list[str]) -> tuple[pd.DataFrame, Ints]:
-    positions, distinct = pd.factorize(key_codes(records, columns))
-    example = np.empty(len(distinct), dtype=int)
+    positions, number = factorized(key_codes(records, columns))
+    example = np.empty(number, dtype=int)
     example[positions] = np.arange(len(positions))
     return records[columns].iloc[example], positions
 

@@ -14,6 +14,7 @@ from rotorwatch.readers.tables.header import tidy
 
 MAX_IDENTIFIER_LENGTH = 200
 _WHOLE_WITH_POINT = re.compile(r"(0|[1-9]\d*)[.,]0+")
+_NOT_TEXT = re.compile(rf"[\x00-\x1f\x7f-\x9f{REPLACEMENT}]")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)")
 
 
@@ -22,6 +23,10 @@ def parse_identifiers(
 ) -> Parsed:
     """A column as a ``pandas.Categorical``. Prose, such as a note, keeps its own spacing."""
     values, positions = distinct(column)
+    if pa.types.is_integer(values.type) and respell is str:
+        numbers = pd.Index(values[:-1].cast(pa.string()).to_pylist(), dtype="str")
+        codes = np.where(positions < len(numbers), positions, -1)
+        return Parsed(pd.Categorical.from_codes(codes, numbers))
     texts = [_as_text(value, is_prose) for value in values.to_pylist()]
     # Saving a column of whole numbers that has a gap turns 12 into 12.0.
     if not is_prose and all(_WHOLE_WITH_POINT.fullmatch(text) for text in texts if text):
@@ -52,7 +57,7 @@ def _as_text(value: object, is_prose: bool) -> str:
 def _problem(text: str) -> str | None:
     if len(text) > MAX_IDENTIFIER_LENGTH:
         return f"{quoted(text)} is longer than {MAX_IDENTIFIER_LENGTH} characters"
-    if REPLACEMENT in text or any(unicodedata.category(letter) == "Cc" for letter in text):
+    if _NOT_TEXT.search(text):
         return f"{quoted(text)} holds bytes that are not text"
     if _SPREADSHEET_ERROR.fullmatch(text):
         return f"{quoted(text)} is a spreadsheet error"
