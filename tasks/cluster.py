@@ -47,16 +47,17 @@ def map_on_cluster(
 @contextmanager
 def _client(scheduler: str) -> Iterator[Any]:
     try:
-        from prefect_dask import get_dask_client
+        from prefect_dask import DaskTaskRunner
     except ImportError as error:
         raise ConfigurationError(
             "cluster.scheduler is set, but prefect-dask is missing; install the cluster extra"
         ) from error
     with ExitStack() as stack:
         try:
-            client = stack.enter_context(
-                get_dask_client(timeout=_CONNECT_TIMEOUT_S, address=scheduler, set_as_default=False)
-            )
+            options = {"timeout": _CONNECT_TIMEOUT_S, "set_as_default": False}
+            runner = stack.enter_context(DaskTaskRunner(address=scheduler, client_kwargs=options))
+            # Plain functions go to its client, so that workers need no way to reach Prefect.
+            client = runner.client
         except (OSError, ValueError) as error:
             raise RotorwatchError(
                 f"the Dask scheduler at {scheduler} cannot be reached; start it, or clear "

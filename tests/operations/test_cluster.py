@@ -50,7 +50,7 @@ def test_a_parcel_keeps_its_arrays_in_parquet_and_gives_them_back_as_they_were(t
 
 
 @pytest.mark.slow
-def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(bench, tmp_path):
+def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(bench, tmp_path, prefect_api):
     from distributed import Client
 
     write_fleet(bench.inbox, FleetPlan(aircraft=4, operations=130), suffix="parquet")
@@ -72,7 +72,7 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(bench, tmp_p
         with Client(address, timeout=120) as client:
             client.wait_for_workers(2, timeout=120)
         bench.configure(f'[cluster]\nscheduler = "{address}"')
-        bench.analyse("thresholds", retrain=True)
+        bench.night(only=["thresholds"], retrain=True)
 
     taken = (tmp_path / "taken").read_text().split()
     assert (len(taken), len(set(taken))) == (4 + 1, 2)
