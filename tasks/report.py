@@ -1,9 +1,11 @@
 """Writes the morning report."""
 
 import os
+from collections import Counter
 
 from prefect import task
 
+from rotorwatch.report.fleet_status import GAP_TITLES, AircraftStatus
 from rotorwatch.report.gathering import gather_morning
 from rotorwatch.report.morning import write_report
 from rotorwatch.serving.addresses import REPORTS_URL_VARIABLE
@@ -22,7 +24,17 @@ def report_morning(run: Run) -> Step:
     path = write_report(run.workspace, morning)
     served_at = os.environ.get(REPORTS_URL_VARIABLE)
     run.summary.links["Report"] = f"{served_at.rstrip('/')}/{path.name}" if served_at else str(path)
-    return Step("report", StepStatus.DONE, [])
+    return Step("report", StepStatus.DONE, [_how_well_watched(list(morning.fleet.values()))])
+
+
+def _how_well_watched(fleet: list[AircraftStatus]) -> str:
+    """Beside the count of alerts, which alone could pass for a healthy fleet."""
+    gaps = Counter(gap for status in fleet for gap in status.gaps)
+    if not gaps:
+        return f"{len(fleet):,} aircraft, fully watched" if fleet else "no aircraft has any data"
+    causes = (f"{gaps[gap]:,} {title.lower()}" for gap, title in GAP_TITLES.items() if gap in gaps)
+    affected = sum(bool(status.gaps) for status in fleet)
+    return f"{affected:,} of {len(fleet):,} aircraft not fully watched: {', '.join(causes)}"
 
 
 def report_abandoned(workspace: Workspace, settings: AlertSettings, cause: str) -> None:

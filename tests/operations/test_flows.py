@@ -11,6 +11,7 @@ from rotorwatch.flows.ingest import ingest
 from rotorwatch.flows.sweep import sweep
 from rotorwatch.flows.thresholds import thresholds
 from rotorwatch.ingest.load import Ingest
+from rotorwatch.outcome import Coverage, Outcome
 from rotorwatch.simulate.demo import mark_simulated
 from rotorwatch.tasks import thresholds as thresholds_task
 from rotorwatch.tasks.policy import is_passing_fault
@@ -37,6 +38,7 @@ def test_a_night_with_a_bad_file_exits_3_skips_what_has_no_input_and_leaves_the_
     result = bench.command("run", bench.inbox)
     assert result.returncode == 3
     assert "set aside: indicators/broken.csv" in result.stdout
+    assert "4 aircraft, fully watched" in result.stdout
     assert "Traceback" not in result.stderr
     assert len(result.stdout.splitlines()) < 30
     assert {path: path.stat().st_mtime_ns for path in bench.inbox.rglob("*")} == inbox
@@ -58,7 +60,9 @@ def test_a_failed_analysis_fails_the_night_but_keeps_its_alerts_and_the_other_st
     with pytest.raises(RunFailedError, match="thresholds: ZeroDivisionError") as failure:
         bench.night(only=ONLY)
     assert (failure.value.summary.exit_status, len(calls)) == (1, 1)
-    assert latest_flow_run(bench)[0].state.is_failed()
+    run, artifact = latest_flow_run(bench)
+    assert run.state.is_failed()
+    assert "4 of 4 aircraft not fully watched: 4 not updated" in artifact
     assert bench.mlflow_runs()[-1].info.status == "FAILED"
     assert bench.rows("SELECT count(*) FROM alarms") == alarms
     assert bench.rows("SELECT count(*) FROM indicators") == [(4 * 150 * 2,)]
@@ -142,3 +146,17 @@ def test_retention_bounds_what_nights_leave_behind(bench):
         assert len(client.read_flow_runs(flow_run_filter=ours)) == 2
     assert len(list(reports.glob("report-*"))) == 1
     assert bench.rows("SELECT count(*) FROM indicators") == [(4 * 144 * 2,)]
+
+
+def test_a_part_that_fails_fails_the_step_and_keeps_its_alert(bench, monkeypatch):
+    write_small_fleet(bench, step=(135, 12))
+    bench.ingest()
+    bench.analyse("thresholds", is_reported=True)
+    unseen = Coverage(aircraft="A0", subject="gear", status="not_assessed")
+    broken = Outcome(summary=["1 of 2 done"], coverage=[unseen], failures=["gear broke"])
+    with monkeypatch.context() as patch:
+        patch.setattr(thresholds_task, "analyse", lambda context: broken)
+        step = bench.analyse("thresholds", retrain=True, is_reported=True)
+    assert (step.status, step.summary) == (StepStatus.FAILED, ["gear broke", "1 of 2 done"])
+    assert bench.rows("SELECT state, is_showing FROM alerts") == [("open", True)]
+    assert bench.analyse("thresholds").status is StepStatus.DONE
