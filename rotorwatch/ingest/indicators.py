@@ -15,6 +15,7 @@ from rotorwatch.settings.shared import IngestSettings
 from rotorwatch.warehouse.connection import Warehouse
 
 _ACQUISITION = ["aircraft", "operation", "timestamp"]
+_RECORDS_AT_ONCE = 2_000_000
 _NAMES = ("aircraft", "operation", "component", "serial")
 
 
@@ -76,7 +77,9 @@ class Indicators(TableKind):
         return Records(frame, row_of, problems, rows.lost_cells, rows.notes)
 
     def store(self, loading: Loading, accepted: pd.DataFrame) -> None:
-        store_indicators(loading.warehouse, loading.file_id, accepted)
+        for start in range(0, len(accepted), _RECORDS_AT_ONCE):
+            batch = accepted.iloc[start : start + _RECORDS_AT_ONCE]
+            store_indicators(loading.warehouse, loading.file_id, batch)
 
     def settle(self, warehouse: Warehouse) -> None:
         warehouse.execute("indicators.settle")

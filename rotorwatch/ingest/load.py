@@ -8,6 +8,7 @@ from pathlib import Path
 
 import duckdb
 import pandas as pd
+import pyarrow as pa
 
 from rotorwatch.errors import ConfigurationError, InputError, explain
 from rotorwatch.fleet import Fleet
@@ -95,6 +96,8 @@ class Ingest:
             if self._warehouse.value("files.has_loaded", kind=folder, run_id=self._run_id):
                 with self._warehouse.transaction():
                     kind.settle(self._warehouse)
+        # Arrow would keep its spare memory through the analyses, which have no use for it.
+        pa.default_memory_pool().release_unused()
         self._warehouse.execute("files.mark_present", paths=list(sightings))
         self._result.conflicts = self._warehouse.value("files.conflict_count")
         return self._result

@@ -5,12 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from rotorwatch.ingest.gate import DUPLICATE_COLUMN, Gate
 from rotorwatch.ingest.kind import InputKind, Loading, LoadReport, SetAsideError
 from rotorwatch.ingest.records import Records, join_records
 from rotorwatch.readers.tables import Grid, Layout, read_table
 from rotorwatch.settings.shared import IngestSettings
+
+_LARGE_ROWS = 1_000_000
 
 
 class TableKind(InputKind):
@@ -31,6 +34,7 @@ class TableKind(InputKind):
     def load(self, loading: Loading) -> LoadReport:
         grids = read_table(loading.file.location, self.layout, loading.settings)
         records = join_records([self.records(grid, loading.settings) for grid in grids], grids)
+        _release_cells(grids)
         gate = self._judge(loading, grids, records)
         objection = gate.objection(loading.settings.max_rejected_share)
         report = gate.report(set_aside=objection is not None)
@@ -54,6 +58,14 @@ class TableKind(InputKind):
         if len(records.frame):
             gate.apply(loading.checker.check(self.folder, records.frame), duplicates)
         return gate
+
+
+def _release_cells(grids: Sequence[Grid]) -> None:
+    """Once they are records, a large file's cells are gigabytes that nothing needs."""
+    for grid in grids:
+        grid.cells = grid.cells.schema.empty_table()
+    if sum(len(grid.lines) for grid in grids) > _LARGE_ROWS:
+        pa.default_memory_pool().release_unused()
 
 
 def _last_line(grid: Grid) -> int:
