@@ -12,7 +12,8 @@ from rotorwatch.arrays import Bools, Floats, Ints, Times, run_numbers, run_start
 from rotorwatch.fleet import DEFAULT_TYPE
 
 EVENT_COLUMNS = {"aircraft": "str", "timestamp": "datetime64[us]", "event": "str"}
-RENEWING_EVENTS = ("fault", "failure", "replacement")
+FAULT_EVENTS = ("fault", "failure")
+RENEWING_EVENTS = (*FAULT_EVENTS, "replacement")
 """After one of these the component is mended or new."""
 _KEY_COLUMNS = ("type", "aircraft", "operation", "timestamp", "component", "serial")
 

@@ -1,6 +1,7 @@
 """Small helpers for the sentences that users read."""
 
 import math
+import re
 from collections.abc import Iterable
 
 
@@ -37,3 +38,12 @@ def figure(value: float | None, digits: int = 4) -> str:
 def printable(text: str) -> str:
     """Text whose control characters cannot steer a terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def natural_order(name: str) -> tuple[list[int | str], str]:
+    """
+    >>> sorted(["H10", "H9"], key=natural_order)
+    ['H9', 'H10']
+    """
+    parts = re.split(r"(\d+)", name)
+    return [int(part) if at % 2 else part for at, part in enumerate(parts)], name

@@ -1,13 +1,12 @@
 """Runs any registered analysis."""
 
-import hashlib
 import importlib
-import json
 
 from prefect import task
 
 from rotorwatch import __version__
 from rotorwatch.analyses import ANALYSES
+from rotorwatch.digests import settings_digest_of
 from rotorwatch.outcome import Finding, Outcome
 from rotorwatch.tasks.context import Context, NoInputError
 from rotorwatch.tasks.policy import TASK_OPTIONS
@@ -61,7 +60,7 @@ def _still_standing(earlier: Outcome, outcome: Outcome) -> list[Finding]:
 
 def _inputs_digest(context: Context) -> str:
     settings = context.settings.for_record()
-    terms = (
+    return settings_digest_of(
         __version__,
         context.fingerprint,
         {name: settings[name] for name in ("ingest", "alerts", "tracking", context.analysis)},
@@ -69,7 +68,6 @@ def _inputs_digest(context: Context) -> str:
         context.run.tracker.uri,
         context.warehouse.records("runs.inputs_of", steps=_earlier_analyses(context.analysis)),
     )
-    return hashlib.sha256(json.dumps(terms, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _earlier_analyses(name: str) -> list[str]:

@@ -79,8 +79,7 @@ def _begin_tracking(run: Run) -> None:
 def close_tracking(run: Run) -> None:
     """Whatever kept MLflow from being used becomes a failed step."""
     with run.open_warehouse() as warehouse:
-        fingerprint = warehouse.value("files.fingerprint")
-    fingerprint += f"@{run.as_of}" if run.as_of else ""
+        fingerprint = run.fingerprint(warehouse)
     tags = {"data_fingerprint": fingerprint, "mlflow.note.content": _as_block(run.summary)}
     run.tracker.log_to_parent(TrackedRun("", tags=tags))
     if run.tracker.problem:

@@ -49,15 +49,17 @@ class Context:
 
     @cached_property
     def fingerprint(self) -> str:
-        """The same for two runs exactly when they saw the same input."""
-        digest = self.warehouse.value("files.fingerprint")
-        return f"{digest}@{self.run.as_of}" if self.run.is_replay else digest
+        return self.run.fingerprint(self.warehouse)
 
     @cached_property
     def models(self) -> Registry:
         run = self.run
         pins = Decisions(run.workspace).pins()
         return Registry(self.warehouse, run.tracker, run.id, pins, run.is_replay)
+
+    def so_far(self, lack: str) -> str:
+        """Words for what is lacking, which in a replay may only be yet to come."""
+        return f"{lack} by that day" if self.run.is_replay else lack
 
     def map(
         self, function: Callable[[Item], Result], items: Iterable[Item], progress: Progress

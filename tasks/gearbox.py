@@ -31,7 +31,7 @@ def analyse(context: Context) -> Outcome:
     unlisted = [row["path"] for row in warehouse.records("gearbox.unlisted_files")]
     if not listed:
         publish(context, [])
-        reason = "no vibration" + (" by that day" if context.run.is_replay else "")
+        reason = context.so_far("no vibration")
         awaited = [
             (aircraft, gearbox)
             for aircraft, type_name in context.fleet.aircraft_types.items()

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from rotorwatch.digests import digest_of
 from rotorwatch.gearbox.baseline import GearboxModel
 from rotorwatch.gearbox.history import Acquisition
 from rotorwatch.ingest.indicators import store_indicators
 from rotorwatch.progress import Progress
 from rotorwatch.tasks.context import Context
-from rotorwatch.tasks.gearbox_raw import Row, batches, digest_of, stored_measurements
+from rotorwatch.tasks.gearbox_raw import Row, batches, stored_measurements
 from rotorwatch.warehouse.connection import Warehouse
 
 _KEY = ["aircraft", "operation", "timestamp"]

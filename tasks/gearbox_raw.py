@@ -1,7 +1,5 @@
 """Finds the acquisitions that have not been measured as they now stand, and measures them."""
 
-import hashlib
-import json
 import logging
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,6 +10,7 @@ from typing import Any, TypeVar
 
 import pyarrow as pa
 
+from rotorwatch.digests import digest_of
 from rotorwatch.errors import InputError, explain
 from rotorwatch.gearbox.catalogue import Catalogue
 from rotorwatch.gearbox.description import Gearbox
@@ -66,10 +65,6 @@ class Attempt:
     problem: str | None = None
     is_lasting: bool = False
     """Whether the same bytes would give the same problem."""
-
-
-def digest_of(*terms: Any) -> str:
-    return hashlib.sha256(json.dumps(terms, default=str).encode()).hexdigest()[:16]
 
 
 def batches(items: Iterable[Item], size: int = BATCH) -> Iterator[list[Item]]:

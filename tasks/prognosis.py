@@ -33,7 +33,7 @@ def analyse(context: Context) -> Outcome:
     has_failure = _components(context)
     plans, notices = _plans(context, set(has_failure))
     if not has_failure:
-        raise NoInputError("no indicators" + (" by that day" if context.run.is_replay else ""))
+        raise NoInputError(context.so_far("no indicators"))
     wanted = {
         key
         for key in has_failure

@@ -1,9 +1,9 @@
 """One component's part of the night: choose its model, estimate, and price the policies."""
 
-import hashlib
 from collections.abc import Callable, Iterator
 from functools import partial
 
+from rotorwatch.digests import digest_of
 from rotorwatch.errors import RotorwatchError
 from rotorwatch.history import ComponentHistory
 from rotorwatch.model_state import pack
@@ -108,8 +108,7 @@ def _policy(
             f"No policy: the mean life is past the limit of {MAX_LIFE_SAMPLES:,} operations.",
         )
     terms = Terms(plan.costs, plan.operation_hours, settings.objective, settings.inspection_renews)
-    inputs = pack(model).digest, terms, settings.cells, settings.seed
-    digest = hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]
+    digest = digest_of(pack(model).digest, terms, settings.cells, settings.seed)
     if stored := context.warehouse.value("prognosis.comparison", digest=digest):
         comparison = Comparison.model_validate_json(stored)
     else:

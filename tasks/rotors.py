@@ -6,6 +6,7 @@ from functools import partial
 
 import pandas as pd
 
+from rotorwatch.digests import release_digest_of
 from rotorwatch.errors import ConfigurationError, explain
 from rotorwatch.outcome import Outcome
 from rotorwatch.progress import Progress
@@ -19,7 +20,7 @@ from rotorwatch.rotors.training import train
 from rotorwatch.tasks.context import Context, NoInputError
 from rotorwatch.tasks.rotors_outcome import outcome_of, tracked_run
 from rotorwatch.tasks.rotors_scope import WatchedType, watched_types
-from rotorwatch.tasks.rotors_scoring import digest_of, load, score_flights
+from rotorwatch.tasks.rotors_scoring import load, score_flights
 from rotorwatch.tracking.registry import Registered
 
 _RESULT_TABLES = ("rotor_flights", "rotor_baselines", "rotor_limits")
@@ -49,8 +50,7 @@ def analyse(context: Context) -> Outcome:
     context.warehouse.clear(*_RESULT_TABLES)
     plans = _plans(context, settings)
     if not plans:
-        by_then = " by that day" if context.run.is_replay else ""
-        raise NoInputError(f"no multicopter recordings{by_then}")
+        raise NoInputError(context.so_far("no multicopter recordings"))
 
     unfitted = [plan for plan in plans if not (plan.registered or plan.why_no_model)]
     fitted = context.map(
@@ -109,7 +109,9 @@ def _plans(context: Context, settings: Settings) -> list[_Plan]:
 
 def _plan(context: Context, watched: WatchedType, table: RotorsTable, settings: Settings) -> _Plan:
     examples = [(entry.digest, label) for entry, label in watched.examples()]
-    source = digest_of(examples, table.model_dump(), settings.model_dump(exclude=ALERT_SETTINGS))
+    source = release_digest_of(
+        examples, table.model_dump(), settings.model_dump(exclude=ALERT_SETTINGS)
+    )
     plan = _Plan(watched, table, source)
     current = context.models.current(plan.model_name, RotorModel)
     # A model that MLflow missed has no version, and is fitted again so that it gets one.

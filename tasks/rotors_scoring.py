@@ -1,13 +1,12 @@
 """Scores the flights that a model has not yet seen, and stores what it finds."""
 
-import hashlib
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from rotorwatch import __version__
+from rotorwatch.digests import release_digest_of
 from rotorwatch.errors import explain
 from rotorwatch.progress import Progress
 from rotorwatch.recording import Recording
@@ -20,10 +19,6 @@ from rotorwatch.tracking.registry import Registered
 from rotorwatch.warehouse.recordings import FlightEntry, load_recording
 
 
-def digest_of(*terms: object) -> str:
-    return hashlib.sha256(repr((__version__, *terms)).encode()).hexdigest()[:24]
-
-
 def load(context: Context, entry: FlightEntry, table: RotorsTable) -> Recording:
     return load_recording(context.warehouse, entry, (*table.channels, *AIRBORNE_CHANNELS))
 
@@ -33,7 +28,7 @@ def score_flights(
 ) -> tuple[list[str], int]:
     """Each flight's key in ``store.rotor_assessments``, and how many had to be scored."""
     model, warehouse = registered.model, context.warehouse
-    keys = [digest_of(entry.digest, registered.digest) for entry in entries]
+    keys = [release_digest_of(entry.digest, registered.digest) for entry in entries]
     known = set(warehouse.arrays("rotors.keys")["key"])
     new = {key: entry for key, entry in zip(keys, entries, strict=True) if key not in known}
     assessed = context.map(

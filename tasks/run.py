@@ -99,6 +99,11 @@ class Run:
         draft.execute("session.limit_memory", mib=self.settings.of(WarehouseSettings).limit_mib)
         return draft
 
+    def fingerprint(self, warehouse: Warehouse) -> str:
+        """The same for two runs exactly when they saw the same input."""
+        digest = warehouse.value("files.fingerprint")
+        return f"{digest}@{self.as_of}" if self.is_replay else digest
+
     @property
     def until(self) -> dt.datetime:
         """Nothing at or after this time may be used."""

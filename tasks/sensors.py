@@ -1,11 +1,11 @@
 """Flags stuck and dead sensors, and missing flight state, across files."""
 
 import datetime as dt
-import json
 
 import pandas as pd
 from prefect import task
 
+from rotorwatch.digests import digest_of
 from rotorwatch.ingest.checks import Checker
 from rotorwatch.ingest.data_docs import SENSORS_PAGE, DataDocs
 from rotorwatch.progress import Progress
@@ -28,7 +28,7 @@ def check_sensors(run: Run) -> Step:
     """Look over each sensor's whole history, which no single file shows."""
     window_s = run.settings.of(Settings).state_window_s
     with run.open_warehouse() as warehouse, warehouse.transaction():
-        digest = json.dumps([warehouse.value("files.fingerprint"), str(run.as_of), window_s])
+        digest = digest_of(run.fingerprint(warehouse), window_s)
         if not warehouse.value("runs.run_with_same_inputs", step=_STEP, digest=digest):
             _flag(run, warehouse, window_s)
             warehouse.execute("runs.record_inputs", step=_STEP, run_id=run.id, digest=digest)

@@ -76,9 +76,10 @@ def _subjects(context: Context) -> list[Subject]:
         for type_name, system in declared
     ]
     if not any(subject.entries for subject in subjects):
-        when = " by that day" if context.run.is_replay else ""
         awaited = [(name, subject.system) for subject in subjects for name in subject.aircraft]
-        raise NoInputError(f"no recordings{when} of a type that declares a system", awaited=awaited)
+        raise NoInputError(
+            f"{context.so_far('no recordings')} of a type that declares a system", awaited=awaited
+        )
     return subjects
 
 

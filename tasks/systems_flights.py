@@ -1,6 +1,5 @@
 """One system's flights in the warehouse: read in batches, and never worked on twice."""
 
-import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rotorwatch import __version__
+from rotorwatch.digests import release_digest_of
 from rotorwatch.errors import RotorwatchError, explain
 from rotorwatch.progress import Progress
 from rotorwatch.recording import Recording
@@ -83,8 +82,7 @@ class SystemFlights:
     def _examine(
         self, reconstructor: Reconstructor | None, keys: list[FlightKey]
     ) -> dict[FlightKey, Result]:
-        terms = (__version__, self.layout, reconstructor and reconstructor.digest)
-        basis = hashlib.sha256(repr(terms).encode()).hexdigest()[:16]
+        basis = release_digest_of(self.layout, reconstructor and reconstructor.digest)
         self._bases.append(basis)
         results = self._cached(basis)
         new = [key for key in keys if key not in results]

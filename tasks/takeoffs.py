@@ -32,7 +32,7 @@ def analyse(context: Context) -> Outcome:
     flights = search_flights(context, settings)
     _store_flights(context, flights)
     if not flights:
-        raise NoInputError("no recordings" + (" by that day" if context.run.is_replay else ""))
+        raise NoInputError(context.so_far("no recordings"))
     if all(flight.status in {"skipped", "not_assessed"} for flight in flights):
         reasons = Counter(flight.reason for flight in flights).most_common()
         raise NoInputError("; ".join(f"{count(n, 'recording')}: {why}" for why, n in reasons))

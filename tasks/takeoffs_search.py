@@ -1,7 +1,6 @@
 """Finds the takeoffs of every flight, reading only the recordings that have not been searched."""
 
 import datetime as dt
-import hashlib
 from collections import defaultdict
 from dataclasses import dataclass, field, fields
 from functools import partial
@@ -10,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pyarrow as pa
 
-from rotorwatch import __version__
+from rotorwatch.digests import release_digest_of
 from rotorwatch.errors import explain
 from rotorwatch.progress import Progress
 from rotorwatch.recording import Recording
@@ -38,10 +37,6 @@ class Flight:
         return self.entry.timestamp + dt.timedelta(seconds=seconds)
 
 
-def digest_of(terms: Any) -> str:
-    return hashlib.sha256(repr((__version__, terms)).encode()).hexdigest()[:12]
-
-
 def why_skipped(context: Context, type_name: str) -> str | None:
     stated = context.fleet.table(type_name, "takeoffs", TypeSettings)
     if stated:
@@ -57,7 +52,7 @@ def search_flights(context: Context, settings: Settings) -> list[Flight]:
     entries = list_flights(warehouse, context.until)
     types = [context.fleet.type_of(entry.aircraft) for entry in entries]
     skipped = {name: why_skipped(context, name) for name in set(types)}
-    terms = digest_of(settings.model_dump(include=FINDING_SETTINGS))
+    terms = release_digest_of(settings.model_dump(include=FINDING_SETTINGS))
     keys = [f"{entry.digest}-{terms}" for entry in entries]
     wanted = {
         key: entry

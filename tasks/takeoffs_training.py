@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from rotorwatch.digests import release_digest_of
 from rotorwatch.errors import explain
 from rotorwatch.progress import Progress
 from rotorwatch.recording import Recording
@@ -24,7 +25,7 @@ from rotorwatch.takeoffs.presentation import profile_chart
 from rotorwatch.takeoffs.settings import FINDING_SETTINGS, TRAINING_SETTINGS, Settings
 from rotorwatch.takeoffs.typical import LstmReport
 from rotorwatch.tasks.context import Context
-from rotorwatch.tasks.takeoffs_search import Flight, digest_of
+from rotorwatch.tasks.takeoffs_search import Flight
 from rotorwatch.tracking.registry import Registered
 from rotorwatch.tracking.tracked_run import TrackedRun
 from rotorwatch.warehouse.recordings import load_recording
@@ -62,8 +63,10 @@ def refresh(
         return Refreshed(earlier.model)
     takeoffs, labels = [item.takeoff for item in flown], [item.label for item in flown]
     details: dict[str, Any] = {
-        "settings": digest_of(settings.model_dump(include=FINDING_SETTINGS | TRAINING_SETTINGS)),
-        "labels": digest_of([(item.identity, item.label) for item in flown if item.label]),
+        "settings": release_digest_of(
+            settings.model_dump(include=FINDING_SETTINGS | TRAINING_SETTINGS)
+        ),
+        "labels": release_digest_of([(item.identity, item.label) for item in flown if item.label]),
         "classified": len(flown),
         "takeoffs": {},
     }

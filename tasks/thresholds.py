@@ -22,7 +22,7 @@ def analyse(context: Context) -> Outcome:
     fleet.run()
     runs, watch = fleet.runs, fleet.watch
     if not watch.coverage:
-        raise NoInputError("no indicators" + (" by that day" if context.run.is_replay else ""))
+        raise NoInputError(context.so_far("no indicators"))
 
     series = {
         name: with_rates(pd.concat(run.series, ignore_index=True)) for name, run in runs.items()

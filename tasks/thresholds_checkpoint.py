@@ -1,13 +1,12 @@
 """Decides whether a night may keep the last refit, and judge only what is new."""
 
 import datetime as dt
-import hashlib
-import json
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from rotorwatch import __version__
+from rotorwatch.digests import settings_digest_of
 from rotorwatch.tasks.run import Run
 from rotorwatch.thresholds.checkpoint import Checkpoint, ComponentCheckpoint
 from rotorwatch.thresholds.settings import Settings
@@ -64,11 +63,10 @@ def _is_learning(component: ComponentCheckpoint) -> bool:
 
 def _digest(run: Run, warehouse: Warehouse, last_file_id: int) -> str:
     settings = run.settings.for_record()
-    terms = (
+    return settings_digest_of(
         __version__,
         [settings[name] for name in ("thresholds", "alerts", "tracking")],
         Decisions(run.workspace).pins(),
         warehouse.value("files.fleet"),
         warehouse.records("thresholds.settled_files", last_file_id=last_file_id),
     )
-    return hashlib.sha256(json.dumps(terms, sort_keys=True).encode()).hexdigest()[:16]

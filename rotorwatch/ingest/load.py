@@ -1,6 +1,5 @@
 """Loads an inbox: each file once, in one transaction, and none at the expense of another."""
 
-import hashlib
 import json
 import logging
 from dataclasses import asdict, dataclass, field
@@ -10,6 +9,7 @@ import duckdb
 import pandas as pd
 import pyarrow as pa
 
+from rotorwatch.digests import settings_digest_of
 from rotorwatch.errors import ConfigurationError, InputError, explain
 from rotorwatch.fleet import Fleet
 from rotorwatch.ingest.checks import Checker, Validation
@@ -147,12 +147,11 @@ class Ingest:
     def _reading_digest(self, file: InboxFile, fleet: Fleet) -> str:
         """Covers all that decides what a file's bytes become, so that a change rereads it."""
         settings = self._settings.for_file(file.path)
-        terms = (
+        return settings_digest_of(
             settings.model_dump(include=set(ReadingSettings.model_fields), exclude_defaults=True),
             [r.definition for r in self._checker.rules.get(file.kind, []) if not r.is_built_in],
             self._kinds[file.kind].depends_on(file, fleet),
         )
-        return hashlib.sha256(json.dumps(terms, sort_keys=True).encode()).hexdigest()[:16]
 
     def _try_loading(
         self, sighting: Sighting, fleet: Fleet, digest: str, earlier: Version | None

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rotorwatch.outcome import Coverage
-from rotorwatch.wording import count, listing
+from rotorwatch.wording import count, listing, natural_order
 
 GAP_TITLES = {
     "failed": "Not updated",
@@ -71,14 +71,6 @@ def fleet_status(
         if paths := [file["path"] for file in files_set_aside if _is_about(file, status.name)]:
             status.gaps["set_aside"] = listing(paths, limit=2)
     return fleet
-
-
-def natural_order(name: str) -> list[Any]:
-    """
-    >>> sorted(["H10", "H9"], key=natural_order)
-    ['H9', 'H10']
-    """
-    return [(len(p), p) if at % 2 else p for at, p in enumerate(re.split(r"([0-9]+)", name))]
 
 
 def _note_coverage(status: AircraftStatus, now: dt.datetime, stale_after: dt.timedelta) -> None:

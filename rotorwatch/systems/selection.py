@@ -8,6 +8,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from rotorwatch.history import FAULT_EVENTS
 from rotorwatch.systems.settings import Settings
 
 FlightKey = tuple[str, str]
@@ -96,7 +97,7 @@ def spread(flights: Sequence[Flight], limit: int) -> list[Flight]:
 def _clear_of_faults(history: list[Flight], events: Sequence[Event], lead: int) -> list[Flight]:
     suspect: set[Flight] = set()
     for event in events:
-        if event.aircraft == history[0].aircraft and event.event in ("fault", "failure"):
+        if event.aircraft == history[0].aircraft and event.event in FAULT_EVENTS:
             before = [flight for flight in history if flight.timestamp <= event.timestamp]
             if onset := event.onset:
                 suspect.update(flight for flight in before if flight.timestamp >= onset)

@@ -5,7 +5,6 @@ enough back for the moving averages to have forgotten where they began.
 """
 
 import datetime as dt
-import hashlib
 from collections.abc import Iterable
 from typing import Any, Self
 
@@ -14,9 +13,9 @@ import pandas as pd
 from pydantic import BaseModel
 
 from rotorwatch.arrays import Bools
-from rotorwatch.history import RENEWING_EVENTS, ComponentHistory
+from rotorwatch.digests import digest_of
+from rotorwatch.history import FAULT_EVENTS, RENEWING_EVENTS, ComponentHistory
 from rotorwatch.outcome import Finding, Time
-from rotorwatch.thresholds.metrics import FAULT_EVENTS
 from rotorwatch.thresholds.settings import Settings
 
 _RUN_UP_MEMORIES = 8
@@ -131,11 +130,10 @@ class Checkpoint(BaseModel):
 
 def _digest(history: ComponentHistory, events: pd.DataFrame) -> str:
     renewals = events[events["event"].isin(RENEWING_EVENTS)]
-    terms = (
+    return digest_of(
         history.indicators,
         history.limits,
         renewals[["aircraft", "timestamp", "event", "onset"]].to_json(
             orient="values", date_format="iso"
         ),
     )
-    return hashlib.sha256(repr(terms).encode()).hexdigest()[:16]

@@ -12,11 +12,10 @@ import numpy as np
 import pandas as pd
 
 from rotorwatch.arrays import Bools
-from rotorwatch.history import ComponentHistory
+from rotorwatch.history import FAULT_EVENTS, ComponentHistory
 from rotorwatch.thresholds.settings import Settings
 
 SCORING_SETTINGS = {"window_operations", "warm_up_operations"}
-FAULT_EVENTS = ("fault", "failure")
 COUNTS = [
     "window_operations",
     "window_alarms",

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import hashlib
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -15,6 +14,7 @@ from rotorwatch.readers.tables.header import name_key
 from rotorwatch.recording import Channel, Recording
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.fleet import stored_fleet
+from rotorwatch.wording import natural_order
 
 _key = cache(name_key)
 
@@ -46,7 +46,7 @@ def list_flights(warehouse: Warehouse, until: dt.datetime) -> list[FlightEntry]:
     fleet = stored_fleet(warehouse)
     listed = {name: sorted(set(_listed_channels(tables))) for name, tables in fleet.types.items()}
     entries = [_entry(row, listed.get(fleet.type_of(row["aircraft"]), [])) for row in rows]
-    return sorted(entries, key=lambda e: (e.timestamp, _natural(e.flight), e.flight, e.aircraft))
+    return sorted(entries, key=lambda e: (e.timestamp, natural_order(e.flight), e.aircraft))
 
 
 def load_recording(
@@ -103,7 +103,3 @@ def _listed_channels(table: Mapping[str, Any]) -> Iterator[str]:
             yield from _listed_channels(value)
         elif key == "channels" and isinstance(value, list):
             yield from (name for name in value if isinstance(name, str))
-
-
-def _natural(name: str) -> list[Any]:
-    return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"(\d+)", name))]

@@ -1,6 +1,4 @@
 import gzip
-import io
-import zipfile
 
 import numpy as np
 import pandas as pd
@@ -13,25 +11,11 @@ from rotorwatch.errors import InputError
 from rotorwatch.readers.vibration import check_raw, read_raw
 from rotorwatch.settings.shared import IngestSettings
 from tests.gearbox.support import npz
+from tests.support.files import written, zipped
 
 SAMPLES = np.random.default_rng(0).integers(-100, 100, (600, 2)) / 128
 FRAME = pd.DataFrame(SAMPLES, columns=["left", "right"])
 BY_NAME, BY_NUMBER = {"a": "left", "b": "Right"}, {"a": 1, "b": 2}
-
-
-def written(write):
-    content = io.BytesIO()
-    write(content)
-    return content.getvalue()
-
-
-def zipped(**members):
-    def write(content):
-        with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
-            for name, member in members.items():
-                archive.writestr(name, member)
-
-    return written(write)
 
 
 def text(**options):

@@ -1,7 +1,5 @@
 import datetime as dt
 import gzip
-import io
-import zipfile
 
 import numpy as np
 import openpyxl
@@ -14,6 +12,7 @@ from rotorwatch.errors import InputError
 from rotorwatch.ingest.indicators import Indicators
 from rotorwatch.readers.tables import read_table
 from rotorwatch.settings.shared import IngestSettings
+from tests.support.files import written, zipped
 
 CLEAN = pd.DataFrame(
     {
@@ -37,21 +36,6 @@ def text(frame=CLEAN, **options):
 def dated(form, zone="UTC"):
     local = CLEAN["timestamp"].dt.tz_localize("UTC").dt.tz_convert(zone)
     return text(CLEAN.assign(timestamp=local.dt.strftime(form)))
-
-
-def saved(write):
-    buffer = io.BytesIO()
-    write(buffer)
-    return buffer.getvalue()
-
-
-def zipped(**members):
-    def write(buffer):
-        with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-            for name, content in members.items():
-                archive.writestr(name, content)
-
-    return saved(write)
 
 
 @pytest.fixture(scope="module")
@@ -119,13 +103,13 @@ SAME_VALUES = {
     "wide": text(CLEAN.drop(columns="indicator").rename(columns={"value": "SO1"})),
     "gzip": gzip.compress(text().encode()),
     "zip": zipped(**{"export.csv": text(), "__MACOSX/._export.csv": "x"}),
-    "parquet": saved(CLEAN.assign(operation=[1, 2, 3]).set_axis([5, 9, 7]).to_parquet),
-    "parquet with a zone": saved(
+    "parquet": written(CLEAN.assign(operation=[1, 2, 3]).set_axis([5, 9, 7]).to_parquet),
+    "parquet with a zone": written(
         CLEAN.assign(
             timestamp=CLEAN["timestamp"].dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo")
         ).to_parquet
     ),
-    "xlsx": saved(lambda buffer: CLEAN.to_excel(buffer, startrow=2, startcol=1)),
+    "xlsx": written(lambda buffer: CLEAN.to_excel(buffer, startrow=2, startcol=1)),
 }
 
 
@@ -210,7 +194,7 @@ def test_a_spreadsheet_keeps_the_zeros_that_it_shows(read):
     book.active.append(list(CLEAN.columns))
     book.active.append([7, 1, dt.datetime(2024, 1, 1), "c", "i", 1.234])
     book.active["A2"].number_format = "000"
-    assert values_of(read(saved(book.save))[1])[0][::5] == ["007", 1.234]
+    assert values_of(read(written(book.save))[1])[0][::5] == ["007", 1.234]
 
 
 @pytest.mark.parametrize(
@@ -220,7 +204,7 @@ def test_a_spreadsheet_keeps_the_zeros_that_it_shows(read):
         (gzip.compress(b"0" * 2**24), {"max_unpacked_mib": 1}, "ingest.max_unpacked_mib"),
         (zipped(a=b"0" * 2**24), {"max_unpacked_mib": 1}, "ingest.max_unpacked_mib"),
         (
-            saved(CLEAN.iloc[np.zeros(10**5, int)].reset_index(drop=True).to_parquet),
+            written(CLEAN.iloc[np.zeros(10**5, int)].reset_index(drop=True).to_parquet),
             {"max_unpacked_mib": 1},
             "ingest.max_unpacked_mib",
         ),
