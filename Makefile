@@ -2,24 +2,29 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint types lock clean
+.PHONY: demo test lint types layers lock clean
 
 demo: $(INSTALLED)
 	$(BIN)/rotorwatch demo --workspace demo
 
-test: lint types
+test: lint types layers
 	$(BIN)/pytest -n 2 --dist loadfile --durations 15 $(PYTEST_ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# mypy does not follow setup.py's folder mapping, so it reads a copy in the installed layout.
-types: $(INSTALLED)
-	@layout=$$(mktemp -d) && trap 'rm -rf "$$layout"' EXIT && \
+# mypy and import-linter do not follow setup.py's folder mapping, so they read a copy in the installed layout.
+IN_INSTALLED_LAYOUT = layout=$$(mktemp -d) && trap 'rm -rf "$$layout"' EXIT && \
 	cp -Rp rotorwatch benchmarks "$$layout" && cp -Rp flows tasks sql expectations "$$layout/rotorwatch" && \
-	cd "$$layout" && "$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" \
+	cd "$$layout"
+
+types: $(INSTALLED)
+	@$(IN_INSTALLED_LAYOUT) && "$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" \
 		--cache-dir "$(CURDIR)/.mypy_cache" rotorwatch benchmarks
+
+layers: $(INSTALLED)
+	@$(IN_INSTALLED_LAYOUT) && "$(CURDIR)/$(BIN)/lint-imports" --no-cache "$(CURDIR)/pyproject.toml"
 
 $(INSTALLED): requirements.lock pyproject.toml setup.py
 	$(PYTHON) -m venv .venv

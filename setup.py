@@ -5,6 +5,10 @@ from setuptools import find_packages, setup
 ROOT_FOLDERS = {f"rotorwatch.{name}": name for name in ("flows", "tasks", "sql", "expectations")}
 
 setup(
-    packages=[*find_packages(include=["rotorwatch", "rotorwatch.*"]), *ROOT_FOLDERS],
+    packages=[
+        *find_packages(include=["rotorwatch", "rotorwatch.*"]),
+        *ROOT_FOLDERS,
+        *(f"rotorwatch.tasks.{name}" for name in find_packages("tasks")),
+    ],
     package_dir=ROOT_FOLDERS,
 )

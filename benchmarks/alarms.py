@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.alarms_peers import PEERS
-from rotorwatch import clock
-from rotorwatch.arrays import Bools
-from rotorwatch.history import ComponentHistory, no_events
-from rotorwatch.offline import disable_telemetry
-from rotorwatch.text_table import text_table
+from rotorwatch.core import clock
+from rotorwatch.core.arrays import Bools
+from rotorwatch.core.history import ComponentHistory, no_events
+from rotorwatch.core.offline import disable_telemetry
+from rotorwatch.core.text_table import text_table
 from rotorwatch.thresholds.methods import METHODS
 from rotorwatch.thresholds.metrics import Windows, measure, with_rates
 from rotorwatch.thresholds.presentation import rate
@@ -69,12 +69,12 @@ class Case:
 
 @contextmanager
 def ingested(inbox: Path) -> Iterator[Case]:
-    from rotorwatch.settings.load import WorkspaceSettings
+    from rotorwatch.core.settings.load import WorkspaceSettings
+    from rotorwatch.core.workspace import Workspace
     from rotorwatch.tasks import bookkeeping
     from rotorwatch.tasks.ingest import load_inbox
     from rotorwatch.tasks.run import Run
     from rotorwatch.warehouse.draft import drafting, open_draft
-    from rotorwatch.workspace import Workspace
 
     with tempfile.TemporaryDirectory() as folder:
         workspace = Workspace.at(Path(folder))

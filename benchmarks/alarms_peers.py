@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Bools
-from rotorwatch.history import ComponentHistory
+from rotorwatch.core.arrays import Bools
+from rotorwatch.core.history import ComponentHistory
 
 BASELINE_OPERATIONS = 40
 _FALSE_ALARM_RATE = 0.001

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from rotorwatch.arrays import Floats
-from rotorwatch.history import EVENT_COLUMNS, Acquisitions, ComponentHistory
+from rotorwatch.core.arrays import Floats
+from rotorwatch.core.history import EVENT_COLUMNS, Acquisitions, ComponentHistory
+from rotorwatch.core.text_table import text_table
 from rotorwatch.simulate.flight_states import PARAMETERS
 from rotorwatch.simulate.thresholds import FleetPlan, simulate_fleet
-from rotorwatch.text_table import text_table
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
 from rotorwatch.thresholds.methods import METHODS
 

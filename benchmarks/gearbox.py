@@ -5,25 +5,23 @@ python -m benchmarks.gearbox [--data DIR]
 
 import argparse
 import io
-import time
 import zipfile
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import interpolate, signal, stats
 from threadpoolctl import threadpool_limits
 
-from rotorwatch.arrays import Floats
+from benchmarks.timing import timed
+from rotorwatch.core.arrays import Floats
+from rotorwatch.core.text_table import text_table
 from rotorwatch.gearbox.averaging import synchronous_average
 from rotorwatch.gearbox.description import Gearbox
 from rotorwatch.gearbox.measure import measure
-from rotorwatch.gearbox.measurement import Measurement
+from rotorwatch.gearbox.readings import Measurement
 from rotorwatch.gearbox.rotation import Rotation
 from rotorwatch.readers.vibration import read_raw
-from rotorwatch.text_table import text_table
 
 RATE_HZ = 66_666.67
 PULSES_PER_TURN = 10
@@ -129,16 +127,6 @@ def mesh_prominence(
     ]
 
 
-def _timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    """The best of the runs that fit in half a second, and of three at least."""
-    seconds: list[float] = []
-    while len(seconds) < 3 or sum(seconds) < 0.5:
-        started = time.process_time()
-        result = work()
-        seconds.append(time.process_time() - started)
-    return min(seconds), result
-
-
 def _disagreement(ours: Measurement, plain: dict[tuple[str, str, str], float]) -> float:
     errors = [
         abs(each.value / plain[each.component.partition(".")[2], each.indicator, each.sensor] - 1)
@@ -151,11 +139,11 @@ def _disagreement(ours: Measurement, plain: dict[tuple[str, str, str], float]) -
 def _compare(path: Path) -> list[str]:
     teeth = TEETH["spur" if path.name.startswith("spur") else "helical"]
     gearbox = rig(teeth)
-    load_s, raw = _timed(partial(read_raw, path))
+    load_s, raw = timed(partial(read_raw, path))
     channels = raw.channels(gearbox.channels)
-    measure_s, ours = _timed(partial(measure, channels, gearbox))
-    plain_load_s, data = _timed(partial(plain_load, path))
-    plain_s, plain = _timed(partial(plain_script, data, gearbox))
+    measure_s, ours = timed(partial(measure, channels, gearbox))
+    plain_load_s, data = timed(partial(plain_load, path))
+    plain_s, plain = timed(partial(plain_script, data, gearbox))
     return [
         path.stem,
         f"{1000 * load_s:.0f} + {1000 * measure_s:.1f}",

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from rotorwatch.history import EVENT_COLUMNS, ComponentHistory
+from rotorwatch.core.history import EVENT_COLUMNS, ComponentHistory
 from rotorwatch.prognosis import reference
 from rotorwatch.prognosis.decision_process import DecisionProcess, Terms
 from rotorwatch.prognosis.lives import Life, lives_of

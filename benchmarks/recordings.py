@@ -4,17 +4,17 @@ Run with ``python -m benchmarks.recordings``.
 """
 
 import argparse
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from rotorwatch.phases import PHASE_CHANNELS, detect_phases
+from benchmarks.timing import cpu_seconds
+from rotorwatch.core.recording import Recording
 from rotorwatch.readers.recordings import read_recordings
-from rotorwatch.recording import Recording
+from rotorwatch.signals.phases import PHASE_CHANNELS, detect_phases
 
 # The takeoff (3) and the roll-out (7) each span two of our phases, and 0 is unknown.
 _RECORDED_PHASES = {1: "ground", 2: "ground", 4: "climb", 5: "cruise", 6: "descent"}
@@ -35,15 +35,6 @@ def phase_agreement(flight: Recording, channels: Sequence[str]) -> tuple[float, 
     theirs = np.array([_RECORDED_PHASES.get(int(code), "") for code in recorded.values])
     agrees = (phases.at(recorded.times_s) == theirs)[theirs != ""]
     return float(agrees.mean()), len(agrees)
-
-
-def _cpu_seconds(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def _read_message_by_message(path: Path) -> None:
@@ -70,11 +61,11 @@ def main() -> None:
     logs = [path for path in recorders.iterdir() if path.suffix in (".mat", ".ulg", ".BIN")]
     for path in sorted(logs) + sorted(data.glob("garmin/inbox/flights/*/*.csv"))[:1]:
         flight = read_recordings(path)[0]
-        reading = _cpu_seconds(partial(read_recordings, path))
-        share = _cpu_seconds(partial(detect_phases, flight)) / reading
+        reading = cpu_seconds(partial(read_recordings, path))
+        share = cpu_seconds(partial(detect_phases, flight)) / reading
         line = f"  {path.name:30}{len(flight.channels):6,} channels {reading:6.2f} s {share:5.1%}"
         if path.suffix == ".BIN":
-            ratio = _cpu_seconds(partial(_read_message_by_message, path)) / reading
+            ratio = cpu_seconds(partial(_read_message_by_message, path)) / reading
             line += f"  {ratio:.0f} times as fast as a loop over pymavlink's messages"
         print(line)
 

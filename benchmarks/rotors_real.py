@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from rotorwatch.fleet import Fleet
-from rotorwatch.recording import Recording
+from rotorwatch.core.fleet import Fleet
+from rotorwatch.core.recording import Recording
 from rotorwatch.rotors.settings import RotorsTable
 from rotorwatch.rotors.training import train
 

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Bools, Floats
-from rotorwatch.recording import Recording
+from rotorwatch.core.arrays import Bools, Floats
+from rotorwatch.core.recording import Recording
 from rotorwatch.rotors import identification, limits
 from rotorwatch.rotors.baseline import KINDS, Baseline
 from rotorwatch.rotors.hypotheses import RESIDUAL_TESTS, weigh

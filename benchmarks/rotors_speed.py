@@ -1,7 +1,6 @@
 """The time of one decision among three faults on a 20 s window, against a statsmodels loop."""
 
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +8,13 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.tsatools import lagmat
 
 from benchmarks.rotors_simulated import FAULTS, fitted, training_flights
-from rotorwatch.arrays import Floats, Ints
-from rotorwatch.autoregression import Autoregression
+from benchmarks.timing import cpu_seconds
+from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.rotors import identification
 from rotorwatch.rotors.scorer import Scorer
 from rotorwatch.rotors.settings import ATTITUDE
 from rotorwatch.rotors.windows import centred, cut, residuals, whiteness, whole_windows
+from rotorwatch.signals.autoregression import Autoregression
 
 _LENGTH, _LAGS = 2000, 50
 
@@ -39,9 +39,9 @@ def report(cache: Path | None) -> None:
             scorer.push(second)
 
     timings = {
-        "statsmodels loop, VAR whiteness": _seconds(lambda: _loop(baselines, values, ends)),
-        "the same statistics, ours": _seconds(vectorised),
-        "likelihood, with the unknown-fault check": _seconds(
+        "statsmodels loop, VAR whiteness": cpu_seconds(lambda: _loop(baselines, values, ends)),
+        "the same statistics, ours": cpu_seconds(vectorised),
+        "likelihood, with the unknown-fault check": cpu_seconds(
             lambda: identification.by_likelihood(model.states, values, ends, windows, odds)
         ),
     }
@@ -49,7 +49,7 @@ def report(cache: Path | None) -> None:
     for title, seconds in timings.items():
         ratio = seconds / next(iter(timings.values()))
         print(f"{title:44}{1000 * seconds / len(ends):7.2f} ms  {ratio:.3f} of the loop")
-    print(f"Live, every test and all nine methods: {1000 * _seconds(live) / 60:.1f} ms a second")
+    print(f"Live, every test and all nine methods: {1000 * cpu_seconds(live) / 60:.1f} ms a second")
 
 
 def _loop(models: Sequence[Autoregression], values: Floats, ends: Ints) -> Floats:
@@ -63,12 +63,3 @@ def _loop(models: Sequence[Autoregression], values: Floats, ends: Ints) -> Float
                 acorr_ljungbox(each, lags=[_LAGS])["lb_stat"].iloc[0] for each in errors.T
             ]
     return found
-
-
-def _seconds(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(5):
-        started = time.process_time()
-        work()
-        times.append(time.process_time() - started)
-    return min(times)

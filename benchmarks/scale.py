@@ -16,9 +16,9 @@ from typing import Any, TypeVar
 
 from benchmarks import scale_stages as stages
 from benchmarks.scale_fleet import write_benchmark_fleet
-from rotorwatch.text_table import text_table
+from rotorwatch.core.text_table import text_table
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.reading import open_published
-from rotorwatch.workspace import Workspace
 
 Result = TypeVar("Result")
 Row = tuple[str, str, str]

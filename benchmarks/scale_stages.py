@@ -13,10 +13,11 @@ import pandas as pd
 
 from benchmarks import reference_thresholds as reference
 from benchmarks.scale_fleet import BULKY
-from rotorwatch.analyses import ANALYSES
 from rotorwatch.cli.prefect_session import prefect_session
-from rotorwatch.clock import END_OF_TIME
-from rotorwatch.history import ComponentHistory
+from rotorwatch.core.analyses import ANALYSES
+from rotorwatch.core.clock import END_OF_TIME
+from rotorwatch.core.history import ComponentHistory
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.thresholds.flight_state import Screening
 from rotorwatch.thresholds.methods import METHODS
 from rotorwatch.thresholds.metrics import Windows
@@ -26,7 +27,6 @@ from rotorwatch.tracking.tracker import Tracker
 from rotorwatch.warehouse.histories import Histories
 from rotorwatch.warehouse.reading import open_published
 from rotorwatch.warehouse.statements import named_sql
-from rotorwatch.workspace import Workspace
 
 PAPER_METHODS = ("zscore", "density", "flight_state")
 _SAMPLED_COMPONENTS = 3

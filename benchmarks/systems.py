@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 import torch
 
-from rotorwatch.fleet import Fleet
-from rotorwatch.recording import Recording
+from rotorwatch.core.fleet import Fleet
+from rotorwatch.core.recording import Recording
+from rotorwatch.core.wording import count
 from rotorwatch.systems.declaration import System
 from rotorwatch.systems.fitting import fit
 from rotorwatch.systems.model import Reconstructor
@@ -23,7 +24,6 @@ from rotorwatch.systems.preparation import Layout, Unusable
 from rotorwatch.systems.reconstructors import LSTM_AE, MODELS
 from rotorwatch.systems.settings import Settings
 from rotorwatch.systems.windows import Segments, cut
-from rotorwatch.wording import count
 
 PAPER = {"margin": 1, "min_residual": 0, "channel_limit": 0, "max_wander": 1}
 SOUND_RUN = 10  # the rig holds each valve and accumulator setting for ten cycles

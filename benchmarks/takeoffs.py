@@ -2,8 +2,7 @@
 
 import argparse
 import itertools
-import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,18 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotorwatch.fleet import Fleet
+from benchmarks.timing import cpu_seconds
+from rotorwatch.core.fleet import Fleet
+from rotorwatch.core.recording import Recording
+from rotorwatch.core.text_table import text_table
 from rotorwatch.readers.recordings import read_recordings
-from rotorwatch.recording import Recording
 from rotorwatch.simulate.takeoffs import simulate_takeoffs
 from rotorwatch.simulate.takeoffs_flight import Fault, SimulatedTakeoff
 from rotorwatch.takeoffs.classify import Classifier
-from rotorwatch.takeoffs.finding import find_takeoffs
 from rotorwatch.takeoffs.kind_model import RULES
 from rotorwatch.takeoffs.kinds import KNOWN_KINDS, Kind
 from rotorwatch.takeoffs.model import TakeoffModel
+from rotorwatch.takeoffs.search import find_takeoffs
 from rotorwatch.takeoffs.settings import Settings
-from rotorwatch.text_table import text_table
 
 LIFTOFFS_S = {
     "OFFSHORE-1": (543, 3313),
@@ -153,13 +153,6 @@ def flags(recording: Recording, model: TakeoffModel, unfloored: TakeoffModel) ->
 
 def recorded(takeoff: SimulatedTakeoff, dropped: Sequence[str] = ()) -> Recording:
     return Recording.from_frame(takeoff.frame.drop(columns=list(dropped)))
-
-
-def cpu_seconds(work: Callable[[], Any], repeats: int = 3) -> float:
-    started = time.process_time()
-    for _ in range(repeats):
-        work()
-    return (time.process_time() - started) / repeats
 
 
 def show(title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

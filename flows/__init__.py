@@ -1,5 +1,5 @@
 """Prefect flows: order and fan-out only."""
 
-from rotorwatch.offline import disable_telemetry
+from rotorwatch.core.offline import disable_telemetry
 
 disable_telemetry()

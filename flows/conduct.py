@@ -14,16 +14,16 @@ from prefect import Task
 from prefect.logging.handlers import APILogHandler
 from prefect.states import Failed
 
-from rotorwatch.errors import ConfigurationError, RotorwatchError, explain
-from rotorwatch.settings.load import Overrides, WorkspaceSettings
-from rotorwatch.settings.shared import AlertSettings
+from rotorwatch.core.errors import ConfigurationError, RotorwatchError, explain
+from rotorwatch.core.settings.load import Overrides, WorkspaceSettings
+from rotorwatch.core.settings.shared import AlertSettings
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.tasks import bookkeeping
 from rotorwatch.tasks.alerts import notify, update_alerts
 from rotorwatch.tasks.analysis import analyse
 from rotorwatch.tasks.report import report_abandoned, report_morning
 from rotorwatch.tasks.run import Run, RunSummary, Step, StepStatus
 from rotorwatch.warehouse.draft import drafting, turn_to_write
-from rotorwatch.workspace import Workspace
 
 
 class RunFailedError(RotorwatchError):

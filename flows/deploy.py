@@ -11,12 +11,12 @@ from prefect.client.schemas.schedules import CronSchedule
 from prefect.exceptions import ObjectAlreadyExists
 from prefect.workers.process import ProcessWorker
 
-from rotorwatch import clock
-from rotorwatch.deployments import WORK_POOL, deployments
-from rotorwatch.errors import ConfigurationError
-from rotorwatch.settings.shared import ScheduleSettings
+from rotorwatch.core import clock
+from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.settings.shared import ScheduleSettings
+from rotorwatch.core.workspace import Workspace
+from rotorwatch.flows.deployments import WORK_POOL, deployments
 from rotorwatch.warehouse.reading import open_published
-from rotorwatch.workspace import Workspace
 
 _SET_FOLDER = "prefect.deployments.steps.set_working_directory"
 _A_NIGHT = dt.timedelta(hours=25)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from prefect import flow
 
-from rotorwatch.analyses import select_analyses
+from rotorwatch.core.analyses import select_analyses
 from rotorwatch.flows.conduct import attempt, conclude, conducting, require
 from rotorwatch.tasks.analysis import analyse
 from rotorwatch.tasks.ingest import load_inbox

@@ -1,5 +1,5 @@
 """Prefect tasks: load from the warehouse, call the library, store and log."""
 
-from rotorwatch.offline import disable_telemetry
+from rotorwatch.core.offline import disable_telemetry
 
 disable_telemetry()

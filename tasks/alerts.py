@@ -8,8 +8,8 @@ from prefect import task
 from rotorwatch.alerts import webhook
 from rotorwatch.alerts.episodes import Sourced, gather
 from rotorwatch.alerts.reconcile import Alert, Decision, Reconciler
+from rotorwatch.core.settings.shared import AlertSettings
 from rotorwatch.report.gathering import stored_outcomes
-from rotorwatch.settings.shared import AlertSettings
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
 from rotorwatch.warehouse.connection import Warehouse

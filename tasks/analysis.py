@@ -5,9 +5,9 @@ import importlib
 from prefect import task
 
 from rotorwatch import __version__
-from rotorwatch.analyses import ANALYSES
-from rotorwatch.digests import settings_digest_of
-from rotorwatch.outcome import Finding, Outcome
+from rotorwatch.core.analyses import ANALYSES
+from rotorwatch.core.digests import settings_digest_of
+from rotorwatch.core.outcome import Finding, Outcome
 from rotorwatch.tasks.context import Context, NoInputError
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus

@@ -8,9 +8,9 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import flow_run
 
 from rotorwatch import __version__
-from rotorwatch.errors import ConfigurationError
-from rotorwatch.ingest.inbox import SIMULATED_MARK
-from rotorwatch.settings.shared import IngestSettings
+from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.fleet import SIMULATED_MARK
+from rotorwatch.core.settings.shared import IngestSettings
 from rotorwatch.tasks.run import Run, RunSummary, Step, StepStatus
 from rotorwatch.tasks.summary import summary_lines
 from rotorwatch.tracking.tracked_run import TrackedRun

@@ -11,8 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from rotorwatch.errors import ConfigurationError, RotorwatchError
-from rotorwatch.parcels import Parcel, work_on
+from rotorwatch.core.errors import ConfigurationError, RotorwatchError
+from rotorwatch.tasks.parcels import Parcel, work_on
 
 log = logging.getLogger(__name__)
 

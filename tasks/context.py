@@ -7,11 +7,11 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
-from rotorwatch.fleet import Fleet
-from rotorwatch.outcome import Coverage, Outcome
-from rotorwatch.progress import Progress
-from rotorwatch.settings.load import WorkspaceSettings
-from rotorwatch.settings.shared import ClusterSettings
+from rotorwatch.core.fleet import Fleet
+from rotorwatch.core.outcome import Coverage, Outcome
+from rotorwatch.core.progress import Progress
+from rotorwatch.core.settings.load import WorkspaceSettings
+from rotorwatch.core.settings.shared import ClusterSettings
 from rotorwatch.tasks.run import Run
 from rotorwatch.tracking.registry import Registry
 from rotorwatch.tracking.tracked_run import TrackedRun

@@ -4,14 +4,14 @@ from pathlib import Path
 
 from prefect import task
 
+from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.wording import count, listing
 from rotorwatch.ingest.checks import Checker
 from rotorwatch.ingest.data_docs import DataDocs
 from rotorwatch.ingest.ledger import DUPLICATE, FAILED, LOADED, SET_ASIDE
 from rotorwatch.ingest.load import Ingest, IngestResult
-from rotorwatch.settings.shared import IngestSettings
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
-from rotorwatch.wording import count, listing
 
 _MAX_FILES_NAMED = 8
 

@@ -5,15 +5,15 @@ from collections import Counter
 
 from prefect import task
 
+from rotorwatch.core.addresses import REPORTS_URL_VARIABLE
+from rotorwatch.core.settings.shared import AlertSettings
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.report.fleet_status import GAP_TITLES, AircraftStatus
 from rotorwatch.report.gathering import gather_morning
 from rotorwatch.report.morning import write_report
-from rotorwatch.serving.addresses import REPORTS_URL_VARIABLE
-from rotorwatch.settings.shared import AlertSettings
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
 from rotorwatch.warehouse.reading import open_published
-from rotorwatch.workspace import Workspace
 
 
 @task(task_run_name="report", **TASK_OPTIONS)

@@ -8,12 +8,12 @@ from prefect import task
 from prefect.client.orchestration import get_client
 from prefect.exceptions import ObjectNotFound
 
-from rotorwatch.settings.shared import RetentionSettings
+from rotorwatch.core.settings.shared import RetentionSettings
+from rotorwatch.core.wording import count
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.decisions import Decisions
-from rotorwatch.wording import count
 
 _DATED_REPORTS = ("report-????-??-??.html", "as-of-????-??-??.html")
 

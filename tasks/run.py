@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 
-from rotorwatch import clock
-from rotorwatch.settings.load import WorkspaceSettings
-from rotorwatch.settings.shared import TrackingSettings, WarehouseSettings
+from rotorwatch.core import clock
+from rotorwatch.core.settings.load import WorkspaceSettings
+from rotorwatch.core.settings.shared import TrackingSettings, WarehouseSettings
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.tracking.tracker import Tracker
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.draft import open_draft
-from rotorwatch.workspace import Workspace
 
 DONE, FAILED, MISCONFIGURED, INPUT_SET_ASIDE = 0, 1, 2, 3
 

@@ -5,18 +5,18 @@ import datetime as dt
 import pandas as pd
 from prefect import task
 
-from rotorwatch.digests import digest_of
+from rotorwatch.core.digests import digest_of
+from rotorwatch.core.progress import Progress
+from rotorwatch.core.wording import count
 from rotorwatch.ingest.checks import Checker
 from rotorwatch.ingest.data_docs import SENSORS_PAGE, DataDocs
-from rotorwatch.progress import Progress
-from rotorwatch.sensors import QualityFlag, missing_flight_state, sensor_faults
+from rotorwatch.signals.sensors import QualityFlag, missing_flight_state, sensor_faults
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
-from rotorwatch.tasks.thresholds_checkpoint import marks_frame, usable_checkpoint
+from rotorwatch.tasks.thresholds.checkpoint import marks_frame, usable_checkpoint
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.histories import Histories
-from rotorwatch.wording import count
 
 _STEP = "sensors"
 _FLAG_COLUMNS = [name for name in QualityFlag.__annotations__ if name != "rows"]

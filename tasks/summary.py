@@ -1,7 +1,7 @@
 """A run's summary as text, for the terminal and the Prefect artifact."""
 
+from rotorwatch.core.wording import printable
 from rotorwatch.tasks.run import RunSummary, StepStatus
-from rotorwatch.wording import printable
 
 _PREFIXES = {
     StepStatus.SKIPPED: "skipped: ",

@@ -5,20 +5,20 @@ from collections.abc import Sequence
 import pandas as pd
 from prefect import task
 
-from rotorwatch.files import write_atomically
-from rotorwatch.progress import Progress
-from rotorwatch.report.content import Chart
-from rotorwatch.report.pictures import to_png
-from rotorwatch.spreadsheet import frame_to_csv
+from rotorwatch.core.content import Chart
+from rotorwatch.core.files import write_atomically
+from rotorwatch.core.progress import Progress
+from rotorwatch.core.spreadsheet import frame_to_csv
+from rotorwatch.core.text_table import text_table
 from rotorwatch.tasks.context import Context
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
-from rotorwatch.text_table import text_table
 from rotorwatch.thresholds.methods import METHODS
 from rotorwatch.thresholds.metrics import SCORING_SETTINGS, Windows
 from rotorwatch.thresholds.presentation import WHY_ABSENT, iac_against_bar, readable_scores
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.sweep import SWEPT, Sweep, Trial
+from rotorwatch.tracking.pictures import to_png
 from rotorwatch.tracking.tracked_run import TrackedRun
 from rotorwatch.warehouse.histories import Histories
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from rotorwatch.offline import disable_telemetry
+from rotorwatch.core.offline import disable_telemetry
 from tests.support.bench import Bench
 
 disable_telemetry()

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pytest
 
-from rotorwatch.analyses import ANALYSES
 from rotorwatch.cli import main
-from rotorwatch.errors import ConfigurationError, RotorwatchError
-from rotorwatch.fleet import Fleet
-from rotorwatch.model_state import unpack
-from rotorwatch.settings.load import WorkspaceSettings
+from rotorwatch.core.analyses import ANALYSES
+from rotorwatch.core.errors import ConfigurationError, RotorwatchError
+from rotorwatch.core.fleet import Fleet
+from rotorwatch.core.model_state import unpack
+from rotorwatch.core.settings.load import WorkspaceSettings
 from rotorwatch.tasks.run import StepStatus
 from tests.ingest.tables import table
 

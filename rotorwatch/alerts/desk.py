@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from rotorwatch import clock
-from rotorwatch.errors import ConfigurationError
+from rotorwatch.core import clock
+from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.decisions import Decisions
 from rotorwatch.warehouse.reading import open_published
-from rotorwatch.workspace import Workspace
 
 LIVE_STATES = ("open", "acknowledged", "watching")
 EXPORT_COLUMNS = (

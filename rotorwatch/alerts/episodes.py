@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from rotorwatch.clock import END_OF_TIME
-from rotorwatch.outcome import Finding, Level
+from rotorwatch.core.clock import END_OF_TIME
+from rotorwatch.core.outcome import Finding, Level
 
 Key = tuple[str, str, str]
 """Aircraft, subject and cause. A sensor's fault is never merged with its component's."""

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from rotorwatch.alerts.episodes import Episode, Key, key_of
-from rotorwatch.settings.shared import AlertSettings
+from rotorwatch.core.settings.shared import AlertSettings
 
 WITHDRAWN, MERGED = "withdrawn", "merged"
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import httpx
 
-from rotorwatch import clock
+from rotorwatch.core import clock
+from rotorwatch.core.wording import count
 from rotorwatch.warehouse.decisions import Decisions
-from rotorwatch.wording import count
 
 _TIMEOUT_S = 10
 

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Sequence
 
 from rotorwatch.cli.parser import build_parser
-from rotorwatch.errors import ConfigurationError, RotorwatchError, explain
-from rotorwatch.offline import disable_telemetry
+from rotorwatch.core.errors import ConfigurationError, RotorwatchError, explain
+from rotorwatch.core.offline import disable_telemetry
 
 _INTERRUPTED = 130
 

@@ -7,10 +7,10 @@ from argparse import Namespace
 
 from rotorwatch.alerts import desk
 from rotorwatch.cli.output import print_rows
-from rotorwatch.errors import ConfigurationError
-from rotorwatch.spreadsheet import rows_to_csv
-from rotorwatch.wording import printable
-from rotorwatch.workspace import Workspace
+from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.spreadsheet import rows_to_csv
+from rotorwatch.core.wording import printable
+from rotorwatch.core.workspace import Workspace
 
 _STATES = {
     "acknowledge": "acknowledged",
@@ -78,10 +78,10 @@ def _show(workspace: Workspace, alert_id: int) -> None:
 
 
 def report(given: Namespace) -> int:
+    from rotorwatch.core.settings.load import WorkspaceSettings
+    from rotorwatch.core.settings.shared import AlertSettings
     from rotorwatch.report.gathering import gather_morning
     from rotorwatch.report.morning import write_report
-    from rotorwatch.settings.load import WorkspaceSettings
-    from rotorwatch.settings.shared import AlertSettings
     from rotorwatch.warehouse.reading import open_published
 
     workspace = Workspace.at(given.workspace)

@@ -4,14 +4,14 @@ import logging
 import shutil
 from argparse import Namespace
 
-from rotorwatch import clock
-from rotorwatch.analyses import select_analyses
 from rotorwatch.cli.flows import run_flow
-from rotorwatch.errors import ConfigurationError
-from rotorwatch.ingest.inbox import SIMULATED_MARK
+from rotorwatch.core import clock
+from rotorwatch.core.analyses import select_analyses
+from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.fleet import SIMULATED_MARK
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.simulate.demo import DemoRequest, write_demo_inbox
 from rotorwatch.warehouse.draft import turn_to_write
-from rotorwatch.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from rotorwatch.cli.prefect_session import prefect_session
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.draft import turn_to_write
-from rotorwatch.workspace import Workspace
 
 _SWEPT = ("pca_cutoff", "trimming", "alpha", "false_alarm_rate")
 

@@ -3,10 +3,10 @@
 from argparse import Namespace
 from pathlib import Path
 
-from rotorwatch.ingest.inbox import FLEET_FILE
+from rotorwatch.core.fleet import FLEET_FILE
+from rotorwatch.core.settings.template import settings_template
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.ingest.kinds import input_kinds
-from rotorwatch.settings.template import settings_template
-from rotorwatch.workspace import Workspace
 
 _FLEET_TEMPLATE = """\
 # What describes each aircraft type. Indicator thresholds need none of it.

@@ -2,13 +2,13 @@
 
 from argparse import Namespace
 
-from rotorwatch import clock
 from rotorwatch.cli.alerts import user_name
 from rotorwatch.cli.output import print_rows
-from rotorwatch.errors import ConfigurationError
+from rotorwatch.core import clock
+from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.decisions import Decisions
 from rotorwatch.warehouse.reading import open_published
-from rotorwatch.workspace import Workspace
 
 
 def models(given: Namespace) -> int:

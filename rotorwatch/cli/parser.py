@@ -8,7 +8,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from rotorwatch import __version__
-from rotorwatch.analyses import ANALYSES
+from rotorwatch.core.analyses import ANALYSES
 
 _EXIT_STATUS = (
     "exit status: 0 done; 3 done, but some input was set aside; 1 a step failed; "

@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from rotorwatch.errors import RotorwatchError
-from rotorwatch.serving.addresses import LOOPBACK, served_addresses
-from rotorwatch.workspace import Workspace
+from rotorwatch.core.addresses import LOOPBACK, served_addresses
+from rotorwatch.core.errors import RotorwatchError
+from rotorwatch.core.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ from typing import Any
 import duckdb
 
 from rotorwatch.cli.output import print_rows
-from rotorwatch.errors import ConfigurationError
+from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.reading import open_published, run_user_query
-from rotorwatch.workspace import Workspace
 
 _BATCH_ROWS = 10_000
 

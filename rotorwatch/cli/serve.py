@@ -8,17 +8,17 @@ from argparse import Namespace
 from contextlib import ExitStack, suppress
 
 from rotorwatch.cli.prefect_session import keep_prefect_in
-from rotorwatch.deployments import WORK_POOL
-from rotorwatch.errors import RotorwatchError
-from rotorwatch.serving import addresses
-from rotorwatch.serving.addresses import LOOPBACK
+from rotorwatch.core import addresses
+from rotorwatch.core.addresses import LOOPBACK
+from rotorwatch.core.errors import RotorwatchError
+from rotorwatch.core.settings.load import WorkspaceSettings
+from rotorwatch.core.settings.shared import ScheduleSettings, TrackingSettings
+from rotorwatch.core.workspace import Workspace
+from rotorwatch.flows.deployments import WORK_POOL
 from rotorwatch.serving.processes import Server
 from rotorwatch.serving.reports import serving_reports
-from rotorwatch.settings.load import WorkspaceSettings
-from rotorwatch.settings.shared import ScheduleSettings, TrackingSettings
 from rotorwatch.tracking.tracker import TRAINING_VIEW, Tracker, shown_uri, tracking_uri
 from rotorwatch.warehouse.draft import turn_to_write
-from rotorwatch.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

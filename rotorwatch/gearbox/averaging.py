@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from rotorwatch.arrays import Bools, Floats
+from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.gearbox.rotation import Rotation
 
 USABLE_BAND = 0.45

@@ -1,9 +1,9 @@
 """The gearboxes that ``fleet.toml`` describes. A mistake in one type spares the others."""
 
-from rotorwatch.errors import ConfigurationError, InputError
-from rotorwatch.fleet import Fleet
+from rotorwatch.core.errors import ConfigurationError, InputError
+from rotorwatch.core.fleet import Fleet
+from rotorwatch.core.wording import listing
 from rotorwatch.gearbox.description import Gearbox
-from rotorwatch.wording import listing
 
 
 class Catalogue:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from rotorwatch.settings.section import SettingsSection, suggestion
+from rotorwatch.core.settings.section import SettingsSection, suggestion
 
 TACHOMETER = "tachometer"
 

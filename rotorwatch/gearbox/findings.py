@@ -6,13 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from rotorwatch.gearbox.baseline import GearboxModel
+from rotorwatch.core.content import Chart, Line, thinned
+from rotorwatch.core.outcome import Coverage, Finding
+from rotorwatch.core.wording import count, listing
 from rotorwatch.gearbox.description import TACHOMETER
 from rotorwatch.gearbox.history import Acquisition, GearboxHistory
+from rotorwatch.gearbox.model import GearboxModel
 from rotorwatch.gearbox.settings import Settings
-from rotorwatch.outcome import Coverage, Finding
-from rotorwatch.report.content import Chart, Line, thinned
-from rotorwatch.wording import count, listing
+from rotorwatch.signals.episodes import Episode, find_episodes
 
 _ALARMING_RISE = 2
 """A clipped channel this many times its earlier level may be hiding a real fault."""
@@ -29,21 +30,17 @@ def sensor_findings(history: GearboxHistory, settings: Settings) -> Iterator[Fin
     for acquisitions in history.by_aircraft.values():
         measured = [each for each in acquisitions if each.summary]
         for channel in sorted({channel for each in measured for channel in each.faults}):
-            bad = [at for at, each in enumerate(measured) if channel in each.faults]
-            episodes = [[bad[0]]]
-            for at in bad[1:]:
-                if at - episodes[-1][-1] > settings.clear_after:
-                    episodes.append([])
-                episodes[-1].append(at)
-            for episode in episodes:
+            is_bad = np.array([channel in each.faults for each in measured])
+            for episode in find_episodes(is_bad, settings.clear_after):
                 yield _finding(history.name, channel, measured, episode, settings)
 
 
 def _finding(
-    gearbox: str, channel: str, measured: list[Acquisition], episode: list[int], settings: Settings
+    gearbox: str, channel: str, measured: list[Acquisition], found: Episode, settings: Settings
 ) -> Finding:
+    episode = found.rows.tolist()
     first, last = measured[episode[0]], measured[episode[-1]]
-    fault, is_over = last.faults[channel], len(measured) - episode[-1] > settings.clear_after
+    fault = last.faults[channel]
     device = TACHOMETER if channel == TACHOMETER else f"sensor {channel}"
     lost = "No shaft, gear or bearing was" if channel == TACHOMETER else "Nothing from it was"
     reason = (
@@ -70,11 +67,11 @@ def _finding(
         last_seen=last.timestamp,
         reason=reason,
         advice=advice,
-        ended="cleared" if is_over else None,
+        ended=found.ended,
         cause="sensor",
         severity=max(rise / _ALARMING_RISE, 1),
         evidence=evidence,
-        charts=[] if is_over else [_chart(channel, device, shown)],
+        charts=[] if found.ended else [_chart(channel, device, shown)],
     )
 
 

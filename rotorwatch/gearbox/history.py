@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from rotorwatch.gearbox.baseline import GearboxModel
+from rotorwatch.core.history import RENEWING_EVENTS
 from rotorwatch.gearbox.description import Gearbox
-from rotorwatch.gearbox.measurement import Measurement, Reading, Summary
+from rotorwatch.gearbox.model import GearboxModel
 from rotorwatch.gearbox.quality import ChannelFault
+from rotorwatch.gearbox.readings import Measurement, Reading, Summary
 from rotorwatch.gearbox.settings import Settings
-from rotorwatch.history import RENEWING_EVENTS
 
 SeriesKey = tuple[str, str, str]
 """Component, indicator and sensor."""

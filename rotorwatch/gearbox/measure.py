@@ -7,17 +7,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
-from rotorwatch.errors import InputError
+from rotorwatch.core.arrays import Floats
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.wording import count
 from rotorwatch.gearbox import averaging
 from rotorwatch.gearbox.description import TACHOMETER, Bearing, Gearbox
 from rotorwatch.gearbox.envelope import Envelope, default_band
 from rotorwatch.gearbox.indicators import broadband_indicators, gear_indicators, shaft_indicators
-from rotorwatch.gearbox.measurement import Measurement, Reading, Residual, Summary
 from rotorwatch.gearbox.quality import ChannelFault, channel_fault
+from rotorwatch.gearbox.readings import Measurement, Reading, Residual, Summary
 from rotorwatch.gearbox.rotation import Rotation, TachometerError, speed_from_mesh
 from rotorwatch.gearbox.settings import SignalSettings
-from rotorwatch.wording import count
 
 MIN_SAMPLES = 256
 _MAX_SPEED_MISMATCH = 1.4
@@ -25,7 +25,7 @@ _MAX_SPEED_MISMATCH = 1.4
 _NO_SENSOR = "none of its sensors worked"
 
 
-def measure(
+def measure_acquisition(
     channels: Mapping[str, Floats],
     gearbox: Gearbox,
     *,
@@ -55,6 +55,9 @@ def measure(
     with np.errstate(all="ignore"):
         _Acquisition(gearbox, rate, settings or SignalSettings(), measurement).run(channels, speed)
     return measurement
+
+
+measure = measure_acquisition  # the released name, which in the package is this module's
 
 
 @dataclass

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from rotorwatch.gearbox.baseline import GearboxModel
+from rotorwatch.core.content import Block, Chart, Line, thinned
+from rotorwatch.core.wording import listing
 from rotorwatch.gearbox.indicators import standard_moment
-from rotorwatch.gearbox.measurement import Measurement
-from rotorwatch.report.content import Block, Chart, Line, thinned
-from rotorwatch.wording import listing
+from rotorwatch.gearbox.model import GearboxModel
+from rotorwatch.gearbox.readings import Measurement
 
 TREND_POINTS = 200
 _TURN_POINTS = 360

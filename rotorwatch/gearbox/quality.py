@@ -4,8 +4,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from rotorwatch.arrays import Floats, true_runs
-from rotorwatch.wording import count
+from rotorwatch.core.arrays import Floats, true_runs
+from rotorwatch.core.wording import count
 
 _DROPOUT_SHARE = 0.02
 _MIN_DROPOUT_SAMPLES = 100

@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 from scipy import fft
 
-from rotorwatch.arrays import Floats
-from rotorwatch.wording import count
+from rotorwatch.core.arrays import Floats
+from rotorwatch.core.wording import count
 
 _MAX_INTERVAL_CHANGE = 1.5
 """No shaft changes speed by this factor from one pulse to the next."""

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from rotorwatch.settings.section import SettingsSection
+from rotorwatch.core.settings.section import SettingsSection
 
 
 class SignalSettings(SettingsSection):

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotorwatch import clock
-from rotorwatch.arrays import Ints
-from rotorwatch.errors import ConfigurationError, RotorwatchError, explain
+from rotorwatch.core import clock
+from rotorwatch.core.arrays import Ints
+from rotorwatch.core.errors import ConfigurationError, RotorwatchError, explain
+from rotorwatch.core.offline import disable_telemetry
 from rotorwatch.ingest.extents import Extent, extent_of
 from rotorwatch.ingest.suites import Rule, load_rules
-from rotorwatch.offline import disable_telemetry
 
 # A logger whose clock was never set starts at 1970 or, with GPS, at 1980.
 EARLIEST_TIME = dt.datetime.fromisoformat("1980-02-01")

@@ -14,9 +14,9 @@ from typing import Any
 import nh3
 from markupsafe import Markup
 
-from rotorwatch.files import safe_name, write_atomically
+from rotorwatch.core.files import safe_name, write_atomically
+from rotorwatch.core.templating import render
 from rotorwatch.ingest.checks import CheckResult, Validation
-from rotorwatch.report.templating import render
 from rotorwatch.warehouse.connection import Warehouse
 
 SENSORS_PAGE = "Sensors across the fleet"
@@ -38,7 +38,7 @@ class DataDocs:
         worst_first = sorted(validations, key=lambda validation: validation.has_passed)
         shown = worst_first[:_MAX_VALIDATIONS_ON_A_PAGE]
         bodies = [self._body(validation) for validation in shown]
-        write_atomically(page, render("data_docs_page.html", title=title, bodies=bodies))
+        write_atomically(page, render("ingest/data_docs_page.html", title=title, bodies=bodies))
 
     def write_index(self, warehouse: Warehouse) -> None:
         def link(title: str) -> str | None:
@@ -47,7 +47,7 @@ class DataDocs:
         files = [
             row | {"page": link(row["path"])} for row in warehouse.records("files.check_overview")
         ]
-        index = render("data_docs_index.html", files=files, sensors_page=link(SENSORS_PAGE))
+        index = render("ingest/data_docs_index.html", files=files, sensors_page=link(SENSORS_PAGE))
         write_atomically(self._folder / "index.html", index)
 
     def _body(self, validation: Validation) -> Markup:

@@ -1,31 +1,21 @@
 """The ``flight_state/`` folder."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rotorwatch.errors import InputError
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.names import parameter_name
+from rotorwatch.core.settings.shared import IngestSettings
 from rotorwatch.ingest.gate import DUPLICATE_COLUMN
 from rotorwatch.ingest.kind import Loading
 from rotorwatch.ingest.records import Records, read_columns, read_measurements
 from rotorwatch.ingest.table_kind import TableKind
 from rotorwatch.readers.tables import Grid, Layout
-from rotorwatch.settings.shared import IngestSettings
 from rotorwatch.warehouse.connection import Warehouse
 
 _COUNT_COLUMN = "parameter_count"
 _OWN_COLUMNS = ("aircraft", "timestamp", "line", _COUNT_COLUMN, DUPLICATE_COLUMN)
-
-
-def parameter_name(header: str) -> str:
-    """One spelling for a parameter, however a file's header has it.
-
-    >>> parameter_name("Airspeed (kt)"), parameter_name("AIRSPEED_KT")
-    ('airspeed_kt', 'airspeed_kt')
-    """
-    return re.sub(r"[\W_]+", "_", header.lower()).strip("_") or header
 
 
 class FlightState(TableKind):

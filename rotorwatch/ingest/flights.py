@@ -6,8 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from rotorwatch.errors import InputError
-from rotorwatch.fleet import Fleet
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.fleet import Fleet
+from rotorwatch.core.names import tidy
+from rotorwatch.core.wording import count
 from rotorwatch.ingest.flights_checks import check_logs
 from rotorwatch.ingest.flights_copies import settle_names
 from rotorwatch.ingest.flights_store import store_flights
@@ -19,9 +21,7 @@ from rotorwatch.readers.recordings.formats import read_logs
 from rotorwatch.readers.recordings.log import Log, Loss
 from rotorwatch.readers.recordings.prepare import prepare
 from rotorwatch.readers.recordings.split import flight_name, split_flights
-from rotorwatch.readers.tables.header import tidy
 from rotorwatch.warehouse.connection import Warehouse
-from rotorwatch.wording import count
 
 
 class Flights(InputKind):

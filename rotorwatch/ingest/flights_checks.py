@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rotorwatch import clock
-from rotorwatch.arrays import Ints
+from rotorwatch.core import clock
+from rotorwatch.core.arrays import Ints
+from rotorwatch.core.wording import count
 from rotorwatch.ingest.checks import Checker, CheckResult
 from rotorwatch.readers.recordings.channels import RESERVED_NAMES
 from rotorwatch.readers.recordings.log import Block, Log, Loss
-from rotorwatch.wording import count
 
 _SUITE = "flights"
 _ROW_COLUMNS = (*RESERVED_NAMES, "seconds_since_1970", "days_in_future")

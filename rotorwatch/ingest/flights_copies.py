@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rotorwatch.recording import Channel
+from rotorwatch.core.recording import Channel
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.recordings import load_channels
 

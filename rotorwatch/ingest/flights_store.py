@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
-from rotorwatch import clock
+from rotorwatch.core import clock
+from rotorwatch.core.recording import Channel, Recording
 from rotorwatch.ingest.kind import Loading
 from rotorwatch.readers.recordings.split import Flight
 from rotorwatch.readers.recordings.units import unit_of
-from rotorwatch.recording import Channel, Recording
 
 _BATCH_SAMPLES = 2_000_000
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Bools, Ints, run_starts
+from rotorwatch.core.arrays import Bools, Ints, run_starts
+from rotorwatch.core.wording import count
 from rotorwatch.ingest.checks import CheckResult
 from rotorwatch.ingest.kind import REJECTION_COLUMNS, LoadReport
 from rotorwatch.ingest.records import Records
 from rotorwatch.readers.tables import Grid
-from rotorwatch.wording import count
 
 # However small the file, this many bad rows are rejected alone.
 FEW_ROWS = 5

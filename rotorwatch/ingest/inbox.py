@@ -7,12 +7,9 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from rotorwatch.errors import ConfigurationError, InputError, explain
+from rotorwatch.core.errors import ConfigurationError, InputError, explain
+from rotorwatch.core.fleet import FLEET_FILE
 from rotorwatch.readers.archives import is_housekeeping
-
-FLEET_FILE = "fleet.toml"
-SIMULATED_MARK = ".simulated"
-"""An inbox that holds this file is labelled as simulated wherever its results appear."""
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rotorwatch.arrays import Ints
-from rotorwatch.errors import InputError
+from rotorwatch.core.arrays import Ints
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.settings.shared import IngestSettings
 from rotorwatch.ingest.gate import factorized, key_codes
 from rotorwatch.ingest.kind import Loading
 from rotorwatch.ingest.records import Records, read_columns, read_measurements
 from rotorwatch.ingest.table_kind import TableKind
 from rotorwatch.readers.tables import Grid, Layout
-from rotorwatch.settings.shared import IngestSettings
 from rotorwatch.warehouse.connection import Warehouse
 
 _ACQUISITION = ["aircraft", "operation", "timestamp"]

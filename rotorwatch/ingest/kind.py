@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from rotorwatch.errors import InputError
-from rotorwatch.fleet import Fleet
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.fleet import Fleet
+from rotorwatch.core.settings.shared import IngestSettings
 from rotorwatch.ingest.checks import Checker
 from rotorwatch.ingest.inbox import InboxFile
-from rotorwatch.settings.shared import IngestSettings
 from rotorwatch.warehouse.connection import Warehouse
 
 REJECTION_COLUMNS = ["part", "line", "column_name", "reason"]

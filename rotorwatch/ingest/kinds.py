@@ -2,7 +2,7 @@
 
 from pkgutil import resolve_name
 
-from rotorwatch.analyses import ANALYSES
+from rotorwatch.core.analyses import ANALYSES
 from rotorwatch.ingest.flight_state import FlightState
 from rotorwatch.ingest.flights import Flights
 from rotorwatch.ingest.indicators import Indicators

@@ -9,12 +9,15 @@ import duckdb
 import pandas as pd
 import pyarrow as pa
 
-from rotorwatch.digests import settings_digest_of
-from rotorwatch.errors import ConfigurationError, InputError, explain
-from rotorwatch.fleet import Fleet
+from rotorwatch.core.digests import settings_digest_of
+from rotorwatch.core.errors import ConfigurationError, InputError, explain
+from rotorwatch.core.fleet import FLEET_FILE, Fleet
+from rotorwatch.core.progress import Progress
+from rotorwatch.core.settings.shared import IngestSettings, ReadingSettings
+from rotorwatch.core.wording import count
 from rotorwatch.ingest.checks import Checker, Validation
 from rotorwatch.ingest.data_docs import DataDocs
-from rotorwatch.ingest.inbox import FLEET_FILE, InboxFile, scan_inbox
+from rotorwatch.ingest.inbox import InboxFile, scan_inbox
 from rotorwatch.ingest.kind import Loading, LoadReport, SetAsideError
 from rotorwatch.ingest.kinds import input_kinds
 from rotorwatch.ingest.ledger import (
@@ -26,12 +29,9 @@ from rotorwatch.ingest.ledger import (
     Sighting,
     Version,
 )
-from rotorwatch.progress import Progress
 from rotorwatch.readers.archives import check_file_size
-from rotorwatch.settings.shared import IngestSettings, ReadingSettings
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.fleet import stored_fleet
-from rotorwatch.wording import count
 
 log = logging.getLogger(__name__)
 

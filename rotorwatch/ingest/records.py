@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Ints
+from rotorwatch.core.arrays import Ints
+from rotorwatch.core.settings.shared import IngestSettings
 from rotorwatch.readers.tables import Grid, parse_identifiers, parse_numbers, parse_times
 from rotorwatch.readers.tables.grid import Parsed, is_text, quoted
-from rotorwatch.settings.shared import IngestSettings
 
 
 @dataclass

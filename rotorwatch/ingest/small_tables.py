@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from rotorwatch.core.settings.shared import IngestSettings
 from rotorwatch.ingest.records import Records, read_columns
 from rotorwatch.ingest.table_kind import TableKind
 from rotorwatch.readers.tables import Grid, Layout
-from rotorwatch.settings.shared import IngestSettings
 
 _ALIASES = {"aircraft_id": "aircraft", "aircraft_type": "type", "serial_number": "serial"}
 

@@ -7,9 +7,9 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from rotorwatch.errors import ConfigurationError, InputError, explain
-from rotorwatch.readers.encodings import to_utf8
-from rotorwatch.settings.section import suggestion
+from rotorwatch.core.encodings import to_utf8
+from rotorwatch.core.errors import ConfigurationError, InputError, explain
+from rotorwatch.core.settings.section import suggestion
 
 _EXPECTATION_KEYS = ("type", "kwargs", "description", "severity", "notes", "meta")
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from rotorwatch.core.settings.shared import IngestSettings
 from rotorwatch.ingest.gate import DUPLICATE_COLUMN, Gate
 from rotorwatch.ingest.kind import InputKind, Loading, LoadReport, SetAsideError
 from rotorwatch.ingest.records import Records, join_records
 from rotorwatch.readers.tables import Grid, Layout, read_table
-from rotorwatch.settings.shared import IngestSettings
 
 _LARGE_ROWS = 1_000_000
 

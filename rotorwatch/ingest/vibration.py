@@ -6,15 +6,15 @@ from pathlib import PurePosixPath
 import numpy as np
 import pandas as pd
 
-from rotorwatch import clock
-from rotorwatch.errors import InputError
+from rotorwatch.core import clock
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.settings.shared import IngestSettings
 from rotorwatch.ingest.inbox import InboxFile
 from rotorwatch.ingest.kind import Loading, LoadReport
 from rotorwatch.ingest.records import Records, read_columns
 from rotorwatch.ingest.table_kind import TableKind
 from rotorwatch.readers.tables import Grid, Layout
 from rotorwatch.readers.vibration import check_raw
-from rotorwatch.settings.shared import IngestSettings
 
 MAX_ACQUISITIONS = 1_000_000
 _NUMBERS = ("sample_rate_hz", "speed_rpm", "record", "count", "interval_s")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from rotorwatch.core.content import Band, Chart, Line, Mark, thinned
 from rotorwatch.prognosis.assessment import Assessment, Part
 from rotorwatch.prognosis.policy import Comparison
-from rotorwatch.report.content import Band, Chart, Line, Mark, thinned
 
 _POINTS = 120
 _AGE = "Age (operations)"

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Floats
+from rotorwatch.core.arrays import MAD_TO_SD, Floats
 from rotorwatch.prognosis.lives import Life
 from rotorwatch.prognosis.state_correction import StateCorrection
 
@@ -118,6 +118,6 @@ def _part_variance(baselines: list[Floats]) -> Floats:
     parts = np.repeat(np.arange(len(baselines)), [len(rows) for rows in baselines])
     groups = pd.DataFrame(np.vstack(baselines)).groupby(parts)
     means = groups.mean()
-    between = (1.4826 * (means - means.median()).abs().median()) ** 2
+    between = (MAD_TO_SD * (means - means.median()).abs().median()) ** 2
     between -= (groups.var() / groups.count()).median()
     return np.minimum(between, 1 - groups.var().median()).fillna(0).clip(0, 0.99).to_numpy()

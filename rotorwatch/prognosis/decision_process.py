@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.special import expit, logit, ndtri
 
-from rotorwatch.arrays import Floats
+from rotorwatch.core.arrays import Floats
 from rotorwatch.prognosis.hsmm import Hsmm
 from rotorwatch.prognosis.plans import Costs
 from rotorwatch.prognosis.settings import Objective

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats, Ints
+from rotorwatch.core.arrays import Bools, Floats, Ints
 
 VARIANCE_FLOOR = 1e-4
 """The least variance in any direction, as a share of the indicators' own."""

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaincc, gammaln
 
-from rotorwatch.arrays import Floats
+from rotorwatch.core.arrays import Floats
 
 Shapes = tuple[int, ...]
 _NEGLIGIBLE_WEIGHT = 1e-13

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rotorwatch.arrays import Floats, run_starts
+from rotorwatch.core.arrays import Floats, run_starts
 from rotorwatch.prognosis import erlang
 from rotorwatch.prognosis.emissions import Normal, patterns_of
 from rotorwatch.prognosis.hsmm import Hsmm, Series

@@ -6,12 +6,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Bools, true_runs
-from rotorwatch.outcome import Coverage, Finding
+from rotorwatch.core.arrays import Bools
+from rotorwatch.core.outcome import Coverage, Finding
+from rotorwatch.core.wording import count, listing
 from rotorwatch.prognosis import charts
 from rotorwatch.prognosis.assessment import Assessment, Part
 from rotorwatch.prognosis.settings import Settings
-from rotorwatch.wording import count, listing
+from rotorwatch.signals.episodes import find_episodes
 
 _RECENT_OPERATIONS = 3
 """An episode lasts until this many operations in a row do not show it."""
@@ -35,8 +36,8 @@ def findings(assessment: Assessment, settings: Settings) -> Iterator[Finding]:
         low = part.best["p05_operations"].to_numpy()
         has_crossed = part.hsmm["warning_probability"].to_numpy() >= (assessment.control_limit or 2)
         is_red = has_crossed | (low < act_within)
-        for rows in _episodes(is_red | (low < plan_within)):
-            is_open = rows.stop > len(low) - _RECENT_OPERATIONS
+        for episode in find_episodes(is_red | (low < plan_within), _RECENT_OPERATIONS):
+            rows, is_open = slice(episode.rows[0], episode.rows[-1] + 1), not episode.ended
             is_live = is_open and part.is_in_service
             telling = rows
             if is_live:
@@ -84,14 +85,6 @@ def coverage(assessment: Assessment) -> Iterator[Coverage]:
             last_data=read_times[-1] if len(read_times) else None,
             detail=detail,
         )
-
-
-def _episodes(is_shown: Bools) -> list[slice]:
-    episodes: list[slice] = []
-    for start, stop in true_runs(is_shown).tolist():
-        is_continued = episodes and start - episodes[-1].stop < _RECENT_OPERATIONS
-        episodes.append(slice(episodes.pop().start if is_continued else start, stop))
-    return episodes
 
 
 def _words(

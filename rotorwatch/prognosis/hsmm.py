@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.special import expit
 
-from rotorwatch.arrays import Bools, Floats, Ints
+from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.prognosis.emissions import Normal, patterns_of
 from rotorwatch.prognosis.sojourns import Sojourns
 

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.arrays import Floats, Ints
+from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.prognosis.emissions import Normal, patterns_of
 
 Departures = tuple[Ints, Floats, Floats]

@@ -9,9 +9,9 @@ from typing import Literal, Self
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Floats, Ints, Times
-from rotorwatch.history import RENEWING_EVENTS, ComponentHistory
-from rotorwatch.sensors import sensor_faults
+from rotorwatch.core.arrays import Floats, Ints, Times
+from rotorwatch.core.history import RENEWING_EVENTS, ComponentHistory
+from rotorwatch.signals.sensors import sensor_faults
 
 Ending = Literal["failure", "fault", "replacement", "in_service"]
 Numbering = Literal["auto", "counts", "labels"]

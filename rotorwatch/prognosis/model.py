@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Bools, Floats
-from rotorwatch.errors import RotorwatchError
-from rotorwatch.history import ComponentHistory
-from rotorwatch.model_state import ModelState
-from rotorwatch.prognosis import saving
+from rotorwatch.core import saving
+from rotorwatch.core.arrays import Bools, Floats
+from rotorwatch.core.errors import RotorwatchError
+from rotorwatch.core.history import ComponentHistory
+from rotorwatch.core.model_state import ModelState
 from rotorwatch.prognosis.conditioning import Conditioner
 from rotorwatch.prognosis.emissions import Normal
 from rotorwatch.prognosis.hsmm import Hsmm, Series

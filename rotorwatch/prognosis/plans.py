@@ -5,11 +5,11 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from rotorwatch.core.settings.section import SettingsSection
 from rotorwatch.prognosis.emissions import Normal
 from rotorwatch.prognosis.hsmm import Hsmm
 from rotorwatch.prognosis.settings import MAX_SHAPE
 from rotorwatch.prognosis.sojourns import Sojourns
-from rotorwatch.settings.section import SettingsSection
 
 MAX_MEAN_OPERATIONS = 100_000
 _MIN_MEAN_OPERATIONS = 0.1

@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from rotorwatch.core.content import Content
 from rotorwatch.prognosis.decision_process import DecisionProcess, Terms
 from rotorwatch.prognosis.hsmm import Hsmm
 from rotorwatch.prognosis.monte_carlo import simulated_cost
 from rotorwatch.prognosis.sojourns import Sojourns
-from rotorwatch.report.content import Content
 
 PolicyName = Literal["hsmm_chart", "hmm_chart", "age_replacement", "run_to_failure"]
 LIMITS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.035, *(step / 20 for step in range(1, 20)), 0.98, 0.99)

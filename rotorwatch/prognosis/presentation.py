@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from rotorwatch.core.content import Block, Section, Table
+from rotorwatch.core.wording import count, figure, listing
 from rotorwatch.prognosis import charts
 from rotorwatch.prognosis.assessment import Assessment, Part
 from rotorwatch.prognosis.findings import life_left
 from rotorwatch.prognosis.policy import LIMITS, Comparison
 from rotorwatch.prognosis.validation import MIN_LIVES_TO_CHOOSE
-from rotorwatch.report.content import Block, Section, Table
-from rotorwatch.wording import count, figure, listing
 
 MAX_DISAGREEMENT = 0.02
 _FEW_FAILURES = 10

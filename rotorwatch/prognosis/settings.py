@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from rotorwatch.settings.section import SettingsSection
+from rotorwatch.core.settings.section import SettingsSection
 
 MAX_SHAPE = 50
 Objective = Literal["operating_hour", "elapsed_hour"]

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.special import factorial
 
-from rotorwatch.arrays import Floats
+from rotorwatch.core.arrays import Floats
 
 _EXTRA_TERMS = 20
 _GRID_POINTS = 300

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
+from rotorwatch.core.arrays import Floats
 
 _MAX_CROSSED_PARAMETERS = 6
 _ROWS_PER_TERM = 10

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rotorwatch.errors import RotorwatchError
+from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.prognosis.conditioning import Conditioner
 from rotorwatch.prognosis.estimation import fit_hsmm
 from rotorwatch.prognosis.hsmm import Series

@@ -14,12 +14,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rotorwatch.errors import InputError, explain
+from rotorwatch.core.errors import InputError, explain
+from rotorwatch.core.names import name_key
+from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.wording import count, listing
 from rotorwatch.readers.archives import check_unpacked_size, unpack
-from rotorwatch.readers.tables.header import name_key
 from rotorwatch.readers.vibration_text import read_text
-from rotorwatch.settings.shared import IngestSettings
-from rotorwatch.wording import count, listing
 
 _NPY, _PARQUET, _MAT, _ZIP = b"\x93NUMPY", b"PAR1", b"MATLAB", b"PK\x03\x04"
 _WAV = (b"RIFF", b"RIFX", b"RF64")

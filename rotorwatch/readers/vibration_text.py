@@ -9,13 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from rotorwatch.arrays import Floats
-from rotorwatch.errors import InputError
-from rotorwatch.readers.encodings import to_utf8
+from rotorwatch.core.arrays import Floats
+from rotorwatch.core.encodings import to_utf8
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.wording import count
 from rotorwatch.readers.tables.grid import quoted
 from rotorwatch.readers.tables.header import check_width
-from rotorwatch.settings.shared import IngestSettings
-from rotorwatch.wording import count
 
 _HEAD_BYTES = 2**17
 _HEAD_LINES = 400

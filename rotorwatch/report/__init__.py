@@ -1,1 +1,1 @@
-"""The morning report, and the tables and charts that analyses put in it."""
+"""The morning report."""

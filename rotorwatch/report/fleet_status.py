@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from rotorwatch.outcome import Coverage
-from rotorwatch.wording import count, listing, natural_order
+from rotorwatch.core.outcome import Coverage
+from rotorwatch.core.wording import count, listing, natural_order
 
 GAP_TITLES = {
     "failed": "Not updated",

@@ -7,16 +7,16 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from rotorwatch import clock
 from rotorwatch.alerts.desk import LIVE_STATES
-from rotorwatch.analyses import ANALYSES, Analysis
-from rotorwatch.errors import ConfigurationError
-from rotorwatch.outcome import Finding, Outcome
-from rotorwatch.report.content import Section, Table
+from rotorwatch.core import clock
+from rotorwatch.core.analyses import ANALYSES, Analysis
+from rotorwatch.core.content import Section, Table
+from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.outcome import Finding, Outcome
+from rotorwatch.core.settings.shared import AlertSettings
+from rotorwatch.core.wording import count
 from rotorwatch.report.fleet_status import AircraftStatus, fleet_status
-from rotorwatch.settings.shared import AlertSettings
 from rotorwatch.warehouse.connection import Warehouse
-from rotorwatch.wording import count
 
 _FAILED = ("failed", "misconfigured")
 # A file that failed to load is shown against its own aircraft.

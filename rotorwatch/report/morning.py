@@ -11,14 +11,14 @@ from typing import Any
 from markupsafe import Markup
 
 from rotorwatch.alerts.desk import EXPORT_COLUMNS
-from rotorwatch.files import safe_name, write_atomically
+from rotorwatch.core.files import safe_name, write_atomically
+from rotorwatch.core.spreadsheet import rows_to_csv
+from rotorwatch.core.templating import render
+from rotorwatch.core.wording import figure
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.report.fleet_status import GAP_TITLES
 from rotorwatch.report.gathering import Morning
 from rotorwatch.report.svg import to_svg
-from rotorwatch.report.templating import render
-from rotorwatch.spreadsheet import rows_to_csv
-from rotorwatch.wording import figure
-from rotorwatch.workspace import Workspace
 
 LIVE_REPORT = "report.html"
 _STATE_TITLES = {"red": "Red", "amber": "Amber", **GAP_TITLES}
@@ -52,7 +52,7 @@ def render_report(morning: Morning) -> str:
         by_aircraft[alert["aircraft"]].append(alert)
     fleet = list(morning.fleet.values())
     return render(
-        "report.html",
+        "report/report.html",
         morning=morning,
         live=[alert for alert in morning.alerts if alert["is_live"]],
         closed=[alert for alert in morning.alerts if alert["is_showing"] and not alert["is_live"]],

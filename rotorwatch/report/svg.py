@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from rotorwatch.arrays import Floats, true_runs
-from rotorwatch.report.content import Band, Chart, Line
-from rotorwatch.report.styles import BAND_COLOUR, MARK_COLOUR, line_styles
-from rotorwatch.report.templating import render
+from rotorwatch.core.arrays import Floats, true_runs
+from rotorwatch.core.chart_styles import BAND_COLOUR, MARK_COLOUR, line_styles
+from rotorwatch.core.content import Band, Chart, Line
+from rotorwatch.core.templating import render
 
 # Drawn at twice its size on the page, so that whole numbers are precise enough.
 _BOX = {"width": 1100, "height": 440, "left": 124, "right": 1040, "top": 16, "bottom": 366}
@@ -82,7 +82,7 @@ def to_svg(chart: Chart) -> Markup:
     x_ticks = _time_ticks(x) if chart.is_time_axis else _ticks(x)
     return Markup(
         render(
-            "chart.html",
+            "report/chart.html",
             chart=chart,
             box=_BOX,
             lines=lines,

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch import autoregression
-from rotorwatch.arrays import Floats
-from rotorwatch.autoregression import Autoregression
+from rotorwatch.core.arrays import Floats
 from rotorwatch.rotors.signals import unbroken
+from rotorwatch.signals import autoregression
+from rotorwatch.signals.autoregression import Autoregression
 
 KINDS = ("vector", "scalar")
 _MOST_SAMPLES = 60_000

@@ -6,8 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.arrays import Floats, Ints
-from rotorwatch.autoregression import Autoregression
+from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.rotors import limits, signature
 from rotorwatch.rotors.baseline import Baseline
 from rotorwatch.rotors.settings import Settings
@@ -22,6 +21,7 @@ from rotorwatch.rotors.windows import (
     whiteness,
     window_ends,
 )
+from rotorwatch.signals.autoregression import Autoregression
 
 TESTS = ("variance", "whiteness", "bias", "signature")
 """The first three answer at once to a sudden change."""

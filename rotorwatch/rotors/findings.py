@@ -5,14 +5,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from rotorwatch.outcome import Coverage, Finding
-from rotorwatch.report.content import Chart
+import numpy as np
+
+from rotorwatch.core.content import Chart
+from rotorwatch.core.outcome import Coverage, Ending, Finding
+from rotorwatch.core.wording import count, figure
 from rotorwatch.rotors.identification import HEALTHY, NONE, SEVERAL, UNKNOWN
 from rotorwatch.rotors.settings import Settings
-from rotorwatch.wording import count, figure
+from rotorwatch.signals.episodes import Episode, find_episodes, next_renewals
 
 SUBJECT = "rotors"
-Ending = Literal["cleared", "maintained"] | None
 
 _WHAT_CHANGED = {
     "variance": "its motion became far rougher than in healthy flight",
@@ -68,8 +70,8 @@ def findings(
     draw: Callable[[FlightResult], Chart],
 ) -> list[Finding]:
     found = [_history(flight) for flight in flights if flight.has_known_fault]
-    for episode, ended in _episodes(flights, repairs, settings.clear_after_flights):
-        found.append(_fault(episode, ended, settings, draw))
+    for episode in _episodes(flights, repairs, settings.clear_after_flights):
+        found.append(_fault([flights[row] for row in episode.rows], episode.ended, settings, draw))
     flown = [flight for flight in flights if flight.status != "on_ground"]
     if flown and flown[-1].status == "frozen":
         found.append(_frozen_sensor(flown))
@@ -99,30 +101,17 @@ def coverage(aircraft: str, flights: Sequence[FlightResult], caveat: str = "") -
 
 def _episodes(
     flights: Sequence[FlightResult], repairs: Sequence[dt.datetime], clear_after: int
-) -> list[tuple[list[FlightResult], Ending]]:
-    episodes: list[tuple[list[FlightResult], Ending]] = []
-    current: list[FlightResult] = []
-    sound = 0
-
-    def is_repaired(before: dt.datetime) -> bool:
-        return any(current[-1].latest_start <= time <= before for time in repairs)
-
-    for flight in flights:
-        if current and is_repaired(flight.timestamp):
-            episodes.append((current, "maintained"))
-            current = []
-        if flight.is_flagged:
-            current, sound = [*current, flight], 0
+) -> list[Episode]:
+    times = np.array([flight.timestamp for flight in flights], "datetime64[us]")
+    latest = np.array([flight.latest_start for flight in flights], times.dtype)
+    return find_episodes(
+        np.array([flight.is_flagged for flight in flights], bool),
+        clear_after,
+        is_sound=np.array([flight.is_sound for flight in flights], bool),
         # Flights with no clock on one day are in no known order, so one cannot clear another.
-        elif current and flight.is_sound and flight.timestamp >= current[-1].latest_start:
-            sound += 1
-            if sound >= clear_after:
-                episodes.append((current, "cleared"))
-                current = []
-    if current:
-        latest = max(repairs, default=current[-1].timestamp)
-        episodes.append((current, "maintained" if is_repaired(latest) else None))
-    return episodes
+        quiet_from=times.searchsorted(latest),
+        renewed_at=next_renewals(times, np.array(repairs), since=latest, side="left"),
+    )
 
 
 def _fault(

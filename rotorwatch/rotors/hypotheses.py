@@ -11,8 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats, Ints
-from rotorwatch.autoregression import Autoregression
+from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.rotors import limits
 from rotorwatch.rotors.baseline import Baseline
 from rotorwatch.rotors.settings import Settings
@@ -27,6 +26,7 @@ from rotorwatch.rotors.windows import (
     whiteness,
     whole_windows,
 )
+from rotorwatch.signals.autoregression import Autoregression
 
 RESIDUAL_TESTS = ("variance", "whiteness")
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats, Ints
+from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.rotors.baseline import KINDS
 from rotorwatch.rotors.hypotheses import RESIDUAL_TESTS, Hypothesis, weigh
 from rotorwatch.rotors.settings import Settings

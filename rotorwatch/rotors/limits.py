@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
-from rotorwatch.autoregression import Autoregression
+from rotorwatch.core.arrays import Floats
+from rotorwatch.signals.autoregression import Autoregression
 
 MIN_PARTS = 3
 _FOLDS = 5

@@ -1,25 +1,18 @@
-"""All that is known of one aircraft type's rotors."""
+"""One aircraft type's rotor model, as it is registered and used."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Literal, Self
 
-import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Floats, Ints
-from rotorwatch.errors import InputError
-from rotorwatch.model_state import ModelState
-from rotorwatch.recording import Recording
-from rotorwatch.rotors import identification, packing, signature
-from rotorwatch.rotors.detection import Detector
-from rotorwatch.rotors.identification import Answer, State
-from rotorwatch.rotors.resemblance import streak_limit
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.model_state import ModelState
+from rotorwatch.core.recording import Recording
+from rotorwatch.core.wording import listing
+from rotorwatch.rotors import packing, signature
+from rotorwatch.rotors.fitted import Fitted
 from rotorwatch.rotors.scorer import Scorer, Verdict
-from rotorwatch.rotors.settings import RotorsTable, Settings
 from rotorwatch.rotors.signals import prepare
-from rotorwatch.rotors.windows import Windows
-from rotorwatch.wording import listing
 
 FINDING_COLUMNS = ["score", "fault", "onset_s", "identified"]
 Status = Literal["assessed", "on_ground", "frozen", "unusable"]
@@ -36,44 +29,8 @@ class Assessment:
     """Why there is no verdict, or what limits it."""
 
 
-@dataclass(frozen=True, eq=False)
-class RotorModel:
+class RotorModel(Fitted):
     """Made by ``training.train``."""
-
-    table: RotorsTable
-    settings: Settings
-    rate_hz: float
-    detector: Detector
-    states: dict[str, State]
-    """The healthy state, then each known fault."""
-    healthy_streak: int = 0
-    """The most windows in a row of a healthy flight that looked like a known fault."""
-    notes: tuple[str, ...] = ()
-    """What an analyst should know of the labelled flights."""
-    source: str = ""
-    """A digest of what it was fitted from, for whoever decides when to refit."""
-
-    @cached_property
-    def windows(self) -> Windows:
-        return Windows.of(self.settings, self.rate_hz)
-
-    @property
-    def limits(self) -> Floats:
-        """For each of ``scorer.STATISTICS``."""
-        return np.append(self.detector.limits, streak_limit(self.windows, self.healthy_streak))
-
-    @property
-    def method(self) -> str:
-        """The method whose answer is the verdict's."""
-        chosen = self.settings.identify_by
-        return chosen if chosen == "likelihood" else f"vector {chosen}"
-
-    def identify(self, values: Floats, ends: Ints) -> dict[str, list[Answer]]:
-        """Every method's answer for each window of modelled samples."""
-        odds, states, windows = self.settings.decisive_odds, self.states, self.windows
-        return {
-            "likelihood": identification.by_likelihood(states, values, ends, windows, odds)
-        } | identification.by_tests(states, self.table.channels, values, ends, windows)
 
     def assess(self, recording: Recording) -> Assessment:
         """A flight that cannot be judged gets an empty verdict and a note, never an error."""

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Bools
-from rotorwatch.report.content import Chart, Line, Mark, Role, Table
+from rotorwatch.core.arrays import Bools
+from rotorwatch.core.content import Chart, Line, Mark, Role, Table
 from rotorwatch.rotors.model import RotorModel
 from rotorwatch.rotors.resemblance import streak_limit
 from rotorwatch.rotors.scorer import STATISTICS

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rotorwatch.arrays import Floats, Ints
+from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.rotors.identification import HEALTHY, State, by_likelihood
 from rotorwatch.rotors.windows import Windows, whole_windows
 

@@ -2,21 +2,18 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rotorwatch.arrays import Floats, Ints
+from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.rotors import identification, resemblance, signature
 from rotorwatch.rotors.detection import TESTS, window_statistics
+from rotorwatch.rotors.fitted import Fitted
 from rotorwatch.rotors.identification import Answer
 from rotorwatch.rotors.signals import as_modelled
 from rotorwatch.rotors.windows import is_whole
-
-if TYPE_CHECKING:
-    from rotorwatch.rotors.model import RotorModel
 
 STATISTICS = (*TESTS, "known_fault")
 _SIGNATURE = STATISTICS.index("signature")
@@ -54,7 +51,7 @@ class Verdict:
 class Scorer:
     """One flight. Memory stays flat, and the answers do not depend on how samples are batched."""
 
-    def __init__(self, model: "RotorModel") -> None:
+    def __init__(self, model: Fitted) -> None:
         self._model, self._windows = model, model.windows
         self._past = model.settings.max_order + 1
         self._lookback = 3 * self._windows.signature + self._windows.identification

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from rotorwatch.settings.section import SettingsSection
+from rotorwatch.core.settings.section import SettingsSection
 
 ATTITUDE = ("roll_deg", "pitch_deg", "yaw_deg")
 ALERT_SETTINGS = {"red_score", "clear_after_flights"}

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats, run_starts, true_runs
-from rotorwatch.errors import InputError
-from rotorwatch.recording import Channel, Recording
+from rotorwatch.core.arrays import Bools, Floats, run_starts, true_runs
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.recording import Channel, Recording
+from rotorwatch.core.wording import listing
 from rotorwatch.rotors.settings import RotorsTable, Settings
-from rotorwatch.wording import listing
 
 AIRBORNE_CHANNELS = ("on_ground", "height_ft")
 MIN_RATE_HZ = 4.0

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
+from rotorwatch.core.arrays import Floats
 from rotorwatch.rotors.windows import Windows, covariances
 
 _CHANGE_EVIDENCE = 12.0

@@ -7,9 +7,10 @@ from statistics import median_low
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
-from rotorwatch.errors import InputError
-from rotorwatch.recording import Recording
+from rotorwatch.core.arrays import Floats
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.recording import Recording
+from rotorwatch.core.wording import count, listing
 from rotorwatch.rotors.detection import Detector
 from rotorwatch.rotors.identification import HEALTHY, NONE, SEVERAL, UNKNOWN, State
 from rotorwatch.rotors.limits import MIN_PARTS
@@ -26,7 +27,6 @@ from rotorwatch.rotors.signals import (
     unbroken,
 )
 from rotorwatch.rotors.windows import Windows, whole_windows
-from rotorwatch.wording import count, listing
 
 _DOUBTFUL_RATIO = 4.0
 

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rotorwatch.arrays import Bools, Floats, Ints
-from rotorwatch.autoregression import Autoregression
+from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.rotors.settings import Settings
+from rotorwatch.signals.autoregression import Autoregression
 
 
 @dataclass(frozen=True)

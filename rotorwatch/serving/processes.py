@@ -12,7 +12,7 @@ from typing import Self
 
 import httpx
 
-from rotorwatch.errors import RotorwatchError
+from rotorwatch.core.errors import RotorwatchError
 
 _START_TIMEOUT_S = 300
 _STOP_TIMEOUT_S = 20

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from rotorwatch.serving.addresses import LOOPBACK
+from rotorwatch.core.addresses import LOOPBACK
 
 
 class _Handler(SimpleHTTPRequestHandler):

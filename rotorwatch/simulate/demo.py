@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from rotorwatch.analyses import Analysis
-from rotorwatch.ingest.inbox import FLEET_FILE, SIMULATED_MARK
+from rotorwatch.core.analyses import Analysis
+from rotorwatch.core.fleet import FLEET_FILE, SIMULATED_MARK
 
 
 @dataclass(frozen=True)

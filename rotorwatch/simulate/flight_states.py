@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
+from rotorwatch.core.arrays import Floats
 
 # Speed, power and climb, each on a scale of about -1 to 1; and how often the regime is flown.
 _REGIMES = {

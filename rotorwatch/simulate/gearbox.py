@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from rotorwatch.arrays import Floats
+from rotorwatch.core.arrays import Floats
 from rotorwatch.simulate.demo import DemoRequest, write_table
 
 TYPE = "sim-twin"

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Floats, Times
-from rotorwatch.progress import Progress
+from rotorwatch.core.arrays import Floats, Times
+from rotorwatch.core.progress import Progress
 from rotorwatch.simulate.demo import DemoRequest, mark_simulated, write_table
 from rotorwatch.simulate.flight_states import PARAMETERS, FlightStates, simulate_states
 

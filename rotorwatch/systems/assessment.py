@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Bools
+from rotorwatch.core.arrays import Bools
 from rotorwatch.systems.distances import Distances
 from rotorwatch.systems.metrics import detection_metrics
 from rotorwatch.systems.model import Cause, Score, SystemModel, verdict_columns

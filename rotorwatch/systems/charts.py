@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from rotorwatch.report.content import Chart, Line, Mark, thinned
+from rotorwatch.core.content import Chart, Line, Mark, thinned
 from rotorwatch.systems.declaration import WHOLE
 from rotorwatch.systems.distances import bandwidth
 from rotorwatch.systems.model import Cause, SystemModel

@@ -4,7 +4,7 @@ from typing import Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from rotorwatch.settings.section import SettingsSection
+from rotorwatch.core.settings.section import SettingsSection
 
 PhaseName = Literal["climb", "cruise", "descent", "ground"]
 WHOLE = "whole"

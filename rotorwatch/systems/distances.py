@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
+from rotorwatch.core.arrays import Floats
 
 
 @dataclass(frozen=True)

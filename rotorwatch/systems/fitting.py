@@ -7,7 +7,7 @@ from itertools import cycle, product
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
+from rotorwatch.core.arrays import Floats
 from rotorwatch.systems import windows
 from rotorwatch.systems.distances import Distances
 from rotorwatch.systems.model import Reconstructor, SystemModel

@@ -2,7 +2,7 @@
 
 import math
 
-from rotorwatch.arrays import Bools
+from rotorwatch.core.arrays import Bools
 
 METRICS = ("accuracy", "precision", "recall", "f_score", "false_alarm_rate")
 

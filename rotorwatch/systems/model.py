@@ -9,9 +9,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Floats
-from rotorwatch.model_state import ModelState
-from rotorwatch.recording import Recording
+from rotorwatch.core.arrays import Floats
+from rotorwatch.core.model_state import ModelState
+from rotorwatch.core.recording import Recording
+from rotorwatch.core.wording import listing
 from rotorwatch.systems.declaration import System
 from rotorwatch.systems.distances import Distances
 from rotorwatch.systems.preparation import Layout, Status, Unusable, frozen_channels
@@ -21,7 +22,6 @@ from rotorwatch.systems.scaling import Scaler
 from rotorwatch.systems.selection import FlightKey, Role
 from rotorwatch.systems.settings import Settings
 from rotorwatch.systems.windows import Segments, cut, rejoin
-from rotorwatch.wording import listing
 
 _MAX_CAUSES = 4
 _MIN_CAUSE_SHARE = 0.05

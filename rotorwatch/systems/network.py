@@ -10,9 +10,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from rotorwatch.arrays import Floats
-from rotorwatch.errors import RotorwatchError
-from rotorwatch.progress import Progress
+from rotorwatch.core.arrays import Floats
+from rotorwatch.core.errors import RotorwatchError
+from rotorwatch.core.progress import Progress
 from rotorwatch.systems.settings import Settings
 
 UNITS = (100, 50, 10, 50, 100)

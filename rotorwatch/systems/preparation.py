@@ -6,13 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
-from rotorwatch.phases import PHASE_CHANNELS, detect_phases
-from rotorwatch.recording import Recording
+from rotorwatch.core.arrays import Floats
+from rotorwatch.core.recording import Recording
+from rotorwatch.core.wording import listing
+from rotorwatch.signals.phases import PHASE_CHANNELS, detect_phases
 from rotorwatch.systems.declaration import System
 from rotorwatch.systems.settings import Settings
 from rotorwatch.systems.windows import Segments
-from rotorwatch.wording import listing
 
 MAX_VALUES = 20_000_000
 """In one flight, once interpolated."""

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
+from rotorwatch.core.arrays import Floats
 
 LSTM_AE, PCA = "lstm_ae", "pca"
 MODELS = (LSTM_AE, PCA)

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats
+from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.systems.distances import Distances, bandwidth, kde_threshold
 from rotorwatch.systems.metrics import detection_metrics
 from rotorwatch.systems.scaling import FILL

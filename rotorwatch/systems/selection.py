@@ -8,7 +8,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from rotorwatch.history import FAULT_EVENTS
+from rotorwatch.core.history import FAULT_EVENTS
 from rotorwatch.systems.settings import Settings
 
 FlightKey = tuple[str, str]

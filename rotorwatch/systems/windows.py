@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rotorwatch.arrays import Floats, Ints
+from rotorwatch.core.arrays import Floats, Ints
 
 Segments = tuple[Floats, ...]
 """One flight: for each phase, its readings with shape (samples, channels)."""

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats, Ints
-from rotorwatch.takeoffs.finding import Takeoff
+from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.takeoffs.kinds import KNOWN_KINDS, Classified, Kind
+from rotorwatch.takeoffs.search import Takeoff
 from rotorwatch.takeoffs.settings import Settings
 from rotorwatch.takeoffs.shape import Shape, shape_of, textbook_shapes
 from rotorwatch.takeoffs.svm import SupportVectorMachine

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
-from rotorwatch.takeoffs.finding import HEADROOM, Takeoff
+from rotorwatch.core.arrays import Floats
 from rotorwatch.takeoffs.kinds import Kind
+from rotorwatch.takeoffs.search import HEADROOM, Takeoff
 from rotorwatch.takeoffs.signals import RATE_HZ, first, last, smoothed, steps
 
 POINTS = 24

@@ -7,7 +7,7 @@ from typing import get_args
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats
+from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.takeoffs.climb import POINTS, SPEED, Climb
 from rotorwatch.takeoffs.scores import (
     Gaussian,

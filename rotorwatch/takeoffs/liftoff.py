@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats, true_runs
+from rotorwatch.core.arrays import Bools, Floats, true_runs
 from rotorwatch.takeoffs.signals import (
     Signals,
     after,

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats, true_runs
+from rotorwatch.core.arrays import Bools, Floats, true_runs
 from rotorwatch.takeoffs.liftoff import FLYING_KT, Liftoff
 from rotorwatch.takeoffs.signals import (
     Signals,

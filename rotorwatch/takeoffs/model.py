@@ -1,19 +1,18 @@
 """One aircraft type's classifier and profiles, as they are registered."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Floats
-from rotorwatch.model_state import ModelState
-from rotorwatch.recording import Recording
+from rotorwatch.core import saving
+from rotorwatch.core.arrays import Floats
+from rotorwatch.core.model_state import ModelState
+from rotorwatch.core.recording import Recording
 from rotorwatch.takeoffs.classify import Classifier
 from rotorwatch.takeoffs.climb import Climb, align, top_height
-from rotorwatch.takeoffs.finding import Takeoff, find_takeoffs
 from rotorwatch.takeoffs.kind_model import (
     MEASURES,
     RULES,
@@ -26,6 +25,7 @@ from rotorwatch.takeoffs.kind_model import (
 from rotorwatch.takeoffs.kinds import KNOWN_KINDS, Classified, Kind
 from rotorwatch.takeoffs.network import Network
 from rotorwatch.takeoffs.scores import Gaussian
+from rotorwatch.takeoffs.search import Takeoff, find_takeoffs
 from rotorwatch.takeoffs.settings import Settings
 from rotorwatch.takeoffs.signals import MAX_GAP_S
 from rotorwatch.takeoffs.svm import SupportVectorMachine
@@ -34,18 +34,7 @@ from rotorwatch.takeoffs.typical import LstmReport, TypicalLstm
 MAX_REFERENCE_TAKEOFFS = 400
 """A kind is learned from its newest takeoffs."""
 
-_PARTS = {
-    part.__name__: part
-    for part in (
-        Classifier,
-        SupportVectorMachine,
-        KindModel,
-        Reference,
-        Gaussian,
-        TypicalLstm,
-        Network,
-    )
-}
+_PARTS = Classifier, SupportVectorMachine, KindModel, Reference, Gaussian, TypicalLstm, Network
 
 
 @dataclass(frozen=True)
@@ -211,42 +200,13 @@ class TakeoffModel:
         return pd.DataFrame(rows) if rows else pd.DataFrame(columns=empty)
 
     def state(self) -> ModelState:
-        arrays: dict[str, np.ndarray] = {}
-        description = {
-            "settings": self.settings.model_dump(),
-            "classifier": _describe(self.classifier, "classifier", arrays),
-            "kinds": {
-                kind: _describe(self.kinds[kind], kind, arrays) for kind in sorted(self.kinds)
-            },
-        }
-        return ModelState(description, arrays)
+        settings, kinds = self.settings.model_dump(mode="json"), dict(sorted(self.kinds.items()))
+        return saving.to_state(
+            {"settings": settings, "classifier": self.classifier, "kinds": kinds}
+        )
 
     @classmethod
     def from_state(cls, state: ModelState) -> Self:
-        description, arrays = state.description, state.arrays
-        return cls(
-            Settings(**description["settings"]),
-            _restore(description["classifier"], arrays),
-            {Kind(kind): _restore(part, arrays) for kind, part in description["kinds"].items()},
-        )
-
-
-def _describe(value: Any, path: str, arrays: dict[str, np.ndarray]) -> Any:
-    """JSON for a tree of dataclasses, whose arrays are put in ``arrays``."""
-    if isinstance(value, np.ndarray):
-        arrays[path] = value
-        return {"array": path}
-    if is_dataclass(value):
-        names = [item.name for item in fields(value)]
-        parts = {name: _describe(getattr(value, name), f"{path}.{name}", arrays) for name in names}
-        return {"part": type(value).__name__, "fields": parts}
-    return value
-
-
-def _restore(value: Any, arrays: Mapping[str, np.ndarray]) -> Any:
-    if not isinstance(value, dict):
-        return value
-    if "array" in value:
-        return arrays[value["array"]]
-    parts = {name: _restore(part, arrays) for name, part in value["fields"].items()}
-    return _PARTS[value["part"]](**parts)
+        saved = saving.from_state(state, _PARTS)
+        kinds = {Kind(kind): part for kind, part in saved["kinds"].items()}
+        return cls(Settings(**saved["settings"]), saved["classifier"], kinds)

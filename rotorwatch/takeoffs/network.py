@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
+from rotorwatch.core.arrays import Floats
 from rotorwatch.takeoffs.settings import Settings
 
 _BATCH = 48

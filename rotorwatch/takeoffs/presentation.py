@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
-from rotorwatch.report.content import Band, Chart, Line, Role
+from rotorwatch.core.arrays import Floats
+from rotorwatch.core.content import Band, Chart, Line, Role
+from rotorwatch.core.wording import figure
 from rotorwatch.takeoffs.climb import HEIGHT, POINTS, SPEED, Climb
 from rotorwatch.takeoffs.kind_model import KindModel, Verdict
 from rotorwatch.takeoffs.kinds import Kind
 from rotorwatch.takeoffs.model import Assessed
 from rotorwatch.takeoffs.signals import RATE_HZ
-from rotorwatch.wording import figure
 
 _PROFILE_NAMES = {"lstm": "Typical (LSTM)", "median": "Typical (median)"}
 _PLAIN_DESCENT_FT = 12

@@ -5,9 +5,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
-
-MAD_TO_SD = 1.4826
+from rotorwatch.core.arrays import MAD_TO_SD, Floats
 
 
 def modified_z_scores(mean_squared_errors: Floats, smallest_sd: float | Floats) -> Floats:

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from rotorwatch.settings.section import SettingsSection
+from rotorwatch.core.settings.section import SettingsSection
 
 ThresholdRule = Literal["sd", "mad", "clever_sd"]
 

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
-from rotorwatch.takeoffs.finding import Takeoff
+from rotorwatch.core.arrays import Floats
 from rotorwatch.takeoffs.kinds import Classified, Kind
+from rotorwatch.takeoffs.search import Takeoff
 from rotorwatch.takeoffs.settings import Settings
 from rotorwatch.takeoffs.signals import first, last, smoothed, steps
 

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats
-from rotorwatch.recording import Channel, Recording
+from rotorwatch.core.arrays import MAD_TO_SD, Bools, Floats
+from rotorwatch.core.recording import Channel, Recording
 
 RATE_HZ = 2
 MAX_INTERVAL_S = 5
@@ -127,7 +127,7 @@ def noise(values: Floats, lag: int = 5) -> float:
     """A robust standard deviation of what changes from one moment to the next."""
     if len(values) <= 2 * lag:
         return 0.0
-    return quantile(np.abs(values[lag:] - values[:-lag]), 0.5) * 1.4826 / 2**0.5
+    return quantile(np.abs(values[lag:] - values[:-lag]), 0.5) * MAD_TO_SD / 2**0.5
 
 
 def first(mask: Bools) -> int | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.arrays import Floats, Ints
+from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.takeoffs.climb import HEIGHT, POINTS, SPEED, Climb
 from rotorwatch.takeoffs.network import Network, train_network
 from rotorwatch.takeoffs.settings import Settings

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Bools
-from rotorwatch.history import ComponentHistory
-from rotorwatch.settings.shared import EpisodeSettings
+from rotorwatch.core.arrays import Bools
+from rotorwatch.core.history import ComponentHistory
+from rotorwatch.core.settings.shared import EpisodeSettings
 from rotorwatch.thresholds.checkpoint import ComponentCheckpoint
 from rotorwatch.thresholds.evidence import Evidence
 from rotorwatch.thresholds.methods import METHODS

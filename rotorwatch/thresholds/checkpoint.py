@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from rotorwatch.arrays import Bools
-from rotorwatch.digests import digest_of
-from rotorwatch.history import FAULT_EVENTS, RENEWING_EVENTS, ComponentHistory
-from rotorwatch.outcome import Finding, Time
+from rotorwatch.core.arrays import Bools
+from rotorwatch.core.digests import digest_of
+from rotorwatch.core.history import FAULT_EVENTS, RENEWING_EVENTS, ComponentHistory
+from rotorwatch.core.outcome import Finding, Time
 from rotorwatch.thresholds.settings import Settings
 
 _RUN_UP_MEMORIES = 8

@@ -5,8 +5,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from rotorwatch.arrays import Floats, Ints
-from rotorwatch.history import ComponentHistory
+from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.core.history import ComponentHistory
 
 # Squares of anything larger overflow, and a wild reading must not turn its threshold infinite.
 _LARGEST = 1e140

@@ -6,14 +6,15 @@ over its limit. An episode must therefore be well past the limit, or last.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats, Ints
-from rotorwatch.history import RENEWING_EVENTS
-from rotorwatch.outcome import Level
-from rotorwatch.settings.shared import EpisodeSettings
+from rotorwatch.core.arrays import Bools, Floats, Ints, run_numbers
+from rotorwatch.core.history import RENEWING_EVENTS
+from rotorwatch.core.outcome import Ending, Level
+from rotorwatch.core.settings.shared import EpisodeSettings
+from rotorwatch.signals import episodes
 from rotorwatch.thresholds.evidence import Evidence
 
 MIN_ALARMS = 3
@@ -32,27 +33,20 @@ class AlarmEpisode:
     """The operation after the part's last."""
     level: Level
     severity: float
-    ended: Literal["cleared", "maintained"] | None
+    ended: Ending
 
 
 def find_episodes(evidence: Evidence, settings: EpisodeSettings) -> Iterator[AlarmEpisode]:
-    history = evidence.history
-    alarming = np.flatnonzero(evidence.alarms.any(axis=1))
-    if not len(alarming):
-        return
-    part_stops = np.append(history.installation_starts[1:], len(evidence.alarms))
-    stops = part_stops[np.searchsorted(history.installation_starts, alarming, side="right") - 1]
-    severity = np.where(evidence.alarms[alarming], evidence.severity[alarming], 0)
-    breaks = np.flatnonzero((np.diff(alarming) > settings.quiet_operations) | (np.diff(stops) > 0))
-    bounds = np.r_[0, breaks + 1, len(alarming)]
-    # Nearly all are slight and brief, and are dropped here without a closer look.
-    peaks = np.maximum.reduceat(severity.max(axis=1), bounds[:-1])
-    is_notable = (peaks >= settings.amber_severity) | (
-        np.diff(bounds) >= settings.lasting_operations
-    )
-    for first, last in zip(bounds[:-1][is_notable], bounds[1:][is_notable], strict=True):
-        rows = slice(first, last)
-        if episode := _weigh(evidence, alarming[rows], severity[rows], int(stops[first]), settings):
+    starts, size = evidence.history.installation_starts, len(evidence.alarms)
+    part_stops = np.append(starts[1:], size)[run_numbers(starts, size)]
+    is_alarm = np.logical_or.reduce(evidence.alarms, axis=1)
+    for found in episodes.find_episodes(is_alarm, settings.quiet_operations, renewed_at=part_stops):
+        severity = np.where(evidence.alarms[found.rows], evidence.severity[found.rows], 0)
+        # Nearly all are slight and brief, and are dropped here without a closer look.
+        if severity.max() < settings.amber_severity and len(severity) < settings.lasting_operations:
+            continue
+        stop = int(part_stops[found.rows[0]])
+        if episode := _weigh(evidence, found.rows, severity, stop, settings):
             yield episode
 
 
@@ -124,7 +118,7 @@ def _ending(
     columns: list[int],
     part_stop: int,
     settings: EpisodeSettings,
-) -> Literal["cleared", "maintained"] | None:
+) -> Ending:
     # Only a sound reading is a quiet one: a sensor that dies must not clear its alert.
     quiet = evidence.is_trusted[last + 1 : part_stop, columns[0]].sum()
     if quiet >= settings.quiet_operations:

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Bools, Floats
-from rotorwatch.history import ComponentHistory
-from rotorwatch.sensors import QualityFlag, sensor_faults
+from rotorwatch.core.arrays import Bools, Floats
+from rotorwatch.core.history import ComponentHistory
+from rotorwatch.signals.sensors import QualityFlag, sensor_faults
 from rotorwatch.thresholds.verdicts import Verdicts
 
 _SAMPLE_OPERATIONS = 4000

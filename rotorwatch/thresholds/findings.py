@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from rotorwatch.outcome import Finding
-from rotorwatch.report.content import Chart
-from rotorwatch.sensors import QualityFlag
-from rotorwatch.settings.shared import EpisodeSettings
+from rotorwatch.core.content import Chart
+from rotorwatch.core.outcome import Finding
+from rotorwatch.core.settings.shared import EpisodeSettings
+from rotorwatch.core.wording import count, figure, listing
+from rotorwatch.signals.sensors import QualityFlag
 from rotorwatch.thresholds import trends
 from rotorwatch.thresholds.episodes import AlarmEpisode, find_episodes, find_leaps, is_renewed_since
 from rotorwatch.thresholds.evidence import Evidence
-from rotorwatch.wording import count, figure, listing
 
 _TREND_OPERATIONS = 20
 _LONGEST_FORECAST = 200

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
-from rotorwatch.history import ComponentHistory
-from rotorwatch.model_state import ModelState
+from rotorwatch.core.arrays import Floats
+from rotorwatch.core.history import ComponentHistory
+from rotorwatch.core.model_state import ModelState
 from rotorwatch.thresholds.distribution import distributions_of
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Method, Status, Verdicts

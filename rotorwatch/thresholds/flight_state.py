@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Floats, Ints
-from rotorwatch.history import Acquisitions, ComponentHistory
-from rotorwatch.model_state import ModelState
+from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.core.history import Acquisitions, ComponentHistory
+from rotorwatch.core.model_state import ModelState
 from rotorwatch.thresholds.distribution import distributions_of
 from rotorwatch.thresholds.fixed import FixedThresholds
 from rotorwatch.thresholds.nominal_space import NominalSpace

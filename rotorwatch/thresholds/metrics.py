@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Bools
-from rotorwatch.history import FAULT_EVENTS, ComponentHistory
+from rotorwatch.core.arrays import Bools
+from rotorwatch.core.history import FAULT_EVENTS, ComponentHistory
 from rotorwatch.thresholds.settings import Settings
 
 SCORING_SETTINGS = {"window_operations", "warm_up_operations"}

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from rotorwatch.errors import RotorwatchError
-from rotorwatch.history import ComponentHistory
-from rotorwatch.model_state import ModelState
+from rotorwatch.core.errors import RotorwatchError
+from rotorwatch.core.history import ComponentHistory
+from rotorwatch.core.model_state import ModelState
 from rotorwatch.thresholds.methods import METHODS
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Method, Status, Verdicts, no_verdicts

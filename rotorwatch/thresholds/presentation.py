@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from rotorwatch.report.content import Chart, Line, Section, Table
-from rotorwatch.text_table import text_table
+from rotorwatch.core.content import Chart, Line, Section, Table
+from rotorwatch.core.text_table import text_table
 from rotorwatch.thresholds.metrics import COUNTS, with_rates
 from rotorwatch.thresholds.verdicts import Status
 

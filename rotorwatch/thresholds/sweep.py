@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Bools
-from rotorwatch.errors import ConfigurationError
-from rotorwatch.history import ComponentHistory
-from rotorwatch.settings.section import parse_section
+from rotorwatch.core.arrays import Bools
+from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.history import ComponentHistory
+from rotorwatch.core.settings.section import parse_section
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
 from rotorwatch.thresholds.fixed import DensityThresholds
 from rotorwatch.thresholds.flight_state import Screening, raised, saturation

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats, Times
-from rotorwatch.report.content import Band, Chart, Line, Mark, thinned
+from rotorwatch.core.arrays import Bools, Floats, Times
+from rotorwatch.core.content import Band, Chart, Line, Mark, thinned
 from rotorwatch.thresholds.evidence import Evidence
 
 _MAX_POINTS = 240

@@ -8,9 +8,9 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats
-from rotorwatch.history import ComponentHistory
-from rotorwatch.model_state import ModelState
+from rotorwatch.core.arrays import Bools, Floats
+from rotorwatch.core.history import ComponentHistory
+from rotorwatch.core.model_state import ModelState
 from rotorwatch.thresholds.settings import Settings
 
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from rotorwatch.outcome import Coverage, Finding
-from rotorwatch.report.content import Section, Table
-from rotorwatch.settings.shared import EpisodeSettings
+from rotorwatch.core.content import Section, Table
+from rotorwatch.core.outcome import Coverage, Finding
+from rotorwatch.core.settings.shared import EpisodeSettings
+from rotorwatch.core.wording import figure, listing
 from rotorwatch.thresholds import trends
 from rotorwatch.thresholds.evidence import Evidence
 from rotorwatch.thresholds.findings import find, with_common_causes
 from rotorwatch.thresholds.verdicts import Status
-from rotorwatch.wording import figure, listing
 
 _RECENT_OPERATIONS = 5
 _COLUMNS = ["Component", "Nearest its limit", "Reading", "Threshold", "Evidence / limit", "Remark"]

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from rotorwatch.errors import RotorwatchError
+from rotorwatch.core.errors import RotorwatchError
 
 
 def delete_version(client: Any, name: str, version: int, digest: str) -> None:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from rotorwatch.model_state import unpack
+from rotorwatch.core.model_state import unpack
 
 DESCRIPTION_FILE = "model.json"
 ARRAYS_FILE = "arrays.npz"

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Generic, TypeVar
 
-from rotorwatch import clock
-from rotorwatch.errors import ConfigurationError
-from rotorwatch.files import safe_name
-from rotorwatch.model_state import Model, pack, unpack
+from rotorwatch.core import clock
+from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.files import safe_name
+from rotorwatch.core.model_state import Model, pack, unpack
 from rotorwatch.tracking.tracker import Tracker
 from rotorwatch.warehouse.connection import Warehouse
 

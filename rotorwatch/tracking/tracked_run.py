@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
-    from rotorwatch.report.content import Chart
+    from rotorwatch.core.content import Chart
 
 
 @dataclass(frozen=True)

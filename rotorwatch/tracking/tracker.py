@@ -13,16 +13,16 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 from urllib.parse import quote, urlsplit
 
 from rotorwatch import __version__
-from rotorwatch.errors import explain
-from rotorwatch.files import safe_name
-from rotorwatch.model_state import PackedModel
-from rotorwatch.offline import disable_telemetry
-from rotorwatch.report.pictures import to_png
-from rotorwatch.serving.addresses import MLFLOW_UI_VARIABLE
-from rotorwatch.spreadsheet import frame_to_csv
+from rotorwatch.core.addresses import MLFLOW_UI_VARIABLE
+from rotorwatch.core.errors import explain
+from rotorwatch.core.files import safe_name
+from rotorwatch.core.model_state import PackedModel
+from rotorwatch.core.offline import disable_telemetry
+from rotorwatch.core.spreadsheet import frame_to_csv
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.tracking import deletion, pyfunc
+from rotorwatch.tracking.pictures import to_png
 from rotorwatch.tracking.tracked_run import TrackedRun
-from rotorwatch.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import duckdb
 
-from rotorwatch.errors import RotorwatchError
+from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.warehouse.statements import named_sql
 
 if TYPE_CHECKING:

@@ -5,10 +5,10 @@ import sqlite3
 from contextlib import closing
 from typing import Any
 
-from rotorwatch.errors import ConfigurationError, RotorwatchError
+from rotorwatch.core.errors import ConfigurationError, RotorwatchError
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.statements import named_sql, sql_files
-from rotorwatch.workspace import Workspace
 
 _WAIT_S = 30
 _SHAPE = {

@@ -15,10 +15,10 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from rotorwatch.errors import RotorwatchError, explain
+from rotorwatch.core.errors import RotorwatchError, explain
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.schema import applied_migrations, migrate, pending_migrations
-from rotorwatch.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

@@ -2,7 +2,7 @@
 
 import json
 
-from rotorwatch.fleet import Fleet
+from rotorwatch.core.fleet import Fleet
 from rotorwatch.warehouse.connection import Warehouse
 
 

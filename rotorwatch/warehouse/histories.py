@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Floats, Ints
-from rotorwatch.history import EVENT_COLUMNS, Acquisitions, ComponentHistory
-from rotorwatch.ingest.flights_state import fill_from_recordings
+from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.core.history import EVENT_COLUMNS, Acquisitions, ComponentHistory
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.fleet import stored_fleet
+from rotorwatch.warehouse.recorded_state import fill_from_recordings
 
 _STATES_AT_ONCE = 25_000
 

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 
 import duckdb
 
-from rotorwatch.errors import ConfigurationError
+from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.decisions import Decisions
 from rotorwatch.warehouse.schema import is_current, migrate
-from rotorwatch.workspace import Workspace
 
 # MULTI is a PIVOT. Whatever the statement, the file is open read-only and the session is sealed.
 _READING = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN, duckdb.StatementType.MULTI)

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from rotorwatch.arrays import run_starts
-from rotorwatch.readers.tables.header import name_key
-from rotorwatch.recording import Channel, Recording
+from rotorwatch.core.arrays import run_starts
+from rotorwatch.core.names import name_key
+from rotorwatch.core.recording import Channel, Recording
+from rotorwatch.core.wording import natural_order
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.fleet import stored_fleet
-from rotorwatch.wording import natural_order
 
 _key = cache(name_key)
 

@@ -3,7 +3,7 @@
 import hashlib
 
 from rotorwatch import __version__
-from rotorwatch.errors import ConfigurationError
+from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.statements import sql_files
 

@@ -7,7 +7,7 @@ import json
 import pytest
 
 from rotorwatch.cli import main
-from rotorwatch.errors import ConfigurationError
+from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.flows.sweep import sweep
 from rotorwatch.tasks.summary import summary_lines
 from tests.support.servers import webhook_receiver

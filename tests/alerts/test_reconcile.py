@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from rotorwatch.alerts.episodes import Sourced, gather
 from rotorwatch.alerts.reconcile import Decision, Reconciler
-from rotorwatch.outcome import Finding
-from rotorwatch.settings.shared import AlertSettings
+from rotorwatch.core.outcome import Finding
+from rotorwatch.core.settings.shared import AlertSettings
 
 
 def day(number):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from rotorwatch.history import EVENT_COLUMNS, Acquisitions, ComponentHistory, no_events
+from rotorwatch.core.history import EVENT_COLUMNS, Acquisitions, ComponentHistory, no_events
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
 from rotorwatch.thresholds.settings import Settings
 

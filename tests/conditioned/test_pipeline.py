@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rotorwatch.errors import ConfigurationError
+from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.simulate.thresholds import FleetPlan, simulate_fleet
 from rotorwatch.tasks.sweep import sweep_settings
 from rotorwatch.thresholds.settings import Settings

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from benchmarks import alarms
-from rotorwatch import clock
+from rotorwatch.core import clock
 from rotorwatch.warehouse.histories import Histories
 
 

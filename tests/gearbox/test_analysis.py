@@ -3,15 +3,15 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from rotorwatch.errors import ConfigurationError
+from rotorwatch.core.content import Chart
+from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.gearbox.history import Acquisition, Event, GearboxHistory
 from rotorwatch.gearbox.measure import measure
-from rotorwatch.gearbox.measurement import Reading, Summary
+from rotorwatch.gearbox.readings import Reading, Summary
 from rotorwatch.gearbox.settings import Settings
 from rotorwatch.ingest.vibration import Vibration
-from rotorwatch.report.content import Chart
-from rotorwatch.report.pictures import to_png
 from rotorwatch.simulate.gearbox import FLEET_TOML, TYPE
+from rotorwatch.tracking.pictures import to_png
 from rotorwatch.warehouse.decisions import Decisions
 from tests.gearbox.support import (
     GEARBOX,

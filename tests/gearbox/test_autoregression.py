@@ -3,8 +3,8 @@ import pytest
 from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.vector_ar.var_model import VAR, var_acf
 
-from rotorwatch import autoregression
-from rotorwatch.autoregression import Autoregression
+from rotorwatch.signals import autoregression
+from rotorwatch.signals.autoregression import Autoregression
 
 COEFFICIENTS = np.array([[[0.5, 0.2], [-0.1, 0.3]], [[-0.4, 0.0], [0.2, 0.25]]])
 

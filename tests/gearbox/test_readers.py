@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat, wavfile
 
-from rotorwatch.errors import InputError
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.settings.shared import IngestSettings
 from rotorwatch.readers.vibration import check_raw, read_raw
-from rotorwatch.settings.shared import IngestSettings
 from tests.gearbox.support import npz
 from tests.support.files import written, zipped
 

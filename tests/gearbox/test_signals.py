@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
 
-from rotorwatch.errors import InputError
+from rotorwatch.core.errors import InputError
 from rotorwatch.gearbox.averaging import Average, synchronous_average
-from rotorwatch.gearbox.baseline import ShaftBaseline
 from rotorwatch.gearbox.description import Bearing
 from rotorwatch.gearbox.envelope import Envelope
 from rotorwatch.gearbox.indicators import gear_indicators
 from rotorwatch.gearbox.measure import measure
+from rotorwatch.gearbox.model import ShaftBaseline
 from rotorwatch.gearbox.quality import channel_fault
 from rotorwatch.gearbox.rotation import Rotation, TachometerError, speed_from_mesh
 from tests.gearbox.support import GEARBOX, NAME, WHEEL, channels, simulated, values

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rotorwatch.errors import ConfigurationError
+from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.ingest.checks import Checker
 from rotorwatch.tasks.run import StepStatus
 from tests.ingest.tables import HEADER, files, row, table, values

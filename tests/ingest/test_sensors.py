@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rotorwatch.sensors import missing_flight_state, sensor_faults
+from rotorwatch.signals.sensors import missing_flight_state, sensor_faults
 from tests.support.histories import history_of
 
 RNG = np.random.default_rng

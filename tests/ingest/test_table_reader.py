@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rotorwatch.errors import InputError
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.settings.shared import IngestSettings
 from rotorwatch.ingest.indicators import Indicators
 from rotorwatch.readers.tables import read_table
-from rotorwatch.settings.shared import IngestSettings
 from tests.support.files import written, zipped
 
 CLEAN = pd.DataFrame(

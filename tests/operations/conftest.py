@@ -10,6 +10,11 @@ CHECKOUT = Path(__file__).parents[2]
 PACKAGED = ("rotorwatch", "flows", "tasks", "sql", "expectations")
 
 
+def install_wheel(source, site):
+    options = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--target", site]
+    subprocess.run([sys.executable, "-m", "pip", "install", *options, source], check=True)
+
+
 @pytest.fixture(scope="session")
 def installed(tmp_path_factory):
     """A folder into which a wheel has been built and installed."""
@@ -18,8 +23,7 @@ def installed(tmp_path_factory):
         shutil.copytree(CHECKOUT / folder, source / folder, ignore=shutil.ignore_patterns("*.pyc"))
     for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE"):
         shutil.copy(CHECKOUT / name, source)
-    options = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--target", site]
-    subprocess.run([sys.executable, "-m", "pip", "install", *options, source], check=True)
+    install_wheel(source, site)
     return site
 
 

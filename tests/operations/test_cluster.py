@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rotorwatch.errors import RotorwatchError
-from rotorwatch.parcels import Parcel
+from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.simulate.thresholds import FleetPlan, write_fleet
 from rotorwatch.tasks import cluster
+from rotorwatch.tasks.parcels import Parcel
 from tests.support.servers import free_ports
 
 # Loaded into each worker: it notes every item that it takes, and the first to take one dies.
 PRELOAD = """
 import os, pathlib, signal
-from rotorwatch.parcels import Parcel
+from rotorwatch.tasks.parcels import Parcel
 def open_and_note(parcel, original=Parcel.open):
     with open("taken", "a") as log:
         print(os.getpid(), file=log)

@@ -5,13 +5,13 @@ import pytest
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter
 
-from rotorwatch.errors import ConfigurationError, InputError
+from rotorwatch.core.errors import ConfigurationError, InputError
+from rotorwatch.core.outcome import Coverage, Outcome
 from rotorwatch.flows.conduct import RunFailedError
 from rotorwatch.flows.ingest import ingest
 from rotorwatch.flows.sweep import sweep
 from rotorwatch.flows.thresholds import thresholds
 from rotorwatch.ingest.load import Ingest
-from rotorwatch.outcome import Coverage, Outcome
 from rotorwatch.simulate.demo import mark_simulated
 from rotorwatch.tasks import thresholds as thresholds_task
 from rotorwatch.tasks.policy import is_passing_fault

@@ -2,7 +2,7 @@ import subprocess
 
 import pytest
 
-from rotorwatch.analyses import ANALYSES
+from rotorwatch.core.analyses import ANALYSES
 from tests.operations.conftest import CHECKOUT, PACKAGED
 from tests.operations.watchdog import LOOPBACK_ONLY
 from tests.support.bench import Bench

@@ -14,8 +14,8 @@ import duckdb
 import httpx
 import pytest
 
-from rotorwatch import clock
-from rotorwatch.settings.shared import ScheduleSettings
+from rotorwatch.core import clock
+from rotorwatch.core.settings.shared import ScheduleSettings
 from tests.operations.conftest import CHECKOUT
 from tests.support.servers import free_ports, wait_for
 from tests.support.small_fleet import write_small_fleet

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rotorwatch.history import ComponentHistory
+from rotorwatch.core.history import ComponentHistory
 from rotorwatch.prognosis.lives import lives_of
 
 START = pd.Timestamp("2025-01-01 08:00")

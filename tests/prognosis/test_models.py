@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rotorwatch.errors import ConfigurationError, RotorwatchError
-from rotorwatch.model_state import pack, unpack
+from rotorwatch.core.errors import ConfigurationError, RotorwatchError
+from rotorwatch.core.model_state import pack, unpack
+from rotorwatch.core.settings.section import parse_section
 from rotorwatch.prognosis import reference
 from rotorwatch.prognosis.assessment import Assessment
 from rotorwatch.prognosis.conditioning import Conditioner
@@ -17,7 +18,6 @@ from rotorwatch.prognosis.presentation import sections
 from rotorwatch.prognosis.settings import Settings
 from rotorwatch.prognosis.training import reason_to_retrain, train, training_record
 from rotorwatch.prognosis.validation import best_model, validate
-from rotorwatch.settings.section import parse_section
 from tests.prognosis.fleets import START, lives_from, wearing_fleet, wearing_part
 
 FIGURES = ["mean_operations", "p05_operations", "p95_operations"]

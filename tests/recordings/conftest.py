@@ -1,8 +1,8 @@
 import pytest
 
-from rotorwatch.fleet import Fleet
+from rotorwatch.core.fleet import Fleet
+from rotorwatch.core.settings.shared import IngestSettings
 from rotorwatch.readers.recordings import read_recordings
-from rotorwatch.settings.shared import IngestSettings
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rotorwatch.clock import END_OF_TIME
+from rotorwatch.core.clock import END_OF_TIME
 from rotorwatch.warehouse.histories import Histories
 from rotorwatch.warehouse.reading import open_published
 from rotorwatch.warehouse.recordings import list_flights, load_recording

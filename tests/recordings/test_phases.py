@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.recordings import phase_agreement
-from rotorwatch.phases import PHASE_CHANNELS, UNKNOWN, detect_phases
+from rotorwatch.core.recording import Recording
 from rotorwatch.readers.recordings import read_recordings
-from rotorwatch.recording import Recording
+from rotorwatch.signals.phases import PHASE_CHANNELS, UNKNOWN, detect_phases
 
 TIMES = np.arange(3000.0)
 ORDER = ["ground", "climb", "cruise", "descent", "ground"]

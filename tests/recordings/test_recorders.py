@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from rotorwatch.errors import InputError
+from rotorwatch.core.errors import InputError
 from rotorwatch.readers.recordings import read_recordings
 from tests.recordings import samples
 from tests.recordings.samples import START

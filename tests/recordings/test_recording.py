@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import interp1d
 
-from rotorwatch.recording import Channel, Recording
+from rotorwatch.core.recording import Channel, Recording
 
 
 @pytest.mark.parametrize("how", ["linear", "nearest"])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rotorwatch.errors import ConfigurationError, InputError
+from rotorwatch.core.errors import ConfigurationError, InputError
 from tests.recordings.samples import START, flight_frame, ulog
 
 

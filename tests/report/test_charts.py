@@ -4,9 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rotorwatch.report.content import Band, Chart, Line, Mark, thinned
-from rotorwatch.report.pictures import to_png
+from rotorwatch.core.content import Band, Chart, Line, Mark, thinned
 from rotorwatch.report.svg import to_svg
+from rotorwatch.tracking.pictures import to_png
 
 
 def chart_of(y, label="$\\frac{<b>$", **options):

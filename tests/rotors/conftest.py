@@ -2,7 +2,7 @@ import itertools
 
 import pytest
 
-from rotorwatch.recording import Recording
+from rotorwatch.core.recording import Recording
 from rotorwatch.rotors.training import train
 from rotorwatch.simulate.hexacopter.flights import FlightPlan, fly
 from rotorwatch.simulate.hexacopter.turbulence import LEVELS

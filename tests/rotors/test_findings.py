@@ -2,7 +2,7 @@ import datetime as dt
 
 import pytest
 
-from rotorwatch.report.content import Chart
+from rotorwatch.core.content import Chart
 from rotorwatch.rotors.findings import FlightResult, coverage, findings
 from rotorwatch.rotors.settings import Settings
 

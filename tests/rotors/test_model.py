@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rotorwatch.errors import InputError
-from rotorwatch.model_state import pack, unpack
-from rotorwatch.recording import Recording
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.model_state import pack, unpack
+from rotorwatch.core.recording import Recording
 from rotorwatch.rotors.identification import by_likelihood
 from rotorwatch.rotors.scorer import Scorer
 from rotorwatch.rotors.settings import ATTITUDE, Settings

@@ -4,11 +4,11 @@ import shutil
 import pandas as pd
 import pytest
 
-from rotorwatch.errors import ConfigurationError
-from rotorwatch.report.pictures import to_png
+from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.simulate.demo import DemoRequest
 from rotorwatch.simulate.hexacopter.turbulence import LEVELS
 from rotorwatch.simulate.rotors import write_demo
+from rotorwatch.tracking.pictures import to_png
 
 COLUMNS = ["roll_deg", "pitch_deg", "yaw_deg"]
 

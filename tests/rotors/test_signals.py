@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rotorwatch.errors import InputError
-from rotorwatch.recording import Channel, Recording
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.recording import Channel, Recording
 from rotorwatch.rotors.settings import RotorsTable, Settings
 from rotorwatch.rotors.signals import as_modelled, prepare, unbroken
 

@@ -7,7 +7,6 @@ from scipy.signal import lfilter
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.api import VAR, AutoReg
 
-from rotorwatch import autoregression
 from rotorwatch.rotors import limits, signature
 from rotorwatch.rotors.baseline import Baseline
 from rotorwatch.rotors.detection import window_statistics
@@ -22,6 +21,7 @@ from rotorwatch.rotors.windows import (
     whiteness,
     window_ends,
 )
+from rotorwatch.signals import autoregression
 
 WINDOWS = Windows.of(Settings(), 100)
 

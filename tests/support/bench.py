@@ -6,12 +6,12 @@ from contextlib import contextmanager
 
 import pandas as pd
 
-from rotorwatch.outcome import Outcome
-from rotorwatch.settings.load import WorkspaceSettings
+from rotorwatch.core.outcome import Outcome
+from rotorwatch.core.settings.load import WorkspaceSettings
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.simulate.demo import write_table
 from rotorwatch.warehouse.draft import drafting
 from rotorwatch.warehouse.reading import open_published
-from rotorwatch.workspace import Workspace
 
 
 class Bench:
@@ -58,7 +58,7 @@ class Bench:
     def night(self, inbox=None, **parameters):
         from rotorwatch.flows.nightly import nightly
 
-        self._ensure_mlflow()
+        self.ensure_mlflow()
         return nightly(inbox or self.inbox, self.workspace.root, **parameters)
 
     @contextmanager
@@ -71,7 +71,7 @@ class Bench:
         from rotorwatch.tasks.run import Run
 
         if is_tracked:
-            self._ensure_mlflow()
+            self.ensure_mlflow()
         day = dt.date.fromisoformat(as_of) if isinstance(as_of, str) else as_of
         settings = WorkspaceSettings.load(self.workspace.settings_file)
         run = Run(flow, self.workspace, settings, as_of=day, retrain=retrain)
@@ -127,7 +127,7 @@ class Bench:
 
     def command(self, *arguments, **environment):
         """Run ``rotorwatch`` in a process of its own."""
-        self._ensure_mlflow()
+        self.ensure_mlflow()
         return subprocess.run(
             self.command_line(*arguments),
             capture_output=True,
@@ -137,6 +137,6 @@ class Bench:
             check=False,
         )
 
-    def _ensure_mlflow(self):
+    def ensure_mlflow(self):
         if self._prepare_mlflow and not self.workspace.mlruns_folder.exists():
             self._prepare_mlflow(self.workspace.mlruns_folder)

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from rotorwatch.history import ComponentHistory
+from rotorwatch.core.history import ComponentHistory
 
 START = pd.Timestamp("2024-01-01")
 

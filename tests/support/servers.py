@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 from rotorwatch.cli.prefect_session import prefect_session
-from rotorwatch.workspace import Workspace
+from rotorwatch.core.workspace import Workspace
 
 
 @contextmanager

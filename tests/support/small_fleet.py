@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from rotorwatch import clock
+from rotorwatch.core import clock
 
 NAMES = ("A0", "A1", "A2", "A3")
 

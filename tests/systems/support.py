@@ -3,7 +3,7 @@ import tomllib
 
 import numpy as np
 
-from rotorwatch.recording import Recording
+from rotorwatch.core.recording import Recording
 from rotorwatch.simulate.systems import FLEET_TOML, TYPE, simulate_flight
 from rotorwatch.systems.declaration import System
 from rotorwatch.systems.preparation import Layout

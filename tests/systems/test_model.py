@@ -7,7 +7,7 @@ import torch
 from sklearn.decomposition import PCA
 from sklearn.metrics import mean_squared_log_error
 
-from rotorwatch.model_state import pack, unpack
+from rotorwatch.core.model_state import pack, unpack
 from rotorwatch.systems import network
 from rotorwatch.systems.fitting import fit, validate
 from rotorwatch.systems.reconstructors import MODELS, fit_pca, reconstructor

@@ -4,12 +4,12 @@ import shutil
 import pandas as pd
 import pytest
 
-from rotorwatch import clock
-from rotorwatch.errors import ConfigurationError
-from rotorwatch.report.pictures import to_png
+from rotorwatch.core import clock
+from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.simulate.systems import FLEET_TOML, HydraulicsPlan, Leak, write_fleet
 from rotorwatch.systems.model import Reconstructor
 from rotorwatch.tasks.run import StepStatus
+from rotorwatch.tracking.pictures import to_png
 from rotorwatch.warehouse.decisions import Decisions
 from tests.systems.support import QUICK_TOML, flight_frame
 

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from rotorwatch.errors import ConfigurationError
-from rotorwatch.recording import Channel, Recording
-from rotorwatch.settings.section import parse_section
+from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.recording import Channel, Recording
+from rotorwatch.core.settings.section import parse_section
 from rotorwatch.systems import windows
 from rotorwatch.systems.declaration import System
 from rotorwatch.systems.preparation import Layout, Status

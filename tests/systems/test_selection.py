@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rotorwatch.systems.episodes import find_episodes
+from rotorwatch.systems.findings import find_episodes
 from rotorwatch.systems.rule import Verdict
 from rotorwatch.systems.selection import Event, Role, assign_roles, sound_flights, split_faults
 from rotorwatch.systems.settings import Settings

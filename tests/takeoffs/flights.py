@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from rotorwatch.recording import Recording
-from rotorwatch.takeoffs.finding import find_takeoffs
+from rotorwatch.core.recording import Recording
+from rotorwatch.takeoffs.search import find_takeoffs
 
 
 def drawn(until_s, *, rate_hz=2, noise=0.0, **channels):

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rotorwatch.recording import Channel, Recording
+from rotorwatch.core.recording import Channel, Recording
 from rotorwatch.takeoffs.classify import Classifier
-from rotorwatch.takeoffs.finding import find_takeoffs
 from rotorwatch.takeoffs.model import TakeoffModel
+from rotorwatch.takeoffs.search import find_takeoffs
 from rotorwatch.takeoffs.settings import Settings
 from rotorwatch.takeoffs.signals import READ_CHANNELS
 from tests.takeoffs.flights import drawn, liftoffs_in, takeoffs_in

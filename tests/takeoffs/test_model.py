@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rotorwatch.model_state import pack, unpack
+from rotorwatch.core.model_state import pack, unpack
 from rotorwatch.simulate.takeoffs import simulate_takeoffs
 from rotorwatch.takeoffs import typical
 from rotorwatch.takeoffs.climb import POINTS, SPEED, align

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rotorwatch.clock import END_OF_TIME
+from rotorwatch.core.clock import END_OF_TIME
 from rotorwatch.simulate.thresholds import FleetPlan, simulate_fleet, write_fleet
 from rotorwatch.tasks.run import StepStatus
 from rotorwatch.thresholds.methods import METHODS

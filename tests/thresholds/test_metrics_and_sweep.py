@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rotorwatch.errors import ConfigurationError
+from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.thresholds.methods import METHODS
 from rotorwatch.thresholds.metrics import Windows, measure, overall
 from rotorwatch.thresholds.settings import Settings

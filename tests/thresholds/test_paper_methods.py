@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks import reference_thresholds as reference
-from rotorwatch.model_state import pack, unpack
+from rotorwatch.core.model_state import pack, unpack
 from rotorwatch.thresholds.flight_state import Screening
 from rotorwatch.thresholds.methods import METHODS
 from rotorwatch.thresholds.model import ThresholdModel

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from rotorwatch.fleet import Fleet
+from rotorwatch.core.fleet import Fleet
+from rotorwatch.core.recording import Recording
+from rotorwatch.core.settings.shared import IngestSettings
 from rotorwatch.readers.recordings.formats import read_logs
 from rotorwatch.readers.recordings.prepare import prepare
 from rotorwatch.readers.recordings.split import flight_name, split_flights
-from rotorwatch.recording import Recording
-from rotorwatch.settings.shared import IngestSettings
 
 __all__ = ["read_recordings"]
 

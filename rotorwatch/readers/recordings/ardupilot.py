@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rotorwatch.arrays import Floats, Ints
-from rotorwatch.errors import InputError
+from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.settings.shared import IngestSettings
 from rotorwatch.readers.archives import check_unpacked_size
 from rotorwatch.readers.recordings.dataflash import Stream, read_streams
 from rotorwatch.readers.recordings.log import Block, Log
@@ -15,7 +16,6 @@ from rotorwatch.readers.recordings.messages import (
     message_block,
     out_of_sequence,
 )
-from rotorwatch.settings.shared import IngestSettings
 
 _NOT_READINGS = ("FMTU", "UNIT", "MULT", "PARM", "MSG", "FILE")
 _MAX_INSTANCES = 32

@@ -7,14 +7,14 @@ from functools import lru_cache
 
 from pydantic import Field
 
-from rotorwatch.errors import ConfigurationError
-from rotorwatch.fleet import Fleet
+from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.fleet import Fleet
+from rotorwatch.core.names import name_key, tidy
+from rotorwatch.core.recording import FIXED_CHANNELS
+from rotorwatch.core.settings.section import SettingsSection, parse_section
 from rotorwatch.readers.recordings import units
 from rotorwatch.readers.recordings.log import Column, Target
 from rotorwatch.readers.tables.grid import quoted
-from rotorwatch.readers.tables.header import name_key, tidy
-from rotorwatch.recording import FIXED_CHANNELS
-from rotorwatch.settings.section import SettingsSection, parse_section
 
 RESERVED_NAMES = ("aircraft", "flight", "timestamp", "time_s")
 

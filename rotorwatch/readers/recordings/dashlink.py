@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Floats
-from rotorwatch.errors import InputError
+from rotorwatch.core.arrays import Floats
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.wording import count
 from rotorwatch.readers.archives import check_unpacked_size
 from rotorwatch.readers.recordings.log import Block, Column, Log, Target
 from rotorwatch.readers.recordings.matfile import read_structures
 from rotorwatch.readers.recordings.messages import Messages
-from rotorwatch.settings.shared import IngestSettings
-from rotorwatch.wording import count
 
 _KNOWN = {
     "CAS": Target("airspeed_kt"),

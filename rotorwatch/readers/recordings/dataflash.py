@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Ints
+from rotorwatch.core.arrays import Ints
+from rotorwatch.core.wording import count
 from rotorwatch.readers.recordings.log import CUT_SHORT, Log, Loss
-from rotorwatch.wording import count
 
 _MARK = b"\xa3\x95"
 _FMT = 0x80

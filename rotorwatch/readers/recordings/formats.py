@@ -5,7 +5,8 @@ import re
 import tempfile
 from pathlib import Path
 
-from rotorwatch.errors import InputError
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.settings.shared import IngestSettings
 from rotorwatch.readers.archives import unpack
 from rotorwatch.readers.recordings.ardupilot import read_ardupilot
 from rotorwatch.readers.recordings.dashlink import read_dashlink
@@ -17,7 +18,6 @@ from rotorwatch.readers.recordings.px4 import is_ulog, read_ulog
 from rotorwatch.readers.recordings.table import LAYOUT, table_log
 from rotorwatch.readers.tables import Grid, read_table
 from rotorwatch.readers.tables.header import check_width
-from rotorwatch.settings.shared import IngestSettings
 
 _RECORDERS = (
     (is_ulog, read_ulog),

@@ -9,17 +9,18 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rotorwatch.arrays import Floats
-from rotorwatch.errors import InputError
-from rotorwatch.readers.encodings import to_utf8
+from rotorwatch.core.arrays import Floats
+from rotorwatch.core.encodings import to_utf8
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.names import name_key, tidy
+from rotorwatch.core.settings.shared import IngestSettings
 from rotorwatch.readers.recordings.log import CUT_SHORT, Block, Log, Loss, Target
 from rotorwatch.readers.recordings.table import epoch_seconds, read_channels
 from rotorwatch.readers.tables import Grid, Layout
 from rotorwatch.readers.tables.delimited import read_delimited
 from rotorwatch.readers.tables.grid import Parsed
-from rotorwatch.readers.tables.header import Header, name_key, tidy
+from rotorwatch.readers.tables.header import Header
 from rotorwatch.readers.tables.rows import keep_data
-from rotorwatch.settings.shared import IngestSettings
 
 _DATE, _TIME, _OFFSET = "Lcl Date", "Lcl Time", "UTCOfst"
 _LAYOUT = Layout(required=(_DATE, _TIME), optional=(_OFFSET, "UTC Time"))

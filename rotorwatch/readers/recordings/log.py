@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats, Ints, Labels
+from rotorwatch.core.arrays import Bools, Floats, Ints, Labels
 
 # A logger whose clock was never set starts at 1970 or, with GPS, at 1980.
 EARLIEST_EPOCH_S = 318_211_200

@@ -8,9 +8,9 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
-from rotorwatch.errors import InputError
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.settings.shared import IngestSettings
 from rotorwatch.readers.archives import MIB, check_unpacked_size
-from rotorwatch.settings.shared import IngestSettings
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats
+from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.readers.recordings import units
 from rotorwatch.readers.recordings.log import Block, Column, Log, Loss
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from rotorwatch.errors import InputError
-from rotorwatch.fleet import Fleet
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.fleet import Fleet
 from rotorwatch.readers.recordings.channels import declared_channels, map_channels, rename
 from rotorwatch.readers.recordings.log import EARLIEST_EPOCH_S, Block, Log, Loss
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rotorwatch.errors import InputError, explain
+from rotorwatch.core.errors import InputError, explain
+from rotorwatch.core.settings.shared import IngestSettings
 from rotorwatch.readers.archives import check_unpacked_size
 from rotorwatch.readers.recordings.log import CUT_SHORT, EARLIEST_EPOCH_S, Block, Log, Loss
 from rotorwatch.readers.recordings.messages import (
@@ -17,7 +18,6 @@ from rotorwatch.readers.recordings.messages import (
     message_block,
     out_of_sequence,
 )
-from rotorwatch.settings.shared import IngestSettings
 
 _HEADER_BYTES = 16
 _MAX_MESSAGE_BYTES = 65_535

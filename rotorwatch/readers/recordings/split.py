@@ -9,11 +9,11 @@ from pathlib import PurePosixPath
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Floats, Ints, run_numbers, run_starts
-from rotorwatch.errors import InputError
+from rotorwatch.core.arrays import Floats, Ints, run_numbers, run_starts
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.names import tidy
+from rotorwatch.core.recording import Channel, Recording
 from rotorwatch.readers.recordings.log import Block, Column, Log, Loss
-from rotorwatch.readers.tables.header import tidy
-from rotorwatch.recording import Channel, Recording
 
 GAP_S = 600
 """A silence this long parts two flights."""

@@ -5,13 +5,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rotorwatch.arrays import Floats, Labels
-from rotorwatch.errors import InputError
+from rotorwatch.core.arrays import Floats, Labels
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.settings.shared import IngestSettings
 from rotorwatch.readers.recordings import units
 from rotorwatch.readers.recordings.log import EARLIEST_EPOCH_S, Block, Column, Log, Loss
 from rotorwatch.readers.tables import Grid, Layout, parse_identifiers, parse_numbers, parse_times
 from rotorwatch.readers.tables.grid import Parsed, distinct, is_text, quoted
-from rotorwatch.settings.shared import IngestSettings
 
 LAYOUT = Layout(
     required=(),

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rotorwatch.arrays import Ints
+from rotorwatch.core.arrays import Ints
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,14 @@
 """Finds a table's header and names its columns."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from rotorwatch.errors import InputError
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.names import name_key, tidy
+from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.wording import listing
 from rotorwatch.readers.tables.grid import Layout, quoted
-from rotorwatch.settings.shared import IngestSettings
-from rotorwatch.wording import listing
 
 HEADER_SEARCH_ROWS = 200
 CLOCK = "\0clock"
@@ -36,20 +36,6 @@ class Header:
 
 class NoHeaderError(InputError):
     """The table lacks columns that it needs."""
-
-
-def tidy(text: str) -> str:
-    """Text with its padding gone and its look-alike characters made one."""
-    return " ".join(unicodedata.normalize("NFKC", text).replace("\N{ZERO WIDTH SPACE}", "").split())
-
-
-def name_key(text: str) -> str:
-    """What is left of a name once case, spacing and punctuation are ignored.
-
-    >>> name_key(" Time Stamp "), name_key("time_stamp")
-    ('timestamp', 'timestamp')
-    """
-    return re.sub(r"[\W_]+", "", tidy(text).casefold())
 
 
 def name_columns(cells: Sequence[str], layout: Layout, mapping: Mapping[str, str]) -> Header:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rotorwatch.readers.encodings import REPLACEMENT
+from rotorwatch.core.encodings import REPLACEMENT
+from rotorwatch.core.names import tidy
 from rotorwatch.readers.tables.grid import Parsed, distinct, quoted, spread_problems
-from rotorwatch.readers.tables.header import tidy
 
 MAX_IDENTIFIER_LENGTH = 200
 _WHOLE_WITH_POINT = re.compile(r"(0|[1-9]\d*)[.,]0+")

@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rotorwatch.arrays import Floats, Ints
-from rotorwatch.errors import InputError
+from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.names import tidy
 from rotorwatch.readers.tables.grid import (
     Grid,
     Parsed,
@@ -18,7 +19,6 @@ from rotorwatch.readers.tables.grid import (
     quoted,
     spread_problems,
 )
-from rotorwatch.readers.tables.header import tidy
 
 _MISSING = frozenset({"", "-", "--", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "<na>"})
 _BOOLEANS = {"true": 1.0, "false": 0.0}

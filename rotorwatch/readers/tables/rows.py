@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rotorwatch.errors import InputError
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.names import name_key, tidy
 from rotorwatch.readers.tables.grid import Grid, Layout, distinct, is_text, quoted
-from rotorwatch.readers.tables.header import CLOCK, Header, name_key, tidy
+from rotorwatch.readers.tables.header import CLOCK, Header
 
 _RULE = re.compile(r"[-=_*+\s]*")
 _UNIT = re.compile(r"[(\[].*[)\]]|(?!\d+([.,]\d*)?$|\d{2})[^+\-\d].{0,24}|1/\w+|-|")

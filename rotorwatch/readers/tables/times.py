@@ -10,8 +10,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rotorwatch.arrays import Floats, Ints
-from rotorwatch.errors import InputError
+from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.names import tidy
+from rotorwatch.core.settings.shared import ReadingSettings
 from rotorwatch.readers.tables.grid import (
     Grid,
     Parsed,
@@ -20,9 +22,7 @@ from rotorwatch.readers.tables.grid import (
     quoted,
     spread_problems,
 )
-from rotorwatch.readers.tables.header import tidy
 from rotorwatch.readers.tables.time_spellings import NUMERIC_DATE, parse_time_text
-from rotorwatch.settings.shared import ReadingSettings
 
 _MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "nat", "null", "none"})
 _NO_TIME = np.datetime64("NaT", "us")

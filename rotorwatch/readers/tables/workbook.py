@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from rotorwatch.errors import InputError, explain
+from rotorwatch.core.errors import InputError, explain
+from rotorwatch.core.settings.shared import IngestSettings
 from rotorwatch.readers.tables.grid import Grid, Layout
 from rotorwatch.readers.tables.header import Header, NoHeaderError, find_header
 from rotorwatch.readers.tables.rows import columns_from_rows
-from rotorwatch.settings.shared import IngestSettings
 
 
 def read_workbook(

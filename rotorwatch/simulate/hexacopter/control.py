@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
+from rotorwatch.core.arrays import Floats
 from rotorwatch.simulate.hexacopter import airframe as frame
 from rotorwatch.simulate.hexacopter.dynamics import State, respond
 from rotorwatch.simulate.hexacopter.rotor import advance_inflow

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
+from rotorwatch.core.arrays import Floats
 from rotorwatch.simulate.hexacopter import airframe as frame
 from rotorwatch.simulate.hexacopter.rotor import (
     RADIUS,

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rotorwatch.arrays import Floats
-from rotorwatch.progress import Progress
+from rotorwatch.core.arrays import Floats
+from rotorwatch.core.progress import Progress
 from rotorwatch.simulate.hexacopter.airframe import ROTORS
 from rotorwatch.simulate.hexacopter.control import Controller, trim
 from rotorwatch.simulate.hexacopter.dynamics import advance

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
+from rotorwatch.core.arrays import Floats
 from rotorwatch.simulate.hexacopter.airframe import AIR_DENSITY, SPIN
 
 RADIUS = 0.1245

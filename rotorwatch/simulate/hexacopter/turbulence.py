@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
+from rotorwatch.core.arrays import Floats
 from rotorwatch.simulate.hexacopter.airframe import SPAN
 
 Level = Literal["none", "light", "moderate", "severe"]

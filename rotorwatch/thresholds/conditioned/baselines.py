@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats, Ints
+from rotorwatch.core.arrays import MAD_TO_SD, Bools, Floats, Ints
 from rotorwatch.thresholds.conditioned.series import Series
 
 _SPIKE = 4.5
@@ -87,7 +87,7 @@ class FleetNorm:
         is_full = (freedom >= np.quantile(freedom, 0.75) / 2) & (freedom > 0)
         means = openings.means[openings.counts > 0]
         if not is_full.any():
-            spread = max(1.48 * float(np.median(np.abs(means - np.median(means)))), resolution)
+            spread = max(MAD_TO_SD * float(np.median(np.abs(means - np.median(means)))), resolution)
             return cls(*_offset_range(means, spread), spread, 0, 2, 0, resolution)
         variances, freedom = openings.variances[is_full], freedom[is_full]
         typical = np.median(variances)
@@ -148,7 +148,7 @@ def _offset_range(means: Floats, spread: float) -> tuple[float, float]:
     from scipy.special import stdtrit
 
     distance = np.abs(means - np.median(means))
-    is_sound = distance <= 3 * max(1.48 * np.median(distance), spread)
+    is_sound = distance <= 3 * max(MAD_TO_SD * np.median(distance), spread)
     while True:
         sound = means[is_sound]
         centre, freedom = sound.mean(), len(sound) - 1 + _PRIOR_PARTS

@@ -9,8 +9,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats, Ints
-from rotorwatch.history import Acquisitions
+from rotorwatch.core.arrays import Bools, Floats, Ints
+from rotorwatch.core.history import Acquisitions
 
 MAX_PARAMETERS = 200
 _SAMPLE_ROWS = 5000

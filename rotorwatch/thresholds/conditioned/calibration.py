@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats
+from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.thresholds.conditioned.basis import evenly
 from rotorwatch.thresholds.conditioned.evidence import CAP, Evidence, ranges
 

@@ -6,7 +6,7 @@ product; otherwise a bump of that width at the knot, or, with no width, a bend t
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
+from rotorwatch.core.arrays import Floats
 
 NO_CURVES = np.empty((0, 4))
 _BINS = 16

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats, Ints
+from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.thresholds.conditioned.basis import Basis, Design, evenly, squared_distances
 
 _SAMPLE_ROWS = 2000

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats, Ints
+from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.thresholds.conditioned.baselines import Baselines, FleetNorm, middle_of
 from rotorwatch.thresholds.conditioned.series import Series
 

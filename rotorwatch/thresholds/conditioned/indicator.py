@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from rotorwatch.arrays import Floats
+from rotorwatch.core.arrays import Floats
 from rotorwatch.thresholds.conditioned.baselines import FleetNorm
 from rotorwatch.thresholds.conditioned.calibration import LimitCurve
 from rotorwatch.thresholds.conditioned.evidence import CAP, STEP_MARGIN, Evidence

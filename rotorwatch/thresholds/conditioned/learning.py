@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats, Ints
+from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.thresholds.conditioned.baselines import Baselines, FleetNorm, Openings
 from rotorwatch.thresholds.conditioned.basis import Design, evenly, state_terms_of
 from rotorwatch.thresholds.conditioned.calibration import LimitCurve, chance_wander, find_suspects

@@ -7,9 +7,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Ints
-from rotorwatch.history import ComponentHistory
-from rotorwatch.model_state import ModelState
+from rotorwatch.core.arrays import Bools, Ints
+from rotorwatch.core.history import ComponentHistory
+from rotorwatch.core.model_state import ModelState
 from rotorwatch.thresholds.conditioned.baselines import Baselines, Openings
 from rotorwatch.thresholds.conditioned.basis import Basis, design_of, state_terms_of
 from rotorwatch.thresholds.conditioned.envelope import NO_NOVELTY, Envelope, Novelty

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.arrays import Floats, Ints, Labels, Times
-from rotorwatch.history import ComponentHistory
+from rotorwatch.core.arrays import Floats, Ints, Labels, Times
+from rotorwatch.core.history import ComponentHistory
 from rotorwatch.thresholds.conditioned.baselines import Baselines
 
 

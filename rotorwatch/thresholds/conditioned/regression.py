@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.arrays import Floats, Ints, run_starts
+from rotorwatch.core.arrays import Floats, Ints, run_starts
 from rotorwatch.thresholds.conditioned.basis import Design
 from rotorwatch.thresholds.conditioned.curves import NO_CURVES, CurveFinder, evaluate
 from rotorwatch.thresholds.conditioned.response import Response, Scale

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.arrays import Floats, Ints
+from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.thresholds.conditioned.basis import Design
 from rotorwatch.thresholds.conditioned.curves import evaluate
 from rotorwatch.thresholds.conditioned.envelope import Novelty

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from rotorwatch.arrays import Bools, Floats, Ints, run_numbers
-from rotorwatch.history import ComponentHistory
-from rotorwatch.sensors import sensor_faults
+from rotorwatch.core.arrays import Bools, Floats, Ints, run_numbers
+from rotorwatch.core.history import ComponentHistory
+from rotorwatch.signals.sensors import sensor_faults
 from rotorwatch.thresholds.conditioned.basis import Design
 from rotorwatch.thresholds.conditioned.envelope import Novelty
 from rotorwatch.thresholds.conditioned.response import Response

@@ -1,0 +1,1 @@
+"""Errors, time, files, wording, settings, and the types that pass between layers."""

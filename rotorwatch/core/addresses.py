@@ -1,0 +1,76 @@
+"""Where a workspace is being served, so that other commands use the same Prefect server."""
+
+import json
+import os
+import socket
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.files import write_atomically
+from rotorwatch.core.workspace import Workspace
+
+LOOPBACK = "127.0.0.1"
+MLFLOW_UI_VARIABLE = "ROTORWATCH_MLFLOW_UI_URL"
+REPORTS_URL_VARIABLE = "ROTORWATCH_REPORTS_URL"
+
+
+def check_ports(ports: Mapping[str, int]) -> None:
+    """``ports`` is by server, as its option has it: ``prefect`` for ``--prefect-port``."""
+    if len(set(ports.values())) < len(ports):
+        raise ConfigurationError("each server needs a port of its own")
+    for name, port in ports.items():
+        with socket.socket() as probe:
+            # Without this, a port that was just closed would seem in use for a minute.
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name != "nt")
+            try:
+                probe.bind((LOOPBACK, port))
+            except OSError as error:
+                raise ConfigurationError(
+                    f"port {port} is in use or not allowed ({error.strerror}); stop what is "
+                    f"using it, or choose another with --{name}-port"
+                ) from error
+
+
+@contextmanager
+def sole_server(workspace: Workspace) -> Iterator[None]:
+    workspace.prefect_folder.mkdir(exist_ok=True)
+    try:
+        held = FileLock(_lock_file(workspace)).acquire(timeout=2)
+    except Timeout:
+        raise ConfigurationError(
+            f"{workspace.root} is already being served, and its ports are in use"
+        ) from None
+    with held:
+        _addresses_file(workspace).unlink(missing_ok=True)
+        try:
+            yield
+        finally:
+            _addresses_file(workspace).unlink(missing_ok=True)
+
+
+def announce(workspace: Workspace, variables: Mapping[str, str]) -> None:
+    write_atomically(_addresses_file(workspace), json.dumps(variables))
+
+
+def served_addresses(workspace: Workspace) -> dict[str, str]:
+    """Environment variables that point at the running servers; none if there are none."""
+    if not _addresses_file(workspace).exists():
+        return {}
+    try:
+        # A server that was killed leaves its file, but not its lock.
+        with FileLock(_lock_file(workspace), timeout=0):
+            return {}
+    except Timeout:
+        return json.loads(_addresses_file(workspace).read_text(encoding="utf-8"))
+
+
+def _lock_file(workspace: Workspace) -> Path:
+    return workspace.prefect_folder / "serve.lock"
+
+
+def _addresses_file(workspace: Workspace) -> Path:
+    return workspace.prefect_folder / "serve.json"

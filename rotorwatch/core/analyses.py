@@ -1,0 +1,45 @@
+"""The register of analyses. A line in ``ANALYSES`` is all that the shared code needs.
+
+An analysis called NAME provides:
+
+- ``rotorwatch.NAME.settings.Settings``: its ``[NAME]`` section of ``rotorwatch.toml``;
+- ``rotorwatch.tasks.NAME.analyse(context) -> Outcome``: its part of the night;
+- ``rotorwatch.flows.NAME.NAME``: its own flow, for reruns;
+- ``rotorwatch.simulate.NAME.write_demo(inbox, request)``: its part of the demo fleet.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from rotorwatch.core.errors import ConfigurationError
+
+
+@dataclass(frozen=True)
+class Analysis:
+    name: str
+    title: str
+    """Of its page in the report."""
+    inputs: tuple[str, ...] = ()
+    """Inbox folders of its own, each as ``module:attribute`` of an ``InputKind``."""
+
+
+# In running order: an analysis may read what an earlier one stored.
+ANALYSES: tuple[Analysis, ...] = (
+    Analysis("gearbox", "Gearbox", ("rotorwatch.ingest.vibration:Vibration",)),
+    Analysis("thresholds", "Thresholds"),
+    Analysis("prognosis", "Remaining life"),
+    Analysis("systems", "Systems"),
+    Analysis("takeoffs", "Takeoffs"),
+    Analysis("rotors", "Rotors"),
+)
+
+
+def select_analyses(only: Iterable[str] | None = None) -> list[Analysis]:
+    """The named analyses in running order; all of them when none is named."""
+    wanted = set(only or ())
+    known = [analysis.name for analysis in ANALYSES]
+    if unknown := sorted(wanted.difference(known)):
+        raise ConfigurationError(
+            f"there is no analysis called {unknown[0]!r}; choose from {', '.join(known)}"
+        )
+    return [analysis for analysis in ANALYSES if not wanted or analysis.name in wanted]

@@ -1,0 +1,47 @@
+"""Array types, and the grouping arithmetic that the analyses share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+Times = NDArray[np.datetime64]
+"""UTC, with no zone attached."""
+Labels = NDArray[Any]
+"""Names or identifiers, as text."""
+MAD_TO_SD = 1.4826
+"""The standard deviation of normal values, over their median absolute deviation."""
+
+
+def run_starts(*keys: NDArray[Any]) -> Ints:
+    """Where each run of equal keys begins.
+
+    >>> run_starts(np.array([7, 7, 2, 2, 2, 7])).tolist()
+    [0, 2, 5]
+    """
+    is_start = np.zeros(len(keys[0]), dtype=bool)
+    is_start[:1] = True
+    for key in keys:
+        is_start[1:] |= key[1:] != key[:-1]
+    return np.flatnonzero(is_start)
+
+
+def run_numbers(starts: Ints, length: int) -> Ints:
+    """For each of ``length`` rows, the run that it belongs to.
+
+    >>> run_numbers(np.array([0, 2]), 5).tolist()
+    [0, 0, 1, 1, 1]
+    """
+    return np.repeat(np.arange(len(starts)), np.diff(starts, append=length))
+
+
+def true_runs(mask: Bools) -> Ints:
+    """The (start, stop) of each stretch of true values, shape (n, 2).
+
+    >>> true_runs(np.array([True, True, False, True])).tolist()
+    [[0, 2], [3, 4]]
+    """
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

@@ -1,0 +1,68 @@
+"""How models are saved: JSON and plain arrays, so that loading one never runs its author's code."""
+
+import hashlib
+import io
+import json
+from dataclasses import dataclass, field
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, Protocol, Self
+
+import numpy as np
+
+from rotorwatch.core.errors import RotorwatchError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class ModelState:
+    description: dict[str, Any]
+    """Anything that JSON can hold."""
+    arrays: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+class Model(Protocol):
+    """A fitted model that can be registered. Its class's module and name are part of its format."""
+
+    def state(self) -> ModelState: ...
+
+    @classmethod
+    def from_state(cls, state: ModelState) -> Self: ...
+
+    def predict(self, frame: "pd.DataFrame") -> "pd.DataFrame":
+        """What ``mlflow.pyfunc.load_model(...).predict`` does."""
+
+
+@dataclass(frozen=True)
+class PackedModel:
+    description: str
+    arrays: bytes
+    digest: str
+
+
+def pack(model: Model) -> PackedModel:
+    state = model.state()
+    name = f"{type(model).__module__}:{type(model).__qualname__}"
+    description = json.dumps({"format": FORMAT, "class": name, "model": state.description})
+    digest = hashlib.sha256(description.encode())
+    for key, array in sorted(state.arrays.items()):
+        digest.update(key.encode() + np.ascontiguousarray(array).tobytes())
+    arrays = io.BytesIO()
+    np.savez(arrays, allow_pickle=False, **state.arrays)
+    return PackedModel(description, arrays.getvalue(), digest.hexdigest()[:16])
+
+
+def unpack(description: str, arrays: bytes) -> Any:
+    document = json.loads(description)
+    if document["format"] > FORMAT:
+        raise RotorwatchError("the model was saved by a newer Rotorwatch; upgrade Rotorwatch")
+    module, _, name = document["class"].partition(":")
+    if not (module.startswith("rotorwatch.") and "__" not in module and name.isidentifier()):
+        raise RotorwatchError(f"{document['class']} is not a Rotorwatch model")
+    with np.load(io.BytesIO(arrays), allow_pickle=False) as saved:
+        return resolve_name(document["class"]).from_state(
+            ModelState(document["model"], dict(saved))
+        )

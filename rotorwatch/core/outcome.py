@@ -1,0 +1,89 @@
+"""What an analysis hands to the alerts and the report."""
+
+import datetime as dt
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from rotorwatch.core.content import Chart, Content, Section
+
+
+def _naive_utc(value: Any) -> Any:
+    if isinstance(value, np.datetime64):
+        return value.astype("datetime64[us]").item()
+    if isinstance(value, dt.datetime):
+        utc = value.astimezone(dt.UTC) if value.tzinfo else value
+        return dt.datetime.combine(utc.date(), utc.time())
+    return value
+
+
+def _finite(value: Any) -> float:
+    return float(np.clip(np.nan_to_num(value, nan=1.0), -1e12, 1e12))
+
+
+Time = Annotated[dt.datetime, BeforeValidator(_naive_utc)]
+Level = Literal["amber", "red"]
+Cause = Literal["component", "sensor"]
+Ending = Literal["cleared", "maintained"] | None
+
+
+class Finding(Content):
+    """One episode on one subject of one aircraft, as the whole history now shows it.
+
+    Give every episode each night, past ones too. Findings that overlap in time become one alert,
+    which keeps its id and its decisions from night to night.
+    """
+
+    aircraft: str
+    subject: str
+    """The component or system; or ``takeoff`` or ``rotors``."""
+    level: Level
+    """Red: act before the next flight. Amber: plan for it."""
+    first_seen: Time
+    last_seen: Time
+    reason: str
+    """Why, in a sentence or two that need no knowledge of the method."""
+    advice: str
+    """How soon, in a few words, such as "Inspect before the next flight"."""
+    ended: Ending = None
+    """Unset while the newest data still shows it. A past event that needs a look stays unset."""
+    cause: Cause = "component"
+    severity: Annotated[float, BeforeValidator(_finite)] = 1.0
+    """The evidence as a multiple of its limit. It ranks alerts, and tells when one worsens."""
+    is_single_event: bool = False
+    """A thing that happened, such as one odd takeoff, and not a condition that goes on."""
+    evidence: dict[str, str] = {}
+    """Labelled figures, ready to read."""
+    charts: list[Chart] = []
+
+
+class Coverage(Content):
+    """How far an aircraft's subject is being watched. Only ``monitored`` can mean healthy."""
+
+    aircraft: str
+    subject: str
+    status: Literal["monitored", "learning", "no_data", "not_assessed"]
+    last_data: Time | None = None
+    detail: str = ""
+
+
+class Outcome(Content):
+    summary: list[str]
+    """A few short lines for the terminal and the Prefect artifact."""
+    findings: list[Finding] = []
+    coverage: list[Coverage] = []
+    sections: list[Section] = []
+    notices: list[str] = []
+    """News for the report's first screen, such as a threshold that has moved."""
+    failures: list[str] = []
+    """Parts that broke while the rest ran. Results are stored, and the night has failed."""
+    set_aside: list[str] = []
+    """Input that could not be used, which the summary also names. The exit status is 3."""
+
+    @classmethod
+    def joined(cls, parts: Sequence["Outcome"]) -> "Outcome":
+        return cls(
+            **{name: [x for p in parts for x in getattr(p, name)] for name in cls.model_fields}
+        )

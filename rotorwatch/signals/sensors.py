@@ -1,0 +1,153 @@
+"""Finds stuck and dead sensors, and acquisitions with no flight state."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rotorwatch.core.arrays import Floats, Ints, run_starts, true_runs
+from rotorwatch.core.history import ComponentHistory
+from rotorwatch.core.wording import count, figure
+
+MIN_REPEATS = 8
+MAX_CHANCE = 1e-9
+"""A run of one value is a fault when a working sensor would give it less often than this."""
+MIN_SILENT_OPERATIONS = 5
+COLLAPSED_SHARE = 0.05
+"""A level under this share of its usual low readings is a loose or dead sensor's noise floor."""
+_RECENT_OPERATIONS = 5
+
+
+@dataclass(frozen=True)
+class QualityFlag:
+    aircraft: str
+    component: str
+    indicator: str | None
+    flag: str
+    """``stuck``, ``dead`` (reads next to nothing, or has stopped) or ``no_flight_state``."""
+    first_seen: np.datetime64
+    last_seen: np.datetime64
+    is_current: bool
+    detail: str
+    rows: slice
+    """The acquisitions that it covers."""
+
+
+def sensor_faults(history: ComponentHistory) -> list[QualityFlag]:
+    return [
+        flag
+        for column in range(len(history.indicators))
+        for find in (_stuck_runs, _collapses, _silences)
+        for flag in find(history, column)
+    ]
+
+
+def missing_flight_state(history: ComponentHistory) -> list[QualityFlag]:
+    acquisitions = history.acquisitions
+    flags = []
+    for aircraft, span in acquisitions.spans.items():
+        rows = _acquisitions_in(history, span)
+        missing = rows.start + np.flatnonzero(~acquisitions.has_state[rows])
+        if len(missing):
+            total = count(rows.stop - rows.start, "acquisition")
+            flags.append(
+                QualityFlag(
+                    aircraft, history.component, None, "no_flight_state",
+                    acquisitions.times[missing[0]], acquisitions.times[missing[-1]],
+                    bool(acquisitions.operation_of[missing[-1]] >= span.stop - _RECENT_OPERATIONS),
+                    f"no flight state for {len(missing):,} of {total}", rows,
+                )
+            )  # fmt: skip
+    return flags
+
+
+def _stuck_runs(history: ComponentHistory, column: int) -> Iterator[QualityFlag]:
+    acquisitions = history.acquisitions
+    rows = np.flatnonzero(~np.isnan(history.values[:, column]))
+    values = history.values[rows, column]
+    repeats = true_runs(values[1:] == values[:-1])
+    if not (repeats[:, 1] - repeats[:, 0] >= MIN_REPEATS - 1).any():
+        return
+    aircraft = acquisitions.aircraft_of[acquisitions.operation_of[rows]]
+    starts = run_starts(values, aircraft)
+    lengths = np.diff(starts, append=len(values))
+    for run in _improbable_runs(values[starts], lengths):
+        first, last = starts[run], starts[run] + lengths[run] - 1
+        yield QualityFlag(
+            acquisitions.operations["aircraft"].iloc[acquisitions.operation_of[rows[first]]],
+            history.component,
+            history.indicators[column],
+            "dead" if values[first] == 0 else "stuck",
+            acquisitions.times[rows[first]],
+            acquisitions.times[rows[last]],
+            bool(last + 1 == len(values) or aircraft[last + 1] != aircraft[last]),
+            f"reads exactly {figure(values[first], 6)} for {lengths[run]:,} acquisitions in a row",
+            slice(int(rows[first]), int(rows[last]) + 1),
+        )
+
+
+def _improbable_runs(values: Floats, lengths: Ints) -> Ints:
+    """Coarse sensors and counters repeat when sound, so each run is judged by the other runs."""
+    long = np.flatnonzero(lengths >= MIN_REPEATS)
+    if (values == values[0]).all():
+        return long
+    _, group, runs = np.unique(values, return_inverse=True, return_counts=True)
+    others = runs[group[long]] - 1
+    their_length = np.bincount(group, lengths)[group[long]] - lengths[long]
+    # Run lengths are geometric: the chance of a repeat is 1 - 1 / (mean length).
+    by_value = 1 - (others + 1) / (their_length + 2)
+    overall = (lengths > 1).sum() / (len(lengths) + 1)
+    repeat = np.where(others >= 5, np.maximum(by_value, overall), overall)
+    return long[(lengths[long] - 1) * np.log(repeat) < np.log(MAX_CHANCE)]
+
+
+def _collapses(history: ComponentHistory, column: int) -> Iterator[QualityFlag]:
+    acquisitions, values = history.acquisitions, history.values[:, column]
+    if not 0 <= np.fmin.reduce(values) < COLLAPSED_SHARE * np.fmax.reduce(values):
+        return
+    fleet_low = np.nanpercentile(values, 25)
+    for aircraft, span in acquisitions.spans.items():
+        own = _acquisitions_in(history, span)
+        rows = own.start + np.flatnonzero(~np.isnan(values[own]))
+        for start, stop in true_runs(values[rows] < COLLAPSED_SHARE * fleet_low):
+            level, before = values[rows[start:stop]], values[rows[:start]]
+            # One value repeated is reported as stuck; and a level often this low is no collapse.
+            if min(len(level), len(before)) < MIN_REPEATS or np.ptp(level[-MIN_REPEATS:]) == 0:
+                continue
+            if level.max() < COLLAPSED_SHARE * np.percentile(before, 10):
+                yield QualityFlag(
+                    aircraft, history.component, history.indicators[column], "dead",
+                    acquisitions.times[rows[start]], acquisitions.times[rows[stop - 1]],
+                    bool(stop == len(rows)),
+                    f"has fallen from about {figure(np.median(before), 3)} to "
+                    f"{figure(np.median(level), 3)} for {len(level):,} acquisitions in a row",
+                    slice(int(rows[start]), int(rows[stop - 1]) + 1),
+                )  # fmt: skip
+
+
+def _silences(history: ComponentHistory, column: int) -> Iterator[QualityFlag]:
+    acquisitions = history.acquisitions
+    is_read = ~np.isnan(history.peaks[:, column])
+    if is_read.all():
+        return
+    for aircraft, span in acquisitions.spans.items():
+        read = np.flatnonzero(is_read[span])
+        if not len(read):
+            continue
+        silent = span.stop - span.start - read[-1] - 1
+        # An indicator taken only in some regimes is often absent, and that is no fault.
+        gap_chance = 1 - len(read) / (read[-1] - read[0] + 2)
+        if silent >= MIN_SILENT_OPERATIONS and gap_chance**silent < 1e-4:
+            yield QualityFlag(
+                aircraft, history.component, history.indicators[column], "dead",
+                acquisitions.operation_times[span.stop - silent],
+                acquisitions.operation_times[span.stop - 1],
+                True, f"has given no reading for {silent:,} operations",
+                _acquisitions_in(history, slice(span.stop - silent, span.stop)),
+            )  # fmt: skip
+
+
+def _acquisitions_in(history: ComponentHistory, operations: slice) -> slice:
+    starts, total = history.acquisitions.starts, len(history.values)
+    stop = starts[operations.stop] if operations.stop < len(starts) else total
+    return slice(int(starts[operations.start]), int(stop))

@@ -1,0 +1,191 @@
+"""One system's abnormal flights as findings, and how far each aircraft is watched."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from rotorwatch.core.content import Chart
+from rotorwatch.core.outcome import Coverage, Ending, Finding
+from rotorwatch.core.wording import count, figure, listing
+from rotorwatch.signals import episodes
+from rotorwatch.systems import charts
+from rotorwatch.systems.assessment import Assessment
+from rotorwatch.systems.declaration import WHOLE
+from rotorwatch.systems.model import Cause
+from rotorwatch.systems.preparation import Status, Unusable
+from rotorwatch.systems.reconstructors import LSTM_AE, PCA
+from rotorwatch.systems.rule import Verdict
+from rotorwatch.systems.scaling import FILL
+from rotorwatch.systems.selection import HEALTHY, Event, Flight, by_aircraft
+from rotorwatch.systems.settings import Settings
+from rotorwatch.systems.windows import Segments
+
+_BLUNT_RESIDUAL = 1  # in sound ranges
+
+
+@dataclass(frozen=True)
+class Episode:
+    flights: list[Flight]
+    """The abnormal ones."""
+    ended: Ending
+    severity: float
+    is_red: bool
+    normal_since: int
+    """Normal flights since the last abnormal one."""
+
+
+def find_episodes(
+    judged: Sequence[tuple[Flight, Verdict]], events: Sequence[Event], settings: Settings
+) -> list[Episode]:
+    """An episode ends with a repair, or with a run of normal flights. An inspection mends nothing.
+
+    ``judged`` is in time order. A flight with no verdict is not in it, and so clears nothing.
+    """
+    repairs = np.array([event.timestamp for event in events if event.event != "inspection"])
+    renewed_at = episodes.next_renewals(np.array([pair[0].timestamp for pair in judged]), repairs)
+    is_abnormal = np.array([verdict.abnormal for _, verdict in judged], bool)
+    result = []
+    for found in episodes.find_episodes(
+        is_abnormal, settings.clearing_flights, renewed_at=renewed_at
+    ):
+        rows, run = found.rows, settings.red_flights
+        worst = np.maximum.accumulate([judged[row][1].severity for row in rows])
+        is_persistent = rows[run - 1 :] - rows[: max(len(rows) - run + 1, 0)] == run - 1
+        is_red = worst[-1] >= settings.red_at_once or any(
+            worst[run - 1 :][is_persistent] >= settings.red_severity
+        )
+        since = min(renewed_at[rows[-1]], len(judged)) - rows[-1] - 1
+        flights = [judged[row][0] for row in rows]
+        result.append(
+            Episode(
+                flights,
+                found.ended,
+                float(worst[-1]),
+                bool(is_red),
+                int(min(since, settings.clearing_flights)),
+            )
+        )
+    return result
+
+
+def describe(causes: Sequence[Cause]) -> str:
+    """
+    >>> describe([Cause("oil", "cruise", 0.5, -2, "low"), Cause("oil", "climb", 0.3, -1, "low")])
+    'oil reads low in cruise and climb'
+    """
+    phases: dict[str, list[str]] = {}
+    for cause in causes:
+        verb = "is" if cause.behaviour == "erratic" else "reads"
+        phases.setdefault(f"{cause.channel} {verb} {cause.behaviour}", []).append(cause.phase)
+    return "; ".join(
+        what if where == [WHOLE] else f"{what} in {listing(where)}"
+        for what, where in phases.items()
+    )
+
+
+@dataclass(frozen=True)
+class SystemFindings:
+    """Alerts come from ``lstm_ae``. The baseline is shown beside it."""
+
+    type: str
+    system: str
+    assessments: Mapping[str, Assessment]
+    events: Sequence[Event]
+    """Maintenance on this system."""
+    settings: Settings
+    readings: Callable[[Flight], Segments]
+
+    @property
+    def main(self) -> Assessment:
+        return self.assessments[LSTM_AE]
+
+    @cached_property
+    def histories(self) -> dict[str, list[Flight]]:
+        return by_aircraft(self.main.flights)
+
+    def findings(self) -> list[Finding]:
+        return [
+            self._finding(episode)
+            for aircraft in self.histories
+            for episode in find_episodes(
+                self._judged(aircraft), self._events(aircraft), self.settings
+            )
+        ]
+
+    def coverage(self, aircraft: str) -> Coverage:
+        """The newest flight decides: an old verdict says nothing of today."""
+        where: dict[str, Any] = {"aircraft": aircraft, "subject": self.system}
+        if aircraft not in self.histories:
+            return Coverage(**where, status="no_data", detail="there is no recording")
+        newest = self.histories[aircraft][-1]
+        result = self.main.results[newest.key]
+        if isinstance(result, Unusable) and result.status is not Status.LEARNING:
+            detail = f"flight {newest.flight}: {result.detail}"
+            return Coverage(
+                **where, status="not_assessed", last_data=newest.timestamp, detail=detail
+            )
+        doubt = result.detail if isinstance(result, Unusable) else self._why_learning(newest)
+        status: Literal["learning", "monitored"] = "learning" if doubt else "monitored"
+        return Coverage(**where, status=status, last_data=newest.timestamp, detail=doubt)
+
+    def _why_learning(self, newest: Flight) -> str:
+        roles = self.main.trained.roles
+        if len(roles) < self.settings.settled_flights:
+            return f"the model rests on only {count(len(roles), 'sound flight')}"
+        if self.main.trained.rule.residual_threshold > _BLUNT_RESIDUAL * FILL:
+            return "the flights taken as sound differ so much that only a gross fault would show"
+        if newest.key in roles and newest.label != HEALTHY:
+            return "its newest flight was assumed to be sound, to make the model"
+        return ""
+
+    def _judged(self, aircraft: str) -> list[tuple[Flight, Verdict]]:
+        verdicts = self.main.verdicts
+        return [(f, verdicts[f.key]) for f in self.histories[aircraft] if f.key in verdicts]
+
+    def _events(self, aircraft: str) -> list[Event]:
+        return [event for event in self.events if event.aircraft == aircraft]
+
+    def _history(self, aircraft: str) -> Chart:
+        title = f"{self.system} on {aircraft}"
+        return charts.history(title, self._judged(aircraft), self._events(aircraft))
+
+    def _reconstruction(self, flight: Flight) -> Chart:
+        cause = self.main.causes[flight.key][0]
+        model, readings = self.main.trained, self.readings(flight)
+        return charts.reading_against_reconstruction(model, flight, readings, cause)
+
+    def _finding(self, episode: Episode) -> Finding:
+        last = episode.flights[-1]
+        verdict, causes = self.main.verdicts[last.key], self.main.causes[last.key]
+        baseline = self.assessments[PCA].verdicts.get(last.key)
+        evidence = {
+            "Last abnormal flight": last.flight,
+            "Its health index": f"{verdict.health_index:.2f} "
+            f"(abnormal under {self.main.trained.rule.min_health_index:g})",
+            "Multiple of the threshold": figure(verdict.severity, 3),
+            f"{causes[0].channel} against its reconstruction": figure(causes[0].difference, 3),
+            "Normal flights since": str(episode.normal_since),
+            "Sound flights behind the model": f"{len(self.main.trained.roles):,}",
+        }
+        if baseline:
+            evidence["The PCA baseline"] = "agrees" if baseline.abnormal else "does not agree"
+        is_live = episode.ended is None
+        return Finding(
+            aircraft=last.aircraft,
+            subject=self.system,
+            level="red" if episode.is_red else "amber",
+            first_seen=episode.flights[0].timestamp,
+            last_seen=last.timestamp,
+            reason=f"{count(len(episode.flights), 'flight')} did not behave as sound ones do: "
+            f"{describe(causes)}.",
+            advice="Inspect before the next flight"
+            if episode.is_red
+            else "Inspect within the next few flights",
+            ended=episode.ended,
+            severity=episode.severity,
+            evidence=evidence,
+            charts=[self._history(last.aircraft), self._reconstruction(last)] if is_live else [],
+        )

@@ -1,0 +1,72 @@
+"""Draws a chart as a PNG, for MLflow and for files."""
+
+import io
+import itertools
+import warnings
+from typing import Any
+
+import numpy as np
+
+from rotorwatch.core.chart_styles import BAND_COLOUR, MARK_COLOUR, line_styles
+from rotorwatch.core.content import Chart
+
+_MARKERS = {"circle": "o", "square": "s", "triangle": "^", "diamond": "D", "cross": "x"}
+
+
+def to_png(chart: Chart) -> bytes:
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    # A name with dollar signs is not a formula, and one with no glyph is not worth a warning.
+    with rc_context({"text.parse_math": False}), warnings.catch_warnings(action="ignore"):
+        figure = Figure(figsize=(8.5, 4.4), layout="constrained")
+        _draw(figure.subplots(), chart)
+        figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+        picture = io.BytesIO()
+        figure.savefig(picture, format="png", dpi=110)
+    return picture.getvalue()
+
+
+def _draw(axes: Any, chart: Chart) -> None:
+    def across(values: Any) -> np.ndarray:
+        return _floats(values).astype("datetime64[s]") if chart.is_time_axis else _floats(values)
+
+    for band, alpha in zip(chart.bands, itertools.cycle((0.9, 0.5))):
+        axes.fill_between(
+            across(band.x), _floats(band.low), _floats(band.high),
+            color=BAND_COLOUR, alpha=alpha, linewidth=0, label=band.label,
+        )  # fmt: skip
+    for line, style in zip(chart.lines, line_styles(chart.lines), strict=True):
+        look: dict[str, Any] = {"linestyle": (0, style.dashes) if style.dashes else "-"}
+        if line.style == "points":
+            size = 7 if len(line.x) < 50 else 3
+            look = {"linestyle": "", "marker": _MARKERS[style.marker], "markersize": size}
+        axes.plot(across(line.x), _floats(line.y), color=style.colour, label=line.label, **look)
+    for mark in chart.marks:
+        (x,) = across([mark.x])
+        axes.axvline(x, color=MARK_COLOUR, linewidth=1, linestyle=":")
+        axes.annotate(
+            mark.label, (x, 0.99), xycoords=("data", "axes fraction"),
+            rotation=90, ha="right", va="top", fontsize=8,
+        )  # fmt: skip
+    axes.set(title=chart.title, xlabel=chart.x_label, ylabel=chart.y_label)
+    if chart.is_log_y:
+        from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+        axes.set_yscale("log")
+        low, high = axes.get_ylim()
+        multiples = (1, 2, 5) if high < 300 * low else (1,)
+        axes.yaxis.set_major_locator(
+            LogLocator(subs=multiples) if high > 5 * low else MaxNLocator(5)
+        )
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    if chart.is_time_axis:
+        from matplotlib.dates import ConciseDateFormatter
+
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+    axes.grid(alpha=0.25)
+
+
+def _floats(values: Any) -> np.ndarray:
+    return np.array(values, dtype=float)

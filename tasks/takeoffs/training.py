@@ -1,0 +1,178 @@
+"""Keeps one aircraft type's takeoff model up to date, training only what there is reason to."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from rotorwatch.core.digests import release_digest_of
+from rotorwatch.core.errors import explain
+from rotorwatch.core.progress import Progress
+from rotorwatch.core.recording import Recording
+from rotorwatch.takeoffs.classify import Classifier
+from rotorwatch.takeoffs.kind_model import KindModel
+from rotorwatch.takeoffs.kinds import Kind
+from rotorwatch.takeoffs.model import (
+    MAX_REFERENCE_TAKEOFFS,
+    KindJob,
+    Sample,
+    TakeoffModel,
+    train_kind,
+)
+from rotorwatch.takeoffs.presentation import profile_chart
+from rotorwatch.takeoffs.search import Takeoff
+from rotorwatch.takeoffs.settings import FINDING_SETTINGS, TRAINING_SETTINGS, Settings
+from rotorwatch.takeoffs.typical import LstmReport
+from rotorwatch.tasks.context import Context
+from rotorwatch.tasks.takeoffs.search import Flight
+from rotorwatch.tracking.registry import Registered
+from rotorwatch.tracking.tracked_run import TrackedRun
+from rotorwatch.warehouse.recordings import load_recording
+
+
+@dataclass(frozen=True)
+class Flown:
+    flight: Flight
+    takeoff: Takeoff
+    label: Kind | None
+    is_labelled_healthy: bool
+
+    @property
+    def identity(self) -> str:
+        return f"{self.flight.entry.digest[:10]}@{self.takeoff.liftoff_s:.0f}"
+
+
+@dataclass(frozen=True)
+class Refreshed:
+    model: TakeoffModel
+    details: dict[str, Any] = field(default_factory=dict)
+    """What the model was trained on, from which a later night tells whether to train again."""
+    trained: dict[Kind, str] = field(default_factory=dict)
+    """The kinds trained tonight, and why."""
+    failures: dict[Kind, str] = field(default_factory=dict)
+
+
+def refresh(
+    context: Context,
+    flown: Sequence[Flown],
+    earlier: Registered[TakeoffModel] | None,
+    settings: Settings,
+) -> Refreshed:
+    if earlier and earlier.is_pinned:
+        return Refreshed(earlier.model)
+    takeoffs, labels = [item.takeoff for item in flown], [item.label for item in flown]
+    details: dict[str, Any] = {
+        "settings": release_digest_of(
+            settings.model_dump(include=FINDING_SETTINGS | TRAINING_SETTINGS)
+        ),
+        "labels": release_digest_of([(item.identity, item.label) for item in flown if item.label]),
+        "classified": len(flown),
+        "takeoffs": {},
+    }
+    why_all = _why_train_all(context, earlier, details["settings"])
+    kept = None if why_all else earlier
+    if kept and _is_classifier_current(kept, details, settings):
+        classifier, details["classified"] = kept.model.classifier, kept.details["classified"]
+    else:
+        classifier = Classifier.fit(takeoffs, labels, settings)
+
+    kinds, samples, reasons = {}, {}, {}
+    for kind, members in TakeoffModel(settings, classifier).by_kind(takeoffs, labels).items():
+        now = [flown[position].identity for position in members][-MAX_REFERENCE_TAKEOFFS:]
+        then = kept.details["takeoffs"].get(kind, []) if kept else []
+        why = why_all or _why_train(then, now, settings)
+        details["takeoffs"][kind] = now if why else then
+        if kept and not why:
+            kinds[kind] = kept.model.kinds[kind]
+        elif len((sample := Sample.of(members, kind, settings)).climbs) >= settings.min_takeoffs:
+            samples[kind], reasons[kind] = sample, why or ""
+
+    def load(position: int) -> Recording:
+        return load_recording(context.warehouse, flown[position].flight.entry)
+
+    jobs = (KindJob.of(sample, load, settings) for sample in samples.values())
+    progress = Progress("Training takeoff profiles", len(samples), "kinds")
+    failures = {}
+    for kind, result in zip(samples, context.map(train, jobs, progress), strict=True):
+        if isinstance(result, str):
+            failures[kind] = result
+            del reasons[kind]
+        else:
+            kinds[kind] = result[0]
+            _track_training(context, flown[0].flight.type, kind, reasons[kind], *result, settings)
+    details["takeoffs"] = {kind: details["takeoffs"][kind] for kind in kinds}
+    in_order = {kind: kinds[kind] for kind in Kind if kind in kinds}
+    return Refreshed(TakeoffModel(settings, classifier, in_order), details, reasons, failures)
+
+
+def train(job: KindJob) -> tuple[KindModel, LstmReport | None] | str:
+    """The model; or what went wrong, so that one kind does not stop the rest."""
+    try:
+        return train_kind(job)
+    except Exception as error:
+        return explain(error)
+
+
+def _why_train_all(
+    context: Context, earlier: Registered[TakeoffModel] | None, settings_digest: str
+) -> str | None:
+    if earlier is None:
+        return "no model yet"
+    if context.run.retrain:
+        return "asked for"
+    return "settings changed" if earlier.details["settings"] != settings_digest else None
+
+
+def _is_classifier_current(
+    kept: Registered[TakeoffModel], details: Mapping[str, Any], settings: Settings
+) -> bool:
+    then = kept.details
+    growth = abs(details["classified"] - then["classified"]) / then["classified"]
+    is_fitted = kept.model.classifier.steepness is not None
+    return is_fitted and then["labels"] == details["labels"] and growth < settings.retrain_share
+
+
+def _why_train(then: Sequence[str], now: Sequence[str], settings: Settings) -> str | None:
+    if not then:
+        return "no model yet"
+    if len(then) < settings.lstm_min_takeoffs <= len(now):
+        return "enough takeoffs for an LSTM"
+    changed = max(len(set(now).difference(then)), len(set(then).difference(now)))
+    is_due = changed >= settings.retrain_share * len(then) or len(now) < settings.min_takeoffs
+    return "its takeoffs changed" if is_due else None
+
+
+def _track_training(
+    context: Context,
+    type_name: str,
+    kind: Kind,
+    why: str,
+    model: KindModel,
+    report: LstmReport | None,
+    settings: Settings,
+) -> None:
+    params = settings.model_dump(include=TRAINING_SETTINGS) | {
+        "type": type_name,
+        "kind": kind.value,
+    }
+    params |= {"profile": model.profile_source, "features": model.lstm and model.lstm.features}
+    metrics = {"takeoffs": len(model.median.fleet_measures), "top_ft": model.top_ft}
+    curves: Mapping[str, Sequence[float]] = {}
+    tables = {}
+    if report:
+        metrics |= report.metrics
+        curves = {"training_loss": report.training_loss, "validation_loss": report.validation_loss}
+        importances = pd.DataFrame(report.importances).rename_axis("channel")
+        tables = {"feature_importances": importances.reset_index()}
+    context.track(
+        TrackedRun(
+            f"takeoffs {type_name} {kind}",
+            params=params,
+            metrics=metrics,
+            tags={"trained_because": why},
+            curves=curves,
+            tables=tables,
+            charts={"profile": profile_chart(f"{type_name}: {kind.words} takeoffs", model)},
+        )
+    )

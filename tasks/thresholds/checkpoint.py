@@ -1,0 +1,72 @@
+"""Decides whether a night may keep the last refit, and judge only what is new."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from rotorwatch import __version__
+from rotorwatch.core.digests import settings_digest_of
+from rotorwatch.tasks.run import Run
+from rotorwatch.thresholds.checkpoint import Checkpoint, ComponentCheckpoint
+from rotorwatch.thresholds.settings import Settings
+from rotorwatch.thresholds.verdicts import Status
+from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.decisions import Decisions
+
+
+def usable_checkpoint(run: Run, warehouse: Warehouse) -> Checkpoint | None:
+    """The last refit's, if little has come since and all of it is newer than what was there."""
+    stored = warehouse.value("thresholds.checkpoint")
+    if stored is None or run.is_replay or run.retrain:
+        return None
+    checkpoint = Checkpoint.model_validate_json(stored)
+    (extent,) = warehouse.records("thresholds.extent")
+    has_grown = extent["values"] > checkpoint.values * (1 + run.settings.of(Settings).refit_growth)
+    if has_grown or checkpoint.digest != _digest(run, warehouse, checkpoint.last_file_id):
+        return None
+    with warehouse.lend(marks=marks_frame(checkpoint.latest("newest"))):
+        is_late = warehouse.value("thresholds.has_late_data", last_file_id=checkpoint.last_file_id)
+    return None if is_late or extent["has_vibration"] else checkpoint
+
+
+def new_checkpoint(
+    run: Run, warehouse: Warehouse, components: Sequence[ComponentCheckpoint]
+) -> Checkpoint | None:
+    """``None`` where every night refits: a small fleet, or one whose indicators we work out."""
+    (extent,) = warehouse.records("thresholds.extent")
+    is_small = extent["values"] < run.settings.of(Settings).refit_nightly_below
+    if run.is_replay or is_small or extent["has_vibration"]:
+        return None
+    return Checkpoint(
+        digest=_digest(run, warehouse, extent["last_file_id"]),
+        last_file_id=extent["last_file_id"],
+        values=extent["values"],
+        keys=[(component.type, component.component) for component in components],
+        components=[component for component in components if not _is_learning(component)],
+    )
+
+
+def store_checkpoint(warehouse: Warehouse, checkpoint: Checkpoint | None) -> None:
+    warehouse.clear("threshold_checkpoint")
+    if checkpoint and checkpoint.components:
+        warehouse.execute("thresholds.store_checkpoint", checkpoint=checkpoint.model_dump_json())
+
+
+def marks_frame(times: Mapping[str, dt.datetime]) -> pd.DataFrame:
+    return pd.DataFrame({"aircraft": list(times), "mark": list(times.values())})
+
+
+def _is_learning(component: ComponentCheckpoint) -> bool:
+    return any(Status.TOO_LITTLE_HISTORY in rows["status"] for rows in component.series.values())
+
+
+def _digest(run: Run, warehouse: Warehouse, last_file_id: int) -> str:
+    settings = run.settings.for_record()
+    return settings_digest_of(
+        __version__,
+        [settings[name] for name in ("thresholds", "alerts", "tracking")],
+        Decisions(run.workspace).pins(),
+        warehouse.value("files.fleet"),
+        warehouse.records("thresholds.settled_files", last_file_id=last_file_id),
+    )

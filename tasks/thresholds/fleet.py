@@ -1,0 +1,193 @@
+"""Takes the threshold methods over every component, and stores their verdicts."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+
+import pandas as pd
+import pyarrow as pa
+
+from rotorwatch.core.history import ComponentHistory
+from rotorwatch.core.outcome import Finding
+from rotorwatch.core.progress import Progress
+from rotorwatch.core.settings.shared import AlertSettings
+from rotorwatch.tasks.context import Context
+from rotorwatch.tasks.thresholds import store
+from rotorwatch.tasks.thresholds.checkpoint import (
+    new_checkpoint,
+    store_checkpoint,
+    usable_checkpoint,
+)
+from rotorwatch.thresholds.assessment import Assessment, Job, assess
+from rotorwatch.thresholds.checkpoint import Checkpoint, ComponentCheckpoint
+from rotorwatch.thresholds.methods import METHODS
+from rotorwatch.thresholds.model import ThresholdModel
+from rotorwatch.thresholds.settings import Settings
+from rotorwatch.thresholds.watch import Watch
+from rotorwatch.tracking.registry import Registered
+from rotorwatch.warehouse.histories import Histories
+
+Key = tuple[str, str]
+"""Type and component."""
+
+
+@dataclass
+class MethodRun:
+    """One method's results, gathered component by component."""
+
+    model: ThresholdModel
+    earlier: Registered[ThresholdModel] | None
+    series: list[pd.DataFrame] = field(default_factory=list)
+    faults: list[pd.DataFrame] = field(default_factory=list)
+
+    @property
+    def pinned(self) -> Registered[ThresholdModel] | None:
+        return self.earlier if self.earlier and self.earlier.is_pinned else None
+
+
+def model_name(method: str) -> str:
+    return f"thresholds-{method}"
+
+
+class FleetPass:
+    def __init__(self, context: Context) -> None:
+        self._context, self._warehouse = context, context.warehouse
+        self._settings = context.settings.of(Settings)
+        self._episodes = context.settings.of(AlertSettings).indicators
+        self._histories = partial(
+            Histories, self._warehouse, context.until, state_window_s=self._settings.state_window_s
+        )
+        self.watch = Watch(self._episodes)
+        self.runs = {
+            name: MethodRun(
+                ThresholdModel(name), context.models.current(model_name(name), ThresholdModel)
+            )
+            for name in METHODS
+        }
+        self.has_refitted = False
+        self.continued: dict[Key, ComponentCheckpoint] = {}
+        """The components whose kept models judged only their recent operations."""
+
+    def run(self) -> None:
+        checkpoint = usable_checkpoint(self._context.run, self._warehouse)
+        faults = self._warehouse.frame("thresholds.faults")
+        self._warehouse.clear(*store.SUMMARY_TABLES)
+        unfinished = self._continue_from(checkpoint) if checkpoint else None
+        if self.continued and checkpoint:
+            self._keep_faults(faults)
+            self._refit(unfinished)
+            checkpoint.components = list(self.continued.values())
+        else:
+            self._warehouse.clear("threshold_operations")
+            checkpoint = new_checkpoint(self._context.run, self._warehouse, self._refit(None))
+        store_checkpoint(self._warehouse, checkpoint)
+
+    def findings(self, earlier: Iterable[Finding]) -> list[Finding]:
+        def stands(finding: Finding) -> bool:
+            key = self._context.fleet.type_of(finding.aircraft), finding.subject
+            return key in self.continued and self.continued[key].stands(finding)
+
+        return [*filter(stands, earlier), *(f for f in self.watch.findings() if not stands(f))]
+
+    def _continue_from(self, checkpoint: Checkpoint) -> set[str]:
+        """Judge what is new where that is enough. Gives the components that need more."""
+        saved = {(entry.type, entry.component): entry for entry in checkpoint.components}
+        histories = self._histories(since=checkpoint.earliest("run_up"))
+        kept = {
+            name: run.earlier.model if run.earlier else run.model for name, run in self.runs.items()
+        }
+        seen: set[Key] = set()
+
+        def jobs() -> Iterator[Job]:
+            for history in histories:
+                seen.add(_key(history))
+                entry, events = saved.get(_key(history)), histories.events_of(history)
+                if entry and entry.fits(history, events):
+                    yield Job(history, events, _only(kept, history), entry)
+
+        fresh_rows = []
+        for history, assessment in self._assess(jobs(), len(histories)):
+            self.continued[_key(history)] = assessment.checkpoint
+            rows = self._verdict_rows(history, assessment)
+            fresh_rows.append(rows.filter(assessment.checkpoint.is_unsettled(history)))
+        if self.continued:
+            self._replace_unsettled(fresh_rows)
+        return {name for _, name in (seen | set(checkpoint.keys)) - self.continued.keys()}
+
+    def _keep_faults(self, faults: pd.DataFrame) -> None:
+        is_kept = pd.MultiIndex.from_frame(faults[["type", "component"]]).isin(list(self.continued))
+        for name, run in self.runs.items():
+            run.faults.append(faults[is_kept & (faults["method"] == name)].drop(columns="method"))
+
+    def _replace_unsettled(self, fresh_rows: list[pa.Table]) -> None:
+        marks = pd.DataFrame(
+            {"type": type_name, "component": component, "aircraft": aircraft, "mark": own.unsettled}
+            for (type_name, component), entry in self.continued.items()
+            for aircraft, own in entry.marks.items()
+        )
+        kept = pd.DataFrame(list(self.continued), columns=["type", "component"])
+        with self._warehouse.lend(marks=marks, kept=kept):
+            self._warehouse.execute("thresholds.drop_unsettled")
+            self._warehouse.execute("thresholds.drop_other_components")
+        self._warehouse.append("threshold_operations", store.joined(fresh_rows))
+
+    def _refit(self, components: set[str] | None) -> list[ComponentCheckpoint]:
+        if components == set():
+            return []
+        histories = self._histories(only=components)
+        pinned = {name: run.pinned.model for name, run in self.runs.items() if run.pinned}
+        jobs = (
+            Job(history, histories.events_of(history), _only(pinned, history))
+            for history in histories
+            if _key(history) not in self.continued
+        )
+        checkpoints = []
+        for history, assessment in self._assess(jobs, len(histories)):
+            self._warehouse.append("threshold_operations", self._verdict_rows(history, assessment))
+            checkpoints.append(assessment.checkpoint)
+        self.has_refitted = bool(checkpoints)
+        return checkpoints
+
+    def _assess(
+        self, jobs: Iterable[Job], total: int
+    ) -> Iterator[tuple[ComponentHistory, Assessment]]:
+        # Histories wait here for their results, so that a worker need not send them back.
+        waiting: deque[ComponentHistory] = deque()
+
+        def noted(job: Job) -> Job:
+            waiting.append(job.history)
+            return job
+
+        work = partial(assess, settings=self._settings, episodes=self._episodes)
+        progress = Progress("Thresholds", total, "components")
+        for assessment in self._context.map(work, map(noted, jobs), progress):
+            history = waiting.popleft()
+            for name, result in assessment.results.items():
+                run = self.runs[name]
+                run.model.components |= result.model.components
+                run.series.append(result.series)
+                run.faults += [] if result.faults is None else [result.faults]
+            self.watch.merge(assessment.watch)
+            explanations = store.explanations(history, assessment.results["conditioned"].verdicts)
+            self._warehouse.append("threshold_explanations", explanations)
+            yield history, assessment
+
+    def _verdict_rows(self, history: ComponentHistory, assessment: Assessment) -> pa.Table:
+        verdicts = {name: result.verdicts for name, result in assessment.results.items()}
+        return store.verdict_rows(history, verdicts, self._settings)
+
+
+def _key(history: ComponentHistory) -> Key:
+    return history.type, history.component
+
+
+def _only(
+    models: Mapping[str, ThresholdModel], history: ComponentHistory
+) -> dict[str, ThresholdModel]:
+    """Each model's part for this component, which is all that a worker needs."""
+    key = _key(history)
+    return {
+        name: ThresholdModel(name, {key: model.components[key]} if key in model.components else {})
+        for name, model in models.items()
+    }
