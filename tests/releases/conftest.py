@@ -1,0 +1,79 @@
+"""Each release, built from git history, and a workspace that it made."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from tests.operations.conftest import CHECKOUT, install_wheel
+from tests.support.bench import Bench
+
+RELEASES = {
+    "0.1.0": "e725dee",
+}
+PINNED = "rotorwatch-thresholds-flight_state"
+
+
+@dataclass(frozen=True)
+class Release:
+    source: Path
+    site: Path
+
+    def python(self, *arguments):
+        result = subprocess.run(
+            [sys.executable, "-P", *map(str, arguments)],
+            env=os.environ | {"PYTHONPATH": str(self.site)},
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+        assert result.returncode == 0, result.stdout + result.stderr
+        return result.stdout
+
+    def command(self, bench, *arguments):
+        return self.python(*bench.command_line(*arguments)[1:])
+
+    @property
+    def docs(self):
+        pages = [self.source / "README.md", *sorted(self.source.glob("docs/*.md"))]
+        return {page.name: page.read_text("utf-8") for page in pages}
+
+
+@pytest.fixture(scope="session", params=RELEASES)
+def release(request, tmp_path_factory):
+    built = Release(tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("site"))
+    tree = subprocess.check_output(["git", "archive", RELEASES[request.param]], cwd=CHECKOUT)
+    subprocess.run(["tar", "-x", "-C", built.source], input=tree, check=True)
+    install_wheel(built.source, built.site)
+    assert built.python("-m", "rotorwatch", "--version").split() == ["rotorwatch", request.param]
+    return built
+
+
+@pytest.fixture(scope="session")
+def released_workspace(release, make_bench, prefect_api):
+    """Every analysis, every setting written out, two decisions, a pin and a sweep."""
+    bench = make_bench()
+    bench.ensure_mlflow()
+    release.command(bench, "init")
+    template = bench.workspace.settings_file.read_text()
+    bench.configure(re.sub(r"^# (\w+ = )", r"\1", template, flags=re.MULTILINE))
+    release.command(bench, "demo", "--aircraft", 5, "--operations", 160)
+    first, second, *_ = json.loads(release.command(bench, "alerts", "--format", "json"))
+    release.command(bench, "alerts", "watch", first["id"], "--finding", "Oil sample sent")
+    release.command(bench, "alerts", "close", second["id"], "--finding", "Changed", "--by", "line")
+    release.command(bench, "models", "pin", PINNED)
+    release.command(bench, "sweep", "--alpha", 0.3, 0.5, "--false-alarm-rate", 0.001)
+    return bench
+
+
+@pytest.fixture
+def old(released_workspace, tmp_path):
+    """A copy of that workspace, which today's code has not yet opened."""
+    shutil.copytree(released_workspace.workspace.root, tmp_path / "workspace")
+    return Bench(tmp_path)

@@ -1,0 +1,192 @@
+"""What a release stored still opens, and what was written against it still runs.
+
+One file, so that one worker builds each release's workspace once.
+"""
+
+import ast
+import datetime as dt
+import importlib
+import json
+import re
+import shlex
+import shutil
+import tomllib
+from collections import Counter
+
+import duckdb
+import numpy as np
+import pytest
+
+from rotorwatch.cli.parser import build_parser
+from rotorwatch.core.analyses import ANALYSES
+from rotorwatch.core.model_state import pack, unpack
+from rotorwatch.core.settings.load import WorkspaceSettings
+from rotorwatch.simulate.systems import simulate_flight
+from rotorwatch.simulate.takeoffs import as_flights, simulate_takeoffs
+from rotorwatch.takeoffs import Kind
+from tests.operations.conftest import CHECKOUT
+from tests.releases import surface
+from tests.releases.conftest import PINNED
+from tests.support.small_fleet import write_small_fleet
+
+pytestmark = pytest.mark.slow
+
+VIEWS = "SELECT view_name FROM duckdb_views() WHERE schema_name = 'main' AND NOT internal"
+DECIDED = "SELECT id, aircraft, decided_by, finding FROM alerts WHERE decided_by IS NOT NULL"
+
+
+def test_released_migrations_are_unchanged(release):
+    for folder in ("migrations", "decisions"):
+        for path in (release.source / "sql" / folder).iterdir():
+            assert (CHECKOUT / "sql" / folder / path.name).read_bytes() == path.read_bytes()
+
+
+def test_every_view_shows_the_same_rows(released_workspace, old):
+    with duckdb.connect(released_workspace.workspace.warehouse_file, read_only=True) as before:
+        queries = {}
+        for (view,) in before.execute(VIEWS).fetchall():
+            names = ", ".join(f'"{name}"' for name in before.sql(f"FROM {view}").columns)
+            queries[view] = f"SELECT count(*), sum(hash({names})) FROM main.{view}"
+        expected = {view: before.execute(query).fetchall() for view, query in queries.items()}
+    assert all(expected[view][0][0] for view in ("alerts", "alarms", "sweep", "takeoffs"))
+    old.rows("SELECT 1")  # migrates
+    with duckdb.connect(old.workspace.warehouse_file, read_only=True) as after:
+        assert {view: after.execute(sql).fetchall() for view, sql in queries.items()} == expected
+
+
+def test_every_registered_model_loads(old):
+    stored = old.rows("SELECT name, version, description, arrays FROM store.models")
+    done = {step for (step,) in old.rows("SELECT step FROM steps WHERE status = 'done'")}
+    kinds = done & {analysis.name for analysis in ANALYSES}
+    assert {name.split("-")[1] for name, *_ in stored} == kinds
+    for name, version, description, arrays in stored:
+        registered = old.load_model(name, version)._model_impl
+        assert pack(registered).digest == pack(unpack(description, arrays)).digest
+
+
+def test_every_old_setting_is_read(old):
+    def assert_within(written, read):
+        for key, value in written.items():
+            if isinstance(value, dict):
+                assert_within(value, read[key])
+            else:
+                assert read[key] == value, key
+
+    sections = WorkspaceSettings.load(old.workspace.settings_file).sections
+    written = tomllib.loads(old.workspace.settings_file.read_text())
+    assert len(written["thresholds"]) > 5
+    assert_within(written, {name: each.model_dump(mode="json") for name, each in sections.items()})
+
+
+def test_a_night_keeps_alert_ids_decisions_and_pins(release, old):
+    before = json.loads(release.command(old, "query", "FROM alerts", "--format", "json"))
+    decided, decisions = old.rows(DECIDED), old.rows("FROM alert_decisions ORDER BY ALL")
+    assert len(decided) == 2
+    assert old.night(old.workspace.root / "demo-inbox").exit_status == 0
+    after = old.query("FROM alerts").set_index("id")
+    for alert in before:
+        assert after.loc[alert["id"], "aircraft"] == alert["aircraft"]
+        if alert["state"] in ("watching", "closed"):
+            assert after.loc[alert["id"], "state"] == alert["state"]
+    live = [alert["id"] for alert in before if alert["is_showing"] and alert["level"] == "red"]
+    assert live
+    assert not set(after.loc[live, "state"]) & {"withdrawn", "cleared"}
+    assert Counter(old.rows(DECIDED)) == Counter(decided)
+    assert old.rows("FROM alert_decisions ORDER BY ALL") == decisions
+    used = old.rows("SELECT DISTINCT model FROM thresholds WHERE method = 'flight_state'")
+    assert used == [(f"{PINNED}/1",)]
+
+
+def test_every_module_path_imports_with_its_documented_names(release):
+    documented = set(re.findall(r"\w+", " ".join(code_in(release.docs.values()))))
+    for path in (release.site / "rotorwatch").rglob("*.py"):
+        name = ".".join(path.relative_to(release.site).with_suffix("").parts)
+        module = importlib.import_module(name.removesuffix(".__init__"))
+        # A word in the docs may be a namesake, unless its module or package is named too.
+        if {path.stem, path.parent.name} <= documented and path.parent.name != "tasks":
+            defined = {getattr(node, "name", "") for node in ast.parse(path.read_text()).body}
+            assert [each for each in defined & documented if not hasattr(module, each)] == [], name
+
+
+def code_in(pages):
+    for page in pages:
+        yield from re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+        yield from re.findall(r"`([^`\n]+)`", page)
+
+
+def test_flags_and_flow_parameters_keep_their_places_and_defaults(release):
+    released = json.loads(release.python(surface.__file__))
+    assert min(map(len, released.values())) > 30
+    assert released["flags"].items() <= surface.flags().items()
+    assert released["flow_parameters"].items() <= surface.flow_parameters().items()
+
+
+def test_each_released_flow_takes_its_parameters(release, bench, prefect_api):
+    write_small_fleet(bench)
+    bench.night()
+    flows = {}
+    for key, default in json.loads(release.python(surface.__file__))["flow_parameters"].items():
+        flow, _, parameter = key.split()
+        is_workspace = parameter == "workspace"
+        value = bench.workspace.root if is_workspace else ast.literal_eval(default)
+        flows.setdefault(flow, {})[parameter] = value
+    for name, parameters in flows.items():
+        flow = getattr(importlib.import_module(f"rotorwatch.flows.{name}"), name)
+        assert flow(**parameters).exit_status == 0, name
+
+
+def test_the_documented_commands_run(release, old, monkeypatch, capsys):
+    ids = [str(row[0]) for row in old.rows("SELECT id FROM alerts WHERE state = 'open'")]
+    stand_ins = {"INBOX": "demo-inbox", "34": ids[0], "48": ids[1], "12": "1"}
+    old.configure('[ingest]\ninbox = "demo-inbox"\n')
+    monkeypatch.chdir(old.workspace.root)
+    pages = [text for name, text in release.docs.items() if not name.startswith("start-")]
+    lines = re.findall(r"^(?:\$ |    )?rotorwatch ([a-z].*)", "\n".join(pages), re.MULTILINE)
+    assert len(lines) > 30
+    for line in lines:
+        words = [stand_ins.get(word, word) for word in shlex.split(line, comments=True)]
+        given = build_parser().parse_args(words)
+        # Serving never ends, and has tests of its own.
+        if words[0] != "serve" and not given.workspace.is_absolute():
+            if words[0] == "run" and given.workspace.name:
+                shutil.copytree(old.workspace.mlruns_folder, given.workspace / "mlruns")
+            assert given.command(given) == 0, (line, capsys.readouterr())
+
+
+def test_the_documented_python_runs(release, old, shared_data, monkeypatch, tmp_path):
+    import mlflow
+
+    monkeypatch.chdir(tmp_path)
+    write_small_fleet(old)
+    shutil.copytree(old.inbox, "exports")
+    old.write("fleet.toml", re.findall(r"```toml\n(.*?)```", release.docs["gearbox.md"], re.S)[0])
+    (old.inbox / "vibration").symlink_to(shared_data / "gearbox-rig")
+    shutil.copytree(shared_data / "garmin" / "inbox" / "flights" / "C172-A", "flights/N123")
+    flights = as_flights(
+        simulate_takeoffs([(Kind.ROLLING, None)] * 3, 0), dt.datetime(2026, 1, 1), ["A"]
+    )
+    readings = old.query(
+        "SELECT i.* EXCLUDE (file, line, serial), type FROM indicators i JOIN aircraft "
+        "USING (aircraft) WHERE aircraft = (SELECT min(aircraft) FROM alarms)"
+    )
+    systems = "SELECT min(name) FROM models WHERE name LIKE '%-systems-%-lstm_ae'"
+    frames = {
+        "takeoffs.md": flights,
+        "thresholds.md": readings,
+        "systems.md": simulate_flight(np.random.default_rng(0)),
+    }
+
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", old.mlflow_uri)
+    examples = [
+        (page, code)
+        for page, text in release.docs.items()
+        for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    ]
+    assert len(examples) >= 7
+    for page, code in examples:
+        paths = sorted(tmp_path.glob("flights/N123/*"))
+        code = re.sub(r"rotorwatch-systems-[\w-]+", old.rows(systems)[0][0], code)
+        exec(
+            compile(code, page, "exec"),
+            {"mlflow": mlflow, "paths": paths, "frame": frames.get(page)},
+        )
