@@ -19,8 +19,9 @@ from rotorwatch.core.settings.load import Overrides, WorkspaceSettings
 from rotorwatch.core.settings.shared import AlertSettings
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.tasks import bookkeeping
-from rotorwatch.tasks.alerts import notify, update_alerts
+from rotorwatch.tasks.alerts import update_alerts
 from rotorwatch.tasks.analysis import analyse
+from rotorwatch.tasks.notify import notify
 from rotorwatch.tasks.report import report_abandoned, report_morning
 from rotorwatch.tasks.run import Run, RunSummary, Step, StepStatus
 from rotorwatch.warehouse.draft import drafting, turn_to_write

@@ -10,7 +10,7 @@ from prefect.runtime import flow_run
 from rotorwatch import __version__
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.fleet import SIMULATED_MARK
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.tasks.run import Run, RunSummary, Step, StepStatus
 from rotorwatch.tasks.summary import summary_lines
 from rotorwatch.tracking.tracked_run import TrackedRun

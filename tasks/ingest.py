@@ -4,7 +4,7 @@ from pathlib import Path
 
 from prefect import task
 
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.core.wording import count, listing
 from rotorwatch.ingest.checks import Checker
 from rotorwatch.ingest.data_docs import DataDocs

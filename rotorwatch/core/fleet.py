@@ -14,7 +14,16 @@ SIMULATED_MARK = ".simulated"
 DEFAULT_TYPE = "fleet"
 """The type of an aircraft that ``aircraft/`` does not list."""
 
-TYPE_TABLES = ("channels", "systems", "rotors", "takeoffs", "gearboxes", "prognosis")
+TYPE_TABLES = (
+    "channels",
+    "systems",
+    "rotors",
+    "takeoffs",
+    "gearboxes",
+    "prognosis",
+    "assemblies",
+    "events",
+)
 
 
 @dataclass(frozen=True)

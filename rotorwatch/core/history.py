@@ -107,6 +107,8 @@ class ComponentHistory:
     """Maintenance, with ``EVENT_COLUMNS``. It has no onsets: they are for scoring only."""
     serials: np.ndarray | None = None
     """For each operation, the installed part's serial or ``None``."""
+    limit_levels: dict[str, str] = field(default_factory=dict)
+    """Amber or red, for those of ``limits`` that are mandatory."""
 
     @cached_property
     def peaks(self) -> Floats:

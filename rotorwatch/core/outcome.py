@@ -54,6 +54,8 @@ class Finding(Content):
     """The evidence as a multiple of its limit. It ranks alerts, and tells when one worsens."""
     is_single_event: bool = False
     """A thing that happened, such as one odd takeoff, and not a condition that goes on."""
+    names_defect: bool = False
+    """It says what is wrong with the subject itself, which makes that the likeliest source."""
     evidence: dict[str, str] = {}
     """Labelled figures, ready to read."""
     charts: list[Chart] = []

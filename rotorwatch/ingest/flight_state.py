@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.names import parameter_name
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.ingest.gate import DUPLICATE_COLUMN
 from rotorwatch.ingest.kind import Loading
 from rotorwatch.ingest.records import Records, read_columns, read_measurements

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.fleet import Fleet
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.ingest.checks import Checker
 from rotorwatch.ingest.inbox import InboxFile
 from rotorwatch.warehouse.connection import Warehouse

@@ -13,7 +13,7 @@ from rotorwatch.core.digests import settings_digest_of
 from rotorwatch.core.errors import ConfigurationError, InputError, explain
 from rotorwatch.core.fleet import FLEET_FILE, Fleet
 from rotorwatch.core.progress import Progress
-from rotorwatch.core.settings.shared import IngestSettings, ReadingSettings
+from rotorwatch.core.settings.ingest import IngestSettings, ReadingSettings
 from rotorwatch.core.wording import count
 from rotorwatch.ingest.checks import Checker, Validation
 from rotorwatch.ingest.data_docs import DataDocs

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rotorwatch.core.arrays import Ints
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.tables import Grid, parse_identifiers, parse_numbers, parse_times
 from rotorwatch.readers.tables.grid import Parsed, is_text, quoted
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.ingest.records import Records, read_columns
 from rotorwatch.ingest.table_kind import TableKind
 from rotorwatch.readers.tables import Grid, Layout
@@ -54,13 +54,20 @@ class Limits(TableKind):
     folder = "limits"
     tables = ("limits",)
     layout = Layout(
-        required=("component", "indicator", "limit"), optional=("type",), aliases=_ALIASES
+        required=("component", "indicator", "limit"), optional=("type", "level"), aliases=_ALIASES
     )
     template_columns = layout.known
     keys = ("type", "component", "indicator")
 
     def records(self, grid: Grid, settings: IngestSettings) -> Records:
-        return read_columns(grid, settings, names=self.keys, numbers=("limit",))
+        return read_columns(
+            grid,
+            settings,
+            names=self.keys,
+            keywords={"level": None},
+            numbers=("limit",),
+            optional=("level",),
+        )
 
 
 class Labels(TableKind):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.ingest.gate import DUPLICATE_COLUMN, Gate
 from rotorwatch.ingest.kind import InputKind, Loading, LoadReport, SetAsideError
 from rotorwatch.ingest.records import Records, join_records

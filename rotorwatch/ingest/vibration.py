@@ -8,7 +8,7 @@ import pandas as pd
 
 from rotorwatch.core import clock
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.ingest.inbox import InboxFile
 from rotorwatch.ingest.kind import Loading, LoadReport
 from rotorwatch.ingest.records import Records, read_columns

@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 
 from rotorwatch.core.errors import InputError, explain
 from rotorwatch.core.names import name_key
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.core.wording import count, listing
 from rotorwatch.readers.archives import check_unpacked_size, unpack
 from rotorwatch.readers.vibration_text import read_text

@@ -12,7 +12,7 @@ from pyarrow import csv
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.encodings import to_utf8
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.core.wording import count
 from rotorwatch.readers.tables.grid import quoted
 from rotorwatch.readers.tables.header import check_width

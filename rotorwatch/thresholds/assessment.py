@@ -8,7 +8,7 @@ import pandas as pd
 
 from rotorwatch.core.arrays import Bools
 from rotorwatch.core.history import ComponentHistory
-from rotorwatch.core.settings.shared import EpisodeSettings
+from rotorwatch.core.settings.episodes import EpisodeSettings
 from rotorwatch.thresholds.checkpoint import ComponentCheckpoint
 from rotorwatch.thresholds.evidence import Evidence
 from rotorwatch.thresholds.methods import METHODS

@@ -13,7 +13,7 @@ import numpy as np
 from rotorwatch.core.arrays import Bools, Floats, Ints, run_numbers
 from rotorwatch.core.history import RENEWING_EVENTS
 from rotorwatch.core.outcome import Ending, Level
-from rotorwatch.core.settings.shared import EpisodeSettings
+from rotorwatch.core.settings.episodes import EpisodeSettings
 from rotorwatch.signals import episodes
 from rotorwatch.thresholds.evidence import Evidence
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rotorwatch.core.content import Chart
 from rotorwatch.core.outcome import Finding
-from rotorwatch.core.settings.shared import EpisodeSettings
+from rotorwatch.core.settings.episodes import EpisodeSettings
 from rotorwatch.core.wording import count, figure, listing
 from rotorwatch.signals.sensors import QualityFlag
 from rotorwatch.thresholds import trends

@@ -8,7 +8,7 @@ import numpy as np
 
 from rotorwatch.core.content import Section, Table
 from rotorwatch.core.outcome import Coverage, Finding
-from rotorwatch.core.settings.shared import EpisodeSettings
+from rotorwatch.core.settings.episodes import EpisodeSettings
 from rotorwatch.core.wording import figure, listing
 from rotorwatch.thresholds import trends
 from rotorwatch.thresholds.evidence import Evidence

@@ -166,9 +166,10 @@ class Histories:
             indicators,
             acquisitions,
             values if is_read.all() else values[:, is_read],
-            limits,
+            {name: limit for name, (limit, _) in limits.items()},
             self._events(component, acquisitions)[list(EVENT_COLUMNS)],
             self._serials(component, ordered_ids[acquisitions.starts]),
+            {name: level for name, (_, level) in limits.items() if level},
         )
 
     def _events(self, component: str, acquisitions: Acquisitions) -> pd.DataFrame:
@@ -177,9 +178,12 @@ class Histories:
         return events[is_ours].reset_index(drop=True)
 
     @cached_property
-    def _limits(self) -> dict[tuple[str | None, str, str], float]:
+    def _limits(self) -> dict[tuple[str | None, str, str], tuple[float, str | None]]:
         rows = self._warehouse.execute("indicators.limits").fetchall()
-        return {(owner, component, name): limit for owner, component, name, limit in rows}
+        return {
+            (owner, component, name): (limit, level)
+            for owner, component, name, limit, level in rows
+        }
 
     def _serials(self, component: str, first_ids: Ints) -> np.ndarray | None:
         serials = self._warehouse.frame("indicators.component_serials", component=component)

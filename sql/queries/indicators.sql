@@ -51,7 +51,7 @@ SELECT aircraft, timestamp, component, event, onset, serial, note
 FROM main.maintenance WHERE timestamp < $until ORDER BY aircraft, timestamp, component, event;
 
 -- name: limits
-SELECT type, lower(component) AS component, lower(indicator) AS indicator, "limit" FROM main.limits;
+SELECT type, lower(component) AS component, lower(indicator) AS indicator, "limit", level FROM main.limits;
 
 -- name: labels
 SELECT aircraft, flight, subject, label FROM main.labels ORDER BY ALL;

@@ -55,7 +55,7 @@ LEFT JOIN (SELECT DISTINCT component AS spelling FROM store.series) ON lower(spe
 QUALIFY row_number() OVER (PARTITION BY aircraft, timestamp, lower(component), event ORDER BY file_id DESC) = 1;
 
 CREATE OR REPLACE VIEW limits AS
-SELECT type, component, indicator, "limit"
+SELECT type, component, indicator, "limit", level
 FROM store.limits
 QUALIFY row_number() OVER (PARTITION BY type, lower(component), lower(indicator) ORDER BY file_id DESC) = 1;
 

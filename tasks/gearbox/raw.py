@@ -13,7 +13,7 @@ import pyarrow as pa
 from rotorwatch.core.digests import digest_of
 from rotorwatch.core.errors import InputError, explain
 from rotorwatch.core.progress import Progress
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.gearbox.catalogue import Catalogue
 from rotorwatch.gearbox.description import Gearbox
 from rotorwatch.gearbox.measure import measure

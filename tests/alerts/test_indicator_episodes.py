@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rotorwatch.core.settings.shared import EpisodeSettings
+from rotorwatch.core.settings.episodes import EpisodeSettings
 from rotorwatch.thresholds.evidence import Evidence
 from rotorwatch.thresholds.methods import METHODS
 from rotorwatch.thresholds.watch import Watch

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.ingest.indicators import Indicators
 from rotorwatch.readers.tables import read_table
 from tests.support.files import written, zipped

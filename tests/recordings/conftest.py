@@ -1,7 +1,7 @@
 import pytest
 
 from rotorwatch.core.fleet import Fleet
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.recordings import read_recordings
 
 

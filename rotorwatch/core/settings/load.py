@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from rotorwatch.core.analyses import ANALYSES
 from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.core.settings.section import (
     SectionT,
     SettingsSection,
@@ -18,7 +19,6 @@ from rotorwatch.core.settings.section import (
 from rotorwatch.core.settings.shared import (
     AlertSettings,
     ClusterSettings,
-    IngestSettings,
     RetentionSettings,
     ScheduleSettings,
     TrackingSettings,

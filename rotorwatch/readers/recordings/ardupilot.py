@@ -6,7 +6,7 @@ import numpy as np
 
 from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.archives import check_unpacked_size
 from rotorwatch.readers.recordings.dataflash import Stream, read_streams
 from rotorwatch.readers.recordings.log import Block, Log

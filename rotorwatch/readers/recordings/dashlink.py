@@ -7,7 +7,7 @@ import pandas as pd
 
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.core.wording import count
 from rotorwatch.readers.archives import check_unpacked_size
 from rotorwatch.readers.recordings.log import Block, Column, Log, Target

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.archives import unpack
 from rotorwatch.readers.recordings.ardupilot import read_ardupilot
 from rotorwatch.readers.recordings.dashlink import read_dashlink

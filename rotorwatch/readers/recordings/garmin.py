@@ -13,7 +13,7 @@ from rotorwatch.core.arrays import Floats
 from rotorwatch.core.encodings import to_utf8
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.names import name_key, tidy
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.recordings.log import CUT_SHORT, Block, Log, Loss, Target
 from rotorwatch.readers.recordings.table import epoch_seconds, read_channels
 from rotorwatch.readers.tables import Grid, Layout

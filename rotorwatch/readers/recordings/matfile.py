@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.archives import MIB, check_unpacked_size
 
 _HEADER_BYTES = 128

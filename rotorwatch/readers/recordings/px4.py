@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rotorwatch.core.errors import InputError, explain
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.archives import check_unpacked_size
 from rotorwatch.readers.recordings.log import CUT_SHORT, EARLIEST_EPOCH_S, Block, Log, Loss
 from rotorwatch.readers.recordings.messages import (

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from rotorwatch.core.arrays import Floats, Labels
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.recordings import units
 from rotorwatch.readers.recordings.log import EARLIEST_EPOCH_S, Block, Column, Log, Loss
 from rotorwatch.readers.tables import Grid, Layout, parse_identifiers, parse_numbers, parse_times

@@ -12,7 +12,7 @@ import pyarrow.csv as arrow_csv
 
 from rotorwatch.core.encodings import to_utf8
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.tables.grid import Grid, Layout
 from rotorwatch.readers.tables.header import HEADER_SEARCH_ROWS, Header, NoHeaderError, find_header
 from rotorwatch.readers.tables.rows import columns_from_rows, is_decoration

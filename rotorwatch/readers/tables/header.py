@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.names import name_key, tidy
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.core.wording import listing
 from rotorwatch.readers.tables.grid import Layout, quoted
 

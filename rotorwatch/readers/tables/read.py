@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rotorwatch.core.errors import InputError, explain
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.archives import check_unpacked_size, is_workbook, unpack
 from rotorwatch.readers.tables.delimited import read_delimited
 from rotorwatch.readers.tables.grid import Grid, Layout

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.names import tidy
-from rotorwatch.core.settings.shared import ReadingSettings
+from rotorwatch.core.settings.ingest import ReadingSettings
 from rotorwatch.readers.tables.grid import (
     Grid,
     Parsed,

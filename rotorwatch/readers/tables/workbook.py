@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rotorwatch.core.errors import InputError, explain
-from rotorwatch.core.settings.shared import IngestSettings
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.tables.grid import Grid, Layout
 from rotorwatch.readers.tables.header import Header, NoHeaderError, find_header
 from rotorwatch.readers.tables.rows import columns_from_rows

@@ -1,0 +1,20 @@
+"""The ``[alerts.indicators]`` section."""
+
+from pydantic import Field
+
+from rotorwatch.core.settings.section import SettingsSection
+
+
+class EpisodeSettings(SettingsSection):
+    """When an indicator's alarms become an alert. Severity is the evidence over its limit."""
+
+    amber_severity: float = Field(default=1.4, ge=1)
+    """Alarms that reach this severity and recur are an amber alert."""
+    red_severity: float = Field(default=3, ge=1)
+    """Two operations at this severity make it red."""
+    lasting_operations: int = Field(default=20, ge=1)
+    """So many alarms in one episode are an alert, however slight they are."""
+    quiet_operations: int = Field(default=10, ge=1)
+    """An episode ends after this many operations with no alarm."""
+    material_change: float = Field(default=0.2, gt=0)
+    """The night says when a threshold moves by this share of its margin over normal readings."""
