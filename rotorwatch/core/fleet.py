@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.names import name_key
 from rotorwatch.core.settings.section import SectionT, parse_section, read_toml, suggestion
 
 FLEET_FILE = "fleet.toml"
@@ -48,6 +49,7 @@ class Fleet:
                         f"{path}: types.{name}.{key} is not one of the tables "
                         f"{', '.join(TYPE_TABLES)}{suggestion(key, TYPE_TABLES)}"
                     )
+            _check_assemblies(tables.get("assemblies", {}), f"{path}: types.{name}.assemblies")
         return cls(types)
 
     def type_of(self, aircraft: str) -> str:
@@ -55,6 +57,28 @@ class Fleet:
         if not self.aircraft_types and len(self.types) == 1:
             return next(iter(self.types))
         return self.aircraft_types.get(aircraft, DEFAULT_TYPE)
+
+    def assembly_of(self, type_name: str, component: str) -> str | None:
+        """The declared assembly that a component is in, or else its gearbox.
+
+        An assembly or a gearbox is in itself, and a gearbox's parts go where it goes.
+
+        >>> tables = {"gearboxes": {"main": {}}, "assemblies": {"tail": ["Hanger", "TGB"]}}
+        >>> [Fleet({"s76": tables}).assembly_of("s76", c) for c in ("main.sun", "hanger", "pump")]
+        ['main', 'tail', None]
+        """
+        tables = self.types.get(type_name, {})
+        names = {name_key(component)}
+        boxes = [
+            name
+            for name in tables.get("gearboxes", {})
+            if f"{component}.".casefold().startswith(f"{name}.".casefold())
+        ]
+        names.update(map(name_key, boxes))
+        for assembly, members in tables.get("assemblies", {}).items():
+            if names.intersection(map(name_key, [assembly, *members])):
+                return str(assembly)
+        return max(boxes, key=len, default=None)
 
     def table(self, type_name: str, key: str, model: type[SectionT]) -> SectionT | None:
         """``[types.TYPE.KEY]``, checked against ``model``."""
@@ -71,3 +95,17 @@ class Fleet:
             )
             for name, values in self.types.get(type_name, {}).get(key, {}).items()
         }
+
+
+def _check_assemblies(assemblies: Mapping[str, Any], place: str) -> None:
+    homes: dict[str, str] = {}
+    for name, members in assemblies.items():
+        if not isinstance(members, list) or not all(isinstance(each, str) for each in members):
+            raise ConfigurationError(
+                f'{place}.{name} must be a list of components, such as ["gearbox", "bearing"]'
+            )
+        for member in members:
+            if homes.setdefault(name_key(member), name) != name:
+                raise ConfigurationError(
+                    f"{place}: {member} is in both {homes[name_key(member)]} and {name}"
+                )
