@@ -10,19 +10,21 @@ import os
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from rotorwatch.core.errors import RotorwatchError, explain
 from rotorwatch.core.workspace import Workspace
+from rotorwatch.warehouse import outside_writers
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.schema import applied_migrations, migrate, pending_migrations
 
 log = logging.getLogger(__name__)
 
 _PUBLISH_ATTEMPTS = 60
+_COPY_BYTES = 2**20
 
 
 @contextmanager
@@ -41,14 +43,16 @@ def turn_to_write(workspace: Workspace) -> Iterator[None]:
 
 
 @contextmanager
-def drafting(workspace: Workspace) -> Iterator[None]:
-    """Make the draft, and publish it if the block ends without an error."""
-    with turn_to_write(workspace):
+def drafting(workspace: Workspace) -> Iterator[list[str]]:
+    """Make the draft, and publish it if the block ends without an error.
+
+    Yields what the user should be told about the warehouse as it was found.
+    """
+    with turn_to_write(workspace), ExitStack() as held:
         _discard(workspace.draft_file)
         try:
-            _start_draft(workspace)
-            yield
-            _publish(workspace)
+            yield _start_draft(workspace, held)
+            _publish(workspace, held)
         finally:
             _discard(workspace.draft_file)
 
@@ -57,11 +61,13 @@ def open_draft(workspace: Workspace) -> Warehouse:
     return Warehouse(workspace.draft_file)
 
 
-def _start_draft(workspace: Workspace) -> None:
+def _start_draft(workspace: Workspace, held: ExitStack) -> list[str]:
+    notes: list[str] = []
     try:
         if workspace.warehouse_file.exists():
-            _back_up_before_migrating(workspace)
-            shutil.copy(workspace.warehouse_file, workspace.draft_file)
+            _copy_published(workspace, held, notes)
+        else:
+            outside_writers.set_logs_aside(workspace, notes)
     except OSError as error:
         raise RotorwatchError(
             f"this run's copy could not be made: {explain(error)}; "
@@ -69,32 +75,64 @@ def _start_draft(workspace: Workspace) -> None:
         ) from error
     with open_draft(workspace) as draft:
         migrate(draft)
+    return notes
 
 
-def _back_up_before_migrating(workspace: Workspace) -> None:
-    with Warehouse(workspace.warehouse_file, read_only=True) as published:
-        if not pending_migrations(published):
-            return
+def _copy_published(workspace: Workspace, held: ExitStack, notes: list[str]) -> None:
+    with outside_writers.open_to_read(workspace, notes) as published:
+        is_outdated = bool(pending_migrations(published))
         version = max(applied_migrations(published), default="0000").partition("_")[0]
-    backup = workspace.warehouse_folder / "backups" / f"fleet-at-{version}.duckdb"
-    backup.parent.mkdir(exist_ok=True)
-    shutil.copy(workspace.warehouse_file, backup)
-    log.warning("Upgrading the warehouse; the old one is kept as %s", backup)
+    if is_outdated:
+        backup = workspace.warehouse_folder / "backups" / f"fleet-at-{version}.duckdb"
+        backup.parent.mkdir(exist_ok=True)
+        shutil.copy(workspace.warehouse_file, backup)
+        _copy_logs(workspace, backup)
+        log.warning("Upgrading the warehouse; the old one is kept as %s", backup)
+    source = held.enter_context(outside_writers.kept_from_writers(workspace))
+    with workspace.draft_file.open("wb") as draft:
+        shutil.copyfileobj(source, draft, _COPY_BYTES)
+    shutil.copymode(workspace.warehouse_file, workspace.draft_file)
+    if _copy_logs(workspace, workspace.draft_file):
+        notes.append(
+            f"a program wrote to {workspace.warehouse_file.name} and did not close it. What it "
+            "committed is taken in, and its log (.wal) moves to warehouse/backups"
+        )
+        log.warning("%s", notes[-1])
 
 
-def _publish(workspace: Workspace) -> None:
+def _copy_logs(workspace: Workspace, copy: Path) -> bool:
+    """Readers already see what another program left in a log, so a copy needs it too."""
+    logs = [path for path in outside_writers.write_logs(workspace) if path.stat().st_size]
+    for path in logs:
+        shutil.copy(path, f"{copy}{path.name.removeprefix(workspace.warehouse_file.name)}")
+    return bool(logs)
+
+
+def _publish(workspace: Workspace, held: ExitStack) -> None:
     # Closing hides a failed checkpoint, and would leave part of the night in the log file.
     with open_draft(workspace) as draft:
         draft.execute("session.checkpoint")
     with workspace.draft_file.open("rb+") as file:
         os.fsync(file.fileno())
+    logs = outside_writers.keep_logs(workspace, "taken-in")
+    if os.name == "nt":
+        held.close()
+    try:
+        _replace(workspace.warehouse_file, workspace.draft_file)
+    except OSError:
+        for path, kept in logs.items():
+            kept.rename(path)
+        raise
+
+
+def _replace(published: Path, draft: Path) -> None:
     for _ in range(_PUBLISH_ATTEMPTS - 1):
         try:
-            workspace.draft_file.replace(workspace.warehouse_file)
+            draft.replace(published)
             return
         except PermissionError:  # Windows refuses while a reader has the file open
             time.sleep(1)
-    workspace.draft_file.replace(workspace.warehouse_file)
+    draft.replace(published)
 
 
 def _discard(draft: Path) -> None:

@@ -9,6 +9,7 @@ from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.decisions import Decisions
+from rotorwatch.warehouse.outside_writers import open_to_read
 from rotorwatch.warehouse.schema import is_current, migrate
 
 # MULTI is a PIVOT. Whatever the statement, the file is open read-only and the session is sealed.
@@ -40,11 +41,11 @@ def _open_current(workspace: Workspace) -> Warehouse:
         empty = Warehouse(None)
         migrate(empty)
         return empty
-    with Warehouse(workspace.warehouse_file, read_only=True) as warehouse:
+    with open_to_read(workspace) as warehouse:
         is_outdated = not is_current(warehouse)
     if is_outdated:
         from rotorwatch.warehouse.draft import drafting
 
         with drafting(workspace):
             pass
-    return Warehouse(workspace.warehouse_file, read_only=True)
+    return open_to_read(workspace)
