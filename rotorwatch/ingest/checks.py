@@ -2,7 +2,8 @@
 
 import datetime as dt
 import warnings
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from rotorwatch.core.arrays import Ints
 from rotorwatch.core.errors import ConfigurationError, RotorwatchError, explain
 from rotorwatch.core.offline import disable_telemetry
 from rotorwatch.ingest.extents import Extent, extent_of
+from rotorwatch.ingest.row_conditions import condition_arguments
+from rotorwatch.ingest.streams import Stream, frames_for
 from rotorwatch.ingest.suites import Rule, load_rules
 
 # A logger whose clock was never set starts at 1970 or, with GPS, at 1980.
@@ -30,7 +33,7 @@ class CheckCrashedError(RotorwatchError):
 class CheckResult:
     rule: Rule
     outcome: str
-    """``passed``, ``failed``, ``crashed``, or ``skipped`` where the frame lacks the column."""
+    """``passed``, ``failed``, ``crashed``, or ``skipped`` where there is nothing to judge."""
     rows: Ints = field(default_factory=lambda: np.empty(0, dtype=int))
     """Positions of the rows at fault. Empty when the check is about the table as a whole."""
     observed: str = ""
@@ -78,17 +81,36 @@ class Checker:
 
     def check(self, kind: str, frame: pd.DataFrame) -> list[CheckResult]:
         """Run the kind's rules on ``frame``. Raises ``CheckCrashedError`` if one cannot run."""
-        frame = frame.reset_index(drop=True)
-        rules = self.rules[kind]
+        return self._conclude(kind, self._judge(kind, range(len(self.rules[kind])), frame))
+
+    def check_streams(
+        self, kind: str, streams: Sequence[Stream], row_columns: Collection[str]
+    ) -> list[CheckResult]:
+        """As ``check`` on the streams laid end to end, but a user's rule sees no padding."""
+        found = {}
+        for position, rule in enumerate(self.rules[kind]):
+            if not rule.is_built_in and _needs(rule):
+                parts = [
+                    replace(result, rows=frame.index.to_numpy()[result.rows])
+                    for frame in frames_for(rule, streams, row_columns)
+                    for result in self._judge(kind, [position], frame).values()
+                ]
+                found[position] = _joined(rule, parts)
+        others = [at for at in range(len(self.rules[kind])) if at not in found]
+        whole = pd.concat([stream.frame for stream in streams], ignore_index=True)
+        return self._conclude(kind, found | self._judge(kind, others, whole))
+
+    def _judge(
+        self, kind: str, positions: Sequence[int], frame: pd.DataFrame
+    ) -> dict[int, CheckResult]:
+        frame, rules = frame.reset_index(drop=True), self.rules[kind]
         # A rule on a column that the frame lacks has nothing to judge.
-        applicable = [
-            position
-            for position, rule in enumerate(rules)
-            if rule.definition["type"] == "expect_column_to_exist"
-            or all(column in frame for column in rule.columns)
-        ]
+        applicable = [at for at in positions if all(name in frame for name in _needs(rules[at]))]
         found = self._pass_by_extent(kind, applicable, frame)
-        found |= self._validate(kind, [at for at in applicable if at not in found], frame)
+        return found | self._validate(kind, [at for at in applicable if at not in found], frame)
+
+    def _conclude(self, kind: str, found: dict[int, CheckResult]) -> list[CheckResult]:
+        rules = self.rules[kind]
         results = [found.get(at) or CheckResult(rule, "skipped") for at, rule in enumerate(rules)]
         self._validations.append(Validation(kind, results))
         for result in results:
@@ -134,9 +156,10 @@ class Checker:
         batches, rules = self._batches, self.rules[kind]
         from great_expectations import ExpectationSuite
 
+        frame = _with_plain_text(frame, [rules[at] for at in positions])
         types = {name: dtype.kind for name, dtype in frame.dtypes.items()}
-        suite = ExpectationSuite(kind, [_expectation(rules[at], at, types) for at in positions])
         with warnings.catch_warnings(action="ignore"):
+            suite = ExpectationSuite(kind, [_expectation(rules[at], at, types) for at in positions])
             document = batches.get_batch({"dataframe": frame}).validate(
                 suite,
                 result_format={"result_format": "COMPLETE", "return_unexpected_index_query": False},
@@ -163,6 +186,25 @@ class Checker:
         return asset.add_batch_definition_whole_dataframe("whole")
 
 
+def _needs(rule: Rule) -> list[str]:
+    return [] if rule.definition["type"] == "expect_column_to_exist" else rule.columns_read
+
+
+def _with_plain_text(frame: pd.DataFrame, rules: Sequence[Rule]) -> pd.DataFrame:
+    """We hold names as categories, which fail a rule on their type and cannot be put in order."""
+    read = {name for rule in rules if not rule.is_built_in for name in rule.columns_read}
+    names = [name for name in read if name in frame and frame[name].dtype.kind == "O"]
+    return frame.astype(dict.fromkeys(names, object)) if names else frame
+
+
+def _joined(rule: Rule, parts: Sequence[CheckResult]) -> CheckResult:
+    """One rule's results on several tables: the worst, with the rows at fault in all."""
+    for outcome in ("crashed", "failed", "passed"):
+        if alike := [part for part in parts if part.outcome == outcome]:
+            return replace(alike[0], rows=np.concatenate([part.rows for part in alike]))
+    return CheckResult(rule, "skipped")
+
+
 def _expectation(rule: Rule, position: int, column_types: dict[str, str]) -> Any:
     disable_telemetry()
     from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
@@ -175,10 +217,13 @@ def _expectation(rule: Rule, position: int, column_types: dict[str, str]) -> Any
                 if isinstance(arguments.get(bound), str):
                     time = pd.to_datetime(arguments[bound], utc=True).tz_localize(None)
                     arguments[bound] = time.to_pydatetime()
+        if rule.condition:
+            arguments |= condition_arguments(rule.condition, column_types)
         definition = rule.definition | {"kwargs": arguments, "meta": {"position": position}}
         # Our descriptions say what is wrong with a row, and would mislead beside a passed check.
         definition.pop("description", None)
-        return ExpectationConfiguration(**definition).to_domain_obj()
+        with warnings.catch_warnings(action="ignore"):  # of conditions written as text
+            return ExpectationConfiguration(**definition).to_domain_obj()
     except Exception as error:  # a wrong name or argument raises any of a dozen types
         cause = " ".join(str(error.__cause__ or error).split())[:300] or explain(error)
         raise ConfigurationError(f"{rule.source}: {rule.definition['type']}: {cause}") from error
@@ -196,4 +241,6 @@ def _interpret(rule: Rule, result: Any) -> CheckResult:
     observed = str(result.result.get("observed_value", ""))[:200]
     if result.success:
         return CheckResult(rule, "passed", observed=observed, document=result)
+    if rule.condition and not len(rows) and observed in {"None", "nan", "NaT"}:
+        return CheckResult(rule, "skipped")  # such as the mean of no rows
     return CheckResult(rule, "failed", rows, observed, result)

@@ -47,6 +47,9 @@ def extent_of(rule: Rule, frame: pd.DataFrame) -> Extent | None:
             return Extent(rows, frozenset(["null"] if rows else []))
         case "be_of_type" if column.dtype.kind in "biuf":
             return Extent([], frozenset([str(column.dtype)]))
+        case "be_of_type" if isinstance(column.dtype, pd.CategoricalDtype):
+            rows = np.flatnonzero(column.notna().to_numpy())[:1].tolist()
+            return Extent(rows, frozenset([str(column.cat.categories.dtype)] if rows else []))
         case "be_in_set":
             distinct = column.drop_duplicates().dropna()
             is_few = len(distinct) <= _MAX_DISTINCT

@@ -10,6 +10,7 @@ from typing import Any
 from rotorwatch.core.encodings import to_utf8
 from rotorwatch.core.errors import ConfigurationError, InputError, explain
 from rotorwatch.core.settings.section import suggestion
+from rotorwatch.ingest.row_conditions import condition_columns
 
 _EXPECTATION_KEYS = ("type", "kwargs", "description", "severity", "notes", "meta")
 
@@ -27,6 +28,15 @@ class Rule:
         arguments = self.definition["kwargs"]
         single = [arguments[key] for key in ("column", "column_A", "column_B") if key in arguments]
         return single + list(arguments.get("column_list") or [])
+
+    @property
+    def condition(self) -> Any:
+        return self.definition["kwargs"].get("row_condition")
+
+    @property
+    def columns_read(self) -> list[str]:
+        """Those that it judges, and then those that choose its rows."""
+        return list(dict.fromkeys(self.columns + condition_columns(self.condition)))
 
     @property
     def severity(self) -> str:
@@ -82,6 +92,12 @@ def _parse(content: bytes, source: str, is_built_in: bool) -> list[Rule]:
     for number, entry in enumerate(listed, start=1):
         if not (isinstance(entry, dict) and "type" in entry and type(entry.get("kwargs")) is dict):
             raise ConfigurationError(f'{source}: expectation {number} needs "type" and "kwargs"')
+        try:
+            condition_columns(entry["kwargs"].get("row_condition"))
+        except ValueError as error:
+            raise ConfigurationError(
+                f"{source}: the row_condition of expectation {number} cannot be read: {error}"
+            ) from error
         definition = {key: entry[key] for key in _EXPECTATION_KEYS if entry.get(key)}
         rules.append(Rule(source, definition | {"kwargs": entry["kwargs"]}, is_built_in))
     return rules
