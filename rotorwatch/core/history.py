@@ -13,8 +13,11 @@ from rotorwatch.core.fleet import DEFAULT_TYPE
 
 EVENT_COLUMNS = {"aircraft": "str", "timestamp": "datetime64[us]", "event": "str"}
 FAULT_EVENTS = ("fault", "failure")
-RENEWING_EVENTS = (*FAULT_EVENTS, "replacement")
+LIFE_ENDING_EVENTS = (*FAULT_EVENTS, "replacement")
 """After one of these the component is mended or new."""
+RENEWING_EVENTS = (*LIFE_ENDING_EVENTS, "adjustment")
+"""After one of these the readings start from a new baseline. An adjusted part keeps its age."""
+EVENTS = (*RENEWING_EVENTS, "inspection")
 _KEY_COLUMNS = ("type", "aircraft", "operation", "timestamp", "component", "serial")
 
 
@@ -117,10 +120,18 @@ class ComponentHistory:
 
     @cached_property
     def installation_starts(self) -> Ints:
+        """Each baseline's first operation: a part's first, or the first after an adjustment."""
+        return self._starts_after(RENEWING_EVENTS)
+
+    @cached_property
+    def life_starts(self) -> Ints:
         """Each part's first operation: an aircraft's first, or after an event or a new serial."""
+        return self._starts_after(LIFE_ENDING_EVENTS)
+
+    def _starts_after(self, events: tuple[str, ...]) -> Ints:
         acquisitions = self.acquisitions
         starts = set(acquisitions.aircraft_starts.tolist())
-        renewals = self.events[self.events["event"].isin(RENEWING_EVENTS)]
+        renewals = self.events[self.events["event"].isin(events)]
         for aircraft, time in zip(
             renewals["aircraft"], renewals["timestamp"].to_numpy(), strict=True
         ):
