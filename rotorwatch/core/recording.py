@@ -2,13 +2,14 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rotorwatch.core.airframe import Airframe
 from rotorwatch.core.arrays import Floats
 
 FIXED_CHANNELS = (
@@ -81,6 +82,9 @@ class Recording:
     start: dt.datetime | None
     """When second 0 was, in UTC with no zone attached. ``None`` if the recorder had no clock."""
     channels: Mapping[str, Channel]
+    airframe: Airframe = field(default_factory=Airframe)
+    units: Mapping[str, str] = field(default_factory=dict)
+    """By channel, where the file gives one."""
 
     @property
     def duration_s(self) -> float:

@@ -23,6 +23,9 @@ from rotorwatch.readers.recordings.prepare import prepare
 from rotorwatch.readers.recordings.split import flight_name, split_flights
 from rotorwatch.warehouse.connection import Warehouse
 
+_READERS_VERSION = 2
+"""Raise it when the readers would make something else of a file that is already loaded."""
+
 
 class Flights(InputKind):
     folder = "flights"
@@ -59,12 +62,12 @@ class Flights(InputKind):
             if (declared := declared_channels(fleet, name))
         }
         if not mappings:
-            return None
+            return _READERS_VERSION
         if (aircraft := _subfolder(file)) in fleet.aircraft_types:
-            return mappings, fleet.type_of(aircraft)
+            return _READERS_VERSION, mappings, fleet.type_of(aircraft)
         # The file may hold any aircraft.
         mapped = {name: kind for name, kind in fleet.aircraft_types.items() if kind in mappings}
-        return mappings, mapped, fleet.type_of(aircraft)
+        return _READERS_VERSION, mappings, mapped, fleet.type_of(aircraft)
 
     def is_known_by_path(self, file: InboxFile) -> bool:
         return True

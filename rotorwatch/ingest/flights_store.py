@@ -11,7 +11,7 @@ from rotorwatch.core import clock
 from rotorwatch.core.recording import Channel, Recording
 from rotorwatch.ingest.kind import Loading
 from rotorwatch.readers.recordings.split import Flight
-from rotorwatch.readers.recordings.units import unit_of
+from rotorwatch.warehouse.recordings import airframe_columns
 
 _BATCH_SAMPLES = 2_000_000
 
@@ -39,6 +39,7 @@ def store_flights(loading: Loading, flights: Sequence[Flight]) -> None:
                 "format": flight.format,
                 "digest": _digest(recording),
             }
+            | airframe_columns(recording.airframe)
         )
         for name, channel in recording.channels.items():
             column = flight.columns[name]
@@ -48,7 +49,7 @@ def store_flights(loading: Loading, flights: Sequence[Flight]) -> None:
                     "recording_id": recording_id,
                     "channel_id": first["channel_id"] + len(channels),
                     "channel": name,
-                    "unit": column.unit or unit_of(name) or None,
+                    "unit": recording.units.get(name),
                     "source": column.source,
                     "source_unit": column.source_unit or None,
                     "samples": len(channel.values),

@@ -3,12 +3,13 @@
 import datetime as dt
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from rotorwatch.core.airframe import Airframe, Motor
 from rotorwatch.core.arrays import run_starts
 from rotorwatch.core.names import name_key
 from rotorwatch.core.recording import Channel, Recording
@@ -34,6 +35,9 @@ class FlightEntry:
     digest: str
     """Changes whenever the samples, the start or the channels' names do."""
     channel_ids: tuple[int, ...] = field(default=(), repr=False, compare=False)
+    airframe: Airframe = field(default_factory=Airframe)
+    units: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
+    """By channel, where the file gives one."""
 
 
 def list_flights(warehouse: Warehouse, until: dt.datetime) -> list[FlightEntry]:
@@ -58,7 +62,9 @@ def load_recording(
         ids = {name: ids[name] for name in channels if name in ids}
     found = load_channels(warehouse, list(ids.values()))
     start = entry.timestamp if entry.is_dated else None
-    return Recording(entry.aircraft, entry.flight, start, {n: found[at] for n, at in ids.items()})
+    loaded = {name: found[at] for name, at in ids.items()}
+    units = {name: unit for name, unit in entry.units.items() if name in ids}
+    return Recording(entry.aircraft, entry.flight, start, loaded, entry.airframe, units)
 
 
 def load_channels(warehouse: Warehouse, channel_ids: list[int]) -> dict[int, Channel]:
@@ -91,10 +97,34 @@ def _entry(row: dict[str, Any], listed: list[str]) -> FlightEntry:
         if aliases := {name: spellings[_key(name)] for name in absent if _key(name) in spellings}:
             ids |= {alias: ids[name] for alias, name in aliases.items()}
             digest = hashlib.sha256(repr((digest, aliases)).encode()).hexdigest()[: len(digest)]
+    unit_of = dict(zip(row["channel_ids"], row["units"], strict=True))
+    units = {name: unit_of[at] for name, at in ids.items() if unit_of[at]}
     return FlightEntry(
         row["aircraft"], row["flight"], row["timestamp"], row["is_dated"], row["duration_s"],
-        tuple(ids), digest, tuple(ids.values()),
+        tuple(ids), digest, tuple(ids.values()), _airframe(row), units,
     )  # fmt: skip
+
+
+def airframe_columns(airframe: Airframe) -> dict[str, Any]:
+    """As ``store.recordings`` holds it."""
+    columns = asdict(airframe)
+    columns["airframe"] = columns.pop("name") or None
+    columns["motors"] = list(columns["motors"]) or None
+    columns["motor_low"], columns["motor_high"] = columns.pop("motor_range") or (None, None)
+    return columns
+
+
+def _airframe(row: dict[str, Any]) -> Airframe:
+    return Airframe(
+        row["aircraft_class"],
+        row["airframe"] or "",
+        bool(row["is_drone"]),
+        tuple(Motor(**motor) for motor in row["motors"] or ()),
+        None if row["motor_low"] is None else (row["motor_low"], row["motor_high"]),
+        row["motor_ceiling"],
+        row["battery_cells"],
+        row["battery_capacity_mah"],
+    )
 
 
 def _listed_channels(table: Mapping[str, Any]) -> Iterator[str]:

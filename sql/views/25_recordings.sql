@@ -4,7 +4,8 @@ FROM store.recordings JOIN store.recording_names USING (recording_id)
 WHERE copy_of IS NULL;
 
 CREATE OR REPLACE VIEW recordings AS
-SELECT aircraft, flight, timestamp, is_dated, duration_s, channels, samples, format, path AS file, digest
+SELECT aircraft, flight, timestamp, is_dated, duration_s, channels, samples, format, path AS file, digest,
+    aircraft_class, airframe
 FROM store.current_recordings
 JOIN (
     SELECT recording_id, count(*) AS channels, sum(samples)::BIGINT AS samples
@@ -15,6 +16,11 @@ LEFT JOIN (SELECT file_id, path FROM store.files WHERE status = 'loaded') USING 
 CREATE OR REPLACE VIEW recording_channels AS
 SELECT aircraft, flight, channel, unit, source, source_unit, samples, rate_hz, minimum, maximum
 FROM store.recording_channels JOIN store.current_recordings USING (recording_id);
+
+CREATE OR REPLACE VIEW recording_motors AS
+SELECT aircraft, flight, motor.number AS motor, motor.bearing_deg, motor.is_clockwise,
+    motor_low AS output_low, motor_high AS output_high, motor_ceiling AS output_ceiling
+FROM (SELECT *, unnest(motors) AS motor FROM store.current_recordings);
 
 CREATE OR REPLACE VIEW recording_samples AS
 SELECT aircraft, flight, channel, time_s,

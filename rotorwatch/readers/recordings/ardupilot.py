@@ -1,16 +1,21 @@
 """ArduPilot DataFlash logs."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.core.airframe import MULTICOPTER
+from rotorwatch.core.arrays import Floats
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.archives import check_unpacked_size
-from rotorwatch.readers.recordings.dataflash import Stream, read_streams
-from rotorwatch.readers.recordings.log import Block, Log
+from rotorwatch.readers.recordings.ardupilot_airframe import ardupilot_airframe, motor_outputs
+from rotorwatch.readers.recordings.dataflash import Stream, read_streams, text_of
+from rotorwatch.readers.recordings.dataflash_times import WEEK_S, message_times, time_field
+from rotorwatch.readers.recordings.log import Block, Log, Loss
 from rotorwatch.readers.recordings.messages import (
+    BOOT_SPACING_S,
     Messages,
     drop_messages,
     message_block,
@@ -19,99 +24,97 @@ from rotorwatch.readers.recordings.messages import (
 
 _NOT_READINGS = ("FMTU", "UNIT", "MULT", "PARM", "MSG", "FILE")
 _MAX_INSTANCES = 32
-_ARMED, _DISARMED, _LANDED, _NOT_LANDED = 10, 11, 18, 28
-_MOTOR_FUNCTIONS = (*range(33, 41), *range(82, 86))
-"""The values of ``SERVOn_FUNCTION`` for motors 1 to 12."""
+_ARMED, _DISARMED, _AUTO_ARMED, _LANDED, _NOT_LANDED = 10, 11, 15, 18, 28
 _GPS_EPOCH_S = 315_964_800
 _GPS_AHEAD_OF_UTC_S = 18
-_WEEK_S = 604_800
 _FIX_3D = 3
-# Each boot is moved this much later than the last, so that it becomes a recording of its own.
-_BOOT_SPACING_S = 1e6
-_REBOOT_STEP_S = 5
-_MAX_REBOOTS = 1000
+_BANNER_BYTES = 4096
+_FRAMES_BY_MOTORS = {4: "Quad", 6: "Hexa", 8: "Octa"}
+# Volts are never this high, so a larger number is in hundredths, as early logs give it.
+_MOST_VOLTS = 200
 
 
 def read_ardupilot(content: bytes, settings: IngestSettings) -> Log:
     log = Log("ardupilot", [], {})
     streams = read_streams(content, log)
-    timed = [s for name, s in streams.items() if name not in _NOT_READINGS and _time_field(s)]
-    if not timed:
+    readings = {name: stream for name, stream in streams.items() if name not in _NOT_READINGS}
+    if not readings:
         raise InputError("it is an ArduPilot log with no readable messages")
-    check_unpacked_size(sum(8 * len(s.fields) * len(s.positions) for s in timed), settings)
-    reboots = _reboots(max(timed, key=lambda stream: len(stream.positions)))
-    for stream in timed:
-        for block in _blocks(stream, reboots):
+    check_unpacked_size(
+        sum(8 * len(s.fields) * len(s.positions) for s in readings.values()), settings
+    )
+    times = message_times(readings, log)
+    for name, stream in readings.items():
+        for block in _blocks(stream, times[name], log):
             is_damaged = out_of_sequence(block.seconds)
             log.blocks.append(drop_messages(block, is_damaged, "its time is damaged", log))
     messages = Messages(log.blocks)
     _add_attitude(messages)
     _add_on_ground(messages)
+    _add_armed(messages)
     _add_motion(messages)
-    _add_motors(messages, streams.get("PARM"))
+    _add_vibration(messages)
+    _add_battery(messages)
+    _add_airframe(messages, _parameters(streams), _banner(content, streams), log)
     _add_clock(messages)
     return log
 
 
-def _time_field(stream: Stream) -> str | None:
-    # In early logs a GPS message's TimeMS is the time of week, and T the time since boot.
-    names = ("TimeUS", "T" if "Week" in stream.fields else "TimeMS")
-    return next((name for name in names if _is_numeric(stream.fields.get(name))), None)
-
-
-def _is_numeric(values: np.ndarray | None) -> bool:
-    return values is not None and values.dtype.kind in "iuf"
-
-
-def _seconds(stream: Stream) -> Floats:
-    field = str(_time_field(stream))
-    return stream.fields[field] / (1e6 if field == "TimeUS" else 1e3)
-
-
-def _reboots(stream: Stream) -> Ints:
-    """The places in the file after which time starts again."""
-    seconds = _seconds(stream)
-    reboots = []
-    for row in np.flatnonzero(np.diff(seconds) < -_REBOOT_STEP_S)[:_MAX_REBOOTS] + 1:
-        # After a damaged time the clock goes on from where it was.
-        before, after = seconds[max(row - 20, 0) : row], seconds[row : row + 20]
-        if min(len(before), len(after)) == 20 and np.median(after) < np.median(before):
-            reboots.append(stream.positions[row - 1])
-    return np.array(reboots, dtype=int)
-
-
-def _blocks(stream: Stream, reboots: Ints) -> Iterator[Block]:
+def _blocks(stream: Stream, seconds: Floats, log: Log) -> Iterator[Block]:
     """One for each instance, such as ``IMU`` and ``IMU[1]``."""
     name, instance_field = stream.format.name, stream.format.instance_field
-    seconds = _seconds(stream) + _BOOT_SPACING_S * np.searchsorted(reboots, stream.positions)
     fields = {
         field: values
         for field, values in stream.fields.items()
-        if _is_numeric(values) and field not in (_time_field(stream), instance_field)
+        if stream.is_numeric(field) and field not in (time_field(stream), instance_field)
     }
     units = {field: stream.format.get_unit(field) for field in fields}
     instances = stream.fields.get(instance_field, np.zeros(len(seconds), dtype=int))
     found, sizes = np.unique(instances, return_counts=True)
-    for instance in np.sort(found[np.argsort(-sizes)[:_MAX_INSTANCES]]):
+    kept = np.sort(found[np.argsort(-sizes)[:_MAX_INSTANCES]])
+    reason = f"only the {_MAX_INSTANCES} commonest instances of a message are read"
+    for row in np.flatnonzero(~np.isin(instances, kept)).tolist():
+        log.losses.append(Loss(name, row + 1, None, reason, is_harmless=True))
+    for instance in kept:
         rows = instances == instance
         label = instance.decode("latin-1") if isinstance(instance, bytes) else instance
         part = f"{name}[{label}]" if instance else name
         yield message_block(part, seconds[rows], {f: v[rows] for f, v in fields.items()}, units)
 
 
+def _parameters(streams: Mapping[str, Stream]) -> dict[str, float]:
+    stream = streams.get("PARM")
+    if stream is None or "Name" not in stream.fields or not stream.is_numeric("Value"):
+        return {}
+    pairs = zip(stream.fields["Name"], stream.fields["Value"].tolist(), strict=True)
+    return {text_of(name): float(value) for name, value in pairs if math.isfinite(value)}
+
+
+def _banner(content: bytes, streams: Mapping[str, Stream]) -> str:
+    """What the firmware says as it starts, which an early text log has above its formats."""
+    said = streams["MSG"].fields.get("Message", ()) if "MSG" in streams else ()
+    return "\n".join([*map(text_of, said), content[:_BANNER_BYTES].decode("latin-1")])
+
+
 def _add_attitude(messages: Messages) -> None:
-    for axis, gyro in zip(("Roll", "Pitch", "Yaw"), "XYZ", strict=True):
-        sources = ((f"{name}.{axis}", "deg") for name in ("ATT", "ANG", "AHR2"))
-        messages.copy(f"{axis.lower()}_deg", *sources)
-        messages.copy(
-            f"{axis.lower()}_rate_dps", (f"IMU.Gyr{gyro}", "rad/s"), (f"RATE.{axis[0]}", "deg/s")
-        )
+    # From 4.6 the fast attitude is in ANG, and ATT stays at 10 Hz.
+    main = (messages.fastest("ATT.Roll", "ANG.Roll") or "ATT").partition(".")[0]
+    for axis, letter in zip(("Roll", "Pitch", "Yaw"), "XYZ", strict=True):
+        ours, rate = axis.lower(), f"RATE.{axis[0]}"
+        messages.copy(f"{ours}_deg", (f"{main}.{axis}", "deg"), (f"AHR2.{axis}", "deg"))
+        early = "ATT.NavYaw" if axis == "Yaw" else f"ATT.{axis}In"
+        messages.copy(f"desired_{ours}_deg", (f"{main}.Des{axis}", "deg"), (early, "deg"))
+        messages.copy(f"{ours}_rate_dps", (f"IMU.Gyr{letter}", "rad/s"), (rate, "deg/s"))
+        # Copter 3.3 logs these in hundredths of a degree, and later ones in degrees.
+        if "MOTB.ThLimit" in messages or "RATE.AOutSlew" in messages or "CTUN.ThO" in messages:
+            messages.copy(f"desired_{ours}_rate_dps", (f"{rate}Des", "deg/s"))
+        messages.copy(f"accel_{letter.lower()}_ms2", (f"IMU.Acc{letter}", "m/s²"))
 
 
 def _add_on_ground(messages: Messages) -> None:
     if flying := messages.first("STAT.isFlying"):
         states = (messages.values(flying) == 0).astype(float)
-        messages.add_on_ground(flying, messages.block(flying).seconds, states)
+        messages.add_state("on_ground", flying, messages.block(flying).seconds, states)
     elif name := messages.first("EV.Id"):
         events, times_s = messages.values(name), messages.block(name).seconds
         leaving = _NOT_LANDED if np.isin(events, (_LANDED, _NOT_LANDED)).any() else _ARMED
@@ -120,11 +123,34 @@ def _add_on_ground(messages: Messages) -> None:
             states = (events[is_change] != leaving).astype(float)
             # A log that opens on arming, and ends with no lift-off, never left the ground.
             before = float(events[is_change][0] != _LANDED)
-            messages.add_on_ground(name, np.r_[-np.inf, times_s[is_change]], np.r_[before, states])
+            times_s = np.r_[-np.inf, times_s[is_change]]
+            messages.add_state("on_ground", name, times_s, np.r_[before, states])
+
+
+def _add_armed(messages: Messages) -> None:
+    if name := messages.first("STAT.Armed"):
+        messages.add_state("armed", name, messages.block(name).seconds, messages.values(name))
+        return
+    changes = []  # the time, the state after it and the state before
+    if name := messages.first("ARM.ArmState"):
+        pairs = zip(messages.block(name).seconds, messages.values(name) > 0, strict=True)
+        changes += [(time_s, is_armed, not is_armed) for time_s, is_armed in pairs]
+    if events := messages.first("EV.Id"):
+        # A log usually opens just after arming, so other events must tell.
+        for time_s, event in zip(
+            messages.block(events).seconds, messages.values(events), strict=True
+        ):
+            if event in (_ARMED, _DISARMED, _AUTO_ARMED, _NOT_LANDED):
+                changes.append((time_s, event != _DISARMED, event != _ARMED))
+    if changes and (source := name or events):
+        times_s, after, before = np.array(sorted(changes), dtype=float).T
+        messages.add_state("armed", source, np.r_[-np.inf, times_s], np.r_[before[0], after])
 
 
 def _add_motion(messages: Messages) -> None:
-    if up := messages.first("POS.RelOriginAlt", "CTUN.Alt", "POS.RelHomeAlt", "BARO.Alt"):
+    if up := messages.first(
+        "POS.RelOriginAlt", "CTUN.Alt", "POS.RelHomeAlt", "BARO.Alt", "CTUN.BarAlt", "GPS.RelAlt"
+    ):
         messages.add_height(up, messages.values(up))
     messages.copy("altitude_ft", ("POS.Alt", "m"))
     messages.copy("airspeed_kt", ("ARSP.Airspeed", "m/s"))
@@ -134,16 +160,42 @@ def _add_motion(messages: Messages) -> None:
     messages.copy("vertical_speed_fpm", ("CTUN.CRt", "cm/s"), ("BARO.CRt", "m/s"))
 
 
-def _add_motors(messages: Messages, parameters: Stream | None) -> None:
-    if parameters is None or not {"Name", "Value"} <= parameters.fields.keys():
-        return
-    names = [n.decode("latin-1") if isinstance(n, bytes) else n for n in parameters.fields["Name"]]
-    values = dict(zip(names, parameters.fields["Value"], strict=True))
-    for output in range(1, 15):
-        function = values.get(f"SERVO{output}_FUNCTION")
-        if function in _MOTOR_FUNCTIONS:
-            motor = _MOTOR_FUNCTIONS.index(function) + 1
-            messages.copy(f"motor_{motor}", (f"RCOU.C{output}", "us"))
+def _add_vibration(messages: Messages) -> None:
+    for letter in "XYZ":
+        messages.copy(f"vibration_{letter.lower()}_ms2", (f"VIBE.Vibe{letter}", "m/s²"))
+    messages.copy("clipping_count", ("VIBE.Clip", ""), ("VIBE.Clip0", ""))
+
+
+def _add_battery(messages: Messages) -> None:
+    if volts := messages.first("BAT.Volt", "CURR.Volt"):
+        message = volts.partition(".")[0]
+        scale = 0.01 if np.nanmedian(messages.values(volts)) > _MOST_VOLTS else 1
+        messages.add_battery(
+            volts, f"{message}.Curr", f"{message}.CurrTot", f"{message}.RemPct", scales=(scale,) * 2
+        )
+
+
+def _add_airframe(messages: Messages, parameters: dict[str, float], banner: str, log: Log) -> None:
+    def output(number: int) -> str | None:
+        fields = ("RCOU.C", "RCO2.C", "RCO3.C", "RCOU.Ch", "RCOU.Chan")
+        return messages.first(*(f"{field}{number}" for field in fields))
+
+    # Before Copter 3.2 the frame was compiled in, and shows only in how many motors are logged.
+    logged = [name for number in range(1, 9) if (name := messages.first(f"MOT.Mot{number}"))]
+    moving = [n for n in range(1, 9) if (name := output(n)) and messages.moves(name)]
+    motors = len(logged) or (len(moving) if moving == list(range(1, len(moving) + 1)) else 0)
+    log.airframe = ardupilot_airframe(parameters, banner)
+    if log.airframe.aircraft_class == MULTICOPTER and not log.airframe.name:
+        log.airframe = ardupilot_airframe(parameters, banner, _FRAMES_BY_MOTORS.get(motors, ""))
+    for motor, number in motor_outputs(parameters, log.airframe).items():
+        if name := output(number) or messages.first(f"MOT.Mot{number}"):
+            messages.copy(f"motor_{motor}", (name, "us"))
+    if log.airframe.aircraft_class == MULTICOPTER:
+        if name := messages.first("CTUN.ThO", "CTUN.ThrOut"):
+            is_share = np.nanmax(messages.values(name)) <= 1  # thousandths before 3.4
+            messages.add("throttle_pct", name, messages.values(name) * (100 if is_share else 0.1))
+        if "motor_1" not in messages and output(1):
+            log.notes.append("it does not say which outputs drive motors, so none is read as one")
 
 
 def _add_clock(messages: Messages) -> None:
@@ -151,11 +203,11 @@ def _add_clock(messages: Messages) -> None:
     if not (weeks and millis and messages.first("GPS.Status")):
         return
     block = messages.block(weeks)
-    utc_s = messages.values(weeks) * _WEEK_S + messages.values(millis) / 1e3
+    utc_s = messages.values(weeks) * WEEK_S + messages.values(millis) / 1e3
     boot_times_s = utc_s + _GPS_EPOCH_S - _GPS_AHEAD_OF_UTC_S - block.seconds
     has_fix = (messages.values("GPS.Status") >= _FIX_3D) & (messages.values(weeks) > 0)
     has_fix &= ~np.isnan(boot_times_s)
-    boots = block.seconds // _BOOT_SPACING_S
+    boots = block.seconds // BOOT_SPACING_S
     block.epoch_s = np.full(len(block), np.nan)
     for boot in np.unique(boots[has_fix]):
         rows = boots == boot

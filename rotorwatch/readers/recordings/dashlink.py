@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rotorwatch.core.airframe import AEROPLANE, Airframe
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.settings.ingest import IngestSettings
@@ -35,7 +36,7 @@ _TIME = {"GMT_HOUR": (3600, 24), "GMT_MINUTE": (60, 60), "GMT_SEC": (1, 60)}
 
 
 def read_dashlink(content: bytes, settings: IngestSettings) -> Log:
-    log = Log("dashlink", [], _KNOWN)
+    log = Log("dashlink", [], _KNOWN, airframe=Airframe(AEROPLANE))
     structures, unread = read_structures(content, settings)
     channels = {name: found for name, found in structures.items() if _is_channel(found)}
     if not channels:

@@ -38,6 +38,9 @@ class Stream:
     positions: Ints
     """Where each message is in the file."""
 
+    def is_numeric(self, field: str) -> bool:
+        return field in self.fields and self.fields[field].dtype.kind in "iuf"
+
 
 def is_dataflash(content: bytes) -> bool:
     head = content[:4096]
@@ -55,19 +58,19 @@ def read_streams(content: bytes, log: Log) -> dict[str, Stream]:
     return streams
 
 
-def _format(number: int, length: int, name: str, codes: str, columns: str) -> Any:
-    """``None`` for a definition that does not add up."""
+def _format(number: int, length: int | None, name: str, codes: str, columns: str) -> Any:
+    """``None`` for a definition that does not add up. In text, the length does not matter."""
     with contextlib.redirect_stdout(io.StringIO()):
         from pymavlink.DFReader import FORMAT_TO_STRUCT, DFFormat
 
     if not _NAME.fullmatch(name) or not codes or not set(codes) <= FORMAT_TO_STRUCT.keys():
         return None
-    found = DFFormat(number, name, length, codes, columns)
+    found = DFFormat(number, name, length or 0, codes, columns)
     is_whole = len(set(found.columns)) == len(found.columns) == len(codes)
-    return found if is_whole and struct.calcsize(found.msg_struct) + 3 == length else None
+    return found if is_whole and length in (None, struct.calcsize(found.msg_struct) + 3) else None
 
 
-def _text(raw: Any) -> str:
+def text_of(raw: Any) -> str:
     return raw.partition(b"\0")[0].decode("latin-1") if isinstance(raw, bytes) else str(raw)
 
 
@@ -87,6 +90,10 @@ def _binary_streams(content: bytes, log: Log) -> dict[str, Stream]:
                 for name, scale in zip(found.columns, found.msg_mults, strict=True)
             }
             streams[found.name] = Stream(found, fields, starts)
+    for number in positions.keys() - formats.keys() - {_FMT}:
+        reason = "the definition of its type cannot be read"
+        rows = range(1, len(positions[number]) + 1)
+        log.losses += [Loss(f"type {number}", row, None, reason, True) for row in rows]
     return streams
 
 
@@ -113,7 +120,7 @@ def _find_messages(content: bytes, log: Log) -> tuple[dict[int, Any], dict[int, 
             defined, length, *texts = _FMT_LAYOUT.unpack_from(content, at + 3)
             if defined not in formats and defined != _FMT and length >= 3:
                 lengths[defined] = length
-                if found := _format(defined, length, *map(_text, texts)):
+                if found := _format(defined, length, *map(text_of, texts)):
                     formats[defined] = found
         positions[number].append(at)
         at = end
@@ -128,15 +135,17 @@ def _text_streams(content: bytes, log: Log) -> dict[str, Stream]:
         log.losses.append(Loss("", len(lines) + 1, None, CUT_SHORT, is_harmless=True))
     formats: dict[str, Any] = {}
     rows: dict[str, list[list[Any]]] = defaultdict(list)
+    has_begun = False  # early logs open with a few lines of prose
     for line_number, line in enumerate(lines, start=1):
         name, *cells = (cell.strip() for cell in line.split(","))
         if name == "FMT" and len(cells) > 4 and cells[0].isdecimal() and cells[1].isdecimal():
-            number, length, defined, codes, *names = cells
-            if found := _format(int(number), int(length), defined, codes, ",".join(names)):
+            number, _, defined, codes, *names = cells
+            has_begun = True
+            if found := _format(int(number), None, defined, codes, ",".join(names)):
                 formats.setdefault(found.name, found)
         elif name in formats and len(cells) >= len(formats[name].columns):
             rows[name].append([line_number, *cells])
-        elif line.strip():
+        elif line.strip() and has_begun and name not in ("FMT", "STRT"):
             log.losses.append(Loss("", line_number, None, "it is not a whole message"))
     streams = {}
     for name, messages in rows.items():
@@ -159,10 +168,10 @@ def _apply_units(streams: dict[str, Stream]) -> None:
         columns = [streams[name].fields[field] for field in fields] if name in streams else []
         return list(zip(*columns, strict=True))
 
-    labels = {chr(int(code) % 256): _text(label) for code, label in pairs("UNIT", "Id", "Label")}
+    labels = {chr(int(code) % 256): text_of(label) for code, label in pairs("UNIT", "Id", "Label")}
     scales = {chr(int(code) % 256): float(f"{x:.7g}") for code, x in pairs("MULT", "Id", "Mult")}
     formats = {stream.format.type: stream.format for stream in streams.values()}
     for number, units, multipliers in pairs("FMTU", "FmtType", "UnitIds", "MultIds"):
         if found := formats.get(int(number)):
-            found.set_unit_ids(_text(units)[: len(found.columns)], labels)
-            found.set_mult_ids(_text(multipliers).ljust(len(found.columns)), scales)
+            found.set_unit_ids(text_of(units)[: len(found.columns)], labels)
+            found.set_mult_ids(text_of(multipliers).ljust(len(found.columns)), scales)

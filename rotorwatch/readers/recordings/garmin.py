@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rotorwatch.core.airframe import AEROPLANE, HELICOPTER, Airframe
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.encodings import to_utf8
 from rotorwatch.core.errors import InputError
@@ -27,6 +28,18 @@ _LAYOUT = Layout(required=(_DATE, _TIME), optional=(_OFFSET, "UTC Time"))
 _SIGNATURE = re.compile(rb"lcl[ _]?date", re.IGNORECASE)
 _HEAD_BYTES = 16_384
 _LONG_NAME = re.compile(r"(.*?)\s*\(([^()]*)\)")
+_AIRFRAME_NAME = re.compile(rb'airframe_name="+([^"\n]{1,100})"')
+_HELICOPTERS = re.compile(
+    r"\b(heli|rotorcraft|bell|robinson|r-?(22|44|66)\b|enstrom|eurocopter|agusta|leonardo|sikorsky|"
+    r"kopter|guimbal|schweizer|md ?[5-9]\d\d|(aw|ec|as|h) ?-?[1-3]\d\d|40[57]|505)",
+    re.IGNORECASE,
+)
+_AEROPLANES = re.compile(
+    r"\b(cessna|cirrus|piper|diamond|beech|mooney|socata|daher|tbm|kodiak|quest|tecnam|pilatus|"
+    r"embraer|phenom|columbia|corvalis|lancair|honda|bonanza|baron|king ?air|caravan|citation|"
+    r"archer|seminole|van'?s|pipistrel|(c|sr|da|pa|rv) ?-?\d)",
+    re.IGNORECASE,
+)
 _KNOWN = {
     "IAS": Target("airspeed_kt"),
     "GndSpd": Target("ground_speed_kt"),
@@ -56,6 +69,7 @@ def read_garmin(content: bytes, settings: IngestSettings) -> Log:
     content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\0" in content:  # a sector that was never written
         content = re.sub(rb"\0+", b"?", content)
+    log.airframe = _airframe(content)
     content, _, unfinished = content.rpartition(b"\n")
     if unfinished.strip():
         log.losses.append(Loss("", content.count(b"\n") + 2, None, CUT_SHORT, is_harmless=True))
@@ -72,6 +86,14 @@ def read_garmin(content: bytes, settings: IngestSettings) -> Log:
     log.losses += [Loss("", line, None, reason, True) for line in grid.lines[is_early].tolist()]
     log.blocks.append(block.take(~is_early) if is_early.any() else block)
     return log
+
+
+def _airframe(content: bytes) -> Airframe:
+    found = _AIRFRAME_NAME.search(content, 0, _HEAD_BYTES)
+    name = tidy(found[1].decode(errors="replace")) if found else ""
+    if _AEROPLANES.search(name):
+        return Airframe(AEROPLANE, name)
+    return Airframe(HELICOPTER if _HELICOPTERS.search(name) else None, name)
 
 
 def _read_grid(content: bytes, settings: IngestSettings) -> Grid:

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from rotorwatch.core.airframe import Airframe
 from rotorwatch.core.arrays import Bools, Floats, Ints, Labels
 
 # A logger whose clock was never set starts at 1970 or, with GPS, at 1980.
@@ -95,3 +96,4 @@ class Log:
     sheet: str = ""
     losses: list[Loss] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    airframe: Airframe = field(default_factory=Airframe)

@@ -4,11 +4,16 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from rotorwatch.core.arrays import Bools, Floats
+from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.readers.recordings import units
 from rotorwatch.readers.recordings.log import Block, Column, Log, Loss
 
+BOOT_SPACING_S = 1e6
+"""Each boot is moved this much later than the last, so that it becomes a recording of its own."""
 _MAX_DISORDER_S = 5
+_MAX_REBOOTS = 1000
+# What a battery's voltage reads with no sensor, or on USB power alone.
+_NO_BATTERY_V = 1
 
 
 def message_block(
@@ -47,16 +52,37 @@ def out_of_sequence(seconds: Floats) -> Bools:
     return is_far & (np.r_[is_back, False] | np.r_[False, is_back])
 
 
+def reboot_rows(seconds: Floats) -> Ints:
+    """The messages at which time starts again."""
+    rows = []
+    for row in np.flatnonzero(np.diff(seconds) < -_MAX_DISORDER_S)[:_MAX_REBOOTS] + 1:
+        # After a damaged time the clock goes on from where it was.
+        before, after = seconds[max(row - 20, 0) : row], seconds[row : row + 20]
+        if min(len(before), len(after)) == 20 and np.median(after) < np.median(before):
+            rows.append(row)
+    return np.array(rows, dtype=int)
+
+
 class Messages:
     """Finds the fields of a log's messages, and adds our channels beside them."""
 
     def __init__(self, blocks: Iterable[Block]) -> None:
         self._blocks = {name: block for block in blocks if len(block) for name in block.columns}
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._blocks
+
     def first(self, *names: str) -> str | None:
         """The first of these channels that has any reading."""
         present = (name for name in names if name in self._blocks)
         return next((name for name in present if not np.isnan(self.values(name)).all()), None)
+
+    def fastest(self, *names: str) -> str | None:
+        """Of these channels, the one with the most readings."""
+        return max(filter(self.first, names), key=lambda name: len(self.block(name)), default=None)
+
+    def moves(self, name: str) -> bool:
+        return bool(np.nanmax(self.values(name)) > np.nanmin(self.values(name)))
 
     def block(self, name: str) -> Block:
         return self._blocks[name]
@@ -76,15 +102,32 @@ class Messages:
         if ours not in self._blocks and (name := self.first(*dict(sources))):
             self.add(ours, name, sign * self.values(name), dict(sources)[name])
 
-    def add_on_ground(self, source: str, times_s: Floats, states: Floats) -> None:
+    def add_state(self, ours: str, source: str, times_s: Floats, states: Floats) -> None:
         """A state logged only when it changes is given at the rate of the attitude.
 
         Interpolating between its own samples would have the aircraft half on the ground.
         """
         beside = self.first("roll_deg", source) or source
-        self.add(
-            "on_ground", beside, _held(times_s, states, self.block(beside).seconds), "", source
-        )
+        self.add(ours, beside, _held(times_s, states, self.block(beside).seconds), "", source)
+
+    def add_battery(
+        self, volts: str, amps: str, used: str, remaining: str, *, scales: tuple[float, ...] = ()
+    ) -> None:
+        """``scales`` give V, A, mAh and %. With no sensor a field reads 0, or -1, throughout."""
+        sources = {
+            "battery_v": (volts, "V"),
+            "battery_a": (amps, "A"),
+            "battery_used_mah": (used, "mAh"),
+            "battery_remaining_pct": (remaining, "%"),
+        }
+        for (ours, (name, unit)), scale in zip(
+            sources.items(), (*scales, 1, 1, 1, 1), strict=False
+        ):
+            least = _NO_BATTERY_V if ours == "battery_v" else 0
+            if self.first(name) and np.nanmax(values := self.values(name) * scale) > least:
+                self.add(ours, name, np.where(self.values(name) == -1, np.nan, values), unit)
+            elif ours in ("battery_v", "battery_a"):  # the rest are worked out from these
+                return
 
     def add_height(self, source: str, up_m: Floats) -> None:
         """Height above the last place where the aircraft stood, or else above its origin."""

@@ -2,14 +2,18 @@
 
 import contextlib
 import io
+import math
 import struct
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from rotorwatch.core.airframe import MULTICOPTER
 from rotorwatch.core.errors import InputError, explain
 from rotorwatch.core.settings.ingest import IngestSettings
+from rotorwatch.core.wording import listing
 from rotorwatch.readers.archives import check_unpacked_size
 from rotorwatch.readers.recordings.log import CUT_SHORT, EARLIEST_EPOCH_S, Block, Log, Loss
 from rotorwatch.readers.recordings.messages import (
@@ -18,6 +22,7 @@ from rotorwatch.readers.recordings.messages import (
     message_block,
     out_of_sequence,
 )
+from rotorwatch.readers.recordings.px4_airframe import motor_outputs, output_range, px4_airframe
 
 _HEADER_BYTES = 16
 _MAX_MESSAGE_BYTES = 65_535
@@ -25,6 +30,8 @@ _MAX_MOTORS = 16
 _POSITION = "vehicle_local_position"
 # The log opens with each topic's latest message, which in a live topic is no older than this.
 _LEAD_S = 2
+_VERSION_1_13 = 0x010D0000
+_USUAL_IMU_STEP_S = 0.004
 
 
 def is_ulog(content: bytes) -> bool:
@@ -47,12 +54,22 @@ def read_ulog(content: bytes, settings: IngestSettings) -> Log:
     check_unpacked_size(cells * 8, settings)
     blocks = [_block(topic) for topic in topics]
     # A damaged header must not cost the whole log.
-    start_s = min(ulog.start_timestamp / 1e6, float(np.median(max(blocks, key=len).seconds)))
+    busiest = max(blocks, key=lambda block: np.count_nonzero(block.seconds))
+    start_s = min(
+        ulog.start_timestamp / 1e6,
+        float(np.median(busiest.seconds[busiest.seconds > 0])) if busiest.seconds.any() else 0,
+    )
     log.blocks = [_within_log(block, start_s, log) for block in blocks]
+    if untimed := [block.part for block in blocks if len(block) > 1 and not block.seconds.any()]:
+        log.notes.append(f"topics whose time is always 0 were not read: {listing(untimed)}")
     messages = Messages(log.blocks)
     _add_attitude(messages)
     _add_motion(messages)
-    _add_motors(messages)
+    _add_vibration(messages, ulog.msg_info_dict.get("ver_sw_release"))
+    fields = ("voltage_v", "current_a", "discharged_mah", "remaining")
+    volts, amps, used, remaining = (f"battery_status.{field}" for field in fields)
+    messages.add_battery(volts, amps, used, remaining, scales=(1, 1, 1, 100))
+    _add_airframe(messages, _parameters(ulog), log)
     _add_clock(messages)
     return log
 
@@ -115,6 +132,8 @@ def _block(topic: Any) -> Block:
 
 def _within_log(block: Block, start_s: float, log: Log) -> Block:
     """An old message gives its topic's state at the start. The ones before it give nothing."""
+    if np.count_nonzero(block.seconds == 0) > 1:
+        block = drop_messages(block, block.seconds == 0, "its time is 0", log)
     block = drop_messages(block, out_of_sequence(block.seconds), "its time is damaged", log)
     is_old = block.seconds < start_s - _LEAD_S
     if is_old.any():
@@ -123,8 +142,13 @@ def _within_log(block: Block, start_s: float, log: Log) -> Block:
     return drop_messages(block, is_old, "its time is from before the log began", log)
 
 
-def _add_attitude(messages: Messages) -> None:
-    parts = [f"vehicle_attitude.q[{at}]" for at in range(4)]
+def _parameters(ulog: Any) -> dict[str, float]:
+    values = ulog.initial_parameters.items()
+    return {k: float(v) for k, v in values if isinstance(v, int | float) and math.isfinite(v)}
+
+
+def _add_angles(messages: Messages, field: str, prefix: str = "") -> None:
+    parts = [f"{field}[{at}]" for at in range(4)]
     if all(map(messages.first, parts)):
         quaternion = np.array([messages.values(part) for part in parts])
         norm = np.sqrt((quaternion**2).sum(axis=0))
@@ -134,8 +158,13 @@ def _add_attitude(messages: Messages) -> None:
             "pitch_deg": np.arcsin(np.clip(2 * (w * y - z * x), -1, 1)),
             "yaw_deg": np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)),
         }
-        for name, values in angles.items():
-            messages.add(name, parts[0], values, "rad", "vehicle_attitude.q")
+        for name, values in angles.items() if not np.isnan(w).all() else ():
+            messages.add(prefix + name, parts[0], values, "rad", field)
+
+
+def _add_attitude(messages: Messages) -> None:
+    _add_angles(messages, "vehicle_attitude.q")
+    _add_angles(messages, "vehicle_attitude_setpoint.q_d", "desired_")
     for at, axis in enumerate(("roll", "pitch", "yaw")):
         messages.copy(
             f"{axis}_rate_dps",
@@ -143,13 +172,24 @@ def _add_attitude(messages: Messages) -> None:
             (f"vehicle_attitude.{axis}speed", "rad/s"),
             (f"sensor_combined.gyro_rad[{at}]", "rad/s"),
         )
+        messages.copy(f"desired_{axis}_deg", (f"vehicle_attitude_setpoint.{axis}_body", "rad"))
+        messages.copy(f"desired_{axis}_rate_dps", (f"vehicle_rates_setpoint.{axis}", "rad/s"))
+        messages.copy(
+            f"accel_{'xyz'[at]}_ms2",
+            (f"sensor_combined.accelerometer_m_s2[{at}]", "m/s²"),
+            (f"vehicle_acceleration.xyz[{at}]", "m/s²"),
+        )
 
 
 def _add_motion(messages: Messages) -> None:
     if state := messages.first("vehicle_land_detected.landed", "actuator_armed.armed"):
         is_set = messages.values(state) > 0
         is_on_ground = is_set if state.endswith("landed") else ~is_set
-        messages.add_on_ground(state, messages.block(state).seconds, is_on_ground.astype(float))
+        times_s = messages.block(state).seconds
+        messages.add_state("on_ground", state, times_s, is_on_ground.astype(float))
+    if state := messages.first("actuator_armed.armed", "vehicle_status.arming_state"):
+        is_armed = messages.values(state) == (1 if state.endswith("armed") else 2)
+        messages.add_state("armed", state, messages.block(state).seconds, is_armed.astype(float))
     if down := messages.first(f"{_POSITION}.z"):
         messages.add_height(down, -messages.values(down))
     messages.copy("vertical_speed_fpm", (f"{_POSITION}.vz", "m/s"), sign=-1)
@@ -170,13 +210,53 @@ def _add_motion(messages: Messages) -> None:
     )
 
 
-def _add_motors(messages: Messages) -> None:
-    has_motors = messages.first("actuator_motors.control[0]")
-    field = "actuator_motors.control" if has_motors else "actuator_outputs.output"
-    for at in range(_MAX_MOTORS):
-        name = messages.first(f"{field}[{at}]")
-        if name and np.nanmax(messages.values(name)) > np.nanmin(messages.values(name)):
-            messages.add(f"motor_{at + 1}", name, messages.values(name))
+def _add_vibration(messages: Messages, release: Any) -> None:
+    if name := messages.first("vehicle_imu_status.accel_vibration_metric"):
+        step_s = 1.0
+        if isinstance(release, int) and 0 < release < _VERSION_1_13:
+            # Until then the metric was a change of velocity over one step of the IMU.
+            steps = messages.first("sensor_combined.accelerometer_integral_dt")
+            step_s = float(np.nanmedian(messages.values(steps))) / 1e6 if steps else 0
+        messages.add(
+            "vibration_metric_ms2",
+            name,
+            messages.values(name) / (step_s or _USUAL_IMU_STEP_S),
+            "m/s²",
+        )
+    axes = [f"vehicle_imu_status.accel_clipping[{at}]" for at in range(3)]
+    if all(map(messages.first, axes)):
+        total = np.sum([messages.values(axis) for axis in axes], axis=0)
+        messages.add("clipping_count", axes[0], total, "", axes[0].removesuffix("[0]"))
+
+
+def _add_airframe(messages: Messages, parameters: dict[str, float], log: Log) -> None:
+    airframe = px4_airframe(parameters)
+    every = {motor: motor for motor in range(1, _MAX_MOTORS + 1)}
+    if messages.first("actuator_motors.control[0]"):
+        field, limits = "actuator_motors.control", (0.0, 1.0)
+        outputs = {motor.number: motor.number for motor in airframe.motors}
+    else:
+        field, outputs = "actuator_outputs.output", motor_outputs(parameters, airframe)
+        limits = output_range(parameters, outputs.get(1, 1))
+    # An aeroplane's or a helicopter's outputs are mostly servos.
+    may_guess = field.startswith("actuator_motors") or airframe.aircraft_class in (
+        None,
+        MULTICOPTER,
+    )
+    names = {
+        motor: name
+        for motor, output in (outputs or (every if may_guess else {})).items()
+        if (name := messages.first(f"{field}[{output - 1}]")) and (outputs or messages.moves(name))
+    }
+    if any(map(messages.moves, names.values())):
+        for motor, name in names.items():
+            messages.add(f"motor_{motor}", name, messages.values(name))
+        airframe = replace(airframe, motor_range=limits, motor_ceiling=limits[1])
+    if airframe.aircraft_class == MULTICOPTER:
+        setpoint = "vehicle_attitude_setpoint.thrust"
+        messages.copy("throttle_pct", (f"{setpoint}_body[2]", "fraction"), sign=-1)
+        messages.copy("throttle_pct", (setpoint, "fraction"))
+    log.airframe = airframe
 
 
 def _add_clock(messages: Messages) -> None:

@@ -14,6 +14,7 @@ from rotorwatch.core.errors import InputError
 from rotorwatch.core.names import tidy
 from rotorwatch.core.recording import Channel, Recording
 from rotorwatch.readers.recordings.log import Block, Column, Log, Loss
+from rotorwatch.readers.recordings.units import unit_of
 
 GAP_S = 600
 """A silence this long parts two flights."""
@@ -171,7 +172,8 @@ def _assemble(
         for block in blocks:
             _lose(log, block, block.lines, f"flight {flight} has no readings")
         return []
-    recording = Recording(aircraft, flight, _start(blocks, zero), channels)
+    units = {name: unit for name, c in columns.items() if (unit := c.unit or unit_of(name))}
+    recording = Recording(aircraft, flight, _start(blocks, zero), channels, log.airframe, units)
     return [Flight(recording, columns, is_named, log.format, sum(map(len, blocks)))]
 
 
