@@ -10,6 +10,7 @@ from rotorwatch.core import clock
 from rotorwatch.core.arrays import Ints
 from rotorwatch.core.wording import count
 from rotorwatch.ingest.checks import Checker, CheckResult
+from rotorwatch.ingest.streams import Stream
 from rotorwatch.readers.recordings.channels import RESERVED_NAMES
 from rotorwatch.readers.recordings.log import Block, Log, Loss
 
@@ -26,15 +27,19 @@ def check_logs(logs: list[Log], aircraft: str, checker: Checker) -> str | None:
         return None
     rules = checker.rules[_SUITE]
     # A recorder has hundreds of channels, and only those that a rule names need be laid out.
-    named = {name for rule in rules for name in rule.columns}
+    named = {name for rule in rules for name in rule.columns_read}
     is_whole = any(not rule.columns for rule in rules)
-    frames = [
-        _frame(block, aircraft, [name for name in block.columns if is_whole or name in named])
-        for _, block in places
+    streams = [
+        Stream(
+            _frame(block, log, aircraft, [n for n in block.columns if is_whole or n in named]),
+            block.seconds,
+            clock=id(log if block.aircraft is None else block),
+        )
+        for log, block in places
     ]
-    starts = np.cumsum([0, *map(len, frames)])
+    starts = np.cumsum([0, *(len(block) for _, block in places)])
     rejected: list[dict[int, str]] = [{} for _ in places]
-    for result in checker.check(_SUITE, pd.concat(frames, ignore_index=True)):
+    for result in checker.check_streams(_SUITE, streams, _ROW_COLUMNS):
         if result.warns:
             extent = f" in {count(len(result.rows), 'row')}" if len(result.rows) else ""
             logs[0].notes.append(result.message + extent)
@@ -51,9 +56,13 @@ def check_logs(logs: list[Log], aircraft: str, checker: Checker) -> str | None:
     return None
 
 
-def _frame(block: Block, aircraft: str, channels: list[str]) -> pd.DataFrame:
+def _frame(block: Block, log: Log, aircraft: str, channels: list[str]) -> pd.DataFrame:
     readings = {name: block.columns[name].values for name in channels}
-    frame = pd.DataFrame(readings | {"time_s": block.seconds - block.seconds.min()})
+    # A table's blocks are different aircraft; a log's are its types of message, on one clock.
+    start_s = min(
+        each.seconds.min() for each in (log.blocks if block.aircraft is None else [block])
+    )
+    frame = pd.DataFrame(readings | {"time_s": block.seconds - start_s})
     frame["aircraft"] = aircraft
     for name, cells in (("aircraft", block.aircraft), ("flight", block.flights)):
         if cells is not None:
@@ -71,8 +80,6 @@ def _frame(block: Block, aircraft: str, channels: list[str]) -> pd.DataFrame:
 def _apply(result: CheckResult, rows: Ints, log: Log, block: Block) -> dict[int, str]:
     """Drop the samples at fault. Returns the rows that are at fault as a whole, and why."""
     names = result.rule.columns
-    if any(name not in block.columns and name not in _ROW_COLUMNS for name in names):
-        return {}
     if len(names) != 1 or names[0] in _ROW_COLUMNS:
         return dict.fromkeys(rows.tolist(), result.message)
     name, column = names[0], block.columns[names[0]]
