@@ -9,7 +9,7 @@ import pandas as pd
 from rotorwatch.core.arrays import Ints
 from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.tables import Grid, parse_identifiers, parse_numbers, parse_times
-from rotorwatch.readers.tables.grid import Parsed, is_text, quoted
+from rotorwatch.readers.tables.grid import NO_RESULT_REMEDY, Parsed, is_text, quoted
 
 
 @dataclass
@@ -74,7 +74,8 @@ def read_measurements(
     names = [name for name in grid.cells.column_names if name not in known]
     measurements = {}
     for name, column in parse_numbers(grid, names, settings.decimal).items():
-        if not np.isnan(column.values).all():
+        has_numbers = not np.isnan(column.values).all()
+        if has_numbers or any(why.endswith(NO_RESULT_REMEDY) for why in column.problems.values()):
             measurements[name] = column
         elif column.problems:
             content = "text" if is_text(grid.cells[name].type) else "no numbers"

@@ -1,4 +1,4 @@
-"""One reader for every table: CSV, TSV, Parquet and xlsx, as people really save them."""
+"""One reader for every table: CSV, TSV, Parquet, xlsx and xls, as people really save them."""
 
 from rotorwatch.readers.tables.grid import Grid, Layout
 from rotorwatch.readers.tables.identifiers import parse_identifiers

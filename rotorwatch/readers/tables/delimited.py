@@ -10,8 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
-from rotorwatch.core.encodings import to_utf8
-from rotorwatch.core.errors import InputError
+from rotorwatch.core.encodings import is_binary, to_utf8
 from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.tables.grid import Grid, Layout
 from rotorwatch.readers.tables.header import HEADER_SEARCH_ROWS, Header, NoHeaderError, find_header
@@ -26,10 +25,12 @@ _TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
 def read_delimited(content: bytes, layout: Layout, settings: IngestSettings) -> tuple[Header, Grid]:
+    if is_binary(content):
+        raise NoHeaderError(
+            "it is a binary file in no known format; tables are CSV, TSV, Parquet, xlsx or xls"
+        )
     content, notes = to_utf8(content, settings.encoding)
     content = content.rstrip(b"\x1a\0")
-    if content.count(b"\0", 0, 4096) > 40:
-        raise InputError("it is not a table: CSV, TSV, Parquet and xlsx are read")
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     head = content[:_HEAD_BYTES].split(b"\n", HEADER_SEARCH_ROWS)[:HEADER_SEARCH_ROWS]

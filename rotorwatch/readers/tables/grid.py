@@ -9,6 +9,10 @@ import pyarrow.compute as pc
 
 from rotorwatch.core.arrays import Ints
 
+NO_RESULT = "=(no result)"
+"""Stands for a workbook's formula that no spreadsheet has calculated."""
+NO_RESULT_REMEDY = "open the workbook in a spreadsheet and save it"
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -44,6 +48,8 @@ class Grid:
     notes: list[str] = field(default_factory=list)
     is_unterminated: bool = False
     """Text that does not end with a line break, as a half-copied file seldom does."""
+    counts_from_1904: bool = False
+    """Whether day numbers count from 1904, as in some workbooks, and not from 1900."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,13 @@ def is_text(data_type: pa.DataType) -> bool:
     if pa.types.is_dictionary(data_type):
         data_type = data_type.value_type
     return pa.types.is_string(data_type) or pa.types.is_large_string(data_type)
+
+
+def unreadable(text: str, cause: object) -> str:
+    """Why a cell could not be read."""
+    if NO_RESULT in text:
+        return f"is a formula with no stored result; {NO_RESULT_REMEDY}"
+    return f"{quoted(text)} {cause}"
 
 
 def quoted(text: str) -> str:

@@ -16,6 +16,7 @@ CLOCK = "\0clock"
 
 _UNIT_SUFFIX = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 _SAVED_INDEX = re.compile(r"|unnamed: ?\d+(\.\d+)?|__index_level_\d+__|index|level_0|#")
+_SAME_THING = {"operation": "flight", "flight": "operation"}
 _TIME_ALIASES = ("datetime", "timestamputc", "datetimeutc", "timeutc", "utc", "date", "time")
 
 
@@ -39,8 +40,8 @@ class NoHeaderError(InputError):
 
 
 def name_columns(cells: Sequence[str], layout: Layout, mapping: Mapping[str, str]) -> Header:
-    mapped = {name_key(theirs): ours for theirs, ours in mapping.items()}
     known = {name_key(name): name for name in layout.known}
+    mapped = _mapping_for(cells, known, mapping) if mapping else {}
     names: list[str | None] = []
     units = {}
     for cell in map(tidy, cells):
@@ -56,6 +57,22 @@ def name_columns(cells: Sequence[str], layout: Layout, mapping: Mapping[str, str
             units[name] = suffix[1].strip()
     _apply_aliases(names, units, layout)
     return Header(tuple(cells), tuple(names), units)
+
+
+def _mapping_for(
+    cells: Sequence[str], known: Mapping[str, str], mapping: Mapping[str, str]
+) -> dict[str, str]:
+    """One mapping serves every folder, and must not take away a column that this one knows."""
+    mapped = {name_key(theirs): ours for theirs, ours in mapping.items()}
+    supplied = {name_key(mapped.get(name_key(cell), "")) for cell in cells}
+    for theirs, ours in list(mapped.items()):
+        if name_key(ours) in known:
+            continue
+        if theirs in known and theirs not in supplied:
+            del mapped[theirs]
+        elif (other := _SAME_THING.get(name_key(ours), "")) in known:
+            mapped[theirs] = known[other]
+    return mapped
 
 
 def _apply_aliases(names: list[str | None], units: dict[str, str], layout: Layout) -> None:

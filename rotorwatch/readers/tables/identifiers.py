@@ -10,7 +10,14 @@ import pyarrow as pa
 
 from rotorwatch.core.encodings import REPLACEMENT
 from rotorwatch.core.names import tidy
-from rotorwatch.readers.tables.grid import Parsed, distinct, quoted, spread_problems
+from rotorwatch.readers.tables.grid import (
+    NO_RESULT,
+    Parsed,
+    distinct,
+    quoted,
+    spread_problems,
+    unreadable,
+)
 
 MAX_IDENTIFIER_LENGTH = 200
 _WHOLE_WITH_POINT = re.compile(r"(0|[1-9]\d*)[.,]0+")
@@ -31,9 +38,12 @@ def parse_identifiers(
     # Saving a column of whole numbers that has a gap turns 12 into 12.0.
     if not is_prose and all(_WHOLE_WITH_POINT.fullmatch(text) for text in texts if text):
         texts = [re.sub(r"[.,]0+$", "", text) for text in texts]
-    problems = {}
-    if not is_prose:
-        problems = {at: problem for at, text in enumerate(texts) if (problem := _problem(text))}
+    problems: dict[int, str] = {}
+    for at, text in enumerate(texts):
+        if text == NO_RESULT:
+            problems[at] = unreadable(text, "")
+        elif not is_prose and (problem := _problem(text)):
+            problems[at] = problem
     clean = [
         respell(text) if text and at not in problems else None for at, text in enumerate(texts)
     ]

@@ -18,6 +18,7 @@ from rotorwatch.readers.tables.grid import (
     is_text,
     quoted,
     spread_problems,
+    unreadable,
 )
 
 _MISSING = frozenset({"", "-", "--", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "<na>"})
@@ -177,7 +178,7 @@ def _finish(column: _Column, mark: str) -> Parsed:
         if value is not None:
             values[at] = value
         elif np.isnan(values[at]):  # 0.25 among decimal commas can only mean one thing
-            problems[at] = f"{quoted(text)} is not a number"
+            problems[at] = unreadable(text, "is not a number")
     return Parsed(values[column.positions], spread_problems(problems, column.positions))
 
 

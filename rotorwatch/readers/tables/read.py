@@ -15,7 +15,7 @@ from rotorwatch.readers.tables.delimited import read_delimited
 from rotorwatch.readers.tables.grid import Grid, Layout
 from rotorwatch.readers.tables.header import Header, NoHeaderError, find_header
 from rotorwatch.readers.tables.rows import keep_data
-from rotorwatch.readers.tables.workbook import read_workbook
+from rotorwatch.readers.tables.workbook import XLS_MARK, read_workbook
 
 # The least that a cell costs in memory, however well the file compresses it.
 _BYTES_PER_CELL = 4
@@ -49,12 +49,10 @@ def read_table(path: Path, layout: Layout, settings: IngestSettings | None = Non
 def _read_content(
     content: bytes, layout: Layout, settings: IngestSettings
 ) -> Iterator[tuple[Header, Grid]]:
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("it is an old or password-protected Excel file; save it as xlsx or CSV")
     try:
         if content.startswith(b"PAR1"):
             yield _read_parquet(content, layout, settings)
-        elif is_workbook(content, settings):
+        elif content.startswith(XLS_MARK) or is_workbook(content, settings):
             yield from read_workbook(content, layout, settings)
         else:
             yield read_delimited(content, layout, settings)

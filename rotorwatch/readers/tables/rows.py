@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.names import name_key, tidy
-from rotorwatch.readers.tables.grid import Grid, Layout, distinct, is_text, quoted
+from rotorwatch.readers.tables.grid import NO_RESULT, Grid, Layout, distinct, is_text, quoted
 from rotorwatch.readers.tables.header import CLOCK, Header
 
 _RULE = re.compile(r"[-=_*+\s]*")
@@ -75,7 +75,7 @@ def _suspect_rows(grid: Grid, header: Header, layout: Layout) -> np.ndarray:
 def _units_in(grid: Grid, header: Header, layout: Layout, row: int) -> dict[str, str]:
     """The first row's units, if that is what it holds: no number, and no time where one is due."""
     cells = list(grid.cells.slice(row, 1).to_pylist()[0].values())
-    if not all(cell is None or isinstance(cell, str) for cell in cells):
+    if NO_RESULT in cells or not all(cell is None or isinstance(cell, str) for cell in cells):
         return {}
     texts = {name: tidy(cell or "") for name, cell in zip(header.names, cells, strict=True) if name}
     measured = [texts[name] for name in ("timestamp", "time_s", "limit") if name in texts]

@@ -21,6 +21,7 @@ from rotorwatch.readers.tables.grid import (
     is_text,
     quoted,
     spread_problems,
+    unreadable,
 )
 from rotorwatch.readers.tables.time_spellings import NUMERIC_DATE, parse_time_text
 
@@ -30,6 +31,7 @@ _SPREADSHEET_EPOCH_DAYS = 25569
 # Low, high, and microseconds in one unit: epoch times from 1973 to 2096.
 _EPOCH_UNITS = ((1e8, 4e9, 1e6), (1e11, 4e12, 1e3), (1e14, 4e15, 1.0), (1e17, 4e18, 1e-3))
 _SPREADSHEET_DAYS = (25569, 73050)
+_DAYS_FROM_1900_TO_1904 = 1462
 
 
 class _Distinct:
@@ -45,7 +47,7 @@ class _Distinct:
 
 def parse_times(grid: Grid, names: Sequence[str], settings: ReadingSettings) -> dict[str, Parsed]:
     """The named columns as UTC ``datetime64[us]``. Day and month order is decided once for all."""
-    columns = {name: _read_in_bulk(grid.cells[name]) for name in names}
+    columns = {name: _read_in_bulk(grid.cells[name], grid.counts_from_1904) for name in names}
     is_day_first = _is_day_first(grid, columns, settings.date_order)
     parsed = {}
     for name, column in columns.items():
@@ -56,7 +58,7 @@ def parse_times(grid: Grid, names: Sequence[str], settings: ReadingSettings) -> 
                 column.times[at] = time.replace(tzinfo=None) - (time.utcoffset() or dt.timedelta())
             except (ValueError, OverflowError) as error:
                 cause = error if "zone" in str(error) else "is not a date and time"
-                column.problems[at] = f"{quoted(text)} {cause}"
+                column.problems[at] = unreadable(text, cause)
         is_utc = grid.units.get(name, "").upper() in {"UTC", "GMT", "Z"}
         _localise(column, "UTC" if is_utc else settings.timezone)
         problems = spread_problems(column.problems, column.positions)
@@ -64,7 +66,7 @@ def parse_times(grid: Grid, names: Sequence[str], settings: ReadingSettings) -> 
     return parsed
 
 
-def _read_in_bulk(cells: pa.ChunkedArray) -> _Distinct:
+def _read_in_bulk(cells: pa.ChunkedArray, counts_from_1904: bool) -> _Distinct:
     """Read typed, ISO and numeric times at once, and leave other spellings in ``texts``."""
     column = _Distinct(cells)
     values = column.values
@@ -89,7 +91,7 @@ def _read_in_bulk(cells: pa.ChunkedArray) -> _Distinct:
         for at, text in zip(used.tolist(), texts, strict=True)
         if text.lower() not in _MISSING
     }
-    _read_numeric(column)
+    _read_numeric(column, _DAYS_FROM_1900_TO_1904 if counts_from_1904 else 0)
     return column
 
 
@@ -98,7 +100,7 @@ def _to_numpy(times: pa.Array) -> np.ndarray:
     return micros.to_numpy().view("datetime64[us]").copy()
 
 
-def _read_numeric(column: _Distinct) -> None:
+def _read_numeric(column: _Distinct, first_day: int) -> None:
     """Epoch times and spreadsheet day numbers, when nearly all the numbers are of one such kind.
 
     Elapsed seconds wander through these ranges without keeping to one, and are refused.
@@ -116,7 +118,7 @@ def _read_numeric(column: _Distinct) -> None:
             micros = np.round(numbers[fits] * scale)
         else:
             # Day numbers are saved with about five decimals or more, so keep whole seconds.
-            micros = np.round((numbers[fits] - _SPREADSHEET_EPOCH_DAYS) * 86400) * 1e6
+            micros = np.round((numbers[fits] + first_day - _SPREADSHEET_EPOCH_DAYS) * 86400) * 1e6
             column.is_local[places[fits]] = True
         column.times[places[fits]] = micros.astype(np.int64).view("datetime64[us]")
         for at in places[fits]:
