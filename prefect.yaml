@@ -51,6 +51,9 @@ deployments:
     name: gearbox
     entrypoint: rotorwatch.flows.gearbox.gearbox
   - <<: *common
+    name: events
+    entrypoint: rotorwatch.flows.events.events
+  - <<: *common
     name: thresholds
     entrypoint: rotorwatch.flows.thresholds.thresholds
   - <<: *common

@@ -1,0 +1,7 @@
+from .model import scan_flight
+from .results import Event, Scan
+from .rulebook import Rulebook
+from .rules import Rule
+from .settings import Settings
+
+__all__ = ["Event", "Rule", "Rulebook", "Scan", "Settings", "scan_flight"]

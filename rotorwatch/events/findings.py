@@ -1,0 +1,169 @@
+"""Turns one aircraft's events into alerts: each incident, and each spell of a condition."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from rotorwatch.core.names import name_key
+from rotorwatch.core.outcome import Cause, Ending, Finding
+from rotorwatch.core.wording import count
+from rotorwatch.events.logbook import Logged, duration
+from rotorwatch.events.results import Event
+from rotorwatch.events.settings import Settings
+
+Repair = tuple[dt.datetime, str]
+"""When, and on which component."""
+Seen = tuple[Logged, Event]
+
+_LEAD_UP_S = 10
+_MOST_TOLD, _MOST_CHARTS = 3, 5
+_CAUTION = "A shipped limit, which does not replace the flight manual"
+
+
+@dataclass
+class _Spell:
+    seen: list[Seen] = field(default_factory=list)
+    quiet_flights: int = 0
+
+
+def find(flights: Sequence[Logged], repairs: Sequence[Repair], settings: Settings) -> list[Finding]:
+    """``flights`` are one aircraft's, oldest first."""
+    return [*_incidents(flights, repairs, settings), *_conditions(flights, repairs, settings)]
+
+
+def _incidents(
+    flights: Sequence[Logged], repairs: Sequence[Repair], settings: Settings
+) -> Iterator[Finding]:
+    flown_since = 0
+    for logged in reversed(flights):
+        has_lapsed = flown_since >= settings.amber_incident_flights
+        for subject, events in _by_subject(logged).items():
+            seen = [(logged, event) for event in events]
+            yield _finding(subject, seen, repairs, is_over=has_lapsed, is_single_event=True)
+        flown_since += logged.scan.has_flown
+
+
+def _by_subject(logged: Logged) -> dict[str, list[Event]]:
+    """A crash and what led straight to it are one alert, on the part at fault if one is known."""
+    events, rules = logged.events_of("incident"), logged.rules
+    upsets_s = [e.start_s for e in events if rules[e.rule].is_upset and e.level == "red"]
+    crash = [e for e in events if upsets_s and e.end_s >= min(upsets_s) - _LEAD_UP_S]
+    grouped = defaultdict(list)
+    for event in events:
+        if event not in crash:
+            grouped[event.subject].append(event)
+    if crash:
+        lead = max(crash, key=lambda e: (rules[e.rule].names_defect, rules[e.rule].is_upset))
+        grouped[lead.subject] += crash
+    return grouped
+
+
+def _conditions(
+    flights: Sequence[Logged], repairs: Sequence[Repair], settings: Settings
+) -> Iterator[Finding]:
+    spells: dict[tuple[str, Cause], _Spell] = {}
+    for logged in flights:
+        tonight = defaultdict(list)
+        for event in logged.events_of("condition"):
+            tonight[event.subject, logged.rules[event.rule].cause].append((logged, event))
+        for key, spell in list(spells.items()):
+            # A flight on which the rule could not be checked does not show that all is well.
+            is_checked = all(event.rule in logged.scan.checked for _, event in spell.seen)
+            is_quiet = is_checked and logged.scan.has_flown and key not in tonight
+            spell.quiet_flights += is_quiet
+            is_repaired = _is_repaired(key[0], _last_seen(spell.seen), repairs, logged.timestamp)
+            if is_repaired or spell.quiet_flights >= settings.quiet_flights:
+                yield _finding(key[0], spells.pop(key).seen, repairs, is_over=True)
+        for key, seen in tonight.items():
+            spells[key] = _Spell([*spells.get(key, _Spell()).seen, *seen])
+    for (subject, _), spell in spells.items():
+        yield _finding(subject, spell.seen, repairs, is_over=False)
+
+
+def _last_seen(seen: Sequence[Seen]) -> dt.datetime:
+    return max(logged.time_at(event.end_s) for logged, event in seen)
+
+
+def _is_repaired(
+    subject: str, after: dt.datetime, repairs: Sequence[Repair], by: dt.datetime | None = None
+) -> bool:
+    return any(
+        after <= time <= (by or time) and name_key(component) == name_key(subject)
+        for time, component in repairs
+    )
+
+
+def _finding(
+    subject: str,
+    seen: Sequence[Seen],
+    repairs: Sequence[Repair],
+    *,
+    is_over: bool,
+    is_single_event: bool = False,
+) -> Finding:
+    """Nothing red ends by going quiet: it waits for a repair or for someone to close it."""
+    told = _worst_of_each(seen)
+    logged, lead = told[0]
+    rule, is_red, last_seen = logged.rules[lead.rule], lead.level == "red", _last_seen(seen)
+    ended: Ending = "cleared" if is_over and not is_red else None
+    if _is_repaired(subject, last_seen, repairs):
+        ended = "maintained"
+    flights = list(dict.fromkeys(each.flight for each, _ in seen))
+    sentences = [
+        f"{logged.title_of(lead)}, {duration(lead.start_s)} into flight {logged.flight}: "
+        f"{logged.measure_of(lead)}.",
+        *(f"{each.title_of(e)}: {each.measure_of(e)}." for each, e in told[1:_MOST_TOLD]),
+        f"Seen on {count(len(flights), 'flight')}, last on {flights[-1]}." * (len(flights) > 1),
+        rule.remark and f"{rule.remark.rstrip('.')}.",
+    ]
+    charts = {chart.title: chart for _, event in told for chart in event.charts[:1]}
+    charts |= {c.title: c for _, event in told for c in event.charts if c.title not in charts}
+    return Finding(
+        aircraft=logged.aircraft,
+        subject=subject,
+        cause=rule.cause,
+        level=lead.level,
+        first_seen=min(each.time_at(event.start_s) for each, event in seen),
+        last_seen=last_seen,
+        reason=" ".join(filter(None, sentences)),
+        advice=_advice(is_red, ended, rule.advice),
+        ended=ended,
+        severity=max(event.severity for _, event in seen if event.level == lead.level),
+        is_single_event=is_single_event or is_over,
+        names_defect=rule.names_defect,
+        evidence=_evidence(told),
+        charts=[] if ended else list(charts.values())[:_MOST_CHARTS],
+    )
+
+
+def _worst_of_each(seen: Sequence[Seen]) -> list[Seen]:
+    """One for each title and part: red first, then what names a cause, then as they happened."""
+    ranked = sorted(seen, key=lambda item: item[1].rank)
+    worst = {logged.title_of(event): (logged, event) for logged, event in ranked}
+
+    def order(item: Seen) -> tuple[bool, bool, dt.datetime]:
+        logged, event = item
+        rule = logged.rules[event.rule]
+        return event.level != "red", not rule.names_defect, logged.time_at(event.start_s)
+
+    return sorted(worst.values(), key=order)
+
+
+def _advice(is_red: bool, ended: Ending, own: str) -> str:
+    if ended:
+        return "None: it has been mended" if ended == "maintained" else "None: it has not come back"
+    if is_red:
+        return "Inspect before the next flight"
+    return own or "Inspect at the next opportunity"
+
+
+def _evidence(told: Sequence[Seen]) -> dict[str, str]:
+    evidence = {
+        logged.title_of(event): f"{logged.measure_of(event)}; from {event.start_s:,.1f} s of "
+        f"flight {logged.flight}; rule {event.rule}"
+        for logged, event in told[:8]
+    }
+    logged, lead = told[0]
+    source = logged.rules[lead.rule].source
+    return evidence | {"Limit from": source if source == "fleet.toml" else f"{source}. {_CAUTION}"}

@@ -1,0 +1,119 @@
+"""The rules for an aircraft: those shipped for its class and model, and then the analyst's."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
+from typing import Any, Self
+
+from rotorwatch.core.digests import settings_digest_of
+from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.names import name_key
+from rotorwatch.core.settings.section import parse_section, suggestion
+from rotorwatch.events.aircraft import Aircraft
+from rotorwatch.events.rules import Rule
+from rotorwatch.events.settings import TypeSettings
+
+RULE_SETS = ("aeroplane", "helicopter", "multicopter", "piston", "turbine", "drone")
+_NO_MODEL = "none"
+
+
+@cache
+def shipped(name: str) -> dict[str, dict[str, Any]]:
+    """One of ``RULE_SETS``, or ``models``, as written."""
+    text = files("rotorwatch.events").joinpath("defaults", f"{name}.toml").read_text("utf-8")
+    return tomllib.loads(text)
+
+
+class Rulebook:
+    """One type's rules. A mistake in them raises ``ConfigurationError`` here, before any flight."""
+
+    def __init__(self, settings: TypeSettings | None = None, type_name: str = "TYPE") -> None:
+        self.settings, self.type_name = settings or TypeSettings(), type_name
+        self._place = f"types.{type_name}.events"
+        self._rules: dict[Aircraft, dict[str, Rule]] = {}
+        self._digests: dict[Aircraft, str] = {}
+        self._check_model()
+        for name in self.settings.rules:
+            self._check_rule(name)
+
+    @classmethod
+    def of(cls, table: Mapping[str, Any], type_name: str = "TYPE") -> Self:
+        """From what ``[types.TYPE.events]`` holds."""
+        place = f"types.{type_name}.events"
+        return cls(parse_section(TypeSettings, table, source="fleet.toml", place=place), type_name)
+
+    def model_of(self, aircraft: Aircraft) -> str | None:
+        """The shipped model whose limits apply. The log's own word outranks the type's name."""
+        if self.settings.model:
+            return None if (key := name_key(self.settings.model)) == _NO_MODEL else key
+        if "aeroplane" not in aircraft.rule_sets:
+            return None
+        name = name_key(aircraft.name or self.type_name)
+        models = shipped("models").items()
+        return next((key for key, model in models if re.search(model["matches"], name)), None)
+
+    def rules_for(self, aircraft: Aircraft) -> dict[str, Rule]:
+        if aircraft not in self._rules:
+            sets = aircraft.rule_sets if self.settings.use_defaults else ()
+            written = {name: values for each in sets for name, values in shipped(each).items()}
+            for name, changes in self.settings.rules.items():
+                if name not in written:
+                    usual = _shipped_as(name, (*reversed(aircraft.rule_sets), *RULE_SETS))
+                    written[name] = usual[0] if usual and "channel" not in changes else {}
+            model = self.model_of(aircraft)
+            limits = shipped("models")[model]["rules"] if model else {}
+            rules = {
+                name: self._rule(name, values | limits.get(name, {}))
+                for name, values in written.items()
+            }
+            self._rules[aircraft] = {name: rule for name, rule in rules.items() if rule.enabled}
+        return self._rules[aircraft]
+
+    def digest_for(self, aircraft: Aircraft) -> str:
+        if aircraft not in self._digests:
+            rules = {name: rule.model_dump() for name, rule in self.rules_for(aircraft).items()}
+            self._digests[aircraft] = settings_digest_of(repr(aircraft), rules)
+        return self._digests[aircraft]
+
+    def _rule(self, name: str, usual: Mapping[str, Any]) -> Rule:
+        changes = self.settings.rules.get(name, {})
+        values = {"title": name.replace("_", " ").capitalize(), **usual, **changes}
+        if {"amber", "red"} & changes.keys() and "source" not in changes:
+            values["source"] = "fleet.toml"
+        return parse_section(Rule, values, source="fleet.toml", place=f"{self._place}.rules.{name}")
+
+    def _check_model(self) -> None:
+        known = [*shipped("models"), _NO_MODEL]
+        if self.settings.model is not None and name_key(self.settings.model) not in known:
+            raise ConfigurationError(
+                f"fleet.toml: {self._place}.model = {self.settings.model!r}: "
+                f"choose from {', '.join(known)}"
+            )
+
+    def _check_rule(self, name: str) -> None:
+        changes, usual = self.settings.rules[name], _shipped_as(name, RULE_SETS)
+        place = f"fleet.toml: {self._place}.rules.{name}"
+        known = [*(each for rule_set in RULE_SETS for each in shipped(rule_set))]
+        if not usual and "channel" not in changes:
+            raise ConfigurationError(
+                f"{place} is not a shipped rule{suggestion(name, known)}; a new one needs a channel"
+            )
+        rule = self._rule(name, usual[0] if usual else {})
+        if not usual and not rule.levels:
+            raise ConfigurationError(f"{place} needs an amber or a red limit")
+        if {"amber", "red"} <= changes.keys() and len(rule.levels) == 2:
+            (_, amber, amber_s), (_, red, red_s) = rule.levels
+            if rule.sign * amber > rule.sign * red and amber_s >= red_s:
+                raise ConfigurationError(
+                    f"{place}: amber lies past red, for a direction of {rule.direction!r}"
+                )
+        if strange := [
+            other for other in rule.unless if other not in (*known, *self.settings.rules)
+        ]:
+            raise ConfigurationError(f"{place}.unless: there is no rule called {strange[0]!r}")
+
+
+def _shipped_as(name: str, rule_sets: tuple[str, ...]) -> list[dict[str, Any]]:
+    return [shipped(each)[name] for each in rule_sets if name in shipped(each)]

@@ -1,0 +1,132 @@
+"""Scans the fleet's recordings, reading only those whose samples or rules are new."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from rotorwatch.core.airframe import MULTICOPTER
+from rotorwatch.core.digests import release_digest_of
+from rotorwatch.core.errors import ConfigurationError, explain
+from rotorwatch.core.fleet import Fleet
+from rotorwatch.core.progress import Progress
+from rotorwatch.core.recording import FIXED_CHANNELS, Recording
+from rotorwatch.events.aircraft import Aircraft, identify
+from rotorwatch.events.logbook import Logged
+from rotorwatch.events.model import scan_flight
+from rotorwatch.events.quantities import channels_read
+from rotorwatch.events.results import Scan
+from rotorwatch.events.rulebook import Rulebook
+from rotorwatch.tasks.context import Context
+from rotorwatch.warehouse.recordings import FlightEntry, list_flights, load_recording
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Failed:
+    entry: FlightEntry
+    reason: str
+
+
+@dataclass(frozen=True)
+class _Job:
+    entry: FlightEntry
+    rulebook: Rulebook
+    aircraft: Aircraft
+
+    @property
+    def key(self) -> str:
+        entry, rules = self.entry, self.rulebook.digest_for(self.aircraft)
+        units = sorted(entry.units.items())
+        return release_digest_of(entry.digest, entry.flight, entry.airframe, units, rules)
+
+    def logged(self, scan: Scan) -> Logged:
+        entry, rulebook, aircraft = self.entry, self.rulebook, self.aircraft
+        return Logged(
+            rulebook.type_name, entry.aircraft, entry.flight, entry.timestamp, entry.is_dated,
+            entry.duration_s, aircraft.description, rulebook.model_of(aircraft),
+            rulebook.rules_for(aircraft), scan,
+        )  # fmt: skip
+
+
+def scan_fleet(context: Context) -> tuple[list[Logged], list[Failed], str]:
+    """The flights, oldest first; those that failed; and what to say if there are neither."""
+    fleet, entries = context.fleet, list_flights(context.warehouse, context.until)
+    rulebooks = _rulebooks(fleet, {fleet.type_of(entry.aircraft) for entry in entries})
+    jobs, failed = [], []
+    for entry in entries:
+        rulebook = rulebooks[fleet.type_of(entry.aircraft)]
+        if isinstance(rulebook, ConfigurationError):
+            failed.append(Failed(entry, str(rulebook)))
+        elif job := _job(fleet, entry, rulebook):
+            jobs.append(job)
+    if failed and not jobs:
+        raise ConfigurationError(failed[0].reason)
+    keyed = [(job.key, job) for job in jobs]
+    scans = _scans(context, dict(keyed))
+    flights = []
+    for key, job in keyed:
+        if isinstance(scan := scans[key], Scan):
+            flights.append(job.logged(scan))
+        else:
+            failed.append(Failed(job.entry, f"{job.entry.aircraft} {job.entry.flight}: {scan}"))
+    why_none = "no recording has a channel that a rule reads, or its type has events switched off"
+    return flights, failed, why_none if entries else context.so_far("no recordings")
+
+
+def _rulebooks(fleet: Fleet, flown: set[str]) -> dict[str, Rulebook | ConfigurationError]:
+    """A mistake in one type's rules must not blind the others."""
+    rulebooks: dict[str, Rulebook | ConfigurationError] = {}
+    for name in flown:
+        try:
+            rulebooks[name] = Rulebook.of(fleet.types.get(name, {}).get("events", {}), name)
+        except ConfigurationError as error:
+            rulebooks[name] = error
+    return rulebooks
+
+
+def _job(fleet: Fleet, entry: FlightEntry, rulebook: Rulebook) -> _Job | None:
+    """``None`` for a type that is switched off, and for what shows no sign of being a flight."""
+    settings, tables = rulebook.settings, fleet.types.get(rulebook.type_name, {})
+    aircraft = identify(entry.channels, entry.units, entry.airframe, settings.aircraft_class)
+    is_flight = bool(aircraft.rule_sets) or not set(FIXED_CHANNELS).isdisjoint(entry.channels)
+    if "rotors" in tables and not aircraft.rule_sets:
+        aircraft = identify(entry.channels, entry.units, entry.airframe, MULTICOPTER)
+    is_wanted = settings.enabled and (is_flight or settings.rules)
+    return _Job(entry, rulebook, aircraft) if is_wanted else None
+
+
+def _scans(context: Context, jobs: Mapping[str, _Job]) -> dict[str, Scan | str]:
+    warehouse, run = context.warehouse, context.run
+    if run.retrain:
+        warehouse.clear("event_scans")
+    elif not run.is_replay:
+        warehouse.execute("events.forget_other_scans", keys=list(jobs))
+    stored = warehouse.execute("events.scans", keys=list(jobs)).fetchall()
+    scans: dict[str, Scan | str] = {key: Scan.model_validate_json(text) for key, text in stored}
+    unread = {key: job for key, job in jobs.items() if key not in scans}
+
+    def work() -> Iterator[tuple[Recording, Rulebook, Aircraft]]:
+        for job in unread.values():
+            rules, entry = job.rulebook.rules_for(job.aircraft).values(), job.entry
+            names = channels_read(
+                entry.channels, entry.units, {c for r in rules for c in r.channels}
+            )
+            yield load_recording(warehouse, entry, names), job.rulebook, job.aircraft
+
+    progress = Progress("Checking events", len(unread), "flights")
+    new = dict(zip(unread, context.map(scan, work(), progress), strict=True))
+    rows = [(key, each.model_dump_json()) for key, each in new.items() if isinstance(each, Scan)]
+    warehouse.append("event_scans", pd.DataFrame(rows, columns=["scan_key", "scan"]))
+    return scans | new
+
+
+def scan(work: tuple[Recording, Rulebook, Aircraft]) -> Scan | str:
+    """The scan; or what went wrong, so that one bad flight does not stop the rest."""
+    try:
+        return scan_flight(*work)
+    except Exception as error:
+        log.debug("%s", work[0].flight, exc_info=True)
+        return explain(error)
