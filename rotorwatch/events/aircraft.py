@@ -40,20 +40,25 @@ def identify(
 ) -> Aircraft:
     """The class as stated in fleet.toml, else as the log says, else from its channels."""
     roles = {found[0] for name in names if (found := role_of(name))}
-    has_pistons = is_piston(find_engine_channels(names, units))
+    engine_channels = find_engine_channels(names, units)
+    is_turbine = bool(roles & {"torque", "turbine_temperature"})
+    is_flown = bool({"airspeed_kt", "altitude_ft"} & set(names))  # a test rig has a torque too
+    # A diesel's log has no cylinder temperatures.
+    has_pistons = is_piston(engine_channels) or (
+        is_flown
+        and not is_turbine
+        and {"rpm", "oil_pressure"} <= {found.quantity for found in engine_channels}
+    )
     aircraft_class = stated or airframe.aircraft_class
     if aircraft_class is None and not airframe.is_drone:
         if len(motor_channels(names)) >= _FEWEST_MOTORS:
             aircraft_class = MULTICOPTER
-        elif "collective_pct" in names or roles & {"rotor_speed"}:
+        elif "collective_pct" in names or "rotor_speed" in roles:
             aircraft_class = HELICOPTER
         elif has_pistons and "airspeed_kt" in names:
             aircraft_class = AEROPLANE
     if airframe.is_drone or aircraft_class == MULTICOPTER:
         return Aircraft(aircraft_class, airframe.name, is_drone=True)
-    has_turbine = aircraft_class == HELICOPTER or (
-        # A test rig has a torque too.
-        roles & {"torque", "turbine_temperature"} and {"airspeed_kt", "altitude_ft"} & set(names)
-    )
+    has_turbine = aircraft_class == HELICOPTER or (is_turbine and is_flown)
     engine = "piston" if has_pistons else "turbine" if has_turbine else None
     return Aircraft(aircraft_class, airframe.name, engine=engine)

@@ -77,7 +77,7 @@ def _too_little(flight: Flight, rule: Rule) -> Unchecked | None:
     if flight.air is None or not total_s(flight.air):
         return None
     times_s = np.linspace(flight.air[0, 0], flight.air[-1, 1], 500)
-    times_s = times_s[inside(times_s, flight.air)]
+    times_s = np.r_[times_s[inside(times_s, flight.air)], flight.air[0].mean()]
     for name in (rule.channel, *(each.channel for each in rule.when if not each.optional)):
         if name in flight.quantities and flight.quantities[name].is_sparse:
             continue

@@ -124,9 +124,13 @@ class Figures:
 
     def _cylinders(self) -> Iterator[tuple[str, str, float]]:
         for kind in ("cht", "egt"):
-            for trace in self._flight.traces(f"{kind}_offset_f"):
-                offset = self._typical(trace.at(self._times_s))
-                yield self._component(trace), f"{kind}_{trace.number}_offset_f", offset
+            for component, traces in self._by_component(f"{kind}_f", "engine").items():
+                levels = {t.number: self._typical(t.at(self._times_s)) for t in traces}
+                read = {number: level for number, level in levels.items() if np.isfinite(level)}
+                # Against the others' median, the two middle cylinders would mirror each other.
+                for number, level in read.items() if len(read) > 1 else ():
+                    others = (sum(read.values()) - level) / (len(read) - 1)
+                    yield component, f"{kind}_{number}_offset_f", level - others
         for trace in self._flight.traces("egt_swing_f"):
             swing = float(np.median(trace.values))
             yield self._component(trace), f"egt_{trace.number}_swing_f", swing

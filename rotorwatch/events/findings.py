@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+from rotorwatch.core.clock import END_OF_TIME
 from rotorwatch.core.names import name_key
 from rotorwatch.core.outcome import Cause, Ending, Finding
 from rotorwatch.core.wording import count
@@ -17,14 +18,21 @@ Repair = tuple[dt.datetime, str]
 Seen = tuple[Logged, Event]
 
 _LEAD_UP_S = 10
-_MOST_TOLD, _MOST_CHARTS = 3, 5
+_MOST_TOLD, _MOST_CHARTS = 3, 4
 _CAUTION = "A shipped limit, which does not replace the flight manual"
 
 
 @dataclass
 class _Spell:
     seen: list[Seen] = field(default_factory=list)
+    rules: set[str] = field(default_factory=set)
+    last_seen: dt.datetime = END_OF_TIME
     quiet_flights: int = 0
+
+    def add(self, seen: Sequence[Seen]) -> None:
+        self.seen += seen
+        self.rules |= {event.rule for _, event in seen}
+        self.last_seen, self.quiet_flights = _last_seen(seen), 0
 
 
 def find(flights: Sequence[Logged], repairs: Sequence[Repair], settings: Settings) -> list[Finding]:
@@ -64,19 +72,19 @@ def _conditions(
 ) -> Iterator[Finding]:
     spells: dict[tuple[str, Cause], _Spell] = {}
     for logged in flights:
-        tonight = defaultdict(list)
+        own = defaultdict(list)
         for event in logged.events_of("condition"):
-            tonight[event.subject, logged.rules[event.rule].cause].append((logged, event))
+            own[event.subject, logged.rules[event.rule].cause].append((logged, event))
         for key, spell in list(spells.items()):
             # A flight on which the rule could not be checked does not show that all is well.
-            is_checked = all(event.rule in logged.scan.checked for _, event in spell.seen)
-            is_quiet = is_checked and logged.scan.has_flown and key not in tonight
+            is_checked = spell.rules.issubset(logged.scan.checked)
+            is_quiet = is_checked and logged.scan.has_flown and key not in own
             spell.quiet_flights += is_quiet
-            is_repaired = _is_repaired(key[0], _last_seen(spell.seen), repairs, logged.timestamp)
+            is_repaired = _is_repaired(key[0], spell.last_seen, repairs, logged.timestamp)
             if is_repaired or spell.quiet_flights >= settings.quiet_flights:
                 yield _finding(key[0], spells.pop(key).seen, repairs, is_over=True)
-        for key, seen in tonight.items():
-            spells[key] = _Spell([*spells.get(key, _Spell()).seen, *seen])
+        for key, seen in own.items():
+            spells.setdefault(key, _Spell()).add(seen)
     for (subject, _), spell in spells.items():
         yield _finding(subject, spell.seen, repairs, is_over=False)
 

@@ -87,6 +87,11 @@ class Trace:
         return np.column_stack([rows[np.r_[True, is_break]], rows[np.r_[is_break, True]]])
 
 
+def whole_aircraft(times_s: Floats, values: Floats) -> list[Trace]:
+    """A trace of no one part, less any NaN."""
+    return Trace(times_s, values).having(values)
+
+
 def spans_of(times_s: Floats, mask: Bools) -> Floats:
     """Start and end, shape (n, 2). A stretch lasts until the next sample."""
     return times_s[np.minimum(true_runs(mask), len(times_s) - 1)]

@@ -181,6 +181,11 @@ def test_a_motor_is_saturated_at_whatever_ceiling_holds_it():
         (Hover().set(20, 40, vibration_z_ms2=40).log(), ("vibration", "amber")),
         (Hover().set(20, 60, clipping_count=300).log(), ("clipping", "amber")),
         (Hover().set(5, 55, motor_1=1600).log(), ("motor_imbalance", "amber")),
+        (Hover().set(2, 4, armed=1, roll_deg=90).log(), ("tipped_over", "amber")),
+        (
+            Hover().set(5, 55, armed=1).set(55.4, 57, vertical_speed_fpm=-2000).log(),
+            ("disarmed_in_flight", "red"),
+        ),
         (Hover().log(until_s=30), ("ends_in_air", "amber")),
         (Hover().set(29, 30, vertical_speed_fpm=-1900).log(until_s=30), ("ends_falling", "red")),
         (

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from rotorwatch.core.airframe import Airframe
 from rotorwatch.core.errors import ConfigurationError
-from rotorwatch.core.recording import FIXED_CHANNELS
-from rotorwatch.events import Rulebook
+from rotorwatch.core.recording import FIXED_CHANNELS, Channel, Recording
+from rotorwatch.events import Rulebook, Scan
 from rotorwatch.events.aircraft import Aircraft, identify
 from rotorwatch.events.quantities import QUANTITIES, channels_read, drone
 from rotorwatch.events.rulebook import RULE_SETS, shipped
@@ -141,6 +141,8 @@ def test_a_models_limits_go_to_that_model_alone(name, model):
     [
         (["E1 RPM", "E1 CHT1", "airspeed_kt"], Airframe(), ("aeroplane", "piston")),
         (["E1 RPM", "E1 CHT1", "Rotor RPM", "airspeed_kt"], Airframe(), ("helicopter", "piston")),
+        (["E1 RPM", "E1 OilP", "airspeed_kt"], Airframe(), ("aeroplane", "piston")),
+        (["E1 RPM", "E1 OilP", "E1 ITT", "airspeed_kt"], Airframe(), ("turbine",)),
         (["collective_pct"], Airframe(), ("helicopter", "turbine")),
         (["motor_1", "motor_2", "motor_3", "motor_4"], Airframe(), ("drone", "multicopter")),
         (["motor_1", "motor_2", "motor_3", "motor_4"], Airframe(is_drone=True), ("drone",)),
@@ -158,8 +160,29 @@ def test_shipped_rules_can_be_changed_or_dropped():
     assert not found(flight, rules={"over_torque": {"amber": False}})
     assert not found(flight, rules={"over_torque": {"enabled": False}})
     assert not found(flight, use_defaults=False)
+    assert found(recording(collective_pct=50, Torque=[0.6, 1.08, 1.08, 0.6])) == found(flight)
 
 
 def test_only_the_channels_in_use_are_read():
     names = ["XKF1.VN", "motor_1", "E1 OilP", "Eng (1) Torque", "Hyd Press", "roll_deg"]
     assert channels_read(names, {}, ["hyd_press"]) == names[1:]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", ["aeroplane", "helicopter", "multicopter"])
+def test_any_channels_of_any_length_give_a_scan_that_can_be_stored(kind):
+    names = [*FIXED_CHANNELS, *drone.CHANNELS, *(f"motor_{number}" for number in range(1, 5))]
+    names += [f"E1 {part}{number}" for part in ("CHT", "EGT") for number in range(1, 5)]
+    names += ["E1 RPM", "E1 OilP", "E1 Torq", "E2 Torq", "E1 ITT", "Nr", "NormAc", "FQtyL", "volt1"]
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        channels = {}
+        for name in rng.choice(names, rng.integers(1, len(names)), replace=False):
+            length, scale = rng.choice([1, 2, 5, 300]), rng.choice([0, 1, 100, 2000])
+            times = np.cumsum(rng.exponential(rng.choice([0.01, 1, 5]), length))
+            channels[str(name)] = Channel(
+                times, scale * rng.uniform(rng.choice([-1, 0.9]), 1, length)
+            )
+        result = scan(Recording("A", "F", None, channels), **{"class": kind})
+        assert Scan.model_validate_json(result.model_dump_json()) == result
+        assert all(event.start_s <= event.end_s for event in result.events)

@@ -9,7 +9,7 @@ from rotorwatch.core.arrays import Floats
 from rotorwatch.core.names import name_key
 from rotorwatch.events.channel_names import channels_of
 from rotorwatch.events.flight import Flight, Quantity
-from rotorwatch.events.traces import Trace
+from rotorwatch.events.traces import Trace, whole_aircraft
 
 GRAVITY_MS2 = 9.80665
 _MOST_OF_12_V = 18
@@ -26,13 +26,18 @@ def _found(flight: Flight, role: str) -> list[tuple[Trace, str]]:
     ]
 
 
+def _percent(trace: Trace) -> Trace:
+    """Some recorders write a percentage as a fraction, whatever unit they state."""
+    return replace(trace, values=100 * trace.values) if trace.values.max() <= 2 else trace
+
+
 def _torque(flight: Flight) -> list[Trace]:
     return [
         each
         for trace, unit in _found(flight, "torque")
         # With no unit stated, a torque that is mostly in the hundreds is no percentage.
         if unit in ("%", "pct", "percent") or (not unit and np.quantile(trace.values, 0.9) < 150)
-        for each in trace.within(-20, 200)
+        for each in _percent(trace).within(-20, 200)
     ]
 
 
@@ -41,7 +46,7 @@ def _torque_split(flight: Flight) -> list[Trace]:
     if len(engines) < 2:
         return []
     times_s = engines[0].times_s
-    return Trace(times_s, times_s).having(np.ptp([each.at(times_s) for each in engines], axis=0))
+    return whole_aircraft(times_s, np.ptp([each.at(times_s) for each in engines], axis=0))
 
 
 def _celsius(flight: Flight, role: str, highest: float) -> list[Trace]:
@@ -61,7 +66,7 @@ def _rotor_speed(flight: Flight) -> list[Trace]:
         usual = float(np.median(flying)) if len(flying) else 0.0
         # One logged in rpm is taken against its own usual speed.
         (percent,) = trace.having(trace.values * (100 / usual if usual > 150 else 1))
-        return percent.within(0, 150)
+        return _percent(percent).within(0, 150)
     return []
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from rotorwatch.core.airframe import motor_channels
 from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.events.flight import Flight, Quantity
-from rotorwatch.events.traces import Trace, inside
+from rotorwatch.events.traces import Trace, inside, whole_aircraft
 
 _FEWEST_MOTORS = 3
 _USUAL_RANGES = ((0, 1), (0, 100), (1000, 2000))
@@ -51,7 +51,7 @@ def _thrust(flight: Flight) -> list[Trace]:
     motors, outputs = _together(flight)
     if not motors:
         return flight.traces("throttle_pct")
-    return Trace(motors[0].times_s, motors[0].values).having(outputs.mean(axis=0))
+    return whole_aircraft(motors[0].times_s, outputs.mean(axis=0))
 
 
 def _ceiling_pct(flight: Flight, motors: list[Trace]) -> float:
@@ -116,9 +116,9 @@ def _hover_offsets(flight: Flight) -> list[Trace]:
 
 _NEEDS = "motor outputs"
 QUANTITIES = {
-    "motor_pct": Quantity(_outputs, "output", _NEEDS),
+    "motor_pct": Quantity(_outputs, "motor output", _NEEDS),
     "thrust_pct": Quantity(_thrust, "mean motor output", _NEEDS),
-    "motor_demand_pct": Quantity(_demand, "demand", _NEEDS),
+    "motor_demand_pct": Quantity(_demand, "motor demand", _NEEDS),
     "motor_gap_pct": Quantity(partial(_above_others, rank=0), "output over the lowest", _NEEDS),
     "motor_lead_pct": Quantity(partial(_above_others, rank=-1), "output over the next", _NEEDS),
     "hover_offset_pct": Quantity(
