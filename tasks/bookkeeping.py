@@ -11,6 +11,7 @@ from rotorwatch import __version__
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.fleet import SIMULATED_MARK
 from rotorwatch.core.settings.ingest import IngestSettings
+from rotorwatch.tasks.prefect_runs import SUMMARY_OF
 from rotorwatch.tasks.run import Run, RunSummary, Step, StepStatus
 from rotorwatch.tasks.summary import summary_lines
 from rotorwatch.tracking.tracked_run import TrackedRun
@@ -80,11 +81,17 @@ def close_tracking(run: Run) -> None:
     """Whatever kept MLflow from being used becomes a failed step."""
     with run.open_warehouse() as warehouse:
         fingerprint = run.fingerprint(warehouse)
-    tags = {"data_fingerprint": fingerprint, "mlflow.note.content": _as_block(run.summary)}
-    run.tracker.log_to_parent(TrackedRun("", tags=tags))
+    run.tracker.log_to_parent(TrackedRun("", tags={"data_fingerprint": fingerprint}))
+    describe_in_mlflow(run)
     if run.tracker.problem:
         lines = [run.tracker.problem, "the results are stored, and are logged by the next run"]
-        run.summary.steps.append(Step("mlflow", StepStatus.FAILED, lines))
+        run.summary.steps.append(Step("mlflow", StepStatus.FAILED, lines + run.tracker.notes))
+    elif run.tracker.notes:
+        run.summary.steps.append(Step("mlflow", StepStatus.DONE, run.tracker.notes))
+
+
+def describe_in_mlflow(run: Run) -> None:
+    run.tracker.log_to_parent(TrackedRun("", tags={"mlflow.note.content": _as_block(run.summary)}))
 
 
 def finish_records(run: Run) -> None:
@@ -119,5 +126,5 @@ def publish_artifact(summary: RunSummary) -> None:
     create_markdown_artifact(
         f"# {summary.flow}: {summary.status}\n\n{' · '.join(links)}\n\n{_as_block(summary)}\n",
         key=f"{summary.flow}-summary",
-        description=f"Summary of run {summary.run_id}",
+        description=SUMMARY_OF + summary.run_id,
     )

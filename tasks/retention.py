@@ -1,15 +1,13 @@
 """Clears away old reports, model versions and run records, so that nights do not pile up."""
 
 import datetime as dt
-from contextlib import suppress
-from uuid import UUID
+from typing import Any
 
 from prefect import task
-from prefect.client.orchestration import get_client
-from prefect.exceptions import ObjectNotFound
 
 from rotorwatch.core.settings.shared import RetentionSettings
 from rotorwatch.core.wording import count
+from rotorwatch.tasks import prefect_runs
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
 from rotorwatch.warehouse.connection import Warehouse
@@ -54,12 +52,20 @@ def _clear_models(run: Run, warehouse: Warehouse, kept: int) -> int:
 
 def _clear_runs(run: Run, warehouse: Warehouse, before: dt.datetime) -> int:
     expired = warehouse.records("retention.expired_runs", before=before, run_id=run.id)
-    tracked = [row["mlflow_run_id"] for row in expired if row["mlflow_run_id"]]
-    if not expired or not run.tracker.delete_runs(tracked):
+    every = warehouse.records("retention.runs")
+    expired_ids = {row["run_id"] for row in expired}
+    kept = [row for row in every if row["run_id"] not in expired_ids]
+
+    def ids(rows: list[dict[str, Any]], column: str) -> list[str]:
+        return [row[column] for row in rows if row[column]]
+
+    if not run.tracker.delete_runs(
+        ids(expired, "mlflow_run_id"), before, set(ids(kept, "mlflow_run_id"))
+    ):
         return 0
+    known = ids(expired, "prefect_run_id")
+    deleted = prefect_runs.delete_runs(run.workspace, before, known, ids(kept, "prefect_run_id"))
+    prefect_runs.delete_summaries([row["run_id"] for row in every if not row["prefect_run_id"]])
     for row in expired:
-        if row["prefect_run_id"]:
-            with get_client(sync_client=True) as prefect, suppress(ObjectNotFound):
-                prefect.delete_flow_run(UUID(row["prefect_run_id"]))
         warehouse.execute("retention.strip_run", run_id=row["run_id"])
-    return len(expired)
+    return len(expired) + len(deleted - set(known))

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from urllib.parse import quote
 
 from rotorwatch.core.addresses import LOOPBACK, served_addresses
 from rotorwatch.core.errors import RotorwatchError
@@ -27,9 +29,18 @@ def keep_prefect_in(workspace: Workspace) -> None:
             if profiles.exists():
                 os.environ.setdefault("PREFECT_PROFILES_PATH", str(profiles))
         os.environ["PREFECT_HOME"] = str(workspace.prefect_folder)
+        _spell_out_database(workspace.prefect_folder / "prefect.db")
     Path(os.environ["PREFECT_HOME"]).expanduser().mkdir(parents=True, exist_ok=True)
     exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
     os.environ["no_proxy"] = ",".join(filter(None, [exempt, LOOPBACK, "localhost"]))
+
+
+def _spell_out_database(path: Path) -> None:
+    """Prefect puts the path in an address as it is, where SQLAlchemy reads % and ? as syntax."""
+    is_chosen = any(re.match(r"PREFECT_(API|SERVER)_DATABASE_", name) for name in os.environ)
+    if re.search(r"%[0-9A-Fa-f]{2}|\?", str(path)) and not is_chosen:
+        address = "sqlite+aiosqlite:///" + quote(path.as_posix(), safe="/: ")
+        os.environ["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = address
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from rotorwatch.core.files import safe_name
 from rotorwatch.core.model_state import Model, pack, unpack
 from rotorwatch.tracking.tracker import Tracker
 from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.decisions import Decisions
 
 ModelT = TypeVar("ModelT", bound=Model)
 
@@ -55,7 +56,7 @@ class Registry:
             return None
         full_name = self.full_name(name)
         pinned = self.pins.get(full_name)
-        rows = self.warehouse.records("models.find", name=full_name, version=pinned)
+        rows = self._pinned(full_name, pinned) if pinned else self._newest(full_name)
         if not rows and pinned:
             raise ConfigurationError(
                 f"{full_name} is pinned to version {pinned}, which this workspace does not hold; "
@@ -77,10 +78,15 @@ class Registry:
     ) -> Registered[ModelT]:
         """Make ``model`` the newest version, unless it already is. ``details`` are kept as JSON."""
         full_name, packed = self.full_name(name), pack(model)
-        for newest in self.warehouse.records("models.find", name=full_name, version=None):
-            if newest["digest"] == packed.digest and newest["version"] is not None:
+        for newest in self._newest(full_name):
+            is_same = newest["digest"] == packed.digest and newest["version"] is not None
+            if is_same and not self.tracker.has_lost(full_name, newest["version"], packed.digest):
                 return _registered(model, newest)
-        version = self.tracker.register(full_name, packed, mlflow_run_id) if mlflow_run_id else None
+        highest = self.warehouse.value("models.highest_version", name=full_name)
+        version = None
+        if mlflow_run_id:
+            after = max(highest, self.pins.get(full_name, 0))
+            version = self.tracker.register(full_name, packed, mlflow_run_id, after)
         row = {
             "name": full_name,
             "version": version,
@@ -93,6 +99,16 @@ class Registry:
             "models.add", **row, description=packed.description, arrays=packed.arrays
         )
         return _registered(model, row)
+
+    def _newest(self, full_name: str) -> list[dict[str, Any]]:
+        return self.warehouse.records("models.find", name=full_name, version=None)
+
+    def _pinned(self, full_name: str, version: int) -> list[dict[str, Any]]:
+        pins = Decisions(self.tracker.workspace).read("pinned_at", name=full_name)
+        pinned_at = pins[0]["pinned_at"] if pins else ""
+        return self.warehouse.records(
+            "models.pinned", name=full_name, version=version, pinned_at=pinned_at
+        )
 
 
 def _registered(

@@ -1,12 +1,13 @@
 """Logs to MLflow. A server that is down costs the logging, and never the night's results."""
 
+import datetime as dt
 import logging
 import math
 import os
 import re
 import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -85,8 +86,10 @@ class Tracker:
     def __init__(self, workspace: Workspace, experiment: str) -> None:
         self.uri = tracking_uri(workspace)
         self.problem: str | None = None
+        self.notes: list[str] = []
+        """What was found amiss in MLflow, and put right."""
         self.parent_id: str | None = None
-        self._workspace, self.experiment = workspace, experiment
+        self.workspace, self.experiment = workspace, experiment
         self._experiment_id = ""
         self._shared_tags: dict[str, str] = {}
 
@@ -109,7 +112,7 @@ class Tracker:
     @_tolerant
     def start(self, name: str, params: Mapping[str, Any], tags: Mapping[str, str]) -> None:
         self._experiment_id = self._find_experiment()
-        workspace = self._workspace.key
+        workspace = self.workspace.key
         self._shared_tags = {**tags, _WORKSPACE_TAG: workspace, "rotorwatch.release": __version__}
         # This run holds the workspace's lock, so any of its runs that is still open has died.
         abandoned = f"attributes.status = 'RUNNING' AND tags.`{_WORKSPACE_TAG}` = '{workspace}'"
@@ -133,8 +136,8 @@ class Tracker:
             self._log_artifacts(self.parent_id, run)
 
     @_tolerant
-    def register(self, name: str, model: PackedModel, run_id: str) -> int:
-        """Log the model with a run, and give it the next version of ``name``."""
+    def register(self, name: str, model: PackedModel, run_id: str, after: int = 0) -> int:
+        """Log the model with a run, as the next version of ``name`` that is above ``after``."""
         import mlflow.pyfunc
 
         client = _client(self.uri)
@@ -154,7 +157,22 @@ class Tracker:
             client.create_registered_model(name)
         source = f"{client.get_run(run_id).info.artifact_uri}/model"
         tags = {"digest": model.digest}
-        return int(client.create_model_version(name, source, run_id, tags=tags).version)
+        version = first = int(client.create_model_version(name, source, run_id, tags=tags).version)
+        # MLflow counts from 1 again after a model is deleted, and cannot be told a number. It
+        # does not reuse that of a deleted version, so the numbers already given are used up.
+        while version <= after:
+            client.delete_model_version(name, str(version))
+            version = int(client.create_model_version(name, source, run_id, tags=tags).version)
+        if version != first:
+            self._note(
+                f"MLflow had lost {name} up to version {after}, so it goes on from {version}; "
+                "the earlier versions are still in the warehouse, and can be pinned"
+            )
+        return version
+
+    @_tolerant
+    def has_lost(self, name: str, version: int, digest: str) -> bool:
+        return not deletion.holds_version(_client(self.uri), name, version, digest)
 
     @_tolerant
     def delete_version(self, name: str, version: int | None, digest: str) -> bool:
@@ -163,11 +181,20 @@ class Tracker:
         return True
 
     @_tolerant
-    def delete_runs(self, parent_ids: Sequence[str]) -> bool:
-        """On a server that is not the workspace's own, freeing the space is left to its keeper."""
-        deleted = deletion.delete_runs(_client(self.uri), self._experiment_id, parent_ids)
-        if self.uri == local_tracking_uri(self._workspace):
-            deletion.free_space(self.uri, deleted, self._workspace.mlruns_folder / "artifacts")
+    def delete_runs(
+        self, parent_ids: Sequence[str], before: dt.datetime, kept: Collection[str]
+    ) -> bool:
+        """Delete these runs, and any other of the workspace's from ``before`` that is not ``kept``.
+
+        On a server that is not the workspace's own, freeing the space is left to its keeper.
+        """
+        client, limit_ms = _client(self.uri), int(before.replace(tzinfo=dt.UTC).timestamp() * 1000)
+        deleted = deletion.delete_runs(client, self._experiment_id, parent_ids)
+        ours = f"tags.`{_WORKSPACE_TAG}` = '{self.workspace.key}'"
+        old = f"{ours} AND attributes.start_time < {limit_ms}"
+        deleted += deletion.delete_strays(client, self._experiment_id, old, kept)
+        if self.uri == local_tracking_uri(self.workspace):
+            deletion.free_space(self.uri, deleted, self.workspace.mlruns_folder / "artifacts")
         return True
 
     @_tolerant
@@ -175,15 +202,23 @@ class Tracker:
         if self.parent_id:
             _client(self.uri).set_terminated(self.parent_id, "FAILED" if has_failed else "FINISHED")
 
+    def _note(self, text: str) -> None:
+        self.notes.append(text)
+        log.warning("%s", text)
+
     def _find_experiment(self) -> str:
-        self._workspace.mlruns_folder.mkdir(exist_ok=True)
+        self.workspace.mlruns_folder.mkdir(exist_ok=True)
         client = _client(self.uri)
         if experiment := client.get_experiment_by_name(self.experiment):
             if experiment.lifecycle_stage == "deleted":
                 client.restore_experiment(experiment.experiment_id)
+                self._note(
+                    f"the experiment {self.experiment} had been deleted in MLflow, and is restored "
+                    "with its runs; to start afresh, set tracking.experiment to another name"
+                )
             return experiment.experiment_id
         is_served = urlsplit(self.uri).scheme in {"http", "https"}
-        artifacts = None if is_served else (self._workspace.mlruns_folder / "artifacts").as_uri()
+        artifacts = None if is_served else (self.workspace.mlruns_folder / "artifacts").as_uri()
         tags = {"mlflow.experimentKind": "custom_model_development"}
         return client.create_experiment(self.experiment, artifacts, tags)
 

@@ -41,6 +41,9 @@ class Decisions:
     def pins(self) -> dict[str, int]:
         return {row["name"]: row["version"] for row in self.read("pins")}
 
+    def fleet_id(self) -> str:
+        return self.write("fleet_id")[0]["id"]
+
     def pass_to(self, warehouse: Warehouse, query: str) -> None:
         """Run a query that takes the decisions on alerts into the warehouse."""
         if decisions := self.read("on_alerts"):

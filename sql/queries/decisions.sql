@@ -3,6 +3,9 @@
 -- name: pins
 SELECT name, version FROM model_pins ORDER BY name;
 
+-- name: pinned_at
+SELECT pinned_at FROM model_pins WHERE name = :name;
+
 -- name: pin
 INSERT OR REPLACE INTO model_pins VALUES (:name, :version, :pinned_by, :pinned_at);
 
@@ -16,11 +19,36 @@ SELECT * FROM alert_decisions ORDER BY sequence;
 INSERT INTO alert_decisions
 VALUES (NULL, :alert_id, :state, :decided_by, :decided_at, :finding, :level, :severity);
 
--- name: queue_notification
-INSERT OR IGNORE INTO notifications VALUES (:key, :message, NULL);
+-- name: fleet_id
+SELECT id FROM fleet;
 
--- name: unsent_notifications
-SELECT key, message FROM notifications WHERE sent_at IS NULL ORDER BY rowid;
+-- name: queue_notification
+INSERT OR IGNORE INTO notifications (key, message) VALUES (:key, :message);
+
+-- name: queue_deliveries
+-- One that was given up is tried again, now that it is urgent again.
+INSERT INTO deliveries (key, destination, queued_at) SELECT :key, value, :now FROM json_each(:ids) WHERE true
+ON CONFLICT (key, destination) DO UPDATE SET given_up_at = NULL;
+
+-- name: destinations
+SELECT DISTINCT destination FROM deliveries;
+
+-- name: inherit_deliveries
+INSERT OR IGNORE INTO deliveries (key, destination, queued_at)
+SELECT key, :destination, queued_at FROM deliveries
+WHERE sent_at IS NULL AND given_up_at IS NULL AND destination NOT IN (SELECT value FROM json_each(:ids));
+
+-- name: drop_deliveries
+DELETE FROM deliveries WHERE sent_at IS NULL AND destination NOT IN (SELECT value FROM json_each(:ids));
+
+-- name: waiting_deliveries
+SELECT key, message, queued_at, failures FROM deliveries JOIN notifications USING (key)
+WHERE destination = :destination AND deliveries.sent_at IS NULL AND given_up_at IS NULL
+ORDER BY notifications.rowid;
 
 -- name: mark_sent
-UPDATE notifications SET sent_at = :sent_at WHERE key = :key;
+UPDATE deliveries SET sent_at = :now WHERE key = :key AND destination = :destination;
+
+-- name: mark_failed
+UPDATE deliveries SET failures = failures + 1, given_up_at = CASE WHEN :is_hopeless THEN :now END
+WHERE key = :key AND destination = :destination;

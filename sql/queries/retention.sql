@@ -19,6 +19,9 @@ WHERE started_at < $before AND run_id <> $run_id AND run_id IN (SELECT run_id FR
     )
 ORDER BY started_at;
 
+-- name: runs
+SELECT run_id, mlflow_run_id, prefect_run_id FROM store.runs;
+
 -- name: strip_run
 -- The run's own row stays, so that files and results can still be traced to it.
 DELETE FROM store.steps WHERE run_id = $run_id;
