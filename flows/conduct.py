@@ -17,14 +17,17 @@ from prefect.states import Failed
 from rotorwatch.core.errors import ConfigurationError, RotorwatchError, explain
 from rotorwatch.core.settings.load import Overrides, WorkspaceSettings
 from rotorwatch.core.settings.shared import AlertSettings
+from rotorwatch.core.wording import count
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.tasks import bookkeeping
+from rotorwatch.tasks import bookkeeping, prefect_runs
 from rotorwatch.tasks.alerts import update_alerts
 from rotorwatch.tasks.analysis import analyse
 from rotorwatch.tasks.notify import notify
 from rotorwatch.tasks.report import report_abandoned, report_morning
 from rotorwatch.tasks.run import Run, RunSummary, Step, StepStatus
 from rotorwatch.warehouse.draft import drafting, turn_to_write
+
+log = logging.getLogger(__name__)
 
 
 class RunFailedError(RotorwatchError):
@@ -56,11 +59,19 @@ def conducting(
     A run that ``is_reported`` ends by updating the alerts and writing the morning report.
     """
     space = Workspace.at(workspace)
+    with _tidying():
+        prefect_runs.sign_this_run(space)
     with _logging_to_prefect(), turn_to_write(space):
         run = Run(flow, space, WorkspaceSettings.defaults(), as_of=as_of, retrain=retrain)
         try:
             run.configure(WorkspaceSettings.load(space.settings_file, overrides))
-            with drafting(space):
+            with _tidying():
+                if killed := prefect_runs.mark_killed_runs(space):
+                    said = f"marked {count(len(killed), 'killed run')} as crashed"
+                    run.summary.steps.append(Step("prefect", StepStatus.DONE, [said]))
+            with drafting(space) as notes:
+                if notes:
+                    run.summary.steps.append(Step("warehouse", StepStatus.DONE, notes))
                 run.inbox = bookkeeping.find_inbox(run, inbox) if reads_inbox else None
                 bookkeeping.begin_records(run, is_tracked=is_tracked)
                 yield run
@@ -73,9 +84,36 @@ def conducting(
                 f"{explain(error)}; the warehouse is as the last run left it"
             ) from error
         if is_reported:
-            notify(run)
+            _pass_on(run)
         run.tracker.finish(has_failed=bool(run.summary.failures))
         bookkeeping.publish_artifact(run.summary)
+
+
+@contextmanager
+def _tidying() -> Iterator[None]:
+    """Prefect's records are not worth a night."""
+    try:
+        yield
+    except Exception as error:
+        log.warning("Killed runs cannot be looked after in Prefect: %s", explain(error))
+
+
+def _pass_on(run: Run) -> None:
+    """Notify. The run is already published, so a failure is added to its records afterwards."""
+    try:
+        steps = notify(run)
+    except Exception as error:
+        lines = [explain(error), *note_unexpected(run.workspace, error)]
+        steps = [Step("notify", StepStatus.FAILED, lines)]
+    run.summary.steps += steps
+    if any(step.has_failed for step in steps):
+        bookkeeping.describe_in_mlflow(run)
+        try:
+            with drafting(run.workspace):
+                bookkeeping.finish_records(run)
+                report_morning.fn(run)
+        except Exception as error:
+            log.warning("The failure to notify is not on the report: %s", explain(error))
 
 
 def _wind_up(run: Run, *, is_reported: bool) -> None:
@@ -96,7 +134,8 @@ def _abandon(run: Run, error: BaseException, *, is_reported: bool) -> None:
     if is_reported and not run.is_replay and isinstance(error, Exception):
         run.summary.steps.append(Step("night", StepStatus.FAILED, [explain(error)]))
         with suppress(Exception):
-            notify(run)
+            for step in notify(run):
+                log.warning("%s: %s", step.name, "; ".join(step.summary))
         with suppress(Exception):
             report_abandoned(run.workspace, run.settings.of(AlertSettings), explain(error))
 

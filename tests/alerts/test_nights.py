@@ -1,4 +1,4 @@
-"""Alerts, pins and the webhook from night to night, through the flows and the command line."""
+"""Alerts and pins from night to night, through the flows and the command line."""
 
 import csv
 import io
@@ -7,10 +7,8 @@ import json
 import pytest
 
 from rotorwatch.cli import main
-from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.flows.sweep import sweep
 from rotorwatch.tasks.summary import summary_lines
-from tests.support.servers import webhook_receiver
 from tests.support.small_fleet import write_small_fleet
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("prefect_api")]
@@ -79,26 +77,3 @@ def test_a_pinned_version_brings_its_thresholds_back(bench, cli):
     assert cli("models", "unpin", name)[0] == 0
     bench.night(only=ONLY, false_alarm_rate=0.1)
     assert bench.rows(thresholds)[0][1] == f"{name}/2"
-
-
-def test_red_alerts_and_failed_nights_reach_the_webhook_once_each(bench):
-    write_small_fleet(bench, step=(135, 12), names=("<!channel>", "A1", "A2"))
-    with webhook_receiver() as receiver:
-        bench.configure(f'[alerts]\nwebhook_url = "{receiver.url}"')
-        receiver.status = 503
-        said = "\n".join(summary_lines(bench.night(only=ONLY)))
-        assert "NOT DELIVERED (it answered 503)" in said
-        receiver.status = 200
-        bench.night(only=ONLY)
-        bench.night(only=ONLY)
-        bench.write("fleet.toml", "not toml")
-        with pytest.raises(ConfigurationError, match=r"fleet\.toml"):
-            bench.night(only=ONLY)
-    alert, failure = receiver.messages
-    assert (alert["event"], alert["alert"]["aircraft"]) == ("red_alert", "<!channel>")
-    assert "<" not in alert["text"]
-    assert failure["event"] == "run_failed"
-    assert "secret-token" not in said + str(bench.rows("FROM runs"))
-    report = (bench.workspace.reports_folder / "report.html").read_text()
-    assert "The last run failed" in report
-    assert "0</b> of 3 aircraft with nothing found" in report

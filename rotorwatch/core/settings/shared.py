@@ -1,31 +1,45 @@
 """The settings sections that belong to no one analysis."""
 
 import os
-from typing import Annotated
+from typing import Any, ClassVar
 
-from pydantic import AfterValidator, Field
+from pydantic import ConfigDict, Field, SecretStr, model_validator
 
 from rotorwatch.core.settings.episodes import EpisodeSettings
 from rotorwatch.core.settings.ingest import IngestSettings as IngestSettings
 from rotorwatch.core.settings.section import SettingsSection
 
 
-def _web_address(url: str) -> str:
-    if url and not url.startswith(("http://", "https://")):
-        raise ValueError("must start with http:// or https://")
-    return url
-
-
 class AlertSettings(SettingsSection):
     """Alerts and the morning report."""
+
+    model_config: ClassVar[ConfigDict] = ConfigDict(hide_input_in_errors=True)
 
     stale_after_days: float = Field(default=7, gt=0)
     """An aircraft with no data for this long is reported as stale."""
     comes_back_at: float = Field(default=1.5, gt=1)
     """A decided alert reopens when it turns red, or its evidence grows by this factor."""
-    webhook_url: Annotated[str, AfterValidator(_web_address)] = ""
+    webhook_url: str = Field(default="", repr=False)
     """Where to post new red alerts and failed nights, as JSON. Empty turns it off."""
+    notify_urls: list[SecretStr] = []
+    """E-mail and chat for the same, as Apprise addresses, such as "mailtos://user:pass@host"."""
     indicators: EpisodeSettings = EpisodeSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_addresses(cls, values: Any) -> Any:
+        """Here, because an error in a field is shown with its value, and these are secrets."""
+        if not isinstance(values, dict):
+            return values
+        url, urls = values.get("webhook_url", ""), values.get("notify_urls", [])
+        if url != "" and not (isinstance(url, str) and url.startswith(("http://", "https://"))):
+            raise ValueError(
+                "webhook_url must start with http:// or https://; others go in notify_urls"
+            )
+        urls = [urls] if isinstance(urls, str) else urls
+        if not (isinstance(urls, list) and all(isinstance(u, str | SecretStr) for u in urls)):
+            raise ValueError("notify_urls must be a list of addresses, each in quotes")
+        return values | {"notify_urls": list(filter(None, urls))}
 
 
 class TrackingSettings(SettingsSection):
@@ -55,6 +69,8 @@ class ScheduleSettings(SettingsSection):
     """The night."""
     sweep: str = "0 5 * * 0"
     """The sensitivity sweep."""
+    fleet: str = Field(default="", pattern=r"^([A-Za-z0-9][A-Za-z0-9_-]*)?$", max_length=40)
+    """Ends the deployments' names, on a Prefect server that fleets share. Empty: only if needed."""
 
 
 class RetentionSettings(SettingsSection):
