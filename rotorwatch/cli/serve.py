@@ -14,7 +14,6 @@ from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.settings.load import WorkspaceSettings
 from rotorwatch.core.settings.shared import ScheduleSettings, TrackingSettings
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.flows.deployments import WORK_POOL
 from rotorwatch.serving.processes import Server
 from rotorwatch.serving.reports import serving_reports
 from rotorwatch.tracking.tracker import TRAINING_VIEW, Tracker, shown_uri, tracking_uri
@@ -74,7 +73,7 @@ def _start(
     }
     for name, value in variables.items():
         os.environ.setdefault(name, value)
-    from rotorwatch.flows import deploy
+    from rotorwatch.flows import deploy, late
 
     deploy.check_schedules(settings.of(ScheduleSettings))
     log.info("Starting the servers; their logs are in %s", workspace.prefect_folder)
@@ -88,17 +87,19 @@ def _start(
         stack.enter_context(serving_reports(workspace.reports_folder, ports["report"]))
         for name, server in servers.items():
             server.wait_until_answering(urls[name] + ("/api" * (name == "prefect")) + "/health")
-        ids = deploy.deploy(workspace, settings.of(ScheduleSettings))
+        deployed = deploy.deploy(
+            workspace, settings.of(ScheduleSettings), is_own_server="prefect" in ports
+        )
         addresses.announce(workspace, variables)
-    if deploy.catch_up(workspace, ids["nightly"]):
-        log.info("A night was missed, so one starts now")
-    worker = ["prefect", "worker", "start", "--pool", WORK_POOL, "--type", "process"]
+    for line in late.catch_up(workspace, deployed.ids):
+        log.info("%s", line)
+    worker = ["prefect", "worker", "start", "--pool", deployed.work_pool, "--type", "process"]
     worker += ["--install-policy", "never", "--limit", "4"]
     servers["worker"] = stack.enter_context(Server("worker", worker, {}, workspace.prefect_folder))
     print(f"Prefect  {shown_uri(variables['PREFECT_API_URL']).removesuffix('/api')}")
     print(f"MLflow   {variables[addresses.MLFLOW_UI_VARIABLE]}/#/experiments?{TRAINING_VIEW}")
     print(f"Report   {urls['report']}/report.html")
-    print(f"Serving {len(ids)} deployments. Ctrl-C stops everything.", flush=True)
+    print(f"Serving {len(deployed.ids)} deployments. Ctrl-C stops everything.", flush=True)
     return list(servers.values())
 
 

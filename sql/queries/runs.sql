@@ -11,6 +11,9 @@ INSERT INTO store.steps VALUES ($run_id, $step, $status, $summary, $seconds);
 -- name: last_inbox
 SELECT inbox FROM store.runs WHERE inbox IS NOT NULL ORDER BY started_at DESC LIMIT 1;
 
+-- name: last_night
+SELECT max(finished_at) FROM store.runs WHERE flow = 'nightly' AND as_of IS NULL;
+
 -- name: holds_simulated_data
 SELECT coalesce(bool_or(is_simulated), false) FROM store.runs;
 
