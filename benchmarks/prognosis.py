@@ -1,10 +1,12 @@
-"""Accuracy and cost of the prognosis: ``python -m benchmarks.prognosis [--data DIR]``.
+"""Accuracy and cost of the prognosis: ``python -m benchmarks.prognosis [--data DIR] [PART]...``.
 
 The engines are NASA's simulated C-MAPSS FD001 and FD002 (Saxena, Goebel, Simon and Eklund, 2008).
+The bearings are real (Nectoux et al., PRONOSTIA, FEMTO-ST, 2012).
 """
 
 import argparse
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,10 +14,11 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from rotorwatch.core.history import EVENT_COLUMNS, ComponentHistory
+from benchmarks import life_trials, suspended_lives
+from benchmarks.life_trials import lives_in, read_events, read_wide
 from rotorwatch.prognosis import reference
 from rotorwatch.prognosis.decision_process import DecisionProcess, Terms
-from rotorwatch.prognosis.lives import Life, lives_of
+from rotorwatch.prognosis.lives import Life
 from rotorwatch.prognosis.monte_carlo import simulated_cost
 from rotorwatch.prognosis.policy import compare_policies, cost_curve
 from rotorwatch.prognosis.settings import Settings
@@ -26,17 +29,8 @@ CAP = 125
 
 
 def read_engines(inbox: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Wide readings with their flight state, and the events."""
-    readings, state = (pd.read_parquet(inbox / name) for name in ("indicators", "flight_state"))
-    keys = ["aircraft", "operation", "timestamp", "component"]
-    events = pd.read_csv(inbox / "maintenance" / "events.csv")
-    events["timestamp"] = pd.to_datetime(events["timestamp"]).dt.tz_localize(None)
-    return readings.melt(keys, var_name="indicator").merge(state), events[list(EVENT_COLUMNS)]
-
-
-def engine_lives(readings: pd.DataFrame, events: pd.DataFrame) -> list[Life]:
-    (history,) = ComponentHistory.from_frame(readings)
-    return lives_of(replace(history, events=events))
+    """Readings with their flight state, and the events."""
+    return read_wide(inbox / "indicators", inbox), read_events(inbox / "maintenance" / "events.csv")
 
 
 def withhold(readings: pd.DataFrame, events: pd.DataFrame) -> tuple[list[Life], pd.Series]:
@@ -45,7 +39,7 @@ def withhold(readings: pd.DataFrame, events: pd.DataFrame) -> tuple[list[Life], 
     left = np.random.default_rng(0).integers(5, np.minimum(150, lengths - 30))
     is_cut = readings["operation"] > readings["aircraft"].map(lengths - left)
     kept_events = events[~events["aircraft"].isin(lengths.index)]
-    return engine_lives(readings[~is_cut], kept_events), pd.Series(left, lengths.index)
+    return lives_in(readings[~is_cut], kept_events), pd.Series(left, lengths.index)
 
 
 def report_accuracy(title: str, lives: list[Life], truth: pd.Series) -> None:
@@ -60,7 +54,9 @@ def report_accuracy(title: str, lives: list[Life], truth: pd.Series) -> None:
         name: score(rows, truth[rows["aircraft"]].to_numpy(), CAP)
         for name, rows in newest.groupby("model")
     }
-    validated = validate(estimates, lives, CAP)[["rmse", "coverage"]].add_prefix("validation_")
+    validated = validate(estimates, lives, model.horizon)[["rmse", "coverage"]].add_prefix(
+        "validation_"
+    )
     print(f"\n{title}: {seconds[0]:.1f} CPU s to train, {seconds[1]:.1f} to estimate")
     print(validated.join(pd.DataFrame(tested).T).round(3).to_string())
 
@@ -85,16 +81,42 @@ def report_policies() -> None:
         print(pd.DataFrame(one.model_dump(exclude={"curve"}) for one in policies).to_string())
 
 
+def report_engines(data: Path) -> None:
+    lives = lives_in(*read_engines(data / "engines-life" / "inbox"))
+    truth = pd.read_csv(data / "engines-life" / "truth.csv", index_col="aircraft")
+    report_accuracy("FD001", lives, truth["operations_left"])
+    report_accuracy("FD002", *withhold(*read_engines(data / "engines-regimes" / "inbox")))
+
+
+def report_bearings(data: Path) -> None:
+    for component in ("rig", "rig.bearing"):
+        lives = life_trials.bearing_lives(data, component)
+        for title, trial in (
+            ("one life left out", life_trials.leave_one_out),
+            ("six failed and four in service", life_trials.few_lives),
+        ):
+            print(f"\n{component}, {title}: ", end="", flush=True)
+            trials = trial(lives)
+            print("chose", *sorted(set(trials["chosen"])))
+            print(life_trials.summary(trials).round(2).to_string())
+
+
 def main() -> None:
+    parts: dict[str, Callable[[Path], None]] = {
+        "engines": report_engines,
+        "bearings": report_bearings,
+        "suspended": lambda _: print(suspended_lives.comparison().round(2).to_string()),
+        "policies": lambda _: report_policies(),
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
-    data = parser.parse_args().data
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    given = parser.parse_args()
+    if set(given.parts) - set(parts):
+        parser.error(f"choose from {', '.join(parts)}")
     with threadpool_limits(1):
-        lives = engine_lives(*read_engines(data / "engines-life" / "inbox"))
-        truth = pd.read_csv(data / "engines-life" / "truth.csv", index_col="aircraft")
-        report_accuracy("FD001", lives, truth["operations_left"])
-        report_accuracy("FD002", *withhold(*read_engines(data / "engines-regimes" / "inbox")))
-        report_policies()
+        for name in given.parts or parts:
+            parts[name](given.data)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Remaining life from a hidden semi-Markov or a learned model, and the cheapest policy.
+"""Remaining life from age, a hidden semi-Markov or a learned model, and the cheapest policy.
 
 >>> from rotorwatch.prognosis import Sojourns
 >>> round(Sojourns(shapes=(2, 2), rates=(0.2069, 0.2069)).mean_life, 2)  # hours

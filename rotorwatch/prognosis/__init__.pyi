@@ -1,3 +1,4 @@
+from .age import AgeModel, fit_weibull
 from .estimation import fit_hsmm
 from .hsmm import Hsmm, Series
 from .lives import lives_of
@@ -8,6 +9,7 @@ from .sojourns import Sojourns
 from .training import train
 
 __all__ = [
+    "AgeModel",
     "Hsmm",
     "LifeModel",
     "Series",
@@ -15,6 +17,7 @@ __all__ = [
     "Sojourns",
     "compare_policies",
     "fit_hsmm",
+    "fit_weibull",
     "lives_of",
     "train",
 ]

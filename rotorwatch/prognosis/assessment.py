@@ -9,9 +9,9 @@ import pandas as pd
 
 from rotorwatch.prognosis.assumptions import check
 from rotorwatch.prognosis.lives import Life
-from rotorwatch.prognosis.model import LifeModel
+from rotorwatch.prognosis.model import LOOKS_WORN, LifeModel
 from rotorwatch.prognosis.policy import Comparison
-from rotorwatch.prognosis.validation import best_model, validate
+from rotorwatch.prognosis.validation import MIN_LIVES_TO_CHOOSE, best_model, validate
 
 _CURVE_POINTS = 41
 
@@ -61,6 +61,19 @@ class Assessment:
     def best(self) -> str:
         return best_model(self.scores)
 
+    @property
+    def can_compare(self) -> bool:
+        return bool(self.scores["validation_lives"].max() >= MIN_LIVES_TO_CHOOSE)
+
+    @property
+    def readings_tell_little(self) -> bool:
+        return self.best == "age" and self.can_compare
+
+    def may_be_far_less(self, part: Part) -> bool:
+        """Whether its figure is by age alone, while its newest readings look worn."""
+        looks_worn = part.hsmm["warning_probability"].iloc[-1] >= LOOKS_WORN
+        return bool(self.best == "age" and looks_worn and self.model.whole.has_worn_state)
+
     @cached_property
     def parts(self) -> list[Part]:
         """Every life with estimates. A fleet's only failure has none: no other could teach it."""
@@ -105,14 +118,24 @@ class Assessment:
         aircraft = np.repeat([part.life.aircraft for part in self.in_service], _CURVE_POINTS)
         # Closer together at first, where a worn part's curve falls.
         ahead = 2.5 * whole.hsmm.sojourns.mean_life * np.linspace(0, 1, _CURVE_POINTS) ** 2
+        curves = {}
         for name, chain in whole.chains.items():
             newest = np.array([rows[-1] for rows in whole.posteriors(name, series)])
+            sojourns = chain.sojourns
+            curves[name] = sojourns.reliability(newest, ahead), sojourns.density(newest, ahead)
+        if whole.age:
+            by_part = [
+                whole.age.curves(part.life.ages[-1], ahead, self.model.counted_age(part.life))
+                for part in self.in_service
+            ]
+            curves["age"] = np.array([x for x, _ in by_part]), np.array([x for _, x in by_part])
+        for name, (reliability, density) in curves.items():
             yield pd.DataFrame(
                 {
                     "model": name,
                     "aircraft": aircraft,
                     "operations_ahead": np.tile(ahead, len(series)),
-                    "reliability": chain.sojourns.reliability(newest, ahead).ravel().clip(0, 1),
-                    "density": chain.sojourns.density(newest, ahead).ravel().clip(0),
+                    "reliability": reliability.ravel().clip(0, 1),
+                    "density": density.ravel().clip(0),
                 }
             )

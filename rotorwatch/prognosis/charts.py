@@ -7,6 +7,8 @@ from rotorwatch.prognosis.assessment import Assessment, Part
 from rotorwatch.prognosis.policy import Comparison
 
 _POINTS = 120
+_VALIDATION_STEPS = 20
+_HORIZONS_SHOWN = 3
 _AGE = "Age (operations)"
 
 
@@ -45,26 +47,50 @@ def remaining_life_chart(assessment: Assessment, part: Part) -> Chart:
     rows = part.best.iloc[np.unique(spaced)].round({"mean_operations": 1})
     ages, mean = rows["age_operations"], rows["mean_operations"]
     label = f"Mean ({assessment.best})"
-    if assessment.best == "learned":
-        label = f"Mean, counted to {assessment.model.horizon:,} (learned)"
+    band, top = "90% interval", np.inf
+    if horizon := assessment.model.horizon_of(assessment.best):
+        label = f"Mean, counted to {horizon:,} ({assessment.best})"
+        if rows["p95_operations"].max() > _HORIZONS_SHOWN * horizon:
+            top = _HORIZONS_SHOWN * horizon
+            band += f", drawn to {top:,}"
     lines = [Line(label=label, x=ages, y=mean)]
     if part.life.has_failed:
         actual = part.life.remaining[rows["row"]]
         lines.append(Line(label="What was left", x=ages, y=actual, role="reference"))
-    low, high = rows["p05_operations"].round(1), rows["p95_operations"].round(1)
+    low, high = rows["p05_operations"].round(1), rows["p95_operations"].clip(upper=top).round(1)
     return Chart(
         title=f"Remaining life: {part.life.aircraft} {assessment.component}",
         x_label=_AGE,
         y_label="Operations left",
         lines=lines,
-        bands=[Band(label="90% interval", x=ages, low=low, high=high)],
+        bands=[Band(label=band, x=ages, low=low, high=high)],
+    )
+
+
+def validation_chart(assessment: Assessment) -> Chart:
+    """What the chosen model and age alone said, on average, as the failures drew near."""
+    horizon, estimates = assessment.model.horizon, assessment.estimates
+    last_ages = np.array([x.ages[-1] if x.has_failed else np.nan for x in assessment.lives])
+    left = last_ages[estimates["life"]] - estimates["age_operations"]
+    steps = (_VALIDATION_STEPS * (left / horizon) ** 0.5).round()
+    rows = estimates.assign(left=left, step=steps)[left <= horizon]
+    lines = []
+    for name, own in rows[rows["model"].isin(["age", assessment.best])].groupby("model"):
+        means = own.groupby("step")[["left", "mean_operations"]].mean().round(1)
+        lines.append(Line(label=str(name), x=means["left"], y=means["mean_operations"]))
+    lines.append(Line(label="Exactly right", x=[0, horizon], y=[0, horizon], role="reference"))
+    return Chart(
+        title=f"Estimates before the failures: {assessment.title}",
+        x_label="Operations that were left",
+        y_label="Average estimate",
+        lines=lines,
     )
 
 
 def reliability_charts(assessment: Assessment, part: Part) -> list[Chart]:
     """For a part in service."""
     curves = assessment.distributions
-    reach = 1.3 * max(rows["p95_operations"].iloc[-1] for rows in (part.hsmm, part.hmm))
+    reach = 1.3 * max(rows["p95_operations"].iloc[-1] for rows in (part.hsmm, part.hmm, part.best))
     is_shown = (curves["aircraft"] == part.life.aircraft) & (curves["operations_ahead"] <= reach)
     return [
         Chart(
@@ -76,7 +102,7 @@ def reliability_charts(assessment: Assessment, part: Part) -> list[Chart]:
                     label=str(name),
                     x=rows["operations_ahead"],
                     y=rows[column],
-                    role="data" if name == "hsmm" else "reference",
+                    role="reference" if name == "hmm" else "data",
                 )
                 for name, rows in curves[is_shown].groupby("model", sort=False)
             ],

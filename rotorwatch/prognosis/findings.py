@@ -1,56 +1,74 @@
 """Alerts from the control limit or a short remaining life, and how far each part is watched."""
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Literal, Self
 
 import numpy as np
-import pandas as pd
 
 from rotorwatch.core.arrays import Bools
 from rotorwatch.core.outcome import Coverage, Finding
 from rotorwatch.core.wording import count, listing
 from rotorwatch.prognosis import charts
 from rotorwatch.prognosis.assessment import Assessment, Part
+from rotorwatch.prognosis.model import LOOKS_WORN
 from rotorwatch.prognosis.settings import Settings
+from rotorwatch.prognosis.wording import caution, life_left
 from rotorwatch.signals.episodes import find_episodes
 
 _RECENT_OPERATIONS = 3
 """An episode lasts until this many operations in a row do not show it."""
 _MAX_NOTICE_SHARE = 0.15
 """Of the mean life, so that a short-lived part is not in alert from new."""
+_MEAN_NOTICES = 5
+"""A low end raises no alert while the mean is more than this many times the notice."""
+_HOLD = 1.5
+"""An alert goes on until the estimate is past this many times the notice, so it does not flap."""
 
 
-def life_left(assessment: Assessment, estimate: pd.Series) -> str:
-    """Such as "about 18 operations left (90% interval 9 to 31)"."""
-    mean, low, high = (round(estimate[f"{name}_operations"]) for name in ("mean", "p05", "p95"))
-    is_far = estimate["model"] == "learned" and mean >= 0.9 * assessment.model.horizon
-    amount = f"{count(mean, 'operation')}{' or more' if is_far else ''}"
-    return f"about {amount} left (90% interval {low:,} to {high:,})"
+@dataclass(frozen=True)
+class _Notice:
+    """In operations: how much life is little enough to plan for, and to act on."""
+
+    plan: float
+    act: float
+
+    @classmethod
+    def of(cls, assessment: Assessment, settings: Settings) -> Self:
+        longest = _MAX_NOTICE_SHARE * assessment.model.whole.hsmm.sojourns.mean_life
+        return cls(
+            min(settings.plan_within_operations, longest),
+            min(settings.act_within_operations, longest / 4),
+        )
 
 
 def findings(assessment: Assessment, settings: Settings) -> Iterator[Finding]:
-    longest = _MAX_NOTICE_SHARE * assessment.model.whole.hsmm.sojourns.mean_life
-    plan_within = min(settings.plan_within_operations, longest)
-    act_within = min(settings.act_within_operations, longest / 4)
+    notice = _Notice.of(assessment, settings)
     for part in assessment.parts:
-        low = part.best["p05_operations"].to_numpy()
         has_crossed = part.hsmm["warning_probability"].to_numpy() >= (assessment.control_limit or 2)
-        is_red = has_crossed | (low < act_within)
-        for episode in find_episodes(is_red | (low < plan_within), _RECENT_OPERATIONS):
-            rows, is_open = slice(episode.rows[0], episode.rows[-1] + 1), not episode.ended
+        is_red = has_crossed | _is_short(part, notice.act)
+        is_raised = is_red | _is_short(part, notice.plan)
+        is_held = is_raised | _is_short(part, _HOLD * notice.plan)
+        for episode in find_episodes(is_held, _RECENT_OPERATIONS):
+            rows = episode.rows[np.logical_or.accumulate(is_raised[episode.rows])]
+            if not len(rows):
+                continue
+            is_open = not episode.ended
             is_live = is_open and part.is_in_service
-            telling = rows
-            if is_live:
-                telling = slice(max(rows.start, len(low) - _RECENT_OPERATIONS), rows.stop)
+            telling = rows[rows >= len(is_red) - _RECENT_OPERATIONS] if is_live else rows
+            # One operation gives the level, the advice and the figure, so that they agree.
+            row = int(telling[is_red[telling]][-1] if is_red[telling].any() else telling[-1])
             yield Finding(
                 aircraft=part.life.aircraft,
                 subject=assessment.component,
-                level="red" if is_red[telling].any() else "amber",
-                first_seen=part.best["timestamp"].iloc[rows.start],
-                last_seen=part.best["timestamp"].iloc[rows.stop - 1],
+                level="red" if is_red[row] else "amber",
+                first_seen=part.best["timestamp"].iloc[rows[0]],
+                last_seen=part.best["timestamp"].iloc[rows[-1]],
                 ended=None if is_live else "maintained" if is_open else "cleared",
-                severity=max(1.0, plan_within / max(low[telling].min(), 1)),
-                **_words(assessment, part, telling, has_crossed, is_red, is_live),
+                severity=max(1.0, notice.plan / max(part.best["p05_operations"].iloc[row], 1)),
+                reason=_reason(assessment, part, row, notice, has_crossed[row], is_live),
+                advice=_advice(part, row, notice, has_crossed[row], is_red[row]),
+                evidence=_evidence(assessment, part, row),
                 charts=[
                     charts.remaining_life_chart(assessment, part),
                     charts.control_chart(assessment, part),
@@ -76,8 +94,11 @@ def coverage(assessment: Assessment) -> Iterator[Coverage]:
         elif is_missing.mean() >= 0.5:
             status, detail = "not_assessed", f"the remaining life lacks {missing}"
         else:
-            status, detail = "monitored", life_left(assessment, part.best.iloc[-1])
+            status = "not_assessed" if assessment.may_be_far_less(part) else "monitored"
+            detail = life_left(part.best.iloc[-1])
             detail += f", without {missing}" if missing else ""
+            if doubt := caution(assessment, part):
+                detail += f"; {doubt}"
         yield Coverage(
             aircraft=part.life.aircraft,
             subject=assessment.component,
@@ -87,30 +108,59 @@ def coverage(assessment: Assessment) -> Iterator[Coverage]:
         )
 
 
-def _words(
-    assessment: Assessment, part: Part, rows: slice, crossed: Bools, is_red: Bools, is_live: bool
-) -> dict[str, Any]:
-    row = -1 if is_live else rows.stop - 1
-    estimate, warning = part.best.iloc[row], part.hsmm["warning_probability"]
-    left, low = life_left(assessment, estimate), int(estimate["p05_operations"])
-    reason = f"The {assessment.component} has {left}."
-    if crossed[rows].any():
-        reason = (
-            f"The probability that the {assessment.component} is in the warning state reached "
-            f"{warning.iloc[rows].max():.1%}; from {assessment.control_limit:.1%} it is cheaper to "
-            f"inspect than to fly on. It has {left}."
-        )
-        advice = "Inspect now, before the next flight"
-    elif is_red[rows].any():
-        advice = "Inspect or replace before the next flight"
-    else:
-        advice = f"Plan to replace within {count(max(low, 1), 'operation')}"
-    evidence = {
-        "Remaining life": left,
+def _is_short(part: Part, operations: float) -> Bools:
+    """The mean is under it; or the low end is, on a worn part whose mean is not far off.
+
+    A wide interval alone is doubt about the model, and no news about the part.
+    """
+    mean, low, horizon = (
+        part.best[f"{name}_operations"].to_numpy() for name in ("mean", "p05", "horizon")
+    )
+    looks_worn = part.hsmm["warning_probability"].to_numpy() >= LOOKS_WORN
+    looks_worn &= (part.best["model"] != "age").to_numpy()  # the readings failed their validation
+    # A mean is capped, and a horizon may be set below the notice.
+    is_due = mean < np.fmin(operations, horizon / 2)
+    return is_due | (looks_worn & (low < operations) & (mean <= _MEAN_NOTICES * operations))
+
+
+def _reason(
+    assessment: Assessment, part: Part, row: int, notice: _Notice, has_crossed: bool, is_live: bool
+) -> str:
+    estimate, newest, name = part.best.iloc[row], part.best.iloc[-1], assessment.component
+    ago = int(newest["age_operations"] - estimate["age_operations"]) if is_live else 0
+    left = life_left(estimate)
+    reason = f"The {name} has {left}."
+    if ago:
+        reason = f"The {name} had {left} {count(ago, 'operation')} ago."
+    if not has_crossed:
+        return reason
+    if estimate["mean_operations"] > _MEAN_NOTICES * notice.plan:
+        reason = "The costs call for this inspection, and not a short remaining life."
+    return (
+        f"The probability that the {name} is in the warning state reached "
+        f"{part.hsmm['warning_probability'].iloc[row]:.1%}; from {assessment.control_limit:.1%} "
+        f"it is cheaper to inspect than to fly on. {reason}"
+    )
+
+
+def _advice(part: Part, row: int, notice: _Notice, has_crossed: bool, is_red: bool) -> str:
+    if has_crossed:
+        return "Inspect now, before the next flight"
+    if is_red:
+        return "Inspect or replace before the next flight"
+    low = part.best["p05_operations"].iloc[row]
+    if low < notice.act:
+        return f"Plan to replace, and inspect within {count(max(int(notice.act), 1), 'operation')}"
+    return f"Plan to replace within {count(max(int(low), 1), 'operation')}"
+
+
+def _evidence(assessment: Assessment, part: Part, row: int) -> dict[str, str]:
+    estimate = part.best.iloc[row]
+    return {
+        "Remaining life": life_left(estimate),
         "Model": assessment.best + (", stated" if assessment.model.is_stated else ""),
         "Age": count(int(estimate["age_operations"]), "operation"),
-        "Probability of the warning state": f"{warning.iloc[row]:.1%}",
+        "Probability of the warning state": f"{part.hsmm['warning_probability'].iloc[row]:.1%}",
         "Control limit": f"{assessment.control_limit:.1%}" if assessment.control_limit else "none",
         "Failed histories": f"{assessment.failures:,}",
     }
-    return {"reason": reason, "advice": advice, "evidence": evidence}

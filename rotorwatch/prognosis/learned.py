@@ -1,14 +1,14 @@
-"""A small network from age and indicator trends to remaining life, and its calibrated interval."""
+"""A small network from age and indicator trends to remaining life."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.prognosis.emissions import Normal, patterns_of
+from rotorwatch.prognosis.suspensions import Futures
 
 Departures = tuple[Ints, Floats, Floats]
 """One part's ages, and the departures and levels that a ``Conditioner`` gives."""
@@ -19,8 +19,11 @@ _MEMORIES = np.array([0.03, 0.1, 0.3])
 _HIDDEN_UNITS = (48, 24)
 _WEIGHT_DECAY = 0.3
 _BATCH, _PASSES, _MIN_ROWS, _MAX_ROWS = 256, 38, 4000, 12_000
-_MAX_BINS, _ROWS_PER_BIN = 20, 100
-_FEW_LIVES = 10
+_MIN_FAILING_SHARE = 0.25
+_REVISIONS = range(8, 29, 4)
+"""The passes before which the network revises what the suspended lives had left."""
+_AVERAGED_PASSES = 10
+"""The weights are the mean of the last passes', which takes out the noise of the batches."""
 
 
 def default_horizon(typical_life: float) -> int:
@@ -85,28 +88,52 @@ class Network:
     biases: list[Floats]
 
     @classmethod
-    def fit(cls, failed: Sequence[Departures], *, horizon: int, seed: int = 0) -> Self:
-        """Each of ``failed`` ran until it failed."""
-        from sklearn.exceptions import ConvergenceWarning
+    def fit(
+        cls,
+        failed: Sequence[Departures],
+        suspended: Sequence[Departures],
+        futures: Futures,
+        *,
+        seed: int = 0,
+    ) -> Self:
+        """``futures`` is a first guess at how long each of ``suspended`` would have gone on.
+
+        A suspended life teaches what it is known to have flown, plus what it is expected to have
+        had left. As in EM, the network revises that expectation while it learns.
+        """
         from sklearn.neural_network import MLPRegressor
 
+        horizon, parts = futures.horizon, [*failed, *suspended]
         trends = Trends.fit(failed, horizon)
-        features = np.vstack([trends.features(part) for part in failed])
-        targets = np.concatenate([np.minimum(ages[-1] - ages, horizon) for ages, _, _ in failed])
+        features = np.vstack([trends.features(part) for part in parts])
         centre, spread = features.mean(axis=0), np.maximum(features.std(axis=0), 1e-3)
-        shuffled = np.random.default_rng(seed).permutation(len(features))
-        rows = np.resize(shuffled, np.clip(len(shuffled), _MIN_ROWS, _MAX_ROWS))
+        flown = [ages[-1] - ages for ages, _, _ in parts]
+        last_rows = np.cumsum([len(each) for each in flown]) - 1
+        known = np.minimum(np.concatenate(flown[: len(failed)]), horizon)
+        is_failing = np.append(known < horizon, np.zeros(len(features) - len(known), bool))
+        rows, row_weights = _sample(is_failing, np.random.default_rng(seed))
+        inputs, endings = (
+            (features[r] - centre) / spread for r in (rows, last_rows[len(failed) :])
+        )
+
+        def targets(guess: Futures) -> Floats:
+            guessed = [guess.completed(*each) for each in enumerate(flown[len(failed) :])]
+            return np.concatenate([known, *guessed])[rows] / horizon
+
         regressor = MLPRegressor(
             hidden_layer_sizes=_HIDDEN_UNITS, alpha=_WEIGHT_DECAY, batch_size=_BATCH,
-            learning_rate_init=0.003, max_iter=_PASSES, tol=0,
-            random_state=seed,
+            learning_rate_init=0.003, random_state=np.random.RandomState(seed),
         )  # fmt: skip
-        # The number of passes is a budget: running out of it is the plan.
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            regressor.fit((features[rows] - centre) / spread, targets[rows] / horizon)
+        wanted, passes = targets(futures), []
+        for number in range(_PASSES):
+            if suspended and number in _REVISIONS:
+                wanted = targets(futures.with_means(regressor.predict(endings) * horizon))
+            regressor.partial_fit(inputs, wanted, sample_weight=row_weights)
+            passes.append([layer.copy() for layer in regressor.coefs_ + regressor.intercepts_])
+        layers = [np.mean(each, axis=0) for each in zip(*passes[-_AVERAGED_PASSES:], strict=True)]
 
         # Both scalings are folded into the outer layers.
-        weights, biases = list(regressor.coefs_), list(regressor.intercepts_)
+        weights, biases = layers[: len(layers) // 2], layers[len(layers) // 2 :]
         weights[0] = weights[0] / spread[:, None]
         biases[0] = biases[0] - centre @ weights[0]
         weights[-1], biases[-1] = weights[-1] * horizon, biases[-1] * horizon
@@ -120,31 +147,16 @@ class Network:
         return (signal @ self.weights[-1] + self.biases[-1])[:, 0]
 
 
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    """The 5th and 95th percentiles of the error at each level of prediction."""
+def _sample(is_failing: Bools, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    """The rows to train on, and their weights.
 
-    predictions: Floats
-    low_errors: Floats
-    high_errors: Floats
-
-    @classmethod
-    def fit(cls, predicted: Sequence[Floats], remaining: Sequence[Ints]) -> Self:
-        """From the lives that each network had not seen. ``remaining`` is not capped."""
-        predictions = np.concatenate(predicted)
-        errors = np.concatenate(remaining) - predictions
-        bins = int(np.clip(len(errors) // _ROWS_PER_BIN, 1, _MAX_BINS))
-        groups = np.array_split(np.argsort(predictions, kind="stable"), bins)
-        # A life's errors move together, so with few lives the interval widens to the worst seen.
-        tail = 0.05 * max(0.0, 1 - (_FEW_LIVES / len(predicted)) ** 2)
-        low, high = np.array([np.quantile(errors[rows], [tail, 1 - tail]) for rows in groups]).T
-        return cls(np.array([np.median(predictions[rows]) for rows in groups]), low, high)
-
-    def estimate(self, predictions: Floats, horizon: int) -> Floats:
-        """Columns mean, p05 and p95. Only the mean stops at the horizon."""
-        mean = predictions.clip(0, horizon)
-        low, high = (
-            predictions + np.interp(predictions, self.predictions, errors)
-            for errors in (self.low_errors, self.high_errors)
-        )
-        return np.column_stack([mean, low.clip(0, mean), np.maximum(high, mean)])
+    Where failures are rare, an even sample would hold hardly any of the rows that lead up to one.
+    """
+    total = int(np.clip(len(is_failing), _MIN_ROWS, _MAX_ROWS))
+    share = is_failing.mean()
+    failing = total if share == 1 else round(total * max(share, _MIN_FAILING_SHARE))
+    rows, weights = [], []
+    for kind, size in ((is_failing, failing), (~is_failing, total - failing)):
+        rows.append(np.resize(rng.permutation(np.flatnonzero(kind)), size))
+        weights.append(np.full(size, kind.mean() * total / max(size, 1)))
+    return np.concatenate(rows), np.concatenate(weights)

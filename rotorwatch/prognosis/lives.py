@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rotorwatch.core.arrays import Floats, Ints, Times
-from rotorwatch.core.history import RENEWING_EVENTS, ComponentHistory
+from rotorwatch.core.history import LIFE_ENDING_EVENTS, ComponentHistory
 from rotorwatch.signals.sensors import sensor_faults
 
 Ending = Literal["failure", "fault", "replacement", "in_service"]
@@ -108,14 +108,14 @@ def lives_of(history: ComponentHistory, numbering: Numbering = "auto") -> list[L
 def _installations(history: ComponentHistory) -> Iterator[tuple[str, slice, Ending]]:
     acquisitions, events = history.acquisitions, history.events
     # Of events with one time, a failure is the reason for the others.
-    renewals = events[events["event"].isin(RENEWING_EVENTS)].sort_values(["timestamp", "event"])
+    renewals = events[events["event"].isin(LIFE_ENDING_EVENTS)].sort_values(["timestamp", "event"])
     endings: dict[int, Ending] = {}
     for aircraft, time, event in renewals[["aircraft", "timestamp", "event"]].to_numpy():
         if span := acquisitions.spans.get(aircraft):
             times = acquisitions.operation_times[span]
             if before := int(np.searchsorted(times, time.to_datetime64(), side="right")):
                 endings.setdefault(span.start + before, event)
-    starts = history.installation_starts.tolist()
+    starts = history.life_starts.tolist()
     for start, stop in zip(starts, [*starts[1:], len(acquisitions.starts)], strict=True):
         aircraft = acquisitions.operations["aircraft"].iloc[start]
         is_last = stop == acquisitions.spans[aircraft].stop

@@ -1,7 +1,8 @@
-"""One component's three remaining-life models, as they are registered and used."""
+"""One component's remaining-life models, as they are registered and used."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,16 +13,24 @@ from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.model_state import ModelState
+from rotorwatch.prognosis.age import AgeModel
+from rotorwatch.prognosis.calibration import Calibration
 from rotorwatch.prognosis.conditioning import Conditioner
 from rotorwatch.prognosis.emissions import Normal
 from rotorwatch.prognosis.hsmm import Hsmm, Series
-from rotorwatch.prognosis.learned import Calibration, Network, Trends, default_horizon
+from rotorwatch.prognosis.learned import Network, Trends, default_horizon
 from rotorwatch.prognosis.lives import Life, Numbering, lives_of
 from rotorwatch.prognosis.plans import StatedModel
 from rotorwatch.prognosis.sojourns import Sojourns
 from rotorwatch.prognosis.state_correction import StateCorrection
 
+LOOKS_WORN = 0.5
+"""The hsmm's probability of the warning state from which readings are said to look worn."""
+_MIN_SEPARATION = 3
+"""In a sound part's spreads. The hsmm finds two states even in noise, but close together."""
 _MAX_EVIDENCE = 40
+_FAILURES_TO_AVERAGE = 20
+"""With fewer, a network learns its lives by heart, and speaks only for parts that it never saw."""
 _FIGURES = ["mean_operations", "p05_operations", "p95_operations", "warning_probability"]
 
 
@@ -38,10 +47,19 @@ class Member:
     log_likelihoods: list[list[float]] = field(default_factory=list)
     """At each step of EM, for ``hsmm`` and then ``hmm``."""
     has_converged: bool = True
+    age: AgeModel | None = None
+    """A stated model has none, nor has one from release 0.1.0."""
 
     @property
     def chains(self) -> dict[str, Hsmm]:
         return {"hsmm": self.hsmm, "hmm": self.hmm}
+
+    @property
+    def has_worn_state(self) -> bool:
+        """Whether readings in the warning state are plainly unlike sound ones."""
+        shift = self.hsmm.warning.mean - self.hsmm.healthy.mean
+        squared = shift @ np.linalg.solve(self.hsmm.healthy.covariance, shift)
+        return bool(squared >= _MIN_SEPARATION**2)
 
     def series(self, life: Life) -> Series:
         if self.conditioner:
@@ -114,6 +132,15 @@ class LifeModel:
     def is_stated(self) -> bool:
         return self.whole.conditioner is None
 
+    def horizon_of(self, name: str) -> int | None:
+        """Where that model's mean stops counting; ``None`` if it is the whole mean."""
+        return self.horizon if name == "learned" or self.whole.age else None
+
+    def counted_age(self, life: Life) -> float:
+        """How old the part was when ``whole`` was trained on it; 0 if it was not."""
+        lasts = [seen.last for seen in self._sightings(life)]
+        return float(life.ages[life.times.astype(np.int64) <= max(lasts)].max()) if lasts else 0.0
+
     def estimates(self, lives: Sequence[Life]) -> pd.DataFrame:
         """A row for each model and operation. ``life`` and ``row`` are positions in ``lives``."""
         speakers = [self._speakers(life) for life in lives]
@@ -124,7 +151,9 @@ class LifeModel:
                 frames += self._estimates_by(fold, member, lives, chosen)
         if not frames:
             raise RotorwatchError("one failed history and no other leaves nothing to estimate")
-        return pd.concat(frames).sort_values(["model", "life", "row"], ignore_index=True)
+        rows = pd.concat(frames).sort_values(["model", "life", "row"], ignore_index=True)
+        horizons = {name: self.horizon_of(name) for name in rows["model"].unique()}
+        return rows.assign(horizon_operations=rows["model"].map(horizons).astype(float))
 
     def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Remaining life at each operation of readings as ``ComponentHistory.from_frame`` takes."""
@@ -144,16 +173,36 @@ class LifeModel:
     @classmethod
     def from_state(cls, state: ModelState) -> Self:
         parts = (Member, Seen, Hsmm, Sojourns, Normal, Conditioner, StateCorrection)
-        return saving.from_state(state, (cls, *parts, Network, Trends, Calibration))
+        return saving.from_state(state, (cls, *parts, Network, Trends, Calibration, AgeModel))
+
+    @cached_property
+    def _seen_on(self) -> dict[str, list[Seen]]:
+        by_aircraft: dict[str, list[Seen]] = {}
+        for seen in self.seen:
+            by_aircraft.setdefault(seen.aircraft, []).append(seen)
+        return by_aircraft
+
+    def _sightings(self, life: Life) -> list[Seen]:
+        first, last = life.times[[0, -1]].astype(np.int64).tolist()
+        candidates = self._seen_on.get(life.aircraft, [])
+        return [seen for seen in candidates if seen.first <= last and first <= seen.last]
 
     def _speakers(self, life: Life) -> np.ndarray:
         """For each operation, the fold that may estimate it, or one more for the whole."""
         times = life.times.astype(np.int64)
         speakers = np.full(len(times), len(self.folds))
-        for seen in self.seen:
-            if seen.aircraft == life.aircraft and seen.first <= times[-1] and times[0] <= seen.last:
-                speakers[times < seen.last + seen.has_failed] = seen.fold
+        for seen in self._sightings(life):
+            speakers[times < seen.last + seen.has_failed] = seen.fold
         return speakers
+
+    def _learned(self, member: Member, life: Life) -> Floats:
+        if member.network:
+            return member.learned(life)
+        voters, sightings = self.folds, self._sightings(life)
+        # Release 0.1.0, which has no age model, trained its networks on failed lives alone.
+        if sightings and member.age and member.age.failures < _FAILURES_TO_AVERAGE:
+            voters = [self.folds[sightings[-1].fold]]
+        return np.mean([voter.learned(life) for voter in voters if voter], axis=0)
 
     def _estimates_by(
         self, fold: int, member: Member, lives: Sequence[Life], chosen: dict[int, Bools]
@@ -174,17 +223,45 @@ class LifeModel:
                 ),
             }
         )[rows]
-        for name, chain in member.chains.items():
-            posteriors, sojourns = np.vstack(member.posteriors(name, series))[rows], chain.sojourns
-            figures = (
-                sojourns.mean_remaining(posteriors),
+        figures = {name: self._by_chain(member, name, series, rows) for name in member.chains}
+        if member.age:
+            by_age = [
+                member.age.estimate(
+                    life.ages[is_chosen].astype(float),
+                    self.horizon,
+                    since=self.counted_age(life) if member is self.whole else 0,
+                )
+                for life, is_chosen in zip(parts, chosen.values(), strict=True)
+            ]
+            figures["age"] = np.vstack(by_age)
+            if member.has_worn_state:
+                _widen_where_worn(figures["age"], figures["hsmm"])
+        if self.calibrations:
+            predicted = np.concatenate([self._learned(member, life) for life in parts])[rows]
+            figures["learned"] = self.calibrations[fold].estimate(predicted, self.horizon)
+        for name, found in figures.items():
+            found[:, 1] = np.minimum(found[:, 1], found[:, 0])  # a capped mean can be the lower
+            yield keys.assign(model=name, **dict(zip(_FIGURES, found.T, strict=False)))
+
+    def _by_chain(self, member: Member, name: str, series: list[Series], rows: Bools) -> Floats:
+        posteriors = np.vstack(member.posteriors(name, series))[rows]
+        sojourns = member.chains[name].sojourns
+        mean = sojourns.mean_remaining(posteriors)
+        if horizon := self.horizon_of(name):
+            # Well inside the horizon the paper's whole mean stands, and agrees with its curve.
+            counted = sojourns.mean_remaining(posteriors, horizon)
+            mean = np.minimum(mean, np.maximum(counted, horizon / 2))
+        return np.column_stack(
+            [
+                mean,
                 sojourns.quantile(posteriors, 0.05),
                 sojourns.quantile(posteriors, 0.95),
                 (posteriors @ sojourns.is_warning).clip(0, 1),
-            )
-            yield keys.assign(model=name, **dict(zip(_FIGURES, figures, strict=True)))
-        if self.calibrations:
-            voters = [member] if member.network else [one for one in self.folds if one]
-            votes = [np.concatenate([voter.learned(life) for life in parts]) for voter in voters]
-            found = self.calibrations[fold].estimate(np.mean(votes, axis=0)[rows], self.horizon)
-            yield keys.assign(model="learned", **dict(zip(_FIGURES[:3], found.T, strict=True)))
+            ]
+        )
+
+
+def _widen_where_worn(by_age: Floats, by_hsmm: Floats) -> None:
+    """Readings too weak to move the mean still forbid a promise that failure is far off."""
+    is_worn = by_hsmm[:, 3] >= LOOKS_WORN
+    by_age[is_worn, 1] = np.minimum(by_age[is_worn, 1], by_hsmm[is_worn, 1])

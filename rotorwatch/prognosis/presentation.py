@@ -9,12 +9,11 @@ from rotorwatch.core.content import Block, Section, Table
 from rotorwatch.core.wording import count, figure, listing
 from rotorwatch.prognosis import charts
 from rotorwatch.prognosis.assessment import Assessment, Part
-from rotorwatch.prognosis.findings import life_left
 from rotorwatch.prognosis.policy import LIMITS, Comparison
-from rotorwatch.prognosis.validation import MIN_LIVES_TO_CHOOSE
+from rotorwatch.prognosis.validation import LATE_WEIGHT, PLAINLY_BETTER, needed_lead
+from rotorwatch.prognosis.wording import TELL_LITTLE, basis, caution, is_far, life_left
 
 MAX_DISAGREEMENT = 0.02
-_FEW_FAILURES = 10
 _SHOWN_PARTS = 25
 _POLICY_NAMES = {
     "hsmm_chart": "Bayesian chart, hsmm",
@@ -30,7 +29,12 @@ def headline(assessment: Assessment) -> str:
     line += f"{assessment.failures:,} failed; {assessment.best}"
     line += " (stated)" if assessment.model.is_stated else ""
     if scores["validation_lives"]:
-        line += f" (validation RMSE {figure(scores['rmse'], 3)} operations)"
+        horizon = assessment.model.horizon_of(assessment.best)
+        line += f" (validation RMSE {figure(scores['rmse'], 3)} operations"
+        line += f", counting to {horizon:,})" if horizon else ")"
+    else:
+        line += ", not validated"
+    line += f"; {TELL_LITTLE}" if assessment.readings_tell_little else ""
     return line + (f"; control limit {limit:g}" if limit else "; no policy")
 
 
@@ -41,9 +45,10 @@ def sections(assessment: Assessment) -> Iterator[Section]:
         newest = part.best.iloc[-1]
         text = (
             f"On {newest['timestamp']:%Y-%m-%d}, at {count(newest['age_operations'], 'operation')} "
-            f"old, the {assessment.component} had {life_left(assessment, newest)}, "
-            f"by the {assessment.best} model."
+            f"old, the {assessment.component} had {life_left(newest)}"
         )
+        doubt = caution(assessment, part)
+        text += f"; {doubt}." if doubt else f", by the {assessment.best} model."
         yield Section(
             title=f"Remaining life: {assessment.component}",
             aircraft=part.life.aircraft,
@@ -74,58 +79,67 @@ def unpredicted_section(statuses: pd.DataFrame) -> Section:
 
 
 def _fleet_blocks(assessment: Assessment) -> Iterator[Block]:
-    yield _basis(assessment)
+    yield basis(assessment)
     if assessment.in_service:
         yield _parts_table(assessment)
-    names = {
-        "validation_lives": "Failed lives",
-        "rmse": "RMSE",
-        "coverage": "90% interval covers",
-        "interval_width": "Interval width",
-    }
     if assessment.scores["validation_lives"].any():
-        yield Table.of(
-            f"Validation on lives not trained on, in operations up to {assessment.model.horizon:,}",
-            assessment.scores.round(2).rename(columns=names).reset_index(names="Model"),
-        )
+        yield from _validation_blocks(assessment)
     yield from _model_blocks(assessment)
     yield charts.control_chart(assessment, example_part(assessment))
     if assessment.in_service:
         yield from charts.reliability_charts(assessment, assessment.in_service[0])
     yield assessment.policy_note
+    if assessment.comparison and assessment.readings_tell_little:
+        yield "The hsmm is no better than age alone here, so doubt the saving that its chart shows."
     if assessment.comparison:
         yield from _policy_blocks(assessment.title, assessment.comparison)
 
 
-def _basis(assessment: Assessment) -> str:
-    in_service, failures = len(assessment.in_service), assessment.failures
+def _validation_blocks(assessment: Assessment) -> Iterator[Block]:
+    horizons = {name: assessment.model.horizon_of(name) for name in assessment.scores.index}
+    yield Table(
+        title="Validation on lives not trained on, in operations",
+        columns=[
+            "Model", "Failed lives", "Mean counts to", "RMSE", "Weighted RMSE", "Too long by",
+            "Lead over age", "90% interval covers", "Interval width",
+        ],
+        rows=[
+            [
+                f"{name} (chosen)" if name == assessment.best else str(name),
+                int(row["validation_lives"]), horizons[name] or "the end",
+                *(figure(row[column], 3) for column in ("rmse", "weighted_rmse", "bias")),
+                "" if pd.isna(row["lead_over_age"]) else f"{row['lead_over_age']:.1f}",
+                f"{row['coverage']:.0%}", figure(row["interval_width"], 3),
+            ]
+            for name, row in assessment.scores.iterrows()
+        ],
+    )  # fmt: skip
     text = (
-        f"{count(in_service, 'part')} in service; {failures:,} failed and "
-        f"{len(assessment.lives) - in_service - failures:,} came off or were mended first. "
-        f"The figures are from the {assessment.best} model"
+        "The figures are scored as they are shown, on failed and suspended lives. In the weighted "
+        f"RMSE, the squared error of an estimate that was too long counts {LATE_WEIGHT:g} times."
     )
-    if assessment.scores["validation_lives"].max() >= MIN_LIVES_TO_CHOOSE:
-        text += ", which validates best on this fleet."
-    else:
-        text += ": there are too few failures to compare the models."
-    if assessment.best == "learned":
-        text += f" Its mean counts no more than {assessment.model.horizon:,} operations ahead."
-    if assessment.model.is_stated:
-        return text + " Its parameters are those stated in fleet.toml."
-    few = " With so few failures the estimates and their intervals are rough."
-    return text + (few if failures < _FEW_FAILURES else "")
+    if assessment.can_compare and "age" in horizons:
+        text += (
+            " The lead over age is in standard errors. To be more than luck it must reach "
+            f"{needed_lead(assessment.scores):.1f}, or 1 with an RMSE under {PLAINLY_BETTER:.0%} "
+            "of age's."
+        )
+    yield text
+    yield charts.validation_chart(assessment)
 
 
 def _parts_table(assessment: Assessment) -> Table:
     rows = []
     for part in assessment.in_service:
         newest = part.best.iloc[-1]
+        left = f"{newest['mean_operations']:,.0f}{' or more' if is_far(newest) else ''}"
+        left += " by age, but it looks worn" if assessment.may_be_far_less(part) else ""
         rows.append(
             {
                 "Aircraft": part.life.aircraft,
                 "Last reading": newest["timestamp"],
                 "Age": newest["age_operations"],
-                "Operations left": round(newest["mean_operations"]),
+                "Operations left": left,
                 "5%": round(newest["p05_operations"]),
                 "95%": round(newest["p95_operations"]),
                 "Warning probability": round(part.hsmm["warning_probability"].iloc[-1], 3),
@@ -137,6 +151,11 @@ def _parts_table(assessment: Assessment) -> Table:
 def _model_blocks(assessment: Assessment) -> Iterator[Block]:
     whole, checks = assessment.model.whole, assessment.checks
     sojourns = whole.hsmm.sojourns
+    if whole.age:
+        yield (
+            f"By age alone, lives follow a Weibull law of shape {figure(whole.age.shape, 2)}, and "
+            f"63% of parts would fail by {figure(whole.age.scale, 3)} operations."
+        )
     yield Table(
         title="The semi-Markov model's states, and p values for its assumptions",
         columns=["State", "Mean operations", "Shape", "Samples", "Normality", "Independence"],
@@ -150,8 +169,8 @@ def _model_blocks(assessment: Assessment) -> Iterator[Block]:
             )
         ],
     )  # fmt: skip
-    text = f"It reads {listing(whole.indicators)}, and has {sojourns.warning_share:.0%} of parts "
-    text += "pass through the warning state before they fail."
+    text = f"The semi-Markov model reads {listing(whole.indicators)}, and has "
+    text += f"{sojourns.warning_share:.0%} of parts pass through the warning state."
     if (checks[["normality_p", "independence_p"]] < 0.01).any(axis=None):
         text += " The readings are not the independent normal ones that it assumes, so its "
         text += "probabilities are surer than they should be."

@@ -32,7 +32,7 @@ class Settings(SettingsSection):
     min_failures: int = Field(default=5, ge=3)
     """The failures that the learned model needs, and after which a stated model gives way."""
     horizon_operations: int | None = Field(default=None, ge=1, le=1_000_000)
-    """How far ahead the learned mean and the validation count. Unset: from the median life."""
+    """How far ahead a mean and its validation count. Unset: from the median life."""
     operation_numbers: Literal["auto", "counts", "labels"] = "auto"
     """As "counts", a skipped number is an operation with no reading; as "labels" it is not."""
     retrain_growth: float = Field(default=0.1, ge=0)

@@ -91,9 +91,10 @@ class Sojourns:
         failing = -self.generator.sum(axis=1)
         return posterior @ np.column_stack([self.transitions(t) @ failing for t in times])
 
-    def mean_remaining(self, posterior: Floats) -> Floats:
-        """The mean residual life (equation 24)."""
-        return posterior @ self.time_in_phases.sum(axis=1)
+    def mean_remaining(self, posterior: Floats, horizon: float | None = None) -> Floats:
+        """The mean residual life (equation 24), or its part that lies within ``horizon``."""
+        means = self.time_in_phases.sum(axis=1)
+        return posterior @ (means if horizon is None else means - self.transitions(horizon) @ means)
 
     def quantile(self, posteriors: Floats, share: float) -> Floats:
         """For each row, the time by which ``share`` (at most 0.999) of such parts have failed."""

@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from rotorwatch.core.errors import RotorwatchError
+from rotorwatch.prognosis.age import AgeModel
+from rotorwatch.prognosis.calibration import Calibration, Trial
 from rotorwatch.prognosis.conditioning import Conditioner
 from rotorwatch.prognosis.estimation import fit_hsmm
 from rotorwatch.prognosis.hsmm import Series
-from rotorwatch.prognosis.learned import Calibration, Network, default_horizon
+from rotorwatch.prognosis.learned import Network, default_horizon
 from rotorwatch.prognosis.lives import Life
 from rotorwatch.prognosis.model import LifeModel, Member, Seen
 from rotorwatch.prognosis.settings import Settings
+from rotorwatch.prognosis.suspensions import CURVE_POINTS, Futures
 
 FOLDS = 5
 TRAINING_SETTINGS = {
@@ -25,6 +28,8 @@ _SHAPE_PER_FAILURE = 2
 """A few failures would otherwise fit a large shape, and promise a precision that is not there."""
 _MAX_SAMPLES = 100_000
 _TOLERANCE_PER_LIFE = 1e-3
+_MIN_GROWTH_IN_OPERATIONS = 0.5
+"""Suspended lives grow every night, and each operation of them tells little."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,15 +74,11 @@ def train(
 
     calibrations = []
     if is_learned and all(folds):
-        members = [member for member in folds if member]
-        predicted = {n: members[fold_of[n]].learned(lives[n]) for n in failed}
-        for fold in range(fold_count + 1):
-            others = [n for n in failed if fold_of[n] != fold]
-            calibrations.append(
-                Calibration.fit(
-                    [predicted[n] for n in others], [lives[n].remaining for n in others]
-                )
-            )
+        trials = [_trial(folds[fold], life) for life, fold in zip(lives, fold_of, strict=True)]
+        calibrations = [
+            Calibration.fit(list(compress(trials, fold_of != fold)))
+            for fold in range(fold_count + 1)
+        ]
     seen = [Seen.of(life, int(fold)) for life, fold in zip(lives, fold_of, strict=True)]
     return LifeModel(
         component, horizon, whole, folds, calibrations, seen, settings.operation_numbers
@@ -105,16 +106,38 @@ def fit_member(job: Job) -> Member | None:
         )
         for max_shape in (min(settings.max_shape, _SHAPE_PER_FAILURE * failures), 1)
     ]
+    has_failed = np.array([life.has_failed for life in job.lives])
     member = Member(
         conditioner.indicators, hsmm.model, hmm.model, conditioner,
         log_likelihoods=[fit.log_likelihoods for fit in fits],
         has_converged=all(fit.has_converged for fit in fits),
+        age=AgeModel.fit(np.array([life.end for life in job.lives]), has_failed),
     )  # fmt: skip
     if job.network_horizon is None:
         return member
-    failed = [part for life, part in zip(job.lives, parts, strict=True) if life.has_failed]
-    network = Network.fit(failed, horizon=job.network_horizon, seed=settings.seed)
+    network = Network.fit(
+        list(compress(parts, has_failed)),
+        list(compress(parts, ~has_failed)),
+        _futures(member, list(compress(series, ~has_failed)), job.network_horizon),
+        seed=settings.seed,
+    )
     return replace(member, network=network)
+
+
+def _futures(member: Member, suspended: list[Series], horizon: int) -> Futures:
+    """By the hsmm, which tells a part that came off worn from one that came off sound."""
+    if not suspended:
+        return Futures(horizon, np.empty((0, CURVE_POINTS)))
+    newest = np.array([rows[-1] for rows in member.posteriors("hsmm", suspended)])
+    times = np.linspace(0, horizon, CURVE_POINTS)
+    return Futures(horizon, member.hsmm.sojourns.reliability(newest, times))
+
+
+def _trial(member: Member | None, life: Life) -> Trial:
+    if not (member and member.age):
+        raise ValueError("a fold was not fitted")
+    by_age = member.age.estimate(life.ages.astype(float), horizon=1)[:, 2]
+    return Trial(member.learned(life), life.remaining, life.has_failed, by_age)
 
 
 def training_record(lives: Sequence[Life], settings: Settings) -> dict[str, Any]:
@@ -122,6 +145,7 @@ def training_record(lives: Sequence[Life], settings: Settings) -> dict[str, Any]
     return {
         "settings": settings.model_dump(include=TRAINING_SETTINGS),
         "failed": [life.digest for life in lives if life.has_failed],
+        "operations": sum(int(life.ages[-1]) for life in lives),
     }
 
 
@@ -131,6 +155,8 @@ def reason_to_retrain(
     """From two training records; ``None`` if nothing material has changed."""
     if "failed" not in before:
         return "there was no fitted model"
+    if "operations" not in before:
+        return "the model was from an earlier release"
     if before["settings"] != now["settings"]:
         return "the settings changed"
     if set(before["failed"]) - set(now["failed"]):
@@ -139,4 +165,7 @@ def reason_to_retrain(
     has_grown = new > old and new - old >= settings.retrain_growth * old
     if has_grown or old < settings.min_failures <= new:
         return f"the failed histories grew from {old} to {new}"
+    old, new = before["operations"], now["operations"]
+    if new - old >= max(settings.retrain_growth, _MIN_GROWTH_IN_OPERATIONS) * old:
+        return f"the operations flown grew from {old:,} to {new:,}"
     return None

@@ -3,10 +3,13 @@ SELECT * EXCLUDE (run_id), run_id FROM store.prognosis_components;
 
 CREATE OR REPLACE VIEW remaining_life AS
 SELECT model, aircraft, component, timestamp, mean_operations, p05_operations, p95_operations,
-    if(model = 'learned', horizon_operations, NULL) AS horizon_operations,
+    -- Release 0.1.0 capped only the learned mean, and did not store that with the estimate.
+    coalesce(estimates.horizon_operations, if(model = 'learned', components.horizon_operations, NULL))
+        AS horizon_operations,
     warning_probability, operation, age_operations, has_reading, ending, is_newest,
     model = best_model AS is_best, type, estimates.model_version, estimates.run_id
-FROM store.life_estimates AS estimates JOIN store.prognosis_components USING (type, component);
+FROM store.life_estimates AS estimates
+JOIN store.prognosis_components AS components USING (type, component);
 
 CREATE OR REPLACE VIEW remaining_life_now AS
 SELECT * EXCLUDE (ending, is_newest, is_best)
@@ -16,7 +19,10 @@ CREATE OR REPLACE VIEW remaining_life_distributions AS
 SELECT * EXCLUDE (model_version, run_id), model_version, run_id FROM store.life_distributions;
 
 CREATE OR REPLACE VIEW prognosis_models AS
-SELECT * EXCLUDE (model_version, run_id), model_version, run_id FROM store.life_models;
+SELECT type, component, model, validation_lives, rmse, coverage, interval_width, healthy_shape,
+    warning_shape, healthy_operations, warning_operations, warning_share, log_likelihood,
+    model_version, run_id, weighted_rmse, bias, lead_over_age, weibull_shape, weibull_scale_operations
+FROM store.life_models;
 
 CREATE OR REPLACE VIEW prognosis_checks AS
 SELECT * EXCLUDE (model_version, run_id), model_version, run_id FROM store.life_checks;

@@ -1,5 +1,7 @@
 """One component's part of the night: choose its model, estimate, and price the policies."""
 
+import json
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -100,7 +102,11 @@ def _policy(
     """The comparison of policies; and what it assumes, or why there is none."""
     settings, whole = context.settings.of(Settings), model.whole
     if not (plan and plan.costs):
-        place = f"[types.{history.type}.prognosis.{history.component}.costs]"
+        kind, name = (
+            key if re.fullmatch(r"[\w-]+", key, re.ASCII) else json.dumps(key, ensure_ascii=False)
+            for key in (history.type, history.component)
+        )
+        place = f"[types.{kind}.prognosis.{name}.costs]"
         return None, f"No costs are stated, so there is no policy. Give {place} in fleet.toml."
     if whole.hsmm.sojourns.mean_life > MAX_LIFE_SAMPLES:
         return (

@@ -11,6 +11,7 @@ from rotorwatch.prognosis.policy import Comparison
 from rotorwatch.prognosis.presentation import example_part
 from rotorwatch.prognosis.settings import Settings
 from rotorwatch.prognosis.training import TRAINING_SETTINGS
+from rotorwatch.prognosis.wording import TELL_LITTLE
 from rotorwatch.tasks.context import Context
 from rotorwatch.tracking.tracked_run import TrackedRun
 
@@ -27,11 +28,11 @@ def store_assessment(context: Context, assessment: Assessment, model_version: st
     estimates, lives, model = assessment.estimates, assessment.lives, assessment.model
     owners = estimates["life"].to_numpy()
     trained_on = sum(seen.has_failed for seen in model.seen)
+    detail = f"trained on {count(trained_on, 'failure')}"
+    detail += f"; {TELL_LITTLE}" if assessment.readings_tell_little else ""
     status = {
         "status": "stated" if model.is_stated else "fitted",
-        "detail": "parameters from fleet.toml"
-        if model.is_stated
-        else f"trained on {count(trained_on, 'failure')}",
+        "detail": "parameters from fleet.toml" if model.is_stated else detail,
         "policy_note": assessment.policy_note,
         "best_model": assessment.best,
         "horizon_operations": model.horizon,
@@ -76,6 +77,8 @@ def track_assessment(
         )
         if name == assessment.best:
             pictures["remaining_life"] = charts.remaining_life_chart(assessment, part)
+            if figures["validation_lives"]:
+                pictures["validation"] = charts.validation_chart(assessment)
         run_ids[name] = context.track(
             TrackedRun(
                 f"{name} {assessment.title}",
@@ -120,6 +123,11 @@ def _model_figures(assessment: Assessment) -> pd.DataFrame:
     }
     for name, trace in zip(whole.chains, whole.log_likelihoods, strict=False):
         rows[name]["log_likelihood"] = trace[-1]
+    if whole.age:
+        rows["age"] = {
+            "weibull_shape": whole.age.shape,
+            "weibull_scale_operations": whole.age.scale,
+        }
     return assessment.scores.join(pd.DataFrame.from_dict(rows, orient="index"))
 
 

@@ -57,7 +57,7 @@ def test_the_demo_has_one_part_to_inspect_now(demo):
 def test_the_views_agree(demo):
     ((readings,),) = demo.rows("SELECT count(DISTINCT (aircraft, operation)) FROM indicators")
     counts = dict(demo.rows("SELECT model, count(*) FROM remaining_life GROUP BY ALL"))
-    assert counts == dict.fromkeys(["hsmm", "hmm", "learned"], readings)
+    assert counts == dict.fromkeys(["age", "hsmm", "hmm", "learned"], readings)
     best = demo.rows("SELECT arg_min(model, rmse), 5 FROM prognosis_models")
     assert demo.rows("SELECT model, count(*) FROM remaining_life_now GROUP BY ALL") == best
     assert demo.rows(
@@ -81,7 +81,7 @@ def test_the_views_agree(demo):
 
 def test_mlflow_has_each_model_and_the_policy(demo):
     runs = {run.info.run_name.split()[0]: run.data.metrics for run in demo.mlflow_runs()}
-    assert all("rmse" in runs[name] for name in ("hsmm", "hmm", "learned"))
+    assert all("rmse" in runs[name] for name in ("age", "hsmm", "hmm", "learned"))
     assert "em_log_likelihood" in runs["hsmm"]
     assert runs["policy"]["monte_carlo_disagreement"] < 0.02
 
@@ -188,7 +188,7 @@ def test_the_engines_in_service(bench, shared_data):
     now = now.merge(pd.read_csv(shared_data / "engines-life" / "truth.csv"))
     assert (len(now), set(now["model"])) == (100, {"learned"})
     found = score(now, now["operations_left"].to_numpy(), 125)
-    assert found["rmse"] <= 13
+    assert found["rmse"] <= 10.5
     assert 0.85 <= found["coverage"] <= 0.95
     live = {one.aircraft for one in bench.outcome("prognosis").findings if one.ended is None}
     assert set(now.loc[now["operations_left"] <= 15, "aircraft"]) <= live
