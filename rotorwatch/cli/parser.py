@@ -91,6 +91,9 @@ def _add_flows(add: AddCommand) -> None:
         sweep.add_argument(
             flag, type=_numbers, nargs="+", action="extend", metavar="X", help="values for the grid"
         )
+    sweep.add_argument(
+        "--rank-by", choices=("alerts", "iac", "bar"), help="put the best setting first"
+    )
     for command in (run, sweep):
         command.add_argument(
             "--as-of", type=_day, metavar="DATE", help="use nothing after the end of that UTC day"
