@@ -1,5 +1,7 @@
 """Reads, checks and loads the inbox."""
 
+import re
+from collections import defaultdict
 from pathlib import Path
 
 from prefect import task
@@ -9,11 +11,12 @@ from rotorwatch.core.wording import count, listing
 from rotorwatch.ingest.checks import Checker
 from rotorwatch.ingest.data_docs import DataDocs
 from rotorwatch.ingest.ledger import DUPLICATE, FAILED, LOADED, SET_ASIDE
-from rotorwatch.ingest.load import Ingest, IngestResult
+from rotorwatch.ingest.load import FileResult, Ingest, IngestResult
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
 
 _MAX_FILES_NAMED = 8
+_MAX_REMOVALS_NAMED = 3
 
 
 @task(task_run_name="ingest", **TASK_OPTIONS)
@@ -38,15 +41,24 @@ def _tell(result: IngestResult) -> list[str]:
     tallies = {
         "unchanged": result.unchanged,
         "duplicate": len(result.with_status(DUPLICATE)),
+        "withdrawn": result.withdrawn,
         "set aside": len(refused),
     }
     others = "".join(f", {number:,} {what}" for what, number in tallies.items() if number)
     lines = [f"{count(len(loaded), 'file')} loaded ({rows}){others}"]
     remarks = [f"{f.status.replace('_', ' ')}: {f.path}: {f.reason}" for f in refused]
-    remarks += [f"{file.path}: {'; '.join(file.notes)}" for file in loaded if file.notes]
+    remarks += _notes(loaded)
     lines += remarks[:_MAX_FILES_NAMED]
     if len(remarks) > _MAX_FILES_NAMED:
         lines.append(f"and {len(remarks) - _MAX_FILES_NAMED:,} more; see the view files")
+    if result.removals:
+        told = "; ".join(map(str, result.removals[:_MAX_REMOVALS_NAMED]))
+        more = len(result.removals) - _MAX_REMOVALS_NAMED
+        told += f"; and {more:,} more" if more > 0 else ""
+        lines.append(f"{told}; to see or restore them: rotorwatch removed")
+    if result.joined:
+        pairs = (f"{spelling} as {name}" for spelling, name in result.joined.items())
+        lines.append(f"read {listing(pairs, limit=6)}; if wrong, set ingest.keep_apart")
     for number, noun, view in (
         (sum(file.rows_rejected for file in loaded), "rejected row", "rejected_rows"),
         (sum(file.cells_rejected for file in loaded), "rejected cell", "rejected_cells"),
@@ -57,3 +69,18 @@ def _tell(result: IngestResult) -> list[str]:
     if result.strays:
         lines.append(f"not read, being in no known folder: {listing(result.strays)}")
     return lines
+
+
+def _notes(files: list[FileResult]) -> list[str]:
+    """A line for each file. A note that several share, but for its counts, is given once."""
+    sharers: dict[str, dict[str, str]] = defaultdict(dict)
+    for file in files:
+        for note in file.notes:
+            alike = re.sub(r"(?<![\w.'])\d[\d,.]*(?![\w'])", "#", note)
+            sharers[alike if file.path not in sharers[alike] else note][file.path] = note
+    by_files = defaultdict(list)
+    for notes in sharers.values():
+        paths = listing(notes, limit=1 if len(notes) > 2 else 2)
+        first = next(iter(notes.values()))
+        by_files[paths].append(first if len(set(notes.values())) == 1 else f"{first}, or the like")
+    return [f"{paths}: {'; '.join(notes)}" for paths, notes in by_files.items()]

@@ -54,6 +54,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_setting_up(add)
     _add_flows(add)
     _add_reading(add)
+    _add_keeping(add)
     serve = add(
         "serve", "serve:serve", "run Prefect, its worker, MLflow and the report, on loopback"
     )
@@ -122,6 +123,45 @@ def _add_reading(add: AddCommand) -> None:
         command.add_argument("--by", metavar="NAME", help="who decides; default: your login name")
     for command in (query, alerts, models):
         command.add_argument("--format", choices=("table", "csv", "json"), default="table")
+
+
+def _add_keeping(add: AddCommand) -> None:
+    withdraw = add("withdraw", "records:withdraw", "take a file's rows out of the warehouse")
+    withdraw.add_argument(
+        "paths", nargs="+", metavar="PATH", help="a file, folder or pattern within the inbox"
+    )
+    versions = withdraw.add_mutually_exclusive_group()
+    for name, meaning in (
+        ("latest", "only the file as it last was"),
+        ("earlier", "only what is kept from its earlier versions"),
+    ):
+        versions.add_argument(
+            f"--{name}", dest="versions", action="store_const", const=name, help=meaning
+        )
+    withdraw.set_defaults(versions="all")
+
+    removed = add("removed", "records:removed", "list rows that were removed, or restore them")
+    removed.add_argument("action", nargs="?", choices=("list", "show", "restore"), default="list")
+    removed.add_argument("ids", nargs="*", type=_at_least(1), metavar="ID")
+    names = add("names", "records:names", "list the spellings that are, or would be, one name")
+    for command in (removed, names):
+        command.add_argument("--format", choices=("table", "csv", "json"), default="table")
+
+    backup = add("backup", "backup:backup", "save the workspace in a zip file, even during a run")
+    backup.add_argument(
+        "target",
+        nargs="?",
+        type=Path,
+        metavar="TARGET",
+        help="a folder or NAME.zip; default: backups/",
+    )
+    restore = add("restore", "backup:restore", "make the workspace what a backup holds")
+    restore.add_argument(
+        "backup", type=Path, metavar="BACKUP", help="a backup, or a folder of them"
+    )
+    restore.add_argument(
+        "--force", action="store_true", help="replace a workspace in use, after backing it up"
+    )
 
 
 def _add_only(command: argparse.ArgumentParser) -> None:

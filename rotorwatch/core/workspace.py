@@ -59,6 +59,10 @@ class Workspace:
         return self.warehouse_folder / "run.lock"
 
     @property
+    def backups_folder(self) -> Path:
+        return self.root / "backups"
+
+    @property
     def expectations_folder(self) -> Path:
         return self.root / "expectations"
 

@@ -12,6 +12,7 @@ from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.ingest.checks import Checker
 from rotorwatch.ingest.inbox import InboxFile
 from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.names import Source
 
 REJECTION_COLUMNS = ["part", "line", "column_name", "reason"]
 
@@ -64,13 +65,21 @@ class InputKind(ABC):
     """The tables that hold a file's rows, each with a ``file_id`` column."""
     template_columns: tuple[str, ...]
     """The header of the empty table that ``rotorwatch init`` writes, which must load."""
+    keys: tuple[str, ...] = ()
+    """The columns of the first table that identify a record."""
+    is_register: bool = False
+    """Whether a file states how things stand, as a list of limits does, and not what happened."""
+    names_source: Source = Source.DATA
+    """What standing its spellings of aircraft and components have."""
+    read_with: frozenset[str] = frozenset()
+    """Settings of this kind's own, whose change means reading its files again."""
 
     @abstractmethod
     def load(self, loading: Loading) -> LoadReport:
         """Read, check and store one file. ``InputError`` undoes it all and sets the file aside."""
 
     def forget(self, warehouse: Warehouse, file_id: int) -> None:
-        """Remove a file's rows, because a corrected version is about to load."""
+        """Remove a file's rows, because they have been replaced or withdrawn."""
         for table in self.tables:
             warehouse.delete_file_rows(table, file_id)
 

@@ -41,10 +41,16 @@ class Ledger:
         versions = [Version(**row) for row in warehouse.records("files.known")]
         self.loaded = {v.path: v for v in versions if v.status == LOADED}
         self.not_loaded = {v.path: v for v in versions if v.status != LOADED}
+        withdrawn = [Version(**row) for row in warehouse.records("files.withdrawn")]
+        self._withdrawn = {v.path: v for v in withdrawn}
+        self._withdrawn_content = {(v.kind, v.sha256) for v in withdrawn}
+        self._earlier_paths = {
+            row["path"] for row in warehouse.records("files.holding") if row["is_earlier"]
+        }
         self._holders = {(v.kind, v.sha256): v.path for v in self.loaded.values()}
 
     def known_sha256(self, path: str, signature: str) -> str | None:
-        for version in (self.loaded.get(path), self.not_loaded.get(path)):
+        for version in (held.get(path) for held in (self.loaded, self.not_loaded, self._withdrawn)):
             if version and version.signature == signature:
                 return version.sha256
         return None
@@ -53,6 +59,16 @@ class Ledger:
         """The path under which this content is loaded, if it is."""
         path = self._holders.get((sighting.file.kind, sighting.sha256))
         return path if path and self.loaded[path].sha256 == sighting.sha256 else None
+
+    def has_history(self, path: str) -> bool:
+        """Whether any version has been loaded under this path, and not wholly replaced."""
+        return path in self.loaded or path in self._earlier_paths or path in self._withdrawn
+
+    def is_withdrawn(self, sighting: Sighting, *, under_any_path: bool) -> bool:
+        if under_any_path:
+            return (sighting.file.kind, sighting.sha256) in self._withdrawn_content
+        withdrawn = self._withdrawn.get(sighting.file.path)
+        return withdrawn is not None and withdrawn.sha256 == sighting.sha256
 
     def note_loaded(self, version: Version) -> None:
         self.loaded[version.path] = version

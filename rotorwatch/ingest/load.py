@@ -3,6 +3,7 @@
 import json
 import logging
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -12,13 +13,13 @@ import pyarrow as pa
 from rotorwatch.core.digests import settings_digest_of
 from rotorwatch.core.errors import ConfigurationError, InputError, explain
 from rotorwatch.core.fleet import FLEET_FILE, Fleet
+from rotorwatch.core.names import AIRCRAFT
 from rotorwatch.core.progress import Progress
 from rotorwatch.core.settings.ingest import IngestSettings, ReadingSettings
-from rotorwatch.core.wording import count
 from rotorwatch.ingest.checks import Checker, Validation
 from rotorwatch.ingest.data_docs import DataDocs
 from rotorwatch.ingest.inbox import InboxFile, scan_inbox
-from rotorwatch.ingest.kind import Loading, LoadReport, SetAsideError
+from rotorwatch.ingest.kind import InputKind, Loading, LoadReport, SetAsideError
 from rotorwatch.ingest.kinds import input_kinds
 from rotorwatch.ingest.ledger import (
     DUPLICATE,
@@ -29,9 +30,13 @@ from rotorwatch.ingest.ledger import (
     Sighting,
     Version,
 )
+from rotorwatch.ingest.removals import Removal, counted
+from rotorwatch.ingest.respelling import follow_fleet, follow_settings, respell_aircraft
+from rotorwatch.ingest.versions import take_over
 from rotorwatch.readers.archives import check_file_size
 from rotorwatch.warehouse.connection import Warehouse
-from rotorwatch.warehouse.fleet import stored_fleet
+from rotorwatch.warehouse.fleet import fleet_for_any_spelling, stored_fleet
+from rotorwatch.warehouse.names import Names
 
 log = logging.getLogger(__name__)
 
@@ -57,6 +62,11 @@ class IngestResult:
     unchanged: int = 0
     strays: list[str] = field(default_factory=list)
     conflicts: int = 0
+    withdrawn: int = 0
+    """Files that are still in the inbox, and stay out."""
+    removals: list[Removal] = field(default_factory=list)
+    joined: dict[str, str] = field(default_factory=dict)
+    """The spellings that were newly found to stand for another name, and that name."""
 
     def with_status(self, *statuses: str) -> list[FileResult]:
         return [file for file in self.files if file.status in statuses]
@@ -76,31 +86,55 @@ class Ingest:
         self._kinds = input_kinds()
         self._ledger = Ledger(warehouse)
         self._result = IngestResult()
+        self._loaded_kinds: set[str] = set()
+        self._has_replaced = False
 
     def run(self, inbox: Path) -> IngestResult:
         files, self._result.strays = scan_inbox(inbox, self._kinds)
         if (inbox / FLEET_FILE).exists():
             types = json.dumps(Fleet.read(inbox / FLEET_FILE).types, sort_keys=True, default=str)
             self._warehouse.execute("files.store_fleet", types=types)
+        spellings = self._other_spellings()
+        with self._warehouse.transaction():
+            self._result.removals += follow_settings(
+                self._warehouse, self._settings, self._kinds, self._run_id
+            )
         sightings = {file.path: self._sight(file) for file in files}
         self._ledger.follow_moves(
             {path: seen for path, seen in sightings.items() if not self._is_known_by_path(seen)}
         )
         progress = Progress("Reading the inbox", len(files), "files")
         for folder, kind in self._kinds.items():
-            fleet = stored_fleet(self._warehouse)
+            fleet = fleet_for_any_spelling(self._warehouse)
             for sighting in sightings.values():
                 if sighting.file.kind == folder:
                     self._consider(sighting, fleet)
                     progress.advance()
-            if self._warehouse.value("files.has_loaded", kind=folder, run_id=self._run_id):
-                with self._warehouse.transaction():
-                    kind.settle(self._warehouse)
+            if folder in self._loaded_kinds:
+                self._settle(kind)
+        follow_fleet(self._warehouse, stored_fleet(self._warehouse))
+        self._result.joined = {
+            spelling: name
+            for spelling, name in self._other_spellings()
+            if (spelling, name) not in spellings
+        }
         # Arrow would keep its spare memory through the analyses, which have no use for it.
         pa.default_memory_pool().release_unused()
         self._warehouse.execute("files.mark_present", paths=list(sightings))
         self._result.conflicts = self._warehouse.value("files.conflict_count")
         return self._result
+
+    def _other_spellings(self) -> dict[tuple[str, str], None]:
+        known = Names(self._warehouse).spellings.values()
+        return {(each.spelling, each.name): None for each in known if each.spelling != each.name}
+
+    def _settle(self, kind: InputKind) -> None:
+        with self._warehouse.transaction():
+            if kind.folder == "indicators" and self._has_replaced:
+                self._warehouse.execute("indicators.forget_unused")
+            if kind.folder == "vibration":
+                self._warehouse.execute("versions.keep_overwritten_raw_files")
+            kind.settle(self._warehouse)
 
     def _is_known_by_path(self, sighting: Sighting) -> bool:
         return self._kinds[sighting.file.kind].is_known_by_path(sighting.file)
@@ -137,6 +171,10 @@ class Ingest:
             if earlier.signature != sighting.signature:
                 self._ledger.relocate(earlier, sighting)
             self._result.unchanged += 1
+        elif not is_same_content and self._ledger.is_withdrawn(
+            sighting, under_any_path=not self._is_known_by_path(sighting)
+        ):
+            self._result.withdrawn += 1
         elif sighting.problem:
             self._record(sighting, SET_ASIDE, self._with_earlier(sighting.problem, earlier))
         elif is_copy:
@@ -147,10 +185,14 @@ class Ingest:
     def _reading_digest(self, file: InboxFile, fleet: Fleet) -> str:
         """Covers all that decides what a file's bytes become, so that a change rereads it."""
         settings = self._settings.for_file(file.path)
+        kind = self._kinds[file.kind]
+        # Rows that were rejected as duplicates may not be, once two names are kept apart.
+        own = settings.model_dump(include={"keep_apart", *kind.read_with}, exclude_defaults=True)
         return settings_digest_of(
             settings.model_dump(include=set(ReadingSettings.model_fields), exclude_defaults=True),
             [r.definition for r in self._checker.rules.get(file.kind, []) if not r.is_built_in],
-            self._kinds[file.kind].depends_on(file, fleet),
+            kind.depends_on(file, fleet),
+            *([own] if own else []),
         )
 
     def _try_loading(
@@ -158,8 +200,11 @@ class Ingest:
     ) -> None:
         try:
             with self._warehouse.transaction():
-                version = self._load(sighting, fleet, digest, earlier)
+                version, removals = self._load(sighting, fleet, digest, earlier)
             self._ledger.note_loaded(version)
+            self._loaded_kinds.add(version.kind)
+            self._has_replaced |= earlier is not None
+            self._result.removals += removals
         except (ConfigurationError, *_WAREHOUSE_ERRORS):
             raise
         except Exception as error:  # whatever one file does, the rest of the fleet still runs
@@ -174,22 +219,37 @@ class Ingest:
 
     def _load(
         self, sighting: Sighting, fleet: Fleet, digest: str, earlier: Version | None
-    ) -> Version:
+    ) -> tuple[Version, list[Removal]]:
         file, kind = sighting.file, self._kinds[sighting.file.kind]
         # The same bytes read anew keep their place in the order that settles conflicts.
         is_reread = earlier is not None and earlier.sha256 == sighting.sha256
         file_id = earlier.file_id if earlier and is_reread else self._next_id()
-        if earlier:
-            kind.forget(self._warehouse, earlier.file_id)
-            self._warehouse.execute("files.retire", file_id=earlier.file_id, run_id=self._run_id)
-            self._warehouse.execute("files.erase", file_id=earlier.file_id)
+        previous = earlier.file_id if earlier and not is_reread else None
+        if is_reread:
+            kind.forget(self._warehouse, file_id)
+            self._warehouse.execute("files.retire", file_id=file_id, run_id=self._run_id)
+            self._warehouse.execute("files.erase", file_id=file_id)
         settings = self._settings.for_file(file.path)
         report = kind.load(Loading(file, file_id, self._warehouse, settings, fleet, self._checker))
         if file.signature() != sighting.signature:
             raise InputError("it changed while it was being read; it is tried again next run")
         if earlier and not is_reread and earlier.rows_loaded > report.rows_loaded:
             _vet_shrinking(earlier, report)
-        return self._record(sighting, LOADED, None, report, file_id, digest)
+        names = Names(self._warehouse)
+        found = names.resolve(AIRCRAFT, report.aircraft, kind.names_source)
+        report.aircraft = list(found.values())
+        if any(each.spelling != each.name for each in names.spellings.values()):
+            respell_aircraft(self._warehouse, kind, file_id)
+        removals: list[Removal] = []
+        if self._ledger.has_history(file.path):
+            self._warehouse.execute("files.supersede", path=file.path, file_id=previous)
+            removals, kept = take_over(
+                self._warehouse, kind, file.path, file_id, previous, self._run_id
+            )
+            if kept:
+                rows = counted(kind.folder, kept)
+                report.notes.append(f"{rows} that it no longer covers kept from its last version")
+        return self._record(sighting, LOADED, None, report, file_id, digest), removals
 
     def _next_id(self) -> int:
         return self._warehouse.value("files.next_id")
@@ -212,14 +272,16 @@ class Ingest:
             file_id or self._next_id(), file.path, file.kind, sighting.sha256, sighting.signature,
             digest, status, report.rows_loaded, report.is_unterminated,
         )  # fmt: skip
-        rejected = report.rows_rejected
+        rejected, aircraft = report.rows_rejected, report.aircraft
+        if status != LOADED and aircraft:
+            aircraft = list(map(partial(Names(self._warehouse).name_of, AIRCRAFT), aircraft))
         self._warehouse.execute(
             "files.record",
             **asdict(version),
             rows_rejected=rejected,
             reason=reason,
             notes=report.notes,
-            aircraft=report.aircraft,
+            aircraft=list(dict.fromkeys(aircraft)),
             run_id=self._run_id,
         )
         types = {"part": "str", "line": "int64", "column_name": "str", "reason": "str"}
@@ -245,7 +307,6 @@ def _vet_shrinking(earlier: Version, report: LoadReport) -> None:
             "it has shrunk and stops in the middle of a line, as if only partly copied; "
             "if it is whole, end it with a line break"
         )
-    report.notes.append(f"it replaces a version with {count(earlier.rows_loaded, 'row')}")
 
 
 def _check_rows(validations: list[Validation]) -> pd.DataFrame:

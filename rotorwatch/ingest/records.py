@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from rotorwatch.core.arrays import Ints
+from rotorwatch.core.arrays import Ints, run_starts
 from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.tables import Grid, parse_identifiers, parse_numbers, parse_times
 from rotorwatch.readers.tables.grid import NO_RESULT_REMEDY, Parsed, is_text, quoted
+from rotorwatch.warehouse.names import Names, Source
 
 
 @dataclass
@@ -98,6 +99,21 @@ def join_records(parts: Sequence[Records], grids: Sequence[Grid]) -> Records:
         joined.rows = np.r_[joined.rows, first_row + part.rows]
         first_row += len(grid.lines)
     return joined
+
+
+def respelt(written: pd.Series, names: Names, kind: str, source: Source) -> pd.Series:
+    """A column of spellings as one of names. It is the same object if none differs."""
+    column = written.astype("category")
+    # Categories may be in any order, and of rows that were dropped, such as a repeated header.
+    codes = column.cat.codes.to_numpy()
+    seen = pd.unique(codes[run_starts(codes)])
+    found = names.resolve(kind, column.cat.categories[seen[seen >= 0]], source)
+    if all(spelling == name for spelling, name in found.items()):
+        return written
+    numbers, distinct = pd.factorize(column.cat.categories.map(lambda each: found.get(each, each)))
+    return pd.Series(
+        pd.Categorical.from_codes(np.append(numbers, -1)[codes], distinct), written.index
+    )
 
 
 def _keywords(grid: Grid, name: str, known: Sequence[str] | None) -> Parsed:

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from rotorwatch.core.names import AIRCRAFT, COMPONENT
 from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.ingest.gate import DUPLICATE_COLUMN, Gate
 from rotorwatch.ingest.kind import InputKind, Loading, LoadReport, SetAsideError
-from rotorwatch.ingest.records import Records, join_records
+from rotorwatch.ingest.records import Records, join_records, respelt
 from rotorwatch.readers.tables import Grid, Layout, read_table
+from rotorwatch.warehouse.names import Names
 
 _LARGE_ROWS = 1_000_000
 
@@ -20,8 +22,6 @@ class TableKind(InputKind):
     """A folder of tables, checked by the suite of the same name."""
 
     layout: Layout
-    keys: tuple[str, ...]
-    """The columns that identify a record."""
 
     @abstractmethod
     def records(self, grid: Grid, settings: IngestSettings) -> Records:
@@ -35,6 +35,7 @@ class TableKind(InputKind):
         grids = read_table(loading.file.location, self.layout, loading.settings)
         records = join_records([self.records(grid, loading.settings) for grid in grids], grids)
         _release_cells(grids)
+        written = self._respell(loading, records.frame)
         gate = self._judge(loading, grids, records)
         objection = gate.objection(loading.settings.max_rejected_share)
         report = gate.report(set_aside=objection is not None)
@@ -43,13 +44,21 @@ class TableKind(InputKind):
             report.notes.append("its last row is cut short: it may be only partly copied")
         if objection:
             raise SetAsideError(objection, report)
-        accepted = records.frame.drop(columns=DUPLICATE_COLUMN)
+        accepted = records.frame.drop(columns=DUPLICATE_COLUMN).assign(**written)
         accepted["line"] = gate.lines[records.rows]
         if gate.reasons:
             accepted = accepted[gate.is_kept]
         if len(accepted):
             self.store(loading, accepted)
         return report
+
+    def _respell(self, loading: Loading, frame: pd.DataFrame) -> dict[str, pd.Series]:
+        """Let the checks see one name for each thing. Gives the columns as they were written."""
+        names, written = Names(loading.warehouse), {}
+        for column in frame.columns.intersection([AIRCRAFT, COMPONENT]):
+            written[column] = frame[column]
+            frame[column] = respelt(frame[column], names, column, self.names_source)
+        return written
 
     def _judge(self, loading: Loading, grids: Sequence[Grid], records: Records) -> Gate:
         gate = Gate(grids, records)

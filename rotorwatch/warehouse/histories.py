@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.core.history import EVENT_COLUMNS, Acquisitions, ComponentHistory
+from rotorwatch.core.names import spelling_key
+from rotorwatch.core.reach import is_whole_aircraft, wholes_of
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.fleet import stored_fleet
 from rotorwatch.warehouse.recorded_state import fill_from_recordings
@@ -45,7 +47,8 @@ class Histories:
             # So few are left that one scan for all components is quicker than a scan for each.
             with warehouse.lend(wanted=self._keys[["acquisition_id"]]):
                 self._recent_values = warehouse.arrays("indicators.recent_values")
-        self._types = self._keys["aircraft"].astype("category").map(stored_fleet(warehouse).type_of)
+        self._fleet = stored_fleet(warehouse)
+        self._types = self._keys["aircraft"].astype("category").map(self._fleet.type_of)
         self._recent: dict[str, tuple[Ints, Ints, Acquisitions]] = {}
 
     def __len__(self) -> int:
@@ -54,12 +57,16 @@ class Histories:
     @cached_property
     def maintenance(self) -> pd.DataFrame:
         """Every event, with onset, serial and note."""
-        events = self._warehouse.frame("indicators.maintenance", until=self._until)
+        events = self._warehouse.frame("indicators.events", until=self._until)
         return events.astype(EVENT_COLUMNS | {"onset": "datetime64[us]", "component": "str"})
 
     def events_of(self, history: ComponentHistory) -> pd.DataFrame:
-        """A history's events in full, for scoring and for the report."""
-        return self._events(history.component, history.acquisitions)
+        """A history's events in full, for scoring and for the report.
+
+        ``component`` is what each was recorded on, which may be a gearbox, an assembly or the
+        aircraft. Such a fault is in the history of every part, and is to be counted once.
+        """
+        return self._events(history.type, history.component, history.acquisitions)
 
     def __iter__(self) -> Iterator[ComponentHistory]:
         if self._keys.empty:
@@ -167,15 +174,37 @@ class Histories:
             acquisitions,
             values if is_read.all() else values[:, is_read],
             {name: limit for name, (limit, _) in limits.items()},
-            self._events(component, acquisitions)[list(EVENT_COLUMNS)],
+            self._events(type_name, component, acquisitions)[list(EVENT_COLUMNS)],
             self._serials(component, ordered_ids[acquisitions.starts]),
             {name: level for name, (_, level) in limits.items() if level},
         )
 
-    def _events(self, component: str, acquisitions: Acquisitions) -> pd.DataFrame:
+    def _events(self, type_name: str, component: str, acquisitions: Acquisitions) -> pd.DataFrame:
         events = self.maintenance
-        is_ours = (events["component"] == component) & events["aircraft"].isin(acquisitions.spans)
-        return events[is_ours].reset_index(drop=True)
+        keys, is_on_aircraft = self._recorded_on
+        is_own = events["component"] == component
+        is_on_whole = keys.isin(wholes_of(self._fleet, type_name, component)) | is_on_aircraft
+        is_there = events["aircraft"].isin(acquisitions.spans)
+        own, shared = events[is_own & is_there], events[is_on_whole & is_there & ~is_own]
+        if shared.empty:
+            return own.reset_index(drop=True)
+        # When a whole fails it is not known which part did, and the others' lives were cut short.
+        shared = shared.assign(event=shared["event"].replace("failure", "fault"))
+        both = pd.concat([own, shared])
+        is_repeat = both.assign(event=both["event"].replace("failure", "fault")).duplicated(
+            list(EVENT_COLUMNS)
+        )
+        return (
+            both[~(is_repeat & both.index.isin(shared.index))].sort_index().reset_index(drop=True)
+        )
+
+    @cached_property
+    def _recorded_on(self) -> tuple[pd.Series, Bools]:
+        """For each event, its component's spelling key, and whether that is the whole aircraft."""
+        events = self.maintenance
+        pairs = zip(events["aircraft"], events["component"], strict=True)
+        is_whole = np.array([is_whole_aircraft(*pair) for pair in pairs], dtype=bool)
+        return events["component"].map(spelling_key), is_whole
 
     @cached_property
     def _limits(self) -> dict[tuple[str | None, str, str], tuple[float, str | None]]:

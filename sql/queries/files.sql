@@ -1,15 +1,28 @@
 -- name: known
 SELECT file_id, path, kind, sha256, signature, reading_digest, status, rows_loaded, is_unterminated
-FROM store.files WHERE status <> 'replaced' ORDER BY file_id;
+FROM store.files WHERE status <> 'replaced' AND NOT is_earlier ORDER BY file_id;
+
+-- name: withdrawn
+SELECT file_id, path, kind, sha256, signature, reading_digest, status, rows_loaded, is_unterminated
+FROM store.files WHERE is_withdrawn AND NOT is_earlier ORDER BY file_id;
+
+-- name: holding
+SELECT file_id, path, kind, is_earlier FROM store.files WHERE status = 'loaded' ORDER BY file_id;
+
+-- name: earlier_versions
+SELECT file_id FROM store.files WHERE path = $path AND status = 'loaded' AND is_earlier ORDER BY file_id;
 
 -- name: next_id
 SELECT nextval('store.file_ids');
 
 -- name: record
-INSERT INTO store.files VALUES (
+INSERT INTO store.files (
+    file_id, path, kind, sha256, signature, reading_digest, status, rows_read, rows_loaded, rows_rejected,
+    reason, notes, aircraft, is_unterminated, is_in_inbox, run_id
+) VALUES (
     $file_id, $path, $kind, $sha256, $signature, $reading_digest, $status,
     $rows_loaded + $rows_rejected, $rows_loaded, $rows_rejected, $reason, $notes, $aircraft,
-    $is_unterminated, true, $run_id, NULL
+    $is_unterminated, true, $run_id
 );
 
 -- name: erase
@@ -21,11 +34,39 @@ DELETE FROM store.files WHERE file_id = $file_id AND status <> 'replaced';
 UPDATE store.files SET status = 'replaced', replaced_by_run_id = $run_id
 WHERE file_id = $file_id AND status = 'loaded';
 
+-- name: supersede
+UPDATE store.files SET is_earlier = true WHERE path = $path AND (status = 'loaded' OR is_withdrawn);
+DELETE FROM store.rejections WHERE file_id = $file_id;
+DELETE FROM store.checks WHERE file_id = $file_id;
+
+-- name: withdraw
+UPDATE store.files SET status = 'replaced', is_withdrawn = true, replaced_by_run_id = $run_id
+WHERE file_id = $file_id AND status = 'loaded';
+
+-- name: reinstate
+UPDATE store.files AS own
+SET status = 'loaded', is_withdrawn = false, replaced_by_run_id = NULL,
+    is_earlier = is_earlier OR EXISTS (FROM store.files WHERE path = own.path AND status = 'loaded' AND NOT is_earlier)
+WHERE file_id = $file_id AND is_withdrawn;
+
+-- name: record_restored
+-- Under a path of their own, where no later version can remove them again.
+INSERT INTO store.files BY NAME
+SELECT $restored_id AS file_id, path || $suffix AS path, kind, sha256, reading_digest, 'loaded' AS status,
+    $records AS rows_read, $records AS rows_loaded, 0 AS rows_rejected, [] AS notes, aircraft, is_unterminated,
+    false AS is_in_inbox, $run_id AS run_id, true AS is_earlier
+FROM store.files WHERE file_id = $file_id LIMIT 1;
+
+-- name: list_aircraft_anew
+UPDATE store.files AS own SET aircraft = held.aircraft
+FROM (
+    SELECT file_id, list(DISTINCT aircraft ORDER BY aircraft) AS aircraft FROM store.file_aircraft
+    WHERE $file_ids::INTEGER[] IS NULL OR file_id IN (SELECT unnest($file_ids::INTEGER[])) GROUP BY ALL
+) AS held
+WHERE own.file_id = held.file_id AND status = 'loaded';
+
 -- name: relocate
 UPDATE store.files SET path = $path, signature = $signature WHERE file_id = $file_id AND status = 'loaded';
-
--- name: has_loaded
-SELECT count(*) > 0 FROM store.files WHERE kind = $kind AND run_id = $run_id AND status = 'loaded';
 
 -- name: check_overview
 SELECT path, status, rows_read, rows_rejected, reason, notes,
@@ -41,7 +82,8 @@ UPDATE store.files SET is_in_inbox = path IN (SELECT unnest($paths::VARCHAR[]));
 SELECT left(sha256(concat(
     (SELECT string_agg(concat(kind, sha256, reading_digest, rows_loaded), '' ORDER BY file_id)
      FROM store.files WHERE status = 'loaded'),
-    (SELECT any_value(types) FROM store.fleet)
+    (SELECT any_value(types) FROM store.fleet),
+    (SELECT any_value(concat(rules, operation_gap_s, flight_gap_s)) FROM store.naming)
 )), 16);
 
 -- name: conflict_count

@@ -1,5 +1,5 @@
 -- name: identify_acquisitions
-INSERT INTO store.acquisitions
+INSERT INTO store.acquisitions (acquisition_id, aircraft, operation, timestamp)
 SELECT (SELECT coalesce(max(acquisition_id), -1) FROM store.acquisitions) + row_number() OVER (ORDER BY position),
     aircraft, operation, timestamp
 FROM incoming ANTI JOIN store.acquisitions USING (aircraft, operation, timestamp);
@@ -27,12 +27,58 @@ SELECT file_id, line, acquisition_id, series_id, value, kept_file_id, kept_value
 FROM contested JOIN kept USING (acquisition_id, series_id)
 WHERE file_id < kept_file_id;
 
+-- A number starts a new operation when it returns after a long gap, or after another of the same
+-- component. Its first keeps the name, and later ones add their start. With no number, a gap starts one.
+UPDATE store.acquisitions AS own SET distinct_operation = named.operation
+FROM (
+    WITH gaps AS (
+        SELECT coalesce(any_value(operation_gap_s), 6 * 3600) AS operation_s, coalesce(any_value(flight_gap_s), 1800) AS flight_s
+        FROM store.naming
+    ),
+    seen AS (
+        SELECT acquisition_id, aircraft, operation, timestamp,
+            if(lag(operation) OVER alike <> operation, lag(timestamp) OVER alike, NULL) AS other_at
+        FROM store.acquisitions
+        JOIN (SELECT acquisition_id, min(series_id) AS series_id FROM store.indicator_values GROUP BY ALL) USING (acquisition_id)
+        WINDOW alike AS (PARTITION BY aircraft, series_id ORDER BY timestamp, operation)
+    ),
+    stepped AS (
+        SELECT *, lag(timestamp) OVER (PARTITION BY aircraft, operation ORDER BY timestamp) AS before,
+            epoch(timestamp) - epoch(before) AS gap_s
+        FROM seen, gaps
+    ),
+    started AS (
+        SELECT *, min(timestamp) OVER same_number AS first,
+            max(timestamp) FILTER (before IS NULL OR if(
+                operation = '', gap_s >= flight_s, gap_s > operation_s OR (other_at > before AND other_at < timestamp)
+            )) OVER same_number AS start
+        FROM stepped
+        WINDOW same_number AS (PARTITION BY aircraft, operation ORDER BY timestamp ROWS UNBOUNDED PRECEDING)
+    )
+    SELECT acquisition_id, CASE
+        -- What goes on for longer than any flight is continuous monitoring, where each time stands alone.
+        WHEN operation = '' THEN if(epoch(timestamp) - epoch(start) > operation_s, timestamp, start)::VARCHAR
+        WHEN start > first THEN operation || '@' || replace(start::VARCHAR, ' ', 'T')
+    END AS operation
+    FROM started
+) AS named
+WHERE own.acquisition_id = named.acquisition_id AND distinct_operation IS DISTINCT FROM named.operation;
+
+-- name: forget_unused
+DELETE FROM store.serials AS own WHERE NOT EXISTS (
+    FROM store.indicator_values AS held JOIN store.series USING (series_id)
+    WHERE held.file_id = own.file_id AND held.acquisition_id = own.acquisition_id AND series.component = own.component
+);
+DELETE FROM store.acquisitions WHERE acquisition_id NOT IN (SELECT DISTINCT acquisition_id FROM store.indicator_values);
+DELETE FROM store.series WHERE series_id NOT IN (SELECT DISTINCT series_id FROM store.indicator_values);
+
 -- name: components
 SELECT component, list(series_id ORDER BY indicator) AS series_ids, list(indicator ORDER BY indicator) AS indicators
 FROM store.series GROUP BY component ORDER BY component;
 
 -- name: acquisitions
-SELECT acquisition_id, aircraft, operation, timestamp FROM store.acquisitions WHERE timestamp < $until;
+SELECT acquisition_id, aircraft, coalesce(distinct_operation, operation) AS operation, timestamp
+FROM store.acquisitions WHERE timestamp < $until;
 
 -- name: component_values
 SELECT acquisition_id, series_id, value
@@ -47,6 +93,11 @@ ORDER BY series_id;
 SELECT acquisition_id, serial FROM store.current_serials WHERE component = $component;
 
 -- name: maintenance
+-- For an analysis that looks for its own names: an event on a whole is there again for each that it reaches.
+SELECT aircraft, timestamp, component, event, onset, serial, note
+FROM store.reached_maintenance WHERE timestamp < $until ORDER BY aircraft, timestamp, component, event;
+
+-- name: events
 SELECT aircraft, timestamp, component, event, onset, serial, note
 FROM main.maintenance WHERE timestamp < $until ORDER BY aircraft, timestamp, component, event;
 

@@ -1,11 +1,12 @@
 CREATE OR REPLACE VIEW files AS
 SELECT
-    path, status, rows_read, rows_loaded, rows_rejected, reason,
+    path, if(is_withdrawn, 'withdrawn', status) AS status, rows_read, rows_loaded, rows_rejected,
+    if(is_withdrawn, 'it was withdrawn', reason) AS reason,
     nullif(array_to_string(notes, '; '), '') AS notes,
     kind, sha256, is_in_inbox, run_id, file_id
 FROM store.files
-WHERE status <> 'replaced'
-QUALIFY row_number() OVER (PARTITION BY path ORDER BY file_id DESC) = 1;
+WHERE files.status <> 'replaced' OR is_withdrawn
+QUALIFY row_number() OVER (PARTITION BY path ORDER BY is_earlier, file_id DESC) = 1;
 
 CREATE OR REPLACE VIEW rejected_rows AS
 SELECT path AS file, part, line, rejections.reason
@@ -31,7 +32,8 @@ CREATE OR REPLACE VIEW store.current_serials AS
 SELECT acquisition_id, component, arg_max(serial, file_id) AS serial FROM store.serials GROUP BY ALL;
 
 CREATE OR REPLACE VIEW indicators AS
-SELECT aircraft, operation, timestamp, component, indicator, value, serial, path AS file, line
+SELECT aircraft, coalesce(distinct_operation, operation) AS operation, timestamp, component, indicator, value, serial,
+    path AS file, line
 FROM store.current_values
 JOIN store.acquisitions USING (acquisition_id)
 JOIN store.series USING (series_id)
@@ -47,37 +49,78 @@ FROM (
 ANTI JOIN store.state_overlaps USING (file_id, aircraft, timestamp, parameter)
 WHERE value IS NOT NULL;
 
--- A component is spelt as its indicators spell it.
+CREATE OR REPLACE VIEW store.aircraft_names AS SELECT spelling, name FROM store.spellings WHERE kind = 'aircraft';
+CREATE OR REPLACE VIEW store.component_names AS SELECT spelling, name FROM store.spellings WHERE kind = 'component';
+
+CREATE OR REPLACE VIEW spellings AS
+SELECT kind, spelling, name, named_at AS since FROM store.spellings WHERE spelling <> name;
+
+-- Records are stored as written, because the data that spells a name may come after them.
+CREATE OR REPLACE VIEW store.named_maintenance AS
+SELECT own.* REPLACE (coalesce(owner.name, aircraft) AS aircraft, coalesce(part.name, measured, component) AS component)
+FROM store.maintenance AS own
+LEFT JOIN store.aircraft_names AS owner ON owner.spelling = aircraft
+LEFT JOIN store.component_names AS part ON part.spelling = component
+LEFT JOIN (SELECT min(component) AS measured FROM store.series GROUP BY lower(component)) ON lower(measured) = lower(component);
+
+CREATE OR REPLACE VIEW store.named_limits AS
+SELECT own.* REPLACE (coalesce(name, component) AS component)
+FROM store.limits AS own LEFT JOIN store.component_names ON spelling = component;
+
+CREATE OR REPLACE VIEW store.named_aircraft AS
+SELECT own.* REPLACE (coalesce(name, aircraft) AS aircraft)
+FROM store.aircraft AS own LEFT JOIN store.aircraft_names ON spelling = aircraft;
+
+CREATE OR REPLACE VIEW store.declared_systems AS
+SELECT unnest(json_keys(value, 'systems')) AS system FROM store.fleet, json_each(types);
+
+CREATE OR REPLACE VIEW store.named_labels AS
+SELECT own.* REPLACE (coalesce(owner.name, aircraft) AS aircraft, coalesce(declared.spelling, subject) AS subject)
+FROM store.labels AS own
+LEFT JOIN store.aircraft_names AS owner ON owner.spelling = aircraft
+LEFT JOIN (
+    SELECT written.spelling AS written, lower(min(system.spelling)) AS spelling
+    FROM store.spellings AS written JOIN store.spellings AS system USING (kind, key)
+    WHERE kind = 'component' AND system.spelling IN (SELECT system FROM store.declared_systems) GROUP BY ALL
+) AS declared ON written = subject;
+
 CREATE OR REPLACE VIEW maintenance AS
-SELECT aircraft, timestamp, coalesce(spelling, component) AS component, event, onset, serial, note
-FROM store.maintenance
-LEFT JOIN (SELECT DISTINCT component AS spelling FROM store.series) ON lower(spelling) = lower(component)
-QUALIFY row_number() OVER (PARTITION BY aircraft, timestamp, lower(component), event ORDER BY file_id DESC) = 1;
+SELECT aircraft, timestamp, component, event, onset, serial, note
+FROM store.named_maintenance
+QUALIFY row_number() OVER (PARTITION BY aircraft, timestamp, lower(component), event ORDER BY file_id DESC, line DESC) = 1;
+
+-- When a whole fails it is not known which part did, so for each of them it is a fault.
+CREATE OR REPLACE VIEW store.reached_maintenance AS
+SELECT *, component AS recorded_on FROM main.maintenance
+UNION ALL
+SELECT aircraft, timestamp, part, if(event = 'failure', 'fault', event), onset, NULL, note, component
+FROM main.maintenance JOIN store.event_reach USING (aircraft, component)
+WHERE lower(part) <> lower(component);
 
 CREATE OR REPLACE VIEW limits AS
 SELECT type, component, indicator, "limit", level
-FROM store.limits
-QUALIFY row_number() OVER (PARTITION BY type, lower(component), lower(indicator) ORDER BY file_id DESC) = 1;
+FROM store.named_limits
+QUALIFY row_number() OVER (PARTITION BY type, lower(component), lower(indicator) ORDER BY file_id DESC, line DESC) = 1;
 
 CREATE OR REPLACE VIEW aircraft AS
-SELECT aircraft, arg_max(type, file_id) AS type FROM store.aircraft GROUP BY aircraft;
+SELECT aircraft, arg_max(type, (file_id, line)) AS type FROM store.named_aircraft GROUP BY aircraft;
 
 CREATE OR REPLACE VIEW labels AS
-SELECT aircraft, flight, subject, arg_max(label, file_id) AS label FROM store.labels GROUP BY ALL;
+SELECT aircraft, flight, subject, arg_max(label, (file_id, line)) AS label FROM store.named_labels GROUP BY ALL;
 
 -- Rows that lost to a later file which says something else.
 CREATE OR REPLACE VIEW conflicts AS
 WITH entries AS (
     SELECT file_id, line, concat_ws(', ', aircraft, timestamp, lower(component), event) AS key,
         concat_ws(', ', 'onset ' || onset, 'serial ' || serial, note) AS value, 'maintenance' AS kind
-    FROM store.maintenance
+    FROM store.named_maintenance
     UNION ALL
     SELECT file_id, line, concat_ws(', ', type, lower(component), lower(indicator)), "limit"::VARCHAR, 'limits'
-    FROM store.limits
+    FROM store.named_limits
     UNION ALL
-    SELECT file_id, line, aircraft, type, 'aircraft' FROM store.aircraft
+    SELECT file_id, line, aircraft, type, 'aircraft' FROM store.named_aircraft
     UNION ALL
-    SELECT file_id, line, concat_ws(', ', aircraft, flight, subject), label, 'labels' FROM store.labels
+    SELECT file_id, line, concat_ws(', ', aircraft, flight, subject), label, 'labels' FROM store.named_labels
 ),
 overruled AS (
     SELECT file_id, line, key, value,
@@ -86,7 +129,7 @@ overruled AS (
     WINDOW same_key AS (PARTITION BY kind, key)
     QUALIFY value <> kept_value
     UNION ALL
-    SELECT file_id, line, concat_ws(', ', aircraft, operation, timestamp, component, indicator),
+    SELECT file_id, line, concat_ws(', ', aircraft, coalesce(distinct_operation, operation), timestamp, component, indicator),
         value::VARCHAR, kept_file_id, kept_value::VARCHAR
     FROM store.indicator_overlaps JOIN store.acquisitions USING (acquisition_id) JOIN store.series USING (series_id)
     -- Exports differ in their last digits without disagreeing.

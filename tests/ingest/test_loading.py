@@ -63,7 +63,7 @@ def test_deleting_renaming_and_rotating_files_loses_no_history(bench):
     assert sorted(values(bench)) == [1, 2, 3]
     bench.write("indicators/week-1.csv", table([4]))
     bench.ingest()
-    assert sorted(values(bench)) == [1, 3, 4]
+    assert sorted(values(bench)) == [1, 2, 3, 4]
     assert bench.rows("SELECT path FROM files WHERE NOT is_in_inbox") == [("indicators/gone.csv",)]
 
 

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field
 
+from rotorwatch.core.names import AIRCRAFT, COMPONENT, Naming, tidy
 from rotorwatch.core.settings.section import SettingsSection
 
 
@@ -25,6 +26,16 @@ def _known_encoding(name: str) -> str:
         except (LookupError, ValueError):
             raise ValueError('not an encoding; use a name such as "cp1251"') from None
     return name
+
+
+def _name(text: str) -> str:
+    if not tidy(text):
+        raise ValueError("a name cannot be empty")
+    return tidy(text)
+
+
+Name = Annotated[str, AfterValidator(_name)]
+Event = Literal["fault", "failure", "replacement", "adjustment", "inspection"]
 
 
 class ReadingSettings(SettingsSection):
@@ -51,6 +62,18 @@ class IngestSettings(ReadingSettings):
     """The inbox when a command names none, relative to the workspace."""
     files: dict[str, ReadingSettings] = {}
     """Reading settings for some files, such as { "indicators/oslo*" = { decimal = "," } }."""
+    aircraft_aliases: dict[Name, Name] = {}
+    """Another name for an aircraft = the one to use, such as { "Ship 4" = "G-ABCD" }."""
+    component_aliases: dict[Name, Name] = {}
+    """Another name for a component = the one to use, such as { "TGB" = "Tail Gearbox" }."""
+    keep_apart: list[Name] = []
+    """Names that differ only in case or punctuation and are not one, such as ["A-1", "A1"]."""
+    event_words: dict[Name, Event] = {}
+    """Your word for a maintenance event = ours, such as { "getauscht" = "replacement" }."""
+    operation_gap_hours: float = Field(default=6, gt=0, le=1e6)
+    """A flight number that returns after longer than this is another operation."""
+    flight_gap_minutes: float = Field(default=30, ge=0, le=1e6)
+    """With no flight numbers, acquisitions this far apart are different operations."""
     max_rejected_share: float = Field(default=0.25, ge=0, le=1)
     """A file with more than this share of bad rows (and more than five) is set aside whole."""
     max_file_mib: int = Field(default=2048, gt=0)
@@ -59,6 +82,11 @@ class IngestSettings(ReadingSettings):
     """Files that unpack to more than this are refused."""
     max_columns: int = Field(default=5000, gt=0)
     """Tables with more columns are refused."""
+
+    @property
+    def naming(self) -> Naming:
+        aliases = {AIRCRAFT: self.aircraft_aliases, COMPONENT: self.component_aliases}
+        return Naming({kind: own for kind, own in aliases.items() if own}, self.keep_apart)
 
     def for_file(self, path: str) -> "IngestSettings":
         """These settings, overlaid with each entry of ``files`` that matches the inbox path."""

@@ -1,0 +1,72 @@
+"""``rotorwatch withdraw``, ``removed`` and ``names``."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+
+from rotorwatch.cli.output import print_rows
+from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.settings.ingest import IngestSettings
+from rotorwatch.core.settings.load import WorkspaceSettings
+from rotorwatch.core.wording import printable
+from rotorwatch.core.workspace import Workspace
+from rotorwatch.ingest import withdrawal
+from rotorwatch.ingest.removals import Removal, counted
+from rotorwatch.ingest.respelling import names_under
+from rotorwatch.warehouse.reading import open_published
+
+_NEXT = "The analyses and the report follow at the next run."
+
+
+def withdraw(given: Namespace) -> int:
+    removals = withdrawal.withdraw(_used(given), given.paths, given.versions)
+    for removal in removals:
+        print(printable(str(removal)))
+    print(f"{_NEXT} To undo: rotorwatch removed restore {_numbers(removals)}")
+    return 0
+
+
+def removed(given: Namespace) -> int:
+    if (given.action == "list") == bool(given.ids):
+        raise ConfigurationError("use: removed, removed show ID or removed restore ID")
+    if given.action == "restore":
+        for each in withdrawal.restore_removed(_used(given), given.ids):
+            print(printable(f"{each.path}: {counted(each.kind, each.records)} restored"))
+        print(_NEXT)
+        return 0
+    with open_published(Workspace.at(given.workspace)) as warehouse:
+        for number in given.ids:
+            if not warehouse.records("removals.one", removal_id=number):
+                raise ConfigurationError(
+                    f"removal {number} does not exist; see: rotorwatch removed"
+                )
+        found = warehouse.execute(
+            "removals.records" if given.ids else "removals.all", ids=given.ids
+        )
+        print_rows([column[0] for column in found.description], found.fetchall(), given.format)
+    return 0
+
+
+def names(given: Namespace) -> int:
+    """It changes nothing, so it shows beforehand what an upgrade or a setting would join."""
+    workspace = Workspace.at(given.workspace)
+    settings = WorkspaceSettings.load(workspace.settings_file).of(IngestSettings)
+    with open_published(workspace) as warehouse:
+        register, now = names_under(warehouse, settings)
+    rows = [
+        (*place, each.name, "now" if each.name == now[place] else "from the next run")
+        for place, each in sorted(register.spellings.items())
+        if each.name != each.spelling or each.name != now[place]
+    ]
+    print_rows(["kind", "spelling", "name", "applies"], rows, given.format)
+    return 0
+
+
+def _used(given: Namespace) -> Workspace:
+    workspace = Workspace.at(given.workspace)
+    if not workspace.warehouse_file.exists():
+        raise ConfigurationError(f"nothing has been loaded in {workspace.root}")
+    return workspace
+
+
+def _numbers(removals: Sequence[Removal]) -> str:
+    return " ".join(str(removal.id) for removal in removals)

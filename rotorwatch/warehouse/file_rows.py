@@ -1,0 +1,79 @@
+"""Works on the rows that a file holds in a kind's tables, whichever kind it is.
+
+Rows of the first table are chosen by the temporary table ``verdicts``. A row of a later table goes
+with the row that it shares its ids with.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.statements import named_sql
+
+_BATCH_ROWS = 1_000_000
+
+
+def on_table(
+    warehouse: Warehouse, name: str, table: str, **values: Any
+) -> duckdb.DuckDBPyConnection:
+    """Run a one-statement block, with ``table`` for its ``{table}``."""
+    return warehouse.connection.execute(_filled(name, table=table), values)
+
+
+def columns_of(warehouse: Warehouse, table: str) -> list[str]:
+    return [column[0] for column in on_table(warehouse, "rows.none", table).description]
+
+
+def copy_rows(
+    warehouse: Warehouse, tables: Sequence[str], file_id: int, verdict: str | None
+) -> Iterator[tuple[str, pa.RecordBatch]]:
+    """The file's rows with that verdict, or all of them. Run nothing else until it is done."""
+    queries = {table: _filled("rows.all", table=table) for table in tables}
+    values: dict[str, Any] = {"file_id": file_id}
+    if verdict is not None:
+        queries[tables[0]] = _filled("rows.chosen", table=tables[0])
+        values["verdict"] = verdict
+        for table, (parent, link) in _links(warehouse, tables).items():
+            linked = _filled("rows.linked", table=table, link=link, parent="parent")
+            queries[table] = f"WITH parent AS ({queries[parent]}) {linked}"
+    for table, query in queries.items():
+        for batch in batches_of(warehouse, query, **values):
+            yield table, batch
+
+
+def batches_of(warehouse: Warehouse, query: str, **values: Any) -> Iterator[pa.RecordBatch]:
+    yield from warehouse.connection.sql(query, params=values).to_arrow_reader(_BATCH_ROWS)
+
+
+def delete_orphans(warehouse: Warehouse, tables: Sequence[str], file_id: int) -> None:
+    for table, (parent, link) in _links(warehouse, tables).items():
+        query = _filled("rows.delete_orphans", table=table, link=link, parent=parent)
+        warehouse.connection.execute(query, {"file_id": file_id})
+
+
+def _links(warehouse: Warehouse, tables: Sequence[str]) -> dict[str, tuple[str, str]]:
+    """For each table after the first: the earlier one that it hangs from, and by which column."""
+    ids = {
+        table: [name for name in columns_of(warehouse, table) if name.endswith("_id")]
+        for table in tables
+    }
+    links = {}
+    for position, table in enumerate(tables[1:], start=1):
+        shared = [
+            (parent, name)
+            for parent in tables[:position]
+            for name in ids[table]
+            if name in ids[parent] and name != "file_id"
+        ]
+        links[table] = shared[0] if shared else (tables[0], "file_id")
+    return links
+
+
+def _filled(name: str, **identifiers: str) -> str:
+    # Names of tables and columns cannot be bound. They come from our code, and this keeps it so.
+    if not all(each.isidentifier() for each in identifiers.values()):
+        raise ValueError(f"{identifiers} are not all names of tables and columns")
+    return named_sql(name).format(**identifiers).strip().removesuffix(";")

@@ -1,0 +1,231 @@
+-- These compare the `fresh` version of a path with those held before it, of which `previous` is the
+-- last. They read `entries`, which rotorwatch/ingest/entries.py describes.
+
+-- name: indicator_entries
+CREATE OR REPLACE TEMP VIEW entries AS
+SELECT own.rowid AS row_id, file_id, line, aircraft, component AS part, indicator AS item, operation AS name,
+    timestamp, (acquisition_id::BIGINT << 32) + series_id AS identity,
+    -- Exports differ in their last digits without disagreeing.
+    coalesce(try_cast(value AS FLOAT)::DOUBLE, value) AS says, value AS shown
+FROM store.indicator_values AS own JOIN store.acquisitions USING (acquisition_id) JOIN store.series USING (series_id);
+
+-- name: state_parameters
+SELECT file_id, parameters FROM store.state_parameters WHERE file_id IN (SELECT unnest($file_ids::INTEGER[]));
+
+-- name: state_entries
+CREATE OR REPLACE TEMP VIEW entries AS
+SELECT own.rowid AS row_id, file_id, line, aircraft, '' AS part, item, '' AS name, timestamp,
+    hash(aircraft, timestamp, item) AS identity, hash(list_select(readings, positions)) AS says, readings AS shown
+FROM store.state_samples AS own JOIN state_layouts USING (file_id);
+
+-- name: drop_entries
+DROP VIEW IF EXISTS entries;
+
+-- name: compare
+-- Gives the versions that share any time with the fresh one. Rows that it repeats get no verdict.
+CREATE OR REPLACE TEMP TABLE compared AS
+WITH spans AS (
+    SELECT file_id, min(timestamp) AS first, max(timestamp) AS last, bool_or(timestamp IS NULL) AS is_untimed
+    FROM entries WHERE file_id IN (SELECT unnest($file_ids::INTEGER[])) GROUP BY ALL
+)
+SELECT held.file_id FROM spans AS held, spans AS fresh
+WHERE fresh.file_id = $fresh AND held.file_id <> $fresh
+    AND (held.is_untimed OR fresh.is_untimed OR (held.first <= fresh.last AND held.last >= fresh.first));
+
+SELECT file_id FROM compared ORDER BY ALL;
+
+-- name: find_differences
+CREATE OR REPLACE TEMP TABLE verdicts AS
+SELECT *, 'kept' AS verdict
+FROM (FROM entries WHERE file_id IN (FROM compared))
+ANTI JOIN (FROM entries WHERE file_id = $fresh) USING (identity, says);
+
+UPDATE verdicts SET verdict = 'corrected' WHERE identity IN (SELECT identity FROM entries WHERE file_id = $fresh);
+
+SELECT count(*) > 0 FROM verdicts WHERE verdict = 'kept';
+
+-- name: find_moments
+-- A moment is one acquisition of a component, one event or one recording.
+CREATE OR REPLACE TEMP TABLE moments AS
+SELECT aircraft, part, timestamp, name, bool_or(file_id = $fresh) AS is_fresh, bool_or(file_id <> $fresh) AS is_held
+FROM entries WHERE file_id IN (FROM compared UNION ALL SELECT $fresh)
+GROUP BY ALL;
+
+-- name: find_edits
+-- A row is edited where a new one says the same, on the same line, with one of its names or its time
+-- changed. That is believed where most lines are as they were, or where nothing else has gone.
+CREATE OR REPLACE TEMP TABLE arrivals AS
+FROM (FROM entries WHERE file_id = $fresh) ANTI JOIN (FROM entries WHERE file_id IN (FROM compared)) USING (identity);
+
+CREATE OR REPLACE TEMP TABLE edits AS
+SELECT old.row_id,
+    bool_or(old.item <> '' OR old.timestamp = new.timestamp) AS is_telling
+FROM verdicts AS old JOIN arrivals AS new USING (line, says)
+WHERE old.file_id = $previous AND verdict = 'kept'
+    AND (old.aircraft <> new.aircraft)::INTEGER + (old.part <> new.part)::INTEGER + (old.item <> new.item)::INTEGER
+        + (old.name <> new.name)::INTEGER + (old.timestamp IS DISTINCT FROM new.timestamp)::INTEGER = 1
+GROUP BY ALL;
+
+-- The same reading at the same time of day is the same flight, numbered anew.
+UPDATE verdicts SET verdict = 'corrected'
+WHERE verdict = 'kept' AND item <> '' AND timestamp <> date_trunc('day', timestamp)
+    AND hash(aircraft, part, item, timestamp, says) IN (SELECT hash(aircraft, part, item, timestamp, says) FROM arrivals);
+
+SELECT count(*) > 0 FROM edits;
+
+-- name: accept_edits
+UPDATE verdicts SET verdict = 'corrected'
+WHERE row_id IN (SELECT row_id FROM edits) AND (
+    NOT EXISTS (
+        FROM verdicts ANTI JOIN (FROM edits WHERE is_telling) USING (row_id)
+        WHERE file_id = $previous AND verdict = 'kept'
+    )
+    OR (SELECT count(*) FROM entries WHERE file_id = $previous) <= 2 * (
+        SELECT count(*) FROM (FROM entries WHERE file_id = $previous)
+        SEMI JOIN (FROM entries WHERE file_id = $fresh) USING (identity, line)
+    )
+);
+
+-- name: find_removed
+-- The span is each aircraft's and component's own. It counts only if the fresh version repeats most
+-- of what is held in it: one late flight in tonight's file must not remove the week since.
+UPDATE verdicts SET verdict = 'removed'
+WHERE verdict = 'kept' AND row_id IN (
+    WITH spans AS (
+        SELECT aircraft, part, min(timestamp) FILTER (is_fresh) AS first, max(timestamp) FILTER (is_fresh) AS last,
+            max(timestamp) FILTER (is_held) AS last_held, count(*) FILTER (is_fresh AND is_held) AS repeated
+        FROM moments GROUP BY ALL
+    ),
+    covered AS (
+        SELECT spans.* FROM spans JOIN moments USING (aircraft, part) GROUP BY ALL
+        HAVING count(*) FILTER (NOT is_fresh AND timestamp > first AND timestamp < last) <= repeated
+    )
+    SELECT row_id
+    FROM verdicts
+    SEMI JOIN (SELECT DISTINCT aircraft, part, item FROM entries WHERE file_id = $fresh) USING (aircraft, part, item)
+    JOIN covered USING (aircraft, part)
+    JOIN moments USING (aircraft, part, timestamp, name)
+    -- A window that has moved on may begin in the middle of an acquisition.
+    WHERE if(is_fresh, timestamp > first OR last <= last_held, timestamp > first AND timestamp < last AND repeated > 1)
+);
+
+-- An aircraft that gains nothing, and loses a single time among the others' repeated rows, had a stray.
+UPDATE verdicts SET verdict = 'removed'
+WHERE verdict = 'kept' AND file_id = $previous
+    AND timestamp > (SELECT min(timestamp) FROM moments WHERE is_fresh AND is_held)
+    AND timestamp < (SELECT max(timestamp) FROM moments WHERE is_fresh AND is_held)
+    AND aircraft NOT IN (SELECT aircraft FROM moments WHERE NOT is_held)
+    AND aircraft IN (
+        SELECT aircraft FROM verdicts WHERE file_id = $previous AND verdict = 'kept'
+        GROUP BY ALL HAVING min(timestamp) = max(timestamp)
+    );
+
+-- name: find_dropped_overrides
+-- A version that only loses its end takes back what it overruled there. The other file's value stands.
+UPDATE verdicts SET verdict = 'removed'
+WHERE verdict = 'kept' AND NOT EXISTS (FROM arrivals) AND timestamp > (SELECT max(timestamp) FROM moments WHERE is_fresh)
+    AND identity IN (
+        SELECT (acquisition_id::BIGINT << 32) + series_id FROM store.indicator_overlaps
+        WHERE kept_file_id = $previous AND abs(value - kept_value) > 1e-6 * abs(kept_value)
+    );
+
+-- name: find_removed_untimed
+-- With no times, the span is the lines between repeated ones; in a register that only shrinks, all of it.
+UPDATE verdicts SET verdict = 'removed'
+WHERE verdict = 'kept' AND file_id = $previous AND row_id IN (
+    WITH repeated AS (
+        SELECT aircraft, line FROM (FROM entries WHERE file_id = $previous)
+        SEMI JOIN (FROM entries WHERE file_id = $fresh) USING (identity)
+    )
+    SELECT row_id
+    FROM verdicts LEFT JOIN (SELECT aircraft, min(line) AS first, max(line) AS last FROM repeated GROUP BY ALL) USING (aircraft)
+    WHERE (SELECT count(*) FROM repeated) >= (SELECT count(*) FROM verdicts WHERE file_id = $previous AND verdict = 'kept')
+        AND (line BETWEEN first AND last OR ($is_register AND NOT EXISTS (FROM arrivals)))
+);
+
+-- name: tally
+SELECT verdict, file_id, count(*) FROM verdicts GROUP BY ALL ORDER BY ALL;
+
+-- name: list_removed
+INSERT INTO store.removed_records
+SELECT $removal_id, line, nullif(aircraft, ''), timestamp,
+    concat_ws(': ', nullif(concat_ws(', ', nullif(name, ''), nullif(part, ''), nullif(item, '')), ''), nullif(shown::VARCHAR, ''))
+FROM verdicts WHERE verdict = $verdict ORDER BY file_id, line, item LIMIT $most;
+
+-- name: recordings
+SELECT recording_id, file_id, aircraft, given_flight, has_flight_column, is_dated, timestamp,
+    epoch(timestamp) AS start_s, duration_s, digest
+FROM store.recordings WHERE file_id IN (SELECT unnest($file_ids::INTEGER[])) ORDER BY recording_id;
+
+-- name: recording_rows
+SELECT recording_id, rowid FROM store.recordings WHERE file_id IN (SELECT unnest($file_ids::INTEGER[]));
+
+-- name: agreement
+-- Where two recordings overlap: whether every sample agrees, and the share of distinct values that do.
+-- Distinct ones, because a switch or a dead channel agrees between any two flights.
+WITH samples AS (
+    SELECT recording_id, channel, value, round((time_s + if(recording_id = $fresh, $offset_s, 0)) * 1e4) AS tick
+    FROM store.recording_samples JOIN store.recording_channels USING (channel_id)
+    WHERE recording_id IN ($held, $fresh)
+),
+channels AS (
+    SELECT count(DISTINCT held.value) AS values, count(DISTINCT held.value) FILTER (held.value = fresh.value) AS agreeing,
+        bool_and(held.value = fresh.value) AS is_same
+    FROM (FROM samples WHERE recording_id = $held) AS held
+    JOIN (FROM samples WHERE recording_id = $fresh) AS fresh USING (channel, tick)
+    GROUP BY channel
+)
+SELECT coalesce(bool_and(is_same) AND count(*) = (SELECT count(*) FROM store.recording_channels WHERE recording_id = $held), false),
+    coalesce(sum(agreeing) / sum(values), 0)
+FROM channels;
+
+-- name: drop_recording
+DELETE FROM store.recordings WHERE recording_id = $recording_id;
+
+-- name: cut_recording
+DELETE FROM store.recording_samples
+WHERE time_s >= $end_s - 5e-5 AND channel_id IN (SELECT channel_id FROM store.recording_channels WHERE recording_id = $recording_id);
+
+CREATE OR REPLACE TEMP TABLE cut_channels AS
+SELECT channel_id, count(*) AS samples, min(value) AS minimum, max(value) AS maximum, max(time_s) AS last_s
+FROM store.recording_samples SEMI JOIN (FROM store.recording_channels WHERE recording_id = $recording_id) USING (channel_id)
+GROUP BY ALL;
+
+DELETE FROM store.recording_channels WHERE recording_id = $recording_id AND channel_id NOT IN (SELECT channel_id FROM cut_channels);
+
+UPDATE store.recording_channels AS own SET samples = cut.samples, minimum = cut.minimum, maximum = cut.maximum
+FROM cut_channels AS cut WHERE own.channel_id = cut.channel_id;
+
+UPDATE store.recordings SET duration_s = (SELECT max(last_s) FROM cut_channels), digest = md5(digest || $end_s)
+WHERE recording_id = $recording_id;
+
+-- name: keep_overwritten_raw_files
+-- A raw file with new content, which a manifest lists at a new time, is a new acquisition under an old
+-- name. What was measured from the old content moves to a name of its own, with the rows that list it.
+CREATE OR REPLACE TEMP TABLE overwritten AS
+WITH listed AS (
+    SELECT *, md5(concat_ws(chr(0), path, coalesce(part, ''), coalesce(record, 0), gearbox)) AS source
+    FROM store.vibration_listed
+)
+SELECT DISTINCT old.file_id AS manifest_id, old.line, raw.file_id, raw.path || '@' || left(raw.sha256, 8) AS path
+FROM listed AS old
+JOIN listed AS new ON new.source = old.source AND new.file_id > old.file_id AND new.timestamp <> old.timestamp
+JOIN store.vibration_measurements AS measured ON measured.source = old.source
+JOIN store.files AS raw ON raw.file_id = measured.file_id AND raw.status = 'replaced' AND NOT raw.is_withdrawn
+WHERE raw.file_id NOT IN (SELECT file_id FROM store.files WHERE status = 'loaded');
+
+CREATE OR REPLACE TEMP TABLE moved_sources AS
+SELECT DISTINCT md5(concat_ws(chr(0), listed.path, coalesce(part, ''), coalesce(record, 0), gearbox)) AS source,
+    md5(concat_ws(chr(0), overwritten.path, coalesce(part, ''), coalesce(record, 0), gearbox)) AS moved
+FROM store.vibration_listed AS listed JOIN overwritten ON (manifest_id, overwritten.line) = (listed.file_id, listed.line);
+
+UPDATE store.vibration_measurements AS own SET source = moved FROM moved_sources WHERE own.source = moved_sources.source;
+
+UPDATE store.vibration_manifest AS own SET path = overwritten.path
+FROM overwritten WHERE (manifest_id, overwritten.line) = (own.file_id, own.line);
+
+UPDATE store.files AS own SET path = overwritten.path, status = 'loaded', is_earlier = true, replaced_by_run_id = NULL
+FROM overwritten
+WHERE own.file_id = overwritten.file_id AND own.rowid = (SELECT max(rowid) FROM store.files WHERE file_id = own.file_id);
+
+INSERT INTO store.vibration_files BY NAME SELECT DISTINCT file_id, '' AS location FROM overwritten;
