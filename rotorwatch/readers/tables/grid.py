@@ -24,6 +24,8 @@ class Layout:
     """Other common names, used only where our name is absent."""
     any_of: tuple[str, ...] = ()
     """Columns of which at least one is required."""
+    keeps_repeats: bool = False
+    """Whether other columns may share a name: the second ``Volts (V)`` is ``Volts 2 (V)``."""
 
     @property
     def known(self) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """Finds a table's header and names its columns."""
 
+import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -75,6 +76,21 @@ def _mapping_for(
     return mapped
 
 
+def with_repeats_numbered(header: Header, repeats: Iterable[int]) -> Header:
+    """Give the columns at these positions names of their own."""
+    names, units = list(header.names), dict(header.units)
+    taken = {name.casefold() for name in names if name}
+    for position in repeats:
+        name = names[position] or ""
+        cut = suffix.start() if (suffix := _UNIT_SUFFIX.search(name)) else len(name)
+        numbered = (f"{name[:cut]} {number}{name[cut:]}" for number in itertools.count(2))
+        names[position] = new = next(text for text in numbered if text.casefold() not in taken)
+        taken.add(new.casefold())
+        if name in units:
+            units[new] = units[name]
+    return Header(header.cells, tuple(names), units)
+
+
 def _apply_aliases(names: list[str | None], units: dict[str, str], layout: Layout) -> None:
     keys = [name_key(_UNIT_SUFFIX.sub("", name or "")) for name in names]
     aliases = dict(layout.aliases)
@@ -96,6 +112,8 @@ def find_header(
     rows: Iterable[Sequence[str]], layout: Layout, settings: IngestSettings
 ) -> tuple[int, Header]:
     """The position of the first row that names every required column, and that row."""
+    if not layout.required and not layout.any_of:
+        return _header_above_numbers(rows, layout, settings)
     closest: Header | None = None
     for position, cells in enumerate(rows):
         if position >= HEADER_SEARCH_ROWS:
@@ -113,6 +131,28 @@ def find_header(
         f"{listing((quoted(cell) for cell in closest.cells), limit=8)}. "
         "Other names can be mapped in ingest.columns"
     )
+
+
+def _header_above_numbers(
+    rows: Iterable[Sequence[str]], layout: Layout, settings: IngestSettings
+) -> tuple[int, Header]:
+    """With no name to look for, the header is the first of the fullest rows above the numbers."""
+    above: list[Sequence[str]] = []
+    for cells in itertools.islice(rows, HEADER_SEARCH_ROWS):
+        check_width(len(cells), settings)
+        filled = [cell for cell in map(tidy, cells) if cell]
+        if 2 * sum(bool(re.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?", c)) for c in filled) > len(
+            filled
+        ):
+            break
+        above.append(cells)
+    sizes = [sum(bool(cell.strip()) for cell in cells) for cells in above]
+    if any(sizes):
+        position = sizes.index(max(sizes))
+        header = name_columns(above[position], layout, settings.columns)
+        if any(header.names):
+            return position, header
+    raise NoHeaderError("it has no row of names above its numbers")
 
 
 def check_width(columns: int, settings: IngestSettings) -> None:

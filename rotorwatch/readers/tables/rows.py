@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.names import name_key, tidy
 from rotorwatch.readers.tables.grid import NO_RESULT, Grid, Layout, distinct, is_text, quoted
-from rotorwatch.readers.tables.header import CLOCK, Header
+from rotorwatch.readers.tables.header import CLOCK, Header, with_repeats_numbered
 
 _RULE = re.compile(r"[-=_*+\s]*")
 _UNIT = re.compile(r"[(\[].*[)\]]|(?!\d+([.,]\d*)?$|\d{2})[^+\-\d].{0,24}|1/\w+|-|")
@@ -41,6 +41,8 @@ def is_decoration(cells: Sequence[str], header: Header) -> bool:
 
 def keep_data(grid: Grid, header: Header, layout: Layout) -> Grid:
     """Drop the rows and columns that hold no data, and give the columns their names."""
+    if layout.keeps_repeats:
+        header = with_repeats_numbered(header, _differing_repeats(grid, header, layout))
     is_data = np.ones(grid.cells.num_rows, dtype=bool)
     suspects = _suspect_rows(grid, header, layout)
     for row, cells in zip(suspects, grid.cells.take(suspects).to_pylist(), strict=True):
@@ -57,9 +59,22 @@ def keep_data(grid: Grid, header: Header, layout: Layout) -> Grid:
     return grid
 
 
+def _differing_repeats(grid: Grid, header: Header, layout: Layout) -> list[int]:
+    first: dict[str, int] = {}
+    return [
+        at
+        for at, name in enumerate(header.names)
+        if name
+        and name not in layout.known
+        and (earlier := first.setdefault(name.casefold(), at)) != at
+        and not grid.cells[at].equals(grid.cells[earlier])
+    ]
+
+
 def _suspect_rows(grid: Grid, header: Header, layout: Layout) -> np.ndarray:
     """The few rows worth a close look, found from the distinct values of one key column."""
-    key = next(name for name in layout.required + layout.any_of if name in header.names)
+    keys = layout.required + layout.any_of or header.names
+    key = next(name for name in keys if name and name in header.names)
     position = header.names.index(key)
     if not is_text(grid.cells[position].type):
         return np.empty(0, dtype=int)
