@@ -36,6 +36,8 @@ nearby AS (
     FROM store.state_samples AS sample
     JOIN buckets ON buckets.aircraft = sample.aircraft AND bucket = epoch_us(timestamp) // $window_us
     WHERE abs(epoch_us(timestamp) - epoch_us(acquired_at)) <= $window_us AND timestamp < $until
+        -- The state of a flight's figures is that of their own acquisition alone.
+        AND (timestamp = acquired_at OR file_id NOT IN (SELECT source_file_id FROM store.figures_published))
 ),
 numbered AS (
     SELECT file_id, parameters,
