@@ -68,7 +68,9 @@ def follow_settings(
 def respell_aircraft(warehouse: Warehouse, kind: InputKind, file_id: int | None = None) -> None:
     """For the large tables, which hold names. The small ones get theirs from their views."""
     if kind.tables[0] in _TABLES_WITH_AIRCRAFT:
-        on_table(warehouse, "names.respell_table", kind.tables[0], file_id=file_id)
+        on_table(
+            warehouse, "names.respell_table", kind.tables[0], file_id=file_id, kind=kind.folder
+        )
 
 
 def follow_fleet(warehouse: Warehouse, fleet: Fleet) -> None:

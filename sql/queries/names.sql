@@ -35,10 +35,11 @@ UNION SELECT 'component', subject FROM store.labels
 ORDER BY ALL;
 
 -- name: respell_table
+-- Rows that an analysis derived from another kind's files are its own to store again.
 UPDATE store.{table} SET aircraft = name, written_aircraft = nullif(spelling, name)
 FROM store.spellings
 WHERE kind = 'aircraft' AND spelling = coalesce(written_aircraft, aircraft) AND aircraft <> name
-    AND ($file_id IS NULL OR file_id = $file_id);
+    AND (file_id = $file_id OR ($file_id IS NULL AND file_id IN (SELECT file_id FROM store.files WHERE kind = $kind)));
 
 -- name: misnamed_values
 -- An analysis that derived indicators stores them again itself when their aircraft has a new name.
