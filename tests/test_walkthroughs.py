@@ -32,6 +32,10 @@ def follow(page, bench, **variables):
     return bench.rows("SELECT aircraft, subject, state FROM alerts WHERE is_showing ORDER BY id")
 
 
+def subjects_with_events(bench):
+    return bench.rows("SELECT subject, level FROM alerts WHERE analyses LIKE '%events%'")
+
+
 def test_a_helicopters_ground_station(bench, tmp_path):
     random, flights = np.random.default_rng(0), np.arange(150)
     times = pd.date_range("2026-03-02 08:15", periods=150, freq="D")
@@ -65,6 +69,7 @@ def test_a_flying_schools_garmin_logs(bench, shared_data, tmp_path):
         (tmp_path / "N123AB" / log.name).write_text(text, "latin-1")
     alerts = follow("start-flying-school.md", bench, LOGS=str(tmp_path))
     assert ("N123AB", "engine", "open") in alerts
+    assert subjects_with_events(bench) == [("engine", "red")]
 
 
 def test_a_drone_fleets_logs(bench, shared_data, tmp_path):
@@ -73,3 +78,4 @@ def test_a_drone_fleets_logs(bench, shared_data, tmp_path):
     for number, log in enumerate([*sorted(folder.glob("cut00*")), *sorted(folder.glob("cut25*"))]):
         (tmp_path / "X1" / f"{41 + number:08}.BIN").write_bytes(gzip.decompress(log.read_bytes()))
     assert ("X1", "rotors", "open") in follow("start-drones.md", bench, LOGS=str(tmp_path))
+    assert [subject for subject, _ in subjects_with_events(bench)] == ["rotors"]

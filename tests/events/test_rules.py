@@ -1,5 +1,7 @@
 import itertools
 import re
+import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -186,3 +188,11 @@ def test_any_channels_of_any_length_give_a_scan_that_can_be_stored(kind):
         result = scan(Recording("A", "F", None, channels), **{"class": kind})
         assert Scan.model_validate_json(result.model_dump_json()) == result
         assert all(event.start_s <= event.end_s for event in result.events)
+
+
+def test_the_documented_rules_are_valid_and_every_quantity_is_documented():
+    page = (Path(__file__).parents[2] / "docs" / "events.md").read_text("utf-8")
+    table = tomllib.loads(re.search("```toml\n(.*?)```", page, re.DOTALL)[1])["types"]["s76"]
+    rules = Rulebook.of(table["events"]).rules_for(Aircraft("helicopter", engine="turbine"))
+    assert rules["over_torque"].levels == [("amber", 100, 10), ("red", 115, 0)]
+    assert [name for name in QUANTITIES if f"`{name}`" not in page] == []
