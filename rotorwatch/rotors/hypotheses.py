@@ -6,6 +6,7 @@ residuals' correlation between channels, which is what tells a left rotor from a
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress
 from typing import Self
 
@@ -22,6 +23,7 @@ from rotorwatch.rotors.windows import (
     cut,
     joint_whiteness,
     residuals,
+    sliding_covariances,
     variances,
     whiteness,
     whole_windows,
@@ -46,9 +48,24 @@ class Evidence:
     chosen: Ints
     """Which model that is."""
     log_likelihood: Floats
-    errors: Floats
-    """Centred; shape (windows, channels, samples)."""
     expected_variance: Floats
+    residuals: Floats
+    """Shape (models, samples, channels)."""
+    ends: Ints
+    length: int
+
+    @cached_property
+    def errors(self) -> Floats:
+        """Centred; shape (windows, channels, samples). Cutting them out is most of the work."""
+        errors = np.empty((len(self.ends), self.residuals.shape[-1], self.length))
+        for at in np.unique(self.chosen):
+            rows = self.chosen == at
+            errors[rows] = cut(self.residuals[at], self.ends[rows], self.length)
+        return centred(errors)
+
+    def only(self, rows: Bools) -> "Evidence":
+        each = (self.chosen[rows], self.log_likelihood[rows], self.expected_variance[rows])
+        return Evidence(*each, self.residuals, self.ends[rows], self.length)
 
     def tests(self, windows: Windows) -> Floats:
         """Equations 9 and 13; shape (windows, ``RESIDUAL_TESTS``, channels)."""
@@ -122,15 +139,17 @@ def weigh(
     models: Sequence[Autoregression], values: Floats, ends: Ints, windows: Windows
 ) -> Evidence:
     length = windows.identification
-    chosen, best = np.zeros(len(ends), dtype=int), np.full(len(ends), -np.inf)
-    errors = np.zeros((len(ends), values.shape[1], length))
-    for at, model in enumerate(models):
-        candidate = centred(cut(residuals(model, values), ends, length))
-        found = log_likelihood(covariances(candidate), model, length)
-        wins = found > best
-        chosen[wins], best[wins], errors[wins] = at, found[wins], candidate[wins]
+    errors = np.array([residuals(model, values) for model in models])
+    found = np.array(
+        [
+            log_likelihood(sliding_covariances(each, ends, length), model, length)
+            for model, each in zip(models, errors, strict=True)
+        ]
+    )
+    found[np.isnan(found)] = -np.inf
+    chosen = found.argmax(axis=0)
     expected = np.array([np.diag(model.covariance) for model in models])
-    return Evidence(chosen, best, errors, expected[chosen])
+    return Evidence(chosen, found.max(axis=0), expected[chosen], errors, ends, length)
 
 
 def log_likelihood(covariance: Floats, model: Autoregression, length: int) -> Floats:

@@ -57,12 +57,13 @@ def by_likelihood(
     hypotheses = [state.hypotheses["vector"] for state in states.values()]
     weighed = [(each, weigh(each.models, values, ends, windows)) for each in hypotheses]
     log_likelihood = np.column_stack([evidence.log_likelihood for _, evidence in weighed])
-    is_credible = np.column_stack(
-        [each.is_credible(evidence, windows) for each, evidence in weighed]
-    )
     is_close = log_likelihood >= log_likelihood.max(axis=1, keepdims=True) - np.log(odds)
+    is_credible = np.zeros_like(is_close)
+    for at, (each, evidence) in enumerate(weighed):
+        if (rows := is_close[:, at]).any():
+            is_credible[rows, at] = each.is_credible(evidence.only(rows), windows)
     answers = []
-    for names in _named(list(states), is_close & is_credible):
+    for names in _named(list(states), is_credible):
         answer = Answer(NONE) if names == (HEALTHY,) else Answer.among(names)
         answers.append(answer if names else Answer(UNKNOWN))
     return answers

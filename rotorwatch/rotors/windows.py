@@ -92,6 +92,24 @@ def covariances(windows: Floats) -> Floats:
     return windows @ windows.mT / (windows.shape[-1] - 1)
 
 
+def sliding_covariances(values: Floats, ends: Ints, length: int) -> Floats:
+    """Those of the centred windows, by running sums, so that overlap costs nothing."""
+    is_present = np.isfinite(values[:, 0])
+    present = np.where(is_present, np.ascontiguousarray(values.T), 0)
+    present -= is_present * present.sum(axis=1, keepdims=True) / max(is_present.sum(), 1)
+    edges = np.unique(np.concatenate([[0], ends - length, ends]))
+    first, last = edges.searchsorted(ends - length), edges.searchsorted(ends)
+
+    def summed(terms: Floats) -> Floats:
+        pieces = np.add.reduceat(terms[..., : edges[-1]], edges[:-1], axis=-1)
+        running = np.cumulative_sum(np.moveaxis(pieces, -1, 0), axis=0, include_initial=True)
+        return running[last] - running[first]
+
+    sums, products = summed(present), summed(present[:, None] * present)
+    found = (products - sums[:, :, None] * sums[:, None] / length) / (length - 1)
+    return np.where(is_whole(values, ends, length)[:, None, None], found, np.nan)
+
+
 def variances(windows: Floats) -> Floats:
     return np.vecdot(windows, windows) / (windows.shape[-1] - 1)
 

@@ -18,6 +18,7 @@ from rotorwatch.rotors.windows import (
     cut,
     joint_whiteness,
     residuals,
+    sliding_covariances,
     whiteness,
     window_ends,
 )
@@ -37,6 +38,15 @@ def test_whiteness_is_ljung_box(seed, length, lags):
     found = whiteness(centred(cut(values, np.array([350]), length)), lags)[0]
     expected = [acorr_ljungbox(v, [lags])["lb_stat"].iloc[0] for v in values[350 - length : 350].T]
     assert found == pytest.approx(expected)
+
+
+@given(st.integers(0, 99), st.integers(5, 200), st.integers(1, 90))
+def test_sliding_covariances_are_numpys(seed, length, step):
+    values = process(400, seed) + 50
+    values[seed] = np.nan
+    ends = window_ends(400, length, step)
+    expected = [np.cov(values[end - length : end].T) for end in ends]
+    np.testing.assert_allclose(sliding_covariances(values, ends, length), expected, atol=1e-9)
 
 
 def test_joint_whiteness_is_the_adjusted_portmanteau_of_statsmodels():
