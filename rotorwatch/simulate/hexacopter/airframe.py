@@ -24,6 +24,11 @@ BEARING = np.radians(60.0 * np.arange(ROTORS))[:, None]
 HUB_X, HUB_Y = AFT_BALANCE + SPAN / 2 * np.cos(BEARING), SPAN / 2 * np.sin(BEARING)
 SPIN = (-1.0) ** np.arange(ROTORS)[:, None]
 """+1 for a rotor that turns anticlockwise from above, and so yaws the aircraft to the right."""
+GEOMETRY = {
+    "motor_bearings_deg": [60 * at for at in range(ROTORS)],
+    "clockwise_motors": [at + 1 for at in range(ROTORS) if SPIN[at, 0] < 0],
+}
+"""As a ``rotors`` table in fleet.toml gives it."""
 
 ROTOR_INERTIA = 3e-5
 MOTOR_LAG_S = 0.03

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.progress import Progress
-from rotorwatch.simulate.hexacopter.airframe import ROTORS
+from rotorwatch.simulate.hexacopter.airframe import ROTORS, SPEED_RANGE
 from rotorwatch.simulate.hexacopter.control import Controller, trim
 from rotorwatch.simulate.hexacopter.dynamics import advance
 from rotorwatch.simulate.hexacopter.turbulence import HEIGHT, LEVELS, Level, gusts
@@ -20,6 +20,8 @@ CHANNELS = (
 )  # fmt: skip
 SENSOR_NOISE = np.array([*np.radians([0.01] * 3 + [0.2] * 3), 0.03, 0.03, 0.03, 0.02])
 """The standard deviation of each channel's white noise, in SI units."""
+MOTORS = tuple(f"motor_{number}" for number in range(1, ROTORS + 1))
+"""What the controller asks of each motor, in percent of its top speed."""
 
 _STEPS_PER_SAMPLE = 2
 _RUN_IN_S = 2
@@ -54,7 +56,7 @@ def fly(
     airspeed: float = 5,
     sensor_noise: float = 1,
 ) -> list[pd.DataFrame]:
-    """What each flight's sensors record: ``time_s`` and ``CHANNELS``, at 100 Hz.
+    """What each flight records: ``time_s``, ``CHANNELS`` and ``MOTORS``, at 100 Hz.
 
     ``airspeed`` is in m/s, and ``sensor_noise`` is a multiple of ``SENSOR_NOISE``.
     """
@@ -91,15 +93,15 @@ def _fly_together(
     trimmed = trim(airspeed)
     state, controller = trimmed.state(len(plans)), Controller(trimmed, len(plans), step_s)
     health = np.ones((ROTORS, len(plans)))
-    recorded = np.empty((steps // _STEPS_PER_SAMPLE, len(CHANNELS), len(plans)))
+    recorded = np.empty((steps // _STEPS_PER_SAMPLE, len(CHANNELS) + ROTORS, len(plans)))
     for step in range(steps):
         for rotor, flight, loss in failures.get(step, ()):
             health[rotor, flight] = 1 - loss
         truth = np.concatenate([state.attitude, state.rates, state.velocity, state.position[2:]])
         seen = truth + noise[step]
-        if step % _STEPS_PER_SAMPLE == 0:
-            recorded[step // _STEPS_PER_SAMPLE] = seen
         command = controller.command(seen[:3], seen[3:6], seen[6:9], seen[9])
+        if step % _STEPS_PER_SAMPLE == 0:
+            recorded[step // _STEPS_PER_SAMPLE] = np.concatenate([seen, command])
         advance(state, command, gust[step], health, step_s)
     return recorded[-samples:].transpose(2, 0, 1)
 
@@ -108,6 +110,7 @@ def _as_recorded(values: Floats) -> pd.DataFrame:
     angles = (np.degrees(values[:, :3]) + 180) % 360 - 180
     height_ft = (HEIGHT - values[:, 9]) / 0.3048
     columns = np.column_stack([angles, np.degrees(values[:, 3:6]), values[:, 6:9], height_ft])
-    frame = pd.DataFrame(columns, columns=list(CHANNELS))
+    outputs = 100 * values[:, len(CHANNELS) :] / SPEED_RANGE[1]
+    frame = pd.DataFrame(np.hstack([columns, outputs]), columns=[*CHANNELS, *MOTORS])
     frame.insert(0, "time_s", np.arange(len(frame)) / RATE_HZ)
     return frame
