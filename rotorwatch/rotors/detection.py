@@ -26,9 +26,13 @@ from rotorwatch.signals.autoregression import Autoregression
 TESTS = ("variance", "whiteness", "bias", "signature")
 """The first three answer at once to a sudden change."""
 
+MOST_RAISE = 2.0
+"""No one flight may raise a limit by more than this."""
+
 # Whiteness has the heaviest tail, since one bump or turn correlates a whole short window.
 _USUAL_TAILS = (0.25, 0.35, 0.1, 0.15)
-_STRETCHES_FOR_A_TAIL = 10
+_STRETCHES_FOR_A_TAIL, _FLIGHTS_FOR_A_PEAK = 10, 5
+_SET_APART_WEIGHT = 0.75
 _VARIANCE_FLOOR = 0.02
 
 
@@ -70,10 +74,16 @@ class Detector:
 
     @classmethod
     def fit(
-        cls, flights: Sequence[Floats], baseline: Baseline, windows: Windows, settings: Settings
+        cls,
+        flights: Sequence[Floats],
+        baseline: Baseline,
+        windows: Windows,
+        settings: Settings,
+        set_apart: int = 0,
     ) -> Self:
+        """``set_apart`` is how many more healthy flights there are, which were not fitted on."""
         model, parts = baseline.model, limits.parts_of(flights)
-        healthy = _fit_signature(model, parts, windows)
+        healthy = _fit_signature(model, flights if len(flights) > 1 else parts, windows)
         peaks = _held_out_peaks(parts, baseline, windows)
         alpha = settings.false_alarm_rate / len(TESTS)
         nominal = np.array(
@@ -86,21 +96,41 @@ class Detector:
         )
         if not settings.calibrate:
             return cls(model, healthy, nominal, nominal, peaks)
-        calibrated = [
-            limits.tail_limit(column, alpha, usual)
-            for column, usual in zip(peaks.T, _USUAL_TAILS, strict=True)
-        ]
+        calibrated = _tail_limits(peaks, alpha)
+        if len(peaks) >= limits.MIN_PARTS:
+            of_others = np.maximum(nominal, _tail_limits(np.sort(peaks, axis=0)[:-1], alpha))
+            calibrated = np.minimum(calibrated, MOST_RAISE * of_others)
         if healthy.stretches < _STRETCHES_FOR_A_TAIL:
             # The statistic already allows for the spread between flights. Holding out one of so
-            # few takes much of that spread away, so the highest held-out peak overstates it.
-            calibrated[-1] = np.sort(peaks[:, -1])[-2]
+            # few takes much of that spread away, so the held-out peaks overstate the limit: by
+            # five times, where three flights each differ in their own way.
+            second = np.sort(peaks[:, -1])[-2] if len(peaks) >= _FLIGHTS_FOR_A_PEAK else 0
+            calibrated[-1] = min(second, MOST_RAISE * nominal[-1])
         # Parts of one flight are more alike than flights are.
-        allowance = max(limits.MIN_PARTS / len(flights), 1)
+        allowance = max(limits.MIN_PARTS / (len(flights) + _SET_APART_WEIGHT * set_apart), 1)
         bounds = np.maximum(nominal, calibrated) * [1, 1, 1, allowance]
         return cls(model, healthy, nominal, bounds, peaks)
 
+    def excess_over_others(self, settings: Settings) -> Floats:
+        """``held_out_peaks``, as multiples of the limits that the other flights alone would set."""
+        peaks, found = self.held_out_peaks, []
+        for at, own in enumerate(peaks):
+            others = np.delete(peaks, at, axis=0)
+            bounds = _tail_limits(others, settings.false_alarm_rate / len(TESTS))
+            if self.signature.stretches < _STRETCHES_FOR_A_TAIL:
+                bounds[-1] = others[:, -1].max()
+            found.append(own / np.maximum(self.nominal_limits, bounds))
+        return np.array(found)
 
-def _statistics(model: Autoregression, flight: Floats, windows: Windows) -> tuple[Floats, Floats]:
+
+def _tail_limits(peaks: Floats, alpha: float) -> Floats:
+    columns = zip(peaks.T, _USUAL_TAILS, strict=True)
+    return np.array([limits.tail_limit(column, alpha, usual) for column, usual in columns])
+
+
+def flight_statistics(
+    model: Autoregression, flight: Floats, windows: Windows
+) -> tuple[Floats, Floats]:
     ends = window_ends(len(flight), max(windows.detection, windows.block), windows.step)
     sudden, terms = window_statistics(model, flight, ends, windows)
     return sudden, terms[np.isfinite(terms[:, 0])]
@@ -121,7 +151,7 @@ def _held_out_peaks(parts: Sequence[Floats], baseline: Baseline, windows: Window
         model = baseline.refitted(kept)
         healthy = _fit_signature(model, kept, windows)
         for at, part in held_out.items():
-            sudden, terms = _statistics(model, part, windows)
+            sudden, terms = flight_statistics(model, part, windows)
             peaks[at, :-1] = np.fmax.reduce(sudden, initial=0)
             peaks[at, -1] = np.fmax.reduce(healthy.statistic(terms, 0, windows), initial=0)
     return peaks

@@ -22,6 +22,8 @@ _WHAT_CHANGED = {
     "bias": "it was pulled steadily to one side, as when a rotor loses thrust",
     "signature": "it shook in a way that healthy flights do not, as a damaged propeller makes it",
     "known_fault": "it moved as it does in flights labelled with a fault",
+    "balance": "its motors had to work unevenly to hold it level",
+    "vibration": "it vibrated far more than in sound flights, as an unbalanced propeller makes it",
 }
 
 
@@ -44,6 +46,10 @@ class FlightResult:
     note: str | None = None
     model: str | None = None
     key: str | None = None
+    rotor: int | None = None
+    rotor_position: str | None = None
+    extra_output: float | None = None
+    vibration_ratio: float | None = None
 
     @property
     def has_known_fault(self) -> bool:
@@ -63,11 +69,14 @@ class FlightResult:
         return self.timestamp + dt.timedelta(days=0 if self.is_dated else 1)
 
 
+Draw = Callable[[FlightResult], Chart | None]
+
+
 def findings(
     flights: Sequence[FlightResult],
     repairs: Sequence[dt.datetime],
     settings: Settings,
-    draw: Callable[[FlightResult], Chart],
+    *draw: Draw,
 ) -> list[Finding]:
     found = [_history(flight) for flight in flights if flight.has_known_fault]
     for episode in _episodes(flights, repairs, settings.clear_after_flights):
@@ -118,13 +127,13 @@ def _fault(
     episode: list[FlightResult],
     ended: Ending,
     settings: Settings,
-    draw: Callable[[FlightResult], Chart],
+    draw: Sequence[Draw],
 ) -> Finding:
     def is_red(flight: FlightResult) -> bool:
-        is_known = flight.identified not in (None, NONE, UNKNOWN)
+        is_known = flight.identified not in (None, NONE, UNKNOWN) and not _is_unplaced(flight)
         return bool(flight.is_sudden) or is_known or (flight.score or 0) >= settings.red_score
 
-    worst = max(episode, key=lambda flight: (is_red(flight), flight.score or 0))
+    worst = max(episode, key=lambda flight: (is_red(flight), bool(flight.rotor), flight.score or 0))
     test = str(worst.detected_by).replace("_", " ")
     evidence = {
         "Flights flagged": f"{len(episode):,}, the newest {episode[-1].flight}",
@@ -133,8 +142,13 @@ def _fault(
         "Onset": f"{worst.onset_s:.1f} s into the recording, by the {test} test",
         "Model": worst.model or "",
     }
-    if worst.identified:
+    if worst.identified and worst.agreement is not None:
         evidence["Identified"] = f"{worst.identified}, in {worst.agreement:.0%} of steady windows"
+    if worst.rotor:
+        evidence["Weak rotor"] = _place(worst)
+    if worst.vibration_ratio is not None:
+        evidence["Vibration"] = f"{figure(worst.vibration_ratio, 2)} times the usual"
+    suspect = f"propeller and motor {_place(worst)}" if worst.rotor else "the propellers and motors"
     others = f" {count(len(episode), 'flight')} show a fault." if episode[1:] else ""
     return Finding(
         aircraft=worst.aircraft,
@@ -144,17 +158,38 @@ def _fault(
         last_seen=episode[-1].timestamp,
         reason=f"From {worst.onset_s:.0f} s into the recording {worst.flight}, "
         f"{_WHAT_CHANGED[worst.detected_by or '']}.{_which(worst)}{others}",
-        advice="Inspect the propellers and motors before the next flight"
+        advice=f"Inspect {suspect} before the next flight"
         if is_red(worst)
         else "Check the propellers at the next opportunity",
         ended=ended,
         severity=worst.score or 1.0,
+        names_defect=bool(worst.rotor),
         evidence=evidence,
-        charts=[] if ended else [draw(worst)],
+        charts=[] if ended else [chart for each in draw if (chart := each(worst))],
     )
 
 
+def _place(flight: FlightResult) -> str:
+    return f"{flight.rotor}" + (f" ({flight.rotor_position})" if flight.rotor_position else "")
+
+
+def _is_unplaced(flight: FlightResult) -> bool:
+    """The outputs are uneven, but in a way that no one rotor explains."""
+    return flight.extra_output is not None and flight.identified == SEVERAL
+
+
 def _which(flight: FlightResult) -> str:
+    if _is_unplaced(flight):
+        return f" The weak one could be any of {flight.candidates}; or an arm is twisted."
+    if not flight.rotor:
+        return _known_fault(flight)
+    return (
+        f" Rotor {_place(flight)} is weak: its motor was driven {flight.extra_output:.0%} harder "
+        "than usual, against the others."
+    ) + ("" if flight.agreement is None else _known_fault(flight))
+
+
+def _known_fault(flight: FlightResult) -> str:
     sentences = {
         None: "",
         NONE: " It matches none of the known faults.",

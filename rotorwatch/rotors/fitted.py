@@ -9,6 +9,7 @@ from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.rotors import identification
 from rotorwatch.rotors.detection import Detector
 from rotorwatch.rotors.identification import Answer, State
+from rotorwatch.rotors.references import Reference
 from rotorwatch.rotors.resemblance import streak_limit
 from rotorwatch.rotors.settings import RotorsTable, Settings
 from rotorwatch.rotors.windows import Windows
@@ -28,6 +29,12 @@ class Fitted:
     """What an analyst should know of the labelled flights."""
     source: str = ""
     """A digest of what it was fitted from, for whoever decides when to refit."""
+    references: tuple[Reference, ...] = ()
+    """The type's, then each aircraft's. A model from 0.1.0 has none, and tests the motion alone."""
+    first_flights: tuple[str, ...] = ()
+    """The unlabelled flights that the motion was learned from, where none is labelled healthy."""
+    odd_flights: tuple[str, ...] = ()
+    """The healthy flights that were set apart from the rest."""
 
     @cached_property
     def windows(self) -> Windows:

@@ -9,14 +9,17 @@ from rotorwatch.core.errors import InputError
 from rotorwatch.core.model_state import ModelState
 from rotorwatch.core.recording import Recording
 from rotorwatch.core.wording import listing
-from rotorwatch.rotors import packing, signature
+from rotorwatch.rotors import packing, signature, verdicts
 from rotorwatch.rotors.fitted import Fitted
+from rotorwatch.rotors.lasting import Sign
+from rotorwatch.rotors.references import Readings, name_of, reference_for
 from rotorwatch.rotors.scorer import Scorer, Verdict
-from rotorwatch.rotors.signals import prepare
+from rotorwatch.rotors.signals import native_rate, prepare
 
 FINDING_COLUMNS = ["score", "fault", "onset_s", "identified"]
-Status = Literal["assessed", "on_ground", "frozen", "unusable"]
+Status = Literal["assessed", "learning", "on_ground", "frozen", "unusable"]
 """Only an assessed flight has a score."""
+_FIRST_FLIGHT = "it is one of the aircraft's first flights, which later ones are compared with"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +27,7 @@ class Assessment:
     status: Status
     verdict: Verdict = field(default_factory=Verdict)
     statistics: pd.DataFrame | None = None
-    """What ``Scorer.push`` gave."""
+    """What ``Scorer.push`` gave; and ``balance`` and ``vibration``, where they were tested."""
     note: str | None = None
     """Why there is no verdict, or what limits it."""
 
@@ -34,13 +37,32 @@ class RotorModel(Fitted):
 
     def assess(self, recording: Recording) -> Assessment:
         """A flight that cannot be judged gets an empty verdict and a note, never an error."""
+        signs = []
+        if self.references:
+            readings = Readings.of(recording, self.table, self.settings)
+            reference = reference_for(self.references, recording.aircraft, recording.start)
+            signs = reference.signs(readings, self.settings)
+        motion = self._assess_motion(recording, signs)
+        verdict = verdicts.joined(motion.verdict, signs)
+        statistics = verdicts.with_signs(motion.statistics, signs)
+        if verdict.fault and not motion.verdict.fault:
+            note = motion.note and f"its motion was not assessed: {motion.note}"
+            return Assessment("assessed", verdict, statistics, note)
+        if verdict.fault is False and name_of(recording) in self.first_flights:
+            return Assessment(
+                "learning", Verdict(assessed_s=verdict.assessed_s), note=_FIRST_FLIGHT
+            )
+        return replace(motion, verdict=verdict, statistics=statistics)
+
+    def _assess_motion(self, recording: Recording, signs: list[Sign]) -> Assessment:
         try:
             signals = prepare(recording, self.table, self.rate_hz, self.settings)
         except InputError as reason:
             return Assessment("unusable", note=str(reason))
         if not signals.has_flown:
             return Assessment("on_ground", note="it never left the ground")
-        scorer = Scorer(self)
+        limits = verdicts.motion_limits(self, signs, native_rate(recording, self.table))
+        scorer = Scorer(self, limits=limits)
         statistics = scorer.push(signals.values, signals.times_s)
         verdict, notes = scorer.verdict, []
         if signals.frozen:
@@ -52,7 +74,9 @@ class RotorModel(Fitted):
                 f"and {needed_s:.1f} s are needed"
             )
         elif verdict.fault and len(self.states) > 1 and not verdict.votes:
-            notes.append("no steady window followed the fault, so it was not identified")
+            notes.append(
+                "no steady window followed the fault, so it was not matched to a known one"
+            )
         status: Status = "unusable" if verdict.fault is None else "assessed"
         if signals.frozen and not verdict.fault:
             status, verdict = "frozen", replace(verdict, score=None, fault=None)

@@ -23,7 +23,7 @@ def flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
 
 
 def rebuild(kind: Any, saved: Any, arrays: dict[str, np.ndarray]) -> Any:
-    if kind in (int, float, str):
+    if kind in (bool, int, float, str):
         return saved
     if get_origin(kind) is dict:
         return {name: rebuild(get_args(kind)[1], item, arrays) for name, item in saved.items()}

@@ -3,14 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from rotorwatch.core.arrays import Bools
-from rotorwatch.core.content import Chart, Line, Mark, Role, Table
+from rotorwatch.core.arrays import Bools, Floats
+from rotorwatch.core.content import Chart, Line, Mark, Role, Table, thinned
+from rotorwatch.rotors import balance, vibration
 from rotorwatch.rotors.model import RotorModel
+from rotorwatch.rotors.outputs import Outputs
 from rotorwatch.rotors.resemblance import streak_limit
 from rotorwatch.rotors.scorer import STATISTICS
 
 _SPANS = 240
 _CHART_FLOOR = 0.01
+_SMOOTHING_S = 3
 
 
 def baselines(model: RotorModel) -> pd.DataFrame:
@@ -49,6 +52,21 @@ def limits(model: RotorModel) -> pd.DataFrame:
     return rows if len(model.states) > 1 else rows.head(-1)
 
 
+def references(model: RotorModel) -> pd.DataFrame:
+    """A row for each reference of the balance and vibration tests, with what it would flag."""
+    kept = [each for each in model.references if each.smallest]
+    return pd.DataFrame(
+        {
+            "aircraft": pd.Series([r.aircraft if r.is_own else None for r in kept], dtype="str"),
+            "since": pd.to_datetime([r.since or None for r in kept], format="ISO8601"),
+            "flights": [r.flights for r in kept],
+            "is_labelled": [r.is_labelled for r in kept],
+            "smallest_extra_output": [r.smallest.get(balance.TEST, np.nan) for r in kept],
+            "smallest_vibration_ratio": [r.smallest.get(vibration.TEST, np.nan) for r in kept],
+        }
+    )
+
+
 def condensed(statistics: pd.DataFrame) -> pd.DataFrame:
     """The highest of each statistic in a few hundred spans, at each span's end."""
     spans = np.arange(len(statistics)) // max(-(-len(statistics) // _SPANS), 1)
@@ -59,8 +77,8 @@ def statistics_chart(title: str, statistics: pd.DataFrame, onset_s: float | None
     times = statistics["time_s"]
     lines = [
         Line(label=t.replace("_", " "), x=times, y=statistics[t].clip(lower=_CHART_FLOOR))
-        for t in STATISTICS
-        if statistics[t].notna().any()
+        for t in (balance.TEST, vibration.TEST, *STATISTICS)
+        if t in statistics and statistics[t].notna().any()
     ]
     return Chart(
         title=title,
@@ -69,6 +87,25 @@ def statistics_chart(title: str, statistics: pd.DataFrame, onset_s: float | None
         lines=[*lines, Line(label="limit", x=[times.min(), times.max()], y=[1, 1], role="limit")],
         marks=[] if onset_s is None else [Mark(x=onset_s, label="onset")],
         is_log_y=True,
+    )
+
+
+def outputs_chart(title: str, outputs: Outputs, trim: Floats, onset_s: float | None) -> Chart:
+    blocks, layout = outputs.blocks, outputs.layout
+    length = max(round(_SMOOTHING_S / blocks.block_s), 1)
+    changes = pd.DataFrame(blocks.values - trim).rolling(length, 1, center=True).median()
+    places = {motor.number: f", {motor.position}" for motor in layout.motors}
+    lines = [
+        Line(label=f"motor {n}{places.get(n, '')}", x=blocks.times_s[rows], y=100 * change[rows])
+        for n, change in zip(layout.numbers, changes.to_numpy().T, strict=True)
+        if len(rows := thinned(change, _SPANS))
+    ]
+    return Chart(
+        title=title,
+        x_label="Seconds into the recording",
+        y_label="Change from its usual share (%)",
+        lines=lines,
+        marks=[] if onset_s is None else [Mark(x=onset_s, label="onset")],
     )
 
 
@@ -128,6 +165,20 @@ def flights_table(title: str, flights: pd.DataFrame, most: int) -> Table:
         "Note": shown["note"],
     }
     return Table.of(title, pd.DataFrame(columns).dropna(axis=1, how="all"), most)
+
+
+def references_table(model: RotorModel) -> Table:
+    rows = references(model)
+    columns = {
+        "Aircraft": rows["aircraft"].fillna("any other"),
+        "Since": rows["since"],
+        "Sound flights": rows["flights"],
+        "Which": rows["is_labelled"].map({True: "labelled", False: "the first"}),
+        "One motor's extra output (%)": (100 * rows["smallest_extra_output"]).round(),
+        "Vibration (times the usual)": rows["smallest_vibration_ratio"].round(1),
+    }
+    shown = pd.DataFrame(columns).dropna(axis=1, how="all")
+    return Table.of("The smallest change that a long flight would show", shown)
 
 
 def baselines_table(model: RotorModel) -> Table:

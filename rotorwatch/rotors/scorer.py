@@ -1,4 +1,4 @@
-"""Scores a flight as its samples arrive. A whole recording goes through the same code."""
+"""Scores a flight's motion as its samples arrive. A whole recording goes through the same code."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rotorwatch.core.arrays import Floats, Ints
-from rotorwatch.rotors import identification, resemblance, signature
+from rotorwatch.rotors import headings, identification, resemblance, signature
 from rotorwatch.rotors.detection import TESTS, window_statistics
 from rotorwatch.rotors.fitted import Fitted
 from rotorwatch.rotors.identification import Answer
@@ -46,14 +46,22 @@ class Verdict:
     identified: str | None = None
     votes: dict[str, Vote] = field(default_factory=dict)
     assessed_s: float = 0.0
+    rotors: tuple[int, ...] = ()
+    """The rotor that the motor outputs show to be weak, or those that they cannot tell apart."""
+    rotor_position: str | None = None
+    extra_output: float | None = None
+    """How much harder than usual that motor is driven, against the rest, as a share."""
+    vibration_ratio: float | None = None
+    """The vibration as a multiple of the usual, on the channel nearest its limit."""
 
 
 class Scorer:
     """One flight. Memory stays flat, and the answers do not depend on how samples are batched."""
 
-    def __init__(self, model: Fitted) -> None:
+    def __init__(self, model: Fitted, *, limits: Floats | None = None) -> None:
         self._model, self._windows = model, model.windows
-        self._past = model.settings.max_order + 1
+        self._limits = model.limits if limits is None else limits
+        self._past = model.settings.max_order + 1 + headings.PAST
         self._lookback = 3 * self._windows.signature + self._windows.identification
         kept = self._lookback + self._windows.detection + self._windows.block + self._past
         self._values = np.full((kept, len(model.table.channels)), np.nan)
@@ -145,7 +153,7 @@ class Scorer:
         lasting = np.full(len(ends), np.nan)
         lasting[has_terms] = detector.signature.statistic(self._terms, first, windows)
         streaks = np.where(has_terms, self._resemble(ends), np.nan)
-        ratios = np.column_stack([sudden, lasting, streaks]) / self._model.limits
+        ratios = np.column_stack([sudden, lasting, streaks]) / self._limits
         self._peaks = np.fmax(self._peaks, np.fmax.reduce(ratios))
         if self._alarm is None and (ratios > 1).any():
             row, test = np.argwhere(ratios > 1)[0]

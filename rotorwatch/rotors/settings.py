@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from rotorwatch.core.airframe import Motor
 from rotorwatch.core.settings.section import SettingsSection
 
 ATTITUDE = ("roll_deg", "pitch_deg", "yaw_deg")
@@ -60,7 +61,13 @@ class RotorsTable(SettingsSection):
     headings: dict[str, Annotated[float, Field(gt=0)]] = Field(default={})
     """Channels that wrap round, each with its full turn. yaw_deg and heading_deg need no entry."""
     watch: bool = Field(default=True)
-    """False leaves the type alone, such as an aeroplane with a PX4 autopilot."""
+    """False leaves the type alone, such as an aeroplane whose log does not say so."""
+    motor_bearings_deg: tuple[Annotated[float, Field(ge=-360, le=360)], ...] = Field(
+        default=(), max_length=32
+    )
+    """Where motor_1, motor_2 and so on are, clockwise from the nose, if the logs do not say."""
+    clockwise_motors: tuple[int, ...] = Field(default=())
+    """The numbers of those that turn clockwise, seen from above."""
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
@@ -68,7 +75,17 @@ class RotorsTable(SettingsSection):
             raise ValueError("a channel is listed twice")
         if strays := sorted(set(self.headings) - set(self.channels)):
             raise ValueError(f"the heading {strays[0]} is not among the channels")
+        numbers, clockwise = range(1, len(self.motor_bearings_deg) + 1), set(self.clockwise_motors)
+        if not clockwise <= set(numbers) or 2 * len(clockwise) != len(numbers):
+            raise ValueError("clockwise_motors must name half of the motors in motor_bearings_deg")
         return self
+
+    @property
+    def motors(self) -> tuple[Motor, ...]:
+        return tuple(
+            Motor(number, (bearing + 180) % 360 - 180, number in self.clockwise_motors)
+            for number, bearing in enumerate(self.motor_bearings_deg, 1)
+        )
 
     @property
     def turns(self) -> tuple[float, ...]:

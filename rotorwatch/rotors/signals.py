@@ -8,6 +8,8 @@ from rotorwatch.core.arrays import Bools, Floats, run_starts, true_runs
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.recording import Channel, Recording
 from rotorwatch.core.wording import listing
+from rotorwatch.rotors import headings
+from rotorwatch.rotors.jitter import steadied
 from rotorwatch.rotors.settings import RotorsTable, Settings
 
 AIRBORNE_CHANNELS = ("on_ground", "height_ft")
@@ -35,7 +37,7 @@ def native_rate(recording: Recording, table: RotorsTable) -> float:
     """The rate of the slowest channel. Raises ``InputError`` if the channels cannot serve."""
     if missing := [name for name in table.channels if name not in recording.channels]:
         raise InputError(f"it lacks {listing(missing)}")
-    rate = min(_mean_rate(recording.channels[name]) for name in table.channels)
+    rate = min(_mean_rate(steadied(recording.channels[name])) for name in table.channels)
     if rate < MIN_RATE_HZ:
         raise InputError(f"it is recorded at {rate:.3g} Hz, and {MIN_RATE_HZ:g} Hz is the least")
     return rate
@@ -44,11 +46,11 @@ def native_rate(recording: Recording, table: RotorsTable) -> float:
 def prepare(
     recording: Recording, table: RotorsTable, rate_hz: float, settings: Settings
 ) -> Signals:
-    """The table's channels at ``rate_hz``, with headings unwrapped."""
+    """The table's channels at ``rate_hz``, with headings unwrapped and their resets removed."""
     rate = native_rate(recording, table)
     if rate * RATE_TOLERANCE < rate_hz:
         raise InputError(f"it is recorded at {rate:.3g} Hz, and the model needs {rate_hz:.3g} Hz")
-    channels = [recording.channels[name] for name in table.channels]
+    channels = [steadied(recording.channels[name]) for name in table.channels]
     series = [_evened(c, turn, rate_hz) for c, turn in zip(channels, table.turns, strict=True)]
     # Interpolating between samples of nearly the same rate would smooth them by an amount that
     # drifts through the flight, which looks like a fault. So such samples keep their own times.
@@ -57,7 +59,7 @@ def prepare(
         times = _thinned_times(times, np.isfinite(slowest), rate_hz)
     values = np.column_stack([np.interp(times, *each, np.nan, np.nan) for each in series])
 
-    is_airborne = _is_airborne(recording, times, settings)
+    is_airborne = airborne_at(recording, times, settings)
     is_frozen = np.column_stack([_is_frozen(channel, times) for channel in channels])
     if is_frozen[0].all() and not recording.channels.keys() & set(AIRBORNE_CHANNELS):
         # A recording that opens with every channel at rest shows what its ground time looks like.
@@ -76,8 +78,8 @@ def as_modelled(values: Floats, turns: tuple[float, ...]) -> Floats:
     modelled = np.where(np.isfinite(values), values, np.nan)
     for column, turn in enumerate(turns):
         if turn:
-            change = np.diff(modelled[:, column], prepend=np.nan)
-            modelled[:, column] = change - turn * np.round(change / turn)
+            change = headings.changes(modelled[:, column], turn)
+            modelled[:, column] = headings.without_resets(change, turn)
     modelled[np.isnan(modelled).any(axis=1)] = np.nan
     return modelled
 
@@ -98,8 +100,12 @@ def _evened(channel: Channel, turn: float, rate_hz: float) -> tuple[Floats, Floa
     from scipy.signal import firwin
 
     own_rate = _mean_rate(channel)
-    values = np.unwrap(channel.values, period=turn) if turn else channel.values
     steps = np.maximum(np.floor(np.diff(channel.times_s) * own_rate + 0.25), 1)
+    values = channel.values
+    if turn:
+        # Here as well as in as_modelled, as a filter or a bridge would spread a reset over samples.
+        change = headings.without_resets(headings.changes(values, turn)[1:] / steps, turn)
+        values = values[0] + np.append(0, np.cumsum(change * steps))
     is_gap = steps > 1 + _LONGEST_BRIDGE * max(1, own_rate / rate_hz)
     slots = np.concatenate([[0], np.cumsum(np.where(is_gap, 2, steps))]).astype(int)
     every = np.arange(slots[-1] + 1)
@@ -128,7 +134,7 @@ def _is_frozen(channel: Channel, times: Floats) -> Bools:
     return _is_within(times, channel.times_s[starts[is_long]], channel.times_s[lasts[is_long]])
 
 
-def _is_airborne(recording: Recording, times: Floats, settings: Settings) -> Bools:
+def airborne_at(recording: Recording, times: Floats, settings: Settings) -> Bools:
     def near(channel: Channel, is_down: Bools, margin_s: float) -> Bools:
         starts, stops = true_runs(is_down).T
         edges = np.concatenate([[-np.inf], channel.times_s[1:], [np.inf]])

@@ -36,6 +36,16 @@ def least(windows: Windows) -> int:
     return 2 * span(windows) // 5
 
 
+def stretches_of(flights: Sequence[Floats], windows: Windows) -> list[Floats]:
+    """Each flight's ``terms``, in pieces of about one window."""
+    return [
+        stretch
+        for flight in flights
+        if len(flight)
+        for stretch in np.array_split(flight, max(round(len(flight) / span(windows)), 1))
+    ]
+
+
 @dataclass(frozen=True, eq=False)
 class Signature:
     mean: Floats
@@ -44,18 +54,15 @@ class Signature:
     between: Floats
     """The variance between stretches along each of those axes."""
     stretches: int
+    other_means: tuple[Floats, ...] = ()
+    """Of odd healthy flights. A stretch is judged against whichever mean is nearest."""
 
     @classmethod
     def fit(cls, flights: Sequence[Floats], windows: Windows) -> Self:
         """From each flight's ``terms``. A long flight counts as several stretches."""
         from scipy.linalg import eigh
 
-        stretches = [
-            stretch
-            for flight in flights
-            if len(flight)
-            for stretch in np.array_split(flight, max(round(len(flight) / span(windows)), 1))
-        ]
+        stretches = stretches_of(flights, windows)
         if len(stretches) < 2:
             raise ValueError("there is too little unbroken airborne time")
         means = np.array([stretch.mean(axis=0) for stretch in stretches])
@@ -70,8 +77,15 @@ class Signature:
         stops = np.arange(first, len(history)) + 1
         counts = np.minimum(stops, span(windows))
         shifts = (sums[stops] - sums[stops - counts]) / counts[:, None]
-        distance = (shifts**2 / self._variance(counts[:, None], windows)).sum(axis=1)
+        variance = self._variance(counts[:, None], windows)
+        centres = (np.array([self.mean, *self.other_means]) - self.mean) @ self.axes
+        distance = np.min([((shifts - each) ** 2 / variance).sum(axis=1) for each in centres], 0)
         return np.where(counts >= least(windows), distance, np.nan)
+
+    def reach(self, limit: float, windows: Windows) -> float:
+        """The largest shift of the terms that stays within ``limit``."""
+        scaled = self.axes / np.sqrt(self._variance(np.array(span(windows)), windows))
+        return float(np.sqrt(limit) / np.linalg.svd(scaled, compute_uv=False).min())
 
     def change_point(self, history: Floats, windows: Windows) -> int:
         """The row at which the shift began; 0 unless the rows before clearly lack it."""

@@ -11,10 +11,11 @@ from rotorwatch.core.arrays import Floats
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.recording import Recording
 from rotorwatch.core.wording import count, listing
-from rotorwatch.rotors.detection import Detector
+from rotorwatch.rotors import oddity, signature
 from rotorwatch.rotors.identification import HEALTHY, NONE, SEVERAL, UNKNOWN, State
 from rotorwatch.rotors.limits import MIN_PARTS
 from rotorwatch.rotors.model import RotorModel
+from rotorwatch.rotors.references import Adjustments, fit_references, name_of
 from rotorwatch.rotors.resemblance import longest_streak
 from rotorwatch.rotors.scorer import Scorer
 from rotorwatch.rotors.settings import RotorsTable, Settings
@@ -28,7 +29,9 @@ from rotorwatch.rotors.signals import (
 )
 from rotorwatch.rotors.windows import Windows, whole_windows
 
-_DOUBTFUL_RATIO = 4.0
+MOST_FLIGHTS = 60
+"""Of one label, that a model learns from."""
+_TOO_SHORT = "it has too little usable airborne time"
 
 
 @dataclass(frozen=True)
@@ -42,46 +45,82 @@ def train(
     labelled: Iterable[tuple[Recording, str]],
     table: RotorsTable | None = None,
     settings: Settings | None = None,
+    *,
+    first_flights: Iterable[Recording] = (),
+    adjustments: Adjustments | None = None,
 ) -> RotorModel:
     """Fit on recordings that are each labelled ``healthy`` or with a fault's name.
+
+    ``first_flights`` are unlabelled, and stand in where no flight is labelled healthy: for the
+    type's motion, and for an aircraft's balance and vibration, which start afresh at each of its
+    ``adjustments``.
 
     A flight or a fault that cannot be used is left out, and the model's ``notes`` say why.
     Raises ``InputError`` if no healthy baseline can be fitted.
     """
     table, settings, labelled = table or RotorsTable(), settings or Settings(), list(labelled)
-    rate_hz = _common_rate([each for each, label in labelled if label == HEALTHY], table, settings)
+    sound, first = [each for each, label in labelled if label == HEALTHY], list(first_flights)
+    presumed = [] if sound else first[-MOST_FLIGHTS:]
+    rate_hz = _common_rate(sound or presumed, table, settings)
     windows = Windows.of(settings, rate_hz)
     notes: list[str] = []
     flights: dict[str, list[_Flight]] = defaultdict(list)
-    for recording, label in labelled:
-        name = f"{recording.aircraft} {recording.flight}".strip() or "a flight"
+    for recording, label in [*labelled, *((each, HEALTHY) for each in presumed)]:
         try:
-            flight = _prepared(name, recording, label, table, rate_hz, settings)
+            flights[label].append(_prepared(recording, label, table, rate_hz, settings))
         except InputError as reason:
-            notes.append(f"{name} is labelled {label} but was not learned from: {reason}")
-        else:
-            flights[label].append(flight)
+            why = f"labelled {label}" if sound or label != HEALTHY else "a first flight"
+            notes.append(f"{name_of(recording)} is {why} but was not learned from: {reason}")
     if not (healthy := flights.pop(HEALTHY, None)):
         raise InputError(f"no flight labelled healthy can be used: {listing(notes, 2)}")
 
-    values = [flight.modelled for flight in healthy]
     try:
-        states = {HEALTHY: State.fit(values, windows, settings)}
-        baseline = states[HEALTHY].hypotheses[settings.detect_with].baseline
-        detector = Detector.fit(values, baseline, windows, settings)
+        detector, odd = oddity.fit_to_majority([f.modelled for f in healthy], windows, settings)
+        usual = [flight.modelled for at, flight in enumerate(healthy) if at not in odd]
+        states = {HEALTHY: State.fit(usual, windows, settings)}
     except ValueError as error:
-        raise InputError(f"the flights labelled healthy give no model: {error}") from error
+        which = "flights labelled healthy" if sound else "first flights"
+        raise InputError(f"the {which} give no model: {error}") from error
+    if sound:
+        detector = oddity.taught(detector, [healthy[at].modelled for at in odd], windows)
     detecting = RotorModel(table, settings, rate_hz, detector, dict(states))
     for fault, examples in sorted(flights.items()):
         try:
-            states[fault] = State.fit(_steady_parts(examples, detecting, notes), windows, settings)
+            if examples:
+                parts = _steady_parts(examples, detecting, notes)
+                states[fault] = State.fit(parts, windows, settings)
         except ValueError as error:
             notes.append(f"{fault} cannot be identified: {error}")
     streak = 0
     if len(states) > 1:
-        streak = longest_streak(states, values, windows, settings.decisive_odds, settings.max_order)
-    notes += _doubts(healthy, detector)
-    return replace(detecting, states=states, healthy_streak=streak, notes=tuple(notes))
+        streak = longest_streak(states, usual, windows, settings.decisive_odds, settings.max_order)
+    references, doubts = fit_references(sound, first, adjustments or {}, table, settings)
+    odd_flights = tuple(healthy[at].name for at in odd)
+    if sound:
+        notes += _doubts(len(healthy), odd_flights, doubts)
+    return replace(
+        detecting,
+        states=states,
+        healthy_streak=streak,
+        notes=tuple(notes),
+        references=references,
+        first_flights=tuple(map(name_of, presumed)),
+        odd_flights=odd_flights,
+    )
+
+
+def why_not_a_first_flight(
+    recording: Recording, table: RotorsTable, settings: Settings
+) -> str | None:
+    """``None`` if it has enough usable airborne time to stand for a sound flight."""
+    try:
+        rate_hz = min(native_rate(recording, table), settings.max_rate_hz)
+        flight = _prepared(recording, HEALTHY, table, rate_hz, settings)
+    except InputError as reason:
+        return str(reason)
+    windows = Windows.of(settings, rate_hz)
+    is_long = np.isfinite(flight.modelled[:, 0]).sum() >= signature.least(windows) * windows.step
+    return None if is_long else _TOO_SHORT
 
 
 def _common_rate(healthy: list[Recording], table: RotorsTable, settings: Settings) -> float:
@@ -100,7 +139,6 @@ def _common_rate(healthy: list[Recording], table: RotorsTable, settings: Setting
 
 
 def _prepared(
-    name: str,
     recording: Recording,
     label: str,
     table: RotorsTable,
@@ -114,8 +152,8 @@ def _prepared(
     start_up = settings.max_order + windows.block
     if sum(max(len(each) - start_up, 0) for each in unbroken(modelled)) < 6 * windows.block:
         frozen = f" ({listing(signals.frozen)} froze)" if signals.frozen else ""
-        raise InputError(f"it has too little usable airborne time{frozen}")
-    return _Flight(name, signals, modelled)
+        raise InputError(_TOO_SHORT + frozen)
+    return _Flight(name_of(recording), signals, modelled)
 
 
 def _steady_parts(flights: list[_Flight], model: RotorModel, notes: list[str]) -> list[Floats]:
@@ -141,16 +179,17 @@ def _steady_parts(flights: list[_Flight], model: RotorModel, notes: list[str]) -
     return parts
 
 
-def _doubts(healthy: list[_Flight], detector: Detector) -> list[str]:
-    if len(healthy) < MIN_PARTS:
-        return [
-            f"the baseline rests on {count(len(healthy), 'healthy flight')}, which cannot show "
-            f"how sound flights differ; label at least {MIN_PARTS}"
-        ]
-    sudden = detector.held_out_peaks[:, :-1]
-    is_odd = (sudden > _DOUBTFUL_RATIO * np.sort(sudden, axis=0)[-2]).any(axis=1)
-    return [
-        f"{healthy[at].name} is labelled healthy but is unlike the other healthy flights, and "
-        "raises the limits; check its label"
-        for at in np.flatnonzero(is_odd)
+def _doubts(flights: int, odd_flights: tuple[str, ...], of_references: list[str]) -> list[str]:
+    """One for each flight at most."""
+    notes = of_references + [
+        f"{name} is labelled healthy but moves unlike the other healthy flights; it was set apart "
+        "so that it cannot hide faults, and only flights very like it will pass; check its label"
+        for name in odd_flights
+        if not any(note.startswith(f"{name} is ") for note in of_references)
     ]
+    if flights < MIN_PARTS:
+        notes.append(
+            f"the baseline rests on {count(flights, 'healthy flight')}, which cannot show "
+            f"how sound flights differ; label at least {MIN_PARTS}"
+        )
+    return notes

@@ -8,13 +8,14 @@ from pathlib import Path
 import pandas as pd
 
 from rotorwatch.simulate.demo import DemoRequest, write_table
-from rotorwatch.simulate.hexacopter.flights import FlightPlan, fly
+from rotorwatch.simulate.hexacopter.airframe import GEOMETRY
+from rotorwatch.simulate.hexacopter.flights import MOTORS, FlightPlan, fly
 from rotorwatch.simulate.hexacopter.turbulence import LEVELS, Level
 
 TYPE = "sim-hexacopter"
 _TEST_AIRCRAFT, *_LINE_AIRCRAFT = (f"SIM-X{number}" for number in range(1, 5))
 _DURATION_S = 40
-_CHANNELS = ["roll_deg", "pitch_deg", "yaw_deg", "height_ft"]
+_CHANNELS = ["roll_deg", "pitch_deg", "yaw_deg", "height_ft", *MOTORS]
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ def write_demo(inbox: Path, request: DemoRequest) -> str:
     write_table(inbox, "labels/rotors.csv", pd.DataFrame(labels))
     fleet = pd.DataFrame({"aircraft": [_TEST_AIRCRAFT, *_LINE_AIRCRAFT], "type": TYPE})
     write_table(inbox, "aircraft/rotors.csv", fleet)
-    return f'[types.{TYPE}.rotors]\nchannels = ["roll_deg", "pitch_deg", "yaw_deg"]\n'
+    geometry = "".join(f"{key} = {value}\n" for key, value in GEOMETRY.items())
+    return f'[types.{TYPE}.rotors]\nchannels = ["roll_deg", "pitch_deg", "yaw_deg"]\n{geometry}'
 
 
 def _sorties() -> list[_Sortie]:

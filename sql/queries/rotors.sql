@@ -15,11 +15,15 @@ FROM main.rotor_findings AS findings JOIN store.rotor_flights AS flights USING (
 WHERE flights.type = $type
 ORDER BY position;
 
+-- name: verdicts
+SELECT aircraft, flight, score, label, model FROM main.rotor_findings;
+
 -- name: statistics
 SELECT * EXCLUDE (key) FROM store.rotor_statistics WHERE key = $key ORDER BY time_s;
 
 -- name: repairs
-SELECT aircraft, list(timestamp ORDER BY timestamp) AS times
+SELECT aircraft, list(timestamp ORDER BY timestamp) AS times,
+    list(timestamp ORDER BY timestamp) FILTER (event = 'adjustment') AS adjustments
 FROM main.maintenance
 WHERE timestamp < $until
     AND regexp_matches(component, '(^|[^a-z])(rotor|prop|propeller|motor)s?([^a-z]|$)', 'i')

@@ -1,7 +1,6 @@
 """The ``rotors`` analysis: fit each multicopter type, score its flights, store and log."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import pandas as pd
@@ -13,21 +12,21 @@ from rotorwatch.core.progress import Progress
 from rotorwatch.core.recording import Recording
 from rotorwatch.rotors import presentation
 from rotorwatch.rotors.findings import SUBJECT
-from rotorwatch.rotors.identification import HEALTHY
 from rotorwatch.rotors.model import RotorModel
-from rotorwatch.rotors.settings import ALERT_SETTINGS, RotorsTable, Settings
+from rotorwatch.rotors.references import Adjustments
+from rotorwatch.rotors.settings import ALERT_SETTINGS, ATTITUDE, RotorsTable, Settings
 from rotorwatch.rotors.training import train
 from rotorwatch.tasks.context import Context, NoInputError
+from rotorwatch.tasks.rotors.first_flights import first_flights
 from rotorwatch.tasks.rotors.outcome import outcome_of, tracked_run
+from rotorwatch.tasks.rotors.refit import sensitivity_notices
 from rotorwatch.tasks.rotors.scope import WatchedType, watched_types
-from rotorwatch.tasks.rotors.scoring import load, score_flights
+from rotorwatch.tasks.rotors.scoring import identity, load, score_flights
 from rotorwatch.tracking.registry import Registered
+from rotorwatch.warehouse.recordings import FlightEntry
 
-_RESULT_TABLES = ("rotor_flights", "rotor_baselines", "rotor_limits")
-_HOW_TO_TEACH = (
-    "no flight is labelled healthy; add rows with the subject rotors and the label healthy to "
-    "labels/, for three flights or more"
-)
+_RESULT_TABLES = ("rotor_flights", "rotor_baselines", "rotor_limits", "rotor_references")
+_RATES = ("roll_rate_dps", "pitch_rate_dps", "yaw_rate_dps")
 
 
 @dataclass
@@ -39,14 +38,29 @@ class _Plan:
     source: str = ""
     registered: Registered[RotorModel] | None = None
     why_no_model: str | None = None
+    is_learning: bool = False
+    has_failed: bool = False
+    first_flights: list[FlightEntry] = field(default_factory=list)
+    previous: Registered[RotorModel] | None = None
 
     @property
     def model_name(self) -> str:
         return f"rotors-{self.watched.name}"
 
 
+@dataclass(frozen=True)
+class Lessons:
+    """All that one type's model is fitted from."""
+
+    table: RotorsTable
+    labelled: list[tuple[Recording, str]]
+    first_flights: list[Recording]
+    adjustments: Adjustments
+
+
 def analyse(context: Context) -> Outcome:
     settings = context.settings.of(Settings)
+    earlier_flights = context.warehouse.frame("rotors.verdicts")
     context.warehouse.clear(*_RESULT_TABLES)
     plans = _plans(context, settings)
     if not plans:
@@ -55,12 +69,13 @@ def analyse(context: Context) -> Outcome:
     unfitted = [plan for plan in plans if not (plan.registered or plan.why_no_model)]
     fitted = context.map(
         partial(fit, settings),
-        ((plan.table, list(_examples(context, plan))) for plan in unfitted),
+        (_lessons(context, plan) for plan in unfitted),
         Progress("Fitting rotor models", len(unfitted), "types"),
     )
     for plan, model in zip(unfitted, list(fitted), strict=True):
         if isinstance(model, str):
-            plan.why_no_model = model
+            # A fleet that has asked for nothing must not have its night fail.
+            plan.why_no_model, plan.has_failed = model, plan.watched.has_healthy_label
         else:
             model = replace(model, source=plan.source)
             mlflow_run_id = context.track(tracked_run(plan.watched.name, model))
@@ -69,25 +84,28 @@ def analyse(context: Context) -> Outcome:
     parts = [_score_and_store(context, plan) for plan in plans]
     if not context.run.is_replay:
         context.warehouse.execute("rotors.forget_unused")
-    return Outcome.joined([*parts, Outcome(summary=[], failures=_failures(plans))])
-
-
-def _failures(plans: list[_Plan]) -> list[str]:
-    """Having no healthy flight yet is no failure, but having some and no model is."""
-    return [
-        f"{plan.watched.name} has no model: {plan.why_no_model}"
+    notices = [
+        notice
         for plan in plans
-        if plan.why_no_model and plan.why_no_model != _HOW_TO_TEACH
+        if plan.registered
+        for notice in sensitivity_notices(
+            context, plan.watched.name, (plan.previous, plan.registered), earlier_flights
+        )
     ]
+    failures = [f"{p.watched.name} has no model: {p.why_no_model}" for p in plans if p.has_failed]
+    return Outcome.joined([*parts, Outcome(summary=[], notices=notices, failures=failures)])
 
 
-def fit(
-    settings: Settings, work: tuple[RotorsTable, list[tuple[Recording, str]]]
-) -> RotorModel | str:
+def fit(settings: Settings, lessons: Lessons) -> RotorModel | str:
     """The model, or why there is none."""
-    table, labelled = work
     try:
-        return train(labelled, table, settings)
+        return train(
+            lessons.labelled,
+            lessons.table,
+            settings,
+            first_flights=lessons.first_flights,
+            adjustments=lessons.adjustments,
+        )
     except Exception as error:  # one type must not cost the others their verdicts
         return explain(error)
 
@@ -98,34 +116,57 @@ def _plans(context: Context, settings: Settings) -> list[_Plan]:
         try:
             table = context.fleet.table(watched.name, SUBJECT, RotorsTable) or RotorsTable()
             if table.watch:
-                plans.append(_plan(context, watched, table, settings))
+                plans.append(_plan(context, watched, _fitting(table, watched), settings))
         except ConfigurationError as error:
             mistakes.append(error)
-            plans.append(_Plan(watched, RotorsTable(), why_no_model=str(error)))
+            plans.append(_Plan(watched, RotorsTable(), why_no_model=str(error), has_failed=True))
     if mistakes and len(mistakes) == len(plans):
         raise mistakes[0]
     return plans
 
 
+def _fitting(table: RotorsTable, watched: WatchedType) -> RotorsTable:
+    """Where no channels are listed and no log has the attitude, as with Betaflight: the gyros."""
+
+    def is_logged(names: tuple[str, ...]) -> bool:
+        return any(set(names) <= set(entry.channels) for entry in watched.flights)
+
+    if "channels" in table.model_fields_set or is_logged(ATTITUDE) or not is_logged(_RATES):
+        return table
+    return table.model_copy(update={"channels": _RATES, "headings": {}})
+
+
 def _plan(context: Context, watched: WatchedType, table: RotorsTable, settings: Settings) -> _Plan:
-    examples = [(entry.digest, label) for entry, label in watched.examples()]
-    source = release_digest_of(
-        examples, table.model_dump(), settings.model_dump(exclude=ALERT_SETTINGS)
-    )
-    plan = _Plan(watched, table, source)
-    current = context.models.current(plan.model_name, RotorModel)
-    # A model that MLflow missed has no version, and is fitted again so that it gets one.
-    is_fresh = current and current.model.source == source and current.version is not None
-    if current and (current.is_pinned or (is_fresh and not context.run.retrain)):
+    plan = _Plan(watched, table)
+    plan.previous = current = context.models.current(plan.model_name, RotorModel)
+    if current and current.is_pinned:
         plan.registered = current
-    elif all(label != HEALTHY for _, label in examples):
-        plan.why_no_model = _HOW_TO_TEACH
+        return plan
+    first = first_flights(context, watched, table, settings)
+    plan.first_flights = first.entries
+    plan.source = release_digest_of(
+        [(identity(entry), label) for entry, label in watched.examples()],
+        [identity(entry) for entry in first.entries],
+        sorted(watched.adjustments.items()),
+        table.model_dump(),
+        settings.model_dump(exclude=ALERT_SETTINGS),
+    )
+    # A model that MLflow missed has no version, and is fitted again so that it gets one.
+    is_fresh = current and current.model.source == plan.source and current.version is not None
+    if is_fresh and not context.run.retrain:
+        plan.registered = current
+    elif not (watched.has_healthy_label or first.entries):
+        plan.why_no_model, plan.is_learning = first.wait, True
     return plan
 
 
-def _examples(context: Context, plan: _Plan) -> Iterator[tuple[Recording, str]]:
-    for entry, label in plan.watched.examples():
-        yield load(context, entry, plan.table), label
+def _lessons(context: Context, plan: _Plan) -> Lessons:
+    return Lessons(
+        plan.table,
+        [(load(context, entry, plan.table), label) for entry, label in plan.watched.examples()],
+        [load(context, entry, plan.table) for entry in plan.first_flights],
+        plan.watched.adjustments,
+    )
 
 
 def _score_and_store(context: Context, plan: _Plan) -> Outcome:
@@ -139,7 +180,7 @@ def _score_and_store(context: Context, plan: _Plan) -> Outcome:
         ],
         columns=columns,
     ).assign(position=range(len(watched.flights)), why_no_model=plan.why_no_model)
-    flights["is_learning"] = plan.why_no_model == _HOW_TO_TEACH
+    flights["is_learning"] = plan.is_learning
     newly_scored = 0
     if registered:
         origin["model"] = registered.label
@@ -147,5 +188,6 @@ def _score_and_store(context: Context, plan: _Plan) -> Outcome:
         model = registered.model
         warehouse.append("rotor_baselines", presentation.baselines(model).assign(**origin))
         warehouse.append("rotor_limits", presentation.limits(model).assign(**origin))
+        warehouse.append("rotor_references", presentation.references(model).assign(**origin))
     warehouse.append("rotor_flights", flights.assign(**origin))
     return outcome_of(context, watched, registered, plan.why_no_model, newly_scored)

@@ -9,14 +9,17 @@ import pandas as pd
 from rotorwatch.core.content import Block, Chart, Section
 from rotorwatch.core.outcome import Outcome
 from rotorwatch.core.wording import count, listing
-from rotorwatch.rotors import presentation
+from rotorwatch.rotors import balance, presentation, vibration
 from rotorwatch.rotors.findings import FlightResult, coverage, findings
 from rotorwatch.rotors.identification import HEALTHY
 from rotorwatch.rotors.limits import MIN_PARTS
 from rotorwatch.rotors.model import RotorModel
+from rotorwatch.rotors.outputs import outputs_of
+from rotorwatch.rotors.references import reference_for
 from rotorwatch.rotors.settings import ALERT_SETTINGS, Settings
 from rotorwatch.tasks.context import Context
 from rotorwatch.tasks.rotors.scope import WatchedType
+from rotorwatch.tasks.rotors.scoring import load
 from rotorwatch.tracking.registry import Registered
 from rotorwatch.tracking.tracked_run import TrackedRun
 
@@ -34,7 +37,11 @@ def tracked_run(type_name: str, model: RotorModel) -> TrackedRun:
         | {f"limit.{row.test}": row.alarm_limit for row in limits.itertuples()}
         | {"known_faults": len(model.states) - 1},
         why_absent={"healthy.white_share": "no healthy flight has a whole identification window"},
-        tables={"baselines": baselines, "limits": limits},
+        tables={
+            "baselines": baselines,
+            "limits": limits,
+            "references": presentation.references(model),
+        },
         charts=presentation.order_charts(model),
     )
 
@@ -52,8 +59,8 @@ def outcome_of(
     for row in warehouse.records("rotors.flights", type=watched.name):
         result = FlightResult(**{field.name: row[field.name] for field in fields(FlightResult)})
         by_aircraft[result.aircraft].append(result)
-    repairs = dict(warehouse.execute("rotors.repairs", until=context.until).fetchall())
-    draw, caveat = partial(_chart, context), _caveat(registered)
+    draw = partial(_chart, context)
+    draw_motors = partial(_motors_chart, context, watched, registered)
     notes = list(registered.model.notes) if registered else []
     if not context.run.is_replay and (strays := watched.stray_labels()):
         notes.append(f"a label names no recording: {listing(' '.join(name) for name in strays)}")
@@ -80,9 +87,14 @@ def outcome_of(
         findings=[
             finding
             for aircraft, results in by_aircraft.items()
-            for finding in findings(results, repairs.get(aircraft, []), settings, draw)
+            for finding in findings(
+                results, watched.repairs.get(aircraft, []), settings, draw, draw_motors
+            )
         ],
-        coverage=[coverage(name, by_aircraft[name], caveat) for name in watched.aircraft],
+        coverage=[
+            coverage(name, by_aircraft[name], _caveat(registered, name))
+            for name in watched.aircraft
+        ],
         sections=sections,
         notices=[f"Rotors, {watched.name}: {note}." for note in notes],
     )
@@ -125,9 +137,40 @@ def _track(
     )
 
 
-def _caveat(registered: Registered[RotorModel] | None) -> str:
-    healthy = registered.model.states[HEALTHY].flights if registered else MIN_PARTS
-    return f"against only {count(healthy, 'healthy flight')}" if healthy < MIN_PARTS else ""
+def _caveat(registered: Registered[RotorModel] | None, aircraft: str) -> str:
+    if not registered:
+        return ""
+    model = registered.model
+    healthy = model.states[HEALTHY].flights + len(model.odd_flights)
+    caveats = []
+    if model.first_flights:
+        caveats.append("against first flights that nobody has labelled healthy")
+    elif healthy < MIN_PARTS:
+        caveats.append(f"against only {count(healthy, 'healthy flight')}")
+    if model.references:
+        reference = reference_for(model.references, aircraft, None)
+        if reference.smallest and not reference.is_own:
+            caveats.append("with wide limits, until it has sound flights of its own")
+    return "; ".join(caveats)
+
+
+def _motors_chart(
+    context: Context,
+    watched: WatchedType,
+    registered: Registered[RotorModel] | None,
+    result: FlightResult,
+) -> Chart | None:
+    if not (registered and registered.model.references):
+        return None
+    model, name = registered.model, (result.aircraft, result.flight)
+    entry = next(entry for entry in watched.flights if (entry.aircraft, entry.flight) == name)
+    outputs = outputs_of(load(context, entry, model.table), model.table, model.settings)
+    if not outputs:
+        return None
+    reference = reference_for(model.references, entry.aircraft, entry.timestamp)
+    trim = reference.balance(outputs.layout, model.settings).trim
+    title = f"{result.aircraft}, flight {result.flight}: motor outputs"
+    return presentation.outputs_chart(title, outputs, trim, result.onset_s)
 
 
 def _chart(context: Context, result: FlightResult) -> Chart:
@@ -141,12 +184,19 @@ def _type_section(
 ) -> Section:
     model = registered.model
     faults = [name for name in model.states if name != HEALTHY]
-    naming = "No flight is labelled with a fault, so faults are detected and not identified."
+    tests = {test for reference in model.references for test in reference.smallest}
+    signs = [f"{listing(model.table.channels, 8)} moved differently"]
+    signs += ["a motor was driven harder"] * (balance.TEST in tests)
+    signs += ["the airframe shook more"] * (vibration.TEST in tests)
+    sound = "each aircraft's first flights" if model.first_flights else "those labelled healthy"
+    naming = "With no motor outputs and no labelled fault, faults are detected and not identified."
+    if balance.TEST in tests:
+        naming = "The motor outputs name a weak rotor."
     if faults:
         naming = f"Known faults: {listing(faults, 8)}."
     blocks: list[Block] = [
-        f"{tally}. A score above 1 means that {listing(model.table.channels, 8)} moved unlike "
-        f"they do in the flights labelled healthy. {naming} Model: {registered.label}.",
+        f"{tally}. A score above 1 means that a flight was unlike {sound}: "
+        f"{', or '.join(signs)}. {naming} Model: {registered.label}.",
         presentation.scores_chart(flights),
     ]
     is_notable = flights["label"].isna() & ~(flights["score"] <= 1)
@@ -154,5 +204,7 @@ def _type_section(
         blocks.append(
             presentation.flights_table("Flagged or not assessed", flights[is_notable], 25)
         )
+    if tests:
+        blocks.append(presentation.references_table(model))
     blocks.append(presentation.baselines_table(model))
     return Section(title=f"{_TITLE}: {type_name}", blocks=blocks)

@@ -10,17 +10,27 @@ from rotorwatch.core.digests import release_digest_of
 from rotorwatch.core.errors import explain
 from rotorwatch.core.progress import Progress
 from rotorwatch.core.recording import Recording
+from rotorwatch.rotors.identification import SEVERAL
 from rotorwatch.rotors.model import Assessment, RotorModel
 from rotorwatch.rotors.presentation import condensed
 from rotorwatch.rotors.settings import RotorsTable
 from rotorwatch.rotors.signals import AIRBORNE_CHANNELS
+from rotorwatch.rotors.verdicts import rotor_names
 from rotorwatch.tasks.context import Context
+from rotorwatch.tasks.rotors.first_flights import direct_channels
 from rotorwatch.tracking.registry import Registered
 from rotorwatch.warehouse.recordings import FlightEntry, load_recording
 
 
 def load(context: Context, entry: FlightEntry, table: RotorsTable) -> Recording:
-    return load_recording(context.warehouse, entry, (*table.channels, *AIRBORNE_CHANNELS))
+    channels = (*table.channels, *AIRBORNE_CHANNELS, *direct_channels(entry))
+    # Even with no clock, a flight has a day, which places it among the adjustments.
+    return replace(load_recording(context.warehouse, entry, channels), start=entry.timestamp)
+
+
+def identity(entry: FlightEntry) -> tuple[object, ...]:
+    """All that a verdict depends on, besides the model."""
+    return entry.digest, entry.aircraft, entry.flight, entry.timestamp, entry.airframe
 
 
 def score_flights(
@@ -28,7 +38,7 @@ def score_flights(
 ) -> tuple[list[str], int]:
     """Each flight's key in ``store.rotor_assessments``, and how many had to be scored."""
     model, warehouse = registered.model, context.warehouse
-    keys = [release_digest_of(entry.digest, registered.digest) for entry in entries]
+    keys = [release_digest_of(identity(entry), registered.digest) for entry in entries]
     known = set(warehouse.arrays("rotors.keys")["key"])
     new = {key: entry for key, entry in zip(keys, entries, strict=True) if key not in known}
     assessed = context.map(
@@ -63,12 +73,15 @@ def assess(model: RotorModel, recording: Recording) -> Assessment:
 
 
 def _verdict_row(found: Assessment, method: str) -> dict[str, Any]:
-    row = {name: value for name, value in vars(found.verdict).items() if name != "votes"}
-    vote = found.verdict.votes.get(method)
+    row = dict(vars(found.verdict))
+    vote, rotors = row.pop("votes").get(method), row.pop("rotors")
+    if rotors and vote and (vote.answer == SEVERAL or vote.answer != row["identified"]):
+        vote = None  # the motor outputs gave the answer
     return row | {
         "status": found.status,
         "note": found.note,
-        "candidates": _joined(vote.candidates) if vote else None,
+        "rotor": rotors[0] if len(rotors) == 1 else None,
+        "candidates": _joined(vote.candidates if vote else rotor_names(rotors)),
         "agreement": vote.agreeing / vote.windows if vote else None,
     }
 

@@ -13,6 +13,7 @@ from rotorwatch.rotors.settings import ATTITUDE, Settings
 from rotorwatch.rotors.signals import as_modelled
 from rotorwatch.rotors.training import train
 from rotorwatch.rotors.windows import whole_windows
+from rotorwatch.simulate.hexacopter.flights import MOTORS
 from rotorwatch.simulate.hexacopter.turbulence import LEVELS
 
 
@@ -49,13 +50,14 @@ def test_a_lost_rotor_is_found_within_a_second_and_named(model, flown, rotor, le
     assert len(found.votes) == 9
 
 
-def test_with_only_healthy_flights_it_detects_and_does_not_identify(detecting, flown):
-    found = verdict(detecting, flown[2, "severe", 2])
+def test_with_only_healthy_flights_the_motion_detects_and_does_not_identify(detecting, flown):
+    found = verdict(detecting, flown[2, "severe", 2].drop(columns=list(MOTORS)))
     assert (found.fault, found.identified, found.votes) == (True, None, {})
 
 
 def test_a_fault_with_no_labelled_flight_is_unknown_after_the_wait(model, flown):
-    found = verdict(model, flown[4, "moderate", 2])
+    assert verdict(model, flown[4, "moderate", 2]).identified == "rotor_4"
+    found = verdict(model, flown[4, "moderate", 2].drop(columns=list(MOTORS)))
     assert found.identified == "unknown fault"
     assert found.votes["vector whiteness"].answer == "none"
     assert found.steady_s >= 6 + model.settings.settle_s
@@ -187,3 +189,12 @@ def test_one_healthy_flight_serves_and_none_does_not(labelled, flown):
     assert [verdict(single, flown[r, "moderate", 2]).fault for r in (None, 1)] == [False, True]
     with pytest.raises(InputError, match="no flight is labelled healthy"):
         train(only(labelled, "rotor_1"))
+
+
+def test_a_heading_reset_is_no_fault_in_a_recording_or_a_stream(detecting, flown):
+    frame = flown[None, "moderate", 2].drop(columns=list(MOTORS))
+    frame.loc[2000:, "yaw_deg"] += 5
+    live = Scorer(detecting)
+    for samples in np.split(frame[list(ATTITUDE)].to_numpy(), [2000, 2001, 2010]):
+        live.push(samples)
+    assert (verdict(detecting, frame).fault, live.verdict.fault) == (False, False)

@@ -4,11 +4,15 @@ import shutil
 import pandas as pd
 import pytest
 
+from rotorwatch.core.airframe import Airframe
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.simulate.demo import DemoRequest
 from rotorwatch.simulate.hexacopter.turbulence import LEVELS
 from rotorwatch.simulate.rotors import write_demo
+from rotorwatch.tasks.rotors.scope import is_something_else
 from rotorwatch.tracking.pictures import to_png
+from tests.recordings.samples import dataflash_text
+from tests.rotors import drones
 
 COLUMNS = ["roll_deg", "pitch_deg", "yaw_deg"]
 
@@ -160,6 +164,70 @@ def test_the_flow_runs_with_its_own_settings(taught, prefect_api):
     before = taught.rows(query)
     assert rotors(taught.workspace.root, false_alarm_rate=0.1).exit_status == 0
     assert taught.rows(query) < before
+
+
+def write_drone_flight(bench, day, **changes):
+    frame = drones.flight(day, **changes)
+    times = dt.datetime(2026, 3, day, 12) + pd.to_timedelta(frame.pop("time_s"), unit="s")
+    bench.write(f"flights/A/f{day}.parquet", frame.assign(timestamp=times))
+
+
+def test_a_drone_with_no_label_starts_from_its_first_flights(bench):
+    bench.write("aircraft/a.csv", "aircraft,type\nA,quad\n")
+    bench.write("fleet.toml", "[types.quad.rotors]\n" + drones.GEOMETRY)
+    bench.write(
+        "flights/A/f0.parquet",
+        drones.flight(0).assign(on_ground=1.0, timestamp=dt.datetime(2026, 2, 1)),
+    )
+    for day in range(1, 5):
+        write_drone_flight(bench, day)
+    for day in range(5, 8):
+        write_drone_flight(bench, day, weak=2)
+    night(bench)
+    assert bench.rows("SELECT status, fault, rotor FROM rotor_findings ORDER BY flight") == [
+        ("on_ground", None, None),
+        *[("learning", None, None)] * 3,
+        ("assessed", False, None),
+        *[("assessed", True, 2)] * 3,
+    ]
+    outcome = bench.outcome("rotors")
+    (alert,) = outcome.findings
+    assert (alert.level, len(alert.charts)) == ("red", 2)
+    assert "Rotor 2 (rear left) is weak" in alert.reason
+    assert "nobody has labelled" in outcome.coverage[0].detail
+
+    bench.analyse("rotors", as_of="2026-03-02")
+    (waiting,) = bench.outcome("rotors", is_replay=True).coverage
+    assert (waiting.status, "the most so far is 2" in waiting.detail) == ("learning", True)
+
+    bench.analyse("rotors")
+    write_labels(bench, ("A", "f5", "healthy"))
+    bench.ingest()
+    for _ in range(2):
+        bench.analyse("rotors")
+        told = bench.outcome("rotors").notices[-1]
+        assert "include A f5: it passes 2 of the 2 flights that had been flagged" in told
+
+
+@pytest.mark.parametrize(
+    ("airframe", "is_watched"),
+    [
+        (Airframe(), True),
+        (Airframe("multicopter", "Quad X", True), True),
+        (Airframe("aeroplane", is_drone=True), False),
+        (Airframe("helicopter", is_drone=True), False),
+        (Airframe(name="VTOL", is_drone=True), False),
+    ],
+)
+def test_which_airframes_may_be_multicopters(airframe, is_watched):
+    assert is_something_else(airframe) is not is_watched
+
+
+def test_an_aeroplanes_autopilot_log_is_left_alone(bench):
+    banner = "FMT, 200, 75, MSG, QZ, TimeUS,Message\r\nMSG, 50000000, ArduPlane V4.5.1\r\n"
+    bench.write("flights/plane/1.log", dataflash_text() + banner)
+    assert night(bench).summary == ["no multicopter recordings"]
+    assert bench.rows("SELECT aircraft_class FROM recordings") == [("aeroplane",)]
 
 
 def test_real_damaged_propellers(bench, shared_data):

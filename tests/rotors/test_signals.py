@@ -85,3 +85,24 @@ def test_a_frozen_channel_is_named_and_left_out():
 def test_a_slow_recording_is_refused(step_s, message):
     with pytest.raises(InputError, match=message):
         prepared(np.arange(100) * step_s, np.arange(100.0))
+
+
+def test_samples_stamped_late_and_in_bursts_are_all_used_but_a_real_gap_is_a_break():
+    random = np.random.default_rng(0)
+    taken = np.delete(TIMES, range(1000, 1030))
+    arrived = np.maximum.accumulate(taken + random.uniform(0, 0.04, len(taken)))
+    values = random.normal(size=len(taken))
+    found = prepared(arrived + 1e-6 * np.arange(len(taken)), values)
+    np.testing.assert_array_equal(np.concatenate(unbroken(found.values))[:, 0], values)
+    assert [len(each) for each in unbroken(found.values)] == [1000, 1970]
+
+
+@pytest.mark.parametrize("rate_hz", [100, 25])
+@pytest.mark.parametrize("reset_deg", [-1, 5, 170])
+def test_a_heading_reset_leaves_no_trace_in_a_turn(rate_hz, reset_deg):
+    heading = 30 * TIMES + np.sin(5 * TIMES)
+    plain, reset = (
+        as_modelled(prepared(TIMES, each % 360, "yaw_deg", rate_hz).values, (360,))
+        for each in (heading, heading + reset_deg * (TIMES > 12))
+    )
+    np.testing.assert_allclose(reset, plain, atol=0.01)

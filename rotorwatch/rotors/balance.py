@@ -1,0 +1,140 @@
+"""Finds and names a weak rotor from the controller's own commands.
+
+To hold the aircraft level the controller must put back what a weak rotor lacks: a *lean* towards
+its arm, and a *twist* in the sense of its torque, both of the size of the loss. Wind and load lean
+an aircraft too, but hardly twist it. So the twist carries most of the evidence and gives the
+rotor's spin, and the lean says which of the rotors with that spin it is.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.core.arrays import Floats
+from rotorwatch.rotors.lasting import (
+    Sign,
+    change_point,
+    medians_to_landing,
+    normal_limit,
+    spread_of,
+)
+from rotorwatch.rotors.limits import MIN_PARTS
+from rotorwatch.rotors.outputs import Layout, Outputs
+from rotorwatch.rotors.settings import Settings
+
+TEST = "balance"
+
+# Standard deviations of one motor's share of the output, between sound flights of one aircraft.
+_USUAL_LEAN, _USUAL_TWIST = 0.035, 0.005
+# Between aircraft. An arm a degree out of true twists one, with no harm.
+_OTHER_LEAN, _OTHER_TWIST = 1.5, 4.0
+_SUDDEN_S, _SUDDEN_LOSS = 2.0, 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class Balance:
+    """What sound flights lead one to expect of the motors of one layout."""
+
+    layout: Layout
+    trim: Floats
+    spread: Floats
+    """Of each row of ``layout.arms``."""
+    limit: float
+    """In standard deviations."""
+
+    @classmethod
+    def of(cls, layout: Layout, trims: Floats, settings: Settings, *, is_own: bool) -> Self:
+        """``trims`` has a row for each sound flight of its own, or else for each other aircraft.
+
+        With none, all motors should work alike.
+        """
+        motors = len(layout.numbers)
+        usual, other = np.full(motors, _USUAL_LEAN), np.full(motors, _OTHER_LEAN)
+        if layout.motors:
+            usual = motors * np.array([_USUAL_LEAN / 2, _USUAL_LEAN / 2, _USUAL_TWIST])
+            other = np.array([_OTHER_LEAN, _OTHER_LEAN, _OTHER_TWIST])
+        limit = normal_limit(settings.false_alarm_rate / 2 / motors)
+        usual = usual if is_own and len(trims) else usual * other
+        if not len(trims):
+            return cls(layout, np.zeros(motors), usual, limit)
+        if len(trims) == 2:
+            trims = cls(layout, trims[0], usual * np.sqrt(2), limit)._likelier(trims)
+        is_shown = is_own or len(trims) >= MIN_PARTS
+        spread = spread_of(trims @ layout.arms.T, usual) if is_shown else usual
+        return cls(layout, np.median(trims, axis=0), spread, limit)
+
+    @property
+    def smallest_excess(self) -> float:
+        """The least extra output of one motor, against the rest, that a long flight would show."""
+        motors = len(self.layout.numbers)
+        own_share = 3 / motors if self.layout.motors else 1
+        return float(self.limit * self._errors.max() * own_share * motors / (motors - 1))
+
+    def score_of(self, trim: Floats) -> float:
+        return float((self._losses(self._moments(trim)) / self._errors).max() / self.limit)
+
+    def judge(self, outputs: Outputs, odds: float) -> Sign:
+        blocks = outputs.blocks
+        moments = self._moments(blocks.values)
+        lasting = medians_to_landing(moments)
+        losses = self._losses(lasting)
+        # A turn before landing twists too. Only the whole flight is judged on its twist alone.
+        losses[1:] = np.minimum(losses[1:], 2 * self._agreed(lasting[1:]))
+        ratios = losses / (self.limit * self._errors * blocks.allowance[:, None])
+        length = max(round(_SUDDEN_S / blocks.block_s), 3)
+        brief = pd.DataFrame(moments).rolling(length).median().fillna(0).to_numpy()
+        sudden = self._agreed(brief) / _SUDDEN_LOSS
+
+        stop = len(moments)
+        row, worst = np.unravel_index(ratios.argmax(), ratios.shape)
+        start = change_point(self._losses(moments)[:, worst], max(losses[row, worst], 1e-9))
+        if (is_past := sudden.max(axis=1) > 1).any():
+            # The motor may restart or the aircraft tumble, so only the first moments tell.
+            stop = int(is_past.argmax()) + 1
+            start = stop - length // 2
+        change = np.median(blocks.values[start:stop], axis=0) - self.trim
+        likely = self._likeliest(np.median(moments[start:stop], axis=0), odds)
+        is_placed = bool(self.layout.motors) and len(likely) == 1
+        return Sign(
+            TEST,
+            blocks.times_s,
+            np.maximum(ratios, sudden).max(axis=1).clip(min=0),
+            float(blocks.times_s[start]),
+            float(change[likely[0]] - np.delete(change, likely[0]).mean()),
+            tuple(self.layout.numbers[at] for at in sorted(likely)),
+            self.layout.motors[likely[0]].position if is_placed else None,
+            bool(is_past.any()),
+        )
+
+    def _moments(self, shares: Floats) -> Floats:
+        return (shares - self.trim) @ self.layout.arms.T
+
+    @property
+    def _errors(self) -> Floats:
+        """The standard error of each rotor's loss."""
+        return ((self.layout.arms / self.spread[:, None]) ** 2).sum(axis=0) ** -0.5
+
+    def _losses(self, moments: Floats) -> Floats:
+        """For each rotor, the loss that would best explain the moments: weighted least squares."""
+        return moments / self.spread**2 @ self.layout.arms * self._errors**2
+
+    def _agreed(self, moments: Floats) -> Floats:
+        """For each rotor, the loss that both the lean and the twist bear out."""
+        if not self.layout.motors:
+            return moments
+        arms = self.layout.arms
+        return np.minimum(moments[:, :2] @ arms[:2], moments[:, 2:] @ arms[2:])
+
+    def _likeliest(self, moments: Floats, odds: float) -> list[int]:
+        """The rotors within ``odds`` of the likeliest, which comes first."""
+        evidence = (self._losses(moments).clip(min=0) / self._errors) ** 2 / 2
+        order = np.argsort(-evidence)
+        return [int(at) for at in order if evidence[at] >= evidence.max() - np.log(odds)]
+
+    def _likelier(self, pair: Floats) -> Floats:
+        """Two flights that disagree have no majority, so the one nearer to balance stands."""
+        if self.score_of(pair[1]) <= 1:
+            return pair
+        return pair[[np.linalg.norm(pair @ self.layout.arms.T / self.spread, axis=1).argmin()]]
