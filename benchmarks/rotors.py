@@ -5,7 +5,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import rotors_real, rotors_simulated, rotors_speed
+from benchmarks import rotors_autopilots, rotors_real, rotors_simulated, rotors_speed
 
 PARTS = ("simulated", "real", "speed")
 
@@ -23,6 +23,7 @@ def main() -> None:
         if "simulated" in parts:
             rotors_simulated.report(arguments.cache)
         if "real" in parts:
+            rotors_autopilots.report(arguments.data)
             rotors_real.report(arguments.data)
         if "speed" in parts:
             rotors_speed.report(arguments.cache)

@@ -2,12 +2,13 @@
 
 import itertools
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from rotorwatch.core.fleet import Fleet
-from rotorwatch.core.recording import Recording
+from rotorwatch.core.recording import Channel, Recording
 from rotorwatch.rotors.settings import RotorsTable
 from rotorwatch.rotors.training import train
 
@@ -27,7 +28,7 @@ def report(data: Path) -> None:
 
     def scores(healthy: tuple[str, ...]) -> pd.DataFrame:
         model = train([(recordings[name], "healthy") for name in healthy], table)
-        found = pd.DataFrame({"damage": truth.drop(list(healthy))})
+        found = pd.DataFrame({"damage": truth.drop(list(healthy), errors="ignore")})
         found["score"] = [model.assess(recordings[name]).verdict.score for name in found.index]
         return found.assign(flagged=found["score"] > 1)
 
@@ -47,6 +48,23 @@ def report(data: Path) -> None:
             f"{damaged['flagged'].sum()} of {len(damaged)} damaged flagged; "
             f"{unseen['flagged'].sum()} of {len(unseen)} sound, highest {unseen['score'].max():.2f}"
         )
+    print("\nWith two sound flights labelled, and a third whose motion is made rougher:")
+    for factor in (1.3, 1.6, 2.5):
+        tallies = []
+        for *pair, third in (sound[at:] + sound[:at] for at in range(len(sound))):
+            recordings["rough"] = _roughened(recordings[third], factor)
+            found = scores((*pair[:2], "rough"))
+            tallies.append(int(found["flagged"][found["damage"] != SOUND].sum()))
+        print(f"{factor} times: {min(tallies)} to {max(tallies)} damaged flagged")
+
+
+def _roughened(recording: Recording, factor: float) -> Recording:
+    gyros = {
+        name: Channel(channel.times_s, factor * channel.values)
+        for name, channel in recording.channels.items()
+        if name.endswith("_rate")
+    }
+    return replace(recording, channels={**recording.channels, **gyros})
 
 
 def _damage(condition: str) -> str:

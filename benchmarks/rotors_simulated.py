@@ -22,7 +22,8 @@ from rotorwatch.rotors.signals import as_modelled
 from rotorwatch.rotors.training import train
 from rotorwatch.rotors.windows import Windows, whole_windows
 from rotorwatch.simulate import hexacopter
-from rotorwatch.simulate.hexacopter.flights import RATE_HZ, FlightPlan, fly
+from rotorwatch.simulate.hexacopter.airframe import GEOMETRY
+from rotorwatch.simulate.hexacopter.flights import MOTORS, RATE_HZ, FlightPlan, fly
 from rotorwatch.simulate.hexacopter.turbulence import LEVELS
 
 ROTORS = (1, 2, 6)
@@ -67,7 +68,7 @@ def flights(
     ]
     source = [path.read_bytes() for path in sorted(Path(hexacopter.__file__).parent.glob("*.py"))]
     name = hashlib.sha256(repr((plans, source)).encode()).hexdigest()[:16]
-    columns = ["time_s", *ATTITUDE, "height_ft"]
+    columns = ["time_s", *ATTITUDE, "height_ft", *MOTORS]
     if cache and (cache / f"{name}.npy").exists():
         values = np.load(cache / f"{name}.npy")
     else:
@@ -86,7 +87,9 @@ def training_flights(cache: Path | None) -> list[Flown]:
 
 def fitted(training: list[Flown], window_s: float) -> RotorModel:
     labelled = [(flight.recording, flight.label) for flight in training]
-    return train(labelled, settings=Settings(identification_window_s=window_s))
+    return train(
+        labelled, RotorsTable.model_validate(GEOMETRY), Settings(identification_window_s=window_s)
+    )
 
 
 def report(cache: Path | None) -> None:
@@ -99,7 +102,7 @@ def report(cache: Path | None) -> None:
     for window_s, model in models.items():
         print(f"\nTable 4 with our baselines and limits, on {window_s} s windows")
         _identify(model, faulty)
-    _detect(models[5], unseen + flights(300_000, [None], 80, cache), cache)
+    _detect(models[5], training, unseen + flights(300_000, [None], 80, cache), cache)
 
 
 def _as_in_the_paper(training: list[Flown], faulty: list[Flown], windows: Windows) -> Accepted:
@@ -152,7 +155,9 @@ def _identify(model: RotorModel, faulty: list[Flown]) -> None:
     print(f"Likelihood on {FAULTS[-1]} when it has no labelled flight: {_shares(unlabelled)}")
 
 
-def _detect(model: RotorModel, unseen: list[Flown], cache: Path | None) -> None:
+def _detect(
+    model: RotorModel, training: list[Flown], unseen: list[Flown], cache: Path | None
+) -> None:
     verdicts = [(flight, model.assess(flight.recording).verdict) for flight in unseen]
     healthy = [verdict.fault for flight, verdict in verdicts if flight.label == "healthy"]
     faulty = [(flight, verdict) for flight, verdict in verdicts if flight.label != "healthy"]
@@ -165,21 +170,31 @@ def _detect(model: RotorModel, unseen: list[Flown], cache: Path | None) -> None:
     right = sum(verdict.identified == flight.label for flight, verdict in faulty)
     print(f"Flights given the right rotor: {right} of {len(faulty)}")
     healthy_only = replace(model, states={"healthy": model.states["healthy"]})
-    for title, recordings in _harder_cases([flight for flight, _ in faulty], cache):
-        found = [
-            sum(bool(m.assess(r).verdict.fault) for r in recordings) for m in (model, healthy_only)
-        ]
-        print(
-            f"{title}: {found[0]} of {len(recordings)} flagged; {found[1]} with no fault labelled"
-        )
+    sound = [(f.recording, f.label) for f in training if f.label == "healthy"]
+    models = {
+        "30 healthy flights": healthy_only,
+        "3 healthy flights": train(sound[::10], model.table),
+        "30, with no geometry": train(sound),
+        "3, with no geometry": train(sound[::10]),
+        "30, by the attitude alone": replace(healthy_only, references=()),
+    }
+    print("\nWith no fault labelled: flights flagged, and given the right rotor")
+    for title, cases in _harder_cases([flight for flight, _ in faulty], cache):
+        print(f"{title}, of {len(cases)}")
+        for name, each in models.items():
+            found = [(each.assess(case.recording).verdict, case.label) for case in cases]
+            flagged = sum(bool(verdict.fault) for verdict, _ in found)
+            named = sum(verdict.identified == label for verdict, label in found)
+            print(f"  {name:28}{flagged:4}{named:4}")
 
 
-def _harder_cases(faulty: list[Flown], cache: Path | None) -> Iterator[tuple[str, list[Recording]]]:
-    late = [flight.frame[STEADY_S * RATE_HZ :] for flight in faulty[::4]]
-    yield "Rotor lost before the recording starts", [Recording.from_frame(each) for each in late]
-    for number, loss in enumerate((0.75, 0.5)):
+def _harder_cases(faulty: list[Flown], cache: Path | None) -> Iterator[tuple[str, list[Flown]]]:
+    late = [replace(flight, frame=flight.frame[STEADY_S * RATE_HZ :]) for flight in faulty[::4]]
+    yield "Rotor lost before the recording starts", late
+    for number, loss in enumerate((0.75, 0.5, 0.25)):
         partial = flights(400_000 + 1000 * number, range(1, 7), 2, cache, loss)
-        yield f"{loss:.0%} loss of any rotor", [flight.recording for flight in partial]
+        yield f"{loss:.0%} loss of any rotor", partial
+    yield "Healthy", flights(500_000, [None], 12, cache)
 
 
 def _print_table(accepted: Accepted) -> None:
