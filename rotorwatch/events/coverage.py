@@ -41,7 +41,8 @@ def coverage_of(flights: Sequence[Logged]) -> list[Coverage]:
     """``flights`` are one aircraft's, oldest first."""
     newest, last = latest(flights), flights[-1]
     last_data = last.time_at(last.duration_s * last.is_dated)
-    checked, missed = defaultdict(set), defaultdict(set)
+    checked: dict[str, set[str]] = defaultdict(set)
+    missed: dict[str, set[str]] = defaultdict(set)
     unchecked, lost = unchecked_now(flights), _lost(flights, newest)
     for logged in newest:
         for name, rule in logged.rules.items():

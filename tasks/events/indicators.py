@@ -83,7 +83,7 @@ def _acquisitions(warehouse: Warehouse, flights: Sequence[Logged]) -> Iterator[_
 
 
 def _store_readings(warehouse: Warehouse, acquisitions: Sequence[_Acquisition]) -> None:
-    by_file = defaultdict(list)
+    by_file: dict[int, list[tuple[object, ...]]] = defaultdict(list)
     for each in acquisitions:
         by_file[each.file_id] += [(*each.key, 0, *reading) for reading in each.readings]
     columns = [*_KEY, "line", "component", "indicator", "value"]
