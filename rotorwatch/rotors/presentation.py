@@ -14,6 +14,9 @@ from rotorwatch.rotors.scorer import STATISTICS
 _SPANS = 240
 _CHART_FLOOR = 0.01
 _SMOOTHING_S = 3
+_LABELS = {"known_fault": "known fault"} | {
+    test: f"{test}, from then to the landing" for test in (balance.TEST, vibration.TEST)
+}
 
 
 def baselines(model: RotorModel) -> pd.DataFrame:
@@ -76,7 +79,7 @@ def condensed(statistics: pd.DataFrame) -> pd.DataFrame:
 def statistics_chart(title: str, statistics: pd.DataFrame, onset_s: float | None) -> Chart:
     times = statistics["time_s"]
     lines = [
-        Line(label=t.replace("_", " "), x=times, y=statistics[t].clip(lower=_CHART_FLOOR))
+        Line(label=_LABELS.get(t, t), x=times, y=statistics[t].clip(lower=_CHART_FLOOR))
         for t in (balance.TEST, vibration.TEST, *STATISTICS)
         if t in statistics and statistics[t].notna().any()
     ]
@@ -185,7 +188,7 @@ def baselines_table(model: RotorModel) -> Table:
     rows = baselines(model).query("kind == 'vector'")
     columns = {
         "State": rows["state"],
-        "Labelled flights": rows["flights"],
+        "Flights": rows["flights"],
         "VAR order": rows["model_order"],
         "Samples per parameter": rows["samples_per_parameter"].round().astype(int),
         "RSS/SSS": rows["rss_over_sss"].map("{:.2g}".format),

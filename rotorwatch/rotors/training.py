@@ -1,7 +1,7 @@
 """The baseline phase: from labelled recordings to a ``RotorModel``."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from statistics import median_low
 
@@ -61,7 +61,8 @@ def train(
     table, settings, labelled = table or RotorsTable(), settings or Settings(), list(labelled)
     sound, first = [each for each, label in labelled if label == HEALTHY], list(first_flights)
     presumed = [] if sound else first[-MOST_FLIGHTS:]
-    rate_hz = _common_rate(sound or presumed, table, settings)
+    # Nobody chose the first flights, so the slowest log sets the rate and every aircraft is served.
+    rate_hz = _common_rate(sound or presumed, table, settings, median_low if sound else min)
     windows = Windows.of(settings, rate_hz)
     notes: list[str] = []
     flights: dict[str, list[_Flight]] = defaultdict(list)
@@ -123,7 +124,12 @@ def why_not_a_first_flight(
     return None if is_long else _TOO_SHORT
 
 
-def _common_rate(healthy: list[Recording], table: RotorsTable, settings: Settings) -> float:
+def _common_rate(
+    healthy: list[Recording],
+    table: RotorsTable,
+    settings: Settings,
+    choose: Callable[[list[float]], float],
+) -> float:
     rates, reasons = [], []
     for recording in healthy:
         try:
@@ -134,7 +140,7 @@ def _common_rate(healthy: list[Recording], table: RotorsTable, settings: Setting
         raise InputError("no flight is labelled healthy")
     if not rates:
         raise InputError(f"no flight labelled healthy can be used: {listing(reasons, 2)}")
-    rate = float(f"{median_low(rates):.3g}")
+    rate = float(f"{choose(rates):.3g}")
     return rate if rate <= settings.max_rate_hz * RATE_TOLERANCE else settings.max_rate_hz
 
 

@@ -34,7 +34,7 @@ _SENSORS = re.compile(r"(roll|pitch|yaw)_rate(_\w+)?|(acc|accel|gyro)_[xyz](_\w+
 _LEAST_S = 4.0
 _RATE_TOLERANCE = 1.25
 # Of the logarithm of the level: between sound flights of one aircraft, and between aircraft.
-_USUAL_SPREAD, _OTHER_SPREAD = 0.25, 0.4
+_USUAL_SPREAD, _OTHER_SPREAD = 0.25, 0.55
 _TINY = 1e-12
 
 

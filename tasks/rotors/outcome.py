@@ -88,7 +88,7 @@ def outcome_of(
             finding
             for aircraft, results in by_aircraft.items()
             for finding in findings(
-                results, watched.repairs.get(aircraft, []), settings, draw, draw_motors
+                results, watched.repairs.get(aircraft, []), settings, draw_motors, draw
             )
         ],
         coverage=[

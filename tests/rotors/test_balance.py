@@ -125,6 +125,17 @@ def test_first_flights_are_never_called_sound_and_a_bad_fault_in_them_is_not_lea
     assert train([], first_flights=faulty).assess(faulty[0]).verdict.identified == "rotor_2"
 
 
+def test_drones_that_log_at_different_rates_all_start_from_their_first_flights():
+    rates = {"A": 20, "B": 20, "C": 10}
+    first = [
+        recorded(flight(day, rate_hz=rate), aircraft=name, day=day)
+        for name, rate in rates.items()
+        for day in (1, 2, 3)
+    ]
+    model = train([], first_flights=first)
+    assert [judged(model, aircraft=n, rate_hz=r).fault for n, r in rates.items()] == [False] * 3
+
+
 def test_an_adjustment_starts_a_new_reference_and_leaves_the_old_flights_theirs():
     later = [recorded(flight(n, twist=0.15), day=n) for n in (11, 12, 13)]
     model = train(sound(), first_flights=later, adjustments={"A": [dt.datetime(2026, 3, 10)]})
