@@ -46,7 +46,7 @@ _LETTERS = {"c": "cht", "e": "egt"}
 _ENGINE = r"(?:(?:e|eng|engine)(?P<number>[1-4])|(?P<before>left|right|l|r))??"
 _PATTERNS = {
     quantity: re.compile(
-        rf"{_ENGINE}(?:{names})(?P<cylinder>[1-9])"
+        rf"{_ENGINE}(?:{names})(?P<cylinder>[1-9])(?:temp|temperature)?"
         if quantity in _LETTERS.values()
         else rf"{_ENGINE}(?:{names})(?P<after>left|right|l|r)?"
     )
@@ -54,6 +54,7 @@ _PATTERNS = {
 }
 _LETTERED = re.compile(r"(?P<before>[lr])?(?P<letter>[ce])(?P<cylinder>[1-9])")
 _SIDED_CYLINDER = re.compile(r"^(cht|egt)([lr])(?=\d$)")
+_ROTAX_SIDE = re.compile(r"(cht|egt)([lr])(?:temp|temperature)?")
 _UNIT_IN_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 _UNIT_AS_A_WORD = re.compile(r"[\s_]+((?:deg_?|°)?[cf]|psi|bar|kpa|hpa|inhg|gph|lph)$", re.I)
 
@@ -98,7 +99,9 @@ def find_engine_channels(
     chosen: dict[str, EngineChannel] = {}
     for channel in filter(None, found):
         chosen.setdefault(channel.common_name, channel)
-    return list(chosen.values())
+    # On a single engine, Dynon's "RPM R" is the second ignition's.
+    engines = {1} | {channel.engine for channel in chosen.values() if channel.quantity != "rpm"}
+    return [channel for channel in chosen.values() if channel.engine in engines]
 
 
 def engine_readings(recording: Recording) -> dict[str, Channel]:
@@ -121,6 +124,8 @@ def _recognise(name: str, unit: str, by_letter: bool) -> EngineChannel | None:
     if suffix := _UNIT_IN_BRACKETS.search(name) or _UNIT_AS_A_WORD.search(name):
         bare, unit = name[: suffix.start()], unit or suffix[1]
     key = _SIDED_CYLINDER.sub(r"\2\1", name_key(bare))
+    if side := _ROTAX_SIDE.fullmatch(key):
+        key = side[1] + ("1" if side[2] == "l" else "2")
     if by_letter:
         match = _LETTERED.fullmatch(key)
         return _describe(name, unit, _LETTERS[match["letter"]], match) if match else None

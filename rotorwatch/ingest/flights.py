@@ -1,5 +1,7 @@
 """The ``flights/`` folder."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import astuple
 from pathlib import PurePosixPath
 from typing import Any
@@ -9,7 +11,7 @@ import pandas as pd
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.names import tidy
-from rotorwatch.core.wording import count
+from rotorwatch.core.wording import count, listing
 from rotorwatch.ingest.flights_checks import check_logs
 from rotorwatch.ingest.flights_copies import settle_names
 from rotorwatch.ingest.flights_store import store_flights
@@ -23,7 +25,7 @@ from rotorwatch.readers.recordings.prepare import prepare
 from rotorwatch.readers.recordings.split import flight_name, split_flights
 from rotorwatch.warehouse.connection import Warehouse
 
-_READERS_VERSION = 2
+_READERS_VERSION = 3
 """Raise it when the readers would make something else of a file that is already loaded."""
 
 
@@ -103,6 +105,16 @@ def _set_aside(reason: str, logs: list[Log]) -> InputError:
     return SetAsideError(reason, _report(logs, 0))
 
 
+def _dropped_messages(log: Log) -> Iterator[str]:
+    """A whole type of message may be among them, which a count of rejected rows does not show."""
+    parts: dict[str, list[str]] = defaultdict(list)
+    for loss in log.losses if log.airframe.is_drone else ():
+        if loss.part and loss.column_name is None:
+            parts[loss.reason].append(loss.part)
+    for reason, names in parts.items():
+        yield f"dropped {count(len(names), 'message')} of {listing(dict.fromkeys(names))}: {reason}"
+
+
 def _report(logs: list[Log], loaded: int) -> LoadReport:
     rejections = [
         ("/".join(filter(None, [log.member, loss.part])) or None, loss.line, loss.column_name,
@@ -110,7 +122,11 @@ def _report(logs: list[Log], loaded: int) -> LoadReport:
         for log in logs
         for loss in log.losses
     ]  # fmt: skip
-    notes = (f"{log.member}: {note}" if log.member else note for log in logs for note in log.notes)
+    notes = (
+        f"{log.member}: {note}" if log.member else note
+        for log in logs
+        for note in (*log.notes, *(_dropped_messages(log) if loaded else ()))
+    )
     return LoadReport(
         loaded, pd.DataFrame(rejections, columns=REJECTION_COLUMNS), list(dict.fromkeys(notes))
     )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rotorwatch.core.recording import Channel
+from rotorwatch.core.recording import FIXED_CHANNELS, Channel
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.recordings import load_channels
 
@@ -18,6 +18,9 @@ _BUCKET_S = 3600
 _CHANNELS_COMPARED = 12
 # Two exports of one signal differ by rounding and resampling: a small share of its spread.
 _TOLERANCE = 0.02
+# A channel whose steps are this share of its spread is mostly noise.
+_NOISY_STEP = 0.25
+_MOSTLY = 0.8
 
 
 @dataclass(eq=False)
@@ -31,6 +34,7 @@ class _Export:
     duration_s: float
     digest: str
     path: str
+    format: str
     channels: list[str]
     channel_ids: list[int]
     lost_to: "_Export | None" = None
@@ -89,10 +93,15 @@ def _is_same_flight(earlier: _Export, later: _Export, warehouse: Warehouse) -> b
     if earlier.digest == later.digest:
         return True
     shared = [name for name in earlier.channels if name in later.channels]
-    # Two recorders on one aircraft are both kept, so that no channel is lost.
-    if earlier.path == later.path or len(shared) < min(len(earlier.channels), len(later.channels)):
+    shared.sort(key=lambda name: name not in FIXED_CHANNELS)
+    are_dated = earlier.is_dated and later.is_dated
+    # Two recorders on one aircraft are both kept, so that no channel is lost. Two displays of one
+    # system differ only in a few channels about themselves.
+    are_displays = are_dated and earlier.format == later.format in ("garmin", "dynon")
+    needed = min(len(earlier.channels), len(later.channels)) * (_MOSTLY if are_displays else 1)
+    if earlier.path == later.path or len(shared) < needed:
         return False
-    if not (earlier.is_dated and later.is_dated):
+    if not are_dated:
         # With no clock a name proves little, since some recorders count from 1 each day.
         places = {re.sub(r"(\.[A-Za-z]\w*)+$", "", export.path) for export in (earlier, later)}
         return is_same_name and (
@@ -114,6 +123,7 @@ def _agree(
         found = load_channels(warehouse, ids)
         return [found[at] for at in ids]
 
+    is_exact, smooth_ones = True, []
     for ours, theirs in zip(read(earlier), read(later), strict=True):
         sparse, dense, shift_s = (
             (ours, theirs, -offset_s) if ours.rate_hz < theirs.rate_hz else (theirs, ours, offset_s)
@@ -122,9 +132,16 @@ def _agree(
         is_shared = (times >= dense.times_s[0]) & (times <= dense.times_s[-1])
         if is_shared.any():
             error = np.abs(sparse.values - dense.resample(times))[is_shared].mean()
-            if error > _TOLERANCE * dense.values.std() + 1e-6 * np.abs(dense.values).max():
-                return False
-    return True
+            allowed = _TOLERANCE * dense.values.std() + 1e-6 * np.abs(dense.values).max()
+            is_exact &= bool(error <= allowed)
+            step = np.abs(np.diff(dense.values, prepend=dense.values[0])).mean()
+            if step < _NOISY_STEP * dense.values.std():
+                smooth_ones.append(error <= allowed + step)
+    # Two displays sample at different instants, so their noise differs and the rest is a step out.
+    are_dated = earlier.is_dated and later.is_dated
+    return is_exact or (
+        are_dated and len(smooth_ones) > 1 and float(np.mean(smooth_ones)) >= _MOSTLY
+    )
 
 
 def _is_better(later: _Export, earlier: _Export) -> bool:

@@ -11,7 +11,7 @@ SELECT day FROM store.recording_days WHERE sha256 = $sha256;
 
 -- name: exports
 SELECT recording_id, recordings.aircraft, given_flight, has_flight_column, timestamp, is_dated,
-    duration_s, digest, path, channels, channel_ids
+    duration_s, digest, path, format, channels, channel_ids
 FROM store.recordings
 JOIN store.files USING (file_id)
 JOIN (

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rotorwatch.core.airframe import Airframe
 from rotorwatch.core.clock import END_OF_TIME
 from rotorwatch.warehouse.histories import Histories
 from rotorwatch.warehouse.reading import open_published
@@ -235,3 +236,33 @@ def test_the_public_recorder_files_load_whatever_they_are_called(bench, shared_d
         "SELECT min(time_s), min(time_s) + count(*) FROM recording_samples "
         "WHERE flight = '666200402020631' AND channel = 'on_ground' AND value = 0"
     ) == [pytest.approx((722, 6110), abs=2)]
+
+
+def test_two_displays_log_one_flight_but_another_flight_at_that_time_is_kept(bench):
+    def display(seed, lag_s, period_s):
+        seconds = np.arange(300) + lag_s
+        return flight_frame(seconds=300, seed=seed).assign(
+            airspeed_kt=80 + 20 * np.sin(seconds / period_s),
+            altitude_ft=900 + 500 * np.cos(seconds / period_s),
+        )
+
+    bench.write("flights/A/left.csv", display(0, 0, 15))
+    bench.write("flights/A/right.csv", display(1, 0.6, 15))
+    bench.write("flights/A/wrong-clock.csv", display(2, 0, 17))
+    bench.ingest()
+    assert names(bench) == [("A", "left"), ("A", "wrong-clock")]
+
+
+def test_newer_readers_read_the_inbox_again_and_the_airframe_comes_back(bench, monkeypatch):
+    log = samples.g1000(map(samples.g1000_row, range(5))).replace("Test", "Cessna 172S")
+    bench.write("flights/A/log.csv", log)
+    with monkeypatch.context() as earlier:
+        earlier.setattr("rotorwatch.ingest.flights._READERS_VERSION", None)
+        earlier.setattr("rotorwatch.ingest.flights_store.airframe_columns", lambda airframe: {})
+        bench.ingest()
+    assert flights(bench)[0].airframe == Airframe()
+    bench.ingest()
+    with open_published(bench.workspace) as warehouse:
+        recording = load_recording(warehouse, *list_flights(warehouse, END_OF_TIME), ["E1 CHT1"])
+    assert recording.airframe == Airframe("aeroplane", "Cessna 172S")
+    assert recording.units == {"E1 CHT1": "deg F"}

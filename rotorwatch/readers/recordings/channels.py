@@ -21,18 +21,21 @@ RESERVED_NAMES = ("aircraft", "flight", "timestamp", "time_s")
 # The better source comes first.
 _COMMON_NAMES = {
     "airspeed_kt": "airspeed, indicated airspeed, airspeed indicated, ias, kias, "
-    "calibrated airspeed, computed airspeed, cas, kcas",
-    "ground_speed_kt": "ground speed, gndspd, gps ground speed, gps speed",
+    "calibrated airspeed, computed airspeed, cas, kcas, airspeed comp, airspeed computed, "
+    "airspeed ind, airspeed cal, airspeed calibrated",
+    "ground_speed_kt": "ground speed, gndspd, gps ground speed, gps speed, ground spd",
     "height_ft": "height, height agl, altitude agl, alt agl, agl, height above ground, "
-    "radio altitude, radar altitude, altitude radio, radio height, radalt, ralt",
+    "radio altitude, radar altitude, altitude radio, radio height, radalt, ralt, "
+    "altitude radio 1, altitude radio l, altitude radar, height above takeoff",
     "altitude_ft": "altitude, pressure altitude, altitude std, baro altitude, barometric altitude, "
-    "altitude msl, alt msl, alt, gps altitude",
+    "altitude press, altitude pressure, altitude msl, alt msl, alt, gps altitude",
     "vertical_speed_fpm": "vertical speed, vert speed, vspd, vsi, rate of climb, climb rate",
     "collective_pct": "collective, collective position",
     "on_ground": "on ground, gear on ground, is on ground",
     "roll_deg": "roll, roll angle, roll attitude, bank angle",
     "pitch_deg": "pitch, pitch angle, pitch attitude",
-    "yaw_deg": "yaw, yaw angle, heading, hdg, magnetic heading, true heading",
+    "yaw_deg": "yaw, yaw angle, heading, hdg, magnetic heading, true heading, "
+    "heading mag, heading magnetic, compass heading",
 }
 _COMMON = {
     name_key(theirs): ours for ours, names in _COMMON_NAMES.items() for theirs in names.split(", ")
@@ -140,6 +143,12 @@ def _matching(
             # Saying only what the format already says must not undo its sign or its unit.
             is_restated = own is not None and target == Target(own.name)
             yield source, built_in[source] if is_restated else target
+
+
+def targets_by_name(columns: Mapping[str, Column], own: Mapping[str, Target]) -> dict[str, Target]:
+    """A format's own channels, however the file spells them, and then those with common names."""
+    found = dict(_matching(columns, own, {}))
+    return found | {name: to for name, to in _by_common_name(columns) if name not in found}
 
 
 def _by_common_name(columns: Mapping[str, Column]) -> Iterator[tuple[str, Target]]:

@@ -3,27 +3,42 @@
 import codecs
 import re
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.archives import unpack
+from rotorwatch.readers.recordings.airdata import is_airdata, read_airdata
 from rotorwatch.readers.recordings.ardupilot import read_ardupilot
+from rotorwatch.readers.recordings.betaflight import is_betaflight, read_betaflight
 from rotorwatch.readers.recordings.dashlink import read_dashlink
 from rotorwatch.readers.recordings.dataflash import is_dataflash
+from rotorwatch.readers.recordings.dynon import is_dynon, read_dynon
+from rotorwatch.readers.recordings.engine_monitors import is_avidyne, is_jpi, read_avidyne, read_jpi
 from rotorwatch.readers.recordings.garmin import is_garmin, read_garmin
 from rotorwatch.readers.recordings.log import Log
 from rotorwatch.readers.recordings.matfile import is_mat
+from rotorwatch.readers.recordings.mavlink import is_tlog
+from rotorwatch.readers.recordings.ntsb import is_ntsb, read_ntsb
 from rotorwatch.readers.recordings.px4 import is_ulog, read_ulog
-from rotorwatch.readers.recordings.table import LAYOUT, table_log
-from rotorwatch.readers.tables import Grid, read_table
+from rotorwatch.readers.recordings.table_times import read_tables
+from rotorwatch.readers.recordings.tlog import read_tlog
+from rotorwatch.readers.tables import Grid, Layout, read_table
 from rotorwatch.readers.tables.header import check_width
 
 _RECORDERS = (
     (is_ulog, read_ulog),
     (is_mat, read_dashlink),
     (is_dataflash, read_ardupilot),
+    (is_tlog, read_tlog),
     (is_garmin, read_garmin),
+    (is_dynon, read_dynon),
+    (is_avidyne, read_avidyne),
+    (is_jpi, read_jpi),
+    (is_airdata, read_airdata),
+    (is_betaflight, read_betaflight),
+    (is_ntsb, read_ntsb),
 )
 _BINARY_TABLES = (b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _UNICODE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
@@ -59,8 +74,9 @@ def _read(content: bytes, path: Path | None, settings: IngestSettings) -> list[L
             log = read(content, settings)
             check_width(sum(len(block.columns) for block in log.blocks), settings)
             return [log]
+    read_grids = partial(read_table, path) if path else partial(_read_member, content)
     try:
-        grids = read_table(path, LAYOUT, settings) if path else _read_member(content, settings)
+        return read_tables(partial(read_grids, settings=settings), settings)
     except InputError as error:
         is_text = (
             content.startswith(_UNICODE_MARKS) or len(_CONTROL_BYTE.findall(content[:4096])) < 20
@@ -68,14 +84,13 @@ def _read(content: bytes, path: Path | None, settings: IngestSettings) -> list[L
         if is_table or is_text:
             raise
         raise InputError(
-            "it is in no known format: tables (CSV, TSV, Parquet, xlsx), Garmin CSV, "
-            "PX4 ULog, ArduPilot DataFlash and DASHlink MAT are read"
+            "it is a binary file in no known format: tables (CSV, TSV, Parquet, Excel), PX4 ULog, "
+            "ArduPilot DataFlash, MAVLink tlog and DASHlink MAT are read"
         ) from error
-    return [table_log(grid, settings) for grid in grids]
 
 
-def _read_member(content: bytes, settings: IngestSettings) -> list[Grid]:
+def _read_member(content: bytes, layout: Layout, settings: IngestSettings) -> list[Grid]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "member")
         path.write_bytes(content)
-        return read_table(path, LAYOUT, settings)
+        return read_table(path, layout, settings)

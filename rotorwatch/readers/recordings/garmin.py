@@ -1,4 +1,4 @@
-"""Garmin G1000 and G3X flight data logs."""
+"""Garmin G1000, G3X and G5 flight data logs."""
 
 import csv
 import re
@@ -15,6 +15,7 @@ from rotorwatch.core.encodings import to_utf8
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.names import name_key, tidy
 from rotorwatch.core.settings.ingest import IngestSettings
+from rotorwatch.readers.recordings.channels import targets_by_name
 from rotorwatch.readers.recordings.log import CUT_SHORT, Block, Log, Loss, Target
 from rotorwatch.readers.recordings.table import epoch_seconds, read_channels
 from rotorwatch.readers.tables import Grid, Layout
@@ -26,6 +27,12 @@ from rotorwatch.readers.tables.rows import keep_data
 _DATE, _TIME, _OFFSET = "Lcl Date", "Lcl Time", "UTCOfst"
 _LAYOUT = Layout(required=(_DATE, _TIME), optional=(_OFFSET, "UTC Time"))
 _SIGNATURE = re.compile(rb"lcl[ _]?date", re.IGNORECASE)
+_G5 = re.compile(rb"UTC Date \(yyyy-mm-dd\)\W{1,4}UTC Time.*\n(?P<short>\W*UTC Date.*\n)?")
+_TIME_COLUMNS = ("date", "time", "timestamp", "times")
+_G5_FIRST_SOLD_S = 1_451_606_400
+_YEAR_1999_S = 915_148_800
+_GPS_ROLLOVER_S = 1024 * 604_800
+_COARSE_HEIGHT_FT = 50
 _HEAD_BYTES = 16_384
 _LONG_NAME = re.compile(r"(.*?)\s*\(([^()]*)\)")
 _AIRFRAME_NAME = re.compile(rb'airframe_name="+([^"\n]{1,100})"')
@@ -43,7 +50,10 @@ _AEROPLANES = re.compile(
 _KNOWN = {
     "IAS": Target("airspeed_kt"),
     "GndSpd": Target("ground_speed_kt"),
+    "RALT": Target("height_ft"),
+    "Radar Altitude": Target("height_ft"),
     "AGL": Target("height_ft"),
+    "AltAGL": Target("height_ft"),
     "AltP": Target("altitude_ft"),
     "AltB": Target("altitude_ft"),
     "AltInd": Target("altitude_ft"),
@@ -58,11 +68,15 @@ _KNOWN = {
 
 def is_garmin(content: bytes) -> bool:
     # Without its zero bytes, UTF-16 reads as ASCII.
-    return _SIGNATURE.search(content[:_HEAD_BYTES].replace(b"\0", b"")) is not None
+    head = content[:_HEAD_BYTES].replace(b"\0", b"").replace(b"\r", b"\n")
+    return bool(_SIGNATURE.search(head) or _G5.search(head))
 
 
 def read_garmin(content: bytes, settings: IngestSettings) -> Log:
-    log = Log("garmin", [], _KNOWN)
+    log = Log("garmin", [], is_in_order=True)
+    # Its own time columns are known, whatever was mapped to have it read as a table.
+    columns = {k: to for k, to in settings.columns.items() if name_key(to) not in _TIME_COLUMNS}
+    settings = settings.model_copy(update={"columns": columns})
     # The units write ASCII, so any other byte is damage and should cost only its own cell.
     encoding = "cp1252" if settings.encoding == "auto" else settings.encoding
     content = to_utf8(content.rstrip(b"\xff"), encoding)[0].rstrip(b"\0\x1a")
@@ -73,13 +87,21 @@ def read_garmin(content: bytes, settings: IngestSettings) -> Log:
     content, _, unfinished = content.rpartition(b"\n")
     if unfinished.strip():
         log.losses.append(Loss("", content.count(b"\n") + 2, None, CUT_SHORT, is_harmless=True))
-    grid = _read_grid(content + b"\n", settings)
+    content += b"\n"
+    g5 = None if _SIGNATURE.search(content, 0, _HEAD_BYTES) else _G5.search(content, 0, _HEAD_BYTES)
+    if g5:
+        settings = settings.model_copy(update={"timezone": "UTC"})
+    grid = _read_g5_grid(content, g5, settings) if g5 else _read_grid(content, settings)
     log.losses += [Loss("", line, None, reason) for line, reason in grid.malformed.items()]
 
     times = _read_times(grid, settings)
     grid.cells = grid.cells.drop_columns(list(set(_LAYOUT.known) & set(grid.cells.column_names)))
     block = Block(times.values, read_channels(grid, settings, log), grid.lines, "", times.values)
     log.notes.clear()  # every log has columns of text, such as the active waypoint
+    log.known = _known_channels(block, log)
+    if g5 and (is_late := (times.values < _G5_FIRST_SOLD_S) & (times.values > _YEAR_1999_S)).any():
+        times.values[is_late] += _GPS_ROLLOVER_S
+        log.notes.append("its dates are from before the G5 was made; 1,024 GPS weeks were added")
     block.problems = {int(grid.lines[row]): f"time {why}" for row, why in times.problems.items()}
     is_early = np.isnan(times.values) & ~np.isin(grid.lines, list(block.problems))
     reason = "it was written before the unit knew the time"
@@ -94,6 +116,35 @@ def _airframe(content: bytes) -> Airframe:
     if _AEROPLANES.search(name):
         return Airframe(AEROPLANE, name)
     return Airframe(HELICOPTER if _HELICOPTERS.search(name) else None, name)
+
+
+def _known_channels(block: Block, log: Log) -> dict[str, Target]:
+    """A height that is stuck, or comes from the terrain map in steps, would hide the lift-off."""
+    known = targets_by_name(block.columns, _KNOWN)
+    for name in [name for name, target in known.items() if target.name == "height_ft"]:
+        values = block.columns[name].values
+        levels = np.unique(values[~np.isnan(values)])
+        if len(levels) > 1 and not (levels % _COARSE_HEIGHT_FT).any() and "AGL" in name.upper():
+            del known[name]
+            if not any(target.name == "height_ft" for target in known.values()):
+                log.notes.append(f"{name} is too coarse to show a lift-off, so it is not height_ft")
+        elif levels.tolist() == [0] and "AGL" not in name.upper():
+            del known[name]
+    return known
+
+
+def _read_g5_grid(content: bytes, header: re.Match[bytes], settings: IngestSettings) -> Grid:
+    """As a G3X's, but that its times are UTC and its short names may be missing."""
+    short = header["short"] or b""
+    start = header.end() - len(short)
+    names = re.sub(rb"UTC (Date|Time)", rb"Lcl \1", short, count=2)
+    if not short or b"(yyyy" in short:
+        names = b"Lcl Date,Lcl Time\n"
+    grid = _read_grid(content[:start] + names + content[header.end() :], settings)
+    if not short:
+        grid.lines = grid.lines - 1
+        grid.malformed = {line - 1: why for line, why in grid.malformed.items()}
+    return grid
 
 
 def _read_grid(content: bytes, settings: IngestSettings) -> Grid:

@@ -97,3 +97,5 @@ class Log:
     losses: list[Loss] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     airframe: Airframe = field(default_factory=Airframe)
+    is_in_order: bool = False
+    """Whether a recorder wrote the rows, so that their order counts for more than its clock."""

@@ -81,6 +81,13 @@ class Messages:
         """Of these channels, the one with the most readings."""
         return max(filter(self.first, names), key=lambda name: len(self.block(name)), default=None)
 
+    def starting(self, prefix: str) -> str | None:
+        """The first channel whose name starts so, as one does that is followed by its unit."""
+        return self.first(*(name for name in self._blocks if name.startswith(prefix)))
+
+    def unit(self, name: str) -> str:
+        return self._blocks[name].columns[name].unit
+
     def moves(self, name: str) -> bool:
         return bool(np.nanmax(self.values(name)) > np.nanmin(self.values(name)))
 
@@ -101,6 +108,22 @@ class Messages:
         """Add a channel from the first (name, unit) that the log has, unless it is there."""
         if ours not in self._blocks and (name := self.first(*dict(sources))):
             self.add(ours, name, sign * self.values(name), dict(sources)[name])
+
+    def add_angles(self, field: str, prefix: str = "") -> None:
+        """Roll, pitch and yaw from the quaternion in ``field[0]`` to ``field[3]``."""
+        parts = [f"{field}[{at}]" for at in range(4)]
+        if not all(map(self.first, parts)):
+            return
+        quaternion = np.array([self.values(part) for part in parts])
+        norm = np.sqrt((quaternion**2).sum(axis=0))
+        w, x, y, z = quaternion / np.where(np.abs(norm - 1) < 0.1, norm, np.nan)
+        angles = {
+            "roll_deg": np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y)),
+            "pitch_deg": np.arcsin(np.clip(2 * (w * y - z * x), -1, 1)),
+            "yaw_deg": np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)),
+        }
+        for name, values in angles.items() if not np.isnan(w).all() else ():
+            self.add(prefix + name, parts[0], values, "rad", field)
 
     def add_state(self, ours: str, source: str, times_s: Floats, states: Floats) -> None:
         """A state logged only when it changes is given at the rate of the attitude.
@@ -126,7 +149,7 @@ class Messages:
             least = _NO_BATTERY_V if ours == "battery_v" else 0
             if self.first(name) and np.nanmax(values := self.values(name) * scale) > least:
                 self.add(ours, name, np.where(self.values(name) == -1, np.nan, values), unit)
-            elif ours in ("battery_v", "battery_a"):  # the rest are worked out from these
+            elif name in self and ours in ("battery_v", "battery_a"):  # the rest come from these
                 return
 
     def add_height(self, source: str, up_m: Floats) -> None:

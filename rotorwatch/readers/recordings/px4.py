@@ -48,6 +48,8 @@ def read_ulog(content: bytes, settings: IngestSettings) -> Log:
     if lost_s := sum(dropout.duration for dropout in ulog.dropouts) // 1000:
         log.notes.append(f"the logger fell behind and lost about {lost_s} s")
     topics = [topic for topic in ulog.data_list if "timestamp" in topic.data]
+    if untimed := [topic.name for topic in ulog.data_list if "timestamp" not in topic.data]:
+        log.notes.append(f"topics with no time were not read: {listing(untimed)}")
     if not topics:
         raise InputError("it is a PX4 log with no readable messages")
     cells = sum(len(topic.data) * len(topic.data["timestamp"]) for topic in topics)
@@ -60,8 +62,6 @@ def read_ulog(content: bytes, settings: IngestSettings) -> Log:
         float(np.median(busiest.seconds[busiest.seconds > 0])) if busiest.seconds.any() else 0,
     )
     log.blocks = [_within_log(block, start_s, log) for block in blocks]
-    if untimed := [block.part for block in blocks if len(block) > 1 and not block.seconds.any()]:
-        log.notes.append(f"topics whose time is always 0 were not read: {listing(untimed)}")
     messages = Messages(log.blocks)
     _add_attitude(messages)
     _add_motion(messages)
@@ -147,24 +147,9 @@ def _parameters(ulog: Any) -> dict[str, float]:
     return {k: float(v) for k, v in values if isinstance(v, int | float) and math.isfinite(v)}
 
 
-def _add_angles(messages: Messages, field: str, prefix: str = "") -> None:
-    parts = [f"{field}[{at}]" for at in range(4)]
-    if all(map(messages.first, parts)):
-        quaternion = np.array([messages.values(part) for part in parts])
-        norm = np.sqrt((quaternion**2).sum(axis=0))
-        w, x, y, z = quaternion / np.where(np.abs(norm - 1) < 0.1, norm, np.nan)
-        angles = {
-            "roll_deg": np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y)),
-            "pitch_deg": np.arcsin(np.clip(2 * (w * y - z * x), -1, 1)),
-            "yaw_deg": np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)),
-        }
-        for name, values in angles.items() if not np.isnan(w).all() else ():
-            messages.add(prefix + name, parts[0], values, "rad", field)
-
-
 def _add_attitude(messages: Messages) -> None:
-    _add_angles(messages, "vehicle_attitude.q")
-    _add_angles(messages, "vehicle_attitude_setpoint.q_d", "desired_")
+    messages.add_angles("vehicle_attitude.q")
+    messages.add_angles("vehicle_attitude_setpoint.q_d", "desired_")
     for at, axis in enumerate(("roll", "pitch", "yaw")):
         messages.copy(
             f"{axis}_rate_dps",

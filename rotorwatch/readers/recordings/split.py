@@ -13,6 +13,7 @@ from rotorwatch.core.arrays import Floats, Ints, run_numbers, run_starts
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.names import tidy
 from rotorwatch.core.recording import Channel, Recording
+from rotorwatch.readers.recordings.clocks import doubts, without_steps_back
 from rotorwatch.readers.recordings.log import Block, Column, Log, Loss
 from rotorwatch.readers.recordings.units import unit_of
 
@@ -61,7 +62,9 @@ def split_flights(log: Log, aircraft: str, stem: str) -> list[Flight]:
     flights: list[Flight] = []
     for (owner, name), group in groups.items():
         gap_s = NAMED_GAP_S if name else GAP_S
-        runs = [[run] for run in _between_resets(group[0])] if len(group) == 1 else [group]
+        runs = [group]
+        if len(group) == 1:
+            runs = [[without_steps_back(run, gap_s, log)] for run in _between_resets(group[0])]
         pieces = [piece for run in runs for piece in _between_gaps(run, gap_s)]
         _check_count(len(flights) + len(pieces))
         pieces = _without_strays(pieces, log)
@@ -160,6 +163,11 @@ def _assemble(
             f"flight {flight} lasts more than the limit of {MAX_DURATION_S // 86_400} days; "
             "check the unit of its time column"
         )
+    if len(blocks) == 1 and len(blocks[0]) > 1 and blocks[0].seconds[-1] == zero:
+        log.notes.append(
+            "all the rows of a flight have one time, and were spread over a second; "
+            "ingest.sample_rate_hz can give their rate"
+        )
     channels, columns = {}, {}
     for block in blocks:
         # Seconds since 1970 are exact only to a fraction of a microsecond.
@@ -174,6 +182,7 @@ def _assemble(
         return []
     units = {name: unit for name, c in columns.items() if (unit := c.unit or unit_of(name))}
     recording = Recording(aircraft, flight, _start(blocks, zero), channels, log.airframe, units)
+    log.notes += doubts(recording)
     return [Flight(recording, columns, is_named, log.format, sum(map(len, blocks)))]
 
 

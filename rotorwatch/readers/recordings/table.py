@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from rotorwatch.core.arrays import Floats, Labels
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.settings.ingest import IngestSettings
+from rotorwatch.core.wording import listing
 from rotorwatch.readers.recordings import units
 from rotorwatch.readers.recordings.log import EARLIEST_EPOCH_S, Block, Column, Log, Loss
 from rotorwatch.readers.tables import Grid, Layout, parse_identifiers, parse_numbers, parse_times
@@ -19,7 +20,10 @@ LAYOUT = Layout(
     any_of=("timestamp", "time_s"),
     aliases={"aircraft_id": "aircraft", "flight_id": "flight"}
     | dict.fromkeys(("time_sec", "seconds", "elapsed_s", "elapsed_time", "t_s"), "time_s"),
+    keeps_repeats=True,
 )
+_YEAR_2000_S = 946_684_800
+_SLOWEST_LIKELY_STEP_S = 100
 _DAY_S = 86_400
 _LATEST_EPOCH_S = 4e9
 _EARLIEST_EPOCH_NUMBER = 1e8
@@ -45,11 +49,11 @@ def table_log(grid: Grid, settings: IngestSettings) -> Log:
 def read_channels(grid: Grid, settings: IngestSettings, log: Log) -> dict[str, Column]:
     """Every column of numbers or of two states. An unreadable cell is lost alone."""
     names = [name for name in grid.cells.column_names if name not in LAYOUT.known]
-    columns = {}
+    columns, unread = {}, []
     for name, parsed in parse_numbers(grid, names, settings.decimal).items():
         if parsed.problems and np.isnan(parsed.values).all():
             if (states := _read_states(grid.cells[name])) is None:
-                log.notes.append(f"column {quoted(name)} holds no numbers and was not read")
+                unread.append(quoted(name))
                 continue
             parsed = Parsed(states)
         is_infinite = np.isinf(parsed.values)
@@ -63,6 +67,13 @@ def read_channels(grid: Grid, settings: IngestSettings, log: Log) -> dict[str, C
         values = np.where(is_infinite, np.nan, parsed.values)
         if not np.isnan(values).all():
             columns[name] = Column(values, name, grid.units.get(name, "").strip("-"))
+    if unread:
+        said = (
+            "column {} holds no numbers and was"
+            if len(unread) == 1
+            else "columns {} hold no numbers and were"
+        )
+        log.notes.append(f"{said.format(listing(unread))} not read")
     return columns
 
 
@@ -105,7 +116,25 @@ def _read_time(
     seconds = np.where(np.isinf(elapsed.values), np.nan, elapsed.values)
     if epoch_s is None and _is_mostly((seconds >= EARLIEST_EPOCH_S) & (seconds < _LATEST_EPOCH_S)):
         epoch_s = seconds
+    if epoch_s is not None and name == "timestamp":
+        _refuse_a_count_read_as_a_date(grid, seconds)
     return seconds, epoch_s, {row: f"{name} {why}" for row, why in elapsed.problems.items()}
+
+
+def _refuse_a_count_read_as_a_date(grid: Grid, seconds: Floats) -> None:
+    """Some minutes of microseconds since boot look like the seconds from 1970 to the 1980s."""
+    times = np.unique(seconds[~np.isnan(seconds)])
+    if len(times) < 2 or times[-1] > _YEAR_2000_S or grid.units.get("timestamp"):
+        return
+    step_s = np.median(np.diff(times))
+    is_number = str(grid.cells["timestamp"][len(seconds) // 2]).strip().replace(".", "").isdecimal()
+    if is_number and step_s >= _SLOWEST_LIKELY_STEP_S:
+        year = 1970 + int(times[0] / _DAY_S / 365.25)
+        raise InputError(
+            f"its time column has no unit, and in seconds would give a row every {step_s:,.0f} s "
+            f'in {year}; call it "time (us)" or "time (ms)", or map it to "time_us" or "time_ms" '
+            "in ingest.columns"
+        )
 
 
 def _read_stamps(grid: Grid, settings: IngestSettings) -> Parsed:

@@ -30,8 +30,8 @@ _QUANTITIES = (
     {0.01: "% pct percent", 1.0: "fraction ratio"},
     {
         1.0: "s sec secs second seconds",
-        1e-3: "ms msec milliseconds",
-        1e-6: "us μs usec microseconds",
+        1e-3: "ms msec millisecond milliseconds",
+        1e-6: "us μs usec microsecond microseconds",
         1e-9: "ns nanoseconds",
         60.0: "min minutes",
         3600.0: "h hr hours",
