@@ -172,8 +172,9 @@ def test_blackbox_decode_states_its_units(read):
     assert (found["battery_v"], found["roll_rate_dps"]) == pytest.approx((14.2, 57.29578))
 
 
-def test_an_ntsb_tables_words_are_read_by_its_third_row(read):
-    (recording,) = read(ntsb())
+@pytest.mark.parametrize("content", [ntsb(), ntsb().replace("DATA\n", "")], ids=["whole", "cut"])
+def test_an_ntsb_tables_words_are_read_by_its_third_row(read, content):
+    (recording,) = read(content)
     assert {name: c.values.tolist() for name, c in recording.channels.items()} == {
         "on_ground": [1, 0], "airspeed_kt": [60, 70, 80], "Flaps": [2, 0],
     }  # fmt: skip

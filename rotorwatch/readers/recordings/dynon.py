@@ -10,7 +10,9 @@ from rotorwatch.readers.recordings import exports
 from rotorwatch.readers.recordings.log import Log
 from rotorwatch.readers.recordings.messages import BOOT_SPACING_S
 
-_HEADER = re.compile(rb"Session[ _]Time\b.*(?:GPS[ _]Date|System[ _]Time)", re.IGNORECASE)
+_HEADER = re.compile(
+    rb"^(?=.*Session[ _]Time)(?=.*(?:GPS[ _]Date|System[ _]Time))", re.IGNORECASE | re.MULTILINE
+)
 _ALIASES = {"Session Time": "time_s", "GPS Date & Time": "timestamp"}
 # The GPS date is a little behind for a moment. Far more, and the unit has been off.
 _SWITCHED_OFF_S = 60

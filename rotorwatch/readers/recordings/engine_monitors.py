@@ -13,7 +13,7 @@ from rotorwatch.readers.recordings.messages import drop_messages
 from rotorwatch.readers.tables import Grid
 
 _AVIDYNE = re.compile(rb"^\W*Avidyne Engine Data Log", re.IGNORECASE | re.MULTILINE)
-_AVIDYNE_HEADER = re.compile(rb'\bTIME"? *[,;\t]', re.IGNORECASE)
+_AVIDYNE_HEADER = re.compile(rb'\bTIME"? *(?:[,;\t]|\n)', re.IGNORECASE)
 _JPI_HEADER = re.compile(rb"\bTIME\b.{0,6}\bL?E1\b.{0,200}\bL?C1\b", re.IGNORECASE)
 _JPI_TOTALS = re.compile(rb"^.{0,20}Tach Start *=.*$", re.MULTILINE)
 _JPI_SCALES = re.compile(rb"Eng Deg ([CF]) +OAT Deg ([CF])")

@@ -27,7 +27,7 @@ from rotorwatch.readers.tables.rows import keep_data
 _DATE, _TIME, _OFFSET = "Lcl Date", "Lcl Time", "UTCOfst"
 _LAYOUT = Layout(required=(_DATE, _TIME), optional=(_OFFSET, "UTC Time"))
 _SIGNATURE = re.compile(rb"lcl[ _]?date", re.IGNORECASE)
-_G5 = re.compile(rb"UTC Date \(yyyy-mm-dd\)\W{1,4}UTC Time.*\n(?P<short>\W*UTC Date.*\n)?")
+_G5 = re.compile(rb"UTC Date \(yyyy-mm-dd\)\W{1,4}UTC Time.*\n(?P<short>\W*UTC Date.*\n)?", re.I)
 _TIME_COLUMNS = ("date", "time", "timestamp", "times")
 _G5_FIRST_SOLD_S = 1_451_606_400
 _YEAR_1999_S = 915_148_800
@@ -137,8 +137,8 @@ def _read_g5_grid(content: bytes, header: re.Match[bytes], settings: IngestSetti
     """As a G3X's, but that its times are UTC and its short names may be missing."""
     short = header["short"] or b""
     start = header.end() - len(short)
-    names = re.sub(rb"UTC (Date|Time)", rb"Lcl \1", short, count=2)
-    if not short or b"(yyyy" in short:
+    names = re.sub(rb"(?i)UTC (Date|Time)", rb"Lcl \1", short, count=2)
+    if not short or b"(yyyy" in short.lower():
         names = b"Lcl Date,Lcl Time\n"
     grid = _read_grid(content[:start] + names + content[header.end() :], settings)
     if not short:

@@ -11,8 +11,11 @@ from rotorwatch.readers.recordings import exports
 from rotorwatch.readers.recordings.log import Log, Target
 from rotorwatch.readers.tables import Grid
 
-_SIGNATURE = re.compile(rb'^"?DATA"?[,;\t ]*\n+"?Time\b', re.MULTILINE | re.IGNORECASE)
-_NAMES = re.compile(rb"(?<![^\n])\W?Time\b.*\n+\W?\(", re.IGNORECASE)
+_SIGNATURE = re.compile(
+    rb'^"?DATA"?[,;\t ]*\n+"?Time\b|%N\(-?[\d.]+:|\bNUMBER\W{1,3}NUMBER\W{1,3}NUMBER\b',
+    re.MULTILINE,
+)
+_NAMES = re.compile(rb"^(?=.*\bTime\b).*\n+\W?\(", re.MULTILINE | re.IGNORECASE)
 _STATE = re.compile(r'(-?\d+\.?\d*):-?[\d.]+="([^"]*)"')
 _CONTACT = {"air": 0, "inair": 0, "airborne": 0, "flight": 0, "gnd": 1, "ground": 1, "onground": 1}
 
