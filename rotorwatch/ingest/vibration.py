@@ -14,7 +14,7 @@ from rotorwatch.ingest.kind import Loading, LoadReport
 from rotorwatch.ingest.records import Records, read_columns
 from rotorwatch.ingest.table_kind import TableKind
 from rotorwatch.readers.tables import Grid, Layout
-from rotorwatch.readers.vibration import check_raw
+from rotorwatch.readers.vibration import check_raw, is_raw
 
 MAX_ACQUISITIONS = 1_000_000
 _NUMBERS = ("sample_rate_hz", "speed_rpm", "record", "count", "interval_s")
@@ -93,7 +93,8 @@ def _is_manifest(file: InboxFile) -> bool:
     if "manifest" in name or name.endswith(".xlsx"):
         return True
     with file.location.open("rb") as stream:
-        lines = stream.read(_HEAD_BYTES).replace(b"\0", b"").lower().splitlines()
+        head = stream.read(_HEAD_BYTES)
+    lines = [] if is_raw(head) else head.replace(b"\0", b"").lower().splitlines()
     return any(all(word.encode() in line for word in Vibration.layout.required) for line in lines)
 
 

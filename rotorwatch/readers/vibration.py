@@ -1,13 +1,15 @@
-"""Reads raw vibration: delimited text, Parquet, WAV, MAT and NPZ, each known by its content."""
+"""Reads raw vibration: text, Parquet, WAV, MAT, NPZ, TDMS and UFF, each known by its content."""
 
 import io
 import math
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -19,12 +21,13 @@ from rotorwatch.core.names import name_key
 from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.core.wording import count, listing
 from rotorwatch.readers.archives import check_unpacked_size, unpack
+from rotorwatch.readers.vibration_instruments import TDMS, Signal, is_uff, read_tdms, read_uff
+from rotorwatch.readers.vibration_matlab import HDF5, check_mat, read_mat
 from rotorwatch.readers.vibration_text import read_text
 
-_NPY, _PARQUET, _MAT, _ZIP = b"\x93NUMPY", b"PAR1", b"MATLAB", b"PK\x03\x04"
+_NPY, _PARQUET, _MAT, _ZIP = b"\x93NUMPY", b"PAR1", (b"MATLAB", HDF5), b"PK\x03\x04"
 _WAV = (b"RIFF", b"RIFX", b"RF64")
-_RATE_NAMES = ("sampleratehz", "samplerate", "samplingrate", "fs")
-_MAT_NUMBERS = ("double", "single", "int", "uint", "logical")
+_RATE_NAMES = ("sampleratehz", "samplerate", "samplingrate", "samplingfrequency", "fs", "sr")
 _BYTES_PER_SAMPLE = 8
 
 
@@ -38,6 +41,18 @@ class RawFile:
     matrix: np.ndarray | None = None
     """A two-dimensional array: channels, unless a record is asked for."""
     why_unnumbered: str = ""
+    speed_rpm: float | None = None
+    signals: list[Signal] = field(default_factory=list)
+    """For the formats in which each channel has its own sample rate."""
+
+    def rate_of(self, wanted: Mapping[str, int | str]) -> float | None:
+        """The sample rate that the file gives these channels."""
+        chosen = [self._find(at, None) for at in wanted.values()] if self.signals else []
+        own = [each for each in self.signals if any(each.samples is found for found in chosen)]
+        rates = sorted({each.sample_rate_hz for each in own if each.sample_rate_hz})
+        if rates and not math.isclose(rates[0], rates[-1], rel_tol=1e-5):
+            raise InputError(f"its channels are sampled at from {rates[0]:g} to {rates[-1]:g} Hz")
+        return rates[0] if rates else self.sample_rate_hz
 
     def channels(
         self, wanted: Mapping[str, int | str], record: int | None = None
@@ -49,10 +64,12 @@ class RawFile:
         if isinstance(channel, str):
             if channel in self.named:
                 return self.named[channel]
-            for name, samples in self.named.items():
-                without_unit = re.split(r"[(\[]", name)[0]
+            for name, samples in self.named.items() if "*" not in channel else ():
+                without_unit = re.split(r"[(\[](?!\d+\)\.)", name)[0]
                 if name_key(channel) in (name_key(name), name_key(without_unit)):
                     return samples
+            if match := _only_match(self.named, channel):
+                return self.named[match]
             held = f"it has {listing(self.named, 8)}" if self.named else "give channels by number"
             raise InputError(f"it has no channel called {channel!r}; {held}")
         numbered = self.numbered
@@ -66,10 +83,36 @@ class RawFile:
         return found
 
 
+def _last_name(name: str) -> str:
+    """
+    >>> _last_name("run.bearing.gs"), _last_name("Group/Dev1/ai0")
+    ('gs', 'ai0')
+    """
+    return re.split(r"[./]", name)[-1]
+
+
+def _only_match(names: Iterable[str], wanted: str) -> str | None:
+    """The name that ends as ``wanted`` after its structure or group, or that fits its ``*``."""
+    pattern = wanted.casefold().replace("[", "[[]")
+    found = [
+        name
+        for name in names
+        if any(fnmatchcase(name.casefold(), f"{lead}{pattern}") for lead in ("", "*[./]"))
+    ]
+    if len(found) > 1:
+        raise InputError(f"{wanted!r} could be {listing(found)}; give its whole name, or a part")
+    return found[0] if found else None
+
+
+def is_raw(head: bytes) -> bool:
+    """Whether a file's first bytes show a format that holds only samples."""
+    return head.startswith((_NPY, TDMS, *_MAT, *_WAV)) or is_uff(head)
+
+
 def read_raw(
     path: Path, settings: IngestSettings | None = None, part: str | None = None
 ) -> RawFile:
-    """``part`` chooses a file in a zip archive, or an array in an NPZ or MAT file."""
+    """``part`` chooses a file in a zip archive, or an array or structure, or a TDMS group."""
     settings = settings or IngestSettings()
     members = dict(unpack(path, settings))
     with _as_damage():
@@ -80,7 +123,11 @@ def read_raw(
             members, part = {"": _choose_member(members, part)}, None
         content = members[""]
         if content.startswith(_MAT):
-            return _from_arrays(_read_mat(content, settings), part)
+            return _from_arrays(read_mat(content, settings), part)
+        if content.startswith(TDMS):
+            return _from_signals(read_tdms(content, settings, part))
+        if is_uff(content[:1024]):
+            return _from_signals(read_uff(content))
         if content.startswith(_WAV):
             return _read_wav(content)
         if content.startswith(_PARQUET):
@@ -101,7 +148,7 @@ def check_raw(path: Path, settings: IngestSettings) -> None:
         elif head.startswith(_PARQUET):
             _check_parquet(pq.read_metadata(file), settings)
         elif head.startswith(_MAT):
-            _mat_variables(file, settings)
+            check_mat(file, settings)
         elif head.startswith(b"RIFF") and size < int.from_bytes(head[4:8], "little") < 2**32 - 1:
             raise EOFError("it is shorter than its header says")
 
@@ -136,37 +183,32 @@ def _read_npy(content: bytes) -> np.ndarray | None:
     return samples.reshape(shape, order="F" if is_fortran else "C")
 
 
-def _mat_variables(file: io.BufferedIOBase, settings: IngestSettings) -> list[str]:
-    from scipy.io import whosmat
-
-    try:
-        listed = [each for each in whosmat(file) if each[2].startswith(_MAT_NUMBERS)]
-    except NotImplementedError:
-        raise InputError("it is a version 7.3 MAT file; save it with -v7") from None
-    check_unpacked_size(_BYTES_PER_SAMPLE * sum(math.prod(each[1]) for each in listed), settings)
-    return [each[0] for each in listed]
-
-
-def _read_mat(content: bytes, settings: IngestSettings) -> dict[str, np.ndarray | None]:
-    from scipy.io import loadmat
-
-    names = _mat_variables(io.BytesIO(content), settings)
-    variables = loadmat(io.BytesIO(content), variable_names=names)
-    return {name: variables[name] for name in names if variables[name].dtype.kind in "biuf"}
-
-
 def _from_arrays(arrays: Mapping[str, np.ndarray | None], part: str | None) -> RawFile:
-    raw = RawFile()
+    if part is not None and any(name.startswith(f"{part}.") for name in arrays):
+        # A structure, with what stands beside it at the top of the file.
+        inside = {
+            n.removeprefix(f"{part}."): a for n, a in arrays.items() if n.startswith(f"{part}.")
+        }
+        scalars = {
+            n: a for n, a in arrays.items() if "." not in n and a is not None and a.size == 1
+        }
+        arrays, part = scalars | inside, None
+    raw, numbers = RawFile(), {}
     for name, array in arrays.items():
         if array is not None and array.size > 1:
             raw.named[name] = array.ravel() if array.ndim == 2 and 1 in array.shape else array
-        elif array is not None and array.size and name_key(name) in _RATE_NAMES:
-            raw.sample_rate_hz = float(array.item()) if 0 < array.item() < math.inf else None
+        elif array is not None and array.size and 0 < array.item() < math.inf:
+            numbers[name] = float(array.item())
     if not raw.named:
-        raise InputError("it holds no array of numbers; structures and objects are not read")
+        raise InputError("it holds no array of numbers; objects are not read")
+    raw.sample_rate_hz = _stated(numbers, lambda key: key in _RATE_NAMES)
+    raw.speed_rpm = _stated(numbers, lambda key: key.endswith("rpm"))
     if part is not None and part not in raw.named:
-        raise InputError(f"it has no array called {part!r}; it has {listing(raw.named, 8)}")
-    blocks = [part] if part else [n for n, a in raw.named.items() if a.ndim > 1] or list(raw.named)
+        if not (match := _only_match(raw.named, part)):
+            raise InputError(f"it has no array called {part!r}; it has {listing(raw.named, 8)}")
+        part = match
+    names = _outermost(raw.named)
+    blocks = [part] if part else [name for name in names if raw.named[name].ndim > 1] or names
     if len(blocks) > 1:
         raw.why_unnumbered = f"name the channels, or one of {listing(blocks)} in the column part"
     elif (block := raw.named[blocks[0]]).ndim == 2:
@@ -175,6 +217,27 @@ def _from_arrays(arrays: Mapping[str, np.ndarray | None], part: str | None) -> R
         raw.numbered = [block]
     else:
         raw.numbered = list(_time_last(block).swapaxes(0, 1))
+    return raw
+
+
+def _outermost(names: Iterable[str]) -> list[str]:
+    """Those in no structure or cell, if there are any."""
+    return [name for name in names if not re.search(r"[.{]", name)] or list(names)
+
+
+def _stated(numbers: Mapping[str, float], is_wanted: Callable[[str], bool]) -> float | None:
+    """Structures that disagree state nothing."""
+    names = [name for name in numbers if is_wanted(name_key(_last_name(name)))]
+    values = {numbers[name] for name in _outermost(names)}
+    return values.pop() if len(values) == 1 else None
+
+
+def _from_signals(signals: list[Signal]) -> RawFile:
+    """A name that several channels share, as a measurement's title, names none of them."""
+    uses = Counter(name for each in signals for name in set(each.names))
+    raw = _from_columns([([n for n in e.names if uses[n] == 1], e.samples) for e in signals])
+    rates = {each.sample_rate_hz for each in signals if each.sample_rate_hz}
+    raw.signals, raw.sample_rate_hz = signals, rates.pop() if len(rates) == 1 else None
     return raw
 
 

@@ -39,7 +39,7 @@ def read_text(content: bytes, settings: IngestSettings) -> list[tuple[list[str],
     """Each column's possible names, and its samples; ``None`` for a column of text."""
     content, _ = to_utf8(content, settings.encoding)
     if b"\0" in content[:_HEAD_BYTES]:
-        raise InputError("it is not delimited text, Parquet, WAV, MAT or NPZ")
+        raise InputError("it is not delimited text, Parquet, WAV, MAT, NPZ, TDMS or UFF")
     if b"\n" not in content[:_HEAD_BYTES]:
         content = content.replace(b"\r", b"\n")
     dialect = _detect(content, settings)

@@ -20,7 +20,7 @@ ORDER BY timestamp, listed.aircraft, gearbox;
 -- name: unlisted_files
 SELECT path FROM store.files JOIN store.vibration_files USING (file_id)
 ANTI JOIN store.vibration_manifest USING (path)
-WHERE status = 'loaded' AND is_in_inbox
+WHERE status = 'loaded' AND is_in_inbox AND NOT ends_with(lower(path), '.tdms_index')
 ORDER BY path;
 
 -- name: forget_attempts

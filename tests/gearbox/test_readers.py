@@ -108,7 +108,10 @@ def test_records_and_parts_choose_among_several_acquisitions(save):
         (b"just some words\n", "no rows of numbers"),
         (bytes(range(128)) * 9, "not delimited text"),
         (npz(x=np.array([{}, {}], dtype=object)), "objects are not read"),
-        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM" + bytes(400), "save it with -v7"),
+        (
+            b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM" + bytes(400),
+            "damaged or only partly copied",
+        ),
         (text(header=["x", "y"]), "no channel called 'left'; it has x and y"),
     ],
     ids=range(7),
