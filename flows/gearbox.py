@@ -16,7 +16,7 @@ def gearbox(
     baseline_acquisitions: int | None = None,
     retrain: bool = False,
 ) -> RunSummary:
-    """Turn the raw vibration already loaded into indicators. The thresholds flow judges them.
+    """Turn the raw vibration already loaded into diagnoses, and indicators for the thresholds.
 
     Args:
         workspace: The folder that holds the settings, the warehouse and the reports.

@@ -1,43 +1,24 @@
 """A gearbox as ``[types.TYPE.gearboxes.NAME]`` in ``fleet.toml`` describes it."""
 
 import math
-import re
 from collections.abc import Callable
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from rotorwatch.core.settings.section import SettingsSection, suggestion
+from rotorwatch.gearbox.parts import Bearing, Gear, Part, Planetary, Races, Shaft
+
+__all__ = ["TACHOMETER", "Bearing", "Gear", "Gearbox", "Part", "Sensor", "Shaft", "Tachometer"]
 
 TACHOMETER = "tachometer"
+_RATIO_TOLERANCE = 1e-3
 
 
 def _channel(value: Any) -> Any:
     if (type(value) is int and value >= 1) or (isinstance(value, str) and value.strip()):
         return value
     raise ValueError("must be a channel's name, or its number counting from 1")
-
-
-def _ratio(value: Any) -> Any:
-    """
-    >>> _ratio("32/96 * 48/80")
-    0.2
-    """
-    if not isinstance(value, str):
-        return value
-    terms = re.split(r"([*/])", f"*{value}")[1:]
-    try:
-        pairs = [(sign, float(term)) for sign, term in zip(terms[::2], terms[1::2], strict=True)]
-        above, below = (math.prod(n for sign, n in pairs if sign == side) for side in "*/")
-        return above / below
-    except (ValueError, ZeroDivisionError):
-        raise ValueError('must be a number, or teeth such as "32/96 * 48/80"') from None
-
-
-def _rising(band: tuple[float, float]) -> tuple[float, float]:
-    if not 0 < band[0] < band[1]:
-        raise ValueError("must be [low, high], both above 0")
-    return band
 
 
 def _short_for(key: str) -> Callable[[Any], Any]:
@@ -59,54 +40,7 @@ class Sensor(SettingsSection):
 class Tachometer(SettingsSection):
     channel: Channel
     pulses_per_turn: int = Field(default=1, ge=1, le=10_000)
-
-
-class Part(SettingsSection):
-    component: str | None = Field(default=None, min_length=1)
-    """Its name in ``indicators`` and ``maintenance/``. By default, GEARBOX.PART."""
-
-
-class Shaft(Part):
-    ratio: Annotated[float, BeforeValidator(_ratio), Field(gt=0, le=10_000)] = 1
-    """Its turns for each turn of the shaft whose speed is measured or stated."""
-    sensors: tuple[str, ...] = ()
-    """The sensors that watch it and its gears. By default, all."""
-
-
-class Gear(Part):
-    shaft: str
-    teeth: int = Field(ge=4, le=1000)
-
-
-class Bearing(Part):
-    """A rolling bearing whose inner ring turns with its shaft, and whose outer ring is fixed."""
-
-    shaft: str
-    elements: int = Field(ge=3, le=200)
-    element_mm: float = Field(gt=0)
-    pitch_mm: float = Field(gt=0)
-    contact_deg: float = Field(default=0, ge=0, le=90)
-    band_hz: Annotated[tuple[float, float], AfterValidator(_rising)] | None = None
-    """Where its impacts ring."""
-    sensors: tuple[str, ...] = ()
-
-    @model_validator(mode="after")
-    def _elements_fit(self) -> Self:
-        if self.element_mm >= self.pitch_mm:
-            raise ValueError("element_mm must be less than pitch_mm")
-        return self
-
-    @property
-    def fault_orders(self) -> dict[str, float]:
-        """Impacts for each turn of the shaft. A flaw in an element strikes twice in each spin."""
-        size = self.element_mm / self.pitch_mm
-        lean = size * math.cos(math.radians(self.contact_deg))
-        return {
-            "BPFO": self.elements * (1 - lean) / 2,
-            "BPFI": self.elements * (1 + lean) / 2,
-            "BSF": (1 - lean**2) / size,
-            "FTF": (1 - lean) / 2,
-        }
+    """For a wheel with a missing tooth, with or without that tooth."""
 
 
 class Gearbox(SettingsSection):
@@ -119,17 +53,48 @@ class Gearbox(SettingsSection):
     shafts: dict[str, Annotated[Shaft, BeforeValidator(_short_for("ratio"))]] = {}
     gears: dict[str, Gear] = {}
     bearings: dict[str, Bearing] = {}
+    planetaries: dict[str, Planetary] = {}
+
+    @model_validator(mode="after")
+    def _stages_give_their_shafts(self) -> Self:
+        waiting = dict(self.planetaries)
+        while waiting:
+            ready = [
+                name
+                for name, stage in waiting.items()
+                if self.shafts.keys() & {stage.sun_shaft, stage.carrier_shaft}
+            ]
+            if not ready:
+                name, stage = next(iter(waiting.items()))
+                hint = suggestion(stage.sun_shaft, self.shafts)
+                raise ValueError(f"{name}: shafts lacks both its sun_shaft and carrier_shaft{hint}")
+            self._link_shafts(ready[0], waiting.pop(ready[0]))
+        return self
+
+    def _link_shafts(self, name: str, stage: Planetary) -> None:
+        sun, carrier = self.shafts.get(stage.sun_shaft), self.shafts.get(stage.carrier_shaft)
+        if sun and carrier:
+            ratio = sun.ratio / carrier.ratio
+            if not math.isclose(ratio, stage.reduction, rel_tol=_RATIO_TOLERANCE):
+                raise ValueError(
+                    f"{name}: its teeth give a reduction of {stage.reduction:.5g}, but its shafts "
+                    f"give {ratio:.5g}; leave one of them out of shafts"
+                )
+        elif sun:
+            self.shafts[stage.carrier_shaft] = Shaft(ratio=sun.ratio / stage.reduction)
+        elif carrier:
+            self.shafts[stage.sun_shaft] = Shaft(ratio=carrier.ratio * stage.reduction)
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
         if TACHOMETER in self.sensors:
             raise ValueError("the tachometer is a table of its own, not one of the sensors")
-        names = [*self.shafts, *self.gears, *self.bearings]
+        names = [*self.shafts, *self.gears, *self.bearings, *self._members]
         if twice := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"two of its shafts, gears and bearings are called {twice[0]}")
-        for name, part in self.parts.items():
+        for name, part in [*self.parts.items(), *self.planetaries.items()]:
             shafts = [part.shaft] if isinstance(part, Gear | Bearing) else []
-            sensors = part.sensors if isinstance(part, Shaft | Bearing) else ()
+            sensors = part.sensors if isinstance(part, Shaft | Bearing | Planetary) else ()
             for kind, wanted, known in (
                 ("shaft", shafts, list(self.shafts)),
                 ("sensor", sensors, list(self.sensors)),
@@ -141,7 +106,47 @@ class Gearbox(SettingsSection):
 
     @property
     def parts(self) -> dict[str, Part]:
-        return {**self.shafts, **self.gears, **self.bearings}
+        return {**self.shafts, **self.gears, **self.bearings, **self._members}
+
+    @property
+    def _members(self) -> dict[str, Part]:
+        return {
+            member_name(name, role): part
+            for name, stage in self.planetaries.items()
+            for role, part in stage.members.items()
+        }
+
+    @property
+    def races(self) -> dict[str, Races]:
+        """Of every bearing, the planets' too."""
+        found = {
+            name: bearing.races(self.shafts[bearing.shaft].ratio)
+            for name, bearing in self.bearings.items()
+        }
+        for name, stage in self.planetaries.items():
+            if stage.bearing:
+                carrier = self.shafts[stage.carrier_shaft].ratio
+                spin = carrier * stage.ring_teeth / stage.planet_teeth
+                found[member_name(name, "bearings")] = stage.bearing.races(spin, carrier)
+        return found
+
+    @property
+    def mesh_orders(self) -> list[float]:
+        """The loudest tone of each mesh, for each turn of the shaft whose speed is known."""
+        fixed = [gear.teeth * self.shafts[gear.shaft].ratio for gear in self.gears.values()]
+        return fixed + [
+            stage.loudest_mesh_order * self.shafts[stage.carrier_shaft].ratio
+            for stage in self.planetaries.values()
+        ]
+
+    @property
+    def turning_orders(self) -> list[float]:
+        """Each shaft's ratio, and how often a tooth of a planet or a sun comes round again."""
+        return [shaft.ratio for shaft in self.shafts.values()] + [
+            self.shafts[stage.carrier_shaft].ratio * stage.ring_teeth / teeth
+            for stage in self.planetaries.values()
+            for teeth in (stage.planet_teeth, stage.sun_teeth)
+        ]
 
     @property
     def channels(self) -> dict[str, int | str]:
@@ -157,5 +162,10 @@ class Gearbox(SettingsSection):
 
     def sensors_of(self, part: str) -> list[str]:
         holder = self.gears[part].shaft if part in self.gears else part
-        chosen = (self.bearings.get(holder) or self.shafts[holder]).sensors
+        watched = self.bearings.get(holder) or self.shafts.get(holder)
+        chosen = (watched or self.planetaries[part.rpartition("-")[0]]).sensors
         return [name for name in self.sensors if not chosen or name in chosen]
+
+
+def member_name(stage: str, role: str) -> str:
+    return f"{stage}-{role}"

@@ -134,6 +134,8 @@ def coverage(
         elif latest is None or latest.operation != acquisitions[-1].operation:
             why = _why_unread(acquisitions[-1], component, sensors)
             yield known(status="not_assessed", detail=f"newest acquisition: {why}")
+        elif untold := _why_untold(history, aircraft, component):
+            yield known(status="not_assessed", detail=f"trends only, no diagnosis: {untold}")
         elif part in gearbox.gears and (shaft := gearbox.gears[part].shaft) not in model.shafts:
             detail = f"no VAR_STD yet: {unlearned.get(shaft, 'the pinned model lacks its shaft')}"
             yield known(status="learning", detail=detail)
@@ -141,6 +143,22 @@ def coverage(
             lost = [sensor for sensor in sensors if sensor in latest.faults]
             detail = f"without {listing(lost)}" if lost else ""
             yield known(status="monitored", detail=detail)
+
+
+def _why_untold(history: GearboxHistory, aircraft: str, component: str) -> str | None:
+    """Why no acquisition of the newest operation could tell whether the part has a defect."""
+    acquisitions, verdicts = (
+        history.by_aircraft[aircraft],
+        history.verdicts.get((aircraft, component)),
+    )
+    if verdicts is None:
+        return None
+    for acquisition, own in zip(reversed(acquisitions), reversed(verdicts), strict=True):
+        if acquisition.operation != acquisitions[-1].operation:
+            break
+        if own[0].answer != "cannot tell":
+            return None
+    return verdicts[-1][0].detail
 
 
 def _why_unread(acquisition: Acquisition, component: str, sensors: Sequence[str]) -> str | None:

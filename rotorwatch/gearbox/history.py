@@ -7,14 +7,18 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
-from rotorwatch.core.history import RENEWING_EVENTS
+from rotorwatch.core.history import FAULT_EVENTS, RENEWING_EVENTS
 from rotorwatch.gearbox.description import Gearbox
 from rotorwatch.gearbox.model import GearboxModel
 from rotorwatch.gearbox.quality import ChannelFault
 from rotorwatch.gearbox.readings import Measurement, Reading, Summary
 from rotorwatch.gearbox.settings import Settings
+from rotorwatch.gearbox.verdicts import Verdict
+
+_UNDIAGNOSED = "it was measured before diagnosis was added, and its raw file cannot be read now"
 
 SeriesKey = tuple[str, str, str]
 """Component, indicator and sensor."""
@@ -46,6 +50,28 @@ class Acquisition:
     @property
     def faults(self) -> dict[str, ChannelFault]:
         return self.summary.faults if self.summary else {}
+
+    def verdicts(self, component: str, sensors: Sequence[str]) -> list[Verdict]:
+        """What it says of a part that these sensors watch. There is always at least one."""
+        own = [v for v in self._verdicts if v.component == component]
+        dead = [name for name, fault in self.faults.items() if fault.kind != "clipped"]
+        if self.summary is None:
+            why = self.problem or "it could not be read"
+        elif self.summary.verdicts is None:
+            why = self.summary.skipped.get(component, _UNDIAGNOSED)
+        elif not own:
+            why = "it was measured before this part was described"
+        elif named := [v for v in own if v.answer == "defect" and v.sensor not in dead]:
+            return named
+        elif own[0].answer != "defect" and not all(sensor in self.faults for sensor in sensors):
+            return own
+        else:
+            why = "its sensor did not work"
+        return [Verdict(component, "cannot tell", detail=why)]
+
+    @property
+    def _verdicts(self) -> list[Verdict]:
+        return (self.summary and self.summary.verdicts) or []
 
     def readings(self, measurement: Measurement, model: GearboxModel) -> Iterator[Reading]:
         """Its final readings, with ``VAR_STD``, and without those of any channel found dead."""
@@ -79,6 +105,31 @@ class GearboxHistory:
         for acquisition in self.acquisitions:
             grouped[acquisition.aircraft].append(acquisition)
         return dict(grouped)
+
+    @cached_property
+    def verdicts(self) -> dict[tuple[str, str], list[list[Verdict]]]:
+        """By aircraft and component, for each of ``by_aircraft``. Mark quiet channels first."""
+        gearbox = self.description
+        watched = [
+            (gearbox.component(self.name, part), gearbox.sensors_of(part))
+            for part in (gearbox.parts if gearbox else ())
+            if gearbox
+        ]
+        return {
+            (aircraft, component): [each.verdicts(component, sensors) for each in acquisitions]
+            for aircraft, acquisitions in self.by_aircraft.items()
+            for component, sensors in watched
+        }
+
+    def renewal_times(self, aircraft: str, component: str) -> list[dt.datetime]:
+        """Of maintenance on the part or its gearbox, and just before each new serial."""
+        times = [event.timestamp for event in self._renewals(aircraft, [component])]
+        known = [each for each in self.by_aircraft[aircraft] if each.serial]
+        return times + [
+            after.timestamp - dt.timedelta(microseconds=1)
+            for before, after in pairwise(known)
+            if before.serial != after.serial
+        ]
 
     def mark_quiet_channels(self, settings: Settings) -> None:
         """A cut cable still gives the amplifier's hiss. Only the usual level shows it is dead."""
@@ -149,7 +200,7 @@ class GearboxHistory:
         """From each fault's onset; without one, the second half of the part's recorded life."""
         spans, installed = [], self.by_aircraft[aircraft][0].timestamp
         for event in self._renewals(aircraft, components):
-            if event.event != "replacement":
+            if event.event in FAULT_EVENTS:
                 midlife = installed + (event.timestamp - installed) / 2
                 spans.append((event.onset or midlife, event.timestamp))
             installed = max(installed, event.timestamp)

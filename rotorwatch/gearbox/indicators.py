@@ -67,6 +67,18 @@ def gear_indicators(
     return GearIndicators(values, {"NA4": residual.var(axis=1), "NB4": envelope.var(axis=1)})
 
 
+def separated_indicators(turns: Floats) -> dict[str, Floats]:
+    """From a planetary stage's separated averages, shape (sensors, gears, points).
+
+    Each is the highest among the gears, since planets cannot be matched between acquisitions.
+    """
+    return {
+        "SEPARATED_RMS": turns.std(axis=-1).max(axis=1),
+        "SEPARATED_PEAK": np.abs(turns).max(axis=(1, 2)),
+        "SEPARATED_FM4": standard_moment(turns, 4).max(axis=1),
+    }
+
+
 def standard_moment(signals: Floats, power: int) -> Floats:
     """An even central moment over the matching power of the variance, along the last axis."""
     squares = np.square(signals - signals.mean(axis=-1, keepdims=True))

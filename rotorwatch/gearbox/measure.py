@@ -1,4 +1,4 @@
-"""From one acquisition's samples to its indicators."""
+"""From one acquisition's samples to its indicators and its diagnosis."""
 
 import math
 from collections import defaultdict
@@ -10,10 +10,17 @@ import numpy as np
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.wording import count
-from rotorwatch.gearbox import averaging
-from rotorwatch.gearbox.description import TACHOMETER, Bearing, Gearbox
+from rotorwatch.gearbox import averaging, planetary
+from rotorwatch.gearbox.description import TACHOMETER, Gearbox, member_name
+from rotorwatch.gearbox.diagnosis import Diagnosis
 from rotorwatch.gearbox.envelope import Envelope, default_band
-from rotorwatch.gearbox.indicators import broadband_indicators, gear_indicators, shaft_indicators
+from rotorwatch.gearbox.indicators import (
+    broadband_indicators,
+    gear_indicators,
+    separated_indicators,
+    shaft_indicators,
+)
+from rotorwatch.gearbox.parts import Races
 from rotorwatch.gearbox.quality import ChannelFault, channel_fault
 from rotorwatch.gearbox.readings import Measurement, Reading, Residual, Summary
 from rotorwatch.gearbox.rotation import Rotation, TachometerError, speed_from_mesh
@@ -34,7 +41,7 @@ def measure_acquisition(
     speed_rpm: float | None = None,
     settings: SignalSettings | None = None,
 ) -> Measurement:
-    """The indicators of one acquisition. A faulty channel gives a fault, and no readings.
+    """The indicators and verdicts of one acquisition. A faulty channel gives no readings.
 
     ``channels`` has the samples of each sensor, and of ``"tachometer"`` if the gearbox has one.
     The sample rate and the speed default to those of ``gearbox``.
@@ -51,9 +58,12 @@ def measure_acquisition(
         raise InputError(f"it has {count(lengths[0], 'sample')}; at least {MIN_SAMPLES} are needed")
 
     measurement = Measurement(Summary(name, lengths[0] / rate))
+    settings = settings or SignalSettings()
+    diagnosis = Diagnosis(gearbox, settings, measurement)
     # What overflows or divides by zero is not finite, and is then left out.
     with np.errstate(all="ignore"):
-        _Acquisition(gearbox, rate, settings or SignalSettings(), measurement).run(channels, speed)
+        _Acquisition(gearbox, rate, settings, measurement, diagnosis).run(channels, speed)
+    diagnosis.finish()
     return measurement
 
 
@@ -66,9 +76,11 @@ class _Acquisition:
     rate: float
     settings: SignalSettings
     result: Measurement
+    diagnosis: Diagnosis
     sensors: list[str] = field(default_factory=list)
     """Those that work: the rows of ``signals``."""
     signals: Floats = field(init=False)
+    clipped: dict[str, Floats] = field(default_factory=dict)
 
     def run(self, channels: Mapping[str, Floats], speed_rpm: float | None) -> None:
         summary = self.result.summary
@@ -91,7 +103,11 @@ class _Acquisition:
             summary.speed_rpm = 60 * self.rate * rotation.turns_per_sample
             for shaft in self.gearbox.shafts:
                 self._measure_shaft(shaft, rotation)
+            for stage in self.gearbox.planetaries:
+                self._measure_stage(stage, rotation)
             self._measure_bearings(rotation)
+            audible = dict(zip(self.sensors, self.signals, strict=True)) | self.clipped
+            self.diagnosis.bearings(audible, rotation, self.rate)
 
     def _check_sensors(self, channels: Mapping[str, Floats]) -> None:
         summary, least = self.result.summary, self.settings.clipped_samples
@@ -108,6 +124,7 @@ class _Acquisition:
                 summary.faults[name] = fault
                 if fault.kind == "clipped":
                     summary.levels[name] = float(samples.std() * sensor.scale)
+                    self.clipped[name] = (samples - samples.mean()) * sensor.scale
         self.signals = self.signals[: len(self.sensors)]
 
     def _rotation(self, channels: Mapping[str, Floats], speed_rpm: float | None) -> Rotation | None:
@@ -123,7 +140,7 @@ class _Acquisition:
             return rotation
         if stated is None:
             return None
-        meshes = [gear.teeth * gearbox.shafts[gear.shaft].ratio for gear in gearbox.gears.values()]
+        meshes = gearbox.mesh_orders
         found, tolerance = None, self.settings.speed_tolerance
         if meshes and self.sensors and tolerance:
             found = speed_from_mesh(self.signals, stated, meshes, tolerance)
@@ -147,7 +164,9 @@ class _Acquisition:
 
         teeth = [gear.teeth for gear in gears.values()]
         wanted = int((self.settings.mesh_harmonics + 0.5) * max(teeth, default=1))
-        average = averaging.synchronous_average(self.signals[rows], rotation, ratio, wanted)
+        signals = self.signals[rows]
+        average = averaging.synchronous_average(signals, rotation, ratio, wanted)
+        self.diagnosis.shaft(shaft, sensors, signals, rotation, average)
         self.result.readings += _readings(
             self._component(shaft), sensors, shaft_indicators(average)
         )
@@ -163,12 +182,36 @@ class _Acquisition:
             components = tuple(map(self._component, seen))
             residual = average.residual(teeth, shaft_orders=low)
             self.result.residuals[shaft] = Residual(tuple(sensors), components, residual)
+            counts = {name: gear.teeth for name, gear in seen.items()}
+            self.diagnosis.gears(counts, sensors, signals, rotation, average)
         return None
+
+    def _measure_stage(self, name: str, rotation: Rotation) -> None:
+        stage = self.gearbox.planetaries[name]
+        parts = {role: member_name(name, role) for role in stage.teeth}
+        carrier, gears = self.gearbox.shafts[stage.carrier_shaft].ratio, list(parts.values())
+        (sensors, rows), turns = self._working(gears[0]), averaging.whole_turns(rotation, carrier)
+        if not sensors:
+            return self._skip(gears, _NO_SENSOR)
+        if turns < max(self.settings.min_turns, 2):
+            reason = f"its carrier made {count(turns, 'whole turn')}, too few to average"
+            return self._skip(gears, reason)
+        if planetary.points_per_tooth(rotation, stage, carrier) < planetary.FEWEST_POINTS_PER_TOOTH:
+            return self._skip(gears, "its mesh is past the sample rate")
+        by_sensor = {
+            sensor: planetary.Separated.of(signal, rotation, stage, carrier)
+            for sensor, signal in zip(sensors, self.signals[rows], strict=True)
+        }
+        for role, part in parts.items():
+            own = np.array([each.turns(stage, role) for each in by_sensor.values()])
+            values = separated_indicators(own)
+            self.result.readings += _readings(self._component(part), sensors, values)
+        return self.diagnosis.stage(name, by_sensor, turns)
 
     def _measure_bearings(self, rotation: Rotation) -> None:
         """Bearings with the same band share one envelope."""
-        bands: dict[tuple[float, float], dict[str, Bearing]] = defaultdict(dict)
-        for name, bearing in self.gearbox.bearings.items():
+        bands: dict[tuple[float, float], dict[str, Races]] = defaultdict(dict)
+        for name, bearing in self.gearbox.races.items():
             band = bearing.band_hz or default_band(self.rate)
             if not self._working(name)[0]:
                 self._skip([name], _NO_SENSOR)
@@ -178,9 +221,9 @@ class _Acquisition:
                 bands[band][name] = bearing
         for (low, high), bearings in bands.items():
             orders = {
-                (name, fault): order * self.gearbox.shafts[bearing.shaft].ratio
+                (name, fault): order
                 for name, bearing in bearings.items()
-                for fault, order in bearing.fault_orders.items()
+                for fault, order in bearing.orders.items()
             }
             envelope = Envelope.of(self.signals, (low / self.rate, high / self.rate))
             levels = envelope.levels(rotation, orders, self.settings.bearing_slip)

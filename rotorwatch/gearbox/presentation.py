@@ -1,17 +1,74 @@
 """The analysis's charts."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from rotorwatch.core.content import Block, Chart, Line, thinned
+from rotorwatch.core.arrays import Times
+from rotorwatch.core.content import Block, Chart, Line, Mark, thinned
 from rotorwatch.core.wording import listing
 from rotorwatch.gearbox.indicators import standard_moment
 from rotorwatch.gearbox.model import GearboxModel
 from rotorwatch.gearbox.readings import Measurement
+from rotorwatch.gearbox.verdicts import Picture, Verdict
 
 TREND_POINTS = 200
 _TURN_POINTS = 360
 _MAX_LINES = 4
+_PICTURES = {
+    "envelope": ("envelope spectrum", "Impacts for each turn of its shaft", "Times the floor"),
+    "teeth": ("average by tooth", "Teeth from the roughest", "Times a usual tooth"),
+    "orders": ("shaft orders", "Cycles for each turn of its shaft", "Share of the main line"),
+}
+
+
+def picture_chart(title: str, pictures: Sequence[tuple[str, Picture]]) -> Chart:
+    """The first of the labelled pictures, over any others of its kind for comparison."""
+    main = pictures[0][1]
+    what, x_label, y_label = _PICTURES[main.kind]
+    lines = []
+    for label, picture in reversed(pictures):
+        places, values = picture.places, picture.values.astype(float)
+        is_shown = (places >= main.start - main.step) & (places <= main.places[-1] + main.step)
+        if picture.kind == main.kind and is_shown.any():
+            x, y = places[is_shown].round(3), values[is_shown].round(2)
+            if picture.kind == "orders":
+                x, y = np.repeat(x, 3), np.outer(y, [0, 1, 0]).ravel()
+            lines.append(
+                Line(label=label, x=x, y=y, role="data" if picture is main else "reference")
+            )
+    return Chart(
+        title=f"{title}: {what} ({main.source})",
+        x_label=x_label,
+        y_label=y_label,
+        lines=lines,
+        marks=[Mark(x=at, label=label) for at, label in main.marks if at <= main.places[-1]],
+    )
+
+
+def strength_chart(component: str, times: Times, verdicts: Sequence[Verdict]) -> Chart:
+    """An acquisition that could not tell is left out."""
+    strengths = np.array([each.strength for each in verdicts], dtype=float)
+    is_named = np.array([each.answer == "defect" for each in verdicts])
+    rest, named = (
+        at[thinned(strengths[at], TREND_POINTS)]
+        for at in map(np.flatnonzero, (~is_named & np.isfinite(strengths), is_named))
+    )
+    lines = [
+        Line(label="Not named", x=times[rest], y=strengths[rest].round(2), style="points"),
+        Line(
+            label="Named", x=times[named], y=strengths[named].round(2), style="points", role="alarm"
+        ),
+        Line(label="Limit", x=times[[0, -1]], y=[1, 1], role="limit"),
+    ]
+    return Chart(
+        title=f"{component}: each acquisition, judged alone",
+        x_label="Time (UTC)",
+        y_label="Times the limit",
+        lines=[line for line in lines if line.x],
+        is_time_axis=True,
+    )
 
 
 def aic_chart(model: GearboxModel) -> Chart:

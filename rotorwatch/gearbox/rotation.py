@@ -13,6 +13,7 @@ from rotorwatch.core.wording import count
 
 _MAX_INTERVAL_CHANGE = 1.5
 """No shaft changes speed by this factor from one pulse to the next."""
+_MOST_MISSING = 3
 _KNOTS_PER_TURN = 8
 _MESH_HARMONICS_SOUGHT = 3
 _LINE_PROMINENCE = 30
@@ -27,18 +28,19 @@ class Rotation:
     first_sample: int
     edges: Floats
     """Turns made by each sample from ``first_sample`` on, and by the end of the last."""
+    is_steady: bool = False
 
     @classmethod
     def steady(cls, samples: int, turns_per_sample: float) -> Self:
-        return cls(0, np.arange(samples + 1) * turns_per_sample)
+        return cls(0, np.arange(samples + 1) * turns_per_sample, is_steady=True)
 
     @classmethod
     def from_tachometer(cls, signal: Floats, pulses_per_turn: int = 1) -> Self:
         """Raises ``TachometerError`` if pulses are lost, spurious or too few."""
-        times = pulse_times(signal)
+        times, pulses_per_turn, missing = _with_missing_teeth(pulse_times(signal), pulses_per_turn)
         if len(times) < pulses_per_turn + 2:
             raise TachometerError(f"it gives {count(len(times), 'pulse')}, too few to follow")
-        _check_intervals(times, len(signal))
+        _check_intervals(times, len(signal), missing)
         # A mean over one turn cancels uneven spacing of the marks, which would look like sidebands.
         times = np.convolve(times, np.full(pulses_per_turn, 1 / pulses_per_turn), mode="valid")
         turns = np.arange(len(times)) / pulses_per_turn
@@ -49,6 +51,13 @@ class Rotation:
             times, turns = CubicSpline(turns, times)(dense), dense
         first = int(np.ceil(times[0]))
         return cls(first, np.interp(np.arange(first, times[-1], dtype=float), times, turns))
+
+    def halves(self, ratio: float) -> tuple[Self, Self]:
+        """Before and after the middle one of a shaft's whole turns."""
+        middle = self.edges[0] + int(self.turns * ratio) // 2 / ratio
+        at = int(np.searchsorted(self.edges, middle))
+        first, kind = self.first_sample, type(self)
+        return kind(first, self.edges[: at + 1]), kind(first + at - 1, self.edges[at - 1 :])
 
     @property
     def samples(self) -> slice:
@@ -90,11 +99,46 @@ def pulse_times(signal: Floats) -> Floats:
     return rises + (trigger - signal[rises]) / (signal[rises + 1] - signal[rises])
 
 
-def _check_intervals(times: Floats, samples: int) -> None:
+def _with_missing_teeth(times: Floats, pulses_per_turn: int) -> tuple[Floats, int, int]:
+    """Fills a gap that comes once in every turn. Also gives the places on the wheel, and the gap.
+
+    ``pulses_per_turn`` may count the missing teeth or not: the gaps' period shows which.
+
+    >>> filled, places, missing = _with_missing_teeth(np.array([1, 2, 3, 5, 6, 7, 9, 10.0]), 4)
+    >>> filled.tolist(), places, missing
+    ([1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 10.0], 4, 1)
+    """
+    intervals = np.diff(times)
+    if len(intervals) < 4:
+        return times, pulses_per_turn, 0
+    stretch = intervals / np.minimum(np.r_[np.inf, intervals[:-1]], np.r_[intervals[1:], np.inf])
+    gaps = np.flatnonzero(stretch > _MAX_INTERVAL_CHANGE)
+    if len(gaps) < 2:
+        return times, pulses_per_turn, 0
+    missing, periods = round(float(np.median(stretch[gaps]))) - 1, np.diff(gaps)
+    period = int(np.bincount(periods).argmax())
+    is_every_turn = gaps[0] < period and len(intervals) - gaps[-1] <= period
+    if not is_every_turn or (periods != period).any() or missing > _MOST_MISSING:
+        return times, pulses_per_turn, 0
+    if pulses_per_turn not in (period, period + missing):
+        raise TachometerError(
+            f"it has a gap after every {count(period, 'pulse')}, "
+            f"but pulses_per_turn is {pulses_per_turn:,}"
+        )
+    if (np.rint(stretch[gaps]) > missing + 1).any():
+        return times, pulses_per_turn, 0
+    steps = np.ones(len(intervals), int)
+    steps[gaps] += missing
+    places = np.r_[0, steps.cumsum()]
+    return np.interp(np.arange(places[-1] + 1), places, times), period + missing, missing
+
+
+def _check_intervals(times: Floats, samples: int, missing_teeth: int) -> None:
     intervals = np.diff(times)
     change = intervals[1:] / intervals[:-1]
     before, after = times[0] / intervals[0], (samples - times[-1]) / intervals[-1]
-    if max(change.max(), 1 / change.min(), before, after) <= _MAX_INTERVAL_CHANGE:
+    ends = max(before, after) - missing_teeth
+    if max(change.max(), 1 / change.min(), ends) <= _MAX_INTERVAL_CHANGE:
         return
     usual = np.median(intervals)
     lost = np.maximum(np.round(intervals / usual) - 1, 0).sum() + int(before) + int(after)

@@ -20,10 +20,14 @@ class SignalSettings(SettingsSection):
     """A bearing's line is sought within this share of its fault frequency."""
     clipped_samples: int = Field(default=6, ge=2)
     """A channel is clipped when this many samples pile up at its highest or lowest value."""
+    bearing_limit: float = Field(default=8, ge=2, le=1000)
+    """A bearing defect is named when its lines, less the tallest, stand this far over the floor."""
+    tooth_limit: float = Field(default=4, ge=2, le=1000)
+    """A tooth is named when its burst is this many times that of the upper-quartile tooth."""
 
 
 class Settings(SignalSettings):
-    """Condition indicators from raw gearbox vibration."""
+    """Diagnoses and condition indicators from raw gearbox vibration."""
 
     baseline_acquisitions: int = Field(default=20, ge=1, le=2000)
     """The VAR model learns from this many of a type's first acquisitions; NA4 and NB4, a part's."""
@@ -32,4 +36,6 @@ class Settings(SignalSettings):
     dead_level: float = Field(default=0.05, ge=0, lt=1)
     """A channel is dead when its RMS is under this share of what is usual for the type."""
     clear_after: int = Field(default=3, ge=1)
-    """A sensor fault has cleared after this many good acquisitions in a row."""
+    """A sensor fault or a defect has cleared after this many good acquisitions in a row."""
+    red_strength: float = Field(default=3, ge=1)
+    """A damaged bearing or tooth is red from this many times its limit."""

@@ -4,6 +4,12 @@ CREATE OR REPLACE VIEW vibration_faults AS FROM store.vibration_faults;
 
 CREATE OR REPLACE VIEW gearbox_baselines AS FROM store.gearbox_baselines;
 
+CREATE OR REPLACE VIEW vibration_verdicts AS FROM store.vibration_verdicts;
+
+CREATE OR REPLACE VIEW diagnoses AS
+SELECT aircraft, operation, timestamp, component, defect, strength, sensor, detail, run_id
+FROM store.vibration_verdicts WHERE verdict = 'defect';
+
 -- One row for each acquisition that a manifest lists. The later row wins.
 CREATE OR REPLACE VIEW store.vibration_listed AS
 WITH stepped AS (

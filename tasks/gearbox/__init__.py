@@ -1,7 +1,8 @@
-"""The ``gearbox`` analysis: measure what is new, learn the baselines, and store the indicators."""
+"""The ``gearbox`` analysis: measure what is new, learn the baselines, and store the results."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import pandas as pd
 
@@ -9,17 +10,18 @@ from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.outcome import Coverage, Outcome
 from rotorwatch.core.wording import count, listing
 from rotorwatch.gearbox.catalogue import Catalogue
+from rotorwatch.gearbox.defects import defect_findings
 from rotorwatch.gearbox.findings import coverage, sensor_findings
 from rotorwatch.gearbox.history import Acquisition, Event, GearboxHistory
 from rotorwatch.gearbox.readings import Summary
 from rotorwatch.gearbox.settings import Settings
 from rotorwatch.tasks.context import Context, NoInputError
-from rotorwatch.tasks.gearbox import report
+from rotorwatch.tasks.gearbox import diagnoses, report
 from rotorwatch.tasks.gearbox.baseline import Baseline, baseline_table, learn_baseline
 from rotorwatch.tasks.gearbox.indicators import Entry, publish
-from rotorwatch.tasks.gearbox.raw import Row, measure_what_is_new
+from rotorwatch.tasks.gearbox.raw import Row, measure_what_is_new, stored_measurements
 
-TABLES = ("vibration_acquisitions", "vibration_faults", "gearbox_baselines")
+TABLES = ("vibration_acquisitions", "vibration_faults", "gearbox_baselines", "vibration_verdicts")
 _UNNAMED = "gearbox"
 _IDENTITY = ("aircraft", "operation", "timestamp", "source", "serial", "problem")
 
@@ -62,7 +64,7 @@ def analyse(context: Context) -> Outcome:
         ],
     )
 
-    acquisitions, faults, models = _store(context, listed, rows, baselines)
+    acquisitions, faults, models, _ = _store(context, listed, rows, baselines)
     findings = [each for history in histories for each in sensor_findings(history, settings)]
     troubles = report.troubles(acquisitions, unlisted) + list(catalogue.mistakes.values())
     summary = [f"{count(len(rows), 'acquisition')}, {newly_measured:,} newly measured"]
@@ -70,12 +72,16 @@ def analyse(context: Context) -> Outcome:
         current = sum(finding.ended is None for finding in findings)
         tally = f"{count(len(findings), 'sensor fault')}, {current:,} current"
         summary.append(f"{tally}; see the view vibration_faults")
+    load = partial(stored_measurements, warehouse)
+    defects = [each for history in histories for each in defect_findings(history, settings, load)]
     return Outcome(
         summary=summary + troubles,
-        findings=findings,
+        findings=findings + defects,
         coverage=list(_coverage(catalogue, baselines)),
         sections=[
-            report.fleet_section(acquisitions, faults, models),
+            report.fleet_section(
+                acquisitions, faults, models, diagnoses.fleet_blocks(histories, load)
+            ),
             *report.aircraft_sections(context, histories),
         ],
         # Readings kept from deleted files stay so for ever, and are no news.
@@ -132,6 +138,7 @@ def _store(
         shafts = baseline_table(baseline.model).to_dict("records")
         models += [origin | shaft | {"model": label} for shaft in shafts]
     frames = [pd.DataFrame(acquisitions), report.fault_table(list(baselines)), pd.DataFrame(models)]
+    frames.append(diagnoses.verdict_table(list(baselines)))
     for table, frame in zip(TABLES, frames, strict=True):
         context.warehouse.append(table, frame.assign(run_id=context.run.id))
     return frames

@@ -17,10 +17,10 @@ from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.gearbox.catalogue import Catalogue
 from rotorwatch.gearbox.description import Gearbox
 from rotorwatch.gearbox.measure import measure
-from rotorwatch.gearbox.readings import Measurement
+from rotorwatch.gearbox.readings import Measurement, has_verdicts
 from rotorwatch.gearbox.settings import Settings, SignalSettings
 from rotorwatch.ingest.inbox import InboxFile
-from rotorwatch.readers.vibration import read_raw
+from rotorwatch.readers.vibration import RawFile, read_raw
 from rotorwatch.tasks.context import Context
 from rotorwatch.warehouse.connection import Warehouse
 
@@ -88,7 +88,7 @@ def measure_what_is_new(context: Context, catalogue: Catalogue, rows: Sequence[R
         measured, refused = [], []
         for attempt in attempts:
             row, source = by_source[attempt.source], {"source": attempt.source}
-            row["problem"] = attempt.problem
+            row["problem"] = None if row["digest"] == row["measured_digest"] else attempt.problem
             if attempt.saved:
                 row["summary"] = attempt.saved["summary"]
                 origin = {
@@ -121,6 +121,7 @@ def _plan(context: Context, catalogue: Catalogue, rows: Sequence[Row]) -> list[J
         for name, gearbox in described.items()
     }
     limits = ingest.model_dump(include=_LIMITS)
+    inbox = context.run.inbox or context.warehouse.value("runs.last_inbox")
     waiting: dict[tuple[str, str | None], list[tuple[Row, Request]]] = defaultdict(list)
     for row in rows:
         row["name"] = row["problem"] = None
@@ -133,7 +134,8 @@ def _plan(context: Context, catalogue: Catalogue, rows: Sequence[Row]) -> list[J
         stated = row["sample_rate_hz"], row["speed_rpm"]
         how = reading.model_dump(include=_READING_SETTINGS, exclude_defaults=True)
         row["digest"] = digest_of(row["sha256"], descriptions[id(gearbox)], stated, how)
-        if row["digest"] == row["measured_digest"]:
+        is_current = row["digest"] == row["measured_digest"]
+        if is_current and has_verdicts(row["summary"]):
             continue
         row["attempt"] = digest_of(row["digest"], limits)
         if row["file_id"] is None:
@@ -142,16 +144,22 @@ def _plan(context: Context, catalogue: Catalogue, rows: Sequence[Row]) -> list[J
             row["problem"] = row["refused_for"]
         else:
             request = Request(row["source"], row["name"], gearbox, row["record"], *stated)
-            waiting[row["path"], row["part"]].append((row, request))
+            if not is_current or any(place.is_file() for place in _places(inbox, row)):
+                waiting[row["path"], row["part"]].append((row, request))
+        if is_current:
+            # It lacks only a diagnosis. Its readings stand, whether or not its file is still here.
+            row["problem"] = None
 
-    inbox = context.run.inbox or context.warehouse.value("runs.last_inbox")
     jobs = []
     for (path, part), pairs in waiting.items():
         row, requests = pairs[0][0], [request for _, request in pairs]
-        places = (Path(inbox or "") / path, Path(row["location"]))
-        reading = ingest.for_file(path)
+        places, reading = _places(inbox, row), ingest.for_file(path)
         jobs.append(Job(places, row["signature"], row["sha256"], part, requests, reading, settings))
     return jobs
+
+
+def _places(inbox: Path | str | None, row: Row) -> tuple[Path, ...]:
+    return Path(inbox or "") / row["path"], Path(row["location"])
 
 
 def measure_file(job: Job) -> list[Attempt]:
@@ -167,14 +175,19 @@ def measure_file(job: Job) -> list[Attempt]:
                 raw.channels(request.gearbox.channels, request.record),
                 request.gearbox,
                 name=request.name,
-                sample_rate_hz=request.sample_rate_hz or raw.sample_rate_hz,
-                speed_rpm=request.speed_rpm,
+                sample_rate_hz=request.sample_rate_hz or raw.rate_of(request.gearbox.channels),
+                speed_rpm=request.speed_rpm or _fallback_speed(request.gearbox, raw),
                 settings=job.settings,
             )
             attempts.append(Attempt(request.source, measurement.to_row()))
         except Exception as error:
             attempts.append(_failure(request, error))
     return attempts
+
+
+def _fallback_speed(gearbox: Gearbox, raw: RawFile) -> float | None:
+    """A file does not say which shaft its speed is of, so anything else comes first."""
+    return None if gearbox.speed_rpm or gearbox.tachometer else raw.speed_rpm
 
 
 def _locate(job: Job) -> Path:

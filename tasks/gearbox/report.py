@@ -9,6 +9,7 @@ from rotorwatch.core.wording import count, listing
 from rotorwatch.gearbox.history import Acquisition, GearboxHistory
 from rotorwatch.gearbox.presentation import TREND_POINTS, spikiest_gear
 from rotorwatch.tasks.context import Context
+from rotorwatch.tasks.gearbox.diagnoses import aircraft_blocks
 from rotorwatch.tasks.gearbox.raw import Row, stored_measurements
 
 TITLE = "Gearbox vibration"
@@ -70,13 +71,17 @@ def troubles(acquisitions: pd.DataFrame, unlisted: Sequence[str]) -> list[str]:
 
 
 def fleet_section(
-    acquisitions: pd.DataFrame, faults: pd.DataFrame, baselines: pd.DataFrame
+    acquisitions: pd.DataFrame,
+    faults: pd.DataFrame,
+    baselines: pd.DataFrame,
+    diagnosis: list[Block],
 ) -> Section:
     read = acquisitions[acquisitions["status"].isin([MEASURED, KEPT])]
     blocks: list[Block] = [
         f"{count(len(read), 'acquisition')} from {read['aircraft'].nunique():,} aircraft gave "
-        "shaft, gear and bearing indicators. The indicator thresholds judge them; "
-        "only faults of the sensors themselves are raised here."
+        "shaft, gear and bearing indicators, whose trends the indicator thresholds judge. "
+        "Each acquisition is also judged by itself here, which needs no history.",
+        *diagnosis,
     ]
     tables = {
         "Healthy baselines (VAR models)": baselines,
@@ -110,13 +115,16 @@ def aircraft_sections(context: Context, histories: Sequence[GearboxHistory]) -> 
         }
         sources = [each.source for each in newest.values()]
         measurements = stored_measurements(context.warehouse, sources)
-        for aircraft, each in newest.items():
+        for aircraft in history.by_aircraft:
+            blocks, each = list[Block](), newest.get(aircraft)
             own = spreads[spreads["aircraft"] == aircraft]
-            if charts := spikiest_gear(measurements[each.source], own):
+            if each and (charts := spikiest_gear(measurements[each.source], own)):
                 text = (
                     f"The newest acquisition with no sensor fault is from "
                     f"{each.timestamp:%Y-%m-%d %H:%M} UTC. This is the gear whose residual was the "
                     "spikiest in it. A damaged tooth shows as one burst in the turn."
                 )
-                title = f"{TITLE}: {history.name}"
-                yield Section(title=title, blocks=[text, *charts], aircraft=aircraft)
+                blocks = [text, *charts]
+            pictured = measurements[each.source] if each and not blocks else None
+            if blocks := aircraft_blocks(history, aircraft, each, pictured) + blocks:
+                yield Section(title=f"{TITLE}: {history.name}", blocks=blocks, aircraft=aircraft)

@@ -4,7 +4,7 @@ import tomllib
 import numpy as np
 import pandas as pd
 
-from rotorwatch.gearbox.description import Gearbox
+from rotorwatch.gearbox.description import Bearing, Gearbox
 from rotorwatch.simulate.gearbox import FLEET_TOML, TYPE, Condition, simulate_acquisition
 
 NAME = "tail-gearbox"
@@ -58,3 +58,27 @@ def indicators(bench, before="9999-01-01"):
         "WHERE timestamp < ?::TIMESTAMP ORDER BY ALL",
         before,
     )
+
+
+RATE, SPEED_HZ = 20_000, 29.3
+BEARING = {"shaft": "shaft", "elements": 9, "element_mm": 7.94, "pitch_mm": 39.04}
+ORDERS = Bearing(**BEARING).fault_orders
+
+
+def turning(seconds):
+    """A shaft's turns at each sample."""
+    return np.arange(int(seconds * RATE)) * SPEED_HZ / RATE
+
+
+def noise(turns, seed=0):
+    return np.random.default_rng([seed, 1]).normal(size=len(turns))
+
+
+def impacts(turns, order, seed=0, load=0, ringing_hz=4000, jitter=0.005):
+    """Ringing knocks whose spacing slips at random, and that swell ``load`` times in a turn."""
+    steps = np.random.default_rng([seed, 2]).normal(1, jitter, int(turns[-1] * order) - 1)
+    places = np.searchsorted(turns, steps.cumsum() / order).clip(max=len(turns) - 1)
+    knocks, since_s = np.zeros(len(turns)), np.arange(100) / RATE
+    knocks[places] = 0.55 + 0.45 * np.cos(2 * np.pi * load * turns[places])
+    ringing = np.exp(-since_s / 0.0006) * np.sin(2 * np.pi * ringing_hz * since_s)
+    return np.convolve(knocks, ringing)[: len(turns)]

@@ -56,7 +56,18 @@ def test_every_indicator_lands(whole):
     }
     assert whole.rows("SELECT DISTINCT file FROM indicators") == [("vibration/A-0.npz",)]
     assert set(statuses(whole).values()) == {"monitored"}
-    assert not whole.outcome("gearbox").findings
+
+
+def test_the_tooth_is_named_from_the_day_that_it_shows(whole):
+    (finding,) = whole.outcome("gearbox").findings
+    assert (finding.subject, finding.names_defect, finding.ended) == (WHEEL, True, None)
+    assert finding.first_seen == START + pd.Timedelta(days=10)
+    assert finding.reason.startswith("A damaged tooth on the wheel.")
+    sound, damaged = (max(map(abs, line.y)) for line in finding.charts[0].lines)
+    assert damaged > 2 * sound
+    assert whole.rows("SELECT component, defect, count(*) FROM diagnoses GROUP BY ALL") == [
+        (WHEEL, "tooth", 4)
+    ]
 
 
 def test_the_var_spread_starts_after_its_baseline_and_rises_with_the_fault(whole):

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.gearbox import TEETH, mesh_prominence, plain_load, plain_script, rig
+from benchmarks.scoreboard import vibration
 from rotorwatch.gearbox.measure import measure
 from rotorwatch.readers.vibration import read_raw
 from rotorwatch.simulate.demo import DemoRequest
@@ -78,3 +79,16 @@ def test_the_demo_alerts_on_the_damaged_wheel(bench):
     live = {(each.aircraft, each.subject) for each in findings if each.ended is None}
     assert ("SIM-G02", WHEEL) in live
     assert len(live) <= 2
+
+
+def test_real_damaged_races_are_named_and_the_sound_bearing_is_quiet(shared_data):
+    cwru, mfpt = next(vibration.damaged(shared_data)), next(vibration.mfpt(shared_data))
+    assert (cwru.false_alerts, mfpt.remark) == (0, "2 named as labelled")
+    assert cwru.faults_alerted >= 2
+    assert not re.search("[IO]R007", cwru.remark)
+
+
+def test_of_four_real_bearings_on_a_shaft_only_the_damaged_one_is_named(shared_data):
+    row = next(vibration.one_shaft(shared_data))
+    assert row.faults_alerted >= 0.9 * row.faults
+    assert (row.false_alerts, row.remark.endswith("defect in 0")) == (0, True)
