@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rotorwatch.core.arrays import Floats
-from rotorwatch.simulate import systems, takeoffs
+from rotorwatch.simulate import rotors, systems, takeoffs
 from rotorwatch.simulate.demo import DemoRequest, write_table
 
 TYPE = "sim-trainer"
@@ -88,6 +88,7 @@ def write_demo(inbox: Path, request: DemoRequest) -> str:
     write_table(inbox, "aircraft/events.csv", pd.DataFrame({"aircraft": _AIRCRAFT, "type": TYPE}))
     # The other simulators log only what their own analysis needs.
     others = "".join(
-        f"\n[types.{name}.events]\nenabled = false\n" for name in (systems.TYPE, takeoffs.TYPE)
+        f"\n[types.{name}.events]\nenabled = false\n"
+        for name in (rotors.TYPE, systems.TYPE, takeoffs.TYPE)
     )
     return f'[types.{TYPE}.events]\nmodel = "c172s"\n{others}'

@@ -9,7 +9,7 @@ SELECT aircraft, flight, file_id FROM store.current_recordings;
 
 -- name: given_components
 -- Those with indicators that did not come from flight figures.
-SELECT DISTINCT lower(component) FROM store.series
+SELECT DISTINCT component FROM store.series
 WHERE series_id IN (
     SELECT series_id FROM store.indicator_values
     WHERE file_id NOT IN (SELECT source_file_id FROM store.figures_published)

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from rotorwatch.core.digests import release_digest_of
 from rotorwatch.core.figure_directions import FIGURE_DIRECTIONS
+from rotorwatch.core.names import spelling_key
 from rotorwatch.events.figures import STATE_PARAMETERS
 from rotorwatch.events.logbook import Logged
 from rotorwatch.ingest.indicators import store_indicators
@@ -49,6 +50,8 @@ def publish(
         rows = [(digest, each.file_id, *each.key) for digest, each in fresh.items()]
         columns = ["digest", "source_file_id", *_KEY]
         warehouse.append("figures_published", pd.DataFrame(rows, columns=columns))
+    if outdated:
+        warehouse.execute("indicators.forget_unused")
     if outdated or fresh:
         warehouse.execute("indicators.settle")
         warehouse.execute("flight_state.settle")
@@ -59,7 +62,9 @@ def _acquisitions(warehouse: Warehouse, flights: Sequence[Logged]) -> Iterator[_
         return
     files = {row[:2]: row[2] for row in warehouse.execute("events.source_files").fetchall()}
     # Mixed with a ground station's own, these would be counted as further operations.
-    taken = {name for (name,) in warehouse.execute("events.given_components").fetchall()}
+    taken = {
+        spelling_key(name) for (name,) in warehouse.execute("events.given_components").fetchall()
+    }
     undated = Counter((f.aircraft, f.timestamp) for f in flights if not f.is_dated)
     earlier: Counter[tuple[str, dt.datetime]] = Counter()
     for logged in flights:
@@ -69,7 +74,7 @@ def _acquisitions(warehouse: Warehouse, flights: Sequence[Logged]) -> Iterator[_
             offset_s = earlier[day] * min(_UNDATED_APART_S, 86_000 / undated[day])
             earlier[day] += 1
         readings = [
-            (f"{f.component} (logs)" if f.component in taken else f.component, f.name, f.value)
+            (f.component + " (logs)" * (spelling_key(f.component) in taken), f.name, f.value)
             for f in scan.figures
             if f.name in FIGURE_DIRECTIONS
         ]

@@ -56,6 +56,7 @@ def test_flights_that_could_not_be_checked_clear_nothing_and_are_a_gap():
 
 def test_nothing_red_ends_without_a_repair_of_its_own_subject():
     assert told("V........", [(3, "battery")]) == [("rotors", "red", None)]
+    assert told("V.", [(3, "Whole aircraft")]) == [("rotors", "red", "maintained")]
     assert told("V.v", [(0.5, "Rotors")]) == [
         ("rotors", "red", "maintained"),
         ("rotors", "amber", None),

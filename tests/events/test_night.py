@@ -112,3 +112,20 @@ def test_corrections_mistakes_and_failures_over_several_nights(bench, monkeypatc
     bench.configure("[events]\nmake_indicators = false\n")
     assert not night().has_failed
     assert bench.rows(COUNTS) == [(0, 0)]
+
+
+def test_figures_keep_apart_from_a_ground_stations_and_a_repair_ends_the_alert(bench):
+    flight = simulate_circuit(0, step_s=4, oil_pressure_share=0.25)
+    times = pd.Timestamp("2026-03-01 09:00") + pd.to_timedelta(flight.pop("time_s"), unit="s")
+    bench.write("flights/A/1.csv", flight.assign(timestamp=times))
+    bench.write(
+        "indicators/i.csv", "aircraft,operation,timestamp,component,SO1\nA,7,2026-03-01,Engine,1\n"
+    )
+    bench.write(
+        "maintenance/m.csv", "aircraft,timestamp,component,event\nA,2026-03-02,ENGINE,fault\n"
+    )
+    bench.ingest()
+    bench.analyse("events", is_reported=True)
+    components = bench.rows("SELECT DISTINCT operation, component FROM indicators ORDER BY ALL")
+    assert components == [("1", "engine (logs)"), ("7", "Engine")]
+    assert bench.rows("SELECT level, state FROM alerts") == [("red", "maintained")]

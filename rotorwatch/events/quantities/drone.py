@@ -132,6 +132,8 @@ def _at_end(flight: Flight, name: str) -> list[Trace]:
     if trace is None or air is None:
         return []
     is_flying = len(air) > 0 and air[-1, 1] >= flight.recording.duration_s - 0.1
+    # A log that also begins in the air is an excerpt.
+    is_flying = is_flying and (len(flight.liftoffs_s) > 0 or name != "height_ft")
     is_flying = is_flying and trace.times_s[-1] > air[-1, 1] - 5
     return trace.having(trace.values[-1:] * is_flying, trace.times_s[-1:])
 
