@@ -23,7 +23,8 @@ def ingest(given: Namespace) -> int:
 
 def sweep(given: Namespace) -> int:
     grid = {name: [x for group in getattr(given, name) or () for x in group] for name in _SWEPT}
-    return run_flow("sweep", given.workspace, as_of=given.as_of, **grid)
+    ranking = {"rank_by": given.rank_by} if given.rank_by else {}
+    return run_flow("sweep", given.workspace, as_of=given.as_of, **grid, **ranking)
 
 
 def run_flow(name: str, folder: Path, **parameters: Any) -> int:
