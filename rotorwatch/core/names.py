@@ -80,11 +80,15 @@ class Naming:
     def _targets(self) -> dict[tuple[str, str], str]:
         targets = {}
         for kind, aliases in self.aliases.items():
-            steps = {self._key(tidy(other)): tidy(name) for other, name in aliases.items()}
-            for key, name in steps.items():
-                for _ in steps:  # an alias may lead to another
-                    name = steps.get(self._key(name), name)
-                targets[kind, key] = name
+            steps = {self._key(other): name for other, name in aliases.items()}
+            targets |= {(kind, key): self._followed(name, steps) for key, name in steps.items()}
         for (kind, _), name in list(targets.items()):
             targets.setdefault((kind, self._key(name)), name)
         return {place: targets[place[0], self._key(name)] for place, name in targets.items()}
+
+    def _followed(self, name: str, steps: Mapping[str, str]) -> str:
+        """An alias may lead to another, or round in a circle, whose first name then stands."""
+        chain = [name]
+        while (following := steps.get(self._key(chain[-1]))) and following not in chain:
+            chain.append(following)
+        return min(chain[chain.index(following) :]) if following else chain[-1]

@@ -80,7 +80,10 @@ def follow_fleet(warehouse: Warehouse, fleet: Fleet) -> None:
         declared += list(tables.get("assemblies", {}))
         for whole, parts in declared_parts(fleet, type_name).items():
             declared += [whole, *parts]
-    Names(warehouse).resolve(COMPONENT, declared, Source.FLEET_FILE)
+    names = Names(warehouse)
+    names.resolve(COMPONENT, declared, Source.FLEET_FILE)
+    subjects = [row[0] for row in warehouse.execute("names.labelled_subjects").fetchall()]
+    names.resolve(COMPONENT, subjects, Source.RECORD)
     rows = [
         (aircraft, component, part)
         for aircraft, component in warehouse.execute("names.maintained").fetchall()

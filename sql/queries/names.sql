@@ -31,8 +31,10 @@ SELECT 'aircraft' AS kind, aircraft AS spelling FROM store.maintenance
 UNION SELECT 'aircraft', aircraft FROM store.labels
 UNION SELECT 'component', component FROM store.maintenance
 UNION SELECT 'component', component FROM store.limits
-UNION SELECT 'component', subject FROM store.labels
 ORDER BY ALL;
+
+-- name: labelled_subjects
+SELECT DISTINCT subject FROM store.labels ORDER BY ALL;
 
 -- name: respell_table
 -- Rows that an analysis derived from another kind's files are its own to store again.
