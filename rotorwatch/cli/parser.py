@@ -55,6 +55,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_flows(add)
     _add_reading(add)
     _add_keeping(add)
+    add("test-notifications", "notify:send_test", "send a test message to every address")
     serve = add(
         "serve", "serve:serve", "run Prefect, its worker, MLflow and the report, on loopback"
     )
