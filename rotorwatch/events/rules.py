@@ -40,7 +40,7 @@ class Condition(SettingsSection):
 
 class Rule(SettingsSection):
     channel: Name
-    title: Text = ""
+    title: Name = "Event"
     direction: Literal["above", "below", "beyond"] = "above"
     """``beyond`` is either side of zero."""
     amber: Limit = None

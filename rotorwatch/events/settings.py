@@ -2,8 +2,9 @@
 
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from rotorwatch.core.names import name_key
 from rotorwatch.core.settings.section import SettingsSection
 
 MAX_RULES = 200
@@ -29,3 +30,8 @@ class TypeSettings(SettingsSection):
     """Whose limits to use, or "none". Unset: by the name in the log, or the type's."""
     use_defaults: bool = True
     rules: dict[str, dict[str, Any]] = Field(default={}, max_length=MAX_RULES)
+
+    @field_validator("aircraft_class", mode="before")
+    @classmethod
+    def _in_any_spelling(cls, value: Any) -> Any:
+        return name_key(value).replace("airplane", "aeroplane") if isinstance(value, str) else value

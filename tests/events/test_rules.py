@@ -155,6 +155,10 @@ def test_the_class_comes_from_the_log_or_its_channels(names, airframe, rule_sets
     assert identify(names, {}, airframe).rule_sets == rule_sets
 
 
+def test_a_class_may_be_spelt_another_way():
+    assert Rulebook.of({"class": "Airplane"}).settings.aircraft_class == "aeroplane"
+
+
 def test_shipped_rules_can_be_changed_or_dropped():
     flight = recording(collective_pct=50, Torque=[60, 108, 108, 60])
     assert found(flight) == [("over_torque", "amber", "")]
