@@ -24,6 +24,8 @@ FLYING_KT = 40
 """Faster than any hover taxi."""
 _NEAR_GROUND_FT = 25
 _LONGEST_HOVER_TAXI_S = 120
+_RISE_FT, _RISE_S = 1.5, 8
+"""The gentlest lift-off."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,7 @@ def from_height(signals: Signals, min_height_ft: float) -> list[Liftoff] | None:
     for (start, stop), (floor, tolerance) in zip(lows, floors, strict=True):
         if floor <= ground + (10 if stop - start > steps(60) else 3):
             at = start + (last(height[start:stop] <= floor + tolerance) or 0)
+            at = _past_drift(signals, height, at, stop)
             if not _is_dropout(signals, measured, at):
                 contacts.append((start, at))
     untils = [start for start, _ in contacts[1:]] + [len(height)]
@@ -123,7 +126,7 @@ def from_speed(signals: Signals, min_height_ft: float) -> list[Liftoff] | None:
     speed = smoothed(signals.values[name])
     liftoffs = []
     for start, stop in true_runs(speed > 20).tolist():
-        if start > 0 and _stays_fast(signals, start, stop):
+        if start > 0 and stays_fast(signals, start, stop):
             run_up = speed[before(start, 10)]
             slow = last(run_up <= max(10, run_up.min() + 1)) or 0
             liftoffs.append(Liftoff(start - (len(run_up) - 1 - slow), stop))
@@ -134,7 +137,7 @@ def departs(signals: Signals, start: int, stop: int, min_height_ft: float) -> bo
     """Whether a spell off the ground is a flight, and no bounce, hover taxi or glitch."""
     if stop - start < steps(8):
         return False
-    if _stays_fast(signals, start, stop):
+    if stays_fast(signals, start, stop):
         return True
     name = signals.first_of("height_ft", "altitude_ft")
     altitude = signals.values[name] if name else signals.altitude
@@ -151,7 +154,7 @@ def departs(signals: Signals, start: int, stop: int, min_height_ft: float) -> bo
     return is_blind and stop - start >= steps(_LONGEST_HOVER_TAXI_S)
 
 
-def _stays_fast(signals: Signals, start: int, stop: int) -> bool:
+def stays_fast(signals: Signals, start: int, stop: int) -> bool:
     if signals.speed is None:
         return False
     return bool(np.sum(signals.speed[start:stop] >= FLYING_KT) >= steps(30))
@@ -190,6 +193,22 @@ def _floor(height: Floats) -> tuple[float, float]:
     scatter = min(noise(height), 1.5)
     base = np.sort(height)[min(len(height) // 10, steps(10))]
     return float(np.median(height[height <= base + 1 + 2 * scatter])), max(1, 2 * scatter)
+
+
+def _past_drift(signals: Signals, height: Floats, at: int, stop: int) -> int:
+    """A height that creeps up, or rises with the lever at flat pitch, has only drifted."""
+    lever = signals.measured("collective_pct", slice(at, stop))
+    if np.isfinite(lever).all() and signals.speed is not None:
+        flat, raised = (quantile(signals.values["collective_pct"], q) for q in (0.01, 0.95))
+        is_flat = smoothed(lever) < flat + 0.25 * (raised - flat)
+        is_parked = is_flat & (signals.speed[at:stop] < FLYING_KT)
+        at += last(is_parked) or 0
+    ahead, lag = height[at : stop + steps(_RISE_S)], steps(_RISE_S)
+    rises = first(ahead[lag:] - ahead[:-lag] >= _RISE_FT)
+    if rises is None or rises <= lag:
+        return at
+    start = ahead[rises : rises + lag]
+    return min(at + rises + (last(start <= start[0] + _RISE_FT / 2) or 0), stop - 1)
 
 
 def _is_dropout(signals: Signals, height: Floats, at: int) -> bool:

@@ -25,11 +25,11 @@ from rotorwatch.takeoffs.signals import (
 _LEVEL_FT = 25
 """Rotor wash and rotation move a pressure altimeter this much on the ground."""
 _CLIMB_S = 30
-_STANDSTILL_KT = 20
+STANDSTILL_KT = 20
 
 
 @dataclass(frozen=True)
-class _Foot:
+class Foot:
     """A level spell, and the moment at which a climb leaves it."""
 
     start: int
@@ -41,24 +41,23 @@ def from_altitude(signals: Signals, min_height_ft: float) -> list[Liftoff] | Non
     if signals.altitude is None:
         return None
     altitude = smoothed(_without_jumps(signals.altitude))
-    feet = _feet_of_climbs(altitude, min_height_ft)
+    feet = feet_of_climbs(altitude, min_height_ft)
     if signals.speed is None:
         grounded = [foot for foot in feet if _is_lowest_rest(altitude, foot)]
     else:
         speed = smoothed(signals.speed)
-        slow = smoothed(signals.values.get("ground_speed_kt", signals.speed)) < _STANDSTILL_KT
-        slow &= speed < FLYING_KT
+        slow = standstills(signals)
         fields = altitude[slow]
         grounded = [
             foot
             for foot in feet
             if speed[after(foot.at, 90)].max() >= FLYING_KT
             and (
-                _is_from_standstill(altitude, slow, foot)
+                is_from_standstill(altitude, slow, foot)
                 or _is_touch_and_go(altitude, speed, foot, fields)
             )
         ]
-    kept: list[_Foot] = []
+    kept: list[Foot] = []
     for foot in grounded:
         if not kept or _has_landed(altitude, kept[-1], foot, min_height_ft):
             kept.append(foot)
@@ -77,8 +76,15 @@ def from_vertical_speed(signals: Signals, min_height_ft: float) -> list[Liftoff]
     return [
         Liftoff(stop - 1, until)
         for (start, stop), until in zip(rests, untils, strict=False)
-        if _is_lowest_rest(altitude[:until], _Foot(start, stop - 1, float(altitude[stop - 1])))
+        if _is_lowest_rest(altitude[:until], Foot(start, stop - 1, float(altitude[stop - 1])))
     ]
+
+
+def standstills(signals: Signals) -> Bools:
+    """At no more than taxiing speed. The signals must hold a speed."""
+    assert signals.speed is not None
+    over_ground = smoothed(signals.values.get("ground_speed_kt", signals.speed))
+    return (over_ground < STANDSTILL_KT) & (smoothed(signals.speed) < FLYING_KT)
 
 
 def _without_jumps(altitude: Floats) -> Floats:
@@ -87,7 +93,7 @@ def _without_jumps(altitude: Floats) -> Floats:
     return altitude - np.cumsum(np.where(np.abs(change) * steps(1) > 100, change, 0))
 
 
-def _feet_of_climbs(altitude: Floats, min_height_ft: float) -> list[_Foot]:
+def feet_of_climbs(altitude: Floats, min_height_ft: float) -> list[Foot]:
     lag = min(steps(_CLIMB_S), len(altitude) - 1)
     padded = np.concatenate([np.full(lag, altitude[0]), altitude])
     lowest = np.min([padded[back : back + len(altitude)] for back in range(0, lag, steps(5))], 0)
@@ -105,23 +111,28 @@ def _feet_of_climbs(altitude: Floats, min_height_ft: float) -> list[_Foot]:
         level = quantile(run_up, 0.35)
         tolerance = min(max(2 * noise(run_up[: len(run_up) // 2]), 3), 6)
         at = leaves + 1 - len(run_up) + (last(run_up <= level + tolerance) or 0)
-        feet.append(_Foot(start, at, level))
+        feet.append(Foot(start, at, level))
     return feet
 
 
-def _is_from_standstill(altitude: Floats, slow: Bools, foot: _Foot) -> bool:
+def is_from_standstill(altitude: Floats, slow: Bools, foot: Foot) -> bool:
     run_up = before(foot.at, 60)
     arrival = last(np.abs(altitude[run_up] - foot.level_ft) > 45)
     return bool(slow[run_up][0 if arrival is None else arrival + 1 :].any())
 
 
-def _is_touch_and_go(altitude: Floats, speed: Floats, foot: _Foot, fields: Floats) -> bool:
+def sag_kt(speed: Floats, foot: Foot) -> float:
     """On a runway the speed sags and recovers. In a go-around or a low pass it does not."""
     if not steps(5) <= foot.at - foot.start <= steps(120):
-        return False
+        return 0
     roll = speed[foot.start : foot.at + 1]
     slowest = foot.start + int(roll.argmin())
-    sag = min(speed[foot.start : slowest + 1].max(), speed[after(foot.at, 15)].max()) - roll.min()
+    peaks = speed[foot.start : slowest + 1].max(), speed[after(foot.at, 15)].max()
+    return float(min(peaks) - roll.min())
+
+
+def _is_touch_and_go(altitude: Floats, speed: Floats, foot: Foot, fields: Floats) -> bool:
+    sag = sag_kt(speed, foot)
     if np.any(np.abs(fields - foot.level_ft) <= 30):
         return bool(sag >= 8)
     # At an airfield where the aircraft never stops, it must not be a stall or slow flight.
@@ -132,7 +143,7 @@ def _is_touch_and_go(altitude: Floats, speed: Floats, foot: _Foot, fields: Float
     return bool(sag >= 12 and is_flat and is_long and min(approach, climb) >= 150)
 
 
-def _is_lowest_rest(altitude: Floats, foot: _Foot) -> bool:
+def _is_lowest_rest(altitude: Floats, foot: Foot) -> bool:
     """With no speed: a long level spell near the recording's lowest or first, then a real climb."""
     is_low = min(foot.level_ft - altitude.min(), abs(foot.level_ft - altitude[0])) <= 300
     is_step_in_a_climb = foot.start > steps(60) and (
@@ -145,7 +156,7 @@ def _is_lowest_rest(altitude: Floats, foot: _Foot) -> bool:
     return bool(is_low and is_rest and is_flown and not is_step_in_a_climb)
 
 
-def _has_landed(altitude: Floats, earlier: _Foot, foot: _Foot, min_height_ft: float) -> bool:
+def _has_landed(altitude: Floats, earlier: Foot, foot: Foot, min_height_ft: float) -> bool:
     """A pause at a decision point is part of the takeoff before it."""
     descent = altitude[earlier.at : foot.at + 1].max() - foot.level_ft
     return bool(descent >= min_height_ft or foot.at - earlier.at >= steps(180))

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rotorwatch.core.airframe import AEROPLANE, MULTICOPTER
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.recording import Recording
-from rotorwatch.takeoffs import liftoff
+from rotorwatch.takeoffs import aeroplane, liftoff
 from rotorwatch.takeoffs.liftoff import Liftoff
-from rotorwatch.takeoffs.liftoff_altitude import from_altitude, from_vertical_speed
+from rotorwatch.takeoffs.liftoff_altitude import from_altitude, from_vertical_speed, standstills
 from rotorwatch.takeoffs.settings import Settings
 from rotorwatch.takeoffs.signals import (
     RATE_HZ,
@@ -41,6 +42,15 @@ _RULES: tuple[tuple[str, str, _Rule], ...] = (
     ("speed", "ground_speed_kt", liftoff.from_speed),
     ("speed", "airspeed_kt", liftoff.from_speed),
 )
+_AEROPLANE_RULES: tuple[tuple[str, str, _Rule], ...] = (
+    _RULES[0],
+    ("height", "height_ft", aeroplane.from_height),
+    ("altitude", "altitude_ft", aeroplane.from_climb),
+    ("vertical_speed", "vertical_speed_fpm", aeroplane.from_climb),
+    ("speed", "airspeed_kt", aeroplane.from_speed),
+    ("speed", "ground_speed_kt", aeroplane.from_speed),
+)
+DRONE = "drone"
 # A channel that stands in for a better one is read without it.
 _SUPERSEDING = {
     "vertical_speed_fpm": ("altitude_ft", "height_ft"),
@@ -67,6 +77,8 @@ class Takeoff:
     """Above the point of lift-off."""
     airspeed_kt: Floats
     ground_speed_kt: Floats
+    flown_by: str | None = None
+    """``aeroplane`` or ``drone``, where the log says or shows so. Helicopter kinds fit neither."""
 
 
 @dataclass(frozen=True)
@@ -78,12 +90,49 @@ class Search:
 
 def find_takeoffs(recording: Recording, settings: Settings | None = None) -> Search:
     settings = settings or Settings()
-    takeoffs, is_possible = [], False
-    for signals in pieces(recording):
+    takeoffs, is_possible, parts = [], False, list(pieces(recording))
+    flown_by = _flown_by(recording, parts)
+    for signals in parts:
         is_possible |= any(channel in signals.values for _, channel, _ in _RULES)
-        found = sorted(_liftoffs(signals, settings), key=lambda item: item[1].at)
-        takeoffs += [_describe(signals, rule, spell, settings) for rule, spell in found]
+        rolls = flown_by == AEROPLANE and signals.speed is not None
+        found = (_aeroplane_liftoffs if rolls else _liftoffs)(signals, settings)
+        found.sort(key=lambda item: item[1].at)
+        takeoffs += [_describe(signals, rule, spell, flown_by, settings) for rule, spell in found]
     return Search(takeoffs, is_possible)
+
+
+def _flown_by(recording: Recording, parts: list[Signals]) -> str | None:
+    if recording.airframe.is_drone or recording.airframe.aircraft_class == MULTICOPTER:
+        return DRONE
+    stated = recording.airframe.aircraft_class
+    is_aeroplane = stated == AEROPLANE if stated else aeroplane.flies_like_one(parts)
+    return AEROPLANE if is_aeroplane else None
+
+
+def _aeroplane_liftoffs(signals: Signals, settings: Settings) -> list[tuple[str, Liftoff]]:
+    """The best rule times each lift-off. A lesser one adds the standing starts that it missed.
+
+    A lesser rule adds a touch-and-go only where the better channels were not recorded.
+    """
+    found: list[tuple[str, Liftoff]] = []
+    is_slow = standstills(signals)
+    is_open = np.ones(len(is_slow), dtype=bool)
+    for name, channel, rule in _AEROPLANE_RULES:
+        if channel not in signals.values:
+            continue
+        seen = signals.without("altitude_ft", "height_ft") if name == "vertical_speed" else signals
+        spells = rule(seen, settings.min_height_ft)
+        if spells is None:
+            continue
+        is_missing = signals.is_missing[channel]
+        for spell in spells:
+            is_wanted = is_open[spell.at] or is_slow[before(spell.at, 60)].any()
+            is_new = all(abs(spell.at - other.at) > steps(60) for _, other in found)
+            is_told = not (is_missing[spell.at] or aeroplane.is_aloft(signals, spell.at))
+            if is_wanted and is_new and is_told:
+                found.append((name, spell))
+        is_open &= is_missing
+    return found
 
 
 def _liftoffs(signals: Signals, settings: Settings) -> list[tuple[str, Liftoff]]:
@@ -108,16 +157,18 @@ def _liftoffs(signals: Signals, settings: Settings) -> list[tuple[str, Liftoff]]
     return found
 
 
-def _describe(signals: Signals, rule: str, spell: Liftoff, settings: Settings) -> Takeoff:
+def _describe(
+    signals: Signals, rule: str, spell: Liftoff, flown_by: str | None, settings: Settings
+) -> Takeoff:
     at = spell.at
     span = slice(at, max(at + 2, min(spell.until, at + steps(900))))
-    height, is_measured = _height(signals, span)
+    height, is_measured = _height(signals, span, is_aeroplane=flown_by == AEROPLANE)
     airspeed = signals.measured("airspeed_kt", span)
     ground_speed = signals.measured("ground_speed_kt", span)
     speed = np.fmax(airspeed, ground_speed)
     liftoff_kt = _speed_gained_on_ground(signals, at)
     is_fast = liftoff_kt > settings.rolling_kt
-    if rule == "altitude" and is_fast and _may_have_hovered(signals, at):
+    if rule == "altitude" and is_fast and flown_by != AEROPLANE and _may_have_hovered(signals, at):
         liftoff_kt = np.nan
 
     departure = _departure(height, speed)
@@ -127,7 +178,7 @@ def _describe(signals: Signals, rule: str, spell: Liftoff, settings: Settings) -
         height[:stop],
         speed[:stop],
         departure,
-        is_rolling=liftoff_kt > settings.rolling_kt,
+        is_rolling=liftoff_kt > settings.rolling_kt or flown_by == AEROPLANE,
         settings=settings,
     )
     is_past = (height[:stop] > settings.top_height_ft / HEADROOM) & ~(speed[:stop] < 45)
@@ -142,12 +193,15 @@ def _describe(signals: Signals, rule: str, spell: Liftoff, settings: Settings) -
         height_ft=np.where(is_measured, height[trace], np.nan).astype(np.float32),
         airspeed_kt=airspeed[trace].astype(np.float32),
         ground_speed_kt=ground_speed[trace].astype(np.float32),
+        flown_by=flown_by,
     )
 
 
-def _height(signals: Signals, span: slice) -> tuple[Floats, bool]:
+def _height(signals: Signals, span: slice, *, is_aeroplane: bool) -> tuple[Floats, bool]:
     """Height above the point of lift-off, and whether it is measured rather than summed."""
-    for name in ("height_ft", "altitude_ft"):
+    names = ["height_ft", "altitude_ft"]
+    # An aeroplane climbs over a mile of country, whose hills would pass for pauses.
+    for name in reversed(names) if is_aeroplane else names:
         height = signals.measured(name, span)
         if np.isfinite(height[: steps(10)]).all():
             return height - quantile(signals.values[name][before(span.start, 4)], 0.5), True

@@ -73,6 +73,8 @@ class TypeSettings(SettingsSection):
 
     enabled: bool = True
     """Whether to look for takeoffs in this type's recordings."""
+    aircraft_class: Literal["aeroplane", "helicopter"] | None = None
+    """Unset: as each log says, or as its takeoff runs show."""
 
 
 FINDING_SETTINGS = {

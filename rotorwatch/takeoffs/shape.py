@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from rotorwatch.core.airframe import AEROPLANE
 from rotorwatch.core.arrays import Floats
 from rotorwatch.takeoffs.kinds import Classified, Kind
-from rotorwatch.takeoffs.search import Takeoff
+from rotorwatch.takeoffs.search import DRONE, Takeoff
 from rotorwatch.takeoffs.settings import Settings
 from rotorwatch.takeoffs.signals import first, last, smoothed, steps
 
@@ -57,6 +58,8 @@ class Shape:
 
 def shape_of(takeoff: Takeoff, settings: Settings) -> Shape | Classified:
     """The takeoff's shape; or its kind, where the lift-off or the channels settle it."""
+    if takeoff.flown_by == DRONE:
+        return Classified(Kind.UNKNOWN, "it is a drone's")
     speed = np.fmax(takeoff.airspeed_kt, takeoff.ground_speed_kt).astype(float)
     if np.isnan(speed[0]):
         return Classified(Kind.UNKNOWN, "no speed is recorded")
@@ -66,7 +69,7 @@ def shape_of(takeoff: Takeoff, settings: Settings) -> Shape | Classified:
         return Classified(Kind.UNKNOWN, "the channels cannot tell a roll from a low hover")
     if takeoff.liftoff_kt > settings.max_liftoff_kt:
         return Classified(Kind.UNKNOWN, LARGE_AEROPLANE)
-    if takeoff.liftoff_kt > settings.rolling_kt:
+    if takeoff.liftoff_kt > settings.rolling_kt or takeoff.flown_by == AEROPLANE:
         return Classified(Kind.ROLLING, "rule")
     if not (speed >= 30).any():
         return Classified(Kind.UNKNOWN, "it stays below 30 kt")

@@ -16,10 +16,10 @@ from rotorwatch.takeoffs.model import Assessed
 from rotorwatch.takeoffs.presentation import (
     kinds_chart,
 )
-from rotorwatch.takeoffs.settings import Settings
+from rotorwatch.takeoffs.settings import Settings, TypeSettings
 from rotorwatch.takeoffs.shape import LARGE_AEROPLANE
 from rotorwatch.tasks.context import Context
-from rotorwatch.tasks.takeoffs.search import Flight, why_skipped
+from rotorwatch.tasks.takeoffs.search import Flight, is_drone, why_skipped
 from rotorwatch.tasks.takeoffs.training import Flown, Refreshed
 
 _LISTED_TAKEOFFS = 10
@@ -54,10 +54,13 @@ def outcome_of(
         for flown, assessed in result.takeoffs:
             takeoffs[flown.flight.entry.aircraft].append((flown, assessed))
     newest = {flight.entry.aircraft: flight for flight in flights}
+    types = {name: context.fleet.type_of(name) for name in context.fleet.aircraft_types}
+    types |= {name: flight.type for name, flight in newest.items()}
+    drones = {name for name, flight in newest.items() if _is_unwatched_drone(context, flight)}
     aircraft = sorted(
         name
-        for name in {*newest, *context.fleet.aircraft_types}
-        if context.fleet.type_of(name) in watched
+        for name, own in types.items()
+        if {own, context.fleet.type_of(name)} & watched and name not in drones
     )
     failures = _failures(flights, results)
     summary = [*_summary(flights, results), *notes, *failures]
@@ -77,16 +80,24 @@ def outcome_of(
     )
 
 
+def _is_unwatched_drone(context: Context, flight: Flight) -> bool:
+    stated = context.fleet.table(
+        context.fleet.type_of(flight.entry.aircraft), "takeoffs", TypeSettings
+    )
+    return is_drone(flight.entry) and stated is None
+
+
 def _watched_types(
     context: Context, flights: Sequence[Flight], results: Sequence[TypeResult]
 ) -> set[str]:
-    """Test rigs, multicopters and airliners share the inbox, and nobody awaits their takeoffs."""
+    """Test rigs, drones and airliners share the inbox, and nobody awaits their takeoffs."""
     described = context.fleet.types
     flying = {result.name for result in results}
     watched = {
         flight.type
         for flight in flights
         if flight.status in {"searched", "failed"}
+        and not is_drone(flight.entry)
         and (flight.type in flying or "systems" not in described.get(flight.type, {}))
     }
     watched -= {result.name for result in results if result.is_large_aeroplane}

@@ -2,13 +2,14 @@
 
 import datetime as dt
 from collections import defaultdict
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
 
+from rotorwatch.core.airframe import Airframe, motor_channels
 from rotorwatch.core.digests import release_digest_of
 from rotorwatch.core.errors import explain
 from rotorwatch.core.progress import Progress
@@ -16,6 +17,7 @@ from rotorwatch.core.recording import Recording
 from rotorwatch.takeoffs.search import Search, Takeoff, find_takeoffs
 from rotorwatch.takeoffs.settings import FINDING_SETTINGS, Settings, TypeSettings
 from rotorwatch.takeoffs.signals import CHANNELS, MAX_INTERVAL_S, READ_CHANNELS
+from rotorwatch.tasks.airframes import alike_aircraft
 from rotorwatch.tasks.context import Context
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.recordings import FlightEntry, list_flights, load_recording
@@ -29,6 +31,7 @@ _TRACES = ("height_ft", "airspeed_kt", "ground_speed_kt")
 class Flight:
     entry: FlightEntry
     type: str
+    """With the airframe, where one type holds several."""
     status: Literal["searched", "not_assessed", "skipped", "failed"]
     reason: str | None = None
     takeoffs: list[Takeoff] = field(default_factory=list)
@@ -37,43 +40,57 @@ class Flight:
         return self.entry.timestamp + dt.timedelta(seconds=seconds)
 
 
-def why_skipped(context: Context, type_name: str) -> str | None:
+def why_skipped(context: Context, type_name: str, entry: FlightEntry | None = None) -> str | None:
     stated = context.fleet.table(type_name, "takeoffs", TypeSettings)
     if stated:
         return None if stated.enabled else "takeoffs are switched off for its type in fleet.toml"
-    return (
-        "its type is a multicopter" if "rotors" in context.fleet.types.get(type_name, {}) else None
-    )
+    if "rotors" in context.fleet.types.get(type_name, {}):
+        return "its type is a multicopter"
+    return "it is a multicopter's" if entry and len(motor_channels(entry.channels)) > 2 else None
+
+
+def is_drone(entry: FlightEntry) -> bool:
+    return entry.airframe.is_drone or len(motor_channels(entry.channels)) > 2
+
+
+def _airframe(context: Context, entry: FlightEntry) -> Airframe:
+    """The log's word, unless ``fleet.toml`` gives the class."""
+    stated = context.fleet.table(context.fleet.type_of(entry.aircraft), "takeoffs", TypeSettings)
+    if stated and stated.aircraft_class:
+        return Airframe(stated.aircraft_class)
+    return Airframe(entry.airframe.aircraft_class, is_drone=is_drone(entry))
 
 
 def search_flights(context: Context, settings: Settings) -> list[Flight]:
     """Every flight, oldest first."""
-    warehouse = context.warehouse
+    warehouse, fleet = context.warehouse, context.fleet
     entries = list_flights(warehouse, context.until)
-    types = [context.fleet.type_of(entry.aircraft) for entry in entries]
-    skipped = {name: why_skipped(context, name) for name in set(types)}
-    terms = release_digest_of(settings.model_dump(include=FINDING_SETTINGS))
-    keys = [f"{entry.digest}-{terms}" for entry in entries]
+    groups = alike_aircraft(fleet, [entry for entry in entries if not is_drone(entry)])
+    types = [groups.get(e.aircraft, (fleet.type_of(e.aircraft),))[0] for e in entries]
+    skipped = [why_skipped(context, fleet.type_of(entry.aircraft), entry) for entry in entries]
+    terms = settings.model_dump(include=FINDING_SETTINGS)
+    keys = [f"{e.digest}-{release_digest_of(terms, _airframe(context, e))}" for e in entries]
     wanted = {
         key: entry
-        for key, entry, type_name in zip(keys, entries, types, strict=True)
-        if not skipped[type_name] and any(name in entry.channels for name in CHANNELS)
+        for key, entry, why in zip(keys, entries, skipped, strict=True)
+        if not why and any(name in entry.channels for name in CHANNELS)
     }
     if not context.run.is_replay:
         warehouse.execute("takeoffs.forget_others", keys=list(wanted))
     results: dict[str, Search | str] = dict(_stored(warehouse))
     unread = {key: entry for key, entry in wanted.items() if key not in results}
-    recordings = (load_recording(warehouse, entry, READ_CHANNELS) for entry in unread.values())
+    recordings = (
+        replace(load_recording(warehouse, entry, READ_CHANNELS), airframe=_airframe(context, entry))
+        for entry in unread.values()
+    )
     progress = Progress("Finding takeoffs", len(unread), "flights")
     searched = context.map(partial(search, settings=settings), recordings, progress)
     new = dict(zip(unread, searched, strict=True))
     _store(warehouse, {key: found for key, found in new.items() if isinstance(found, Search)})
     results |= new
     return [
-        Flight(entry, type_name, "skipped", skipped[type_name])
-        if skipped[type_name]
-        else _flight(entry, type_name, results.get(key))
-        for key, entry, type_name in zip(keys, entries, types, strict=True)
+        Flight(entry, name, "skipped", why) if why else _flight(entry, name, results.get(key))
+        for key, entry, name, why in zip(keys, entries, types, skipped, strict=True)
     ]
 
 
