@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import torch
 
+from rotorwatch.core.arrays import Bools
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.recording import Recording
 from rotorwatch.core.wording import count
@@ -21,7 +22,10 @@ from rotorwatch.systems.declaration import System
 from rotorwatch.systems.fitting import fit
 from rotorwatch.systems.model import Reconstructor
 from rotorwatch.systems.preparation import Layout, Unusable
-from rotorwatch.systems.reconstructors import LSTM_AE, MODELS
+from rotorwatch.systems.reconstructors import LSTM_AE, MODELS, REGRESSION
+from rotorwatch.systems.regression.samples import Recipe, Samples
+from rotorwatch.systems.regression.training import fit_regression
+from rotorwatch.systems.rule import Verdict
 from rotorwatch.systems.settings import Settings
 from rotorwatch.systems.windows import Segments, cut
 
@@ -29,20 +33,23 @@ PAPER = {"margin": 1, "min_residual": 0, "channel_limit": 0, "max_wander": 1}
 SOUND_RUN = 10  # the rig holds each valve and accumulator setting for ten cycles
 
 
-def load_rig(folder: Path) -> tuple[Layout, dict[str, Segments], pd.Series, list[str]]:
-    """The layout, the cycles, every cycle's leakage, and the cycles labelled healthy."""
+def load_rig(
+    folder: Path,
+) -> tuple[Layout, dict[str, Segments], dict[str, Samples], pd.Series, list[str]]:
+    """The layout, the cycles in both forms, each one's leakage, and those labelled healthy."""
     inbox = folder / "inbox"
     systems = Fleet.read(inbox / "fleet.toml").named_tables("hydraulic-rig", "systems", System)
     layout = Layout.of(systems["hydraulics"], Settings())
-    cycles = {}
+    cycles, samples = {}, {}
     for name, rows in pd.read_parquet(inbox / "flights" / "cycles.parquet").groupby("flight"):
-        cycle = layout.prepare(Recording.from_frame(rows))
-        if isinstance(cycle, Unusable):
-            raise SystemExit(f"{name}: {cycle.detail}")
-        cycles[name] = cycle
+        recording = Recording.from_frame(rows)
+        cycle, means = layout.prepare(recording), Recipe.of(layout).prepare(recording)
+        if isinstance(cycle, Unusable) or isinstance(means, Unusable):
+            raise SystemExit(f"{name} is unusable")
+        cycles[name], samples[name] = cycle, means
     truth = pd.read_csv(folder / "truth.csv", index_col="flight")["pump_leakage"]
     healthy = pd.read_csv(inbox / "labels" / "healthy.csv")["flight"].tolist()
-    return layout, cycles, truth.reindex(list(cycles), fill_value=0), healthy
+    return layout, cycles, samples, truth.reindex(list(cycles), fill_value=0), healthy
 
 
 def detect(
@@ -60,13 +67,33 @@ def detect(
     unseen = leakage.drop(healthy)
     scores = model.reconstructor.score([cycles[key] for key in unseen.index])
     flags = np.array([model.rule.judge(score.distances).abnormal for score in scores])
-    leaking, sound = flags[unseen > 0], flags[unseen == 0]
+    show(title, name, flags, unseen, seconds)
+    return model.reconstructor
+
+
+def regress(
+    layout: Layout,
+    cycles: Mapping[str, Samples],
+    leakage: pd.Series,
+    title: str,
+    healthy: list[str],
+) -> None:
+    started, sound = time.process_time(), {("rig", key): cycles[key] for key in healthy}
+    model = fit_regression(Recipe.of(layout), sound, Settings(), labelled=sound)
+    seconds, unseen = time.process_time() - started, leakage.drop(healthy)
+    baseline = model.baseline("rig")
+    verdicts = [model.judge(model.predictor.score(cycles[key]), baseline) for key in unseen.index]
+    flags = np.array([isinstance(verdict, Verdict) and verdict.abnormal for verdict in verdicts])
+    show(title, REGRESSION, flags, unseen, seconds)
+
+
+def show(title: str, name: str, flags: Bools, leakage: pd.Series, seconds: float) -> None:
+    leaking, sound = flags[leakage > 0], flags[leakage == 0]
     print(
-        f"{title:<28}{name:<9}found {leaking.sum()}/{len(leaking)} leaking, "
+        f"{title:<28}{name:<12}found {leaking.sum()}/{len(leaking)} leaking, "
         f"flagged {sound.sum()}/{len(sound)} sound, trained in {seconds:.1f} CPU s",
         flush=True,
     )
-    return model.reconstructor
 
 
 def compare_speed(reconstructor: Reconstructor, cycles: list[Segments]) -> None:
@@ -102,9 +129,11 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     parser.add_argument("--splits", type=int, default=5, help="other draws of the sound cycles")
     arguments = parser.parse_args()
-    layout, cycles, leakage, healthy = load_rig(arguments.data / "hydraulic-rig")
+    layout, cycles, samples, leakage, healthy = load_rig(arguments.data / "hydraulic-rig")
     run = partial(detect, layout, cycles, leakage)
+    run_regression = partial(regress, layout, samples, leakage)
 
+    run_regression("as labelled", healthy)
     trained = {name: run("as labelled", name, healthy, Settings()) for name in MODELS}
     run("the paper's thresholds", LSTM_AE, healthy, Settings.model_validate(PAPER))
     sound = leakage.index[leakage == 0].to_numpy()
@@ -113,8 +142,10 @@ def main() -> None:
         unseen = np.random.default_rng(seed).choice(runs[-1] + 1, 5, replace=False)
         drawn = sound[~np.isin(runs, unseen)].tolist()
         run(f"five runs unseen, seed {seed}", LSTM_AE, drawn, Settings(seed=seed))
-    run("first 30% unseen", LSTM_AE, sound[50:].tolist(), Settings())
-    run("last 30% unseen", LSTM_AE, sound[:-50].tolist(), Settings())
+        run_regression(f"five runs unseen, seed {seed}", drawn)
+    for title, given in (("first 30% unseen", sound[50:]), ("last 30% unseen", sound[:-50])):
+        run(title, LSTM_AE, given.tolist(), Settings())
+        run_regression(title, given.tolist())
     compare_speed(trained[LSTM_AE], list(cycles.values()))
 
 

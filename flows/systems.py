@@ -22,7 +22,7 @@ def systems(
     Args:
         workspace: The folder that holds the settings, the warehouse and the reports.
         as_of: Use nothing after the end of this UTC day. Live alerts are left alone.
-        retrain: Train new models, and keep each if it validates at least as well as the old.
+        retrain: Train new models. An auto-encoder is kept if it validates as well as the old.
         confidence: The share of sound windows under each threshold. Empty: as in the settings.
         k: The residual's weight in the fused index. Empty: as in the settings.
     """

@@ -10,6 +10,13 @@
 >>> sound = {("A", str(n)): layout.prepare(Recording.from_frame(flight(n))) for n in range(8)}
 >>> fit("pca", layout, sound, Settings()).model.predict(flight(9, leak=2))["abnormal"].item()
 True
+
+>>> from rotorwatch.systems import Recipe, fit_regression
+>>> recipe = Recipe.of(layout)
+>>> sound = {("A", str(n)): recipe.prepare(Recording.from_frame(flight(n))) for n in range(8)}
+>>> model = fit_regression(recipe, sound, Settings())
+>>> model.predict(flight(9, leak=0.2).assign(aircraft="A"))["abnormal"].item()
+True
 """
 
 from lazy_loader import attach_stub

@@ -1,27 +1,32 @@
-"""One model's results on every flight of one system, and how good they are."""
+"""The auto-encoder's or the PCA's results on every flight of a system, and how good they are."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from rotorwatch.core.arrays import Bools
+from rotorwatch.core.content import Chart
+from rotorwatch.core.recording import Recording
+from rotorwatch.core.wording import figure
+from rotorwatch.systems import charts
 from rotorwatch.systems.distances import Distances
+from rotorwatch.systems.judgement import Judgement
 from rotorwatch.systems.metrics import detection_metrics
-from rotorwatch.systems.model import Cause, Score, SystemModel, verdict_columns
+from rotorwatch.systems.model import Cause, Score, SystemModel
 from rotorwatch.systems.preparation import Unusable
 from rotorwatch.systems.rule import K_GRID, Rule, Verdict
+from rotorwatch.systems.scaling import FILL
 from rotorwatch.systems.selection import HEALTHY, Flight, FlightKey, Role, split_faults
 
 IN_USE = "in_use"
+_BLUNT_RESIDUAL = 1  # in sound ranges
 
 
 @dataclass(frozen=True)
-class Assessment:
-    flights: Sequence[Flight]
-    """In time order."""
+class Assessment(Judgement):
     scores: Mapping[FlightKey, Score | Unusable]
     model: SystemModel | None
     """With none, every score is ``Unusable``."""
@@ -34,17 +39,16 @@ class Assessment:
         }
 
     @cached_property
-    def verdicts(self) -> dict[FlightKey, Verdict]:
-        return {key: result for key, result in self.results.items() if isinstance(result, Verdict)}
-
-    @cached_property
     def causes(self) -> dict[FlightKey, list[Cause]]:
-        """For each abnormal flight."""
         return {
             key: self.trained.causes(score)
             for key, score in self.scores.items()
             if isinstance(score, Score) and key in self.verdicts and self.verdicts[key].abnormal
         }
+
+    @cached_property
+    def roles(self) -> Mapping[FlightKey, Role]:
+        return self.model.roles if self.model else {}
 
     @property
     def trained(self) -> SystemModel:
@@ -52,21 +56,33 @@ class Assessment:
             raise ValueError("there is no model yet")
         return self.model
 
-    def health(self) -> pd.DataFrame:
-        roles = self.model.roles if self.model else {}
-        return pd.DataFrame(
-            asdict(flight)
-            | verdict_columns(self.results[flight.key])
-            | {"role": roles[flight.key].value if flight.key in roles else None}
-            for flight in self.flights
+    def false_alarms(self) -> list[bool]:
+        return [self.trained.rule.judge(flight).abnormal for flight in self._test_flights[0]]
+
+    def why_blunt(self, flight: Flight) -> str:
+        if self.trained.rule.residual_threshold > _BLUNT_RESIDUAL * FILL:
+            return "the flights taken as sound differ so much that only a gross fault would show"
+        return ""
+
+    def method(self) -> str:
+        return (
+            "A flight's health index is the share of its windows that the model can rebuild; "
+            f"under {self.trained.rule.min_health_index:g} the flight is abnormal."
         )
 
-    def cause_rows(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {"aircraft": aircraft, "flight": flight, "rank": rank, **asdict(cause)}
-            for (aircraft, flight), causes in self.causes.items()
-            for rank, cause in enumerate(causes, start=1)
-        )
+    def evidence(self, flight: Flight) -> dict[str, str]:
+        cause = self.causes[flight.key][0]
+        return {
+            "Its health index": f"{self.verdicts[flight.key].health_index:.2f} "
+            f"(abnormal under {self.trained.rule.min_health_index:g})",
+            f"{cause.channel} against its reconstruction": figure(cause.difference, 3),
+        }
+
+    def chart(self, flight: Flight, recording: Recording) -> Chart:
+        readings = self.trained.reconstructor.layout.prepare(recording)
+        assert not isinstance(readings, Unusable)
+        cause = self.causes[flight.key][0]
+        return charts.reading_against_reconstruction(self.trained, flight, readings, cause)
 
     def metrics(self, beta: float) -> pd.DataFrame:
         """For each rule, by window and by flight, on flights that shaped neither model nor k."""

@@ -9,21 +9,18 @@ import numpy as np
 
 from rotorwatch.core.content import Chart
 from rotorwatch.core.outcome import Coverage, Ending, Finding
+from rotorwatch.core.recording import Recording
 from rotorwatch.core.wording import count, figure, listing
 from rotorwatch.signals import episodes
 from rotorwatch.systems import charts
-from rotorwatch.systems.assessment import Assessment
 from rotorwatch.systems.declaration import WHOLE
+from rotorwatch.systems.judgement import Judgement
 from rotorwatch.systems.model import Cause
-from rotorwatch.systems.preparation import Status, Unusable
-from rotorwatch.systems.reconstructors import LSTM_AE, PCA
+from rotorwatch.systems.preparation import NOT_FLOWN, Status, Unusable
+from rotorwatch.systems.reconstructors import TITLES
 from rotorwatch.systems.rule import Verdict
-from rotorwatch.systems.scaling import FILL
 from rotorwatch.systems.selection import HEALTHY, Event, Flight, by_aircraft
 from rotorwatch.systems.settings import Settings
-from rotorwatch.systems.windows import Segments
-
-_BLUNT_RESIDUAL = 1  # in sound ranges
 
 
 @dataclass(frozen=True)
@@ -81,26 +78,26 @@ def describe(causes: Sequence[Cause]) -> str:
         verb = "is" if cause.behaviour == "erratic" else "reads"
         phases.setdefault(f"{cause.channel} {verb} {cause.behaviour}", []).append(cause.phase)
     return "; ".join(
-        what if where == [WHOLE] else f"{what} in {listing(where)}"
-        for what, where in phases.items()
+        what if WHOLE in where else f"{what} in {listing(where)}" for what, where in phases.items()
     )
 
 
 @dataclass(frozen=True)
 class SystemFindings:
-    """Alerts come from ``lstm_ae``. The baseline is shown beside it."""
+    """Alerts come from the ``chosen`` model. The others are shown beside it."""
 
     type: str
     system: str
-    assessments: Mapping[str, Assessment]
+    assessments: Mapping[str, Judgement]
+    chosen: str
     events: Sequence[Event]
     """Maintenance on this system."""
     settings: Settings
-    readings: Callable[[Flight], Segments]
+    load: Callable[[Flight], Recording]
 
     @property
-    def main(self) -> Assessment:
-        return self.assessments[LSTM_AE]
+    def main(self) -> Judgement:
+        return self.assessments[self.chosen]
 
     @cached_property
     def histories(self) -> dict[str, list[Flight]]:
@@ -120,7 +117,7 @@ class SystemFindings:
         where: dict[str, Any] = {"aircraft": aircraft, "subject": self.system}
         if aircraft not in self.histories:
             return Coverage(**where, status="no_data", detail="there is no recording")
-        newest = self.histories[aircraft][-1]
+        newest = self.newest(aircraft)
         result = self.main.results[newest.key]
         if isinstance(result, Unusable) and result.status is not Status.LEARNING:
             detail = f"flight {newest.flight}: {result.detail}"
@@ -131,12 +128,18 @@ class SystemFindings:
         status: Literal["learning", "monitored"] = "learning" if doubt else "monitored"
         return Coverage(**where, status=status, last_data=newest.timestamp, detail=doubt)
 
+    def newest(self, aircraft: str) -> Flight:
+        """A recorder also logs when the aircraft is only switched on, which is no flight."""
+        history = self.histories[aircraft]
+        flown = (f for f in reversed(history) if self.main.results[f.key] != NOT_FLOWN)
+        return next(flown, history[-1])
+
     def _why_learning(self, newest: Flight) -> str:
-        roles = self.main.trained.roles
+        roles = self.main.roles
         if len(roles) < self.settings.settled_flights:
             return f"the model rests on only {count(len(roles), 'sound flight')}"
-        if self.main.trained.rule.residual_threshold > _BLUNT_RESIDUAL * FILL:
-            return "the flights taken as sound differ so much that only a gross fault would show"
+        if why := self.main.why_blunt(newest):
+            return why
         if newest.key in roles and newest.label != HEALTHY:
             return "its newest flight was assumed to be sound, to make the model"
         return ""
@@ -153,25 +156,21 @@ class SystemFindings:
         return charts.history(title, self._judged(aircraft), self._events(aircraft))
 
     def _reconstruction(self, flight: Flight) -> Chart:
-        cause = self.main.causes[flight.key][0]
-        model, readings = self.main.trained, self.readings(flight)
-        return charts.reading_against_reconstruction(model, flight, readings, cause)
+        return self.main.chart(flight, self.load(flight))
 
     def _finding(self, episode: Episode) -> Finding:
         last = episode.flights[-1]
         verdict, causes = self.main.verdicts[last.key], self.main.causes[last.key]
-        baseline = self.assessments[PCA].verdicts.get(last.key)
         evidence = {
             "Last abnormal flight": last.flight,
-            "Its health index": f"{verdict.health_index:.2f} "
-            f"(abnormal under {self.main.trained.rule.min_health_index:g})",
+            **self.main.evidence(last),
             "Multiple of the threshold": figure(verdict.severity, 3),
-            f"{causes[0].channel} against its reconstruction": figure(causes[0].difference, 3),
             "Normal flights since": str(episode.normal_since),
-            "Sound flights behind the model": f"{len(self.main.trained.roles):,}",
+            "Sound flights behind the model": f"{len(self.main.roles):,}",
         }
-        if baseline:
-            evidence["The PCA baseline"] = "agrees" if baseline.abnormal else "does not agree"
+        for name, other in self.assessments.items():
+            if name != self.chosen and (second := other.verdicts.get(last.key)):
+                evidence[f"The {TITLES[name]}"] = "agrees" if second.abnormal else "does not agree"
         is_live = episode.ended is None
         return Finding(
             aircraft=last.aircraft,

@@ -1,7 +1,7 @@
 """A trained model of one system: it rebuilds flights, scores them and gives verdicts."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -23,7 +23,7 @@ from rotorwatch.systems.selection import FlightKey, Role
 from rotorwatch.systems.settings import Settings
 from rotorwatch.systems.windows import Segments, cut, rejoin
 
-_MAX_CAUSES = 4
+MAX_CAUSES = 4
 _MIN_CAUSE_SHARE = 0.05
 
 
@@ -115,13 +115,9 @@ class SystemModel:
         return replace(self, rule=Rule.calibrate(self.calibration, flights, faults, settings))
 
     def judge(self, score: Score) -> Verdict | Unusable:
-        """A frozen sensor is rebuilt perfectly, so its flight is never called normal."""
-        verdict = self.rule.judge(score.distances)
         channels = self.reconstructor.layout.system.channels
         frozen = [channels[at] for at in score.frozen if at not in self.steady_channels]
-        if frozen and not verdict.abnormal:
-            return Unusable(Status.FROZEN_CHANNEL, f"{listing(frozen)} held one value throughout")
-        return verdict
+        return unless_frozen(self.rule.judge(score.distances), frozen)
 
     def causes(self, score: Score) -> list[Cause]:
         """The channels and phases that differ most from sound flights, the largest first."""
@@ -137,23 +133,20 @@ class SystemModel:
             Cause(
                 channels[at], phases[at], float(shares[at]), float(differences[at]), behaviours[at]
             )
-            for rank, at in enumerate(np.argsort(-shares, kind="stable")[:_MAX_CAUSES])
+            for rank, at in enumerate(np.argsort(-shares, kind="stable")[:MAX_CAUSES])
             if rank == 0 or shares[at] >= _MIN_CAUSE_SHARE
         ]
 
     def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
         """One row for each flight in a table of recordings, as ``flights/`` would hold it."""
-        keys = [name for name in ("aircraft", "flight") if name in frame]
-        groups = frame.groupby(keys, sort=False, dropna=False) if keys else [((), frame)]
-        rows = []
-        for names, readings in groups:
-            flight = self.reconstructor.layout.prepare(Recording.from_frame(readings))
+
+        def judge(recording: Recording) -> Verdict | Unusable:
+            flight = self.reconstructor.layout.prepare(recording)
             if isinstance(flight, Unusable):
-                result = verdict_columns(flight)
-            else:
-                result = verdict_columns(self.judge(self.reconstructor.score([flight])[0]))
-            rows.append(dict(zip(keys, names, strict=True)) | result)
-        return pd.DataFrame(rows)
+                return flight
+            return self.judge(self.reconstructor.score([flight])[0])
+
+        return predict_flights(frame, judge)
 
     def state(self) -> ModelState:
         made = self.reconstructor
@@ -189,6 +182,24 @@ class SystemModel:
             arrays["usual_errors"],
             saved["steady_channels"],
         )
+
+
+def unless_frozen(verdict: Verdict, frozen: Sequence[str]) -> Verdict | Unusable:
+    """A frozen sensor may be just what the model expects, so its flight is never called normal."""
+    if frozen and not verdict.abnormal:
+        return Unusable(Status.FROZEN_CHANNEL, f"{listing(frozen)} held one value throughout")
+    return verdict
+
+
+def predict_flights(
+    frame: pd.DataFrame, judge: Callable[[Recording], Verdict | Unusable]
+) -> pd.DataFrame:
+    keys = [name for name in ("aircraft", "flight") if name in frame]
+    groups = frame.groupby(keys, sort=False, dropna=False) if keys else [((), frame)]
+    return pd.DataFrame(
+        dict(zip(keys, names, strict=True)) | verdict_columns(judge(Recording.from_frame(readings)))
+        for names, readings in groups
+    )
 
 
 def verdict_columns(result: Verdict | Unusable) -> dict[str, Any]:

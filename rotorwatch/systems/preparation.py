@@ -9,7 +9,7 @@ import numpy as np
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.recording import Recording
 from rotorwatch.core.wording import listing
-from rotorwatch.signals.phases import PHASE_CHANNELS, detect_phases
+from rotorwatch.signals.phases import detect_phases
 from rotorwatch.systems.declaration import System
 from rotorwatch.systems.settings import Settings
 from rotorwatch.systems.windows import Segments
@@ -17,7 +17,7 @@ from rotorwatch.systems.windows import Segments
 MAX_VALUES = 20_000_000
 """In one flight, once interpolated."""
 _BRIDGED_SAMPLES = 3  # a moment further than this from every sample of a channel is left out
-_MIN_CHANNEL_COVER = 0.8
+MIN_CHANNEL_COVER = 0.8
 
 
 class Status(StrEnum):
@@ -39,6 +39,13 @@ class Unusable:
     detail: str
 
 
+NOT_FLOWN = Unusable(Status.MISSING_PHASE, "the aircraft does not fly in this recording")
+
+
+def still_learning(sound: int, needed: int) -> Unusable:
+    return Unusable(Status.LEARNING, f"{sound} of the {needed} sound flights needed to train")
+
+
 @dataclass(frozen=True)
 class Layout:
     """All that decides a model's input. A model is of no use under another layout."""
@@ -55,12 +62,13 @@ class Layout:
         essence = system.model_copy(update={"components": [], "interpolation": nearest})
         return cls(essence, settings.window, settings.recombination)
 
-    @property
-    def channels_read(self) -> list[str]:
-        return [*self.system.channels, *(PHASE_CHANNELS if self.system.phases else ())]
-
     def prepare(self, recording: Recording) -> Segments | Unusable:
         """Each phase's readings, with its stretches joined in time order."""
+        timed = self.prepare_timed(recording)
+        return timed if isinstance(timed, Unusable) else tuple(part[:, 1:] for part in timed)
+
+    def prepare_timed(self, recording: Recording) -> Segments | Unusable:
+        """The same, after a first column of times."""
         system = self.system
         if absent := [name for name in system.channels if name not in recording.channels]:
             return Unusable(Status.MISSING_CHANNEL, f"the recording has no {listing(absent)}")
@@ -76,12 +84,12 @@ class Layout:
         )
         is_known = np.isfinite(readings)
         cover = is_known.sum(axis=0) / max(is_known.any(axis=1).sum(), 1)
-        if cover.min() < _MIN_CHANNEL_COVER:
+        if cover.min() < MIN_CHANNEL_COVER:
             name = system.channels[cover.argmin()]
             detail = f"{name} has readings for only {cover.min():.0%} of the recording"
             return Unusable(Status.MISSING_CHANNEL, detail)
         is_complete = is_known.all(axis=1)
-        return self._segment(recording, times[is_complete], readings[is_complete])
+        return self._segment(recording, np.column_stack([times, readings])[is_complete])
 
     def _interpolate(self, recording: Recording, name: str, times: Floats) -> Floats:
         channel = recording.channels[name]
@@ -89,16 +97,14 @@ class Layout:
         how = self.system.interpolation.get(name, "linear")
         return channel.resample(times, how, max_gap_s=reach_s)
 
-    def _segment(
-        self, recording: Recording, times: Floats, readings: Floats
-    ) -> Segments | Unusable:
+    def _segment(self, recording: Recording, readings: Floats) -> Segments | Unusable:
         needed = f"{self.window / self.system.rate_hz:g} s"
         if not self.system.phases:
             if len(readings) < self.window:
                 return Unusable(Status.TOO_SHORT, f"the recording has under {needed} of readings")
             return (readings,)
         phases = detect_phases(recording)
-        labels = phases.at(times)
+        labels = phases.at(readings[:, 0])
         segments = {phase: readings[labels == phase] for phase in self.system.phases}
         if short := [phase for phase, values in segments.items() if len(values) < self.window]:
             why = f" ({phases.reason})" if phases.reason else ""

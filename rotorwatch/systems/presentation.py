@@ -1,16 +1,19 @@
 """One system's summary and its sections of the report."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from rotorwatch.core.content import Block, Section, Table
-from rotorwatch.core.wording import count
+from rotorwatch.core.wording import count, figure, listing
 from rotorwatch.systems.findings import SystemFindings, describe
 from rotorwatch.systems.metrics import METRICS
 from rotorwatch.systems.preparation import Unusable
+from rotorwatch.systems.reconstructors import TITLES
 from rotorwatch.systems.selection import HEALTHY, Flight
+from rotorwatch.systems.sensitivity import Validation
 
 _TABLE_ROWS = 30
 
@@ -22,12 +25,21 @@ class SystemReport(SystemFindings):
             left = Counter(r.status for r in assessment.results.values() if isinstance(r, Unusable))
             judged = f"{len(assessment.causes):,} abnormal of {len(assessment.verdicts):,} judged"
             rest = [f"{number:,} {status.replace('_', ' ')}" for status, number in left.items()]
-            lines.append(f"  {name}: {', '.join([judged, *rest])}")
+            is_marked = name == self.chosen and len(self.assessments) > 1 and assessment.roles
+            mark = " (raises the alerts)" if is_marked else ""
+            lines.append(f"  {name}: {', '.join([judged, *rest])}{mark}")
         return lines
 
-    def sections(self, metrics: Mapping[str, pd.DataFrame]) -> list[Section]:
+    def sections(
+        self,
+        metrics: Mapping[str, pd.DataFrame],
+        validations: Mapping[str, Validation],
+        units: Mapping[str, str],
+    ) -> list[Section]:
         title = f"{self.system} ({self.type})"
-        blocks: list[Block] = [self._introduction(), self._newest_flights()]
+        blocks: list[Block] = [self._introduction(validations), self._newest_flights()]
+        if validations:
+            blocks.append(_sensitivity_table(validations, units))
         if metrics:
             blocks.append(_metrics_table(metrics))
         if abnormal := [f for f in reversed(self.main.flights) if f.key in self.main.causes]:
@@ -38,24 +50,24 @@ class SystemReport(SystemFindings):
             if self._judged(aircraft)
         ]
 
-    def _introduction(self) -> str:
-        if self.main.model is None:
+    def _introduction(self, validations: Mapping[str, Validation]) -> str:
+        if not (roles := self.main.roles):
             return "There is no model, so no flight has been judged."
-        roles, rule = self.main.model.roles, self.main.model.rule
         labelled = sum(f.key in roles and f.label == HEALTHY for f in self.main.flights)
+        scores = listing(f"{TITLES[name]} {v.score:.2f}" for name, v in validations.items())
         return (
-            f"The auto-encoder rests on {count(len(roles), 'flight')}: {labelled:,} labelled "
-            f"healthy and {len(roles) - labelled:,} assumed to be. A flight's health index is the "
-            f"share of its windows that the model can rebuild; under {rule.min_health_index:g} "
-            "the flight is abnormal."
-        )
+            f"Alerts come from the {TITLES[self.chosen]}. It rests on {count(len(roles), 'flight')}"
+            f": {labelled:,} labelled healthy and {len(roles) - labelled:,} assumed to be. "
+            f"{self.main.method()}"
+        ) + (f" Balanced accuracy in validation: {scores}." if len(validations) > 1 else "")
 
     def _newest_flights(self) -> Table:
         rows = []
-        for aircraft, flights in self.histories.items():
-            row = {"Aircraft": aircraft, "Flight": flights[-1].flight}
+        for aircraft in self.histories:
+            newest = self.newest(aircraft)
+            row = {"Aircraft": aircraft, "Flight": newest.flight}
             for name, assessment in self.assessments.items():
-                result = assessment.results[flights[-1].key]
+                result = assessment.results[newest.key]
                 row[name] = (
                     f"not judged: {result.detail}"
                     if isinstance(result, Unusable)
@@ -76,6 +88,15 @@ class SystemReport(SystemFindings):
             for flight in flights
         )
         return Table.of("Abnormal flights, newest first", rows, _TABLE_ROWS)
+
+
+def _sensitivity_table(validations: Mapping[str, Validation], units: Mapping[str, str]) -> Table:
+    sizes = pd.DataFrame({name: dict(v.smallest_faults) for name, v in validations.items()})
+    rows = sizes.map(lambda size: "none seen" if size == math.inf else figure(size, 3))
+    if any(map(units.get, rows.index)):
+        rows["Unit"] = [units.get(channel, "") for channel in rows.index]
+    title = "The smallest fault that would be seen, by injection"
+    return Table.of(title, rows.rename_axis("Channel").reset_index())
 
 
 def _metrics_table(metrics: Mapping[str, pd.DataFrame]) -> Table:

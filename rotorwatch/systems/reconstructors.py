@@ -7,8 +7,10 @@ import numpy as np
 
 from rotorwatch.core.arrays import Floats
 
-LSTM_AE, PCA = "lstm_ae", "pca"
+LSTM_AE, PCA, REGRESSION = "lstm_ae", "pca", "regression"
 MODELS = (LSTM_AE, PCA)
+"""Those that rebuild windows."""
+TITLES = {REGRESSION: "regression", LSTM_AE: "auto-encoder", PCA: "PCA baseline"}
 
 Reconstruct = Callable[[Floats], Floats]
 

@@ -23,8 +23,8 @@ class Verdict:
     abnormal: bool
     severity: float
     """The deciding window's index as a multiple of its threshold: over 1 exactly when abnormal."""
-    fused_index: float
-    """The mean over the flight's windows."""
+    fused_index: float | None
+    """The mean over the flight's windows. The regression has none."""
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ class Scaler:
 
     def scale(self, flight: Segments) -> Segments:
         return tuple(
-            (0.5 + (values - _held(centre, len(values))) / _held(span, len(values)))
+            (0.5 + (values - held(centre, len(values))) / held(span, len(values)))
             .clip(-_FARTHEST, _FARTHEST)
             .astype(np.float32)
             for values, centre, span in zip(flight, self.centre, self.span, strict=True)
@@ -55,12 +55,12 @@ class Scaler:
 
     def unscale(self, flight: Segments) -> Segments:
         return tuple(
-            _held(centre, len(values)) + (values - 0.5) * _held(span, len(values))
+            held(centre, len(values)) + (values - 0.5) * held(span, len(values))
             for values, centre, span in zip(flight, self.centre, self.span, strict=True)
         )
 
 
-def _held(profile: Floats, length: int) -> Floats:
+def held(profile: Floats, length: int) -> Floats:
     """``length`` moments of a profile, whose last moment goes on for ever."""
     return profile if len(profile) == 1 else profile[np.arange(length).clip(max=len(profile) - 1)]
 
@@ -69,8 +69,11 @@ def _fit_phase(
     segments: Sequence[Floats], may_be_cycle: bool, aircraft: int, max_wander: float
 ) -> tuple[Floats, Floats, Floats]:
     shape = (1, segments[0].shape[1])
-    typical, spread = (may_be_cycle and _cycle(segments)) or (np.zeros(shape), np.ones(shape))
-    departures = [(s - _held(typical, len(s))) / _held(spread, len(s)) for s in segments]
+    typical, spread = (may_be_cycle and typical_cycle(segments)) or (
+        np.zeros(shape),
+        np.ones(shape),
+    )
+    departures = [(s - held(typical, len(s))) / held(spread, len(s)) for s in segments]
     pooled = np.concatenate(departures)
     low, high = np.percentile(pooled, _EXTREMES, axis=0)
     levels = np.array([np.median(values, axis=0) for values in departures])
@@ -82,7 +85,7 @@ def _fit_phase(
     return typical + spread * (low + high) / 2, spread * span, wander / span
 
 
-def _cycle(segments: Sequence[Floats]) -> tuple[Floats, Floats] | None:
+def typical_cycle(segments: Sequence[Floats]) -> tuple[Floats, Floats] | None:
     """The typical reading and its spread at each moment, if the recordings repeat one duty cycle.
 
     A cycle's own swings would set the range, and hide a fault many times the size of its scatter.
@@ -91,7 +94,7 @@ def _cycle(segments: Sequence[Floats]) -> tuple[Floats, Floats] | None:
     length = int(np.median(lengths))
     if np.mean(np.abs(lengths - length) <= _CYCLE_LENGTH_TOLERANCE * length) < 0.8:
         return None
-    cycles = np.stack([_held(values, length) for values in segments]).astype(float)
+    cycles = np.stack([held(values, length) for values in segments]).astype(float)
     typical = np.median(cycles, axis=0)
     scatter = np.median(np.var(cycles - typical, axis=1), axis=0)
     is_repeated = scatter < (1 - _CYCLE_EXPLAINED_VARIANCE) * typical.var(axis=0)

@@ -8,8 +8,14 @@ from rotorwatch.core.settings.section import SettingsSection
 
 
 class Settings(SettingsSection):
-    """Auto-encoders for the aircraft systems that fleet.toml declares."""
+    """Models of piston engines, and of the aircraft systems that fleet.toml declares."""
 
+    find_engines: bool = Field(default=True)
+    """Watch each piston engine that the recordings show, with no declaration."""
+    alerts_from: Literal["best", "regression", "lstm_ae", "pca"] = Field(default="best")
+    """The model that raises a declared system's alerts. best: the one that validates best."""
+    spreads: float = Field(default=4, ge=2, le=100)
+    """The regression's limit, in standard deviations of a channel's level between sound flights."""
     window: int = Field(default=50, ge=4, le=1000)
     """The samples in one window."""
     recombination: Literal["whole", "shortest"] = Field(default="whole")
@@ -22,7 +28,7 @@ class Settings(SettingsSection):
     """The lowest residual threshold, as a share of the sound range. The paper's is 0."""
     channel_limit: float = Field(default=0.35, ge=0)
     """The lowest limit on one channel's error, as a share of its sound range. 0: no such limit."""
-    max_wander: float = Field(default=3, ge=1)
+    max_wander: float = Field(default=10, ge=1)
     """The most that the sound range of a drifting channel is widened. The paper's is 1."""
     k: float | None = Field(default=None, ge=0, le=1)
     """The residual's weight in the fused index. Unset: the best on labelled faults, or else 0.5."""

@@ -14,3 +14,9 @@ WHERE type = $type AND system = $system AND NOT (
         WHERE listed.aircraft = cached.aircraft AND listed.flight = cached.flight AND listed.digest = cached.digest
     )
 );
+
+-- name: sensitivity
+SELECT basis, channel, smallest_fault FROM store.system_sensitivity WHERE basis IS NOT NULL;
+
+-- name: chosen
+SELECT DISTINCT type, system, model FROM system_health WHERE raises_alerts AND status = 'ok';

@@ -1,53 +1,45 @@
-"""The ``systems`` analysis: judge every flight of every system that ``fleet.toml`` declares."""
+"""The ``systems`` analysis: judge every flight of every piston engine and declared system."""
 
 import logging
-from dataclasses import dataclass
 
 import pandas as pd
 
 from rotorwatch.core.errors import explain
 from rotorwatch.core.outcome import Coverage, Outcome
-from rotorwatch.core.settings.section import parse_section
 from rotorwatch.core.wording import count
 from rotorwatch.systems.assessment import Assessment
 from rotorwatch.systems.declaration import System
-from rotorwatch.systems.model import Score
+from rotorwatch.systems.judgement import Judgement
 from rotorwatch.systems.preparation import Layout, Status, Unusable
 from rotorwatch.systems.presentation import SystemReport
-from rotorwatch.systems.reconstructors import LSTM_AE, MODELS
-from rotorwatch.systems.selection import Event, Flight, FlightKey, Role, split_faults
+from rotorwatch.systems.reconstructors import MODELS, PCA, REGRESSION, TITLES
+from rotorwatch.systems.selection import Event, Flight, Role
 from rotorwatch.systems.settings import Settings
-from rotorwatch.tasks.context import Context, NoInputError
+from rotorwatch.tasks.context import Context
 from rotorwatch.tasks.systems.flights import SystemFlights
-from rotorwatch.tasks.systems.models import Choice, ModelKeeper
-from rotorwatch.warehouse.recordings import FlightEntry, list_flights
+from rotorwatch.tasks.systems.models import ModelKeeper
+from rotorwatch.tasks.systems.regression import RegressionKeeper
+from rotorwatch.tasks.systems.subjects import Subject, find_subjects
+from rotorwatch.tasks.systems.validation import Comparison, LastNight
 
 log = logging.getLogger(__name__)
 
-TABLES = ("system_health", "system_causes", "system_metrics")
-
-
-@dataclass(frozen=True)
-class Subject:
-    """One system of one aircraft type."""
-
-    type: str
-    system: str
-    aircraft: list[str]
-    entries: list[FlightEntry]
-
-    @property
-    def place(self) -> dict[str, str]:
-        return {"type": self.type, "system": self.system}
+TABLES = (
+    "system_health", "system_causes", "system_metrics", "system_validation", "system_sensitivity",
+)  # fmt: skip
 
 
 def analyse(context: Context) -> Outcome:
+    last_night = LastNight.read(context.warehouse)
     context.warehouse.clear(*TABLES)
-    subjects = _subjects(context)
+    subjects = find_subjects(context)
     outcomes, errors = [], []
     for subject in subjects:
         try:
-            outcomes.append(_analyse_system(context, subject))
+            is_flown = bool(subject.entries)
+            outcomes.append(
+                _analyse_system(context, subject, last_night) if is_flown else _no_data(subject)
+            )
         except Exception as error:  # one bad system must not stop the rest
             log.debug("%s %s", subject.type, subject.system, exc_info=True)
             errors.append(error)
@@ -57,95 +49,96 @@ def analyse(context: Context) -> Outcome:
     return Outcome.joined(outcomes)
 
 
-def _subjects(context: Context) -> list[Subject]:
-    fleet = context.fleet
-    declared = [
-        (t, name) for t, tables in fleet.types.items() for name in tables.get("systems", ())
-    ]
-    if not declared:
-        raise NoInputError("fleet.toml declares no system")
-    entries = list_flights(context.warehouse, context.until)
-    known = sorted({*fleet.aircraft_types, *(entry.aircraft for entry in entries)})
-    subjects = [
-        Subject(
-            type_name,
-            system,
-            [aircraft for aircraft in known if fleet.type_of(aircraft) == type_name],
-            [entry for entry in entries if fleet.type_of(entry.aircraft) == type_name],
-        )
-        for type_name, system in declared
-    ]
-    if not any(subject.entries for subject in subjects):
-        awaited = [(name, subject.system) for subject in subjects for name in subject.aircraft]
-        raise NoInputError(
-            f"{context.so_far('no recordings')} of a type that declares a system", awaited=awaited
-        )
-    return subjects
-
-
-def _analyse_system(context: Context, subject: Subject) -> Outcome:
-    if not subject.entries:
-        return Outcome(
-            summary=[f"{subject.type} {subject.system}: no recordings"],
-            coverage=[
-                Coverage(
-                    aircraft=name,
-                    subject=subject.system,
-                    status="no_data",
-                    detail="there is no recording",
-                )
-                for name in subject.aircraft
-            ],
-        )
-    settings = context.settings.of(Settings)
-    system = parse_section(
-        System,
-        context.fleet.types[subject.type]["systems"][subject.system],
-        source="fleet.toml",
-        place=f"types.{subject.type}.systems.{subject.system}",
+def _analyse_system(context: Context, subject: Subject, last_night: LastNight) -> Outcome:
+    settings, system = context.settings.of(Settings), subject.declaration(context.fleet)
+    flights, (recipe, units) = (
+        _flights(context, subject),
+        subject.recipe(Layout.of(system, settings)),
     )
-    flights = _flights(context, subject)
     own_events, all_events = _events(context, subject, system)
-    source = SystemFlights(context, subject.place, Layout.of(system, settings), subject.entries)
-    unusable = source.unusable()
-    usable = [flight for flight in flights if flight.key not in unusable]
     # Until fleet.toml names the system's components, any fault may have been one of its own.
-    keeper = ModelKeeper(context, source, usable, own_events if system.components else all_events)
+    suspect_events = own_events if system.components and not subject.found else all_events
+    source = SystemFlights(context, subject.place, recipe, subject.entries)
 
-    choices = {name: keeper.choose(name) for name in MODELS}
-    assessments = {
-        name: _assess(keeper, choice, flights, unusable) for name, choice in choices.items()
-    }
-    metrics = {name: a.metrics(settings.beta) for name, a in assessments.items() if a.model}
+    # An auto-encoder takes seconds to train, and is blind to an engine's faults: only on request.
+    names = () if subject.found else MODELS
+    unusable = source.unusable() if names else {}
+    keeper = ModelKeeper(
+        context, source, [f for f in flights if f.key not in unusable], suspect_events
+    )
+    choices = {name: keeper.choose(name) for name in names}
+    rebuilt = {name: keeper.assess(choice, flights, unusable) for name, choice in choices.items()}
+    regression = RegressionKeeper(context, source, flights, units, own_events, suspect_events)
+    regressed = regression.assess()
+    assessments: dict[str, Judgement] = {REGRESSION: regressed, **rebuilt}
+
+    comparison = Comparison(source, assessments, last_night)
+    pinned = [name for name, choice in choices.items() if choice.pinned and name != PCA]
+    chosen = comparison.choose(settings, pinned + [REGRESSION] * regression.is_pinned)
+    metrics = {name: found.metrics(settings.beta) for name, found in rebuilt.items() if found.model}
     report = SystemReport(
-        subject.type, subject.system, assessments, own_events, settings, source.readings
+        subject.type, subject.system, assessments, chosen, own_events, settings, source.load
     )
     outcome = Outcome(
         summary=report.summary(),
         findings=report.findings(),
         coverage=[report.coverage(aircraft) for aircraft in subject.aircraft],
-        sections=report.sections(metrics),
-        notices=keeper.notices + _learned_faults(subject, assessments[LSTM_AE]),
+        sections=report.sections(metrics, comparison.validations, units),
+        notices=[
+            *keeper.notices,
+            *regression.notices,
+            *_learned_faults(subject, report.main),
+            *([] if context.run.is_replay else _change_of_model(report, last_night)),
+        ],
     )
+
     labels = {
-        name: keeper.publish(name, choices[name], assessments[name], rows)
+        name: keeper.publish(name, choices[name], rebuilt[name], rows)
         for name, rows in metrics.items()
     }
+    if regressed.model:
+        labels[REGRESSION] = regression.publish(regressed, comparison.validations[REGRESSION])
     source.prune_cache()
-    for name, assessment in assessments.items():
-        tables = assessment.health(), assessment.cause_rows(), metrics.get(name, pd.DataFrame())
-        for table, rows in zip(TABLES, tables, strict=True):
+    for name, found in assessments.items():
+        tables = {
+            "system_health": found.health().assign(raises_alerts=name == chosen),
+            "system_causes": found.cause_rows(),
+            "system_metrics": metrics.get(name, pd.DataFrame()),
+        }
+        if name in comparison.validations:
+            tables["system_validation"] = comparison.validation_row(name)
+            tables["system_sensitivity"] = comparison.sensitivity_rows(name, units)
+        for table, rows in tables.items():
             _store(
                 context, subject, table, rows.assign(model=name, registered_model=labels.get(name))
             )
     return outcome
 
 
+def _no_data(subject: Subject) -> Outcome:
+    return Outcome(
+        summary=[f"{subject.type} {subject.system}: no recordings"],
+        coverage=[
+            Coverage(
+                aircraft=name,
+                subject=subject.system,
+                status="no_data",
+                detail="there is no recording",
+            )
+            for name in subject.aircraft
+        ],
+    )
+
+
 def _flights(context: Context, subject: Subject) -> list[Flight]:
+    """A twin's engines also take the labels of ``engine``, unless they have their own."""
+    names = [*(subject.found.components if subject.found else ()), subject.system]
+    rows = context.warehouse.records("indicators.labels")
     labels = {
         (row["aircraft"], row["flight"]): row["label"]
-        for row in context.warehouse.records("indicators.labels")
-        if row["subject"].casefold() == subject.system.casefold()
+        for name in names
+        for row in rows
+        if row["subject"].casefold() == name.casefold()
     }
     return [
         Flight(e.aircraft, e.flight, e.timestamp, labels.get((e.aircraft, e.flight)))
@@ -162,24 +155,18 @@ def _events(context: Context, subject: Subject, system: System) -> tuple[list[Ev
     return [event for event, row in pairs if row["component"].casefold() in names], events
 
 
-def _assess(
-    keeper: ModelKeeper, choice: Choice, flights: list[Flight], unusable: dict[FlightKey, Unusable]
-) -> Assessment:
-    model, settings = choice.model, keeper.settings
-    scores: dict[FlightKey, Score | Unusable] = dict(unusable)
-    if model is None:
-        detail = f"{len(keeper.sound)} of the {settings.min_flights} sound flights needed to train"
-        scores |= {flight.key: Unusable(Status.LEARNING, detail) for flight in keeper.usable}
-        return Assessment(flights, scores, None)
-    scores |= keeper.source.scores(model.reconstructor, keeper.usable)
-    if not choice.pinned:
-        faulty = (scores[flight.key] for flight in split_faults(keeper.usable)[0])
-        model = model.recalibrated([s for s in faulty if isinstance(s, Score)], settings)
-    return Assessment(flights, scores, model)
+def _change_of_model(report: SystemReport, last_night: LastNight) -> list[str]:
+    earlier = last_night.chosen.get((report.type, report.system), report.chosen)
+    if earlier == report.chosen or not report.main.roles:
+        return []
+    return [
+        f"{report.type} {report.system}: alerts now come from the {TITLES[report.chosen]}, "
+        f"and no longer from the {TITLES[earlier]}"
+    ]
 
 
-def _learned_faults(subject: Subject, assessment: Assessment) -> list[str]:
-    roles = assessment.model.roles if assessment.model else {}
+def _learned_faults(subject: Subject, assessment: Judgement) -> list[str]:
+    roles = assessment.roles
     learned = sum(
         f.is_faulty and roles.get(f.key, Role.TEST) is not Role.TEST for f in assessment.flights
     )
@@ -194,8 +181,9 @@ def _learned_faults(subject: Subject, assessment: Assessment) -> list[str]:
 def _failure(context: Context, subject: Subject, why: str) -> Outcome:
     flights, failed = _flights(context, subject), Unusable(Status.FAILED, why)
     rows = Assessment(flights, {flight.key: failed for flight in flights}, None).health()
-    for name in MODELS:
-        _store(context, subject, "system_health", rows.assign(model=name))
+    for name in (REGRESSION, *(() if subject.found else MODELS)):
+        marked = rows.assign(model=name, raises_alerts=name == REGRESSION)
+        _store(context, subject, "system_health", marked)
     line = f"{subject.type} {subject.system} failed: {why}"
     coverage = [
         Coverage(aircraft=name, subject=subject.system, status="not_assessed", detail=why)

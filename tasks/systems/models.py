@@ -1,7 +1,7 @@
 """Keeps one system's models: trains when due, adopts what validates, logs and registers."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 
@@ -14,7 +14,8 @@ from rotorwatch.systems import charts
 from rotorwatch.systems.assessment import IN_USE, Assessment
 from rotorwatch.systems.fitting import Fitted, fit, validate
 from rotorwatch.systems.metrics import METRICS
-from rotorwatch.systems.model import SystemModel
+from rotorwatch.systems.model import Score, SystemModel
+from rotorwatch.systems.preparation import Unusable, still_learning
 from rotorwatch.systems.selection import (
     Event,
     Flight,
@@ -37,6 +38,24 @@ _TRAINING_SETTINGS = {
     "learning_rate", "dropout", "patience", "loss_tolerance", "pca_components", "seed",
 }  # fmt: skip
 _RULE_SETTINGS = {"confidence", "margin", "min_residual", "channel_limit", "beta"}
+
+
+def registry_name(place: dict[str, str], model: str) -> str:
+    # The doubled dash keeps type a-b, system c apart from type a, system b-c.
+    return "systems-{type}--{system}-{model}".format(**place, model=model)
+
+
+def is_due(context: Context, place: dict[str, str], model: str) -> bool:
+    """Whether the schedule calls for training."""
+    last = context.warehouse.value("systems.last_training", **place, model=model)
+    days = (clock.now() - last) / dt.timedelta(days=1) if last else float("inf")
+    return 0 < context.settings.of(Settings).retrain_days <= days
+
+
+def record_training(context: Context, place: dict[str, str], **row: object) -> None:
+    if not context.run.is_replay:
+        row |= {**place, "trained_at": clock.now(), "run_id": context.run.id}
+        context.warehouse.append("system_trainings", pd.DataFrame([row]))
 
 
 @dataclass(frozen=True)
@@ -65,8 +84,24 @@ class ModelKeeper:
     def sound(self) -> list[Flight]:
         return sound_flights(self.usable, self.events, self.settings)
 
+    def assess(
+        self, choice: Choice, flights: Sequence[Flight], unusable: Mapping[FlightKey, Unusable]
+    ) -> Assessment:
+        model = choice.model
+        scores: dict[FlightKey, Score | Unusable] = dict(unusable)
+        if model is None:
+            waiting = still_learning(len(self.sound), self.settings.min_flights)
+            return Assessment(flights, scores | {f.key: waiting for f in self.usable}, None)
+        scores |= self.source.scores(model.reconstructor, self.usable)
+        if not choice.pinned:
+            faulty = (scores[flight.key] for flight in split_faults(self.usable)[0])
+            model = model.recalibrated([s for s in faulty if isinstance(s, Score)], self.settings)
+        return Assessment(flights, scores, model)
+
     def choose(self, name: str) -> Choice:
-        registered = self.context.models.current(self._registry_name(name), SystemModel)
+        registered = self.context.models.current(
+            registry_name(self.source.place, name), SystemModel
+        )
         fits = registered and registered.model.reconstructor.layout == self.source.layout
         if registered and registered.is_pinned:
             if not fits:
@@ -117,11 +152,9 @@ class ModelKeeper:
         )
         if choice.pinned:
             return choice.pinned.label
-        return self.context.models.register(self._registry_name(name), model, mlflow_run_id).label
-
-    def _registry_name(self, name: str) -> str:
-        # The doubled dash keeps type a-b, system c apart from type a, system b-c.
-        return "systems-{type}--{system}-{name}".format(**self.source.place, name=name)
+        return self.context.models.register(
+            registry_name(self.source.place, name), model, mlflow_run_id
+        ).label
 
     def _title(self, name: str) -> str:
         return "{type} {system} {name}".format(**self.source.place, name=name)
@@ -129,11 +162,7 @@ class ModelKeeper:
     def _why_train(self, name: str) -> str | None:
         if self.context.run.retrain:
             return "request"
-        last = self.context.warehouse.value(
-            "systems.last_training", **self.source.place, model=name
-        )
-        days = (clock.now() - last) / dt.timedelta(days=1) if last else float("inf")
-        return "schedule" if 0 < self.settings.retrain_days <= days else None
+        return "schedule" if is_due(self.context, self.source.place, name) else None
 
     @cached_property
     def _sound_readings(self) -> dict[FlightKey, Segments]:
@@ -152,11 +181,8 @@ class ModelKeeper:
         validation, *rival = validate(contenders, testing, faulty, self.settings)
         is_adopted = not rival or validation >= rival[0]
         record = {"validation": validation, "earlier_validation": rival[0] if rival else None}
-        if not self.context.run.is_replay:
-            row: dict[str, object] = {**self.source.place, **record, "model": name}
-            row |= {"trained_at": clock.now(), "reason": reason, "flights": len(sound)}
-            rows = pd.DataFrame([row | {"is_adopted": is_adopted, "run_id": self.context.run.id}])
-            self.context.warehouse.append("system_trainings", rows)
+        row = {"model": name, "reason": reason, "flights": len(sound), "is_adopted": is_adopted}
+        record_training(self.context, self.source.place, **row, **record)
         training = self._describe(
             name, fitted, record, {"reason": reason, "adopted": str(is_adopted)}
         )

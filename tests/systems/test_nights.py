@@ -15,7 +15,10 @@ from tests.systems.support import QUICK_TOML, flight_frame
 
 pytestmark = pytest.mark.slow
 LSTM = "rotorwatch-systems-sim-airliner--hydraulics-lstm_ae"
-HEALTH = "SELECT * EXCLUDE (run_id, registered_model) FROM system_health ORDER BY ALL"
+TRAININGS = "FROM system_trainings WHERE model != 'regression'"
+HEALTH = (
+    "SELECT * EXCLUDE (run_id, registered_model, raises_alerts) FROM system_health ORDER BY ALL"
+)
 
 
 def fill(bench, **plan):
@@ -65,11 +68,17 @@ def test_too_few_flights_are_learning_and_never_healthy(bench):
     assert list(coverage(bench).values()) == ["learning", "no_data"]
 
 
-def test_a_model_calibrated_on_an_unrecorded_fault_is_not_called_monitoring(bench):
+def test_an_unrecorded_fault_blunts_the_auto_encoder_and_not_the_regression(bench):
     fill(bench, aircraft=1, flights=10, leaks={1: Leak(1, repaired_after=1, first_loss_l=18)})
     (bench.inbox / "maintenance/systems.csv").unlink()
     bench.configure(QUICK_TOML + "settled_flights = 5\n")
     night(bench)
+    flagged = "SELECT model, flight FROM system_health WHERE raises_alerts AND abnormal"
+    assert bench.rows(flagged) == [("regression", "F002")]
+
+    bench.configure(QUICK_TOML + 'settled_flights = 5\nalerts_from = "lstm_ae"\n')
+    bench.analyse("systems")
+    assert "now come from the auto-encoder" in bench.outcome("systems").notices[0]
     (found,) = bench.outcome("systems").coverage
     assert found.status == "learning"
     assert "only a gross fault" in found.detail
@@ -108,7 +117,7 @@ def test_a_night_scores_only_new_flights_with_the_registered_model(small, monkey
     night(small)
     assert len(scored) == 2
     assert versions(small) == 1
-    assert set(before) < set(small.rows(HEALTH))
+    assert {row for row in before if row[0] != "regression"} < set(small.rows(HEALTH))
     new = "SELECT DISTINCT flight, status, abnormal FROM system_health WHERE flight > 'G'"
     assert sorted(small.rows(new)) == [("leak", "ok", True), ("short", "missing_phase", None)]
     assert list(coverage(small).values()) == ["not_assessed"]
@@ -116,7 +125,8 @@ def test_a_night_scores_only_new_flights_with_the_registered_model(small, monkey
     add_flight(small, "leak", flight_frame(50, 5).drop(columns="n1_left"))
     night(small)
     assert min(small.rows(new)) == ("leak", "missing_channel", None)
-    assert small.rows("SELECT count(*) FROM store.system_cache WHERE flight = 'leak'") == [(1,)]
+    cached = "SELECT count(DISTINCT digest), max(status) FROM store.system_cache WHERE flight = ?"
+    assert small.rows(cached, "leak") == [(1, "missing_channel")]
 
 
 def test_a_retrained_model_is_adopted_only_if_it_validates_as_well(small, monkeypatch):
@@ -150,7 +160,7 @@ def test_thresholds_follow_the_settings_unless_the_model_is_pinned(small):
     small.configure(QUICK_TOML + "margin = 3\n")
     small.analyse("systems")
     assert small.rows(HEALTH) != first
-    assert (versions(small), len(small.rows("FROM system_trainings"))) == (2, 2)
+    assert (versions(small), len(small.rows(TRAININGS))) == (2, 2)
 
     for name in (LSTM, LSTM.replace("lstm_ae", "pca")):
         Decisions(small.workspace).write(
@@ -158,7 +168,8 @@ def test_thresholds_follow_the_settings_unless_the_model_is_pinned(small):
         )
     small.analyse("systems", retrain=True)
     assert small.rows(HEALTH) == first
-    assert len(small.rows("FROM system_trainings")) == 2
+    assert small.rows("SELECT model FROM system_validation WHERE raises_alerts") == [("lstm_ae",)]
+    assert len(small.rows(TRAININGS)) == 2
 
     small.configure(QUICK_TOML + "window = 40\n")
     with pytest.raises(ConfigurationError, match="is pinned"):
@@ -174,7 +185,7 @@ def test_a_replay_equals_a_cut_inbox_and_spoils_nothing(small, make_bench):
     cut.write("flights/systems-SIM-B01.parquet", flights[flights["timestamp"] < "2024-12-30"])
     cut.configure(QUICK_TOML)
     night(cut)
-    assert len(cut.rows(HEALTH)) == 2 * 12
+    assert len(cut.rows(HEALTH)) == 3 * 12
     assert small.rows(HEALTH) == cut.rows(HEALTH)
     assert small.rows("SELECT count(*) FROM store.system_cache") == cache
 

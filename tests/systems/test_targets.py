@@ -16,12 +16,13 @@ def test_the_hydraulic_rigs_leaks_are_found(bench, shared_data):
     bench.ingest(rig / "inbox")
     bench.analyse("systems")
     health = bench.query("FROM system_health")
-    assert health.groupby("model")["abnormal"].count().to_dict() == {"lstm_ae": 489, "pca": 489}
-    unseen = health[health["model"] == "lstm_ae"].merge(pd.read_csv(rig / "truth.csv"))
+    judged = health.groupby("model")["abnormal"].count().to_dict()
+    assert judged == {"lstm_ae": 489, "pca": 489, "regression": 489}
+    unseen = health.merge(pd.read_csv(rig / "truth.csv"))
     assert unseen["role"].isna().all()
-    flagged = unseen.groupby(unseen["pump_leakage"] > 0)["abnormal"].mean()
-    assert flagged[True] >= 0.95
-    assert flagged[False] <= 0.10
+    flagged = unseen.groupby([unseen["pump_leakage"] > 0, "model"])["abnormal"].mean()
+    assert flagged[True].min() >= 0.95
+    assert flagged[False].max() <= 0.10
 
 
 def test_the_garmin_engines_are_judged_in_their_real_phases(bench, shared_data):

@@ -1,0 +1,1 @@
+"""Judges each channel against what the others and the flight condition predict."""

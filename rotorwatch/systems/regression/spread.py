@@ -1,0 +1,94 @@
+"""How far the level of a sound flight strays from its aircraft's, and that from the fleet's."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from rotorwatch.core.arrays import Floats, Ints
+
+# Until the flights say otherwise, the least fault is this many spreads of flights and of aircraft.
+_PRIOR_SPREADS = (4, 2)
+_PRIOR_FLIGHTS, _PRIOR_AIRCRAFT = 2, 1
+MAX_CREEP = 10
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """What to expect of a flight's level, for each check."""
+
+    level: Floats
+    limit: Floats
+    flights: int
+    """Those of the aircraft's own that it rests on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """A one-way random-effects model of the flights' levels. Each array is (checks,)."""
+
+    fleet_level: Floats
+    flight_limit: Floats
+    aircraft_limit: Floats
+    least: Floats
+    """A smaller change is no fault, however steady the sound flights."""
+    creep: Floats
+    """What the limits were multiplied by, for a level that creeps."""
+
+    @classmethod
+    def fit(
+        cls, levels: Floats, groups: Ints, least: Floats, creep: Floats, spreads: float
+    ) -> Self:
+        """``levels`` is (flights, checks)."""
+        _, group_of, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+        means = np.eye(len(sizes))[group_of].T @ levels / sizes[:, None]
+        departures = levels - means[group_of]
+        freedom = len(levels) - len(sizes)
+        within = creep * _limit(departures, freedom, least / _PRIOR_SPREADS[0], _PRIOR_FLIGHTS)
+        fleet_level = means.mean(axis=0)
+        prior = np.maximum(least / _PRIOR_SPREADS[1], within)
+        between = _limit(means - fleet_level, len(sizes) - 1, prior, _PRIOR_AIRCRAFT)
+        between = between * np.sqrt(1 + 1 / len(sizes))
+        return cls(fleet_level, spreads * within, spreads * between, least, creep)
+
+    def baseline(self, own_levels: Floats) -> Baseline:
+        """From the levels of the aircraft's other sound flights, of which there may be none."""
+        if not (number := len(own_levels)):
+            limit = np.hypot(self.flight_limit, self.aircraft_limit)
+            return Baseline(self.fleet_level, np.hypot(limit, self.least), 0)
+        limit = np.hypot(self.flight_limit, self.least) * np.sqrt(1 + 1 / number)
+        return Baseline(own_levels.mean(axis=0), limit, number)
+
+
+def creep_factor(levels: Floats, groups: Ints, spreads: float) -> Floats:
+    """A level that creeps from flight to flight, as a temperature does, has not shown its range.
+
+    Where von Neumann's test finds a lag-one correlation r, n flights are n (1 - r) / (1 + r)
+    independent draws, and the limit is Student's for so many. Groups are in time order.
+    """
+    from scipy.special import ndtr, ndtri, stdtrit
+
+    steps = np.diff(levels, axis=0)[np.diff(groups) == 0]
+    if (number := len(steps) + 1) < 4:
+        return np.ones(levels.shape[1])
+    squares = sum(np.var(levels[groups == g], axis=0) * np.sum(groups == g) for g in set(groups))
+    is_moving = squares > 1e-18
+    ratio = np.square(steps).sum(axis=0) / np.where(is_moving, 2 * squares, 1)
+    is_creeping = is_moving & (1 - ratio > ndtri(0.99) * np.sqrt((number - 2) / (number**2 - 1)))
+    draws, tail = np.maximum(number * ratio / np.maximum(2 - ratio, 1), 1), min(spreads, 6)
+    return np.where(is_creeping, (stdtrit(draws, ndtr(tail)) / tail).clip(1, MAX_CREEP), 1)
+
+
+def _limit(departures: Floats, freedom: int, prior: Floats, prior_freedom: int) -> Floats:
+    """A standard deviation, widened for being estimated from few values."""
+    squares = np.square(departures).sum(axis=0) + prior_freedom * prior**2
+    return np.asarray(np.sqrt(squares / (freedom + prior_freedom))) * _widening(
+        freedom + prior_freedom
+    )
+
+
+def _widening(freedom: int) -> float:
+    """Student's 95% interval, over the normal one."""
+    from scipy.special import ndtri, stdtrit
+
+    return float(stdtrit(freedom, 0.975) / ndtri(0.975))
