@@ -62,6 +62,7 @@ class Search:
         counted = np.minimum(self.lines.heights, self.lines.depths / LEAST_FLOOR)
         self._powers: list[float] = (counted**2 - LEAST_HEIGHT**2).clip(0).tolist()
         self._free_powers = self._powers
+        self._tall: list[int] = np.flatnonzero(self.lines.heights >= _SEED_HEIGHT).tolist()
 
     def has_explained(self, low: float, high: float) -> bool:
         near = self._near((low + high) / 2, (high - low + self.bin) / 2)
@@ -147,15 +148,21 @@ class Search:
         found = (self._follow(seed, spacings, powers) for seed in self._seeds(low, high, powers))
         return sorted(found, key=lambda family: -family.score)
 
+    def tall_families(self, low: float, high: float, height: float) -> Iterator[Family]:
+        """Those that begin with a free line of that height."""
+        for seed in self._seeds(low, high, self._free_powers):
+            if self._free_powers[seed] >= height**2:
+                yield self._follow(seed, (), self._free_powers)
+
     def _seeds(self, low: float, high: float, powers: list[float]) -> list[int]:
         """Free lines come first, so that a tall shaft harmonic cannot crowd a defect out."""
         near = self._near((low + high) / 2, (high - low + self.bin) / 2)
-        tall = [at for at in near if self._heights[at] >= _SEED_HEIGHT]
+        tall = self._tall[bisect_left(self._tall, near.start) : bisect_left(self._tall, near.stop)]
         seeds: list[int] = []
         for at in sorted(tall, key=lambda at: (not powers[at], -self._heights[at])):
             if all(abs(self._orders[at] - self._orders[seed]) > self.bin for seed in seeds):
                 seeds.append(at)
-                if len(seeds) == _MOST_SEEDS:
+                if len(seeds) == _MOST_SEEDS or not powers[at]:
                     break
         return seeds
 
@@ -163,32 +170,40 @@ class Search:
         """Each harmonic that is found places the next more exactly."""
         order, error = self._orders[seed], self._error(seed)
         harmonics: dict[int, list[float]] = defaultdict(list)
-        pairs: dict[int, list[tuple[int, float]]] = defaultdict(list)
-        offsets = [step * spacing for spacing in spacings for step in range(1, _SIDEBANDS + 1)]
+        places = []
         for harmonic in range(1, HARMONICS + 1):
             centre = harmonic * order
             width = self.bin / 2 + WANDER * centre + min(harmonic * error, self.bin / 2)
-            for band, power in self._by_band(centre, width, powers).items():
-                harmonics[band].append(power)
-            for offset in offsets:
-                # A lone sideband is as likely another part's line.
-                if offset > 2 * width and (below := self._by_band(centre - offset, width, powers)):
-                    for band, power in self._by_band(centre + offset, width, powers).items():
-                        pairs[band] += (
-                            [(harmonic, min(power, below[band]))] if band in below else []
-                        )
-            at = max(self._near(centre, width), key=powers.__getitem__, default=None)
-            if at is not None and powers[at] and self._error(at) / harmonic < error:
-                order, error = self._orders[at] / harmonic, self._error(at) / harmonic
+            places.append((centre, width))
+            if found := self._by_band(centre, width, powers):
+                for band, power in found.items():
+                    harmonics[band].append(power)
+                at = max(self._near(centre, width), key=powers.__getitem__)
+                if self._error(at) / harmonic < error:
+                    order, error = self._orders[at] / harmonic, self._error(at) / harmonic
         best = Family(order, error, 0, self._bands[seed], 1, 0)
-        for band, own in harmonics.items():
-            first = 2 * sum(power for harmonic, power in pairs[band] if harmonic == 1)
-            rest = sum(own) - max(own)
-            rest += 2 * sum(power for harmonic, power in pairs[band] if harmonic > 1) * bool(rest)
-            score = math.sqrt(min(rest + first, _MOST_FROM_SIDEBANDS**2 * rest))
+        runs = {band: own for band, own in harmonics.items() if len(own) > 1}
+        pairs = [self._sidebands(*place, spacings, powers) for place in places if runs and spacings]
+        for band, own in runs.items():
+            first, *later = [each.get(band, []) for each in pairs] or [[]]
+            rest = sum(own) - max(own) + sum(map(sum, later))
+            score = math.sqrt(min(rest + sum(first), _MOST_FROM_SIDEBANDS**2 * rest))
             if score > best.score:
-                best = Family(order, error, score, band, len(own), 2 * len(pairs[band]))
+                best = Family(order, error, score, band, len(own), sum(map(len, [first, *later])))
         return best
+
+    def _sidebands(
+        self, centre: float, width: float, spacings: Sequence[float], powers: list[float]
+    ) -> dict[int, list[float]]:
+        """By band. A lone sideband is as likely another part's line, so only pairs count."""
+        found: dict[int, list[float]] = defaultdict(list)
+        for step, spacing in product(range(1, _SIDEBANDS + 1), spacings):
+            offset = step * spacing
+            if offset > 2 * width and (below := self._by_band(centre - offset, width, powers)):
+                for band, power in self._by_band(centre + offset, width, powers).items():
+                    if band in below:
+                        found[band] += 2 * [min(power, below[band])]
+        return found
 
     def _near(self, order: float, width: float) -> range:
         orders = self._orders

@@ -201,7 +201,7 @@ class Hearing:
             races.orders["BPFO"] / _STRANGERS_SOUGHT,
             races.orders["BPFI"] * _STRANGERS_SOUGHT,
         )
-        for family in search.families(low, high):
+        for family in search.tall_families(low, high, self.limit):
             is_clear = family.score >= _STRANGER_STRENGTH * self.limit
             if is_clear and not self._is_near_whole(family.order, _ALL_BUT_WHOLE * family.order):
                 return (

@@ -78,7 +78,7 @@ def aircraft_blocks(
     acquisition: Acquisition | None,
     measurement: Measurement | None,
 ) -> list[Block]:
-    """With the newest acquisition's ``measurement``, it pictures one part that has no alert."""
+    """With the newest acquisition's ``measurement``, it pictures the part that stands out most."""
     newest = sorted(_newest(history, [aircraft]), key=lambda each: each.rank)
     if not newest:
         return []
@@ -89,7 +89,7 @@ def aircraft_blocks(
     charts = [
         chart
         for each in newest
-        if measurement and each.acquisition is acquisition and each.verdict.answer != "defect"
+        if measurement and each.acquisition is acquisition
         for chart in _chart(each, measurement, with_aircraft=False)
     ]
     return [table, *charts[:1]]

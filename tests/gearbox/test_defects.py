@@ -108,7 +108,7 @@ def test_too_short_is_not_quiet(first_night):
 def test_the_gearbox_page_has_pictures(first_night):
     for section in first_night.outcome("gearbox").sections:
         charts = [block for block in section.blocks if isinstance(block, Chart)]
-        assert len(charts) == {None: 2, "GOOD": 1}.get(section.aircraft, 0)
+        assert len(charts) == {None: 2, "SHORT": 0}.get(section.aircraft, 1)
 
 
 def test_measurements_with_no_diagnosis_get_one_if_their_files_remain(bench):
