@@ -134,7 +134,7 @@ def cost(data: Path, known: list[Case]) -> list[str]:
     for name, case in chosen.items():
         samples = np.array([case.channels[sensor] for sensor in case.gearbox.sensors], float)
         size = fft.prev_fast_len(samples.shape[1], real=True)
-        whole, one = map(cpu_seconds, (case.measure, partial(fft.rfft, samples[:, :size])))
+        whole, one = cpu_seconds(case.measure), cpu_seconds(partial(fft.rfft, samples[:, :size]))
         rows.append([name, f"{samples.size:,}", f"{1000 * whole:.0f}", f"{whole / one:.0f}"])
     return list(text_table(["acquisition", "samples", "ms", "FFTs"], rows))
 

@@ -1,4 +1,4 @@
-"""Condition indicators from raw gearbox vibration, after Li, Cai, Zuo and Li (2017).
+"""Diagnoses from raw gearbox vibration, and indicators after Li, Cai, Zuo and Li (2017).
 
 >>> import numpy as np
 >>> from rotorwatch.gearbox import Gearbox, measure_acquisition

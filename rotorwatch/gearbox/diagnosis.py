@@ -152,7 +152,8 @@ class Diagnosis:
         }
         sensor = max(found, key=lambda sensor: max(each.ratio for each in found[sensor]))
         burst, separated = max(found[sensor], key=lambda each: each.ratio), by_sensor[sensor]
-        gear = f"{'a planet' if role == 'planets' else f'the {role}'} of stage {name}"
+        which = "a planet" if role == "planets" else f"the {role}"
+        gear = f"{which} of {in_words(name, 'stage')}"
         limit = self.settings.tooth_limit
         verdict = tooth_verdict(self._component(part), gear, sensor, burst, limit)
         if verdict.answer != "defect":
@@ -165,8 +166,8 @@ class Diagnosis:
             if why:
                 return self._untold(part, why)
         elif role == "planets":
-            which = _which_planet([each.ratio for each in found[sensor]], separated)
-            verdict = verdict._replace(detail=f"{verdict.detail} {which}")
+            planet = _which_planet([each.ratio for each in found[sensor]], separated)
+            verdict = verdict._replace(detail=f"{verdict.detail} {planet}")
         return [verdict], burst.picture(sensor, stage.teeth[role])
 
     def _why_unheard(self, averages: Sequence[Average], teeth: int, reach: int = 0) -> str:

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -13,7 +14,8 @@ from rotorwatch.gearbox.measure import measure
 from rotorwatch.readers.vibration import read_raw
 from rotorwatch.simulate.demo import DemoRequest
 from rotorwatch.simulate.gearbox import write_demo
-from tests.gearbox.support import WHEEL, night
+from rotorwatch.simulate.planetary import Stage, simulate_stage
+from tests.gearbox.support import WHEEL, night, write_days
 
 DOCS = Path(__file__).parents[2] / "docs" / "gearbox.md"
 
@@ -67,6 +69,20 @@ def test_the_failing_bearing_raises_an_alert(bench, shared_data):
     (alert,) = [each for each in live if each.subject == "rig.bearing"]
     assert (alert.cause, alert.level) == ("component", "red")
     assert pd.Timedelta(minutes=1) < failure - alert.first_seen < pd.Timedelta(minutes=20)
+
+
+def test_the_planetary_example_names_a_simulated_cracked_planet(bench):
+    bench.write(
+        "fleet.toml", re.findall("```toml\n(.*?)```", DOCS.read_text("utf-8"), re.DOTALL)[2]
+    )
+    stages = [Stage(), Stage(planet_damage=3)]
+    write_days(bench, [simulate_stage(each, np.random.default_rng(0), 4) for each in stages])
+    night(bench)
+    outcome = bench.outcome("gearbox")
+    (finding,) = outcome.findings
+    assert (finding.subject, finding.first_seen.day) == ("main.stage1-planets", 2)
+    assert {each.status for each in outcome.coverage} == {"monitored"}
+    assert bench.rows("FROM indicators WHERE indicator = 'SEPARATED_FM4.ring'")
 
 
 def test_the_demo_alerts_on_the_damaged_wheel(bench):
