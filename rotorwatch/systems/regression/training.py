@@ -20,7 +20,8 @@ from rotorwatch.systems.selection import FlightKey
 from rotorwatch.systems.settings import Settings
 
 _FOLDS = 10
-_ROUNDS = 4
+_ROUNDS = 3
+_NARROWER = 0.95
 _MIN_FLIGHTS = 4
 _MAX_ODD_SHARE = 1 / 3
 _GROSS = 3  # limits
@@ -47,16 +48,25 @@ def fit_regression(
     numbers: dict[Hashable, int] = {}
     group_of = {k: numbers.setdefault(groups[k] if groups else k[0], len(numbers)) for k in sound}
     fewest = max(_MIN_FLIGHTS, len(sound) - int(_MAX_ODD_SHARE * len(sound)))
-    kept = list(sound)
-    gross = _gross_flights(recipe, list(sound.values()), np.array(list(group_of.values())))
-    kept = [key for at, key in enumerate(kept) if at not in gross[: len(kept) - fewest]]
-    for rounds_left in reversed(range(_ROUNDS)):
-        model = _fit(recipe, sound, kept, np.array([group_of[key] for key in kept]), settings)
-        odd = _odd_flights(model, np.array([key in labelled for key in kept]), settings)
-        odd = odd[: len(kept) - fewest]
-        if not (odd and rounds_left):
+
+    def fit(kept: list[FlightKey]) -> RegressionModel:
+        return _fit(recipe, sound, kept, np.array([group_of[key] for key in kept]), settings)
+
+    def without(model: RegressionModel, odd: list[int]) -> RegressionModel:
+        """Flights whose leaving narrows no limit were hiding nothing, and so stay."""
+        if not (odd := odd[: len(model.flights) - fewest]):
+            return model
+        fewer = fit([key for at, key in enumerate(model.flights) if at not in odd])
+        before, after = (np.hypot(m.spread.flight_limit, m.spread.least) for m in (model, fewer))
+        return fewer if (after < _NARROWER * before).any() else model
+
+    model = fit(list(sound))
+    model = without(model, _gross_flights(recipe, list(sound.values()), model.groups))
+    for _ in range(_ROUNDS):
+        is_labelled = np.array([key in labelled for key in model.flights])
+        earlier, model = model, without(model, _odd_flights(model, is_labelled, settings))
+        if model is earlier:
             break
-        kept = [key for at, key in enumerate(kept) if at not in odd]
     return model
 
 
