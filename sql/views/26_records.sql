@@ -48,6 +48,12 @@ strays AS (
             OR starts_with(regexp_replace(lower(measured.component), '[\s_-]', '', 'g'), regexp_replace(lower(events.component), '[\s_-]', '', 'g') || '.')
         )
     ) AND NOT (
+        -- The subjects of the events analysis, which runs after this is first read.
+        aircraft IN (SELECT aircraft FROM store.recordings) AND (
+            regexp_full_match(component, 'airframe|battery|electrical|engine( [1-4])?|main (gearbox|rotor)', 'i')
+            OR lower(component) IN (SELECT lower(subject) FROM store.events)
+        )
+    ) AND NOT (
         regexp_matches(component, '(^|[^a-z])(rotor|prop|propeller|motor)s?([^a-z]|$)', 'i')
         AND aircraft IN (SELECT aircraft FROM store.recordings)
         AND aircraft NOT IN (SELECT aircraft FROM measured WHERE regexp_matches(measured.component, 'rotor.', 'i') AND measured.component <> 'rotors')
