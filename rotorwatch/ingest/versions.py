@@ -40,7 +40,7 @@ def take_over(
         if not rows:
             kind.forget(warehouse, file_id)
             warehouse.execute("files.retire", file_id=file_id, run_id=run_id)
-    if shrunk := [file_id for file_id in compared if remaining[file_id]]:
+    if removals and (shrunk := [file_id for file_id in compared if remaining[file_id]]):
         warehouse.execute("files.list_aircraft_anew", file_ids=shrunk)
     return removals, 0 if previous is None else remaining[previous]
 
@@ -48,17 +48,20 @@ def take_over(
 def _judge(warehouse: Warehouse, kind: InputKind, fresh: int, previous: int | None) -> None:
     """Fill ``verdicts``, which the rows that are simply repeated stay out of."""
     versions = {"fresh": fresh, "previous": previous}
+    are_values = kind.folder == "indicators"
+    doubt = "doubt_changed_acquisitions" if are_values else "doubt_all"
+    warehouse.execute(f"versions.{doubt}", **versions)
     if not warehouse.value("versions.find_differences", **versions):
         return
     if warehouse.value("versions.find_edits", **versions):
         warehouse.execute("versions.accept_edits", **versions)
     if kind.keys and "timestamp" not in kind.keys:
         warehouse.execute("versions.find_removed_untimed", is_register=kind.is_register, **versions)
-    else:
+    elif warehouse.value("versions.lacks_any_since_its_start", **versions):
         warehouse.execute("versions.find_moments", **versions)
         warehouse.execute("versions.find_removed", **versions)
-    if kind.folder == "indicators":
-        warehouse.execute("versions.find_dropped_overrides", **versions)
+        if are_values:
+            warehouse.execute("versions.find_dropped_overrides", **versions)
 
 
 def _carry_out(

@@ -84,7 +84,6 @@ def _restore(warehouse: Warehouse, number: int, run_id: str) -> Removal:
             records=count_rows(warehouse, kind, restored_id),
             run_id=run_id,
         )
-    warehouse.execute("files.list_aircraft_anew", file_ids=list(ids.values()))
     warehouse.execute("removals.mark_restored", removal_id=number, now=clock.now())
     return removal
 
@@ -122,5 +121,6 @@ def _settle(warehouse: Warehouse, removals: Iterable[Removal]) -> None:
     for folder, kind in input_kinds().items():
         if folder in changed:
             kind.settle(warehouse)
+    warehouse.execute("files.list_aircraft_anew", file_ids=None)
     follow_fleet(warehouse, stored_fleet(warehouse))
     warehouse.clear("threshold_checkpoint")

@@ -3,11 +3,22 @@
 
 -- name: indicator_entries
 CREATE OR REPLACE TEMP VIEW entries AS
-SELECT own.rowid AS row_id, file_id, line, aircraft, component AS part, indicator AS item, operation AS name,
+SELECT own.rowid AS row_id, file_id, acquisition_id, line, aircraft, component AS part, indicator AS item, operation AS name,
     timestamp, (acquisition_id::BIGINT << 32) + series_id AS identity,
     -- Exports differ in their last digits without disagreeing.
     coalesce(try_cast(value AS FLOAT)::DOUBLE, value) AS says, value AS shown
 FROM store.indicator_values AS own JOIN store.acquisitions USING (acquisition_id) JOIN store.series USING (series_id);
+
+-- name: doubt_changed_acquisitions
+-- A sum of hashes spares the comparing of every value in the acquisitions that are only repeated.
+CREATE OR REPLACE TEMP TABLE changed_acquisitions AS
+SELECT acquisition_id FROM store.indicator_values WHERE file_id IN (FROM compared UNION ALL SELECT $fresh)
+GROUP BY ALL HAVING sum((hash(series_id, value) >> 1)::BIGINT * if(file_id = $fresh, 1, -1)) <> 0;
+
+CREATE OR REPLACE TEMP VIEW doubtful AS FROM entries WHERE acquisition_id IN (FROM changed_acquisitions);
+
+-- name: doubt_all
+CREATE OR REPLACE TEMP VIEW doubtful AS FROM entries;
 
 -- name: state_parameters
 SELECT file_id, parameters FROM store.state_parameters WHERE file_id IN (SELECT unnest($file_ids::INTEGER[]));
@@ -23,12 +34,12 @@ DROP VIEW IF EXISTS entries;
 
 -- name: compare
 -- Gives the versions that share any time with the fresh one. Rows that it repeats get no verdict.
+CREATE OR REPLACE TEMP TABLE file_spans AS
+SELECT file_id, min(timestamp) AS first, max(timestamp) AS last, bool_or(timestamp IS NULL) AS is_untimed
+FROM entries WHERE file_id IN (SELECT unnest($file_ids::INTEGER[])) GROUP BY ALL;
+
 CREATE OR REPLACE TEMP TABLE compared AS
-WITH spans AS (
-    SELECT file_id, min(timestamp) AS first, max(timestamp) AS last, bool_or(timestamp IS NULL) AS is_untimed
-    FROM entries WHERE file_id IN (SELECT unnest($file_ids::INTEGER[])) GROUP BY ALL
-)
-SELECT held.file_id FROM spans AS held, spans AS fresh
+SELECT held.file_id FROM file_spans AS held, file_spans AS fresh
 WHERE fresh.file_id = $fresh AND held.file_id <> $fresh
     AND (held.is_untimed OR fresh.is_untimed OR (held.first <= fresh.last AND held.last >= fresh.first));
 
@@ -37,12 +48,15 @@ SELECT file_id FROM compared ORDER BY ALL;
 -- name: find_differences
 CREATE OR REPLACE TEMP TABLE verdicts AS
 SELECT *, 'kept' AS verdict
-FROM (FROM entries WHERE file_id IN (FROM compared))
-ANTI JOIN (FROM entries WHERE file_id = $fresh) USING (identity, says);
+FROM (FROM doubtful WHERE file_id IN (FROM compared))
+ANTI JOIN (FROM doubtful WHERE file_id = $fresh) USING (identity, says);
 
-UPDATE verdicts SET verdict = 'corrected' WHERE identity IN (SELECT identity FROM entries WHERE file_id = $fresh);
+UPDATE verdicts SET verdict = 'corrected' WHERE identity IN (SELECT identity FROM doubtful WHERE file_id = $fresh);
 
 SELECT count(*) > 0 FROM verdicts WHERE verdict = 'kept';
+
+-- name: lacks_any_since_its_start
+SELECT EXISTS (FROM verdicts WHERE verdict = 'kept' AND timestamp >= (SELECT first FROM file_spans WHERE file_id = $fresh));
 
 -- name: find_moments
 -- A moment is one acquisition of a component, one event or one recording.
@@ -55,7 +69,7 @@ GROUP BY ALL;
 -- A row is edited where a new one says the same, on the same line, with one of its names or its time
 -- changed. That is believed where most lines are as they were, or where nothing else has gone.
 CREATE OR REPLACE TEMP TABLE arrivals AS
-FROM (FROM entries WHERE file_id = $fresh) ANTI JOIN (FROM entries WHERE file_id IN (FROM compared)) USING (identity);
+FROM (FROM doubtful WHERE file_id = $fresh) ANTI JOIN (FROM doubtful WHERE file_id IN (FROM compared)) USING (identity);
 
 CREATE OR REPLACE TEMP TABLE edits AS
 SELECT old.row_id,
