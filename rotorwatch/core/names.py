@@ -78,7 +78,7 @@ class Naming:
 
     @cached_property
     def _targets(self) -> dict[tuple[str, str], str]:
-        targets = {}
+        targets: dict[tuple[str, str], str] = {}
         for kind, aliases in self.aliases.items():
             steps = {self._key(other): name for other, name in aliases.items()}
             targets |= {(kind, key): self._followed(name, steps) for key, name in steps.items()}

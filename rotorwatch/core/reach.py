@@ -59,7 +59,7 @@ def declared_reach(fleet: Fleet, aircraft: str, named: str) -> list[str]:
     def is_reached(name: str) -> bool:
         return key == spelling_key(name) or key in wholes_of(fleet, type_name, name)
 
-    reached = []
+    reached: list[str] = []
     for whole, parts in declared.items():
         reached += [whole] if is_reached(whole) else filter(is_reached, parts)
     for assembly, members in fleet.types.get(type_name, {}).get("assemblies", {}).items():

@@ -248,7 +248,7 @@ class Ingest:
             )
             if kept:
                 rows = counted(kind.folder, kept)
-                report.notes.append(f"{rows} that it no longer covers kept from its last version")
+                report.notes.append(f"no longer covered, and kept from its last version: {rows}")
         return self._record(sighting, LOADED, None, report, file_id, digest), removals
 
     def _next_id(self) -> int:

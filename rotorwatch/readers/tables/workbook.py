@@ -89,7 +89,8 @@ def _open_xlsx(content: bytes) -> _Book:
     formulas = _formula_places(content) if has_formulas else {}
     sheets = {}
     for sheet in book.worksheets:
-        places, rows, results = formulas.get(sheet.title, set()), {}, {}
+        places, rows = formulas.get(sheet.title, set()), {}
+        results: dict[tuple[int, int], Any] = {}
         for line, row in _numbered_rows(sheet):
             rows[line] = [_cell_text(cell.value, cell.number_format or "") for cell in row]
             if places:
