@@ -200,7 +200,17 @@ def test_a_drone_with_no_label_starts_from_its_first_flights(bench):
     (waiting,) = bench.outcome("rotors", is_replay=True).coverage
     assert (waiting.status, "the most so far is 2" in waiting.detail) == ("learning", True)
 
-    bench.analyse("rotors")
+    event = "aircraft,timestamp,component,event\nA,2026-03-08,motor 2,adjustment\n"
+    bench.write("maintenance/m.csv", event)
+    for day in range(9, 13):
+        write_drone_flight(bench, day, twist=0.1)
+    night(bench)
+    assert [finding.ended for finding in bench.outcome("rotors").findings] == ["maintained"]
+    assert bench.rows("SELECT day(since) FROM rotor_references WHERE aircraft = 'A'") == [
+        (None,),
+        (8,),
+    ]
+
     write_labels(bench, ("A", "f5", "healthy"))
     bench.ingest()
     for _ in range(2):
