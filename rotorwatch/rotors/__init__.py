@@ -1,4 +1,4 @@
-"""Detects a multicopter's rotor faults from its motion, and says which fault it is.
+"""Detects and names a multicopter's rotor faults, from its motion, motor outputs and vibration.
 
 After Dutta, McKay, Kopsaftopoulos and Gandhi, "Statistical Time Series Methods for Multicopter
 Fault Detection and Identification", Vertical Flight Society, 2020.

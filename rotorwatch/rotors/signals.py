@@ -103,8 +103,9 @@ def _evened(channel: Channel, turn: float, rate_hz: float) -> tuple[Floats, Floa
     steps = np.maximum(np.floor(np.diff(channel.times_s) * own_rate + 0.25), 1)
     values = channel.values
     if turn:
-        # Here as well as in as_modelled, as a filter or a bridge would spread a reset over samples.
-        change = headings.without_resets(headings.changes(values, turn)[1:] / steps, turn)
+        # Before a filter or a bridge spreads a reset over several samples.
+        change = headings.changes(values, turn)[1:] / steps
+        change = headings.without_resets_in_hindsight(change, turn)
         values = values[0] + np.append(0, np.cumsum(change * steps))
     is_gap = steps > 1 + _LONGEST_BRIDGE * max(1, own_rate / rate_hz)
     slots = np.concatenate([[0], np.cumsum(np.where(is_gap, 2, steps))]).astype(int)
