@@ -104,8 +104,8 @@ def _evened(channel: Channel, turn: float, rate_hz: float) -> tuple[Floats, Floa
     values = channel.values
     if turn:
         # Before a filter or a bridge spreads a reset over several samples.
-        change = headings.changes(values, turn)[1:] / steps
-        change = headings.without_resets_in_hindsight(change, turn)
+        recorded = headings.changes(values, turn)[1:] / steps
+        change = headings.without_resets_in_hindsight(recorded, turn)
         values = values[0] + np.append(0, np.cumsum(change * steps))
     is_gap = steps > 1 + _LONGEST_BRIDGE * max(1, own_rate / rate_hz)
     slots = np.concatenate([[0], np.cumsum(np.where(is_gap, 2, steps))]).astype(int)
