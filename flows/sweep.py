@@ -7,7 +7,7 @@ from prefect import flow
 
 from rotorwatch.flows.conduct import attempt, conclude, conducting
 from rotorwatch.tasks.run import RunSummary
-from rotorwatch.tasks.sweep import sweep_settings
+from rotorwatch.tasks.sweep import RankBy, sweep_settings
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.sweep import plan_trials
 
@@ -20,6 +20,7 @@ def sweep(
     alpha: list[float] | None = None,
     false_alarm_rate: list[float] | None = None,
     as_of: dt.date | None = None,
+    rank_by: RankBy | None = None,
 ) -> RunSummary:
     """Measure IAC and BAR over a grid of settings; with none, the paper's one-at-a-time table.
 
@@ -30,6 +31,7 @@ def sweep(
         alpha: Values for the most that a flight state raises a threshold.
         false_alarm_rate: Rates to calibrate the conditioned method to.
         as_of: Use nothing after the end of this UTC day.
+        rank_by: Put the best first: by what the analyst would be told, by IAC or by BAR.
     """
     with conducting("sweep", workspace, as_of=as_of) as run:
         base = run.settings.of(Settings)
@@ -40,5 +42,5 @@ def sweep(
             alpha=alpha,
             false_alarm_rate=false_alarm_rate,
         )
-        attempt(run, "sweep", sweep_settings, trials)
+        attempt(run, "sweep", sweep_settings, trials, rank_by)
     return conclude(run)

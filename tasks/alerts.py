@@ -5,14 +5,16 @@ from dataclasses import fields
 import pandas as pd
 from prefect import task
 
-from rotorwatch.alerts.episodes import Sourced, gather
-from rotorwatch.alerts.reconcile import Alert, Decision, Reconciler
+from rotorwatch.alerts.assemblies import episodes_of
+from rotorwatch.alerts.reconcile import Alert, Decision, Reconciler, standing_decision
 from rotorwatch.core.settings.shared import AlertSettings
 from rotorwatch.report.gathering import stored_outcomes
+from rotorwatch.tasks.alert_metrics import record_alert_metrics
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.decisions import Decisions
+from rotorwatch.warehouse.fleet import stored_fleet
 
 _MAX_ALERTS_NAMED = 6
 
@@ -22,29 +24,28 @@ def update_alerts(run: Run) -> Step:
     """Bring the alerts up to date. A replay's are stored apart, and leave the live ones alone."""
     with run.open_warehouse() as warehouse, warehouse.transaction():
         outcomes = stored_outcomes(warehouse, run.id, run.is_replay)
-        episodes = gather(
-            Sourced(analysis, finding)
-            for analysis, outcome in outcomes.items()
-            for finding in outcome.findings
-        )
+        episodes = episodes_of(outcomes, stored_fleet(warehouse))
+        decisions = {} if run.is_replay else _latest_decisions(run)
         settings = run.settings.of(AlertSettings)
         if run.is_replay:
             alerts = Reconciler(run.id, run.until, {}, settings).reconcile([], episodes)
         else:
             stored = [Alert(**row) for row in warehouse.records("alerts.stored")]
-            reconciler = Reconciler(run.id, run.started_at, _latest_decisions(run), settings)
+            reconciler = Reconciler(run.id, run.started_at, decisions, settings)
             alerts = reconciler.reconcile(stored, episodes)
             Decisions(run.workspace).pass_to(warehouse, "alerts.copy_decisions")
         warehouse.execute("alerts.clear", is_replay=run.is_replay)
         rows = pd.DataFrame(map(vars, alerts), columns=[field.name for field in fields(Alert)])
-        times = dict.fromkeys(("worsened_at", "ended_at"), "datetime64[us]")
+        times = dict.fromkeys(("worsened_at", "ended_at", "warned_at"), "datetime64[us]")
         warehouse.append("alerts", rows.astype(times).assign(is_replay=run.is_replay))
+        closed = [a.id for a in alerts if standing_decision(a, decisions) == "closed"]
+        record_alert_metrics(run, warehouse, outcomes, alerts, closed)
         return Step("alerts", StepStatus.DONE, _tell(warehouse, run))
 
 
 def _latest_decisions(run: Run) -> dict[int, Decision]:
     return {
-        row["alert_id"]: Decision(row["sequence"], row["level"], row["severity"])
+        row["alert_id"]: Decision(row["sequence"], row["level"], row["severity"], row["state"])
         for row in Decisions(run.workspace).read("on_alerts")
     }
 

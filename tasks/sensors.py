@@ -19,7 +19,9 @@ from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.histories import Histories
 
 _STEP = "sensors"
-_FLAG_COLUMNS = [name for name in QualityFlag.__annotations__ if name != "rows"]
+_FLAG_COLUMNS = [
+    name for name in QualityFlag.__annotations__ if name not in ("rows", "still_responds")
+]
 _SUITE_COLUMNS = {"stuck": "is_stuck", "dead": "is_dead", "no_flight_state": "lacks_flight_state"}
 
 

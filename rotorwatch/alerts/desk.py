@@ -27,6 +27,8 @@ def alert_with_history(workspace: Workspace, alert_id: int) -> tuple[dict[str, A
         found = warehouse.records("alerts.one", id=alert_id) if 0 < alert_id < 2**31 else []
         if not found:
             raise ConfigurationError(f"there is no alert {alert_id}; see rotorwatch alerts --all")
+        parts = warehouse.records("alerts.parts", id=alert_id)
+        found[0]["sources"] = list(dict.fromkeys(part["component"] for part in parts))
         return found[0], warehouse.records("alerts.history", id=alert_id)
 
 

@@ -26,6 +26,10 @@ class Sourced:
 class Episode:
     members: tuple[Sourced, ...]
     """The one that says most comes first: still showing, then red, then the most severe."""
+    assembly: str | None = None
+    """The gearbox or declared assembly that its subjects are in."""
+    remark: str = ""
+    """What it has in common with others."""
 
     @property
     def lead(self) -> Finding:
@@ -34,6 +38,12 @@ class Episode:
     @property
     def key(self) -> Key:
         return key_of(self.lead.aircraft, self.lead.subject, self.lead.cause)
+
+    @property
+    def keys(self) -> list[Key]:
+        """Of all its subjects, the lead's first."""
+        findings = (member.finding for member in self.members)
+        return list(dict.fromkeys(key_of(f.aircraft, f.subject, f.cause) for f in findings))
 
     @property
     def first_seen(self) -> dt.datetime:
@@ -50,7 +60,26 @@ class Episode:
 
     @property
     def level(self) -> Level:
-        return self.lead.level
+        return "red" if any(finding.level == "red" for finding in self.current) else "amber"
+
+    @property
+    def end(self) -> dt.datetime:
+        return max(_end(member.finding) for member in self.members)
+
+    @property
+    def raised_at(self) -> dt.datetime:
+        return min(finding.raised_at or finding.first_seen for finding in self.current)
+
+    @property
+    def parts(self) -> list[tuple[str, str | None]]:
+        """Each subject and indicator that it covers, the likeliest source first."""
+        findings = (member.finding for member in self.members)
+        pairs = [(f.subject, name) for f in findings for name in f.indicators or [None]]
+        # Each subject's best indicator first, so that the top ranks are different subjects.
+        firsts = {subject: (subject, name) for subject, name in reversed(pairs)}
+        ranked = [firsts[subject] for subject in dict.fromkeys(subject for subject, _ in pairs)]
+        named = {subject for subject, name in pairs if name}
+        return list(dict.fromkeys([*ranked, *(p for p in pairs if p[1] or p[0] not in named)]))
 
     @property
     def ended(self) -> str | None:

@@ -68,6 +68,7 @@ def _show(workspace: Workspace, alert_id: int) -> None:
         f"  {alert['reason']}",
         f"  {alert['advice']}",
         f"  Seen: {alert['first_seen']} to {alert['last_seen']} UTC, by {alert['analyses']}",
+        *([f"  Likeliest sources: {', '.join(alert['sources'])}"] if alert["sources"][1:] else []),
         *(f"  {label}: {text}" for label, text in json.loads(alert["evidence"]).items()),
         *(
             f"  {row['decided_at']} {row['state']} by {row['decided_by']}: {row['finding'] or '-'}"

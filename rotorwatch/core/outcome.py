@@ -29,6 +29,16 @@ Cause = Literal["component", "sensor"]
 Ending = Literal["cleared", "maintained"] | None
 
 
+class Course(Content):
+    """How a part's readings went, from before they left normal. It tells a cause from its echo."""
+
+    times: list[Time]
+    rises: list[float]
+    """The logarithm of the level over normal."""
+    is_step: bool = False
+    """It jumped, and has held level since."""
+
+
 class Finding(Content):
     """One episode on one subject of one aircraft, as the whole history now shows it.
 
@@ -56,6 +66,11 @@ class Finding(Content):
     """A thing that happened, such as one odd takeoff, and not a condition that goes on."""
     names_defect: bool = False
     """It says what is wrong with the subject itself, which makes that the likeliest source."""
+    raised_at: Time | None = None
+    """When the data first gave grounds to tell the analyst, if later than ``first_seen``."""
+    indicators: list[str] = []
+    """Those that show it, the strongest first."""
+    course: Course | None = None
     evidence: dict[str, str] = {}
     """Labelled figures, ready to read."""
     charts: list[Chart] = []

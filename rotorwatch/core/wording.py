@@ -35,6 +35,15 @@ def figure(value: float | None, digits: int = 4) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
 
 
+def digits_to_tell_apart(value: float, other: float) -> int:
+    """
+    >>> digits_to_tell_apart(40.0, 15.0), digits_to_tell_apart(1412.3, 1408.1)
+    (3, 5)
+    """
+    share = abs(float(value) - float(other)) / (abs(float(value)) or 1)
+    return min(max(int(3 - math.log10(share)), 3), 9) if 0 < share < math.inf else 3
+
+
 def printable(text: str) -> str:
     """Text whose control characters cannot steer a terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -15,6 +15,8 @@ MAX_CHANCE = 1e-9
 MIN_SILENT_OPERATIONS = 5
 COLLAPSED_SHARE = 0.05
 """A level under this share of its usual low readings is a loose or dead sensor's noise floor."""
+_FALLEN_SHARE = 0.5
+"""No part gets this much quieter than its own low readings from one reading to the next."""
 _RECENT_OPERATIONS = 5
 
 
@@ -31,15 +33,21 @@ class QualityFlag:
     detail: str
     rows: slice
     """The acquisitions that it covers."""
+    still_responds: bool = False
+    """Its readings have fallen suddenly, as a loose sensor's do, but they still vary."""
 
 
 def sensor_faults(history: ComponentHistory) -> list[QualityFlag]:
-    return [
-        flag
-        for column in range(len(history.indicators))
-        for find in (_stuck_runs, _collapses, _silences)
-        for flag in find(history, column)
-    ]
+    flags = []
+    for column in range(len(history.indicators)):
+        own = [f for find in (_stuck_runs, _collapses, _silences) for f in find(history, column)]
+        for fall in _sudden_falls(history, column):
+            if not any(
+                f.rows.start < fall.rows.stop and fall.rows.start < f.rows.stop for f in own
+            ):
+                own.append(fall)
+        flags += own
+    return flags
 
 
 def missing_flight_state(history: ComponentHistory) -> list[QualityFlag]:
@@ -123,6 +131,47 @@ def _collapses(history: ComponentHistory, column: int) -> Iterator[QualityFlag]:
                     f"{figure(np.median(level), 3)} for {len(level):,} acquisitions in a row",
                     slice(int(rows[start]), int(rows[stop - 1]) + 1),
                 )  # fmt: skip
+
+
+def _sudden_falls(history: ComponentHistory, column: int) -> Iterator[QualityFlag]:
+    acquisitions = history.acquisitions
+    rows = np.flatnonzero(~np.isnan(history.values[:, column]))
+    values, lasting = history.values[rows, column], MIN_REPEATS
+    end = max(len(values) - lasting + 1, lasting)
+    # Each reading after it is far below one before it. Nearly all places fail at once.
+    places = lasting + np.flatnonzero(
+        values[lasting:end] < _FALLEN_SHARE * values[lasting - 2 : end - 2]
+    )
+    for step in range(1, lasting - 1):
+        places = places[values[places + step] < np.sqrt(_FALLEN_SHARE) * values[places - 2 - step]]
+    bounds = np.append(
+        rows.searchsorted(acquisitions.starts[history.installation_starts]), len(rows)
+    )
+    for at in places.tolist():
+        part = bounds.searchsorted(at, "right")
+        before, after = values[bounds[part - 1] : at], values[at : bounds[part]]
+        if len(before) < 2 * lasting or len(after) < lasting or min(before.min(), after.min()) < 0:
+            continue
+        low = np.percentile(before, 10)
+        is_back = np.convolve(after > np.sqrt(_FALLEN_SHARE) * low, np.ones(2), "valid") == 2
+        length = int(is_back.argmax()) if is_back.any() else len(after)
+        has_lasted = length == len(after) or length >= 3 * lasting
+        if has_lasted and np.percentile(after[:length], 75) < _FALLEN_SHARE * low:
+            first, last = int(rows[at]), int(rows[at + length - 1])
+            aircraft = acquisitions.operations["aircraft"].iloc[acquisitions.operation_of[first]]
+            yield QualityFlag(
+                aircraft, history.component, history.indicators[column], "dead",
+                acquisitions.times[first], acquisitions.times[last],
+                length == len(after) and _is_fitted(history, aircraft, int(part) - 1),
+                f"fell suddenly from about {figure(np.median(before), 3)} to "
+                f"{figure(np.median(after[:length]), 3)}, and stayed there for {length:,} acquisitions",
+                slice(first, last + 1), still_responds=True,
+            )  # fmt: skip
+
+
+def _is_fitted(history: ComponentHistory, aircraft: str, part: int) -> bool:
+    following = history.installation_starts[part + 1 : part + 2]
+    return not (following < history.acquisitions.spans[aircraft].stop).any()
 
 
 def _silences(history: ComponentHistory, column: int) -> Iterator[QualityFlag]:

@@ -56,7 +56,7 @@ def assess(job: Job, *, settings: Settings, episodes: EpisodeSettings) -> Assess
     watch.add(Evidence(history, verdicts[settings.alert_method], job.events))
 
     checkpoint = job.checkpoint or ComponentCheckpoint.of(
-        history, job.events, watch.findings(), settings, episodes.quiet_operations
+        history, job.events, watch.findings(), settings, episodes
     )
     windows, unsettled = Windows.of(history, job.events, settings), checkpoint.is_unsettled(history)
     results = {}

@@ -16,6 +16,8 @@ from rotorwatch.core.arrays import Bools
 from rotorwatch.core.digests import digest_of
 from rotorwatch.core.history import FAULT_EVENTS, RENEWING_EVENTS, ComponentHistory
 from rotorwatch.core.outcome import Finding, Time
+from rotorwatch.core.settings.episodes import EpisodeSettings
+from rotorwatch.thresholds.conditioned.shapes import GROWTH_WINDOWS
 from rotorwatch.thresholds.settings import Settings
 
 _RUN_UP_MEMORIES = 8
@@ -49,22 +51,31 @@ class ComponentCheckpoint(BaseModel):
         events: pd.DataFrame,
         findings: Iterable[Finding],
         settings: Settings,
-        quiet_operations: int,
+        episodes: EpisodeSettings,
     ) -> Self:
         unsettled = settings.smoothing_radius + 1
         run_up = max(
             _RUN_UP_MEMORIES * int(settings.memory_operations),
             2 * settings.baseline_operations,
             settings.warm_up_operations,
+            GROWTH_WINDOWS[-1],
         )
         latest_first = sorted(findings, key=lambda finding: finding.last_seen, reverse=True)
         marks = {}
         for aircraft, span in history.acquisitions.spans.items():
             times = history.acquisitions.operation_times[span]
-            boundary = times[max(len(times) - max(2 * quiet_operations, unsettled), 0)]
+            boundary = times[
+                max(len(times) - max(GROWTH_WINDOWS[1] + episodes.quiet_operations, unsettled), 0)
+            ]
             for finding in (found for found in latest_first if found.aircraft == aircraft):
-                if not finding.ended or finding.last_seen >= boundary:
-                    boundary = min(boundary, np.datetime64(finding.first_seen))
+                first, last, edge = times.searchsorted(
+                    np.array([finding.first_seen, finding.last_seen, boundary], times.dtype)
+                )
+                # What has only paused may yet go on.
+                pause = max(episodes.pause_operations, last - first) * (finding.ended == "cleared")
+                if not finding.ended or last + pause >= edge:
+                    began = finding.course.times[0] if finding.course else finding.first_seen
+                    boundary = min(boundary, np.datetime64(began))
             marks[aircraft] = Marks(
                 run_up=times[max(int(np.searchsorted(times, boundary)) - run_up, 0)],
                 episodes=boundary,
@@ -133,6 +144,7 @@ def _digest(history: ComponentHistory, events: pd.DataFrame) -> str:
     return digest_of(
         history.indicators,
         history.limits,
+        history.limit_levels,
         renewals[["aircraft", "timestamp", "event", "onset"]].to_json(
             orient="values", date_format="iso"
         ),

@@ -4,9 +4,10 @@ An aircraft has hundreds of series, so at any false-alarm rate some series is ne
 over its limit. An episode must therefore be well past the limit, or last.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,8 +19,10 @@ from rotorwatch.signals import episodes
 from rotorwatch.thresholds.evidence import Evidence
 
 MIN_ALARMS = 3
-_LEAP = 1.5
+_LEAP, _HUGE = 1.5, 3
+_TREND_OPERATIONS, _LONGEST_FORECAST = 20, 200
 _SIDES = {"up": 1, "down": -1, "both": 0}
+Manner = Literal["growing", "step", "high", "recurring", "fresh"]
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,11 @@ class AlarmEpisode:
     level: Level
     severity: float
     ended: Ending
+    raised: int
+    """The operation at which it became an alert."""
+    manner: Manner = "high"
+    to_red: int | None = None
+    """The operations until it is red, where a trend tells."""
 
 
 def find_episodes(evidence: Evidence, settings: EpisodeSettings) -> Iterator[AlarmEpisode]:
@@ -50,22 +58,21 @@ def find_episodes(evidence: Evidence, settings: EpisodeSettings) -> Iterator[Ala
             yield episode
 
 
-def find_leaps(evidence: Evidence, settings: EpisodeSettings) -> Iterator[tuple[str, int, int]]:
-    """Aircraft, operation and column of each newest reading far beyond any spike the fleet has had.
+def find_leaps(evidence: Evidence, settings: EpisodeSettings) -> dict[str, tuple[int, int]]:
+    """By aircraft, the operation and column of a newest reading far beyond any spike in the fleet.
 
     It may be a spike or a step. Only the next reading can tell, and that is a flight later.
+    Among hundreds of series some spike is always a record, so it must be huge or not alone.
     """
     verdicts, spans = evidence.verdicts, evidence.history.acquisitions.spans
     newest = np.array([span.stop - 1 for span in spans.values()])
     sides = np.array([_SIDES[way] for way in verdicts.directions or ["up"] * len(verdicts.status)])
 
     def excess(rows: Any, column: int) -> Floats:
-        normal = evidence.fleet_band[1, column]
-        if verdicts.expected is not None:
-            normal = verdicts.expected[rows, column]
-        distance = verdicts.values[rows, column] - normal
+        distance = evidence.excess(rows, column)
         return distance * sides[column] if sides[column] else np.abs(distance)
 
+    leaps = defaultdict(list)
     for column, margin in enumerate(evidence.margins):
         latest = np.where(evidence.is_trusted[newest, column], excess(newest, column), 0)
         if not (latest > settings.red_severity * margin).any():
@@ -74,7 +81,13 @@ def find_leaps(evidence: Evidence, settings: EpisodeSettings) -> Iterator[tuple[
         is_spike_or_sound[newest] = False
         worst = excess(is_spike_or_sound, column).max(initial=0)
         for at in np.flatnonzero(latest > max(settings.red_severity * margin, _LEAP * worst)):
-            yield list(spans)[at], int(newest[at]), column
+            normal = abs(evidence.normal(newest[at], column))
+            leaps[at].append((latest[at] / margin, latest[at] > _HUGE * normal, column))
+    return {
+        list(spans)[at]: (int(newest[at]), max(found)[2])
+        for at, found in leaps.items()
+        if len(found) > 1 or found[0][1]
+    }
 
 
 def _in_a_run(alarms: Bools) -> Bools:
@@ -105,13 +118,37 @@ def _weigh(
     columns = sorted(np.flatnonzero(takes_part).tolist(), key=lambda column: -sustained[column])
     operations = operations[(severity[:, columns] > 0).any(axis=1)]
     aircraft = evidence.history.acquisitions.operations["aircraft"].iloc[operations[0]]
-    ended = _ending(evidence, aircraft, int(operations[-1]), columns, part_stop, settings)
+    ended = ending(evidence, aircraft, int(operations[-1]), columns, part_stop, settings)
     level: Level = "red" if is_red.any() else "amber"
     strongest = max(float(sustained[columns[0]]), 1.0)
-    return AlarmEpisode(aircraft, operations, columns, part_stop, level, strongest, ended)
+    recent = np.arange(max(operations[0] - 5, 0), part_stop)
+    recent = recent[evidence.is_trusted[recent, columns[0]]]
+    to_red = operations_to(settings.red_severity, recent, evidence.severity[recent, columns[0]])
+    return AlarmEpisode(
+        aircraft,
+        operations,
+        columns,
+        part_stop,
+        level,
+        strongest,
+        ended,
+        int(operations[:MIN_ALARMS][-1]),
+        to_red=to_red,
+    )
 
 
-def _ending(
+def operations_to(limit: float, operations: Ints, severity: Floats) -> int | None:
+    """When the line through the latest severities reaches ``limit``, if it clearly will."""
+    age, recent = operations[-_TREND_OPERATIONS:], severity[-_TREND_OPERATIONS:]
+    if len(age) < _TREND_OPERATIONS // 2:
+        return None
+    slope, level = np.polyfit(age - age[-1], recent, 1)
+    remaining = (limit - level) / max(slope, 1e-12)
+    is_clear = slope * len(age) > 3 * np.std(recent - slope * age)
+    return max(round(remaining), 1) if is_clear and remaining < _LONGEST_FORECAST else None
+
+
+def ending(
     evidence: Evidence,
     aircraft: str,
     last: int,
@@ -126,6 +163,12 @@ def _ending(
     is_last_part = part_stop == evidence.history.acquisitions.spans[aircraft].stop
     is_fitted = is_last_part and not is_renewed_since(evidence, aircraft, part_stop - 1)
     return None if is_fitted else "maintained"
+
+
+def advice_when_ended(ended: Ending, level: Level) -> str:
+    if ended == "maintained":
+        return "None: the part has been mended or replaced"
+    return "Find out why it went quiet" if level == "red" else "None: back to normal"
 
 
 def is_renewed_since(evidence: Evidence, aircraft: str, operation: int) -> bool:

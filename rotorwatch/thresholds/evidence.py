@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,8 +41,21 @@ class Evidence:
         trusted, operation_of = self.verdicts.is_judged, self.history.acquisitions.operation_of
         for fault in self.sensor_faults:
             column = self.history.indicators.index(fault.indicator or "")
-            trusted[operation_of[fault.rows], column] = False
+            # Where a fall is watched for, it may be the part's as well as the sensor's.
+            if not (fault.still_responds and self.direction(column) != "up"):
+                trusted[operation_of[fault.rows], column] = False
         return trusted
+
+    def direction(self, column: int) -> str:
+        return self.verdicts.directions[column] if self.verdicts.directions else "up"
+
+    def normal(self, rows: Any, column: int) -> Any:
+        """What a sound part reads: in that flight state, where the method knows."""
+        expected = self.verdicts.expected
+        return self.fleet_band[1, column] if expected is None else expected[rows, column]
+
+    def excess(self, rows: Any, column: int) -> Any:
+        return self.verdicts.values[rows, column] - self.normal(rows, column)
 
     @cached_property
     def alarms(self) -> Bools:

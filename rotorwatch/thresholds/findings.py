@@ -1,40 +1,57 @@
 """Puts episodes and sensor faults into words."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from rotorwatch.core.content import Chart
-from rotorwatch.core.outcome import Finding
+from rotorwatch.core.outcome import Course, Finding
 from rotorwatch.core.settings.episodes import EpisodeSettings
-from rotorwatch.core.wording import count, figure, listing
+from rotorwatch.core.wording import count, digits_to_tell_apart, figure, listing
 from rotorwatch.signals.sensors import QualityFlag
 from rotorwatch.thresholds import trends
-from rotorwatch.thresholds.episodes import AlarmEpisode, find_episodes, find_leaps, is_renewed_since
+from rotorwatch.thresholds.conditioned.shapes import LASTING
+from rotorwatch.thresholds.episodes import (
+    AlarmEpisode,
+    advice_when_ended,
+    find_episodes,
+    find_leaps,
+    is_renewed_since,
+)
 from rotorwatch.thresholds.evidence import Evidence
+from rotorwatch.thresholds.exceedances import exceedances
+from rotorwatch.thresholds.health_episodes import health_episodes
 
-_TREND_OPERATIONS = 20
-_LONGEST_FORECAST = 200
+_MANNERS = {
+    "growing": " It is still growing.",
+    "step": " It stepped and has held level since: was work done?",
+    "recurring": " It comes and goes, and reads alike each time.",
+    "fresh": " It is new, and may yet pass.",
+    "high": "",
+}
+_COURSE_POINTS = 120
 
 
 def find(evidence: Evidence, settings: EpisodeSettings) -> Iterator[Finding]:
-    showing = set()
-    for episode in find_episodes(evidence, settings):
-        yield _component_finding(evidence, episode, settings)
-        showing |= set() if episode.ended else {episode.aircraft}
-    for aircraft, operation, column in find_leaps(evidence, settings):
+    showing, health = set(), evidence.verdicts.health
+    episodes = (
+        health_episodes(evidence, health, settings) if health else find_episodes(evidence, settings)
+    )
+    spans = evidence.history.acquisitions.spans
+    for episode in episodes:
+        yield _component_finding(evidence, episode)
+        if episode.ended != "cleared" and episode.part_stop == spans[episode.aircraft].stop:
+            showing.add(episode.aircraft)
+    for aircraft, (operation, column) in find_leaps(evidence, settings).items():
         if aircraft not in showing:
-            showing.add(aircraft)
             yield _leap_finding(evidence, aircraft, operation, column)
+    yield from exceedances(evidence, settings)
     for fault in evidence.sensor_faults:
         yield _sensor_finding(evidence, fault)
 
 
-def _component_finding(
-    evidence: Evidence, episode: AlarmEpisode, settings: EpisodeSettings
-) -> Finding:
+def _component_finding(evidence: Evidence, episode: AlarmEpisode) -> Finding:
     times = evidence.history.acquisitions.operation_times
     # A red one that has gone quiet stays on the list, and needs its charts as well.
     is_shown = not episode.ended or (episode.level, episode.ended) == ("red", "cleared")
@@ -45,9 +62,12 @@ def _component_finding(
         first_seen=times[episode.operations[0]],
         last_seen=times[episode.operations[-1]],
         reason=_reason(evidence, episode),
-        advice=_advice(evidence, episode, settings),
+        advice=_advice(episode),
         ended=episode.ended,
         severity=episode.severity,
+        raised_at=times[episode.raised],
+        indicators=[evidence.history.indicators[column] for column in episode.columns],
+        course=_course(evidence, episode),
         evidence=_figures(evidence, episode),
         charts=_charts(evidence, episode) if is_shown else [],
     )
@@ -57,7 +77,7 @@ def _leap_finding(evidence: Evidence, aircraft: str, operation: int, column: int
     history, value = evidence.history, evidence.verdicts.values[operation, column]
     name, time = history.indicators[column], history.acquisitions.operation_times[operation]
     usual = evidence.fleet_band[1, column]
-    digits = _digits_to_tell_apart(value, usual)
+    digits = digits_to_tell_apart(value, usual)
     rows = trends.shown_operations(evidence, aircraft, operation)
     return Finding(
         aircraft=aircraft,
@@ -69,75 +89,90 @@ def _leap_finding(evidence: Evidence, aircraft: str, operation: int, column: int
         "beyond any spike in the fleet. It is one reading so far.",
         advice="Take another reading before the next flight",
         ended="maintained" if is_renewed_since(evidence, aircraft, operation) else None,
+        indicators=[name],
         evidence={name: f"{figure(value, digits)} at the newest operation"},
         charts=[trends.trend_chart(evidence, aircraft, column, rows)],
     )
 
 
-def _latest_alarm(evidence: Evidence, episode: AlarmEpisode, column: int) -> int:
-    return int(episode.operations[evidence.alarms[episode.operations, column]][-1])
+def _worst(evidence: Evidence, episode: AlarmEpisode, column: int) -> int:
+    rows = episode.operations[evidence.alarms[episode.operations, column]]
+    rows = (
+        rows if len(rows) else episode.operations[evidence.is_trusted[episode.operations, column]]
+    )
+    return int(rows[np.abs(evidence.excess(rows, column)).argmax()])
 
 
 def _reason(evidence: Evidence, episode: AlarmEpisode) -> str:
+    """The worst of the episode, and the present state."""
     verdicts, names, column = evidence.verdicts, evidence.history.indicators, episode.columns[0]
-    row = _latest_alarm(evidence, episode, column)
-    value, threshold = verdicts.values[row, column], verdicts.thresholds[row, column]
-    if verdicts.expected is not None:
-        expected = verdicts.expected[row, column]
-        digits = _digits_to_tell_apart(value, expected)
-        against = f"where {figure(expected, digits)} is normal"
-        if verdicts.is_stateless is None or not verdicts.is_stateless[row]:
-            against += " for the flight state"
-    else:
-        digits = _digits_to_tell_apart(value, threshold)
-        against = f"against a threshold of {figure(threshold, digits)}"
-    alarms = int(evidence.alarms[episode.operations, column].sum())
-    span = int(episode.operations[-1] - episode.operations[0]) + 1
-    extent = f"past its limit in {alarms:,} of {count(span, 'operation')}"
+    row = _worst(evidence, episode, column)
+    newest = row + int(np.flatnonzero(evidence.is_trusted[row : episode.part_stop, column])[-1])
+    value, normal = verdicts.values[row, column], evidence.normal(row, column)
+    digits = digits_to_tell_apart(value, normal)
+    against = f"where {figure(normal, digits)} is normal"
+    if verdicts.expected is None:
+        against = f"against a threshold of {figure(verdicts.thresholds[row, column], digits)}"
+    elif verdicts.is_stateless is None or not verdicts.is_stateless[row]:
+        against += " for the flight state"
+    times = f" ({figure(value / normal, 2)} times)" if 0 < 1.5 * normal < value else ""
+    reason = f"{names[column]} reached {figure(value, digits)} {against}{times}"
+    if newest != row:
+        latest, usual = verdicts.values[newest, column], evidence.normal(newest, column)
+        now = "last read" if episode.ended == "maintained" else "now reads"
+        reason += f", and {now} {figure(latest, digits)} against {figure(usual, digits)}"
     others = [names[other] for other in episode.columns[1:]]
     support = f" {listing(others)} {'agrees' if len(others) == 1 else 'agree'}." if others else ""
-    return f"{names[column]} read {figure(value, digits)} {against}; {extent}.{support}"
+    return f"{reason}.{support}{'' if episode.ended else _MANNERS[episode.manner]}"
 
 
-def _digits_to_tell_apart(value: float, other: float) -> int:
-    """
-    >>> _digits_to_tell_apart(40.0, 15.0), _digits_to_tell_apart(1412.3, 1408.1)
-    (3, 5)
-    """
-    with np.errstate(all="ignore"):
-        return int(np.clip(np.nan_to_num(np.log10(np.abs(value) / abs(value - other))) + 3, 3, 9))
-
-
-def _advice(evidence: Evidence, episode: AlarmEpisode, settings: EpisodeSettings) -> str:
-    if episode.ended == "maintained":
-        return "None: the part has been mended or replaced"
+def _advice(episode: AlarmEpisode) -> str:
     if episode.ended:
-        return "Find out why it went quiet" if episode.level == "red" else "None: back to normal"
+        return advice_when_ended(episode.ended, episode.level)
     if episode.level == "red":
         return "Inspect before the next flight"
-    first = max(episode.part_stop - _TREND_OPERATIONS, int(episode.operations[0]) - 5, 0)
-    rows = np.arange(first, episode.part_stop)
-    rows = rows[evidence.is_trusted[rows, episode.columns[0]]]
-    if len(rows) >= 8:
-        recent = evidence.severity[rows, episode.columns[0]]
-        slope, level = np.polyfit(rows - rows[-1], recent, 1)
-        scatter = np.std(recent - slope * (rows - rows[-1]))
-        remaining = (settings.red_severity - level) / max(slope, 1e-12)
-        if slope * len(rows) > 3 * scatter and remaining < _LONGEST_FORECAST:
-            wait = count(max(round(remaining), 1), "operation")
-            return f"Plan an inspection: at this rate it is red in about {wait}"
+    if episode.manner == "step":
+        return "Was work done? If so, record it; if not, inspect at the next opportunity"
+    if episode.manner == "fresh":
+        return "Take another reading before the next flight"
+    if episode.to_red:
+        wait = count(episode.to_red, "operation")
+        return f"Plan an inspection: at this rate it is red in about {wait}"
     return "Inspect at the next opportunity"
+
+
+def _course(evidence: Evidence, episode: AlarmEpisode) -> Course:
+    column, starts = episode.columns[0], evidence.history.installation_starts
+    start = starts[starts.searchsorted(episode.operations[0], "right") - 1]
+    rows = start + np.flatnonzero(evidence.is_trusted[start : episode.operations[-1] + 1, column])
+    excess = evidence.excess(rows, column)
+    excess *= np.sign(evidence.excess(_worst(evidence, episode, column), column))
+    scale = np.maximum(np.abs(evidence.normal(rows, column)), evidence.margins[column] / 10)
+    rises = np.nan_to_num(np.sign(excess) * np.log1p(np.abs(excess) / scale)).clip(-50, 50)
+    rises = pd.Series(rises).rolling(LASTING, min_periods=1).mean().to_numpy()
+    shown = min(int(rows.searchsorted(episode.operations[0])) + LASTING, len(rows)) - 1
+    left_normal = np.flatnonzero(rises[:shown] < rises[shown] / 3).max(initial=0)
+    left_normal = min(left_normal, rows.searchsorted(episode.operations[0]))
+    kept = np.linspace(max(left_normal - LASTING, 0), len(rows) - 1, _COURSE_POINTS).astype(int)
+    kept = np.union1d(kept, [shown])
+    return Course(
+        times=list(evidence.history.acquisitions.operation_times[rows[kept]]),
+        rises=rises[kept].round(4).tolist(),
+        is_step=episode.manner == "step",
+    )
 
 
 def _figures(evidence: Evidence, episode: AlarmEpisode) -> dict[str, str]:
     verdicts, names, figures = evidence.verdicts, evidence.history.indicators, {}
     for column in episode.columns[:6]:
-        row = _latest_alarm(evidence, episode, column)
-        value, threshold = verdicts.values[row, column], verdicts.thresholds[row, column]
-        digits = _digits_to_tell_apart(value, threshold)
+        row = _worst(evidence, episode, column)
+        value, normal = verdicts.values[row, column], evidence.normal(row, column)
+        digits = digits_to_tell_apart(value, normal)
+        day = evidence.history.acquisitions.operation_times[row].astype("datetime64[D]")
+        alarms = count(int(evidence.alarms[episode.operations, column].sum()), "operation")
         figures[names[column]] = (
-            f"{figure(value, digits)} against a threshold of {figure(threshold, digits)}; "
-            f"the evidence is {figure(evidence.severity[row, column], 2)} times its limit"
+            f"{figure(value, digits)} on {day}, where {figure(normal, digits)} is normal; "
+            f"past its limit in {alarms}"
         )
     column, operations = episode.columns[0], episode.operations
     if verdicts.drivers and verdicts.drivers[column]:
@@ -179,6 +214,7 @@ def _sensor_finding(evidence: Evidence, fault: QualityFlag) -> Finding:
         first_seen=pd.Timestamp(fault.first_seen),
         last_seen=pd.Timestamp(fault.last_seen),
         reason=f"{fault.indicator} {fault.detail}, so the part is unwatched.",
+        indicators=[history.indicators[column]],
         advice="Check the sensor and its wiring"
         if fault.is_current
         else "None: it reads normally again",
@@ -188,23 +224,3 @@ def _sensor_finding(evidence: Evidence, fault: QualityFlag) -> Finding:
         if fault.is_current
         else [],
     )
-
-
-def with_common_causes(findings: list[Finding], components: dict[str, int]) -> list[Finding]:
-    """Where most of an aircraft's components begin to alarm at once, say what they share.
-
-    ``components`` is how many each aircraft has. The alerts stay: it could be a heavy landing.
-    """
-    together = defaultdict(set)
-    for finding in findings:
-        if finding.cause == "component":
-            together[finding.aircraft, finding.first_seen.date()].add(finding.subject)
-
-    def noted(finding: Finding) -> Finding:
-        number = len(together[finding.aircraft, finding.first_seen.date()])
-        if finding.cause == "sensor" or number < max(3, 0.75 * components[finding.aircraft]):
-            return finding
-        remark = f" {number} components began on the same day: suspect the acquisition unit first."
-        return finding.model_copy(update={"reason": finding.reason + remark})
-
-    return [noted(finding) for finding in findings]

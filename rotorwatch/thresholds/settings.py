@@ -17,7 +17,7 @@ class Settings(SettingsSection):
     )
     """The method whose alarms become alerts."""
     false_alarm_rate: float = Field(default=0.0005, ge=1e-9, le=0.25)
-    """The share of a sound part's operations that may alarm on one indicator (conditioned)."""
+    """The share of a sound part's operations that may alarm by chance (conditioned)."""
     direction: Direction = "up"
     """The way a fault moves an indicator: "up", "down" or "both" (conditioned)."""
     directions: dict[str, Direction] = {}
@@ -26,6 +26,8 @@ class Settings(SettingsSection):
     """A part's first operations, which give it its own offset and spread (conditioned)."""
     memory_operations: float = Field(default=10, ge=2, le=1000)
     """The moving average's memory: longer sees fainter drift, later (conditioned)."""
+    large_change: float = Field(default=0.6, gt=0, le=1000)
+    """The share of normal by which one indicator must move to alarm by itself (conditioned)."""
     sigmas: float = Field(default=3, gt=0)
     """A threshold is the mean plus this many standard deviations."""
     spike_sigmas: float = Field(default=3, gt=0)

@@ -3,14 +3,13 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rotorwatch.core.arrays import Bools
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.settings.section import parse_section
@@ -20,11 +19,13 @@ from rotorwatch.thresholds.flight_state import Screening, raised, saturation
 from rotorwatch.thresholds.methods import METHODS
 from rotorwatch.thresholds.metrics import COUNTS, Windows, with_rates
 from rotorwatch.thresholds.settings import Settings
+from rotorwatch.thresholds.verdicts import Verdicts
 
 SWEPT = ("pca_cutoff", "trimming", "alpha", "false_alarm_rate")
 MAX_SETTINGS = 2000
 _PAPER_CHANGES = (("pca_cutoff", 95.0), ("pca_cutoff", 99.0), ("trimming", 95.0), ("alpha", 0.7))
 _OTHER_RATES = (0.0001, 0.01)
+Follow = Callable[[int, ComponentHistory, Verdicts], None]
 
 
 @dataclass(frozen=True)
@@ -79,30 +80,38 @@ def _trial(method: str, base: Settings, changes: dict[str, Any]) -> Trial:
 class Sweep:
     """Adds up each trial's counts over the histories that it is shown."""
 
-    def __init__(self, trials: Sequence[Trial]) -> None:
-        self.trials = trials
+    def __init__(
+        self, trials: Sequence[Trial], follow: Follow | None = None, *, in_full: bool = False
+    ) -> None:
+        """``follow`` is shown each trial's verdicts: for ``flight_state``, only ``in_full``."""
+        self.trials, self._follow, self._in_full = trials, follow, in_full
         self._counts = np.zeros((len(trials), len(COUNTS) + 2), dtype=np.int64)
 
     def add(self, history: ComponentHistory, windows: Windows) -> None:
         self._counts[:, -2] += len(windows.faults)
         shared, conditioned = defaultdict(list), []
         for row, trial in enumerate(self.trials):
-            if trial.method == "flight_state":
+            if trial.method == "flight_state" and not self._in_full:
                 shared[trial.settings.trimming].append(row)
             elif trial.method == "conditioned":
                 conditioned.append(row)
             else:
                 verdicts = METHODS[trial.method](trial.settings).fit(history).judge(history)
-                self._count(row, windows, verdicts.alarms, verdicts.is_judged)
+                self._count(row, history, windows, verdicts)
         if shared:
             self._add_flight_state(history, windows, list(shared.values()))
         if conditioned:
             method = ConditionedThresholds(self.trials[conditioned[0]].settings).fit(history)
             rates = [self.trials[row].settings.false_alarm_rate for row in conditioned]
-            for row, found in zip(conditioned, method.alarms_at(history, rates), strict=True):
-                self._count(row, windows, *found)
+            for row, found in zip(conditioned, method.judge_at(history, rates), strict=True):
+                self._count(row, history, windows, found)
 
-    def _count(self, row: int, windows: Windows, alarms: Bools, is_judged: Bools) -> None:
+    def _count(
+        self, row: int, history: ComponentHistory, windows: Windows, verdicts: Verdicts
+    ) -> None:
+        alarms, is_judged = verdicts.alarms, verdicts.is_judged
+        if self._follow:
+            self._follow(row, history, verdicts)
         self._counts[row, :-2] += windows.count(alarms, is_judged).sum()
         self._counts[row, -1] += sum(alarms[fault.window].any() for fault in windows.faults)
 

@@ -9,7 +9,7 @@ from rotorwatch.core.arrays import Bools, Floats, Times
 from rotorwatch.core.content import Band, Chart, Line, Mark, thinned
 from rotorwatch.thresholds.evidence import Evidence
 
-_MAX_POINTS = 240
+MAX_POINTS = 240
 _MIN_OPERATIONS_SHOWN = 150
 
 
@@ -38,7 +38,7 @@ class Trend:
     def of(cls, evidence: Evidence, aircraft: str, column: int, rows: np.ndarray) -> Self:
         history, verdicts = evidence.history, evidence.verdicts
         rows = rows[~np.isnan(verdicts.values[rows, column])]
-        rows = rows[thinned(verdicts.values[rows, column], _MAX_POINTS)]
+        rows = rows[thinned(verdicts.values[rows, column], MAX_POINTS)]
         return cls(
             history.indicators[column],
             history.component,
@@ -85,12 +85,12 @@ def severity_chart(
 ) -> Chart:
     """With the flight state taken out, a trend shows that the raw readings hide."""
     severity = np.where(evidence.is_trusted[rows], evidence.severity[rows], np.nan)[:, columns]
-    kept = thinned(np.fmax.reduce(severity, axis=1), _MAX_POINTS)
+    labels = [evidence.history.indicators[column] for column in columns]
+    if health := evidence.verdicts.health:
+        severity, labels = health.index[rows, None], ["health index"]
+    kept = thinned(np.fmax.reduce(severity, axis=1), MAX_POINTS)
     times = evidence.history.acquisitions.operation_times[rows[kept]]
-    lines = [
-        Line(label=evidence.history.indicators[column], x=times, y=severity[kept, at])
-        for at, column in enumerate(columns)
-    ]
+    lines = [Line(label=label, x=times, y=severity[kept, at]) for at, label in enumerate(labels)]
     return Chart(
         title=f"Evidence against {evidence.history.component}",
         x_label="time (UTC)",
@@ -112,7 +112,7 @@ def flight_state_chart(evidence: Evidence, column: int, rows: np.ndarray) -> Cha
     state = acquisitions.state[
         _speaking_acquisitions(evidence, column, rows), acquisitions.parameters.index(name)
     ]
-    kept = thinned(state, _MAX_POINTS)
+    kept = thinned(state, MAX_POINTS)
     times, state = acquisitions.operation_times[rows[kept]], state[kept]
     lines = [Line(label=name, x=times, y=state, style="points")]
     is_unfamiliar = evidence.verdicts.is_unfamiliar

@@ -11,6 +11,7 @@ import numpy as np
 from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.model_state import ModelState
+from rotorwatch.thresholds.health import Health
 from rotorwatch.thresholds.settings import Settings
 
 
@@ -54,6 +55,8 @@ class Verdicts:
     """For each operation, whether some of it had to be judged with no flight state."""
     directions: Sequence[str] | None = None
     """For each indicator, the watched side: up, down or both. ``None`` means up."""
+    health: Health | None = None
+    """The component as a whole, where the method weighs its indicators together."""
 
     @property
     def is_judged(self) -> Bools:

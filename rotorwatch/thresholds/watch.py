@@ -12,7 +12,7 @@ from rotorwatch.core.settings.episodes import EpisodeSettings
 from rotorwatch.core.wording import figure, listing
 from rotorwatch.thresholds import trends
 from rotorwatch.thresholds.evidence import Evidence
-from rotorwatch.thresholds.findings import find, with_common_causes
+from rotorwatch.thresholds.findings import find
 from rotorwatch.thresholds.verdicts import Status
 
 _RECENT_OPERATIONS = 5
@@ -88,8 +88,7 @@ class Watch:
             )
 
     def findings(self) -> list[Finding]:
-        components = {aircraft: len(rows) for aircraft, rows in self._rows.items()}
-        return with_common_causes(self._findings, components)
+        return self._findings
 
     def aircraft_sections(self) -> list[Section]:
         sections = []

@@ -39,3 +39,13 @@ SELECT id, aircraft, subject, level, cause, first_seen, reason, advice, overrule
 FROM alerts JOIN (SELECT id, overruled_decision FROM store.alerts WHERE NOT is_replay) USING (id)
 WHERE level = 'red' AND state = 'open'
 ORDER BY severity DESC;
+
+-- name: operations
+SELECT aircraft, min(timestamp) AS timestamp FROM store.acquisitions
+WHERE timestamp < $until GROUP BY aircraft, operation ORDER BY ALL;
+
+-- name: flights
+SELECT aircraft, timestamp FROM main.recordings WHERE timestamp < $until ORDER BY ALL;
+
+-- name: parts
+SELECT component, indicator FROM alert_parts WHERE alert_id = $id ORDER BY rank;

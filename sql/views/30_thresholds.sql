@@ -13,6 +13,11 @@ JOIN store.threshold_series USING (type, component)
 JOIN store.threshold_explanations USING (type, component, indicator)
 WHERE method = 'conditioned' AND thresholds[position] IS NOT NULL;
 
+CREATE OR REPLACE VIEW component_health AS
+SELECT aircraft, component, operation, timestamp, health AS health_index, health > 1 AS alarm, type
+FROM store.threshold_operations
+WHERE health IS NOT NULL;
+
 CREATE OR REPLACE VIEW threshold_drivers AS
 SELECT type, component, indicator, unnest(drivers) AS parameter, unnest(shares) AS share, model, run_id
 FROM store.threshold_explanations JOIN store.threshold_series USING (type, component, indicator)

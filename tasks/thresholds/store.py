@@ -28,6 +28,7 @@ def verdict_rows(
         component=pd.Categorical.from_codes(np.zeros(size, dtype=int), [history.component]),
         weight=0.0 if weights is None else weights,
         is_newest=stops - np.arange(size) <= settings.smoothing_radius,
+        health=conditioned.health.index.round(2) if conditioned.health else np.nan,
         is_unfamiliar=_or(conditioned.is_unfamiliar, False),
         is_stateless=_or(conditioned.is_stateless, False),
     )

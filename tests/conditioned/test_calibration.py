@@ -21,7 +21,7 @@ def test_healthy_fleets_alarm_near_the_stated_rate(kind, direction):
     fitted, unseen = (history(*healthy(seed, 400, 200, kind)) for seed in (0, 1))
     model = ConditionedThresholds(Settings(direction=direction)).fit(fitted)
     for fleet, factor in ((fitted, 2), (unseen, 3)):
-        found = [a.reshape(400, -1)[:, 40:].mean() for a, _ in model.alarms_at(fleet, RATES)]
+        found = [v.alarms.reshape(400, -1)[:, 40:].mean() for v in model.judge_at(fleet, RATES)]
         assert np.abs(np.log(np.divide(found, RATES))).max() < np.log(factor)
 
 
@@ -29,10 +29,10 @@ def test_one_fit_gives_the_alarms_of_a_fit_at_each_rate():
     values, state = healthy(kind="skewed")
     values[0, 200:] += 2
     fleet = history(values, state)
-    shared = ConditionedThresholds(Settings(direction="both")).fit(fleet).alarms_at(fleet, RATES)
-    for rate, (alarms, _) in zip(RATES, shared, strict=True):
+    shared = ConditionedThresholds(Settings(direction="both")).fit(fleet).judge_at(fleet, RATES)
+    for rate, found in zip(RATES, shared, strict=True):
         alone = Judged(values, state, settings={"false_alarm_rate": rate, "direction": "both"})
-        assert (alarms == alone.verdicts.alarms).all()
+        assert (found.alarms == alone.verdicts.alarms).all()
 
 
 def test_chance_wander_agrees_with_monte_carlo():
@@ -45,7 +45,7 @@ def test_chance_wander_agrees_with_monte_carlo():
 def test_the_moving_average_is_that_of_each_part_alone():
     scores, starts = np.random.default_rng(0).uniform(-1, 2, 900), np.array([0, 5, 5, 500])
     series = Series(np.arange(900), starts, np.zeros(900), scores, np.ones(900), np.ones(900, bool))
-    baselines = Baselines(starts, np.zeros(4), np.ones(4), np.zeros(4))
+    baselines = Baselines(starts, np.zeros(4), np.ones(4), np.zeros(4), np.zeros(4, bool))
     found = Evidence(series, FleetNorm(0, 0, 1, 0, 2, 0, 0), baselines, 0.1).average
     alone = [
         pd.Series([0, *part]).ewm(alpha=0.1, adjust=False).mean()[1:]

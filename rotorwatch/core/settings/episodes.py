@@ -16,5 +16,7 @@ class EpisodeSettings(SettingsSection):
     """So many alarms in one episode are an alert, however slight they are."""
     quiet_operations: int = Field(default=10, ge=1)
     """An episode ends after this many operations with no alarm."""
+    pause_operations: int = Field(default=100, ge=0)
+    """Trouble that returns within this many operations, or its own length, is the same alert."""
     material_change: float = Field(default=0.2, gt=0)
     """The night says when a threshold moves by this share of its margin over normal readings."""

@@ -9,9 +9,12 @@ from rotorwatch.core.arrays import MAD_TO_SD, Bools, Floats, Ints
 from rotorwatch.thresholds.conditioned.series import Series
 
 _SPIKE = 4.5
-_STEP, _STEP_IN_FLEET = 4.5, 3.2
-"""A step in a baseline: in sds about its two levels, or in the typical part's whole sd."""
-_SHORTEST_BASELINE = 5
+_CHANGE = 6.0
+"""In spreads: a baseline stops where readings began a rise that went this far."""
+SHORTEST_BASELINE = 15
+"""So many readings give a spread to within a fifth."""
+SURE = 3.0
+"""The standard errors that are allowed for an offset that is not yet well known."""
 _SOUND_PART_CHANCE = 1e-3
 """How often a sound part's offset lies past the fleet's range, on one side."""
 _PRIOR_PARTS, _PRIOR_OFFSET = 3, 1.5
@@ -35,6 +38,10 @@ class Openings:
     variances: Floats
     deviations: Floats
     """Shape (parts, length): from the part's mean, and 0 where there is none."""
+    places: Ints
+    """Shape (parts, length), as are the number and mean of the readings used before each."""
+    earlier: Ints
+    earlier_means: Floats
 
     @classmethod
     def of(cls, series: Series, length: int, side: int, resolution: float) -> Self:
@@ -44,10 +51,17 @@ class Openings:
         age = np.arange(max(counts.max(), 1))
         places = np.append(teachers, 0)[np.minimum(firsts[:, None] + age, len(teachers))]
         residual, width = series.residual[places], series.width[places]
-        before_step = _before_step(residual, counts, side, resolution)
-        is_complete = (counts == length) | (before_step < counts)
-        is_used = age < before_step[:, None]
-        last = np.take_along_axis(places, np.maximum(before_step - 1, 0)[:, None], axis=1)[:, 0]
+        seen = np.minimum(np.diff(firsts, append=len(teachers)), 2 * length)
+        sequel = (
+            np.append(teachers, 0)[(firsts + seen)[:, None].clip(5) - np.arange(1, 6)]
+            if len(teachers) > 5
+            else places
+        )
+        later = np.where(seen == 2 * length, np.median(series.residual[sequel], axis=1), np.nan)
+        before_change = _before_change(residual, later, counts, side, resolution)
+        is_complete = (counts == length) | (before_change < counts)
+        is_used = age < before_change[:, None]
+        last = np.take_along_axis(places, np.maximum(before_change - 1, 0)[:, None], axis=1)[:, 0]
         ends = np.where(is_complete, last + 1, series.starts + series.sizes)
         rows = places[is_used]
 
@@ -61,7 +75,12 @@ class Openings:
         deviations = (residual - means[:, None]) / width * is_used
         variances = (deviations**2).sum(axis=1) / np.maximum(counts - 1, 1)
         variances = np.maximum(variances, resolution**2)
-        return cls(rows, ends, is_complete, counts, means, precisions, variances, deviations)
+        earlier = (np.cumsum(is_used, axis=1) - is_used) * (age < before_change[:, None])
+        totals, weight = (np.cumsum(x, axis=1) - x for x in (weights * residual, weights))
+        return cls(
+            rows, ends, is_complete, counts, means, precisions, variances, deviations,
+            places, earlier, totals / np.maximum(weight, 1e-300),
+        )  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -117,6 +136,8 @@ class Baselines:
     spread: Floats
     allowance: Floats
     """For an offset that is less certain than a whole baseline would make it."""
+    is_bad: Bools
+    """Past the fleet's range from new."""
 
     @classmethod
     def of(
@@ -125,7 +146,7 @@ class Baselines:
         away = openings.means - norm.centre
         error = norm.spread / np.sqrt(np.maximum(openings.precisions, 1e-12))
         usual = norm.spread / np.sqrt(np.maximum(openings.counts, openings.deviations.shape[1]))
-        allowance = 3 * np.sqrt(np.maximum(error**2 - 1.5 * usual**2, 0))
+        allowance = SURE * np.sqrt(np.maximum(error**2 - 1.5 * usual**2, 0))
         is_bad = (away * side if side else np.abs(away)) > norm.allowance + allowance
         is_own = openings.is_complete & ~is_bad
 
@@ -140,6 +161,7 @@ class Baselines:
             np.where(is_own, openings.means, np.nan),
             np.maximum(spread, norm.resolution),
             allowance,
+            is_bad,
         )
 
 
@@ -161,35 +183,37 @@ def _offset_range(means: Floats, spread: float) -> tuple[float, float]:
         is_sound |= is_admitted
 
 
-def _before_step(residual: Floats, counts: Ints, side: int, resolution: float) -> Ints:
-    """How many of each part's readings come before a sudden, lasting step on the watched side."""
-    length = residual.shape[1]
-    if length < _SHORTEST_BASELINE + 2:
+def _before_change(
+    residual: Floats, later: Floats, counts: Ints, side: int, resolution: float
+) -> Ints:
+    """How many of each part's readings come before a lasting change on the watched side.
+
+    The change began where a split parts the readings best, or as much earlier as they were rising.
+    It was only running-in if it was gradual and by ``later``, a baseline on, is still slight.
+    """
+    length, part = residual.shape[1], np.arange(len(counts))
+    if length < SHORTEST_BASELINE + 2:
         return counts
-    is_read = np.arange(length) < counts[:, None]
+    age = np.arange(length)
+    is_read = age < counts[:, None]
     padded = np.column_stack([residual[:, 2], residual, residual[:, -3]])
     calm = middle_of(padded[:, :-2], residual, padded[:, 2:])
-    noise = np.maximum(_quantile(np.abs(np.diff(residual)), is_read[:, 1:], 0.6) / 1.19, resolution)
-    calm = np.where(np.abs(residual - calm) > _SPIKE * noise[:, None], calm, residual)
     calm = (calm - calm[:, :1]) * is_read
-    totals, before = np.cumsum(calm, axis=1), np.arange(1, length + 1)
-    after = np.maximum(counts[:, None] - before, 1)
-    step = (totals[:, -1:] - totals) / after - totals / before
-    size = np.maximum(counts, 3)
-    gain = step**2 * before * after / size[:, None] * (before >= _SHORTEST_BASELINE) * (after >= 2)
-    part, at = np.arange(len(counts)), gain.argmax(axis=1)
-    step, gain = step[part, at], gain[part, at]
-    squares = (calm**2).sum(axis=1) - totals[:, -1] ** 2 / size
-    age = (np.arange(length) - (counts[:, None] - 1) / 2) * is_read
-    ramp_gain = (age * calm).sum(axis=1) ** 2 / np.maximum((age**2).sum(axis=1), 1)
-    left = np.maximum((squares - gain) / (size - 2), resolution**2)
-    typical = np.median(squares / (size - 1))
-    is_clear = step**2 > _STEP**2 * left
-    is_clear |= step**2 > _STEP_IN_FLEET**2 * np.maximum(left, typical)
-    jump = (calm[part, np.minimum(at + 2, length - 1)] - calm[part, at - 1]) * np.sign(step)
-    is_sudden = (jump > 0.4 * np.abs(step)) & (squares - gain < 0.7 * (squares - ramp_gain))
-    is_step = (gain > 0) & (step * side >= 0) & is_clear & is_sudden
-    return np.where(is_step, at + 1, counts)
+    totals, before, after = np.cumsum(calm, axis=1), age + 1, counts[:, None] - age - 1
+    step = (totals[:, -1:] - totals) / np.maximum(after, 1) - totals / before
+    split = (step**2 * before * after * (before >= SHORTEST_BASELINE) * (after >= 2)).argmax(axis=1)
+    sign = side or np.sign(step[part, split])[:, None]
+    is_before = age <= split[:, None]
+    normal = _quantile(residual, is_before, 0.5)[:, None]
+    risen, later = sign * (residual - normal), (sign * (later[:, None] - normal))[:, 0]
+    noise = _quantile(np.abs(risen), is_before, 0.68)
+    noise = np.maximum(noise, max(np.median(noise[counts >= counts.max() / 2]), resolution))
+    latest = np.minimum(*(risen[part, np.maximum(counts - back, 0)] for back in (1, 2)))
+    last_calm = (age * (is_before & (risen <= noise[:, None]))).max(axis=1)
+    is_change = (split + 1 >= SHORTEST_BASELINE) & (latest > _CHANGE * noise)
+    is_gradual = risen[part, np.minimum(last_calm + 2, length - 1)] < latest / 2
+    is_change &= ~(is_gradual & (later < 2 * _CHANGE * noise))
+    return np.where(is_change, np.maximum(last_calm + 1, SHORTEST_BASELINE), counts)
 
 
 def middle_of(first: Floats, second: Floats, third: Floats) -> Floats:

@@ -23,12 +23,6 @@ _MIRROR, _WIDEST_MIRROR = 0.85, 1.1
 """How far wander on the other side counts, and the most spreads that its sd is taken to be."""
 _FEW_PARTS = 10
 """With more parts than this, the watched side speaks more and more for itself."""
-_YOUTH = 1.5
-"""A part is young for this many baseline periods after its own."""
-_GENTLE = 2.0
-"""In spreads: a young part that has drifted further than this is not just ageing."""
-_MOST_AGEING = 0.4
-"""In spreads: more than this is a fault that the whole fleet has."""
 _SAMPLE = 5000
 _DEVIATES = np.linspace(0.5, 6.5, 61)
 
@@ -94,9 +88,7 @@ class LimitCurve:
             measured = _quantiles(evidence.gated_strength(side)[is_healthy], wander)
             measured = np.maximum(measured, _mirrored(evidence, is_healthy, wander))
             limits = by_chance + (measured - by_chance) * size / (size + _PRIOR_OPERATIONS)
-        limits = np.maximum(limits, 0.75 * least * _DEVIATES)
-        aged = np.minimum(limits, by_chance) + _ageing(evidence, side, is_healthy, baseline)
-        return cls(np.maximum(limits, aged).round(4))
+        return cls(np.maximum(limits, 0.75 * least * _DEVIATES).round(4))
 
     def at(self, rate: float) -> float:
         from scipy.special import ndtri
@@ -127,23 +119,3 @@ def _mirrored(evidence: Evidence, is_healthy: Bools, wander: float) -> Floats:
     factor = _MIRROR * min(1, _FEW_PARTS / parts) * (1 + 2 * slow_share / parts)
     limits = factor * _quantiles(np.concatenate([average, -average]), wander)
     return np.minimum(limits, _WIDEST_MIRROR * _DEVIATES)
-
-
-def _ageing(evidence: Evidence, side: int, is_healthy: Bools, baseline: int) -> Floats:
-    """What to add for a gentle drift that the typical part shows while it is still young.
-
-    Where every part wears from new, each one's whole life is one excursion, and the operations
-    that look healthy are only the lucky ones. The median shows by how much, and a few early
-    faults hardly move it. Ageing is taken to vary between parts by about its own size.
-    """
-    series, ends = evidence.series, evidence.baselines.ends
-    sizes = np.minimum(series.starts + series.sizes - ends, round(_YOUTH * baseline))
-    young = ranges(ends, sizes)
-    young = young[series.can_teach[young]]
-    average, is_kept = side * evidence.average[young], is_healthy[young]
-    is_counted = is_kept | ((average > 0) & (average < _GENTLE))
-    if not is_counted.any():
-        return np.zeros(len(_DEVIATES))
-    lucky = np.median(average[is_kept]) if is_kept.sum() >= _TAIL_OPERATIONS else 0
-    drift, parts = np.median(average[is_counted]) - max(lucky, 0), np.count_nonzero(sizes)
-    return np.clip(drift, 0, _MOST_AGEING) * _DEVIATES * parts / (parts + 2)

@@ -6,7 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats, Ints
-from rotorwatch.thresholds.conditioned.baselines import Baselines, FleetNorm, middle_of
+from rotorwatch.thresholds.conditioned.baselines import (
+    SHORTEST_BASELINE,
+    SURE,
+    Baselines,
+    FleetNorm,
+    Openings,
+    middle_of,
+)
 from rotorwatch.thresholds.conditioned.series import Series
 
 STEP_MARGIN = 2.5
@@ -28,6 +35,7 @@ class Evidence:
     baselines: Baselines
     gain: float
     """The moving average's weight on the newest reading."""
+    openings: Openings | None = None
 
     @cached_property
     def learning(self) -> Ints:
@@ -41,7 +49,10 @@ class Evidence:
 
     @cached_property
     def offset(self) -> Floats:
-        return self._by_part(self.baselines.offset, self.norm.centre)
+        offset = self._by_part(self.baselines.offset, self.norm.centre)
+        places, means, _ = self._young
+        offset[places] = means
+        return offset
 
     @cached_property
     def spread(self) -> Floats:
@@ -49,7 +60,41 @@ class Evidence:
 
     @cached_property
     def allowance(self) -> Floats:
-        return self._by_part(self.baselines.allowance, self.norm.allowance)
+        allowance = self._by_part(self.baselines.allowance, self.norm.allowance)
+        places, _, counts = self._young
+        allowance[places] = np.minimum(SURE * self.norm.spread / np.sqrt(counts), allowance[places])
+        return allowance
+
+    @cached_property
+    def _young(self) -> tuple[Ints, Floats, Ints]:
+        """The places at which a baseline is filling, with the mean and number of readings so far."""
+        if self.openings is None:
+            return np.empty(0, dtype=int), np.empty(0), np.empty(0, dtype=int)
+        is_young = ~self.baselines.is_bad[:, None] & (self.openings.earlier >= SHORTEST_BASELINE)
+        is_young &= self.openings.places < self.baselines.ends[:, None]
+        found = self.openings.places, self.openings.earlier_means, self.openings.earlier
+        return found[0][is_young], found[1][is_young], found[2][is_young]
+
+    @cached_property
+    def normal(self) -> Floats:
+        """What the part reads when sound, on the response's scale, in each flight state."""
+        own = self.baselines.offset
+        if self.openings is not None:
+            own = np.where(np.isnan(own) & ~self.baselines.is_bad, self.openings.means, own)
+        return self.series.level + self.series.spread_out(np.nan_to_num(own, nan=self.norm.centre))
+
+    @cached_property
+    def scatter(self) -> Floats:
+        """The spread; or, for a part that is bad from new, that of the fleet's offsets."""
+        fleet = self.series.spread_out(self.baselines.is_bad) * self.norm.allowance / SURE
+        return np.maximum(self.spread, fleet)
+
+    @cached_property
+    def level(self) -> Floats:
+        """From normal, in scatters."""
+        return ((self.series.level + self.series.residual - self.normal) / self.scatter).clip(
+            -1e6, 1e6
+        )
 
     @cached_property
     def score(self) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from rotorwatch.core.arrays import Floats
+from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.thresholds.conditioned.baselines import FleetNorm
 from rotorwatch.thresholds.conditioned.calibration import LimitCurve
 from rotorwatch.thresholds.conditioned.evidence import CAP, STEP_MARGIN, Evidence
@@ -37,7 +37,20 @@ class IndicatorModel:
     def limits(self, rate: float) -> dict[int, float]:
         return {side: curve.at(rate / len(self.curves)) for side, curve in self.curves.items()}
 
-    def judge(self, evidence: Evidence, readings: Floats, rate: float) -> Judgement:
+    def strength(self, evidence: Evidence, rate: float) -> tuple[Floats, Bools]:
+        """The evidence as a multiple of its limit, and whether the reading itself is that way."""
+        found = [
+            (evidence.strength(side) / limit, side * evidence.score > 0)
+            for side, limit in self.limits(rate).items()
+        ]
+        if len(found) == 1:
+            return found[0]
+        is_up = found[0][0] >= found[1][0]
+        return np.maximum(found[0][0], found[1][0]), np.where(is_up, found[0][1], found[1][1])
+
+    def judge(
+        self, evidence: Evidence, readings: Floats, rate: float, is_alarm: Bools
+    ) -> Judgement:
         """``readings`` has the operation's reading where it has only one, and NaN elsewhere."""
         series, inverse = evidence.series, self.response.scale.inverse
         values, several = readings.copy(), np.isnan(readings)
@@ -47,7 +60,7 @@ class IndicatorModel:
         centre = series.level + evidence.offset
         expected = self._rounded(inverse(centre))
         found = [
-            self._on_side(evidence, side, limit, values, centre, expected)
+            self._on_side(evidence, side, limit, values, centre, expected, is_alarm)
             for side, limit in self.limits(rate).items()
         ]
         if len(found) == 2:
@@ -65,9 +78,10 @@ class IndicatorModel:
         values: Floats,
         centre: Floats,
         expected: Floats,
+        is_alarm: Bools,
     ) -> tuple[Floats, Floats]:
         strength, score = evidence.strength(side), side * evidence.score
-        is_alarm = (strength > limit) & (score > 0)
+        is_alarm = is_alarm & (score > 0)
         alarms = np.flatnonzero(is_alarm)
         severity = np.round(np.clip(strength / limit, 0, 1), 2)
         # The average is capped, so what the cap took from the last two readings is added back.

@@ -168,7 +168,7 @@ class Learner:
         openings = Openings.of(series, length, side, resolution)
         norm = FleetNorm.of(openings, resolution, response.optimism)
         baselines = Baselines.of(series, openings, norm, side, response.optimism)
-        evidence = Evidence(series, norm, baselines, self._gain)
+        evidence = Evidence(series, norm, baselines, self._gain, openings)
         is_bad = series.spread_out(openings.is_complete & np.isnan(baselines.offset))
         wander = chance_wander(self._gain, norm.correlation, length)
         opening = series.operations[openings.rows[~is_bad[openings.rows]]]

@@ -7,17 +7,20 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from rotorwatch.core.arrays import Bools, Ints
+from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.model_state import ModelState
+from rotorwatch.thresholds.conditioned.agreement import noise_correlation
 from rotorwatch.thresholds.conditioned.baselines import Baselines, Openings
 from rotorwatch.thresholds.conditioned.basis import Basis, design_of, state_terms_of
+from rotorwatch.thresholds.conditioned.component import Component
 from rotorwatch.thresholds.conditioned.envelope import NO_NOVELTY, Envelope, Novelty
 from rotorwatch.thresholds.conditioned.evidence import Evidence
 from rotorwatch.thresholds.conditioned.indicator import SIDES, IndicatorModel
 from rotorwatch.thresholds.conditioned.learning import Learner
 from rotorwatch.thresholds.conditioned.parts import KnownParts
 from rotorwatch.thresholds.conditioned.series import Readings
+from rotorwatch.thresholds.health import Health
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Method, Status, Verdicts
 
@@ -43,7 +46,7 @@ class ConditionedThresholds(Method):
     name = "conditioned"
     setting_names = (
         "false_alarm_rate", "baseline_operations", "memory_operations", "direction", "directions",
-        "state_window_s", "min_operations",
+        "state_window_s", "min_operations", "large_change",
     )  # fmt: skip
 
     indicators_: tuple[str, ...]
@@ -52,6 +55,7 @@ class ConditionedThresholds(Method):
     basis_: Basis | None
     envelope_: Envelope | None
     parts_: KnownParts
+    correlation_: Floats
 
     def fit(self, history: ComponentHistory) -> Self:
         self.indicators_, self.models_, self.envelope_ = history.indicators, {}, None
@@ -71,6 +75,8 @@ class ConditionedThresholds(Method):
             self.envelope_, evidence = learner.envelope, learner.evidence
             _just_fitted[history] = _Examination(self, evidence, readings.counts, learner.novelty)
         self.parts_ = KnownParts.of(history, {at: e.baselines for at, e in evidence.items()})
+        shape = len(history.acquisitions.starts), len(history.indicators)
+        self.correlation_ = noise_correlation(evidence, *shape)
         return self
 
     def _status(self, readings: Readings, column: int) -> Status:
@@ -83,9 +89,38 @@ class ConditionedThresholds(Method):
         return Status.OK if is_enough else Status.TOO_LITTLE_HISTORY
 
     def judge(self, history: ComponentHistory) -> Verdicts:
+        return next(self.judge_at(history, [self.settings.false_alarm_rate]))
+
+    def judge_at(self, history: ComponentHistory, rates: Iterable[float]) -> Iterator[Verdicts]:
+        """The verdicts at each false-alarm rate, from one look at the history."""
+        examination = self._examine(history)
+        return (self._verdicts(history, examination, rate) for rate in rates)
+
+    def _weigh(
+        self, history: ComponentHistory, examination: _Examination, rate: float
+    ) -> tuple[Health, Bools]:
+        names, size = history.indicators, len(history.acquisitions.starts)
+        judged = {at: (self.models_[names[at]], own) for at, own in examination.evidence.items()}
+        known = [self.indicators_.index(names[at]) for at in judged]
+        settings = self.settings.model_copy(update={"false_alarm_rate": rate})
+        at_usual_state = np.full((len(names), size), np.nan).T
+        for at, (model, evidence) in judged.items():
+            if names[at] in history.limits:
+                series = evidence.series
+                at_usual_state[series.operations, at] = model.response.scale.inverse(
+                    series.residual
+                )
+        component = Component(
+            judged, self.correlation_[np.ix_(known, known)], settings, size, len(names)
+        )
+        return component.weigh(at_usual_state)
+
+    def _verdicts(
+        self, history: ComponentHistory, examination: _Examination, rate: float
+    ) -> Verdicts:
         acquisitions, names = history.acquisitions, history.indicators
-        examination, rate = self._examine(history), self.settings.false_alarm_rate
         size, width = len(acquisitions.starts), len(names)
+        health, alarms = self._weigh(history, examination, rate)
         values, expected, thresholds, severity = np.full((4, width, size), np.nan)
         is_learning, base = np.zeros((width, size), dtype=bool), np.full(width, np.nan)
         drivers: list[list[tuple[str, float]]] = [[] for _ in names]
@@ -94,7 +129,8 @@ class ConditionedThresholds(Method):
             model, operations = self.models_[names[column]], evidence.series.operations
             rows = slice(None) if len(operations) == size else operations
             is_single = examination.counts[column][rows] == 1
-            found = model.judge(evidence, np.where(is_single, values[column, rows], np.nan), rate)
+            readings = np.where(is_single, values[column, rows], np.nan)
+            found = model.judge(evidence, readings, rate, alarms[rows, column])
             values[column, rows], expected[column, rows] = found.values, found.expected
             thresholds[column, rows], severity[column, rows] = found.thresholds, found.severity
             is_learning[column, rows] = evidence.is_learning
@@ -111,24 +147,8 @@ class ConditionedThresholds(Method):
             expected=expected.T, severity=severity.T, is_learning=is_learning.T,
             is_unfamiliar=is_unfamiliar, drivers=drivers, is_stateless=is_stateless,
             directions=[self.settings.direction_of(history.component, name) for name in names],
+            health=health,
         )  # fmt: skip
-
-    def alarms_at(
-        self, history: ComponentHistory, rates: Iterable[float]
-    ) -> Iterator[tuple[Bools, Bools]]:
-        """For each false-alarm rate, the ``alarms`` and ``is_judged`` that it would give."""
-        shape = len(history.acquisitions.starts), len(history.indicators)
-        is_judged, watches = np.zeros(shape, dtype=bool, order="F"), []
-        for column, evidence in self._examine(history).evidence.items():
-            model, operations = self.models_[history.indicators[column]], evidence.series.operations
-            is_judged[operations, column] = True
-            for side in model.curves:
-                watches.append((column, operations, model, side, evidence.gated_strength(side)))
-        for rate in rates:
-            alarms = np.zeros_like(is_judged)
-            for column, operations, model, side, strength in watches:
-                alarms[operations[strength > model.limits(rate)[side]], column] = True
-            yield alarms, is_judged
 
     def _examine(self, history: ComponentHistory) -> _Examination:
         if (fitted := _just_fitted.pop(history, None)) and fitted.method is self:
@@ -151,7 +171,7 @@ class ConditionedThresholds(Method):
                 self.indicators_.index(name), fresh, series.starts, continued
             )
             gain = 1 / self.settings.memory_operations
-            evidence[column] = Evidence(series, model.norm, known, gain)
+            evidence[column] = Evidence(series, model.norm, known, gain, openings)
         return _Examination(self, evidence, readings.counts, novelty)
 
     def state(self) -> ModelState:
@@ -168,7 +188,7 @@ class ConditionedThresholds(Method):
             "envelope": asdict(self.envelope_) if self.envelope_ else {},
         }
         arrays = {f"{g}_{name}": a for g, group in groups.items() for name, a in group.items()}
-        return ModelState(description, arrays)
+        return ModelState(description, arrays | {"correlation": self.correlation_})
 
     @classmethod
     def from_state(cls, state: ModelState) -> Self:
@@ -184,4 +204,5 @@ class ConditionedThresholds(Method):
         method.basis_ = Basis(tuple(saved["parameters"]), **basis) if basis else None
         method.envelope_ = Envelope(**envelope) if envelope else None
         method.parts_ = KnownParts(**parts)
+        method.correlation_ = state.arrays.get("correlation", np.eye(len(method.indicators_)))
         return method

@@ -1,6 +1,6 @@
 """The parts that a model has met, so that it can judge readings that come without their past."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -66,4 +66,5 @@ class KnownParts:
         has_own = ~np.isnan(self.baselines[column, 0, there])
         here, there = here[has_own], there[has_own]
         table[:, here], ends[here] = self.baselines[column][:, there], starts[here]
-        return replace(fresh, ends=ends, offset=table[0], spread=table[1], allowance=table[2])
+        is_bad = fresh.is_bad & np.isnan(table[0])
+        return Baselines(ends, table[0], table[1], table[2], is_bad)

@@ -1,0 +1,171 @@
+"""Alerts from condition indicators: on a first night with the whole history, and as replayed."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.scoreboard.product import night
+from benchmarks.scoreboard.replay import alerts_of, operation_times, replayed
+from benchmarks.scoreboard.row import Row, Scorer
+from benchmarks.scoreboard.sound_fleet import sound_fleet
+from rotorwatch.alerts.metrics import Judge
+from rotorwatch.alerts.reconcile import Alert
+from rotorwatch.core import clock
+from rotorwatch.core.fleet import Fleet
+from rotorwatch.core.history import ComponentHistory
+from rotorwatch.core.outcome import Finding
+from rotorwatch.signals.episodes import find_episodes
+from rotorwatch.warehouse.fleet import stored_fleet
+from rotorwatch.warehouse.histories import Histories
+
+NIGHTS = 24
+LEARNING_LIVES = ("B1_1", "B1_2", "B2_1", "B2_2", "B3_1", "B3_2")
+Use = Literal["design", "check"]
+Truth = Callable[[Path, pd.DataFrame], pd.DataFrame]
+"""From a set's folder and its maintenance, to every fault that it holds."""
+
+
+@dataclass(frozen=True)
+class Case:
+    histories: list[ComponentHistory]
+    fleet: Fleet
+    truth: pd.DataFrame
+    first_night: list[Alert]
+
+    def row(
+        self,
+        data: str,
+        use: Use,
+        method: str,
+        alerts: Sequence[Alert],
+        aircraft: Sequence[str] = (),
+    ) -> Row:
+        """An alert is false if it matches no fault, or begins before a known onset."""
+        times = operation_times(self.histories)
+        judge = Judge(self.fleet, {name: times[name] for name in aircraft or times}, 30)
+        alerts = [alert for alert in alerts if alert.aircraft in judge.operations]
+        score = judge.score(alerts, judge.faults_in(self.truth))
+        onsets = self.truth.groupby("aircraft")["onset"].min().dropna()
+        early = [
+            a for a in score.true_alerts if a.first_seen < onsets.get(a.aircraft, a.first_seen)
+        ]
+        sensors = sum(alert.cause == "sensor" and alert.ended != "merged" for alert in alerts)
+        red = {alert.aircraft for alert in score.true_alerts if alert.level == "red"}
+        remarks = {f"{len(red)} aircraft red": red, f"{sensors} sensor alerts": sensors}
+        return Row(
+            data, use, method, score.faults, len(score.leads), score.sound_operations,
+            len(score.false_alerts) + len(score.undecided) + len(early), len(score.true_alerts),
+            float(np.median(score.leads)) if score.leads and "first" not in method else None,
+            ", ".join(remark for remark, applies in remarks.items() if applies),
+        )  # fmt: skip
+
+
+def load(folder: Path, truth: Truth) -> Case:
+    with night(folder / "inbox", "gearbox", "thresholds") as warehouse:
+        histories = Histories(warehouse, clock.END_OF_TIME)
+        alerts = [Alert(**row) for row in warehouse.records("alerts.stored")]
+        return Case(
+            list(histories), stored_fleet(warehouse), truth(folder, histories.maintenance), alerts
+        )
+
+
+def plain_alerts(histories: Sequence[ComponentHistory]) -> list[Alert]:
+    """RMS, or else any indicator, at twice its part's early median, twice running."""
+    has_rms = any(name.startswith("RMS") for each in histories for name in each.indicators)
+    findings = []
+    for history in histories:
+        columns = [name.startswith("RMS") or not has_rms for name in history.indicators]
+        operations, starts = history.acquisitions.operations, history.installation_starts
+        for start, part in zip(
+            starts, np.split(history.peaks[:, columns], starts[1:]), strict=True
+        ):
+            is_high = part > 2 * np.nanmedian(part[:40], axis=0)
+            is_alarm = np.append(False, (is_high[1:] & is_high[:-1]).any(axis=1))
+            for episode in find_episodes(is_alarm, 10):
+                first, last = (operations.iloc[start + row] for row in episode.rows[[0, -1]])
+                findings.append(
+                    Finding(
+                        aircraft=first["aircraft"], subject=history.component, level="amber",
+                        first_seen=first["timestamp"], last_seen=last["timestamp"],
+                        reason="", advice="", ended="cleared",
+                    )
+                )  # fmt: skip
+    return alerts_of(findings, Fleet())
+
+
+def _rows(name: str, truth: Truth, uses: dict[Use, Sequence[str]], data: Path) -> Iterator[Row]:
+    case = load(data / name, truth)
+    told = {
+        "thresholds, first night": case.first_night,
+        "thresholds, replayed": replayed(case.histories, case.fleet, NIGHTS),
+        "plain: twice early median": plain_alerts(case.histories),
+    }
+    for use, aircraft in uses.items():
+        yield from (
+            case.row(name, use, method, alerts, aircraft) for method, alerts in told.items()
+        )
+
+
+def recorded(folder: Path, maintenance: pd.DataFrame) -> pd.DataFrame:
+    return maintenance
+
+
+def _faults(aircraft: object, component: str, onset: pd.Series, found: pd.Series) -> pd.DataFrame:
+    times = {"onset": onset, "timestamp": found}
+    naive = {name: pd.to_datetime(t, utc=True).dt.tz_localize(None) for name, t in times.items()}
+    return pd.DataFrame(naive).assign(aircraft=aircraft, component=component, event="failure")
+
+
+def lives(folder: Path, maintenance: pd.DataFrame) -> pd.DataFrame:
+    """Only the first 30% of a steady life is known to be sound."""
+    truth = pd.read_csv(folder / "truth.csv", parse_dates=["start", "end"])
+    sound = (truth["end"] - truth["start"]) * 0.3 * truth["steady_for_first_30_pct"]
+    return _faults(truth["aircraft"], "rig", truth["start"] + sound, truth["end"])
+
+
+def seeded(folder: Path, maintenance: pd.DataFrame) -> pd.DataFrame:
+    truth = pd.read_csv(folder / "truth.csv", parse_dates=["onset"])
+    return _faults(truth["aircraft"], "box", truth["onset"], truth["onset"] + pd.Timedelta(days=40))
+
+
+def one_shaft(folder: Path, maintenance: pd.DataFrame) -> pd.DataFrame:
+    times = pd.read_csv(folder / "truth.csv").query("faulty")["timestamp"]
+    return _faults("IMS", "rig", pd.Series([times.iloc[0]]), pd.Series([times.iloc[-1]]))
+
+
+def _sound_rows(data: Path) -> Iterator[Row]:
+    histories, fleet = list(sound_fleet()), Fleet()
+    truth = histories[0].events.assign(component="", onset=pd.NaT)
+    case = Case(histories, fleet, truth, [])
+    for method, alerts in (
+        ("thresholds, first night", replayed(histories, fleet, 1)),
+        ("thresholds, replayed", replayed(histories, fleet, NIGHTS // 2)),
+        ("plain: twice early median", plain_alerts(histories)),
+    ):
+        row = case.row("sound fleet (simulated)", "design", method, alerts)
+        red = sum(alert.level == "red" for alert in alerts)
+        yield replace(row, remark=f"{red} red" if "plain" not in method else "")
+
+
+_OTHER_LIVES = ("B1_3", "B1_5", "B2_3", "B2_5")
+_FAILED_ENGINES = [f"E{number:03}" for number in range(1, 101)]
+SETS: dict[str, Scorer] = {
+    name: partial(_rows, name, truth, uses)
+    for name, truth, uses in list[tuple[str, Truth, dict[Use, Sequence[str]]]](
+        [
+            ("bearings", recorded, {"design": ()}),
+            ("bearing-settling", recorded, {"design": ()}),
+            ("engines-regimes", recorded, {"design": ()}),
+            ("gearbox-faults", seeded, {"design": ()}),
+            ("turbines", recorded, {"design": ()}),
+            ("bearing-lives", lives, {"design": LEARNING_LIVES, "check": _OTHER_LIVES}),
+            ("bearings-on-one-shaft", one_shaft, {"check": ()}),
+            ("engines-life", recorded, {"check": _FAILED_ENGINES}),
+        ]
+    )
+} | {"sound-fleet": _sound_rows}

@@ -1,0 +1,120 @@
+"""What the analyst was told, against the faults that were found."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.alerts.reconcile import MERGED, Alert
+from rotorwatch.core.arrays import Times
+from rotorwatch.core.fleet import Fleet
+from rotorwatch.core.history import FAULT_EVENTS
+from rotorwatch.core.names import name_key
+
+MEASURES = (
+    "faults", "faults_alerted", "false_alerts", "false_alerts_per_1000_operations",
+    "lead_operations", "alerts_per_fault", "undecided_alerts", "sound_operations",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Fault:
+    aircraft: str
+    unit: str
+    since: np.datetime64
+    """Its onset; or the start of the window before it was found."""
+    found_at: np.datetime64
+
+
+@dataclass
+class AlertScore:
+    faults: int = 0
+    leads: list[int] = field(default_factory=list)
+    """For each fault that was alerted, the operations from the alert to the finding."""
+    true_alerts: list[Alert] = field(default_factory=list)
+    false_alerts: list[Alert] = field(default_factory=list)
+    undecided: list[Alert] = field(default_factory=list)
+    """Still showing, with no fault found and not closed: nobody knows yet."""
+    sound_operations: int = 0
+
+    def measures(self) -> dict[str, float]:
+        """``MEASURES``. One with nothing to count is NaN, never zero."""
+        false, alerted = len(self.false_alerts), len(self.leads)
+        values = (
+            self.faults, alerted, false,
+            1000 * false / self.sound_operations if self.sound_operations else np.nan,
+            float(np.median(self.leads)) if alerted else np.nan,
+            len(self.true_alerts) / alerted if alerted else np.nan,
+            len(self.undecided), self.sound_operations,
+        )  # fmt: skip
+        return dict(zip(MEASURES, values, strict=True))
+
+
+@dataclass(frozen=True)
+class Judge:
+    """An alert is true if it is on the faulty part's gearbox or assembly, while the fault was there."""
+
+    fleet: Fleet
+    operations: Mapping[str, Times]
+    """Each aircraft's, in order."""
+    window_operations: int
+
+    def unit_of(self, aircraft: str, subject: str) -> str:
+        return name_key(self.fleet.assembly_of(self.fleet.type_of(aircraft), subject) or subject)
+
+    def faults_in(self, maintenance: pd.DataFrame) -> list[Fault]:
+        """``maintenance`` has aircraft, timestamp, component, event and onset."""
+        faults = {}
+        for row in maintenance[maintenance["event"].isin(FAULT_EVENTS)].itertuples():
+            times, found_at = self.operations.get(row.aircraft), row.timestamp.to_datetime64()
+            if times is None or not (stop := int(times.searchsorted(found_at, "right"))):
+                continue
+            since = times[max(stop - self.window_operations, 0)]
+            since = since if pd.isna(row.onset) else row.onset.to_datetime64()
+            unit = self.unit_of(row.aircraft, row.component)
+            faults[row.aircraft, unit, found_at] = Fault(row.aircraft, unit, since, found_at)
+        return list(faults.values())
+
+    def score(
+        self, alerts: Iterable[Alert], faults: Collection[Fault], closed: Collection[int] = ()
+    ) -> AlertScore:
+        score = AlertScore(len(faults), sound_operations=self._sound_operations(faults))
+        by_unit, warnings = defaultdict(list), defaultdict(list)
+        for fault in faults:
+            by_unit[fault.aircraft, fault.unit].append(fault)
+        for alert in alerts:
+            if alert.cause != "component" or alert.ended == MERGED:
+                continue
+            first, last = np.datetime64(alert.first_seen), np.datetime64(alert.last_seen)
+            own = by_unit[alert.aircraft, self.unit_of(alert.aircraft, alert.subject)]
+            if shown := [f for f in own if first <= f.found_at and last >= f.since]:
+                score.true_alerts.append(alert)
+                for fault in shown:
+                    warnings[fault].append(self._lead(alert, fault))
+            elif alert.id in closed or (alert.ended and not alert.is_single_event):
+                score.false_alerts.append(alert)
+            else:
+                score.undecided.append(alert)
+        score.leads = [max(leads) for leads in warnings.values()]
+        return score
+
+    def _lead(self, alert: Alert, fault: Fault) -> int:
+        """From the night that raised it; or, for history, from the data that gave grounds."""
+        told, raised = (
+            np.datetime64(alert.warned_at or alert.first_seen),
+            np.datetime64(alert.raised_at),
+        )
+        told = max(told, raised) if raised <= fault.found_at else told
+        times = self.operations[fault.aircraft]
+        return max(int(times.searchsorted(fault.found_at, "right") - times.searchsorted(told)), 0)
+
+    def _sound_operations(self, faults: Iterable[Fault]) -> int:
+        is_sound = {
+            name: np.ones(len(times), dtype=bool) for name, times in self.operations.items()
+        }
+        for fault in faults:
+            times = self.operations[fault.aircraft]
+            is_sound[fault.aircraft] &= (times < fault.since) | (times > fault.found_at)
+        return sum(int(flags.sum()) for flags in is_sound.values())

@@ -1,0 +1,131 @@
+"""Readings past a value in ``limits/``. No learned threshold ever hides the manufacturer's."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.core.arrays import Bools, Floats, Ints
+from rotorwatch.core.content import Chart, Line, thinned
+from rotorwatch.core.outcome import Ending, Finding, Level
+from rotorwatch.core.settings.episodes import EpisodeSettings
+from rotorwatch.core.wording import count, digits_to_tell_apart, figure
+from rotorwatch.signals.episodes import find_episodes
+from rotorwatch.thresholds import trends
+from rotorwatch.thresholds.episodes import advice_when_ended, is_renewed_since
+from rotorwatch.thresholds.evidence import Evidence
+
+_LASTING, _OF = 8, 10
+"""With no level stated, so many of so many readings in a row must be past the limit."""
+
+
+def exceedances(evidence: Evidence, settings: EpisodeSettings) -> Iterator[Finding]:
+    for column, name in enumerate(evidence.history.indicators):
+        if name in evidence.history.limits:
+            yield from _Limit(evidence, column).findings(settings)
+
+
+class _Limit:
+    """It is a floor for an indicator that is watched downward, and otherwise a ceiling."""
+
+    def __init__(self, evidence: Evidence, column: int) -> None:
+        history = evidence.history
+        self._evidence, self._column, self._name = evidence, column, history.indicators[column]
+        self._limit, self._level = history.limits[self._name], history.limit_levels.get(self._name)
+        self._side = -1 if evidence.direction(column) == "down" else 1
+        furthest = np.fmax if self._side > 0 else np.fmin
+        self._readings = history.acquisitions.for_each_operation(
+            furthest, history.values[:, column]
+        )
+        self._is_past = self._past(self._readings)
+
+    def _past(self, readings: Floats) -> Bools:
+        return self._side * readings > self._side * self._limit
+
+    def findings(self, settings: EpisodeSettings) -> Iterator[Finding]:
+        starts = self._evidence.history.installation_starts
+        counts = np.add.reduceat(self._is_past, starts, dtype=int)
+        is_enough = counts >= (1 if self._level else _LASTING)
+        stops = np.append(starts[1:], len(self._readings))
+        for start, stop in zip(starts[is_enough], stops[is_enough], strict=True):
+            read = start + np.flatnonzero(~np.isnan(self._readings[start:stop]))
+            is_past = self._is_past[read]
+            has_grounds = is_past
+            if not self._level:
+                has_grounds = is_past & (
+                    np.convolve(is_past, np.ones(_OF))[: len(read)] >= _LASTING
+                )
+            if not has_grounds.any():
+                continue
+            for found in find_episodes(is_past, settings.quiet_operations):
+                if len(grounds := found.rows[has_grounds[found.rows]]):
+                    rows = read[found.rows[found.rows > grounds[0] - _OF]]
+                    yield self._finding(rows, int(read[grounds[0]]), read, found.ended, int(stop))
+
+    def _finding(self, rows: Ints, raised: int, read: Ints, ended: Ending, stop: int) -> Finding:
+        history, readings = self._evidence.history, self._readings
+        aircraft, times = (
+            history.acquisitions.operations["aircraft"].iloc[raised],
+            history.acquisitions.operation_times,
+        )
+        is_fitted = stop == history.acquisitions.spans[aircraft].stop
+        if not ended and (not is_fitted or is_renewed_since(self._evidence, aircraft, stop - 1)):
+            ended = "maintained"
+        level: Level = "red" if self._level == "red" else "amber"
+        worst = readings[rows[(self._side * readings[rows]).argmax()]]
+        digits = digits_to_tell_apart(worst, self._limit)
+        span = int(np.count_nonzero((read >= rows[0]) & (read <= rows[-1])))
+        advice = "Follow the manufacturer's instructions " + (
+            "before the next flight" if level == "red" else "at the next opportunity"
+        )
+        return Finding(
+            aircraft=aircraft,
+            subject=history.component,
+            level=level,
+            first_seen=times[rows[0]],
+            last_seen=times[rows[-1]],
+            raised_at=times[raised],
+            reason=f"{self._name} was {'over' if self._side > 0 else 'under'} its "
+            f"{'mandatory ' if self._level else ''}limit of {figure(self._limit, digits)} in "
+            f"{len(rows):,} of {count(span, 'operation')}; it reached {figure(worst, digits)}, and "
+            f"last read {figure(readings[read[-1]], digits)}. {self._explanation(rows)}",
+            advice=advice_when_ended(ended, level) if ended else advice,
+            ended=ended,
+            severity=1 + abs(worst - self._limit) / (abs(self._limit) or 1),
+            indicators=[self._name],
+            evidence={f"Limit on {self._name}": figure(self._limit, 6)},
+            charts=[] if ended and level == "amber" else [self._chart(aircraft, int(rows[0]))],
+        )
+
+    def _explanation(self, rows: Ints) -> str:
+        verdicts = self._evidence.verdicts
+        if verdicts.health is None or verdicts.is_stateless is None:
+            return "Whether the flight state explains it is not known."
+        usual = verdicts.health.at_usual_state[rows[~verdicts.is_stateless[rows]], self._column]
+        if np.isnan(usual).all():
+            return "No flight state is known that could explain it."
+        middle = float(pd.Series(usual).median())
+        would = f"in the fleet's usual state it would read {figure(middle, digits_to_tell_apart(middle, self._limit))}"
+        verdict = "does not explain" if self._past(np.array(middle)) else "explains"
+        return f"The flight state {verdict} it: {would}."
+
+    def _chart(self, aircraft: str, since: int) -> Chart:
+        history = self._evidence.history
+        rows = trends.shown_operations(self._evidence, aircraft, since)
+        rows = rows[thinned(self._readings[rows], trends.MAX_POINTS)]
+        times, values = history.acquisitions.operation_times[rows], self._readings[rows]
+        is_past = self._is_past[rows]
+        lines = [
+            Line(label="limit", x=times[[0, -1]], y=[self._limit] * 2, role="limit"),
+            Line(label="reading", x=times[~is_past], y=values[~is_past], style="points"),
+            Line(
+                label="past it", x=times[is_past], y=values[is_past], role="alarm", style="points"
+            ),
+        ]
+        return Chart(
+            title=f"{self._name} on {history.component}, against its limit",
+            x_label="time (UTC)",
+            y_label=self._name,
+            lines=[line for line in lines if line.x],
+            is_time_axis=True,
+        )

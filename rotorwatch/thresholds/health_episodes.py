@@ -1,0 +1,154 @@
+"""Decides which of a component's alarms are an alert, from the grounds of its health index."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from rotorwatch.core.arrays import Bools, Floats, Ints, true_runs
+from rotorwatch.core.settings.episodes import EpisodeSettings
+from rotorwatch.signals.episodes import find_episodes
+from rotorwatch.thresholds.conditioned.shapes import GROWTH_WINDOWS, LASTING
+from rotorwatch.thresholds.episodes import AlarmEpisode, Manner, ending, operations_to
+from rotorwatch.thresholds.evidence import Evidence
+from rotorwatch.thresholds.health import Health
+
+_SETTLED_AFTER = GROWTH_WINDOWS[1]
+"""A slight rise that has not grown for so many operations is the part's new normal."""
+
+
+def health_episodes(
+    evidence: Evidence, health: Health, settings: EpisodeSettings
+) -> Iterator[AlarmEpisode]:
+    starts = evidence.history.installation_starts
+    stops = np.append(starts[1:], len(health.index))
+    is_notable = health.index > 1
+    for part in np.unique(starts.searchsorted(np.flatnonzero(is_notable), "right") - 1):
+        yield from _Part(evidence, health, int(starts[part]), int(stops[part]), settings).episodes()
+
+
+class _Part:
+    """One installed part. Arrays have a row for each of its operations."""
+
+    def __init__(
+        self, evidence: Evidence, health: Health, start: int, stop: int, settings: EpisodeSettings
+    ) -> None:
+        self._evidence, self._start, self._stop, self._settings = evidence, start, stop, settings
+        # The index's limits already hold the margin that the default gives a single indicator.
+        self._amber = settings.amber_severity / EpisodeSettings().amber_severity
+        own = slice(*health.rows.searchsorted([start, stop]))
+        is_trusted = evidence.is_trusted[start:stop]
+
+        def whole(values: np.ndarray) -> np.ndarray:
+            filled = np.zeros((stop - start, *values.shape[1:]), dtype=values.dtype)
+            filled[health.rows[own] - start] = values[own]
+            return filled
+
+        self._taking_part = whole(health.is_past) & is_trusted
+        is_past = self._taking_part.any(axis=1)
+        self._is_judged = is_trusted.any(axis=1)
+        self._sizes, self._pairs = (whole(m) * is_trusted for m in (health.sizes, health.pairs))
+        self._size = self._sizes.max(axis=1)
+        self._step, self._growth, self._recurring, self._agreed, self._sudden = (
+            whole(values) * is_past
+            for values in (
+                health.step,
+                health.growth,
+                health.recurring,
+                health.agreed,
+                health.sudden,
+            )
+        )
+        has_grown = np.convolve(self._growth >= self._amber, np.ones(_SETTLED_AFTER))[
+            : stop - start
+        ]
+        self._is_alarm = is_past & ((health.index[start:stop] > 1) | (has_grown > 0))
+        self._newest = int(np.flatnonzero(self._is_judged).max(initial=0))
+
+    def episodes(self) -> Iterator[AlarmEpisode]:
+        quiet, spells = self._settings.quiet_operations, list[Ints]()
+        for found in find_episodes(self._is_alarm, quiet, is_sound=self._is_judged):
+            grounds = found.rows[self._has_grounds[found.rows]]
+            if not len(grounds):
+                continue
+            rows = found.rows[found.rows > grounds[0] - LASTING]
+            if spells and self._is_resumed(spells[-1], rows):
+                rows = np.append(spells.pop(), rows)
+            spells.append(rows)
+        return map(self._episode, spells)
+
+    @cached_property
+    def _fresh(self) -> Floats:
+        """The size of the newest two readings, which have not had the time to last.
+
+        An indicator that has had bursts before, which came to nothing, must wait until it does.
+        """
+        fresh, amber = np.zeros(len(self._size)), self._amber
+        for column in np.flatnonzero(self._pairs[self._newest] >= amber):
+            lengths = np.diff(true_runs(self._pairs[: self._newest + 1, column] >= amber))[:-1]
+            if np.count_nonzero(lengths < LASTING // 2) < 2:
+                fresh[self._newest] = max(fresh[self._newest], self._pairs[self._newest, column])
+        return fresh
+
+    @cached_property
+    def _gravity(self) -> Floats:
+        """What is held against ``red_severity``. Whatever is still growing counts twice."""
+        is_growing = self._growth >= self._amber
+        grown = 2 * np.maximum(self._size, self._agreed) * is_growing
+        return np.maximum.reduce([self._size, grown, self._sudden * (self._fresh > 0)])
+
+    @cached_property
+    def _has_grounds(self) -> Bools:
+        """What is over stands only if it was red or held its level. The rest was passing."""
+        is_red = self._gravity >= self._settings.red_severity
+        is_held = np.maximum.reduce([self._size, self._step, self._recurring]) >= self._amber
+        has_grounds = is_red | is_held | (np.maximum(self._growth, self._fresh) >= self._amber)
+        latest = np.flatnonzero(self._is_judged)[-self._settings.quiet_operations :]
+        is_showing = self._is_alarm[latest].any()
+        for spell in find_episodes(has_grounds, _SETTLED_AFTER, is_sound=self._is_judged):
+            stands = is_red[spell.rows].any() or is_held[spell.rows].sum() >= 2 * LASTING
+            has_grounds[spell.rows] = stands or (not spell.ended and is_showing)
+        return has_grounds
+
+    def _is_resumed(self, earlier: Ints, rows: Ints) -> bool:
+        """Damage does not heal, so what returns on the same indicators is the same fault."""
+        longest = max(self._settings.pause_operations, earlier[-1] - earlier[0])
+        shared = self._taking_part[earlier].any(axis=0) & self._taking_part[rows].any(axis=0)
+        return bool(rows[0] - earlier[-1] <= longest and shared.any())
+
+    def _episode(self, rows: Ints) -> AlarmEpisode:
+        settings, operations = self._settings, self._start + rows
+        evidence = self._evidence
+        weights = (evidence.severity[operations].clip(0, 1e3) * self._taking_part[rows]).sum(axis=0)
+        sizes = np.maximum(
+            self._sizes[rows].max(axis=0), self._pairs[rows[-1]] * (self._fresh[rows[-1]] > 0)
+        )
+        chosen = np.flatnonzero((weights >= weights.max() / 10) | (sizes >= self._amber))
+        columns = sorted(chosen.tolist(), key=lambda at: (-max(sizes[at], 1), -weights[at]))
+        aircraft = evidence.history.acquisitions.operations["aircraft"].iloc[self._start]
+        is_red = self._gravity[rows].max() >= settings.red_severity
+        severity = np.maximum.reduce([self._gravity, self._fresh, self._recurring])[rows].max()
+        return AlarmEpisode(
+            aircraft, operations, columns, self._stop, "red" if is_red else "amber",
+            max(float(severity), self._amber),
+            ending(evidence, aircraft, int(operations[-1]), columns, self._stop, settings),
+            raised=self._start + self._raised(rows), manner=self._manner(rows),
+            to_red=operations_to(settings.red_severity, rows, 2 * np.maximum(self._size, self._agreed)[rows]),
+        )  # fmt: skip
+
+    def _raised(self, rows: Ints) -> int:
+        """The first operation with grounds since the alert was last quiet."""
+        pauses = np.flatnonzero(np.diff(rows) > self._settings.quiet_operations)
+        latest = rows[pauses[-1] + 1 :] if len(pauses) else rows
+        return int(latest[self._has_grounds[latest].argmax()])
+
+    def _manner(self, rows: Ints) -> Manner:
+        amber = self._amber
+        is_growing = self._growth[rows] >= amber
+        if (rows[is_growing] > rows[-1] - _SETTLED_AFTER).any():
+            return "growing"
+        if (self._step[rows] >= amber).any() and not is_growing.any():
+            return "step"
+        if (self._size[rows] >= amber).any() or is_growing.any():
+            return "high"
+        return "recurring" if (self._recurring[rows] >= amber).any() else "fresh"
