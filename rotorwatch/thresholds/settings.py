@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from rotorwatch.core.figure_directions import FIGURE_DIRECTIONS
 from rotorwatch.core.settings.section import SettingsSection
 
 Direction = Literal["up", "down", "both"]
@@ -64,5 +65,5 @@ class Settings(SettingsSection):
     def direction_of(self, component: str, indicator: str) -> Direction:
         """Names match in any case, and an entry that names the component comes first."""
         entries = {name.lower(): direction for name, direction in self.directions.items()}
-        general = entries.get(indicator.lower(), self.direction)
+        general = entries.get(indicator.lower(), FIGURE_DIRECTIONS.get(indicator, self.direction))
         return entries.get(f"{component}/{indicator}".lower(), general)
