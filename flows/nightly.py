@@ -7,6 +7,7 @@ from prefect import flow
 
 from rotorwatch.core.analyses import select_analyses
 from rotorwatch.flows.conduct import attempt, conclude, conducting, require
+from rotorwatch.flows.late import skip_if_overtaken
 from rotorwatch.tasks.analysis import analyse
 from rotorwatch.tasks.ingest import load_inbox
 from rotorwatch.tasks.retention import clear_expired
@@ -39,6 +40,8 @@ def nightly(
         false_alarm_rate: The share of sound operations that may alarm. Empty: as in the settings.
         retrain: Train every model again, even if nothing is new.
     """
+    if skipped := skip_if_overtaken():
+        return skipped
     analyses = select_analyses(only)
     thresholds = {
         "alpha": alpha,

@@ -6,6 +6,7 @@ from pathlib import Path
 from prefect import flow
 
 from rotorwatch.flows.conduct import attempt, conclude, conducting
+from rotorwatch.flows.late import skip_if_overtaken
 from rotorwatch.tasks.run import RunSummary
 from rotorwatch.tasks.sweep import RankBy, sweep_settings
 from rotorwatch.thresholds.settings import Settings
@@ -33,6 +34,8 @@ def sweep(
         as_of: Use nothing after the end of this UTC day.
         rank_by: Put the best first: by what the analyst would be told, by IAC or by BAR.
     """
+    if skipped := skip_if_overtaken():
+        return skipped
     with conducting("sweep", workspace, as_of=as_of) as run:
         base = run.settings.of(Settings)
         trials = plan_trials(

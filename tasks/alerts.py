@@ -6,6 +6,7 @@ import pandas as pd
 from prefect import task
 
 from rotorwatch.alerts.assemblies import episodes_of
+from rotorwatch.alerts.news import is_news
 from rotorwatch.alerts.reconcile import Alert, Decision, Reconciler, standing_decision
 from rotorwatch.core.settings.shared import AlertSettings
 from rotorwatch.report.gathering import stored_outcomes
@@ -56,7 +57,7 @@ def _tell(warehouse: Warehouse, run: Run) -> list[str]:
         remark = " on that day (view as_of_alerts); live alerts are untouched"
     else:
         live = warehouse.records("alerts.ranked", everything=False)
-        remark = f"; {sum(row['raised_at'] == run.started_at for row in live):,} new"
+        remark = f"; {sum(is_news(row['raised_at'], run.started_at) for row in live):,} new"
     red = sum(row["level"] == "red" for row in live)
     lines = [f"{red:,} red, {len(live) - red:,} amber{remark}"]
     return lines + [

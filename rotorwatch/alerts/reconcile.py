@@ -144,7 +144,11 @@ class Reconciler:
         needs_decision = episode.ended != "maintained" and (
             is_fresh_red or bool(earlier and earlier.needs_decision)
         )
-        own = [finding for finding in current if finding.subject == lead.subject]
+        own = [
+            finding
+            for finding in current
+            if key_of(finding.aircraft, finding.subject, finding.cause) == episode.key
+        ]
         gravest = next(finding for finding in current if finding.level == episode.level)
         reasons = list(dict.fromkeys(finding.reason for finding in own))[:3]
         if gravest not in own:

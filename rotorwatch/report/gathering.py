@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from rotorwatch.alerts.desk import LIVE_STATES
+from rotorwatch.alerts.news import is_news
 from rotorwatch.core import clock
 from rotorwatch.core.analyses import ANALYSES, Analysis
 from rotorwatch.core.content import Section, Table
@@ -20,7 +21,7 @@ from rotorwatch.warehouse.connection import Warehouse
 
 _FAILED = ("failed", "misconfigured")
 # A file that failed to load is shown against its own aircraft.
-_HARMLESS_TO_RESULTS = ("mlflow", "retention", "ingest")
+_HARMLESS_TO_RESULTS = ("mlflow", "retention", "ingest", "webhook", "notify")
 _FINDINGS = TypeAdapter(list[Finding])
 
 
@@ -125,7 +126,6 @@ def _alerts(warehouse: Warehouse, run: dict[str, Any]) -> list[dict[str, Any]]:
         "alerts.ranked_replay" if is_replay else "alerts.ranked", everything=True
     )
     findings = dict(warehouse.execute("alerts.findings", is_replay=is_replay).fetchall())
-    since = warehouse.value("report.previous_night", before=run["started_at"])
     changes = {"ended_at": "ended", "raised_at": "new", "worsened_at": "worse"}
     for alert in alerts:
         alert["is_live"] = alert["state"] in LIVE_STATES
@@ -133,9 +133,7 @@ def _alerts(warehouse: Warehouse, run: dict[str, Any]) -> list[dict[str, Any]]:
         alert["findings"] = _FINDINGS.validate_json(
             findings.get(alert["id"], "[]") if is_shown else "[]"
         )
-        news = [
-            word for at, word in changes.items() if alert[at] and (not since or alert[at] > since)
-        ]
+        news = [word for at, word in changes.items() if is_news(alert[at], run["started_at"])]
         alert["news"] = news[0] if news and (is_shown or news[0] == "ended") else None
     return alerts
 

@@ -41,7 +41,7 @@ def sensor_faults(history: ComponentHistory) -> list[QualityFlag]:
     flags = []
     for column in range(len(history.indicators)):
         own = [f for find in (_stuck_runs, _collapses, _silences) for f in find(history, column)]
-        for fall in _sudden_falls(history, column):
+        for fall in _sudden_falls(history, column, own):
             if not any(
                 f.rows.start < fall.rows.stop and fall.rows.start < f.rows.stop for f in own
             ):
@@ -133,9 +133,14 @@ def _collapses(history: ComponentHistory, column: int) -> Iterator[QualityFlag]:
                 )  # fmt: skip
 
 
-def _sudden_falls(history: ComponentHistory, column: int) -> Iterator[QualityFlag]:
+def _sudden_falls(
+    history: ComponentHistory, column: int, known: list[QualityFlag]
+) -> Iterator[QualityFlag]:
     acquisitions = history.acquisitions
-    rows = np.flatnonzero(~np.isnan(history.values[:, column]))
+    is_read = ~np.isnan(history.values[:, column])
+    for flag in known:
+        is_read[flag.rows] = False
+    rows = np.flatnonzero(is_read)
     values, lasting = history.values[rows, column], MIN_REPEATS
     end = max(len(values) - lasting + 1, lasting)
     # Each reading after it is far below one before it. Nearly all places fail at once.

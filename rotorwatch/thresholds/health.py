@@ -27,7 +27,9 @@ class Health:
     recurring: Floats
     agreed: Floats
     """The lasting level of the other indicators, however small a share of normal it is."""
+    borne_out: Floats
+    """The largest size plus 1, where a second, independent indicator is large too."""
     sudden: Floats
-    """The size of the last three readings, where a second indicator bears it out."""
+    """The same for the last three readings."""
     at_usual_state: Floats
     """Shape (operations, indicators): what each would have read in the fleet's mean flight state."""

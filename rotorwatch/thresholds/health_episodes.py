@@ -46,9 +46,10 @@ class _Part:
 
         self._taking_part = whole(health.is_past) & is_trusted
         is_past = self._taking_part.any(axis=1)
-        self._is_judged = is_trusted.any(axis=1)
         self._sizes, self._pairs = (whole(m) * is_trusted for m in (health.sizes, health.pairs))
-        self._size = self._sizes.max(axis=1)
+        self._size, self._borne_out = self._sizes.max(axis=1), whole(health.borne_out) * is_past
+        # Only the indicator that shows most can clear an alert, and not while its sensor is faulty.
+        self._is_judged = is_trusted[:, self._pairs.sum(axis=0).argmax()]
         self._step, self._growth, self._recurring, self._agreed, self._sudden = (
             whole(values) * is_past
             for values in (
@@ -63,7 +64,7 @@ class _Part:
             : stop - start
         ]
         self._is_alarm = is_past & ((health.index[start:stop] > 1) | (has_grown > 0))
-        self._newest = int(np.flatnonzero(self._is_judged).max(initial=0))
+        self._newest = int(np.flatnonzero(is_trusted.any(axis=1)).max(initial=0))
 
     def episodes(self) -> Iterator[AlarmEpisode]:
         quiet, spells = self._settings.quiet_operations, list[Ints]()
@@ -93,9 +94,15 @@ class _Part:
     @cached_property
     def _gravity(self) -> Floats:
         """What is held against ``red_severity``. Whatever is still growing counts twice."""
-        is_growing = self._growth >= self._amber
-        grown = 2 * np.maximum(self._size, self._agreed) * is_growing
-        return np.maximum.reduce([self._size, grown, self._sudden * (self._fresh > 0)])
+        grown = 2 * np.maximum(self._size, self._agreed) * self._keeps_growing
+        sudden = self._sudden * (self._fresh > 0)
+        return np.maximum.reduce([self._size, self._borne_out, grown, sudden])
+
+    @cached_property
+    def _keeps_growing(self) -> Bools:
+        """For most of the latest readings: for a moment, a step can pass for a climb."""
+        latest = np.convolve(self._growth >= self._amber, np.ones(LASTING))[: len(self._growth)]
+        return latest > LASTING / 2
 
     @cached_property
     def _has_grounds(self) -> Bools:
@@ -103,8 +110,8 @@ class _Part:
         is_red = self._gravity >= self._settings.red_severity
         is_held = np.maximum.reduce([self._size, self._step, self._recurring]) >= self._amber
         has_grounds = is_red | is_held | (np.maximum(self._growth, self._fresh) >= self._amber)
-        latest = np.flatnonzero(self._is_judged)[-self._settings.quiet_operations :]
-        is_showing = self._is_alarm[latest].any()
+        since = np.flatnonzero(self._is_alarm).max(initial=0)
+        is_showing = self._is_judged[since + 1 :].sum() < self._settings.quiet_operations
         for spell in find_episodes(has_grounds, _SETTLED_AFTER, is_sound=self._is_judged):
             stands = is_red[spell.rows].any() or is_held[spell.rows].sum() >= 2 * LASTING
             has_grounds[spell.rows] = stands or (not spell.ended and is_showing)
@@ -113,7 +120,8 @@ class _Part:
     def _is_resumed(self, earlier: Ints, rows: Ints) -> bool:
         """Damage does not heal, so what returns on the same indicators is the same fault."""
         longest = max(self._settings.pause_operations, earlier[-1] - earlier[0])
-        shared = self._taking_part[earlier].any(axis=0) & self._taking_part[rows].any(axis=0)
+        before, now = (self._taking_part[each].mean(axis=0) for each in (earlier, rows))
+        shared = (before >= before.max() / 2) & (now >= now.max() / 2)
         return bool(rows[0] - earlier[-1] <= longest and shared.any())
 
     def _episode(self, rows: Ints) -> AlarmEpisode:
@@ -143,11 +151,12 @@ class _Part:
         return int(latest[self._has_grounds[latest].argmax()])
 
     def _manner(self, rows: Ints) -> Manner:
-        amber = self._amber
-        is_growing = self._growth[rows] >= amber
-        if (rows[is_growing] > rows[-1] - _SETTLED_AFTER).any():
+        amber, is_recent = self._amber, rows > rows[-1] - _SETTLED_AFTER
+        has_stepped = (self._step[rows] >= amber).any()
+        is_growing = self._keeps_growing[rows] if has_stepped else self._growth[rows] >= amber
+        if is_growing[is_recent].any():
             return "growing"
-        if (self._step[rows] >= amber).any() and not is_growing.any():
+        if has_stepped and not is_growing.any():
             return "step"
         if (self._size[rows] >= amber).any() or is_growing.any():
             return "high"

@@ -5,9 +5,6 @@ FROM store.runs
 WHERE run_id = $run_id OR ($run_id IS NULL AND as_of IS NULL AND flow NOT IN ('sweep', 'ingest'))
 ORDER BY started_at DESC LIMIT 1;
 
--- name: previous_night
-SELECT max(finished_at) FROM store.runs WHERE flow = 'nightly' AND as_of IS NULL AND started_at < $before;
-
 -- name: steps
 -- Each step as it last ran: a rerun of one analysis must not hide another's failure.
 SELECT step, steps.status, summary, seconds, started_at, run_id, data_fingerprint

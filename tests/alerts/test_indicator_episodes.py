@@ -43,7 +43,7 @@ def test_a_sound_fleet_with_a_lone_spike_has_no_alert(size, seed):
 
 def test_a_large_step_is_an_alert_at_once_and_red_at_its_third_reading():
     for readings, level in ((1, "amber"), (2, "amber"), (3, "red")):
-        found = brief(watched(adding(slice(-readings, None), 40)))
+        found = brief(watched(adding(slice(-readings, None), 100)))
         assert found == [("A0", "component", level, None)]
 
 
@@ -64,7 +64,7 @@ def test_a_fault_on_two_indicators_is_one_finding_with_its_evidence(method):
 
 
 def test_maintenance_ends_an_episode_and_the_new_part_is_still_learning():
-    watch = watched(adding(slice(150, 190), 30), ("A0", 189.5, "fault", None))
+    watch = watched(adding(slice(150, 190), 100), ("A0", 189.5, "fault", None))
     assert brief(watch) == [("A0", "component", "red", "maintained")]
     assert [entry.status for entry in watch.coverage] == ["learning"] + ["monitored"] * 5
 
@@ -78,7 +78,7 @@ def test_a_stuck_sensor_is_told_from_a_fault_and_does_not_clear_one():
     assert watch.coverage[0].status == "not_assessed"
 
     def fail_then_stick(values):
-        values[150:, 0] += 30
+        values[150:, 0] += 200
         stick(values)
 
     assert brief(watched(fail_then_stick)) == [

@@ -9,7 +9,7 @@ from rotorwatch.core.arrays import MAD_TO_SD, Bools, Floats, Ints
 from rotorwatch.thresholds.conditioned.series import Series
 
 _SPIKE = 4.5
-_CHANGE = 6.0
+_CHANGE = 4.5
 """In spreads: a baseline stops where readings began a rise that went this far."""
 SHORTEST_BASELINE = 15
 """So many readings give a spread to within a fifth."""
@@ -208,10 +208,11 @@ def _before_change(
     risen, later = sign * (residual - normal), (sign * (later[:, None] - normal))[:, 0]
     noise = _quantile(np.abs(risen), is_before, 0.68)
     noise = np.maximum(noise, max(np.median(noise[counts >= counts.max() / 2]), resolution))
-    latest = np.minimum(*(risen[part, np.maximum(counts - back, 0)] for back in (1, 2)))
+    latest = _quantile(risen, is_read & (after < 3), 0.5)
     last_calm = (age * (is_before & (risen <= noise[:, None]))).max(axis=1)
     is_change = (split + 1 >= SHORTEST_BASELINE) & (latest > _CHANGE * noise)
-    is_gradual = risen[part, np.minimum(last_calm + 2, length - 1)] < latest / 2
+    at_once = _quantile(risen, ~is_before & (age <= split[:, None] + 3), 0.5)
+    is_gradual = at_once - risen[part, split - 1] < latest / 2
     is_change &= ~(is_gradual & (later < 2 * _CHANGE * noise))
     return np.where(is_change, np.maximum(last_calm + 1, SHORTEST_BASELINE), counts)
 

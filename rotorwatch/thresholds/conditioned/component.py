@@ -52,7 +52,7 @@ class _Witness:
         spreads = np.maximum(spreads, 0)
         normal, level = inverse(centre), inverse(centre + self.sides * spreads * spread)
         with np.errstate(all="ignore"):
-            ratio = np.nan_to_num(np.abs(np.log(level / normal)), nan=np.inf)
+            ratio = np.nan_to_num(np.abs(np.log(level / normal)), nan=1e6, posinf=1e6)
         by_ratio = np.maximum(
             ratio / np.log1p(self.large_change) / share, spreads / _BEYOND_SETTLING
         )
@@ -109,7 +109,8 @@ class Component:
         step = np.maximum(_largest(steps), self._agreement(jumps))
         is_most = 2 * is_past.sum(axis=1) > len(self._judged)
         growth = np.maximum(_largest(rises), self._agreement(joint_rises) * is_most)
-        sudden = _largest(threes * is_past) * (self._agreement(threes) > 1)
+        sudden = (_largest(threes * is_past) + 1) * (self._agreement(threes) > 1)
+        borne_out = (_largest(sizes) + 1) * (self._agreement(sizes) > 1)
         step = self._held(step, _largest(levels) / CLEAR)
 
         parts = [_largest(sizes), _largest(pairs), step, growth, _largest(recurring)]
@@ -122,7 +123,7 @@ class Component:
         agreed = self._agreement(levels / CLEAR)
         health = Health(
             self.index, rows, self._widened(sizes), self._widened(pairs), self._widened(is_past),
-            step, growth, _largest(recurring), agreed, sudden, at_usual_state,
+            step, growth, _largest(recurring), agreed, borne_out, sudden, at_usual_state,
         )  # fmt: skip
         return health, alarms
 

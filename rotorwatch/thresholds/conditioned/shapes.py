@@ -19,8 +19,6 @@ RISE_ERRORS = np.sqrt(12 / np.array(GROWTH_WINDOWS))[:, None]
 """The standard error of a line's rise over each window."""
 _QUARTILE = 0.6745
 """How far a normal quartile lies from the mean."""
-_LINE_SHARE = 0.875
-"""A line explains at most three quarters of what a step does in a step; this is halfway to all."""
 _ROWS_AT_ONCE = 20_000
 
 
@@ -118,10 +116,13 @@ class Shapes:
 
 
 def _slope(windows: Floats) -> tuple[Floats, np.ndarray]:
-    """Each row's least-squares slope, and whether that line fits better than the best step."""
+    """Each row's least-squares slope, and whether that line fits better than the best step.
+
+    The step pays for having been chosen from so many.
+    """
     length = windows.shape[1]
     centred = windows - windows.mean(axis=1, keepdims=True)
     age, before = np.arange(length) - (length - 1) / 2, np.arange(1, length)
     slope = centred @ age / (age @ age)
     by_step = np.cumsum(centred[:, :-1], axis=1) ** 2 * (length / before / (length - before))
-    return slope, slope**2 * (age @ age) >= _LINE_SHARE * by_step.max(axis=1)
+    return slope, slope**2 * (age @ age) >= by_step.max(axis=1) - 2 * np.log(length)
