@@ -97,7 +97,7 @@ class Replay:
 
 
 def replayed(histories: Sequence[ComponentHistory], fleet: Fleet, nights: int) -> list[Alert]:
-    """The nights part the operations evenly. A rig's bearing lives for hours, so days would not do."""
+    """The nights part the operations evenly. A rig's bearing lives for hours, not days."""
     times, replay = np.sort(histories[0].acquisitions.operation_times), Replay(fleet)
     for time in np.unique(times[len(times) * np.arange(1, nights + 1) // nights - 1]):
         replay.night(histories, time)

@@ -31,7 +31,7 @@ def episodes_of(outcomes: Mapping[str, Outcome], fleet: Fleet) -> list[Episode]:
 def _join(
     episodes: Iterable[Episode], fleet: Fleet, watched: Mapping[str, Iterable[str]]
 ) -> list[Episode]:
-    """``watched`` gives each aircraft's subjects, to tell when nearly all of them change at once."""
+    """``watched`` gives each aircraft's subjects, to tell when most change at once."""
     joined, by_assembly = [], defaultdict(list)
     for episode in episodes:
         lead = episode.lead
@@ -122,7 +122,7 @@ def _as_one(group: Sequence[Episode], fleet: Fleet) -> Episode:
 def _with_common_steps(
     episodes: list[Episode], fleet: Fleet, watched: Mapping[str, Iterable[str]]
 ) -> list[Episode]:
-    """Parts that share no metal cannot shake one another. If they step at once, say what they share."""
+    """Unrelated parts cannot shake one another, so a step on all of them has another cause."""
     steps = defaultdict(list)
     for at, episode in enumerate(episodes):
         if (own := _courses([episode])) and own[0].is_step and episode.lead.cause == "component":

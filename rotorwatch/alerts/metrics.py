@@ -54,7 +54,7 @@ class AlertScore:
 
 @dataclass(frozen=True)
 class Judge:
-    """An alert is true if it is on the faulty part's gearbox or assembly, while the fault was there."""
+    """An alert is true if it shows on the faulty part, or its assembly, during the fault."""
 
     fleet: Fleet
     operations: Mapping[str, Times]

@@ -1,6 +1,6 @@
 """``fleet.toml``: what describes the aircraft types. Each analysis checks its own part."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -71,8 +71,9 @@ class Fleet:
         names = {name_key(component)}
         boxes = [
             name
-            for name in tables.get("gearboxes", {})
+            for name, described in tables.get("gearboxes", {}).items()
             if f"{component}.".casefold().startswith(f"{name}.".casefold())
+            or names.intersection(_named_components(described))
         ]
         names.update(map(name_key, boxes))
         for assembly, members in tables.get("assemblies", {}).items():
@@ -95,6 +96,14 @@ class Fleet:
             )
             for name, values in self.types.get(type_name, {}).get(key, {}).items()
         }
+
+
+def _named_components(table: Any) -> Iterator[str]:
+    """A gearbox's part may be given a ``component`` name of its own."""
+    for key, value in table.items() if isinstance(table, dict) else ():
+        if key == "component" and isinstance(value, str):
+            yield name_key(value)
+        yield from _named_components(value)
 
 
 def _check_assemblies(assemblies: Mapping[str, Any], place: str) -> None:

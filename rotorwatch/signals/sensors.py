@@ -169,7 +169,7 @@ def _sudden_falls(
                 acquisitions.times[first], acquisitions.times[last],
                 length == len(after) and _is_fitted(history, aircraft, int(part) - 1),
                 f"fell suddenly from about {figure(np.median(before), 3)} to "
-                f"{figure(np.median(after[:length]), 3)}, and stayed there for {length:,} acquisitions",
+                f"{figure(np.median(after[:length]), 3)} for {length:,} acquisitions in a row",
                 slice(first, last + 1), still_responds=True,
             )  # fmt: skip
 

@@ -105,7 +105,8 @@ class _Limit:
         if np.isnan(usual).all():
             return "No flight state is known that could explain it."
         middle = float(pd.Series(usual).median())
-        would = f"in the fleet's usual state it would read {figure(middle, digits_to_tell_apart(middle, self._limit))}"
+        digits = digits_to_tell_apart(middle, self._limit)
+        would = f"in the fleet's usual state it would read {figure(middle, digits)}"
         verdict = "does not explain" if self._past(np.array(middle)) else "explains"
         return f"The flight state {verdict} it: {would}."
 

@@ -32,4 +32,4 @@ class Health:
     sudden: Floats
     """The same for the last three readings."""
     at_usual_state: Floats
-    """Shape (operations, indicators): what each would have read in the fleet's mean flight state."""
+    """Shape (operations, indicators): the reading in the fleet's mean flight state."""

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats, Ints, true_runs
+from rotorwatch.core.outcome import Ending
 from rotorwatch.core.settings.episodes import EpisodeSettings
 from rotorwatch.signals.episodes import find_episodes
 from rotorwatch.thresholds.conditioned.shapes import GROWTH_WINDOWS, LASTING
@@ -60,6 +61,7 @@ class _Part:
                 health.sudden,
             )
         )
+        self._if_growing = 2 * np.maximum(self._size, self._agreed)
         has_grown = np.convolve(self._growth >= self._amber, np.ones(_SETTLED_AFTER))[
             : stop - start
         ]
@@ -94,7 +96,7 @@ class _Part:
     @cached_property
     def _gravity(self) -> Floats:
         """What is held against ``red_severity``. Whatever is still growing counts twice."""
-        grown = 2 * np.maximum(self._size, self._agreed) * self._keeps_growing
+        grown = self._if_growing * self._keeps_growing
         sudden = self._sudden * (self._fresh > 0)
         return np.maximum.reduce([self._size, self._borne_out, grown, sudden])
 
@@ -134,15 +136,22 @@ class _Part:
         chosen = np.flatnonzero((weights >= weights.max() / 10) | (sizes >= self._amber))
         columns = sorted(chosen.tolist(), key=lambda at: (-max(sizes[at], 1), -weights[at]))
         aircraft = evidence.history.acquisitions.operations["aircraft"].iloc[self._start]
-        is_red = self._gravity[rows].max() >= settings.red_severity
+        ended = ending(evidence, aircraft, int(operations[-1]), columns, self._stop, settings)
+        is_red = self._is_red(rows, ended)
         severity = np.maximum.reduce([self._gravity, self._fresh, self._recurring])[rows].max()
         return AlarmEpisode(
             aircraft, operations, columns, self._stop, "red" if is_red else "amber",
             max(float(severity), self._amber),
-            ending(evidence, aircraft, int(operations[-1]), columns, self._stop, settings),
+            ended,
             raised=self._start + self._raised(rows), manner=self._manner(rows),
-            to_red=operations_to(settings.red_severity, rows, 2 * np.maximum(self._size, self._agreed)[rows]),
+            to_red=operations_to(settings.red_severity, rows, self._if_growing[rows]),
         )  # fmt: skip
+
+    def _is_red(self, rows: Ints, ended: Ending) -> bool:
+        """A burst that has passed, and that no second indicator bore out, is not."""
+        is_grave = self._gravity[rows] >= self._settings.red_severity
+        is_burst = is_grave.sum() < 2 * LASTING and not self._borne_out[rows].any()
+        return bool(is_grave.any()) and not (is_burst and ended == "cleared")
 
     def _raised(self, rows: Ints) -> int:
         """The first operation with grounds since the alert was last quiet."""

@@ -67,7 +67,7 @@ class Evidence:
 
     @cached_property
     def _young(self) -> tuple[Ints, Floats, Ints]:
-        """The places at which a baseline is filling, with the mean and number of readings so far."""
+        """Where a baseline is filling, with the mean and the number of its readings so far."""
         if self.openings is None:
             return np.empty(0, dtype=int), np.empty(0), np.empty(0, dtype=int)
         is_young = ~self.baselines.is_bad[:, None] & (self.openings.earlier >= SHORTEST_BASELINE)

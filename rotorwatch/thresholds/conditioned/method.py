@@ -111,7 +111,7 @@ class ConditionedThresholds(Method):
                     series.residual
                 )
         component = Component(
-            judged, self.correlation_[np.ix_(known, known)], settings, size, len(names)
+            judged, self.correlation_[np.ix_(known, known)], settings, (size, len(names))
         )
         return component.weigh(at_usual_state)
 

@@ -19,6 +19,8 @@ RISE_ERRORS = np.sqrt(12 / np.array(GROWTH_WINDOWS))[:, None]
 """The standard error of a line's rise over each window."""
 _QUARTILE = 0.6745
 """How far a normal quartile lies from the mean."""
+_ALIKE = 1.5
+"""In spreads: readings that scatter no more than this scatter as sound ones do."""
 _ROWS_AT_ONCE = 20_000
 
 
@@ -67,25 +69,20 @@ class Shapes:
                 rise = np.minimum(slope * length, 3 * (last - middle))
                 own[rows] = rise * (is_line & (3 * self._ages[rows] >= 2 * length))
         rises[rises < self.lasting / 4] = 0  # on a high level, that is only its scatter
-        return rises / np.maximum(self._jitter / 1.5, 1)
+        return rises / np.maximum(self._jitter / _ALIKE, 1)
 
     def recurring(self) -> Floats:
-        """The level of the highest quarter of many readings, if those are alike.
+        """The level that a quarter of many readings reach, again and again, if they are alike.
 
         A fault that shows only in some flights reads the same each time. Knocks do not.
         """
         length = GROWTH_WINDOWS[1]
-        highest = np.sort(self._window(self.levels, length))[:, -length // 4 :]
-        is_alike = highest[:, -2] - highest[:, 0] < 4 * _QUARTILE
-        return np.where(
-            is_alike & (self._ages >= length), np.minimum(highest[:, 0], self._returns), 0
-        )
-
-    @cached_property
-    def _returns(self) -> Floats:
-        """The median of the largest falls from one reading to the next: it must come and go."""
-        length = GROWTH_WINDOWS[1]
-        return np.sort(-np.diff(self._window(self.levels, length)))[:, -length // 6]
+        window = self._window(self.levels, length)
+        level = np.sort(window)[:, -length // 4]
+        is_high = window >= np.minimum(level, level / 3)[:, None]
+        is_alike = np.std(window, axis=1, where=is_high) < _ALIKE
+        returns = np.count_nonzero(is_high[:, 1:] & ~is_high[:, :-1], axis=1)
+        return level * (is_alike & (returns >= length // 6) & (self._ages >= length))
 
     @cached_property
     def _jitter(self) -> Floats:
