@@ -74,7 +74,7 @@ class Episode:
     def parts(self) -> list[tuple[str, str | None]]:
         """Each subject and indicator that it covers, the likeliest source first."""
         findings = (member.finding for member in self.members)
-        pairs = [(f.subject, name) for f in findings for name in f.indicators or [None]]
+        pairs = [(f.subject, name) for f in findings for name in [*f.indicators, None]]
         # Each subject's best indicator first, so that the top ranks are different subjects.
         firsts = {subject: (subject, name) for subject, name in reversed(pairs)}
         ranked = [firsts[subject] for subject in dict.fromkeys(subject for subject, _ in pairs)]

@@ -75,7 +75,7 @@ class Openings:
         deviations = (residual - means[:, None]) / width * is_used
         variances = (deviations**2).sum(axis=1) / np.maximum(counts - 1, 1)
         variances = np.maximum(variances, resolution**2)
-        earlier = (np.cumsum(is_used, axis=1) - is_used) * (age < before_change[:, None])
+        earlier: Ints = (np.cumsum(is_used, axis=1) - is_used) * (age < before_change[:, None])
         totals, weight = (np.cumsum(x, axis=1) - x for x in (weights * residual, weights))
         return cls(
             rows, ends, is_complete, counts, means, precisions, variances, deviations,
