@@ -61,8 +61,8 @@ def calibration() -> Iterator[list[str]]:
             fleets = healthy_fleet(noise, seed), healthy_fleet(noise, FLEETS + seed)
             method = ConditionedThresholds().fit(fleets[0])
             for row, fleet in zip(found, fleets, strict=True):
-                alarms = method.alarms_at(fleet, RATES)
-                row += [flags.reshape(_SHAPE)[:, WARM_UP:].mean() / FLEETS for flags, _ in alarms]
+                alarms = (each.alarms for each in method.judge_at(fleet, RATES))
+                row += [flags.reshape(_SHAPE)[:, WARM_UP:].mean() / FLEETS for flags in alarms]
         yield [name, *(f"{fitted:.4f} / {unseen:.4f}" for fitted, unseen in found.T)]
 
 

@@ -23,7 +23,7 @@ from rotorwatch.signals.episodes import find_episodes
 from rotorwatch.warehouse.fleet import stored_fleet
 from rotorwatch.warehouse.histories import Histories
 
-NIGHTS = 24
+NIGHTS = 16
 LEARNING_LIVES = ("B1_1", "B1_2", "B2_1", "B2_2", "B3_1", "B3_2")
 Use = Literal["design", "check"]
 Truth = Callable[[Path, pd.DataFrame], pd.DataFrame]
@@ -124,7 +124,7 @@ def _faults(aircraft: object, component: str, onset: pd.Series, found: pd.Series
 def lives(folder: Path, maintenance: pd.DataFrame) -> pd.DataFrame:
     """Only the first 30% of a steady life is known to be sound."""
     truth = pd.read_csv(folder / "truth.csv", parse_dates=["start", "end"])
-    sound = (truth["end"] - truth["start"]) * 0.3 * truth["steady_for_first_30_pct"]
+    sound = (truth["end"] - truth["start"]) * (0.3 * truth["steady_for_first_30_pct"])
     return _faults(truth["aircraft"], "rig", truth["start"] + sound, truth["end"])
 
 
@@ -144,7 +144,7 @@ def _sound_rows(data: Path) -> Iterator[Row]:
     case = Case(histories, fleet, truth, [])
     for method, alerts in (
         ("thresholds, first night", replayed(histories, fleet, 1)),
-        ("thresholds, replayed", replayed(histories, fleet, NIGHTS // 2)),
+        ("thresholds, replayed", replayed(histories, fleet, NIGHTS)),
         ("plain: twice early median", plain_alerts(histories)),
     ):
         row = case.row("sound fleet (simulated)", "design", method, alerts)

@@ -25,7 +25,7 @@ class Sourced:
 @dataclass(frozen=True)
 class Episode:
     members: tuple[Sourced, ...]
-    """The one that says most comes first: still showing, then red, then the most severe."""
+    """The one that says most comes first: still showing, a named defect, red, the most severe."""
     assembly: str | None = None
     """The gearbox or declared assembly that its subjects are in."""
     remark: str = ""
@@ -109,6 +109,6 @@ def _end(finding: Finding) -> dt.datetime:
     return finding.last_seen if finding.ended or finding.is_single_event else END_OF_TIME
 
 
-def _importance(sourced: Sourced) -> tuple[bool, bool, float]:
+def _importance(sourced: Sourced) -> tuple[bool, bool, bool, float]:
     finding = sourced.finding
-    return finding.ended is not None, finding.level != "red", -finding.severity
+    return bool(finding.ended), not finding.names_defect, finding.level != "red", -finding.severity

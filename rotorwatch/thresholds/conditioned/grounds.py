@@ -51,8 +51,10 @@ class Witness:
         jump, rises = shapes.step(), shapes.growth()
         wander = max(self.model.limits(rate).values())
         by_chance = MARGIN * np.maximum(wander, joint_limit(1, rate) * RISE_ERRORS)
-        # With no second indicator to ask, even slight growth must be believed.
-        growth = size(rises, np.maximum(by_chance, 2 * CLEAR), 1e-9 if is_alone else _SLIGHT)
+        # Over the longest window, seasons add to settling. With no second indicator to ask,
+        # even slight growth must be believed.
+        slight = _SLIGHT * np.array([[1], [1], [2]]) * (1e-9 if is_alone else 1)
+        growth = size(rises, np.maximum(by_chance, 2 * CLEAR), slight)
         return Grounds(
             size=size(shapes.lasting, CLEAR),
             last_two=size(shapes.latest(2), CLEAR),
@@ -71,7 +73,7 @@ class Witness:
             return np.full(len(self.places), float(self.model.side))
         return np.where(self.evidence.average[self.places] < 0, -1.0, 1.0)
 
-    def _size(self, spreads: Floats, clear: Floats | float, share: float = 1) -> Floats:
+    def _size(self, spreads: Floats, clear: Floats | float, share: Floats | float = 1) -> Floats:
         """A change must be both ``clear`` spreads and ``share`` of a large change.
 
         Ratios count by their logarithm. Across zero there is none, and the spreads decide.

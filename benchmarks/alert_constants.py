@@ -1,0 +1,71 @@
+"""How the first night's alerts change when each constant of the health index is halved or doubled.
+
+python -m benchmarks.alert_constants [--data DIR]
+"""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from unittest.mock import patch
+
+from benchmarks.scoreboard import indicators
+from benchmarks.scoreboard.replay import SETTINGS, alerts_of
+from rotorwatch.core.offline import disable_telemetry
+from rotorwatch.core.text_table import text_table
+from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
+from rotorwatch.thresholds.evidence import Evidence
+from rotorwatch.thresholds.findings import find
+
+SETS: dict[str, indicators.Truth] = {
+    "bearings": indicators.recorded,
+    "bearing-settling": indicators.recorded,
+    "bearing-lives": indicators.lives,
+    "gearbox-faults": indicators.seeded,
+    "turbines": indicators.recorded,
+}
+CONSTANTS = ("large_change", "CLEAR", "MARGIN", "LASTING", "_SLIGHT", "_BEYOND_SETTLING", "_ECHO")
+
+
+@contextmanager
+def scaled(name: str, factor: float) -> Iterator[None]:
+    with ExitStack() as stack:
+        for path, module in list(sys.modules.items()):
+            is_ours = path.startswith(("rotorwatch.thresholds.", "rotorwatch.alerts."))
+            if is_ours and (value := vars(module).get(name)):
+                stack.enter_context(patch.object(module, name, type(value)(value * factor)))
+        yield
+
+
+def told(case: indicators.Case, methods: list[ConditionedThresholds], large_change: float) -> str:
+    findings = []
+    for history, method in zip(case.histories, methods, strict=True):
+        method.settings = method.settings.model_copy(update={"large_change": large_change})
+        evidence = Evidence(history, method.judge(history), history.events)
+        findings += find(evidence, SETTINGS.indicators)
+    alerts = alerts_of(findings, case.fleet)
+    row = case.row("", "design", "", alerts)
+    return f"{row.faults_alerted} / {row.false_alerts} / {len(alerts)}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=(__doc__ or "").partition("\n")[0])
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    data = parser.parse_args().data
+    disable_telemetry()
+    cases = [indicators.load(data / name, truth) for name, truth in SETS.items()]
+    fitted = [[ConditionedThresholds().fit(each) for each in case.histories] for case in cases]
+    default, rows = fitted[0][0].settings.large_change, []
+    for name, factor in [("defaults", 1.0), *((n, f) for n in CONSTANTS for f in (0.5, 2.0))]:
+        print(f"{name} × {factor:g}", file=sys.stderr, flush=True)
+        large = default * (factor if name == "large_change" else 1)
+        with scaled(name, factor):
+            cells = [told(*pair, large) for pair in zip(cases, fitted, strict=True)]
+        rows.append([f"{name} × {factor:g}", *cells])
+    print("Faults alerted / false alerts / all alerts")
+    print(*text_table(["constant", *SETS], rows), sep="\n")
+
+
+if __name__ == "__main__":
+    main()

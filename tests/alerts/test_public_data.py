@@ -1,0 +1,94 @@
+"""What the analyst is told on the public data, counted as the scoreboard counts it."""
+
+import itertools
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks import alarms
+from benchmarks.scoreboard import indicators
+from benchmarks.scoreboard.replay import only, replayed
+from benchmarks.scoreboard.sound_fleet import sound_fleet
+from rotorwatch.core.fleet import Fleet
+from rotorwatch.thresholds.metrics import Windows, with_rates
+
+
+def sources(alert):
+    return list(dict.fromkeys(part.partition(".")[2] for part, _ in json.loads(alert.parts)))
+
+
+def first_night(case):
+    return case.row("", "design", "", case.first_night)
+
+
+@pytest.mark.parametrize("name", ["bearings", "bearing-settling"])
+def test_each_bearing_alone_and_each_pair_alarms_only_from_its_onset(shared_data, name):
+    case = indicators.load(shared_data / name, indicators.recorded)
+    (whole,) = case.histories
+    row, names = first_night(case), list(whole.acquisitions.spans)
+    assert (row.faults_alerted, row.true_alerts, row.false_alerts) == (len(names), len(names), 0)
+    for chosen in (each for size in (1, 2) for each in itertools.combinations(names, size)):
+        history = only(whole, whole.acquisitions.operations["aircraft"].isin(chosen).to_numpy())
+        counts = Windows.of(history, case.truth, alarms.SETTINGS).count(
+            *alarms.DETECTORS["conditioned"](history)
+        )
+        iac, bar = with_rates(counts)[["iac", "bar"]].mean()
+        assert iac >= 0.95, chosen
+        assert bar <= 0.003, chosen
+        assert case.row("", "design", "", replayed([history], case.fleet, 1)).false_alerts == 0
+
+
+def test_ten_bearing_lives_end_red_with_few_alerts(shared_data):
+    case = indicators.load(shared_data / "bearing-lives", indicators.lives)
+    red = {
+        alert.aircraft for alert in case.first_night if (alert.level, alert.ended) == ("red", None)
+    }
+    assert len(red) == 10
+    assert len(case.first_night) <= 20
+    assert first_night(case).false_alerts <= 1
+
+
+def test_one_bad_bearing_among_four_is_one_alert(shared_data):
+    case = indicators.load(shared_data / "bearings-on-one-shaft", indicators.one_shaft)
+    (alert,) = case.first_night
+    assert (alert.level, sources(alert)[0]) == ("red", "bearing1")
+    assert "outer race" in alert.reason.split(". ")[0]
+
+
+def test_seven_faulty_gearboxes_are_found_with_a_seeded_part_near_the_top(shared_data):
+    folder = shared_data / "gearbox-faults"
+    case, truth = indicators.load(folder, indicators.seeded), pd.read_csv(folder / "truth.csv")
+    assert first_night(case).faults_alerted == 7
+    assert len(case.first_night) <= 10
+    seeded = {
+        r.aircraft: {f.partition(":")[0] for f in r.faults.split()} for r in truth.itertuples()
+    }
+    assert (
+        len({a.aircraft for a in case.first_night if seeded[a.aircraft] & set(sources(a)[:2])}) >= 6
+    )
+
+
+def test_turbines_in_service_raise_few_false_alerts(shared_data):
+    row = first_night(indicators.load(shared_data / "turbines", indicators.recorded))
+    assert row.false_alerts <= 3
+    assert row.true_alerts >= 2
+
+
+def test_a_sound_simulated_fleet_of_300_series_is_quiet():
+    alerts = replayed(list(sound_fleet(seed=1)), Fleet(), nights=1)
+    assert len(alerts) <= 4  # in 4,000 flights
+    assert all(alert.level == "amber" for alert in alerts)
+
+
+def test_a_replayed_warning_rests_on_nothing_later():
+    (history,) = sound_fleet(aircraft=3, flights=200, components=1)
+    history.values[150:200] *= np.geomspace(1, 10, 50)[:, None]
+    (alert,) = replayed([history], Fleet(), nights=5)
+    history.values[170:200] *= 3
+    (worse,) = replayed([history], Fleet(), nights=5)
+    times = history.acquisitions.operation_times
+    assert (
+        times[150] < np.datetime64(alert.warned_at) == np.datetime64(worse.warned_at) < times[170]
+    )
