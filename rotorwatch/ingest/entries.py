@@ -26,6 +26,7 @@ from rotorwatch.warehouse.file_rows import on_table
 from rotorwatch.warehouse.names import Names
 
 _ROLES = {"aircraft": "aircraft", "gearbox": "part", "indicator": "item", "timestamp": "timestamp"}
+_SAMPLES = ("path", "part", "record", "gearbox", "timestamp")
 _BOOKKEEPING = ("row_id", "file_id", "line", "written_aircraft")
 
 
@@ -90,9 +91,14 @@ def _table_entries(warehouse: Warehouse, kind: InputKind, file_ids: list[int]) -
     for column, role in _ROLES.items():
         entries[role] = joined([column] if column in keys else [])
     entries["timestamp"] = rows["timestamp"] if "timestamp" in keys else pd.NaT
-    return entries.astype({"timestamp": "datetime64[us]"}).assign(
-        name=joined([key for key in keys if key not in _ROLES]),
-        identity=rows.groupby(keys, dropna=False).ngroup(),
-        says=joined(values),
-        shown=lambda frame: frame["says"],
-    )
+    entries["name"] = joined([key for key in keys if key not in _ROLES])
+    entries["identity"] = rows.groupby(keys, dropna=False).ngroup()
+    entries["says"] = entries["shown"] = joined(values)
+    if kind.folder == "vibration":
+        # The same samples at the same time are one acquisition, whichever aircraft is named.
+        fresh_ids = entries["identity"].where(rows["file_id"] == file_ids[-1])
+        listed = fresh_ids.groupby([rows[name] for name in _SAMPLES], dropna=False).transform("max")
+        is_moved = listed.notna() & ~entries["identity"].isin(fresh_ids)
+        entries.loc[is_moved, "identity"] = listed[is_moved].astype("int64")
+        entries.loc[is_moved, "says"] = "another aircraft"
+    return entries.astype({"timestamp": "datetime64[us]"})
