@@ -14,6 +14,9 @@ _FLEET_TEMPLATE = """\
 # [types.s76.channels]              # the recorder's name = ours
 # "Gear On Ground" = "on_ground"
 
+# [types.s76.assemblies]            # maintenance on one reaches all its components
+# "tail drive" = ["tail gearbox", "hanger bearing"]
+
 # [types.s76.gearboxes.tail]
 # sample_rate_hz = 25600
 # sensors = { radial = 1, axial = 2 }                  # name = column of the raw file

@@ -34,7 +34,10 @@ def gather_records(warehouse: Warehouse, run_started_at: dt.datetime) -> Records
         "Maintenance rejected": _rejected(rejected),
         "Unmatched records": _unmatched(mattering),
         "Rows removed": listing(
-            (f"{row.Records:,} {row.Why} in {row.File}" for row in fresh_removals.itertuples()),
+            (
+                f"{count(row.Records, 'record')} {row.Why} in {row.File}"
+                for row in fresh_removals.itertuples()
+            ),
             _NAMED,
         ),
         "Names joined": listing(
