@@ -90,7 +90,7 @@ class Vibration(TableKind):
 
 def _is_manifest(file: InboxFile) -> bool:
     name = PurePosixPath(file.path).name.lower()
-    if "manifest" in name or name.endswith(".xlsx"):
+    if "manifest" in name or name.endswith((".xlsx", ".xls")):
         return True
     with file.location.open("rb") as stream:
         head = stream.read(_HEAD_BYTES)

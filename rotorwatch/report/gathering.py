@@ -17,6 +17,7 @@ from rotorwatch.core.outcome import Finding, Outcome
 from rotorwatch.core.settings.shared import AlertSettings
 from rotorwatch.core.wording import count
 from rotorwatch.report.fleet_status import AircraftStatus, fleet_status
+from rotorwatch.report.records import Records, gather_records
 from rotorwatch.warehouse.connection import Warehouse
 
 _FAILED = ("failed", "misconfigured")
@@ -39,6 +40,7 @@ class Morning:
     pages: dict[Analysis, list[Section]]
     aircraft_sections: dict[str, list[Section]]
     data_quality: Section
+    records: Records
 
 
 def stored_outcomes(
@@ -92,11 +94,13 @@ def gather_morning(
     notices = [notice for outcome in outcomes.values() for notice in outcome.notices]
     if unrun := [a.name for a in ANALYSES if a.name not in outcomes and a.name not in failures]:
         notices.append(f"Not run: {', '.join(unrun)}.")
+    records = gather_records(warehouse, run["started_at"])
     return Morning(
         run, steps, failures, alerts, fleet, files_set_aside, notices,
         _pages(outcomes),
         _by_aircraft(warehouse, sections, until),
-        _data_quality(warehouse, fleet, until),
+        _data_quality(warehouse, records),
+        records,
     )  # fmt: skip
 
 
@@ -171,24 +175,19 @@ def _by_aircraft(
     return pages
 
 
-def _data_quality(
-    warehouse: Warehouse, fleet: dict[str, AircraftStatus], until: dt.datetime
-) -> Section:
+def _data_quality(warehouse: Warehouse, records: Records) -> Section:
     totals = warehouse.records("report.file_totals")[0]
-    subjects = [f"{s.name}/{entry.subject.lower()}" for s in fleet.values() for entry in s.coverage]
     tables = {
         "Files loaded with remarks": warehouse.frame("report.files_with_remarks"),
         "Sensors and flight state": warehouse.frame("report.quality_flags"),
         "Conflicts between files": warehouse.frame("report.conflicts"),
-        "Maintenance events that match nothing being watched": warehouse.frame(
-            "report.stray_events", until=until, subjects=subjects
-        ),
     }
     return Section(
         title="Data quality",
         blocks=[
             f"{count(totals['files'], 'file')} in the warehouse: {count(totals['loaded'], 'row')} "
             f"loaded and {totals['rejected']:,} rejected.",
+            *records.tables,
             *(Table.of(title, frame) for title, frame in tables.items() if len(frame)),
         ],
     )

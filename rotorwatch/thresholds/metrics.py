@@ -34,6 +34,8 @@ class Fault:
     window: slice
     earliest: int
     """The failed part's first operation; no alarm before it is a warning of this fault."""
+    recorded_on: str | None = None
+    """The gearbox, assembly or aircraft, for a fault that all its parts share."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,9 @@ class Windows:
                 )
             starts = history.installation_starts
             earliest = min(int(starts[np.searchsorted(starts, stop) - 1]), window.start)
-            faults.append(Fault(event["aircraft"], found, window, earliest))
+            named = event.get("component", history.component)
+            whole = None if named == history.component else named
+            faults.append(Fault(event["aircraft"], found, window, earliest, whole))
         return cls(faults, in_window, ~in_window & ~is_excluded)
 
     def count(self, alarms: Bools, is_judged: Bools) -> pd.DataFrame:
@@ -126,6 +130,7 @@ def measure(
             "aircraft": pd.Series([fault.aircraft for fault in windows.faults], dtype="str"),
             "timestamp": np.array([fault.timestamp for fault in windows.faults], "datetime64[us]"),
             "lead_operations": leads[:, -1],
+            "recorded_on": pd.Series([fault.recorded_on for fault in windows.faults], dtype="str"),
         }
     )
     return Measurement(series, faults.assign(**place))
@@ -147,7 +152,11 @@ def with_rates(counts: pd.DataFrame) -> pd.DataFrame:
 def overall(series: pd.DataFrame, faults: pd.DataFrame) -> dict[str, float]:
     """Pooled over every series. A fault is caught if any indicator alarms in its window."""
     totals = with_rates(series[COUNTS].sum().to_frame().T).iloc[0]
-    leads = faults["lead_operations"].to_numpy()
+    is_shared = faults.reindex(columns=["recorded_on"])["recorded_on"].notna()
+    leads = faults.loc[~is_shared, "lead_operations"].to_numpy()
+    if is_shared.any():  # a fault on a whole is one, whichever of its parts warned
+        wholes = faults[is_shared].groupby(["aircraft", "timestamp", "recorded_on"])
+        leads = np.r_[leads, wholes["lead_operations"].max()]
     return {
         "iac": float(totals["iac"]),
         "bar": float(totals["bar"]),

@@ -85,10 +85,18 @@ class Sweep:
     ) -> None:
         """``follow`` is shown each trial's verdicts: for ``flight_state``, only ``in_full``."""
         self.trials, self._follow, self._in_full = trials, follow, in_full
-        self._counts = np.zeros((len(trials), len(COUNTS) + 2), dtype=np.int64)
+        self._counts = np.zeros((len(trials), len(COUNTS)), dtype=np.int64)
+        self._caught: dict[tuple[object, ...], np.ndarray] = {}
+        """For each fault, whether each trial caught it. One on a whole gearbox is there once."""
 
     def add(self, history: ComponentHistory, windows: Windows) -> None:
-        self._counts[:, -2] += len(windows.faults)
+        self._flags = [
+            self._caught.setdefault(
+                (f.aircraft, f.timestamp, f.recorded_on or len(self._caught)),
+                np.zeros(len(self.trials), dtype=bool),
+            )
+            for f in windows.faults
+        ]
         shared, conditioned = defaultdict(list), []
         for row, trial in enumerate(self.trials):
             if trial.method == "flight_state" and not self._in_full:
@@ -112,8 +120,9 @@ class Sweep:
         alarms, is_judged = verdicts.alarms, verdicts.is_judged
         if self._follow:
             self._follow(row, history, verdicts)
-        self._counts[row, :-2] += windows.count(alarms, is_judged).sum()
-        self._counts[row, -1] += sum(alarms[fault.window].any() for fault in windows.faults)
+        self._counts[row] += windows.count(alarms, is_judged).sum()
+        for flags, fault in zip(self._flags, windows.faults, strict=True):
+            flags[row] |= alarms[fault.window].any()
 
     def _add_flight_state(
         self, history: ComponentHistory, windows: Windows, groups: list[list[int]]
@@ -131,8 +140,10 @@ class Sweep:
                 self._counts[row] += (
                     judged["window_operations"], windows.in_window[operations].sum(),
                     judged["background_operations"], windows.in_background[operations].sum(),
-                    len(operations), 0, caught.sum(),
+                    len(operations),
                 )  # fmt: skip
+                for flags, is_caught in zip(self._flags, caught, strict=True):
+                    flags[row] |= is_caught
 
     def _alarming_operations(
         self, history: ComponentHistory, rows: list[int], is_usable: np.ndarray
@@ -160,7 +171,9 @@ class Sweep:
 
     def table(self) -> pd.DataFrame:
         """For each trial: method, setting, ``SWEPT``, iac, bar, faults and faults_caught."""
-        rates = with_rates(pd.DataFrame(self._counts, columns=[*COUNTS, "faults", "faults_caught"]))
+        rates = with_rates(pd.DataFrame(self._counts, columns=COUNTS)).assign(
+            faults=len(self._caught), faults_caught=sum(self._caught.values())
+        )
         trials = pd.DataFrame(
             {"method": trial.method, "setting": trial.label, **trial.swept} for trial in self.trials
         ).astype(dict.fromkeys(SWEPT, float))

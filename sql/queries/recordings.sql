@@ -13,7 +13,7 @@ SELECT day FROM store.recording_days WHERE sha256 = $sha256;
 SELECT recording_id, recordings.aircraft, given_flight, has_flight_column, timestamp, is_dated,
     duration_s, digest, path, format, channels, channel_ids
 FROM store.recordings
-JOIN store.files USING (file_id)
+JOIN (FROM store.files WHERE status = 'loaded') USING (file_id)
 JOIN (
     SELECT recording_id, list(channel ORDER BY channel_id) AS channels,
         list(channel_id ORDER BY channel_id) AS channel_ids

@@ -45,13 +45,6 @@ FROM store.quality_flags
 GROUP BY aircraft, indicator, flag, detail, if(indicator IS NULL, '', component)
 ORDER BY "Still so" DESC, flag DESC, aircraft, indicator;
 
--- name: stray_events
--- Events that name no component with indicators count toward no window and reset no baseline.
-SELECT aircraft AS "Aircraft", timestamp AS "Time", component AS "Component", event AS "Event"
-FROM main.maintenance
-WHERE timestamp < $until AND event <> 'inspection' AND NOT list_contains($subjects::VARCHAR[], aircraft || '/' || lower(component))
-ORDER BY timestamp DESC;
-
 -- name: maintenance
 SELECT aircraft, timestamp, component, event, note FROM main.maintenance
 WHERE timestamp < $until

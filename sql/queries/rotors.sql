@@ -24,7 +24,7 @@ SELECT * EXCLUDE (key) FROM store.rotor_statistics WHERE key = $key ORDER BY tim
 -- name: repairs
 SELECT aircraft, list(timestamp ORDER BY timestamp) AS times,
     list(timestamp ORDER BY timestamp) FILTER (event = 'adjustment') AS adjustments
-FROM main.maintenance
-WHERE timestamp < $until
+FROM store.reached_maintenance
+WHERE timestamp < $until AND (recorded_on = component OR event <> 'inspection')
     AND regexp_matches(component, '(^|[^a-z])(rotor|prop|propeller|motor)s?([^a-z]|$)', 'i')
 GROUP BY aircraft;

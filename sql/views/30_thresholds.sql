@@ -53,7 +53,13 @@ WHERE status = 'ok';
 CREATE OR REPLACE VIEW fault_detections AS
 SELECT method, type, aircraft, component, timestamp, lead_operations > 0 AS is_caught,
     nullif(lead_operations, 0) AS lead_operations, run_id
-FROM store.threshold_faults;
+FROM (
+    FROM store.threshold_faults WHERE recorded_on IS NULL
+    UNION ALL BY NAME
+    -- A fault on a whole gearbox, assembly or aircraft is one, whichever of its parts warned.
+    SELECT run_id, method, type, aircraft, recorded_on AS component, timestamp, max(lead_operations) AS lead_operations
+    FROM store.threshold_faults WHERE recorded_on IS NOT NULL GROUP BY ALL
+);
 
 CREATE OR REPLACE VIEW method_metrics AS
 SELECT method, iac, bar, coalesce(faults, 0) AS faults, coalesce(faults_caught, 0) AS faults_caught,
