@@ -55,7 +55,8 @@ class Assessment:
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        return validate(self.estimates, self.lives, self.model.horizon)
+        averted = self.model.whole.averted_failures(self.lives)
+        return validate(self.estimates, self.lives, self.model.horizon, averted)
 
     @cached_property
     def best(self) -> str:

@@ -71,6 +71,23 @@ class Member:
     def posteriors(self, name: str, series: Sequence[Series]) -> list[Floats]:
         return self.chains[name].posteriors(series, max_evidence=_MAX_EVIDENCE)
 
+    def averted_failures(self, lives: Sequence[Life]) -> dict[int, float]:
+        """By position, the life that was left in parts that looked worn when a fault was found.
+
+        They came off because they were failing. As plain suspensions they would make lives seem
+        longer than they are, and hide that the readings saw it coming.
+        """
+        faults = [number for number, life in enumerate(lives) if life.ending == "fault"]
+        if not (faults and self.conditioner and self.has_worn_state):
+            return {}
+        posteriors = self.posteriors("hsmm", [self.series(lives[number]) for number in faults])
+        sojourns = self.hsmm.sojourns
+        return {
+            number: float(sojourns.mean_remaining(rows[-1]))
+            for number, rows in zip(faults, posteriors, strict=True)
+            if rows[-1] @ sojourns.is_warning >= LOOKS_WORN
+        }
+
     def learned(self, life: Life) -> Floats:
         if not (self.network and self.conditioner):
             raise ValueError("this member has no network")
@@ -131,6 +148,11 @@ class LifeModel:
     @property
     def is_stated(self) -> bool:
         return self.whole.conditioner is None
+
+    @cached_property
+    def failures(self) -> int:
+        """Those that it was trained on."""
+        return sum(seen.has_failed for seen in self.seen)
 
     def horizon_of(self, name: str) -> int | None:
         """Where that model's mean stops counting; ``None`` if it is the whole mean."""
@@ -200,7 +222,7 @@ class LifeModel:
             return member.learned(life)
         voters, sightings = self.folds, self._sightings(life)
         # Release 0.1.0, which has no age model, trained its networks on failed lives alone.
-        if sightings and member.age and member.age.failures < _FAILURES_TO_AVERAGE:
+        if sightings and member.age and self.failures < _FAILURES_TO_AVERAGE:
             voters = [self.folds[sightings[-1].fold]]
         return np.mean([voter.learned(life) for voter in voters if voter], axis=0)
 

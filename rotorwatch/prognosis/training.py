@@ -106,15 +106,15 @@ def fit_member(job: Job) -> Member | None:
         )
         for max_shape in (min(settings.max_shape, _SHAPE_PER_FAILURE * failures), 1)
     ]
-    has_failed = np.array([life.has_failed for life in job.lives])
     member = Member(
         conditioner.indicators, hsmm.model, hmm.model, conditioner,
         log_likelihoods=[fit.log_likelihoods for fit in fits],
         has_converged=all(fit.has_converged for fit in fits),
-        age=AgeModel.fit(np.array([life.end for life in job.lives]), has_failed),
     )  # fmt: skip
+    member = replace(member, age=_age_model(job.lives, member.averted_failures(job.lives)))
     if job.network_horizon is None:
         return member
+    has_failed = np.array([life.has_failed for life in job.lives])
     network = Network.fit(
         list(compress(parts, has_failed)),
         list(compress(parts, ~has_failed)),
@@ -122,6 +122,13 @@ def fit_member(job: Job) -> Member | None:
         seed=settings.seed,
     )
     return replace(member, network=network)
+
+
+def _age_model(lives: list[Life], averted: dict[int, float]) -> AgeModel:
+    return AgeModel.fit(
+        np.array([life.end + averted.get(number, 0) for number, life in enumerate(lives)]),
+        np.array([life.has_failed or number in averted for number, life in enumerate(lives)]),
+    )
 
 
 def _futures(member: Member, suspended: list[Series], horizon: int) -> Futures:
@@ -137,7 +144,9 @@ def _trial(member: Member | None, life: Life) -> Trial:
     if not (member and member.age):
         raise ValueError("a fold was not fitted")
     by_age = member.age.estimate(life.ages.astype(float), horizon=1)[:, 2]
-    return Trial(member.learned(life), life.remaining, life.has_failed, by_age)
+    averted = member.averted_failures([life])
+    remaining = life.remaining + round(averted.get(0, 0))
+    return Trial(member.learned(life), remaining, life.has_failed or bool(averted), by_age)
 
 
 def training_record(lives: Sequence[Life], settings: Settings) -> dict[str, Any]:

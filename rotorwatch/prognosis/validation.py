@@ -4,7 +4,7 @@ Failed lives alone are the short ones, and would favour a gloomy model. So every
 outcome is known counts, weighted for the like ones that were suspended before theirs was.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -44,13 +44,19 @@ def score(estimates: pd.DataFrame, remaining: np.ndarray, horizon: float) -> dic
     }
 
 
-def validate(estimates: pd.DataFrame, lives: Sequence[Life], horizon: int) -> pd.DataFrame:
+def validate(
+    estimates: pd.DataFrame,
+    lives: Sequence[Life],
+    horizon: int,
+    averted: Mapping[int, float] | None = None,
+) -> pd.DataFrame:
     """A row for each model; NaN where no failed life has an estimate.
 
     A mean that stops at the horizon is held to the truth up to there. Any other mean, and every
-    interval, is held to the whole truth.
+    interval, is held to the whole truth. The lives in ``averted`` are taken to have failed that
+    much after they came off.
     """
-    follow_up = _FollowUp.of(lives)
+    follow_up = _FollowUp.of(lives, averted or {})
     rows, losses = {}, {}
     for name, places in estimates.groupby("model").indices.items():
         own = estimates.iloc[places]
@@ -107,9 +113,9 @@ class _FollowUp:
     """The share of parts that, had they not failed, would be followed beyond each of ``times``."""
 
     @classmethod
-    def of(cls, lives: Sequence[Life]) -> Self:
-        last_ages = np.array([life.ages[-1] for life in lives])
-        has_failed = np.array([life.has_failed for life in lives])
+    def of(cls, lives: Sequence[Life], averted: Mapping[int, float]) -> Self:
+        last_ages = np.array([x.ages[-1] + round(averted.get(n, 0)) for n, x in enumerate(lives)])
+        has_failed = np.array([life.has_failed or n in averted for n, life in enumerate(lives)])
         # A part that failed at an age could not also have been suspended at it.
         return cls(last_ages, has_failed, *kaplan_meier(last_ages - has_failed / 2, ~has_failed))
 

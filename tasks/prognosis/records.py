@@ -27,8 +27,7 @@ _WHY_ABSENT = dict.fromkeys(
 def store_assessment(context: Context, assessment: Assessment, model_version: str) -> None:
     estimates, lives, model = assessment.estimates, assessment.lives, assessment.model
     owners = estimates["life"].to_numpy()
-    trained_on = sum(seen.has_failed for seen in model.seen)
-    detail = f"trained on {count(trained_on, 'failure')}"
+    detail = f"trained on {count(model.failures, 'failure')}"
     detail += f"; {TELL_LITTLE}" if assessment.readings_tell_little else ""
     status = {
         "status": "stated" if model.is_stated else "fitted",

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.life_trials import assessed
-from benchmarks.suspended_lives import FLEETS, from_failures_alone, true_scores
+from benchmarks.suspended_lives import FLEETS, SCALE, from_failures_alone, true_scores
 from rotorwatch.prognosis import Sojourns
 from rotorwatch.prognosis.calibration import Calibration, Trial
 from rotorwatch.prognosis.suspensions import CURVE_POINTS, Futures
@@ -31,6 +31,13 @@ def test_suspended_lives_take_the_gloom_out_of_the_learned_model():
     assert (alone["bias"] < -6).all()
     assert (found["rmse"] < 0.8 * alone["rmse"]).all()
     assert (found["coverage"] > 0.85).all()
+
+
+def test_parts_that_come_off_worn_neither_lengthen_lives_nor_hide_the_readings_worth():
+    known = assessed(FLEETS["off when worn"].lives(25, seed=2))
+    assert 5 <= known.failures < 10
+    assert known.model.whole.age.scale == pytest.approx(SCALE, rel=0.15)
+    assert known.scores.loc["hsmm", "rmse"] < 0.7 * known.scores.loc["age", "rmse"]
 
 
 def test_validation_on_suspended_lives_finds_what_whole_lives_would():
