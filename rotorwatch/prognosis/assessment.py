@@ -9,7 +9,8 @@ import pandas as pd
 
 from rotorwatch.prognosis.assumptions import check
 from rotorwatch.prognosis.lives import Life
-from rotorwatch.prognosis.model import LOOKS_WORN, LifeModel
+from rotorwatch.prognosis.member import LOOKS_WORN
+from rotorwatch.prognosis.model import LifeModel
 from rotorwatch.prognosis.policy import Comparison
 from rotorwatch.prognosis.validation import MIN_LIVES_TO_CHOOSE, best_model, validate
 

@@ -11,7 +11,7 @@ from rotorwatch.core.outcome import Coverage, Finding
 from rotorwatch.core.wording import count, listing
 from rotorwatch.prognosis import charts
 from rotorwatch.prognosis.assessment import Assessment, Part
-from rotorwatch.prognosis.model import LOOKS_WORN
+from rotorwatch.prognosis.member import LOOKS_WORN
 from rotorwatch.prognosis.settings import Settings
 from rotorwatch.prognosis.wording import caution, life_left
 from rotorwatch.signals.episodes import find_episodes

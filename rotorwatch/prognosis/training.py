@@ -15,7 +15,8 @@ from rotorwatch.prognosis.estimation import fit_hsmm
 from rotorwatch.prognosis.hsmm import Series
 from rotorwatch.prognosis.learned import Network, default_horizon
 from rotorwatch.prognosis.lives import Life
-from rotorwatch.prognosis.model import LifeModel, Member, Seen
+from rotorwatch.prognosis.member import Member
+from rotorwatch.prognosis.model import LifeModel, Seen
 from rotorwatch.prognosis.settings import Settings
 from rotorwatch.prognosis.suspensions import CURVE_POINTS, Futures
 

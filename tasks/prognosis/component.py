@@ -14,7 +14,8 @@ from rotorwatch.core.wording import listing
 from rotorwatch.prognosis.assessment import Assessment
 from rotorwatch.prognosis.decision_process import Terms
 from rotorwatch.prognosis.lives import Life, lives_of
-from rotorwatch.prognosis.model import LifeModel, Member
+from rotorwatch.prognosis.member import Member
+from rotorwatch.prognosis.model import LifeModel
 from rotorwatch.prognosis.plans import Plan
 from rotorwatch.prognosis.policy import MAX_LIFE_SAMPLES, Comparison, compare_in_operations
 from rotorwatch.prognosis.settings import Settings
