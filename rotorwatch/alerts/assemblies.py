@@ -69,7 +69,9 @@ def _belongs(episode: Episode, group: Sequence[Episode], is_whole: bool) -> bool
     since = _began(episode)
     live = [each for each in group if each.end >= since and _began(each) <= episode.end]
     live = [each for each in live if not _is_mended_before(each, episode)]
-    if not live or is_whole or any(each.key == episode.key for each in live):
+    # One reading cannot show that it is a fault of its own.
+    is_one_reading = episode.first_seen == episode.last_seen and not episode.lead.names_defect
+    if not live or is_whole or is_one_reading or any(each.key == episode.key for each in live):
         return bool(live)
     if any(each.first_seen >= since for each in live):
         return True

@@ -144,7 +144,9 @@ class _Part:
             max(float(severity), self._amber),
             ended,
             raised=self._start + self._raised(rows), manner=self._manner(rows),
-            to_red=operations_to(settings.red_severity, rows, self._if_growing[rows]),
+            to_red=operations_to(settings.red_severity, rows, self._if_growing[rows])
+            if self._keeps_growing[rows[-1]]
+            else None,
         )  # fmt: skip
 
     def _is_red(self, rows: Ints, ended: Ending) -> bool:
