@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from rotorwatch.core.analyses import ANALYSES
 from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.settings.desk import DeskSettings
 from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.core.settings.section import (
     SectionT,
@@ -38,6 +39,7 @@ def section_models() -> dict[str, type[SettingsSection]]:
     shared: dict[str, type[SettingsSection]] = {
         "ingest": IngestSettings,
         "alerts": AlertSettings,
+        "desk": DeskSettings,
         "tracking": TrackingSettings,
         "warehouse": WarehouseSettings,
         "schedule": ScheduleSettings,

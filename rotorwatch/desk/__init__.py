@@ -1,0 +1,1 @@
+"""The analyst's desk: the pages that ``rotorwatch serve`` gives."""
