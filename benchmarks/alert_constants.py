@@ -13,6 +13,7 @@ from unittest.mock import patch
 from benchmarks.scoreboard import indicators
 from benchmarks.scoreboard.replay import SETTINGS, alerts_of
 from rotorwatch.core.offline import disable_telemetry
+from rotorwatch.core.outcome import Finding
 from rotorwatch.core.text_table import text_table
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
 from rotorwatch.thresholds.evidence import Evidence
@@ -39,7 +40,7 @@ def scaled(name: str, factor: float) -> Iterator[None]:
 
 
 def told(case: indicators.Case, methods: list[ConditionedThresholds], large_change: float) -> str:
-    findings = []
+    findings: list[Finding] = []
     for history, method in zip(case.histories, methods, strict=True):
         method.settings = method.settings.model_copy(update={"large_change": large_change})
         evidence = Evidence(history, method.judge(history), history.events)

@@ -50,6 +50,8 @@ class Case:
         judge = Judge(self.fleet, {name: times[name] for name in aircraft or times}, 30)
         alerts = [alert for alert in alerts if alert.aircraft in judge.operations]
         score = judge.score(alerts, judge.faults_in(self.truth))
+        # An alert that cleared long before the end is no warning of it.
+        leads = judge.score(alerts, judge.faults_in(self.truth.assign(onset=pd.NaT))).leads
         onsets = self.truth.groupby("aircraft")["onset"].min().dropna()
         early = [
             a for a in score.true_alerts if a.first_seen < onsets.get(a.aircraft, a.first_seen)
@@ -60,7 +62,7 @@ class Case:
         return Row(
             data, use, method, score.faults, len(score.leads), score.sound_operations,
             len(score.false_alerts) + len(score.undecided) + len(early), len(score.true_alerts),
-            float(np.median(score.leads)) if score.leads and "first" not in method else None,
+            float(np.median(leads)) if leads and "first" not in method else None,
             ", ".join(remark for remark, applies in remarks.items() if applies),
         )  # fmt: skip
 
@@ -105,6 +107,8 @@ def _rows(name: str, truth: Truth, uses: dict[Use, Sequence[str]], data: Path) -
         "thresholds, replayed": replayed(case.histories, case.fleet, NIGHTS),
         "plain: twice early median": plain_alerts(case.histories),
     }
+    if len(uses) > 1:
+        yield from (case.row(f"{name}, all", "design", *each) for each in told.items())
     for use, aircraft in uses.items():
         yield from (
             case.row(name, use, method, alerts, aircraft) for method, alerts in told.items()

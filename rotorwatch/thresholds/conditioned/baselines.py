@@ -75,7 +75,7 @@ class Openings:
         deviations = (residual - means[:, None]) / width * is_used
         variances = (deviations**2).sum(axis=1) / np.maximum(counts - 1, 1)
         variances = np.maximum(variances, resolution**2)
-        earlier: Ints = (np.cumsum(is_used, axis=1) - is_used) * (age < before_change[:, None])
+        earlier = np.where(age < before_change[:, None], np.cumsum(is_used, axis=1) - is_used, 0)
         totals, weight = (np.cumsum(x, axis=1) - x for x in (weights * residual, weights))
         return cls(
             rows, ends, is_complete, counts, means, precisions, variances, deviations,
