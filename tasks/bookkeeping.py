@@ -11,6 +11,7 @@ from rotorwatch import __version__
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.fleet import SIMULATED_MARK
 from rotorwatch.core.settings.ingest import IngestSettings
+from rotorwatch.tasks.decisions import take_in_maintenance
 from rotorwatch.tasks.prefect_runs import SUMMARY_OF
 from rotorwatch.tasks.run import Run, RunSummary, Step, StepStatus
 from rotorwatch.tasks.summary import summary_lines
@@ -46,6 +47,7 @@ def begin_records(run: Run, *, is_tracked: bool) -> None:
                     "and simulated and real data are never mixed; choose another --workspace"
                 )
         run.summary.is_simulated = is_simulated
+        take_in_maintenance(run, warehouse)
         if is_tracked:
             _begin_tracking(run)
         warehouse.execute(

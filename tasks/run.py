@@ -101,7 +101,8 @@ class Run:
 
     def fingerprint(self, warehouse: Warehouse) -> str:
         """The same for two runs exactly when they saw the same input."""
-        digest = warehouse.value("files.fingerprint")
+        parts = map(warehouse.value, ("files.fingerprint", "desk.maintenance_digest"))
+        digest = "+".join(filter(None, parts))
         return f"{digest}@{self.as_of}" if self.is_replay else digest
 
     @property

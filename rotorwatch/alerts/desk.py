@@ -1,20 +1,36 @@
-"""What an analyst does with alerts: list them, and record a decision."""
+"""What an analyst does with alerts: list them, decide, record maintenance, and undo."""
 
-from collections.abc import Sequence
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
-from rotorwatch.core import clock
+from rotorwatch.alerts import entries
+from rotorwatch.alerts.entries import Day, Row
 from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.names import spelling_key
+from rotorwatch.core.reach import is_whole_aircraft
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.warehouse.decisions import Decisions
+from rotorwatch.warehouse.decisions import Change, Decisions
 from rotorwatch.warehouse.reading import open_published
 
 LIVE_STATES = ("open", "acknowledged", "watching")
 EXPORT_COLUMNS = (
     "id", "level", "state", "aircraft", "subject", "cause", "first_seen", "last_seen", "severity",
-    "advice", "reason", "decided_by", "decided_at", "finding",
+    "advice", "reason", "decided_by", "decided_at", "finding", "outcome",
 )  # fmt: skip
 MAX_FINDING_LENGTH = 10_000
+OUTCOMES = {
+    "confirmed": "The fault was found and put right. It counts as a fault in every measure.",
+    "no-fault-found": "Nothing was wrong. It counts as a false alert, and no limit changes.",
+    "sensor": "The sensor was at fault, and is put right. A new baseline starts.",
+    "new-normal": "The part is sound at its new level. A new baseline starts.",
+}
+_MAX_NAME_LENGTH = 200
+
+
+class ConflictError(ConfigurationError):
+    """The alert changed after the person looked at it. Nothing of theirs was recorded."""
 
 
 def ranked_alerts(workspace: Workspace, *, everything: bool = False) -> list[dict[str, Any]]:
@@ -23,36 +39,221 @@ def ranked_alerts(workspace: Workspace, *, everything: bool = False) -> list[dic
 
 
 def alert_with_history(workspace: Workspace, alert_id: int) -> tuple[dict[str, Any], list[Any]]:
+    """The alert's ``revision``, passed back as ``seen``, refuses a change to an outdated view."""
+    unknown = ConfigurationError(f"there is no alert {alert_id}; see rotorwatch alerts --all")
+    if not 0 < alert_id < 2**31:
+        raise unknown
+    # Read first, so that whatever changes from here on counts as unseen.
+    decisions = Decisions(workspace)
+    last_change = _sequence(decisions.read("last_change", alert_id=alert_id))
     with open_published(workspace) as warehouse:
-        found = warehouse.records("alerts.one", id=alert_id) if 0 < alert_id < 2**31 else []
-        if not found:
-            raise ConfigurationError(f"there is no alert {alert_id}; see rotorwatch alerts --all")
-        parts = warehouse.records("alerts.parts", id=alert_id)
-        found[0]["sources"] = list(dict.fromkeys(part["component"] for part in parts))
-        return found[0], warehouse.records("alerts.history", id=alert_id)
+        if not (found := warehouse.records("alerts.one", id=alert_id)):
+            raise unknown
+        alert, parts = found[0], warehouse.records("alerts.parts", id=alert_id)
+        (times,) = warehouse.records(
+            "desk.data_times", aircraft=alert["aircraft"], seen=alert["last_seen"]
+        )
+        alert |= {
+            "sources": list(dict.fromkeys(part["component"] for part in parts)),
+            "revision": f"{last_change}.{alert['overruled_decision']}.{alert['level']}",
+            "data_until": times["newest"],
+            "shown_until": times["shown"],
+            "maintenance": list(map(_with_times, decisions.read("entries", alert_id=alert_id))),
+        }
+        return alert, warehouse.records("alerts.history", id=alert_id)
 
 
 def decide(
-    workspace: Workspace, alert_ids: Sequence[int], state: str, *, by: str, finding: str | None
+    workspace: Workspace,
+    alert_ids: Sequence[int],
+    state: str,
+    *,
+    by: str,
+    finding: str | None,
+    outcome: str | None = None,
+    on: Day = None,
+    seen: str | None = None,
 ) -> list[dict[str, Any]]:
-    """Record the decision on each alert, or on none if an id is unknown. Gives the alerts."""
-    if len(finding or "") > MAX_FINDING_LENGTH:
-        raise ConfigurationError(f"a finding takes at most {MAX_FINDING_LENGTH:,} characters")
-    alerts = [alert_with_history(workspace, alert_id)[0] for alert_id in alert_ids]
-    for alert in alerts:
-        Decisions(workspace).write(
-            "decide",
-            alert_id=alert["id"],
-            state=state,
-            decided_by=_storable(by),
-            decided_at=clock.now().isoformat(timespec="seconds"),
-            finding=finding and _storable(finding),
-            level=alert["level"],
-            severity=alert["severity"],
-        )
+    """Record the decision on each alert, or on none. Gives the alerts, each with its ``effect``.
+
+    Taking an alert out of ``closed``, or closing it with another outcome, undoes its outcome.
+    """
+    _check_choice("state", state, (*LIVE_STATES, "closed"))
+    _check_length("a finding", finding, MAX_FINDING_LENGTH)
+    if outcome is not None:
+        _check_choice("outcome", outcome, list(OUTCOMES))
+        if state != "closed":
+            raise ConfigurationError("only closing an alert takes an outcome")
+    elif on is not None:
+        raise ConfigurationError("a date goes with an outcome")
+    alerts = [alert_with_history(workspace, each)[0] for each in dict.fromkeys(alert_ids)]
+    with _changing(workspace, alerts, by, seen) as change:
+        for alert in alerts:
+            alert["effect"] = " ".join(_decide(change, alert, state, finding, outcome, on))
     return alerts
 
 
-def _storable(text: str) -> str:
-    # A terminal in another encoding hands over bytes that are not UTF-8.
-    return text.encode(errors="replace").decode()
+def record_maintenance(
+    workspace: Workspace,
+    alert_id: int,
+    event: str,
+    *,
+    by: str,
+    note: str | None = None,
+    on: Day = None,
+    component: str | None = None,
+    serial: str | None = None,
+    seen: str | None = None,
+) -> int:
+    """Add a row to the maintenance record of the alert's aircraft. Gives the entry's id."""
+    from rotorwatch.core.history import EVENTS
+
+    _check_choice("event", event, EVENTS)
+    _check_length("a note", note, MAX_FINDING_LENGTH)
+    _check_length("a serial", serial, _MAX_NAME_LENGTH)
+    _check_length("a component", component, _MAX_NAME_LENGTH)
+    alert = alert_with_history(workspace, alert_id)[0]
+    time = entries.time_of(on, alert, may_precede=True)
+    part = _known_part(workspace, alert, component) if component else alert["subject"]
+    with _changing(workspace, [alert], by, seen) as change:
+        return entries.add_entry(
+            change, alert, event, time, component=part, serial=serial or None, note=note or None
+        )
+
+
+def undo(
+    workspace: Workspace,
+    entry_id: int,
+    *,
+    by: str,
+    note: str | None = None,
+    seen: str | None = None,
+) -> dict[str, Any]:
+    """Take back an entry of an alert's ``maintenance``. If it closed the alert, that reopens."""
+    _check_length("a note", note, MAX_FINDING_LENGTH)
+    found = Decisions(workspace).read("entry", id=entry_id) if 0 < entry_id < 2**31 else []
+    if not found:
+        raise ConfigurationError(f"there is no maintenance entry {entry_id}")
+    alert = alert_with_history(workspace, found[0]["alert_id"])[0]
+    entry = next(each for each in alert["maintenance"] if each["id"] == entry_id)
+    if entry["undone_at"]:
+        raise ConflictError(f"{entry['undone_by']} has already undone that")
+    with _changing(workspace, [alert], by, seen) as change:
+        if entry in _closing_entries(alert):
+            _decide(change, alert, "open", note, None, None)
+        else:
+            entries.undo_entry(change, alert, entry, note)
+    return entry
+
+
+def _decide(
+    change: Change, alert: Row, state: str, finding: str | None, outcome: str | None, on: Day
+) -> list[str]:
+    # Closing again, only to add a note, leaves the outcome as it is.
+    is_kept = state == alert["state"] == "closed" and outcome in {None, alert["outcome"]} and not on
+    outcome = alert["outcome"] if is_kept else outcome
+    (decision,) = change.run(
+        "decide",
+        alert_id=alert["id"],
+        state=state,
+        finding=finding,
+        level=alert["level"],
+        severity=alert["severity"],
+        outcome=outcome,
+        data_until=alert["data_until"].isoformat(),
+    )
+    change.audit("reopened" if state == "open" else state, alert, outcome=outcome, note=finding)
+    effects = []
+    if alert["decided_by"] not in {None, change.by} and alert["state"] != "open":
+        effects.append(f"{alert['decided_by']} had left it {alert['outcome'] or alert['state']}.")
+    if is_kept:
+        return effects
+    for earlier in _closing_entries(alert):
+        entries.undo_entry(change, alert, earlier)
+        effects.append(f"The {entries.described(earlier)} is undone, from the next run.")
+    if event := entries.event_of(outcome, alert):
+        time = entries.time_of(on, alert, may_precede=False)
+        origin = {"decision": decision["sequence"], "outcome": outcome, "note": finding}
+        # A fault is in one part, but a new level is in every part that shows it.
+        for part in [alert["subject"]] if event == "fault" else alert["sources"]:
+            entries.add_entry(change, alert, event, time, component=part, **origin)
+        what = "A fault is recorded at" if event == "fault" else "A new baseline starts after"
+        effects.append(f"{what} {time:%Y-%m-%d %H:%M} UTC, from the next run.")
+    elif outcome == "no-fault-found":
+        effects.append("It counts as a false alert, and no limit changes.")
+    return effects
+
+
+def _closing_entries(alert: Row) -> list[Row]:
+    """What the outcome that now stands has recorded. One from before the alert came back stays."""
+    return [
+        entry
+        for entry in alert["maintenance"]
+        if alert["outcome"]
+        and not entry["undone_at"]
+        and (entry["decision"] or 0) > alert["overruled_decision"]
+    ]
+
+
+@contextmanager
+def _changing(
+    workspace: Workspace, alerts: Sequence[Row], by: str, seen: str | None
+) -> Iterator[Change]:
+    if not by.strip():
+        raise ConfigurationError("say who decides")
+    _check_length("a name", by, _MAX_NAME_LENGTH)
+    if seen is not None and len(alerts) != 1:
+        raise ConfigurationError("a revision belongs to one alert; decide on one at a time")
+    with Decisions(workspace).changing(by) as change:
+        for alert in alerts:
+            last = change.run("last_change", alert_id=alert["id"])
+            revision = alert["revision"] if seen is None else seen
+            if last and revision.partition(".")[0] != str(_sequence(last)):
+                raise ConflictError(_told_of(alert, last[0]))
+            if revision != alert["revision"]:
+                raise ConflictError(
+                    f"alert {alert['id']} has changed since you looked, and is now "
+                    f"{alert['level']} and {alert['state']}. Nothing was recorded; look again"
+                )
+        yield change
+
+
+def _told_of(alert: Row, last: Row) -> str:
+    what = ", ".join(filter(None, (last["action"], last["outcome"], last["note"])))
+    return (
+        f"{last['by']} changed alert {alert['id']} at {last['at'].replace('T', ' ')} UTC "
+        f"({what[:300]}). Yours was not recorded; look again, and repeat it if it still holds"
+    )
+
+
+def _known_part(workspace: Workspace, alert: Row, written: str) -> str:
+    """A record that names nothing would change nothing, and nobody would know."""
+    with open_published(workspace) as warehouse:
+        known = [name for (name,) in warehouse.execute("desk.subjects").fetchall()]
+    for name in (*alert["sources"], *sorted(known)):
+        if spelling_key(name) == spelling_key(written):
+            return name
+    if is_whole_aircraft(alert["aircraft"], written):
+        return written
+    raise ConfigurationError(
+        f"no component is called {written}; this alert is on {', '.join(alert['sources'])}"
+    )
+
+
+def _sequence(last_change: Sequence[Row]) -> int:
+    return last_change[0]["sequence"] if last_change else 0
+
+
+def _with_times(entry: dict[str, Any]) -> dict[str, Any]:
+    times = ("timestamp", "recorded_at", "undone_at")
+    return entry | {name: entry[name] and dt.datetime.fromisoformat(entry[name]) for name in times}
+
+
+def _check_choice(what: str, given: str, choices: Sequence[str]) -> None:
+    if given not in choices:
+        raise ConfigurationError(f"the {what} must be one of {', '.join(choices)}")
+
+
+def _check_length(what: str, text: str | None, limit: int) -> None:
+    if len(text or "") > limit:
+        raise ConfigurationError(f"{what} takes at most {limit:,} characters")

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,18 +27,30 @@ class Fault:
     since: np.datetime64
     """Its onset; or the start of the window before it was found."""
     found_at: np.datetime64
+    component: str = field(default="", compare=False)
+
+
+class Lead(NamedTuple):
+    """From the alert to the finding."""
+
+    operations: int
+    days: float
 
 
 @dataclass
 class AlertScore:
     faults: int = 0
-    leads: list[int] = field(default_factory=list)
-    """For each fault that was alerted, the operations from the alert to the finding."""
+    warnings: dict[Fault, Lead] = field(default_factory=dict)
+    """For each fault that was alerted, the longest."""
     true_alerts: list[Alert] = field(default_factory=list)
     false_alerts: list[Alert] = field(default_factory=list)
     undecided: list[Alert] = field(default_factory=list)
     """Still showing, with no fault found and not closed: nobody knows yet."""
     sound_operations: int = 0
+
+    @property
+    def leads(self) -> list[int]:
+        return [lead.operations for lead in self.warnings.values()]
 
     def measures(self) -> dict[str, float]:
         """``MEASURES``. One with nothing to count is NaN, never zero."""
@@ -74,12 +87,19 @@ class Judge:
             since = times[max(stop - self.window_operations, 0)]
             since = since if pd.isna(row.onset) else row.onset.to_datetime64()
             unit = self.unit_of(row.aircraft, row.component)
-            faults[row.aircraft, unit, found_at] = Fault(row.aircraft, unit, since, found_at)
+            faults[row.aircraft, unit, found_at] = Fault(
+                row.aircraft, unit, since, found_at, row.component
+            )
         return list(faults.values())
 
     def score(
-        self, alerts: Iterable[Alert], faults: Collection[Fault], closed: Collection[int] = ()
+        self,
+        alerts: Iterable[Alert],
+        faults: Collection[Fault],
+        closed: Collection[int] = (),
+        outcomes: Mapping[int, str] | None = None,
     ) -> AlertScore:
+        """``outcomes`` is by alert. What the mechanic found counts for more than the dates."""
         score = AlertScore(len(faults), sound_operations=self._sound_operations(faults))
         by_unit, warnings = defaultdict(list), defaultdict(list)
         for fault in faults:
@@ -89,18 +109,22 @@ class Judge:
                 continue
             first, last = np.datetime64(alert.first_seen), np.datetime64(alert.last_seen)
             own = by_unit[alert.aircraft, self.unit_of(alert.aircraft, alert.subject)]
-            if shown := [f for f in own if first <= f.found_at and last >= f.since]:
+            later = sorted((f for f in own if first <= f.found_at), key=lambda f: f.found_at)
+            shown, outcome = [f for f in later if last >= f.since], (outcomes or {}).get(alert.id)
+            if outcome == "no-fault-found":
+                score.false_alerts.append(alert)
+            elif shown or outcome == "confirmed":
                 score.true_alerts.append(alert)
-                for fault in shown:
+                for fault in shown or later[:1]:
                     warnings[fault].append(self._lead(alert, fault))
             elif alert.id in closed or (alert.ended and not alert.is_single_event):
                 score.false_alerts.append(alert)
             else:
                 score.undecided.append(alert)
-        score.leads = [max(leads) for leads in warnings.values()]
+        score.warnings = {fault: max(leads) for fault, leads in warnings.items()}
         return score
 
-    def _lead(self, alert: Alert, fault: Fault) -> int:
+    def _lead(self, alert: Alert, fault: Fault) -> Lead:
         """From the night that raised it; or, for history, from the data that gave grounds."""
         told, raised = (
             np.datetime64(alert.warned_at or alert.first_seen),
@@ -108,7 +132,9 @@ class Judge:
         )
         told = max(told, raised) if raised <= fault.found_at else told
         times = self.operations[fault.aircraft]
-        return max(int(times.searchsorted(fault.found_at, "right") - times.searchsorted(told)), 0)
+        operations = int(times.searchsorted(fault.found_at, "right") - times.searchsorted(told))
+        days = float((fault.found_at - told) / np.timedelta64(1, "D"))
+        return Lead(max(operations, 0), max(days, 0))
 
     def _sound_operations(self, faults: Iterable[Fault]) -> int:
         is_sound = {

@@ -4,7 +4,6 @@ from argparse import Namespace
 
 from rotorwatch.cli.alerts import user_name
 from rotorwatch.cli.output import print_rows
-from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.decisions import Decisions
@@ -25,8 +24,10 @@ def models(given: Namespace) -> int:
     elif given.name is None:
         raise ConfigurationError(f"models {given.action} needs a name; see rotorwatch models")
     elif given.action == "unpin":
-        if not decisions.write("unpin", name=given.name):
-            raise ConfigurationError(f"{given.name} is not pinned")
+        with decisions.changing(user_name(given.by)) as change:
+            if not change.run("unpin", name=given.name):
+                raise ConfigurationError(f"{given.name} is not pinned")
+            change.audit("unpinned", subject=given.name)
         print(f"{given.name} is unpinned, and learns again from the next run")
     else:
         _pin(decisions, given, [row["version"] for row in held if row["version"]])
@@ -41,11 +42,9 @@ def _pin(decisions: Decisions, given: Namespace, versions: list[int]) -> None:
         raise ConfigurationError(
             f"{given.name} has no version {version}; see rotorwatch models list {given.name}"
         )
-    decisions.write(
-        "pin",
-        name=given.name,
-        version=version,
-        pinned_by=user_name(given.by),
-        pinned_at=clock.now().isoformat(timespec="seconds"),
-    )
+    with decisions.changing(user_name(given.by)) as change:
+        change.run(
+            "pin", name=given.name, version=version, pinned_by=change.by, pinned_at=change.at
+        )
+        change.audit("pinned", subject=given.name, detail=f"version {version}")
     print(f"{given.name} is pinned to version {version}, from the next run")

@@ -1,10 +1,13 @@
 """What people decided, in SQLite: a run never locks it, and never writes over it."""
 
+import datetime as dt
 import json
 import sqlite3
-from contextlib import closing
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
 from typing import Any
 
+from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError, RotorwatchError
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.connection import Warehouse
@@ -18,7 +21,43 @@ _SHAPE = {
     "decided_by": "VARCHAR",
     "decided_at": "TIMESTAMP",
     "finding": "VARCHAR",
+    "outcome": "VARCHAR",
+    "data_until": "TIMESTAMP",
 }
+_MAINTENANCE_SHAPE = {
+    "id": "INTEGER",
+    "alert_id": "INTEGER",
+    "outcome": "VARCHAR",
+    "aircraft": "VARCHAR",
+    "timestamp": "TIMESTAMP",
+    "component": "VARCHAR",
+    "event": "VARCHAR",
+    "serial": "VARCHAR",
+    "note": "VARCHAR",
+    "same_parts": "VARCHAR",
+    "same_from": "TIMESTAMP",
+    "same_until": "TIMESTAMP",
+}
+
+
+class Change:
+    """What one person does at one time. Its statements are given ``:by`` and ``:at``."""
+
+    def __init__(self, connection: sqlite3.Connection, by: str) -> None:
+        self._connection, self.by = connection, by
+        self.at = clock.now().isoformat(timespec="seconds")
+
+    def run(self, name: str, /, **values: Any) -> list[dict[str, Any]]:
+        return _run(self._connection, name, {"by": self.by, "at": self.at} | values)
+
+    def audit(
+        self, action: str, alert: Mapping[str, Any] | None = None, **told: str | None
+    ) -> None:
+        """``told`` may have subject, outcome, detail and note."""
+        alert = alert or {}
+        place = {name: alert.get(name) for name in ("aircraft", "subject")}
+        values = dict.fromkeys(("outcome", "detail", "note")) | place | told
+        self.run("audit", action=action, alert_id=alert.get("id"), **values)
 
 
 class Decisions:
@@ -29,14 +68,16 @@ class Decisions:
         return self.write(name, **values) if self._path.exists() else []
 
     def write(self, name: str, /, **values: Any) -> list[dict[str, Any]]:
-        try:
-            with closing(sqlite3.connect(self._path, _WAIT_S, isolation_level=None)) as connection:
-                connection.row_factory = sqlite3.Row
-                self._migrate(connection)
-                rows = connection.execute(named_sql(f"decisions.{name}"), values)
-                return [dict(row) for row in rows]
-        except sqlite3.Error as error:
-            raise RotorwatchError(f"{self._path}: {error}") from error
+        with self._connected() as connection:
+            return _run(connection, name, values)
+
+    @contextmanager
+    def changing(self, by: str) -> Iterator[Change]:
+        """All of it is stored or none, and nobody else writes meanwhile."""
+        with self._connected() as connection:
+            connection.execute("BEGIN IMMEDIATE")
+            yield Change(connection, by)
+            connection.execute("COMMIT")
 
     def pins(self) -> dict[str, int]:
         return {row["name"]: row["version"] for row in self.read("pins")}
@@ -48,6 +89,23 @@ class Decisions:
         """Run a query that takes the decisions on alerts into the warehouse."""
         if decisions := self.read("on_alerts"):
             warehouse.execute(query, decisions=json.dumps(decisions), shape=json.dumps([_SHAPE]))
+
+    def pass_maintenance(
+        self, warehouse: Warehouse, query: str, until: dt.datetime = clock.END_OF_TIME
+    ) -> None:
+        """Run a query that takes in the entries which were in force just before ``until``."""
+        rows = json.dumps(self.read("entries_in_force", until=until.isoformat()))
+        warehouse.execute(query, rows=rows, shape=json.dumps([_MAINTENANCE_SHAPE]))
+
+    @contextmanager
+    def _connected(self) -> Iterator[sqlite3.Connection]:
+        try:
+            with closing(sqlite3.connect(self._path, _WAIT_S, isolation_level=None)) as connection:
+                connection.row_factory = sqlite3.Row
+                self._migrate(connection)
+                yield connection
+        except sqlite3.Error as error:
+            raise RotorwatchError(f"{self._path}: {error}") from error
 
     def _migrate(self, connection: sqlite3.Connection) -> None:
         migrations = list(sql_files("decisions").values())
@@ -62,6 +120,17 @@ class Decisions:
                 connection.execute(statement)
         connection.execute(f"PRAGMA user_version = {len(migrations)}")
         connection.execute("COMMIT")
+
+
+def _run(
+    connection: sqlite3.Connection, name: str, values: Mapping[str, Any]
+) -> list[dict[str, Any]]:
+    # A terminal in another encoding hands over bytes that are not UTF-8.
+    storable = {
+        key: value.encode(errors="replace").decode() if isinstance(value, str) else value
+        for key, value in values.items()
+    }
+    return [dict(row) for row in connection.execute(named_sql(f"decisions.{name}"), storable)]
 
 
 def _version(connection: sqlite3.Connection) -> int:

@@ -20,7 +20,11 @@ _READING = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN, duckdb.St
 def open_published(workspace: Workspace) -> Iterator[Warehouse]:
     """The published warehouse; an empty one before the first run has finished."""
     with _open_current(workspace) as warehouse:
-        Decisions(workspace).pass_to(warehouse, "alerts.overlay_decisions")
+        decisions = Decisions(workspace)
+        decisions.pass_to(warehouse, "alerts.overlay_decisions")
+        # Binding a value imports pandas, which a plain query is spared where it can be.
+        if decisions.read("has_entries"):
+            decisions.pass_maintenance(warehouse, "desk.overlay_maintenance")
         yield warehouse
 
 

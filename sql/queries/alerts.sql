@@ -21,15 +21,17 @@ ORDER BY state NOT IN ('open', 'acknowledged', 'watching'), level <> 'red', stat
     cause = 'sensor', severity DESC, id;
 
 -- name: ranked_replay
-SELECT *, NULL AS decided_by, NULL AS decided_at, NULL AS finding, NULL AS raised_at, NULL AS worsened_at, NULL AS ended_at
+SELECT *, NULL AS decided_by, NULL AS decided_at, NULL AS finding, NULL AS raised_at, NULL AS worsened_at, NULL AS ended_at,
+    NULL AS outcome
 FROM as_of_alerts
 ORDER BY state <> 'open', level <> 'red', cause = 'sensor', severity DESC, id;
 
 -- name: one
-SELECT * FROM alerts WHERE id = $id;
+FROM alerts JOIN (SELECT id, is_single_event, overruled_decision FROM store.alerts WHERE NOT is_replay) USING (id)
+WHERE id = $id;
 
 -- name: history
-SELECT state, decided_by, decided_at, finding FROM alert_decisions WHERE alert_id = $id ORDER BY sequence;
+SELECT state, decided_by, decided_at, finding, outcome FROM alert_decisions WHERE alert_id = $id ORDER BY sequence;
 
 -- name: findings
 SELECT id, findings FROM store.alerts WHERE is_replay = $is_replay AND findings <> '[]';

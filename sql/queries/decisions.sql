@@ -17,7 +17,43 @@ SELECT * FROM alert_decisions ORDER BY sequence;
 
 -- name: decide
 INSERT INTO alert_decisions
-VALUES (NULL, :alert_id, :state, :decided_by, :decided_at, :finding, :level, :severity);
+VALUES (NULL, :alert_id, :state, :by, :at, :finding, :level, :severity, :outcome, :data_until)
+RETURNING sequence;
+
+-- name: add_entry
+INSERT INTO maintenance VALUES (
+    NULL, :alert_id, :decision, :outcome, :aircraft, :timestamp, :component, :event, :serial, :note,
+    :alert_since, :alert_parts, :by, :at, NULL, NULL
+)
+RETURNING id;
+
+-- name: undo_entry
+UPDATE maintenance SET undone_by = :by, undone_at = :at WHERE id = :id;
+
+-- name: has_entries
+SELECT 1 FROM maintenance LIMIT 1;
+
+-- name: entry
+SELECT alert_id FROM maintenance WHERE id = :id;
+
+-- name: entries
+SELECT id, alert_id, decision, outcome, timestamp, component, event, serial, note, recorded_by, recorded_at, undone_by, undone_at
+FROM maintenance WHERE alert_id = :alert_id ORDER BY id;
+
+-- name: entries_in_force
+-- The mechanic's own record of a fault may be dated when the repair ended, weeks after the last flight.
+SELECT *, alert_parts AS same_parts, min(alert_since, timestamp) AS same_from,
+    min(strftime('%Y-%m-%dT%H:%M:%S', timestamp, '+30 days'), :until) AS same_until
+FROM maintenance WHERE recorded_at < :until AND (undone_at IS NULL OR undone_at >= :until) ORDER BY id;
+
+-- name: audit
+INSERT INTO audit VALUES (NULL, :at, :by, :action, :alert_id, :aircraft, :subject, :outcome, :detail, :note);
+
+-- name: audit_trail
+SELECT * FROM audit ORDER BY sequence;
+
+-- name: last_change
+SELECT * FROM audit WHERE alert_id = :alert_id ORDER BY sequence DESC LIMIT 1;
 
 -- name: fleet_id
 SELECT id FROM fleet;

@@ -9,7 +9,8 @@ SELECT id, aircraft, subject, level,
         ELSE ended
     END AS state,
     cause, first_seen, last_seen, ended IS NULL AS is_showing, severity, reason, advice, evidence, analyses,
-    decided_by, decided_at, finding, raised_at, worsened_at, ended_at, run_id
+    decided_by, decided_at, finding, raised_at, worsened_at, ended_at, run_id,
+    if(decision = 'closed', outcome, NULL) AS outcome
 FROM (
     SELECT alert.*, latest.* EXCLUDE (state), if(sequence > overruled_decision, state, NULL) AS decision
     FROM store.alerts AS alert

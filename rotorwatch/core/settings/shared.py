@@ -19,6 +19,10 @@ class AlertSettings(SettingsSection):
     """An aircraft with no data for this long is reported as stale."""
     comes_back_at: float = Field(default=1.5, gt=1)
     """A decided alert reopens when it turns red, or its evidence grows by this factor."""
+    watch_overdue_flights: int = Field(default=3, ge=1)
+    """A watched alert's data is overdue after this many flights with no reading."""
+    watch_overdue_hours: float = Field(default=10, gt=0)
+    """Or after this many flying hours."""
     webhook_url: str = Field(default="", repr=False)
     """Where to post new red alerts and failed nights, as JSON. Empty turns it off."""
     notify_urls: list[SecretStr] = []

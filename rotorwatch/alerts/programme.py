@@ -1,0 +1,167 @@
+"""Whether the programme works: what was told, what was found, and how soon."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from rotorwatch.alerts.desk import OUTCOMES
+from rotorwatch.alerts.metrics import Fault, Judge
+from rotorwatch.alerts.reconcile import MERGED, Alert
+from rotorwatch.alerts.scoring import Scorer
+from rotorwatch.core import clock
+from rotorwatch.core.reach import is_whole_aircraft
+from rotorwatch.core.settings.load import WorkspaceSettings
+from rotorwatch.core.workspace import Workspace
+from rotorwatch.thresholds.settings import Settings
+from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.reading import open_published
+
+_DAY = dt.timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class Programme:
+    """A figure with nothing to count is ``None``, never zero. Times are medians."""
+
+    alerts: int
+    flights: int
+    hours: float | None
+    alerts_per_1000_flights: float | None
+    alerts_per_1000_hours: float | None
+    """Of the aircraft that have recordings, since nothing else tells the hours."""
+    closed: int
+    outcomes: dict[str, int]
+    share_confirmed: float | None
+    false_alerts: int
+    undecided_alerts: int
+    faults: int
+    faults_alerted: int
+    missed_faults: list[dict[str, Any]]
+    """aircraft, component, found_at and is_watched: whether any analysis looks at that part."""
+    warning_flights: float | None
+    warning_days: float | None
+    days_to_close: float | None
+    types: list[str]
+
+    def rows(self) -> list[tuple[str, str, str]]:
+        """Each figure's label, its value and what it means."""
+        told, hours = sum(self.outcomes.values()), self.hours or 0
+        share = None if self.share_confirmed is None else 100 * self.share_confirmed
+        missed = f"{len(self.missed_faults):,} of {self.faults:,}" if self.faults else "-"
+        unwatched = sum(not fault["is_watched"] for fault in self.missed_faults)
+        warned = f"Median, from the alert to the finding; faults alerted: {self.faults_alerted:,}"
+        return [
+            ("Alerts per 1,000 flights", _shown(self.alerts_per_1000_flights),
+             f"Alerts: {self.alerts:,}; flights or operations: {self.flights:,}"),
+            ("Alerts per 1,000 hours", _shown(self.alerts_per_1000_hours),
+             f"On aircraft with recordings; flying hours: {hours:,.1f}"),
+            ("Share confirmed", _shown(share, "%", 0),
+             f"Of the alerts closed with an outcome: {told:,}"),
+            ("False alerts", f"{self.false_alerts:,}" if self.alerts else "-",
+             f"Closed or cleared with no fault; still undecided: {self.undecided_alerts:,}"),
+            ("Faults with no alert", missed,
+             f"Of the faults recorded; on parts that nothing watches: {unwatched:,}"),
+            ("Warning, in flights", _shown(self.warning_flights), warned),
+            ("Warning, in days", _shown(self.warning_days), warned),
+            ("Days to close", _shown(self.days_to_close),
+             f"Median, from the run that raised it; alerts closed: {self.closed:,}"),
+        ]  # fmt: skip
+
+
+def programme_figures(
+    workspace: Workspace, *, type_name: str | None = None, since: dt.date | None = None
+) -> Programme:
+    """Of one type or of all; of what began on or after ``since``, or ever. With every decision."""
+    window = WorkspaceSettings.load(workspace.settings_file).of(Settings).window_operations
+    start = dt.datetime.combine(since or dt.date.min, dt.time())
+    with open_published(workspace) as warehouse:
+        scorer = Scorer(warehouse, clock.END_OF_TIME, window)
+        types = {name: scorer.fleet.type_of(name) for name in scorer.judge(None).operations}
+        judge = scorer.judge(None, {name for name in types if type_name in {None, types[name]}})
+        stored = [Alert(**row) for row in warehouse.records("alerts.stored")]
+        closures = {row["id"]: row for row in warehouse.records("desk.closed")}
+        faults, is_watched = _faults(warehouse, judge)
+        flown = warehouse.frame("desk.hours")
+    stored = [each for each in stored if each.aircraft in judge.operations and each.ended != MERGED]
+    outcomes = {key: row["outcome"] for key, row in closures.items() if row["outcome"]}
+    score = judge.score(stored, faults, closures, outcomes)
+
+    alerts = {alert.id: alert for alert in stored if alert.first_seen >= start}
+    faults = [fault for fault in faults if fault.found_at >= np.datetime64(start)]
+    warnings = [score.warnings[fault] for fault in faults if fault in score.warnings]
+    flights = sum(int((times >= np.datetime64(start)).sum()) for times in judge.operations.values())
+    flown = flown[flown["aircraft"].isin(judge.operations) & (flown["timestamp"] >= start)]
+    hours, recorded = float(flown["hours"].sum()), set(flown["aircraft"])
+    closed = [row for key, row in closures.items() if key in alerts]
+    told = Counter(row["outcome"] for row in closed if row["outcome"])
+    return Programme(
+        alerts=len(alerts),
+        flights=flights,
+        hours=hours or None,
+        alerts_per_1000_flights=_ratio(1000 * len(alerts), flights),
+        alerts_per_1000_hours=_ratio(
+            1000 * sum(alert.aircraft in recorded for alert in alerts.values()), hours
+        ),
+        closed=len(closed),
+        outcomes={name: told[name] for name in OUTCOMES},
+        share_confirmed=_ratio(told["confirmed"], told.total()),
+        false_alerts=sum(alert.id in alerts for alert in score.false_alerts),
+        undecided_alerts=sum(alert.id in alerts for alert in score.undecided),
+        faults=len(faults),
+        faults_alerted=len(warnings),
+        missed_faults=[
+            {
+                "aircraft": fault.aircraft,
+                "component": fault.component,
+                "found_at": fault.found_at.astype("datetime64[us]").item(),
+                "is_watched": is_watched(fault),
+            }
+            for fault in faults
+            if fault not in score.warnings
+        ],
+        warning_flights=_median(warning.operations for warning in warnings),
+        warning_days=_median(warning.days for warning in warnings),
+        days_to_close=_median(
+            max((row["decided_at"] - row["raised_at"]) / _DAY, 0) for row in closed
+        ),
+        types=sorted(set(types.values())),
+    )
+
+
+def _faults(
+    warehouse: Warehouse, judge: Judge
+) -> tuple[Collection[Fault], Callable[[Fault], bool]]:
+    """Every recorded fault, once; also those on parts that no analysis watches."""
+    watched = warehouse.execute("desk.watched_subjects").fetchall()
+    units = {(aircraft, judge.unit_of(aircraft, subject)) for aircraft, subject in watched}
+    faults = judge.faults_in(warehouse.frame("indicators.maintenance", until=clock.END_OF_TIME))
+    # A record is there again for each declared system or gearbox that it reaches.
+    reached = {(f.aircraft, f.found_at) for f in faults if (f.aircraft, f.unit) in units}
+    named = {(row["aircraft"], row["component"]) for row in warehouse.records("desk.reaching")}
+
+    def is_watched(fault: Fault) -> bool:
+        return (fault.aircraft, fault.unit) in units
+
+    def is_repeat(fault: Fault) -> bool:
+        is_whole = is_whole_aircraft(fault.aircraft, fault.component)
+        reaches = is_whole or (fault.aircraft, fault.component) in named
+        return reaches and not is_watched(fault) and (fault.aircraft, fault.found_at) in reached
+
+    return [fault for fault in faults if not is_repeat(fault)], is_watched
+
+
+def _ratio(part: float, whole: float) -> float | None:
+    return part / whole if whole else None
+
+
+def _median(values: Iterable[float]) -> float | None:
+    return float(median(listed)) if (listed := list(values)) else None
+
+
+def _shown(value: float | None, unit: str = "", decimals: int = 1) -> str:
+    return "-" if value is None else f"{value:,.{decimals}f}{unit}"

@@ -1,0 +1,2 @@
+-- A reader lays a temporary table of this name over it, with what was recorded since the last run.
+CREATE OR REPLACE VIEW desk_maintenance AS FROM store.desk_maintenance;
