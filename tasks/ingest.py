@@ -26,7 +26,7 @@ def load_inbox(run: Run, inbox: Path) -> Step:
     data_docs = DataDocs(run.workspace.data_docs_folder)
     with run.open_warehouse() as warehouse:
         ingest = Ingest(warehouse, run.settings.of(IngestSettings), checker, data_docs, run.id)
-        result = ingest.run(inbox)
+        result = ingest.run(inbox, run.workspace.uploads_folder)
         data_docs.write_index(warehouse)
     run.summary.links["Data Docs"] = str(run.workspace.data_docs_folder / "index.html")
     status = StepStatus.PARTIAL if result.with_status(SET_ASIDE) else StepStatus.DONE

@@ -8,6 +8,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from rotorwatch import __version__
+from rotorwatch.cli.desk_arguments import add_desk
 from rotorwatch.core.analyses import ANALYSES
 
 _EXIT_STATUS = (
@@ -57,12 +58,13 @@ def build_parser() -> argparse.ArgumentParser:
     _add_keeping(add)
     add("test-notifications", "notify:send_test", "send a test message to every address")
     serve = add(
-        "serve", "serve:serve", "run Prefect, its worker, MLflow and the report, on loopback"
+        "serve", "serve:serve", "run the analyst's desk, the nightly schedule, Prefect and MLflow"
     )
     for name, port in (("prefect", 4200), ("mlflow", 5000), ("report", 8100)):
         serve.add_argument(
             f"--{name}-port", type=_port, default=port, metavar="PORT", help=f"default {port}"
         )
+    add_desk(add, serve)
     return parser
 
 

@@ -63,6 +63,11 @@ class Workspace:
         return self.root / "backups"
 
     @property
+    def uploads_folder(self) -> Path:
+        """Files that were dropped on the desk, laid out as an inbox is."""
+        return self.root / "uploads"
+
+    @property
     def expectations_folder(self) -> Path:
         return self.root / "expectations"
 

@@ -34,8 +34,13 @@ class InboxFile:
             return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def scan_inbox(inbox: Path, kinds: Collection[str]) -> tuple[list[InboxFile], list[str]]:
-    """The files, in the order of ``kinds`` and then by path; and whatever else is there."""
+def scan_inbox(
+    inbox: Path, kinds: Collection[str], uploads: Path | None = None
+) -> tuple[list[InboxFile], list[str]]:
+    """The files, in the order of ``kinds`` and then by path; and whatever else is there.
+
+    Files in ``uploads`` count as the inbox's, unless it has one at the same path.
+    """
     try:
         entries = sorted(inbox.iterdir())
     except OSError as error:
@@ -53,6 +58,11 @@ def scan_inbox(inbox: Path, kinds: Collection[str]) -> tuple[list[InboxFile], li
             ]
         elif entry.name != FLEET_FILE and not is_housekeeping(PurePosixPath(entry.name)):
             strays.append(_relative(entry, inbox))
+    if uploads and uploads.is_dir():
+        taken = {file.path for files in found.values() for file in files}
+        for file in scan_inbox(uploads, kinds)[0]:
+            if file.path not in taken:
+                found[file.kind].append(file)
     return [file for files in found.values() for file in sorted(files, key=_by_path)], strays
 
 

@@ -89,8 +89,8 @@ class Ingest:
         self._loaded_kinds: set[str] = set()
         self._has_replaced = False
 
-    def run(self, inbox: Path) -> IngestResult:
-        files, self._result.strays = scan_inbox(inbox, self._kinds)
+    def run(self, inbox: Path, uploads: Path | None = None) -> IngestResult:
+        files, self._result.strays = scan_inbox(inbox, self._kinds, uploads)
         if (inbox / FLEET_FILE).exists():
             types = json.dumps(Fleet.read(inbox / FLEET_FILE).types, sort_keys=True, default=str)
             self._warehouse.execute("files.store_fleet", types=types)
