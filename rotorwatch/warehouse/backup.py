@@ -98,7 +98,12 @@ def _databases(workspace: Workspace) -> tuple[Path, Path]:
 
 def _folders(workspace: Workspace) -> tuple[Path, ...]:
     artifacts = workspace.mlruns_folder / "artifacts"
-    return workspace.expectations_folder, artifacts, workspace.reports_folder
+    return (
+        workspace.expectations_folder,
+        workspace.uploads_folder,
+        artifacts,
+        workspace.reports_folder,
+    )
 
 
 def _plain_files(workspace: Workspace) -> Iterator[Path]:

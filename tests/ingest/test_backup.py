@@ -25,6 +25,8 @@ def saved(make_bench, tmp_path_factory):
     bench.analyse("thresholds", is_reported=True)
     decide(bench.workspace, [1], "watching", by="me", finding="booked")
     state = bench.rows(STATE)
+    bench.workspace.uploads_folder.mkdir()
+    (bench.workspace.uploads_folder / "README").write_text("dropped")
     with drafting(bench.workspace), open_draft(bench.workspace) as draft:
         draft.clear("indicator_values")
         assert bench.command("backup", folder).returncode == 0
@@ -38,6 +40,7 @@ def test_a_backup_restores_into_another_folder_with_its_models(saved, bench):
     assert bench.rows(STATE) == state
     assert state[0][1:3] == ("watching", "booked")
     assert "max_columns = 99" in bench.workspace.settings_file.read_text()
+    assert (bench.workspace.uploads_folder / "README").read_text() == "dropped"
     assert (bench.workspace.reports_folder / "report.html").exists()
     for name, version in bench.rows("SELECT name, version FROM models")[:1]:
         assert bench.load_model(name, version)
