@@ -25,6 +25,7 @@ from rotorwatch.tasks.analysis import analyse
 from rotorwatch.tasks.notify import notify
 from rotorwatch.tasks.report import report_abandoned, report_morning
 from rotorwatch.tasks.run import Run, RunSummary, Step, StepStatus
+from rotorwatch.tasks.run_names import name_this_run, result_of, title_of
 from rotorwatch.warehouse.draft import drafting, turn_to_write
 
 log = logging.getLogger(__name__)
@@ -63,6 +64,9 @@ def conducting(
         prefect_runs.sign_this_run(space)
     with _logging_to_prefect(), turn_to_write(space):
         run = Run(flow, space, WorkspaceSettings.defaults(), as_of=as_of, retrain=retrain)
+        title = title_of(run, overrides)
+        with _tidying():
+            name_this_run(title)
         try:
             run.configure(WorkspaceSettings.load(space.settings_file, overrides))
             with _tidying():
@@ -78,6 +82,8 @@ def conducting(
                 _wind_up(run, is_reported=is_reported)
         except BaseException as error:
             _abandon(run, error, is_reported=is_reported)
+            with _tidying():
+                name_this_run(title, "stopped, and changed nothing")
             if isinstance(error, RotorwatchError) or not isinstance(error, Exception):
                 raise
             raise RotorwatchError(
@@ -87,6 +93,8 @@ def conducting(
             _pass_on(run)
         run.tracker.finish(has_failed=bool(run.summary.failures))
         bookkeeping.publish_artifact(run.summary)
+        with _tidying():
+            name_this_run(title, result_of(run.summary))
 
 
 @contextmanager
@@ -95,7 +103,7 @@ def _tidying() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        log.warning("Killed runs cannot be looked after in Prefect: %s", explain(error))
+        log.warning("Prefect's records of runs cannot be kept up: %s", explain(error))
 
 
 def _pass_on(run: Run) -> None:

@@ -15,9 +15,9 @@ from rotorwatch.core.wording import count
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.tasks.prefect_runs import flow_runs, mark_killed_runs
 from rotorwatch.tasks.run import RunSummary
+from rotorwatch.tasks.run_names import CATCH_UP
 from rotorwatch.warehouse.reading import open_published
 
-_CATCH_UP = "catch-up"
 _A_NIGHT = dt.timedelta(hours=25)
 
 
@@ -47,9 +47,9 @@ def catch_up(workspace: Workspace, ids: Mapping[str, UUID]) -> list[str]:
             if not (was_killed or _is_behind(workspace)):
                 return said
             # The key keeps a service that restarts again and again to one try an hour.
-            key = f"{_CATCH_UP}-{ids['nightly']}-{clock.now():%Y%m%d%H}"
+            key = f"{CATCH_UP}-{ids['nightly']}-{clock.now():%Y%m%d%H}"
             night = client.create_flow_run_from_deployment(
-                ids["nightly"], name=_CATCH_UP, idempotency_key=key
+                ids["nightly"], name=CATCH_UP, idempotency_key=key
             )
             if not (night.state and night.state.is_scheduled()):
                 return said
@@ -75,7 +75,7 @@ def _due(ids: Iterable[UUID], states: list[str], times: Mapping[str, object]) ->
 
 def _is_routine(run: FlowRun) -> bool:
     """What somebody asked for is always run."""
-    return run.auto_scheduled or run.name == _CATCH_UP
+    return run.auto_scheduled or run.name.partition(": ")[0] == CATCH_UP
 
 
 def _is_overtaken(run: FlowRun, due: Iterable[FlowRun]) -> bool:

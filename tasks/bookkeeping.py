@@ -15,7 +15,10 @@ from rotorwatch.tasks.decisions import take_in_maintenance
 from rotorwatch.tasks.prefect_runs import SUMMARY_OF
 from rotorwatch.tasks.run import Run, RunSummary, Step, StepStatus
 from rotorwatch.tasks.summary import summary_lines
+from rotorwatch.thresholds.presentation import WHY_ABSENT
+from rotorwatch.thresholds.settings import Settings
 from rotorwatch.tracking.tracked_run import TrackedRun
+from rotorwatch.warehouse.connection import Warehouse
 
 
 def find_inbox(run: Run, given: Path | None) -> Path:
@@ -83,13 +86,30 @@ def close_tracking(run: Run) -> None:
     """Whatever kept MLflow from being used becomes a failed step."""
     with run.open_warehouse() as warehouse:
         fingerprint = run.fingerprint(warehouse)
+        held = {row.pop("kind"): row for row in warehouse.records("runs.input_profile")}
+        _log_alerting_method(run, warehouse)
     run.tracker.log_to_parent(TrackedRun("", tags={"data_fingerprint": fingerprint}))
+    name = "simulated fleet" if run.summary.is_simulated else "fleet"
+    run.tracker.log_input(name, fingerprint, run.workspace.warehouse_file, held)
     describe_in_mlflow(run)
     if run.tracker.problem:
         lines = [run.tracker.problem, "the results are stored, and are logged by the next run"]
         run.summary.steps.append(Step("mlflow", StepStatus.FAILED, lines + run.tracker.notes))
     elif run.tracker.notes:
         run.summary.steps.append(Step("mlflow", StepStatus.DONE, run.tracker.notes))
+
+
+def _log_alerting_method(run: Run, warehouse: Warehouse) -> None:
+    """On the parent, and also when nothing was new, so that nights compare in one list."""
+    steps = [step for step in run.summary.steps if step.name == "thresholds"]
+    if not steps or steps[0].has_failed or steps[0].status is StepStatus.SKIPPED:
+        return
+    method = run.settings.of(Settings).alert_method
+    found = warehouse.records("runs.method_rates", method=method)
+    rates = found[0] if found else dict.fromkeys(("iac", "bar"))
+    run.tracker.log_to_parent(
+        TrackedRun("", {"alert_method": method}, metrics=rates, why_absent=WHY_ABSENT)
+    )
 
 
 def describe_in_mlflow(run: Run) -> None:

@@ -1,6 +1,7 @@
 """Logs to MLflow. A server that is down costs the logging, and never the night's results."""
 
 import datetime as dt
+import json
 import logging
 import math
 import os
@@ -104,6 +105,12 @@ class Tracker:
         page = f"{server}/#/experiments/{self._experiment_id}/runs/{self.parent_id}"
         return {"MLflow": f"{page}?{TRAINING_VIEW}"}
 
+    def runs_page(self, server: str) -> str:
+        """The address of the experiment's runs; of all experiments, if MLflow does not answer."""
+        self.prepare()
+        runs = f"/{self._experiment_id}/runs" if self._experiment_id else ""
+        return f"{server.rstrip('/')}/#/experiments{runs}?{TRAINING_VIEW}"
+
     @_tolerant
     def prepare(self) -> None:
         """Make the store and the experiment, where they are missing."""
@@ -134,6 +141,21 @@ class Tracker:
         if self.parent_id:
             self._log_values(self.parent_id, run)
             self._log_artifacts(self.parent_id, run)
+
+    @_tolerant
+    def log_input(
+        self, name: str, digest: str, source: Path, held: Mapping[str, Mapping[str, int]]
+    ) -> None:
+        """The parent's dataset. ``held`` gives the files and rows of each kind of input."""
+        if not self.parent_id:
+            return
+        from mlflow.entities import Dataset, DatasetInput, InputTag
+
+        profile = {"num_rows": sum(each["rows"] for each in held.values()), **held}
+        place = json.dumps({"uri": str(source)})
+        dataset = Dataset(name, digest, "local", place, profile=json.dumps(profile))
+        used = DatasetInput(dataset, [InputTag("mlflow.data.context", "monitoring")])
+        _client(self.uri).log_inputs(self.parent_id, [used])
 
     @_tolerant
     def register(self, name: str, model: PackedModel, run_id: str, after: int = 0) -> int:

@@ -111,3 +111,8 @@ WHERE aircraft = $aircraft;
 
 -- name: reaching
 SELECT DISTINCT aircraft, component FROM store.event_reach;
+
+-- name: accepted_levels
+SELECT DISTINCT coalesce(name, aircraft) AS aircraft, timestamp, event
+FROM desk_maintenance LEFT JOIN store.aircraft_names ON spelling = aircraft
+WHERE outcome IS NOT NULL AND event = 'adjustment';

@@ -45,3 +45,10 @@ SELECT step, digest FROM store.step_inputs WHERE list_contains($steps::VARCHAR[]
 
 -- name: forget_steps
 DELETE FROM store.steps WHERE run_id = $run_id;
+
+-- name: input_profile
+SELECT kind, count(*) AS files, coalesce(sum(rows_loaded), 0)::BIGINT AS rows FROM store.files
+WHERE status = 'loaded' GROUP BY kind ORDER BY kind;
+
+-- name: method_rates
+SELECT iac, bar FROM method_metrics WHERE method = $method;
