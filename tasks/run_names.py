@@ -9,7 +9,8 @@ from rotorwatch.core.settings.load import Overrides
 from rotorwatch.tasks.run import Run, RunSummary
 
 CATCH_UP = "catch-up"
-_RANDOM = re.compile(r"[a-z]+-[a-z]+")
+_RANDOM = re.compile(r"[a-z]+-[a-z]+|[A-Z][a-z]+-[A-Z][a-z]+( [A-Z]?[a-z]+)?")
+"""As the server makes them up, and as its form for a custom run does."""
 
 
 def title_of(run: Run, overrides: Overrides | None) -> str:

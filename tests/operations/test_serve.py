@@ -92,7 +92,7 @@ def finished_run(served, deployment):
 
 def test_a_missed_night_catches_up_and_links_to_its_mlflow_run_and_report(served):
     run = finished_run(served, "nightly")
-    assert run["name"] == "catch-up"
+    assert re.fullmatch(r"catch-up: 3 files loaded; \d red, \d amber; \d new", run["name"])
     wanted = {"artifacts": {"flow_run_id": {"any_": [run["id"]]}}}
     (artifact,) = served.api.post("/artifacts/filter", json=wanted).json()
     links = dict(re.findall(r"\[(\w+)\]\((\S+)\)", artifact["data"]))
@@ -110,7 +110,9 @@ def test_a_scheduled_run_fires_and_finishes(served):
     schedule = {"schedule": {"interval": 86_400, "anchor_date": soon}, "active": True}
     path = f"/deployments/{deployments(served)['weekly-sweep']['id']}/schedules"
     served.api.post(path, json=[schedule]).raise_for_status()
-    assert finished_run(served, "weekly-sweep")["auto_scheduled"]
+    run = finished_run(served, "weekly-sweep")
+    assert run["auto_scheduled"]
+    assert re.fullmatch(r"sweep [\d :-]+: done", run["name"])
     assert len(served.bench.rows("FROM sweep")) >= 8
 
 
@@ -124,13 +126,14 @@ def page(browser):
 
 
 def test_a_rerun_starts_from_the_prefect_ui_with_another_alpha_and_date(served, page):
-    page.goto(f"{served.prefect}/deployments/deployment/{deployments(served)['rerun']['id']}/run")
-    page.get_by_role("button", name="float").first.click()
+    rerun = deployments(served)["rerun"]["id"]
+    page.goto(f"{served.prefect}/v2/deployments/deployment/{rerun}/run")
+    page.get_by_role("tab", name="float").first.click()
     page.get_by_role("spinbutton").fill("0.7")
-    page.get_by_role("button", name="date", exact=True).click()
-    page.locator("button[class*=date]").first.click()
-    page.get_by_role("button", name="15", exact=True).click()
-    page.get_by_role("button", name="Apply").click()
+    page.get_by_role("tab", name="date", exact=True).click()
+    page.get_by_role("button", name="Pick a date").click()
+    page.get_by_role("gridcell").get_by_text("15", exact=True).click()
+    page.keyboard.press("Escape")
 
     def submit():
         with page.expect_response("**/create_flow_run") as answer:
@@ -144,6 +147,11 @@ def test_a_rerun_starts_from_the_prefect_ui_with_another_alpha_and_date(served, 
         run["id"],
     )
     assert (day.day, alpha) == (15, "0.7")
+    assert re.fullmatch(
+        rf"nightly [\d :-]+ as of {day}, alpha 0.7: .* amber on that day", run["name"]
+    )
+    page.goto(f"{served.prefect}/v2/runs/flow-run/{run['id']}")
+    page.get_by_text(run["name"]).first.wait_for()
 
 
 def test_two_sweep_runs_compare_on_iac_and_bar_in_the_mlflow_ui(served, page):
