@@ -13,10 +13,10 @@ def alike_aircraft(
     entries: Sequence[FlightEntry],
     trait: Callable[[FlightEntry], Hashable] = lambda _: True,
 ) -> dict[str, tuple[str, Hashable]]:
-    """For each aircraft, the name of its group and the true ``trait`` that its logs mostly show.
+    """For each aircraft, the name of its group and the ``trait`` that its logs mostly show, if any.
 
     A group has one type and one trait; and one airframe, where no ``aircraft/`` table gives types.
-    Its name is its type's, with the airframe or an aircraft in brackets if the type has several.
+    Its name is its type's, followed by the airframe or an aircraft if the type has several.
     """
     traits: dict[str, Counter[Hashable]] = defaultdict(Counter)
     airframes: dict[str, str] = {}
@@ -40,9 +40,9 @@ def alike_aircraft(
     result: dict[str, tuple[str, Hashable]] = {}
     for (type_name, shown, _), members in groups.items():
         airframe = next((airframes[aircraft] for aircraft in members if aircraft in airframes), "")
-        name = type_name if per_type[type_name] == 1 else f"{type_name} ({airframe})"
+        name = type_name if per_type[type_name] == 1 else f"{type_name}, {airframe}"
         if name in taken or (name != type_name and not airframe):
-            name = f"{type_name} (like {members[0]})"
+            name = f"{type_name}, like {members[0]}"
         taken.add(name)
         result |= dict.fromkeys(members, (name, shown))
     return result

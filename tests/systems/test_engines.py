@@ -44,7 +44,7 @@ def test_a_mixed_fleet_with_no_settings_is_watched_night_after_night(bench):
     ((difference,),) = bench.rows("SELECT difference FROM system_causes")
     assert difference == pytest.approx(90, abs=15)
     stated = bench.query("FROM system_sensitivity WHERE channel = 'E1 EGT2' AND raises_alerts")
-    assert sorted(stated["type"]) == ["fleet (like A)", "fleet (like C)"]
+    assert sorted(stated["type"]) == ["fleet, like A", "fleet, like C"]
     assert stated["smallest_fault"].between(30, 80).all()
     assert set(stated["unit"]) == {"°F"}
     name = bench.rows("SELECT min(name) FROM models")[0][0]
@@ -74,5 +74,5 @@ def test_airframes_are_parted_only_where_no_table_gives_the_types():
 
     assert groups(Fleet(), a="Cessna 172S", b="") == ["fleet", "fleet"]
     mixed = {"a": "Cessna 172S", "b": "SR22", "c": ""}
-    assert groups(Fleet(), **mixed) == ["fleet (Cessna 172S)", "fleet (SR22)", "fleet (like c)"]
+    assert groups(Fleet(), **mixed) == ["fleet, Cessna 172S", "fleet, SR22", "fleet, like c"]
     assert groups(Fleet({}, dict.fromkeys(mixed, "piston")), **mixed) == ["piston"] * 3
