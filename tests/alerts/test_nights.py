@@ -27,7 +27,7 @@ def cli(bench, capsys):
 
 
 def test_decisions_survive_reprocessing_replays_and_sweeps_until_the_alert_worsens(bench, cli):
-    times = write_small_fleet(bench, step=(135, 12))
+    times = write_small_fleet(bench, step=(135, 100))
     bench.night(only=ONLY)
     (alert,) = json.loads(cli("alerts", "--format", "json")[1])
     assert (alert["aircraft"], alert["level"], alert["state"]) == ("A0", "red", "open")
@@ -55,7 +55,7 @@ def test_decisions_survive_reprocessing_replays_and_sweeps_until_the_alert_worse
     bench.night(only=ONLY)
     assert bench.rows(live) == before
 
-    write_small_fleet(bench, operations=153, step=(135, 40))
+    write_small_fleet(bench, operations=153, step=(135, 400))
     bench.night(only=ONLY)
     assert bench.rows("SELECT id, state, finding FROM alerts") == [(alert["id"], "open", "=1+1")]
 
