@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+from itertools import takewhile
 from types import SimpleNamespace
 
 import duckdb
@@ -163,9 +164,10 @@ def test_two_sweep_runs_compare_on_iac_and_bar_in_the_mlflow_ui(served, page):
         row.get_by_role("checkbox").first.check()
     page.get_by_role("button", name="Compare", exact=True).click()
     page.get_by_role("link", name="window_share").wait_for()
-    # The table's text is its five names, and then a pair of figures for each.
+    # The table's text is its names, and then a pair of figures for each.
     words = page.inner_text("body").rpartition("Metrics\nShow diff only")[2].split()
-    shown = {name: words[5 + 2 * at : 7 + 2 * at] for at, name in enumerate(words[:5])}
+    names = list(takewhile(str.isidentifier, words))
+    shown = {name: words[len(names) + 2 * at :][:2] for at, name in enumerate(names)}
     stored = served.bench.query(
         "FROM sweep WHERE setting = 'baseline' AND method IN ('density', 'conditioned')"
     )
