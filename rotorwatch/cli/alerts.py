@@ -4,8 +4,13 @@ import getpass
 import json
 import sys
 from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import astuple
+from typing import Any
 
 from rotorwatch.alerts import desk
+from rotorwatch.alerts.audit import AUDIT_COLUMNS, audit_trail
+from rotorwatch.alerts.entries import described
 from rotorwatch.cli.output import print_rows
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.spreadsheet import rows_to_csv
@@ -20,23 +25,120 @@ _STATES = {
     "reopen": "open",
 }
 _BRIEF_COLUMNS = ("id", "level", "state", "aircraft", "subject", "cause", "first_seen", "advice")
+_READING_COLUMNS = ("timestamp", "operation", "component", "indicator", "value", "threshold")
+_ACTIONS_OF = {
+    "outcome": ("close",),
+    "on": ("close", "record"),
+    "seen": (*_STATES, "record", "undo"),
+    **dict.fromkeys(("event", "component", "serial"), ("record",)),
+    **dict.fromkeys(("type", "since"), ("figures",)),
+}
 
 
 def alerts(given: Namespace) -> int:
     workspace = Workspace.at(given.workspace)
-    if (given.action == "list") == bool(given.ids):
-        wanted = "takes no ids; try show" if given.ids else "needs the id of an alert"
-        raise ConfigurationError(f"alerts {given.action} {wanted}")
-    if given.action == "list":
-        _list(workspace, given)
-    elif given.action == "show":
-        for alert_id in given.ids:
-            _show(workspace, alert_id)
-    else:
-        state, who = _STATES[given.action], user_name(given.by)
-        for alert in desk.decide(workspace, given.ids, state, by=who, finding=given.finding):
-            print(printable(f"#{alert['id']} {alert['aircraft']} {alert['subject']}: {state}"))
+    _check_usage(given)
+    actions = {
+        "list": _list, "show": _show_each, "record": _record, "undo": _undo, "watched": _watched,
+        "audit": _audit, "figures": _figures,
+    }  # fmt: skip
+    actions.get(given.action, _decide)(workspace, given)
     return 0
+
+
+def _check_usage(given: Namespace) -> None:
+    action = given.action
+    if given.ids and action in {"list", "figures"}:
+        raise ConfigurationError(f"alerts {action} takes no ids; try show")
+    if not given.ids and action not in {"list", "figures", "watched", "audit"}:
+        raise ConfigurationError(f"alerts {action} needs the id of an alert")
+    if given.ids[1:] and action in {"record", "undo"}:
+        raise ConfigurationError(f"alerts {action} takes one alert at a time")
+    for option, actions in _ACTIONS_OF.items():
+        if getattr(given, option) is not None and action not in actions:
+            raise ConfigurationError(f"--{option} goes with alerts {', '.join(actions)}")
+
+
+def _decide(workspace: Workspace, given: Namespace) -> None:
+    state = _STATES[given.action]
+    for alert in desk.decide(
+        workspace, given.ids, state, by=user_name(given.by), finding=given.finding,
+        outcome=given.outcome, on=given.on, seen=given.seen,
+    ):  # fmt: skip
+        told = ", ".join(filter(None, (state, given.outcome)))
+        print(printable(f"#{alert['id']} {alert['aircraft']} {alert['subject']}: {told}"))
+        if alert["effect"]:
+            print(printable(f"  {alert['effect']}"))
+
+
+def _record(workspace: Workspace, given: Namespace) -> None:
+    entry_id = desk.record_maintenance(
+        workspace, given.ids[0], given.event, by=user_name(given.by), note=given.finding,
+        on=given.on, component=given.component, serial=given.serial, seen=given.seen,
+    )  # fmt: skip
+    alert = desk.alert_with_history(workspace, given.ids[0])[0]
+    entry = next(each for each in alert["maintenance"] if each["id"] == entry_id)
+    print(printable(f"#{alert['id']} {alert['aircraft']}: recorded {described(entry)}"))
+
+
+def _undo(workspace: Workspace, given: Namespace) -> None:
+    alert = desk.alert_with_history(workspace, given.ids[0])[0]
+    if not (standing := [each for each in alert["maintenance"] if not each["undone_at"]]):
+        raise ConfigurationError(
+            f"alert {alert['id']} has no fault, baseline or maintenance to undo; try reopen"
+        )
+    seen, who = given.seen or alert["revision"], user_name(given.by)
+    entry = desk.undo(workspace, standing[-1]["id"], by=who, note=given.finding, seen=seen)
+    print(printable(f"#{alert['id']} {alert['aircraft']}: undid the {described(entry)}"))
+
+
+def _watched(workspace: Workspace, given: Namespace) -> None:
+    from rotorwatch.alerts.watching import watched
+
+    watches = [
+        watch
+        for watch in watched(workspace)
+        if watch.alert["id"] in (given.ids or [watch.alert["id"]])
+        and given.aircraft in {None, watch.alert["aircraft"]}
+    ]
+    if given.ids:
+        if others := set(given.ids) - {watch.alert["id"] for watch in watches}:
+            raise ConfigurationError(f"alert {min(others)} is not being watched")
+        rows = [[w.alert["id"], *astuple(reading)] for w in watches for reading in w.readings]
+        _print(("id", *_READING_COLUMNS), rows, given.format)
+    else:
+        names = ("id", "aircraft", "subject")
+        rows = [[*(w.alert[name] for name in names), w.is_overdue, w.status] for w in watches]
+        _print((*names, "is_overdue", "status"), rows, given.format)
+
+
+def _audit(workspace: Workspace, given: Namespace) -> None:
+    rows = [
+        [row[name] for name in AUDIT_COLUMNS]
+        for row in audit_trail(workspace)
+        if (not given.ids or row["alert_id"] in given.ids)
+        and given.aircraft in {None, row["aircraft"]}
+    ]
+    _print(AUDIT_COLUMNS, rows, given.format)
+
+
+def _figures(workspace: Workspace, given: Namespace) -> None:
+    from rotorwatch.alerts.programme import programme_figures
+
+    figures = programme_figures(workspace, type_name=given.type, since=given.since)
+    if given.type not in {None, *figures.types}:
+        raise ConfigurationError(f"the types are {', '.join(figures.types) or 'not known yet'}")
+    if given.format == "json":
+        print_rows(list(vars(figures)), [list(vars(figures).values())], "json")
+    else:
+        _print(("figure", "value", "meaning"), figures.rows(), given.format)
+
+
+def _print(columns: Sequence[str], rows: Sequence[Sequence[Any]], form: str) -> None:
+    if form == "csv":
+        sys.stdout.write(rows_to_csv(columns, rows))
+    else:
+        print_rows(columns, rows, form)
 
 
 def user_name(given: str | None) -> str:
@@ -51,14 +153,17 @@ def _list(workspace: Workspace, given: Namespace) -> None:
     found = [alert for alert in found if given.aircraft in {None, alert["aircraft"]}]
     columns = _BRIEF_COLUMNS if given.format == "table" else desk.EXPORT_COLUMNS
     rows = [[alert[name] for name in columns] for alert in found]
-    if given.format == "csv":
-        sys.stdout.write(rows_to_csv(columns, rows))
-    elif rows or given.format == "json":
-        print_rows(columns, rows, given.format)
+    if rows or given.format != "table":
+        _print(columns, rows, given.format)
     elif workspace.warehouse_file.exists():
         print("No alert is open. The report says which aircraft are not being watched.")
     else:
         print("No night has run in this workspace yet, so nothing is being watched.")
+
+
+def _show_each(workspace: Workspace, given: Namespace) -> None:
+    for alert_id in given.ids:
+        _show(workspace, alert_id)
 
 
 def _show(workspace: Workspace, alert_id: int) -> None:
@@ -72,8 +177,15 @@ def _show(workspace: Workspace, alert_id: int) -> None:
         *(f"  {label}: {text}" for label, text in json.loads(alert["evidence"]).items()),
         *(
             f"  {row['decided_at']} {row['state']} by {row['decided_by']}: {row['finding'] or '-'}"
+            + (f" ({row['outcome']})" if row["outcome"] else "")
             for row in history
         ),
+        *(
+            f"  Recorded by {entry['recorded_by']}: {described(entry)}"
+            + (f"; undone by {entry['undone_by']}" if entry["undone_at"] else "")
+            for entry in alert["maintenance"]
+        ),
+        f"  Revision: {alert['revision']}",
     ]
     print("\n".join(map(printable, lines)))
 

@@ -109,13 +109,29 @@ def _add_reading(add: AddCommand) -> None:
     query.add_argument("sql", metavar="SQL")
     add("report", "alerts:report", "write the morning report again, with the latest decisions")
 
-    alerts = add("alerts", "alerts:alerts", "list, acknowledge, watch and close alerts")
-    actions = ("list", "show", "acknowledge", "ack", "watch", "close", "reopen")
+    alerts = add("alerts", "alerts:alerts", "list alerts, decide on them, and see how they did")
+    actions = (
+        "list", "show", "acknowledge", "ack", "watch", "close", "reopen", "record", "undo",
+        "watched", "audit", "figures",
+    )  # fmt: skip
     alerts.add_argument("action", nargs="?", choices=actions, default="list")
     alerts.add_argument("ids", nargs="*", type=int, metavar="ID")
     alerts.add_argument("--all", action="store_true", help="list closed and ended alerts too")
     alerts.add_argument("--aircraft", help="list this aircraft's only")
     alerts.add_argument("--finding", "--note", metavar="TEXT", help="what was found or decided")
+    outcomes = ("confirmed", "no-fault-found", "sensor", "new-normal")
+    alerts.add_argument("--outcome", choices=outcomes, help="close: what it turned out to be")
+    alerts.add_argument("--event", help="record: the maintenance event, such as replacement")
+    alerts.add_argument("--component", help="record: default: the alert's subject")
+    alerts.add_argument("--serial", help="record: the part's serial number")
+    alerts.add_argument(
+        "--on", type=_day, metavar="DATE", help="close, record: default: after the alert's data"
+    )
+    alerts.add_argument(
+        "--seen", metavar="REVISION", help="refuse if the alert has changed since show gave this"
+    )
+    alerts.add_argument("--type", help="figures: this aircraft type's only")
+    alerts.add_argument("--since", type=_day, metavar="DATE", help="figures: from this day")
 
     models = add("models", "models:models", "list model versions; pin one, or go back to one")
     models.add_argument("action", nargs="?", choices=("list", "pin", "unpin"), default="list")

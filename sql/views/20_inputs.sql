@@ -84,10 +84,36 @@ LEFT JOIN (
     WHERE kind = 'component' AND system.spelling IN (SELECT system FROM store.declared_systems) GROUP BY ALL
 ) AS declared ON written = subject;
 
+-- The inbox's records, and those made from alerts. A fault that is in both counts once, as the inbox has it.
 CREATE OR REPLACE VIEW maintenance AS
+WITH entered AS (
+    SELECT own.* REPLACE (coalesce(owner.name, aircraft) AS aircraft, coalesce(part.name, component) AS component)
+    FROM desk_maintenance AS own
+    LEFT JOIN store.aircraft_names AS owner ON owner.spelling = aircraft
+    LEFT JOIN store.component_names AS part ON part.spelling = component
+),
+stated AS (
+    SELECT aircraft, timestamp, component, event, true AS is_filed FROM store.named_maintenance
+    UNION ALL SELECT aircraft, timestamp, component, event, false FROM entered WHERE outcome IS NULL
+),
+repeated AS (
+    SELECT id FROM entered
+    JOIN (FROM stated LEFT JOIN store.event_reach USING (aircraft, component)) AS other USING (aircraft)
+    WHERE entered.event IN ('fault', 'failure') AND other.event IN (entered.event, 'failure')
+        AND (is_filed OR outcome IS NOT NULL) AND other.timestamp BETWEEN same_from AND same_until
+        AND list_has_any(
+            list_append(same_parts::JSON::VARCHAR[], lower(entered.component)), [lower(other.component), lower(part)]
+        )
+)
 SELECT aircraft, timestamp, component, event, onset, serial, note
-FROM store.named_maintenance
-QUALIFY row_number() OVER (PARTITION BY aircraft, timestamp, lower(component), event ORDER BY file_id DESC, line DESC) = 1;
+FROM (
+    FROM store.named_maintenance
+    UNION ALL BY NAME
+    SELECT aircraft, timestamp, component, event, serial, note, id AS line FROM entered ANTI JOIN repeated USING (id)
+)
+QUALIFY row_number() OVER (
+    PARTITION BY aircraft, timestamp, lower(component), event ORDER BY file_id DESC NULLS LAST, line DESC
+) = 1;
 
 -- When a whole fails it is not known which part did, so for each of them it is a fault.
 CREATE OR REPLACE VIEW store.reached_maintenance AS
