@@ -80,7 +80,9 @@ flown AS (
     SELECT aircraft, flight, 'unusual takeoffs', count(*) FILTER (outlier), NULL FROM main.takeoffs
     WHERE $subject = 'takeoff' AND outlier IS NOT NULL GROUP BY aircraft, flight
     UNION ALL
-    SELECT aircraft, flight, figure, value, NULL FROM main.flight_figures WHERE lower(component) = lower($subject)
+    SELECT aircraft, flight, figure, value, NULL FROM main.flight_figures
+    -- Where figures are published as indicators, they are among those above.
+    WHERE lower(component) = lower($subject) AND len($series_ids::INTEGER[]) = 0
     UNION ALL
     SELECT aircraft, flight, 'events', count(event) FILTER (lower(subject) = lower($subject)), NULL
     FROM store.event_flights LEFT JOIN store.events USING (aircraft, flight)
