@@ -112,6 +112,8 @@ class ComponentHistory:
     """For each operation, the installed part's serial or ``None``."""
     limit_levels: dict[str, str] = field(default_factory=dict)
     """Amber or red, for those of ``limits`` that are mandatory."""
+    accepted: pd.DataFrame = field(default_factory=no_events)
+    """The adjustments among ``events`` at which an analyst accepted the level then being read."""
 
     @cached_property
     def peaks(self) -> Floats:
@@ -128,16 +130,23 @@ class ComponentHistory:
         """Each part's first operation: an aircraft's first, or after an event or a new serial."""
         return self._starts_after(LIFE_ENDING_EVENTS)
 
+    @cached_property
+    def accepted_starts(self) -> Ints:
+        """The ``installation_starts`` that follow an accepted level, read on the same part."""
+        starts = np.array(list(self._first_after(self.accepted)), dtype=int)
+        return np.setdiff1d(np.intersect1d(starts, self.installation_starts), self.life_starts)
+
+    def _first_after(self, events: pd.DataFrame) -> Iterator[int]:
+        acquisitions = self.acquisitions
+        for aircraft, time in zip(events["aircraft"], events["timestamp"].to_numpy(), strict=True):
+            if span := acquisitions.spans.get(aircraft):
+                after = np.searchsorted(acquisitions.operation_times[span], time, side="right")
+                yield span.start + int(after)
+
     def _starts_after(self, events: tuple[str, ...]) -> Ints:
         acquisitions = self.acquisitions
         starts = set(acquisitions.aircraft_starts.tolist())
-        renewals = self.events[self.events["event"].isin(events)]
-        for aircraft, time in zip(
-            renewals["aircraft"], renewals["timestamp"].to_numpy(), strict=True
-        ):
-            if span := acquisitions.spans.get(aircraft):
-                after = np.searchsorted(acquisitions.operation_times[span], time, side="right")
-                starts.add(span.start + int(after))
+        starts.update(self._first_after(self.events[self.events["event"].isin(events)]))
         if self.serials is not None:
             known = np.flatnonzero(pd.notna(self.serials))
             is_new = self.serials[known[1:]] != self.serials[known[:-1]]

@@ -167,6 +167,7 @@ class Histories:
             for owner in (None, type_name)
             if (key := (owner, component.lower(), name.lower())) in self._limits
         }
+        events = self._events(type_name, component, acquisitions)[list(EVENT_COLUMNS)]
         return ComponentHistory(
             type_name,
             component,
@@ -174,10 +175,15 @@ class Histories:
             acquisitions,
             values if is_read.all() else values[:, is_read],
             {name: limit for name, (limit, _) in limits.items()},
-            self._events(type_name, component, acquisitions)[list(EVENT_COLUMNS)],
+            events,
             self._serials(component, ordered_ids[acquisitions.starts]),
             {name: level for name, (_, level) in limits.items() if level},
+            events.merge(self._accepted) if len(self._accepted) else self._accepted,
         )
+
+    @cached_property
+    def _accepted(self) -> pd.DataFrame:
+        return self._warehouse.frame("desk.accepted_levels").astype(EVENT_COLUMNS)
 
     def _events(self, type_name: str, component: str, acquisitions: Acquisitions) -> pd.DataFrame:
         events = self.maintenance

@@ -8,6 +8,7 @@ import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import replace
 from threading import Barrier
 
 import pandas as pd
@@ -20,6 +21,8 @@ from rotorwatch.alerts.watching import watched
 from rotorwatch.cli import main
 from rotorwatch.core import clock
 from rotorwatch.prognosis.lives import lives_of
+from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
+from rotorwatch.thresholds.settings import Settings
 from rotorwatch.warehouse.backup import back_up, restore_backup
 from rotorwatch.warehouse.histories import Histories
 from rotorwatch.warehouse.reading import open_published
@@ -117,6 +120,36 @@ def test_a_replay_knows_only_what_had_been_decided_by_its_day(fleet, monkeypatch
     for days, faults in ((-1, 0), (0, 1), (2, 0)):
         night(fleet, as_of=today.date() + dt.timedelta(days=days))
         assert fleet.rows(f"SELECT faults {MEASURED}") == [(faults,)]
+
+
+def test_a_new_normal_starts_a_baseline_and_can_be_undone(fleet, cli):
+    fleet.configure(f"{SETTINGS}refit_nightly_below = 0\n")  # as a large fleet, with checkpoints
+    close(fleet, "new-normal")
+    write_small_fleet(fleet, operations=170, step=STEP)
+    fleet.ingest()
+    night(fleet)
+    recent = "SELECT avg(alarm::INT) FROM conditioned_alarms WHERE aircraft = 'A0' "
+    recent += "AND operation::INT >= 120"
+    assert fleet.rows(recent)[0][0] == 0
+    assert desk.ranked_alerts(fleet.workspace) == []
+
+    assert "undid the adjustment on gear" in cli("alerts", "undo", "1")[1]
+    assert fleet.rows(EVENTS) == []
+    night(fleet)
+    assert fleet.rows(recent)[0][0] > 0.9
+    assert fleet.rows("SELECT id, state, outcome FROM alerts") == [(1, "open", None)]
+
+
+@pytest.mark.parametrize(("level", "is_alarming"), [(0, False), (12, False), (40, True)])
+def test_an_accepted_level_covers_what_was_seen_and_no_more(fleet, level, is_alarming):
+    close(fleet, "sensor")
+    with open_published(fleet.workspace) as warehouse:
+        (history,) = Histories(warehouse, clock.END_OF_TIME)
+    decided = history.accepted.assign(timestamp=fleet.times[109].to_datetime64())
+    history = replace(history, events=decided, accepted=decided)
+    history.values[110:120] += level - STEP[1]
+    alarms = ConditionedThresholds(Settings()).fit(history).judge(history).alarms
+    assert alarms[110:120].any() == is_alarming
 
 
 def test_no_fault_found_is_a_false_alert_and_moves_no_limit(fleet):

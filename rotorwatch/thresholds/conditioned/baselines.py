@@ -20,6 +20,7 @@ _SOUND_PART_CHANCE = 1e-3
 _PRIOR_PARTS, _PRIOR_OFFSET = 3, 1.5
 """Before any are seen, parts are taken to differ by this many spreads, on this much evidence."""
 _WIDEST_PART = 4
+_ACCEPTED_READINGS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +144,7 @@ class Baselines:
     def of(
         cls, series: Series, openings: Openings, norm: FleetNorm, side: int, optimism: float
     ) -> Self:
-        away = openings.means - norm.centre
+        away = openings.means - centres_of(series, norm)
         error = norm.spread / np.sqrt(np.maximum(openings.precisions, 1e-12))
         usual = norm.spread / np.sqrt(np.maximum(openings.counts, openings.deviations.shape[1]))
         allowance = SURE * np.sqrt(np.maximum(error**2 - 1.5 * usual**2, 0))
@@ -163,6 +164,21 @@ class Baselines:
             allowance,
             is_bad,
         )
+
+
+def centres_of(series: Series, norm: FleetNorm) -> Floats:
+    """For each part, the middle of the range that it is held to until it has its own baseline.
+
+    That is the fleet's. Where a level was accepted, it follows the part as far as that level.
+    """
+    centres = np.full(len(series.starts), norm.centre)
+    for part in series.accepted:
+        start, size = series.starts[part], series.sizes[part]
+        before = series.residual[max(series.starts[part - 1], start - _ACCEPTED_READINGS) : start]
+        if size and len(before):
+            opening = np.median(series.residual[start : start + min(size, _ACCEPTED_READINGS)])
+            centres[part] = np.median([norm.centre, np.median(before), opening])
+    return centres
 
 
 def _offset_range(means: Floats, spread: float) -> tuple[float, float]:

@@ -12,6 +12,7 @@ from rotorwatch.thresholds.conditioned.baselines import (
     Baselines,
     FleetNorm,
     Openings,
+    centres_of,
     middle_of,
 )
 from rotorwatch.thresholds.conditioned.series import Series
@@ -50,6 +51,9 @@ class Evidence:
     @cached_property
     def offset(self) -> Floats:
         offset = self._by_part(self.baselines.offset, self.norm.centre)
+        if self.series.accepted:
+            centres = self.series.spread_out(centres_of(self.series, self.norm))
+            offset[self.learning] = centres[self.learning]
         places, means, _ = self._young
         offset[places] = means
         return offset

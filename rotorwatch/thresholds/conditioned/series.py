@@ -1,5 +1,6 @@
 """One indicator's residuals, operation by operation, with the flight state taken out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,6 +28,8 @@ class Series:
     """At least 1: how much wider the scatter is for want of a known, familiar flight state."""
     can_teach: Bools
     """False where the sensor was stuck or dead."""
+    accepted: Sequence[int] = ()
+    """The parts that begin where an analyst accepted the level of the one before."""
 
     @cached_property
     def sizes(self) -> Ints:
@@ -88,7 +91,9 @@ class Readings:
             level, residual, weight = level[rows], residual[rows], weight[rows]
         can_teach = self._can_teach(column)
         starts = np.searchsorted(operations, self.starts)
-        return Series(operations, starts, level, residual, 1 / np.sqrt(weight), can_teach[rows])
+        accepted = np.flatnonzero(np.isin(self.starts, self.history.accepted_starts)).tolist()
+        width = 1 / np.sqrt(weight)
+        return Series(operations, starts, level, residual, width, can_teach[rows], accepted)
 
     def _total(self, values: np.ndarray) -> np.ndarray:
         """Over each operation's acquisitions."""
