@@ -14,9 +14,10 @@ from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.settings.load import WorkspaceSettings
 from rotorwatch.core.settings.shared import ScheduleSettings, TrackingSettings
 from rotorwatch.core.workspace import Workspace
+from rotorwatch.desk.server import RunningDesk, desk_url, serving_desk
+from rotorwatch.desk.site import Site
 from rotorwatch.serving.processes import Server
-from rotorwatch.serving.reports import serving_reports
-from rotorwatch.tracking.tracker import TRAINING_VIEW, Tracker, shown_uri, tracking_uri
+from rotorwatch.tracking.tracker import Tracker, shown_uri, tracking_uri
 from rotorwatch.warehouse.draft import turn_to_write
 
 log = logging.getLogger(__name__)
@@ -24,22 +25,22 @@ log = logging.getLogger(__name__)
 
 def serve(given: Namespace) -> int:
     workspace = Workspace.at(given.workspace)
-    settings = WorkspaceSettings.load(workspace.settings_file)
+    site = Site(workspace, given.host or LOOPBACK)
     ports = {
         "prefect": given.prefect_port,
         "mlflow": given.mlflow_port,
         "report": given.report_port,
     }
     # Servers that the user already runs are used, and not started again.
-    if os.environ.get("PREFECT_API_URL"):
+    if given.desk_only or os.environ.get("PREFECT_API_URL"):
         del ports["prefect"]
-    if tracking_uri(workspace).startswith(("http://", "https://")):
+    if given.desk_only or tracking_uri(workspace).startswith(("http://", "https://")):
         del ports["mlflow"]
     _stop_on_signals()
     with suppress(KeyboardInterrupt), addresses.sole_server(workspace), ExitStack() as stack:
-        addresses.check_ports(ports)
+        addresses.check_ports(ports, site.host)
         stack.callback(log.info, "Stopped")
-        servers = _start(workspace, settings, ports, stack)
+        servers = (_start_desk if given.desk_only else _start)(site, ports, stack)
         while True:
             time.sleep(1)
             for server in servers:
@@ -61,11 +62,20 @@ def _stop_on_signals() -> None:
             signal.signal(number, stop)
 
 
-def _start(
-    workspace: Workspace, settings: WorkspaceSettings, ports: dict[str, int], stack: ExitStack
-) -> list[Server]:
+def _start_desk(site: Site, ports: dict[str, int], stack: ExitStack) -> list[Server | RunningDesk]:
+    url = desk_url(site, ports["report"])
+    os.environ.setdefault(addresses.REPORTS_URL_VARIABLE, url)
+    desk = stack.enter_context(serving_desk(site, ports["report"]))
+    print(f"Desk     {url}/")
+    print("No night is scheduled. Ctrl-C stops the desk.", flush=True)
+    return [desk]
+
+
+def _start(site: Site, ports: dict[str, int], stack: ExitStack) -> list[Server | RunningDesk]:
+    workspace, settings = site.workspace, site.settings
     keep_prefect_in(workspace)
     urls = {name: f"http://{LOOPBACK}:{port}" for name, port in ports.items()}
+    urls["report"] = desk_url(site, ports["report"])
     variables = {
         "PREFECT_API_URL": os.environ.get("PREFECT_API_URL") or f"{urls['prefect']}/api",
         addresses.MLFLOW_UI_VARIABLE: urls.get("mlflow") or shown_uri(tracking_uri(workspace)),
@@ -84,7 +94,6 @@ def _start(
             servers["prefect"] = stack.enter_context(_prefect(workspace, ports["prefect"]))
         if "mlflow" in ports:
             servers["mlflow"] = stack.enter_context(_mlflow(workspace, settings, ports["mlflow"]))
-        stack.enter_context(serving_reports(workspace.reports_folder, ports["report"]))
         for name, server in servers.items():
             server.wait_until_answering(urls[name] + ("/api" * (name == "prefect")) + "/health")
         deployed = deploy.deploy(
@@ -96,11 +105,15 @@ def _start(
     worker = ["prefect", "worker", "start", "--pool", deployed.work_pool, "--type", "process"]
     worker += ["--install-policy", "never", "--limit", "4"]
     servers["worker"] = stack.enter_context(Server("worker", worker, {}, workspace.prefect_folder))
+    # Last, so that a run that it starts finds the servers, and is stopped before them.
+    desk = stack.enter_context(serving_desk(site, ports["report"]))
     print(f"Prefect  {shown_uri(variables['PREFECT_API_URL']).removesuffix('/api')}")
-    print(f"MLflow   {variables[addresses.MLFLOW_UI_VARIABLE]}/#/experiments?{TRAINING_VIEW}")
+    tracker = Tracker(workspace, settings.of(TrackingSettings).experiment)
+    print(f"MLflow   {tracker.runs_page(variables[addresses.MLFLOW_UI_VARIABLE])}")
     print(f"Report   {urls['report']}/report.html")
+    print(f"Desk     {urls['report']}/")
     print(f"Serving {len(deployed.ids)} deployments. Ctrl-C stops everything.", flush=True)
-    return list(servers.values())
+    return [*servers.values(), desk]
 
 
 def _prefect(workspace: Workspace, port: int) -> Server:

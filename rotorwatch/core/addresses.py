@@ -1,10 +1,12 @@
 """Where a workspace is being served, so that other commands use the same Prefect server."""
 
+import errno
 import json
 import os
 import socket
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from ipaddress import ip_address
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -18,21 +20,49 @@ MLFLOW_UI_VARIABLE = "ROTORWATCH_MLFLOW_UI_URL"
 REPORTS_URL_VARIABLE = "ROTORWATCH_REPORTS_URL"
 
 
-def check_ports(ports: Mapping[str, int]) -> None:
+def is_ip_address(host: str) -> bool:
+    try:
+        ip_address(host)
+    except ValueError:
+        return False
+    return True
+
+
+def is_loopback(host: str) -> bool:
+    """
+    >>> [is_loopback(host) for host in ("localhost", "::1", "0.0.0.0", "127.0.0.1.example", "")]
+    [True, True, False, False, False]
+    """
+    return ip_address(host).is_loopback if is_ip_address(host) else host.lower() == "localhost"
+
+
+def name_to_reach(host: str) -> str:
+    """What goes in a link to a server that listens on ``host``."""
+    if not host or (is_ip_address(host) and ip_address(host).is_unspecified):
+        return socket.gethostname()
+    return f"[{host}]" if ":" in host else host
+
+
+def listening(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    return socket.create_server((host, port), family=family)
+
+
+def check_ports(ports: Mapping[str, int], desk_host: str = LOOPBACK) -> None:
     """``ports`` is by server, as its option has it: ``prefect`` for ``--prefect-port``."""
     if len(set(ports.values())) < len(ports):
         raise ConfigurationError("each server needs a port of its own")
     for name, port in ports.items():
-        with socket.socket() as probe:
-            # Without this, a port that was just closed would seem in use for a minute.
-            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name != "nt")
-            try:
-                probe.bind((LOOPBACK, port))
-            except OSError as error:
-                raise ConfigurationError(
-                    f"port {port} is in use or not allowed ({error.strerror}); stop what is "
-                    f"using it, or choose another with --{name}-port"
-                ) from error
+        host = desk_host if name == "report" else LOOPBACK
+        try:
+            listening(host, port).close()
+        except OSError as error:
+            if error.errno not in (errno.EADDRINUSE, errno.EACCES):
+                raise ConfigurationError(f"{host} is not an address of this machine") from error
+            raise ConfigurationError(
+                f"port {port} is in use or not allowed ({os.strerror(error.errno)}); stop what is "
+                f"using it, or choose another with --{name}-port"
+            ) from error
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Serves the reports folder, so that the Prefect UI can link to it."""
+"""Serves a reports folder by itself, for programs that want no desk."""
 
 import threading
 from collections.abc import Iterator

@@ -1,0 +1,90 @@
+"""Tables that sort, filter and turn pages. All that is in the address, which can be shared."""
+
+import datetime as dt
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from rotorwatch.core.wording import figure, natural_order
+from rotorwatch.desk.links import Row
+from rotorwatch.report.fleet_status import GAP_TITLES
+
+STATE_TITLES = {"red": "Red", "amber": "Amber", **GAP_TITLES}
+STATE_TITLES |= {"closed": "Closed, still showing", "clear": "Nothing found"}
+"""Most pressing first."""
+
+
+@dataclass(frozen=True)
+class Column:
+    key: str
+    title: str
+    link: Callable[[Row], str | None] | None = None
+    is_badge: bool = False
+
+    def text(self, row: Row) -> str:
+        return STATE_TITLES.get(row[self.key], "") if self.is_badge else cell(row[self.key])
+
+    def order(self, row: Row) -> Any:
+        value = row[self.key]
+        if self.is_badge:
+            return list(STATE_TITLES).index(value)
+        return natural_order(cell(value).casefold()) if isinstance(value, str | list) else value
+
+
+@dataclass(frozen=True)
+class Grid:
+    name: str
+    """Starts its parameters in the address."""
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Row]
+    empty: str = ""
+    """What to say when it has no rows. With nothing to say, it is left out."""
+    page_size: int = 15
+
+    def view(self, query: Mapping[str, str]) -> "GridView":
+        words, sort, page = (query.get(f"{self.name}.{key}", "") for key in ("q", "sort", "page"))
+        rows = list(self.rows)
+        if wanted := words.casefold().split():
+            texts = (" ".join(c.text(row) for c in self.columns).casefold() for row in rows)
+            rows = [
+                r for r, text in zip(rows, texts, strict=True) if all(w in text for w in wanted)
+            ]
+        for column in self.columns:
+            if column.key == sort.removeprefix("-"):
+                present = [row for row in rows if not _is_blank(row[column.key])]
+                present.sort(key=column.order, reverse=sort.startswith("-"))
+                rows = present + [row for row in rows if _is_blank(row[column.key])]
+        pages = max(math.ceil(len(rows) / self.page_size), 1)
+        number = min(max(int(page), 1), pages) if page.isdecimal() and len(page) < 10 else 1
+        shown = rows[(number - 1) * self.page_size : number * self.page_size]
+        return GridView(shown, len(rows), number, pages, words, sort)
+
+
+@dataclass(frozen=True)
+class GridView:
+    rows: list[Row]
+    matches: int
+    page: int
+    pages: int
+    words: str
+    sort: str
+
+
+def _is_blank(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def cell(value: Any) -> str:
+    """
+    >>> [cell(value) for value in (None, True, 12.3456, ["a", "b"])]
+    ['', 'yes', '12.35', 'a, b']
+    """
+    if isinstance(value, list):
+        return ", ".join(map(cell, value))
+    if isinstance(value, dt.datetime):
+        return value.isoformat(" ", "minutes")
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return figure(value) if isinstance(value, float) else "" if value is None else str(value)

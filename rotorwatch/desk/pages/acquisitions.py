@@ -1,0 +1,72 @@
+"""One vibration acquisition: its verdicts, what they were judged on, and its spectra."""
+
+import datetime as dt
+
+from fastapi import APIRouter
+from fastapi.responses import Response
+
+from rotorwatch.core.content import Chart
+from rotorwatch.core.errors import InputError, explain
+from rotorwatch.core.settings.ingest import IngestSettings
+from rotorwatch.desk import links
+from rotorwatch.desk.arrivals import inbox_of
+from rotorwatch.desk.grid import Column, Grid
+from rotorwatch.desk.plots import Plot
+from rotorwatch.desk.spectra import raw_plots
+from rotorwatch.desk.visit import Visiting, Windowed, not_found
+from rotorwatch.gearbox.catalogue import Catalogue
+from rotorwatch.gearbox.presentation import picture_chart
+from rotorwatch.gearbox.readings import Measurement
+from rotorwatch.warehouse.fleet import stored_fleet
+
+router = APIRouter()
+
+_VERDICTS = (
+    Column("component", "Component", links.component),
+    Column("answer", "Verdict"),
+    Column("defect", "Defect, or the nearest"),
+    Column("strength", "Times the limit"),
+    Column("sensor", "Sensor"),
+    Column("detail", "Evidence"),
+)
+
+
+@router.get("/acquisition")
+def one_acquisition(
+    visit: Visiting, window: Windowed, aircraft: str, timestamp: dt.datetime, gearbox: str = ""
+) -> Response:
+    settings = visit.site.settings.of(IngestSettings)
+    with visit.published.warehouse() as warehouse:
+        found = warehouse.records(
+            "desk_flights.acquisition", aircraft=aircraft, timestamp=timestamp
+        )
+        if not found:
+            raise not_found(f"acquisition on {aircraft} at {timestamp}")
+        catalogue = Catalogue(stored_fleet(warehouse))
+        inbox = inbox_of(visit.workspace, settings, warehouse)
+    row = next((r for r in found if (r["gearbox"] or "").lower() == gearbox.lower()), found[0])
+    saved = row["summary"], row["details"], row["spectra"]
+    measurement = Measurement.from_row(*saved) if row["summary"] else None
+    spectra: list[Plot] = []
+    waveforms: list[Chart] = []
+    problem = None
+    try:
+        _, described = catalogue.find(aircraft, row["gearbox"])
+        reading = settings.for_file(row["path"])
+        spectra, waveforms = raw_plots(row, described, inbox, reading, window)
+    except (InputError, OSError) as error:
+        problem = explain(error)
+    verdicts = (measurement.summary.verdicts or []) if measurement else []
+    rows = [each._asdict() | {"aircraft": aircraft} for each in verdicts]
+    pictures = measurement.pictures if measurement else {}
+    return visit.page(
+        "acquisition.html",
+        about=row,
+        others=[each for each in found if each is not row],
+        summary=measurement and measurement.summary,
+        verdicts=Grid("verdicts", "Verdicts", _VERDICTS, rows, "It has not been diagnosed."),
+        pictures=[picture_chart(name, [("", picture)]) for name, picture in pictures.items()],
+        spectra=spectra,
+        waveforms=waveforms,
+        problem=problem,
+    )

@@ -1,0 +1,138 @@
+"""Files that are dropped on the desk. They go in the workspace, and never in the inbox."""
+
+import itertools
+import re
+import secrets
+import shutil
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from rotorwatch.core.errors import ConfigurationError, InputError
+from rotorwatch.core.fleet import FLEET_FILE
+from rotorwatch.core.settings.ingest import IngestSettings
+from rotorwatch.core.workspace import Workspace
+from rotorwatch.desk.arrivals import inbox_of
+from rotorwatch.ingest.inbox import InboxFile, scan_inbox
+from rotorwatch.ingest.kinds import input_kinds
+from rotorwatch.ingest.ledger import FAILED, LOADED, SET_ASIDE
+from rotorwatch.readers.archives import MIB, check_file_size, is_housekeeping
+from rotorwatch.warehouse.connection import Warehouse
+
+WAITING = "waiting"
+_MAX_NAME_BYTES = 200
+_SPARE_BYTES = 256 * MIB
+_PLACING = threading.Lock()
+
+
+def upload_path(kind: str, name: str, aircraft: str = "") -> PurePosixPath:
+    """Where the file would be in an inbox.
+
+    >>> str(upload_path("flights", "log 7.ulg", "Quad-1"))
+    'flights/Quad-1/log 7.ulg'
+    """
+    if kind not in input_kinds():
+        raise InputError(f"say what it holds: one of {', '.join(input_kinds())}")
+    if name.lower() == FLEET_FILE:
+        raise InputError(f"{FLEET_FILE} describes the whole fleet, and is edited in the inbox")
+    folders = [aircraft.strip()] if kind == "flights" and aircraft.strip() else []
+    for part in (*folders, name):
+        is_plain = part.strip() and part.isprintable() and not re.search(r"[/\\:]|^\.", part)
+        if not is_plain or len(part.encode()) > _MAX_NAME_BYTES:
+            raise InputError(
+                f"{part[:80]!r} cannot be a name: it must not be empty, start with a dot, hold "
+                f"/ \\ or :, or be over {_MAX_NAME_BYTES} bytes"
+            )
+    if is_housekeeping(path := PurePosixPath(kind, *folders, name)):
+        raise InputError("a run passes over files with such a name; if it holds data, rename it")
+    return path
+
+
+class Uploads:
+    def __init__(self, workspace: Workspace, settings: IngestSettings) -> None:
+        self._workspace, self._folder = workspace, workspace.uploads_folder
+        self._settings = settings
+
+    def check_size(self, size: int) -> None:
+        check_file_size(size, self._settings)
+        if size + _SPARE_BYTES > shutil.disk_usage(self._workspace.root).free:
+            raise InputError("the workspace's disk has no room for it")
+
+    @contextmanager
+    def arriving(self) -> Iterator[Path]:
+        """Somewhere to write that no run reads."""
+        self._folder.mkdir(exist_ok=True)
+        partial = self._folder / f".{secrets.token_hex(8)}.partial"
+        try:
+            yield partial
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def place(self, partial: Path, wanted: PurePosixPath, warehouse: Warehouse) -> str:
+        """Gives its path. It takes the place of a file that was refused, and of no other."""
+        inbox = inbox_of(self._workspace, self._settings, warehouse)
+        if inbox == self._workspace.root / "inbox" and not inbox.exists():
+            inbox.mkdir()  # a run needs one, even if every file comes by the desk
+        if not partial.stat().st_size:
+            raise InputError("it is empty")
+        digest = InboxFile(partial, "", "").sha256()
+        with _PLACING:
+            known = {row["path"]: row for row in warehouse.records("desk_files.all")}
+            for path in _spellings(wanted):
+                own, row = InboxFile(self._folder / path, path, ""), known.get(path)
+                is_here = own.location.is_file()
+                if (row and row["status"] == LOADED and row["sha256"] == digest) or (
+                    is_here and own.sha256() == digest
+                ):
+                    return path
+                is_refused = is_here and _verdict(own, row)["status"] in (SET_ASIDE, FAILED)
+                if not (inbox / path).exists() and (is_refused or not (row or is_here)):
+                    break
+                if wanted.parts[0] == "vibration" and "manifest" not in wanted.name.lower():
+                    raise InputError(
+                        "another raw file has this name, and manifests know it by that; "
+                        "give this one a name of its own"
+                    )
+            own.location.parent.mkdir(parents=True, exist_ok=True)
+            partial.replace(own.location)
+        return path
+
+    def listed(self, warehouse: Warehouse) -> list[dict[str, Any]]:
+        """Each with what the last run made of it, the newest first."""
+        if not self._folder.is_dir():
+            return []
+        known = {row["path"]: row for row in warehouse.records("desk_files.all")}
+        files = scan_inbox(self._folder, input_kinds())[0]
+        files.sort(key=lambda file: -file.location.stat().st_mtime)
+        return [_verdict(file, known.get(file.path)) for file in files]
+
+    def discard(self, path: str, warehouse: Warehouse) -> None:
+        if not any(row["path"] == path and row["may_discard"] for row in self.listed(warehouse)):
+            raise ConfigurationError(
+                "only a dropped file that was not read can be discarded; for one that was, "
+                "see rotorwatch withdraw"
+            )
+        (self._folder / path).unlink()
+
+
+def _spellings(path: PurePosixPath) -> Iterator[str]:
+    """
+    >>> list(itertools.islice(_spellings(PurePosixPath("flights/log.bin.gz")), 2))
+    ['flights/log.bin.gz', 'flights/log-2.bin.gz']
+    """
+    yield str(path)
+    stem, dot, suffixes = path.name.partition(".")
+    for number in itertools.count(2):
+        yield str(path.with_name(f"{stem}-{number}{dot}{suffixes}"))
+
+
+def _verdict(file: InboxFile, row: dict[str, Any] | None) -> dict[str, Any]:
+    is_read = row is not None and (
+        row["signature"] in (None, file.signature()) or row["sha256"] == file.sha256()
+    )
+    if row is None or not is_read:
+        row = dict.fromkeys(("rows_loaded", "rows_rejected", "remarks"))
+        row |= {"path": file.path, "status": WAITING, "aircraft": []}
+    return row | {"may_discard": row["status"] not in (LOADED, WAITING)}

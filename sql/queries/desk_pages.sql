@@ -1,0 +1,141 @@
+-- name: findings
+SELECT findings FROM store.alerts WHERE NOT is_replay AND id = $id;
+
+-- name: alert_series
+-- A part with no indicator named stands for all its series.
+SELECT $aircraft AS aircraft, series.component, series.indicator
+FROM alert_parts AS part
+JOIN store.series ON lower(series.component) = lower(part.component)
+    AND (part.indicator IS NULL OR series.indicator = part.indicator)
+WHERE alert_id = $id AND series_id IN (
+    SELECT series_id FROM store.indicator_values
+    WHERE acquisition_id IN (SELECT acquisition_id FROM store.acquisitions WHERE aircraft = $aircraft)
+)
+GROUP BY ALL ORDER BY min(rank), series.indicator;
+
+-- name: components
+WITH own AS (
+    SELECT series_id, max(timestamp) AS last_data
+    FROM store.indicator_values JOIN (FROM store.acquisitions WHERE aircraft = $aircraft) USING (acquisition_id)
+    GROUP BY ALL
+),
+measured AS (
+    SELECT component, count(*) AS indicators, max(last_data) AS last_data FROM own JOIN store.series USING (series_id) GROUP BY ALL
+),
+health AS (
+    SELECT component, arg_max(health_index, timestamp) AS health_index FROM component_health WHERE aircraft = $aircraft GROUP BY ALL
+),
+alerted AS (
+    SELECT component, max(level) FILTER (component = subject) AS level,
+        min(id) FILTER (component <> subject) AS alert_id
+    FROM alerts JOIN alert_parts ON alert_id = id
+    WHERE aircraft = $aircraft AND state IN ('open', 'acknowledged', 'watching') GROUP BY ALL
+),
+lives AS (SELECT component, min(mean_operations) AS life FROM remaining_life_now WHERE aircraft = $aircraft GROUP BY ALL)
+SELECT $aircraft AS aircraft, *
+FROM measured LEFT JOIN health USING (component) LEFT JOIN alerted USING (component) LEFT JOIN lives USING (component)
+ORDER BY level DESC NULLS LAST, alert_id IS NULL, health_index DESC NULLS LAST, component;
+
+-- name: maintenance
+SELECT timestamp, component, event, serial, note FROM main.maintenance WHERE aircraft = $aircraft AND $component IS NULL
+UNION ALL
+SELECT timestamp, recorded_on, event, serial, note FROM store.reached_maintenance
+WHERE aircraft = $aircraft AND lower(component) = lower($component)
+ORDER BY timestamp DESC;
+
+-- name: component_alerts
+FROM alerts
+WHERE aircraft = $aircraft AND id IN (SELECT alert_id FROM alert_parts WHERE lower(component) = lower($component))
+ORDER BY last_seen DESC;
+
+-- name: life
+SELECT mean_operations, p05_operations, p95_operations, horizon_operations
+FROM remaining_life_now WHERE aircraft = $aircraft AND component = $component;
+
+-- name: indicators
+WITH measured AS (
+    SELECT indicator, arg_max(value, timestamp) AS value, count(*) AS readings,
+        epoch(min(timestamp)) AS first_s, epoch(max(timestamp)) AS last_s
+    FROM store.current_values
+    JOIN (FROM store.acquisitions WHERE aircraft = $aircraft) USING (acquisition_id)
+    JOIN (FROM store.series WHERE component = $component) USING (series_id)
+    GROUP BY ALL
+),
+judged AS (
+    SELECT indicator, arg_max(threshold, timestamp) AS threshold, count(*) FILTER (alarm) AS alarms,
+        max(timestamp) FILTER (alarm) AS last_alarm
+    FROM alarms WHERE aircraft = $aircraft AND component = $component AND method = $method GROUP BY ALL
+)
+SELECT $aircraft AS aircraft, $component AS component, * FROM measured LEFT JOIN judged USING (indicator)
+ORDER BY last_alarm DESC NULLS LAST, alarms DESC, indicator;
+
+-- name: readings
+SELECT epoch(timestamp) AS time_s, value
+FROM store.current_values
+JOIN (FROM store.acquisitions WHERE aircraft = $aircraft) USING (acquisition_id)
+JOIN (FROM store.series WHERE component = $component AND indicator = $indicator) USING (series_id)
+ORDER BY timestamp;
+
+-- name: listed_readings
+WITH own AS (
+    SELECT aircraft, coalesce(distinct_operation, operation) AS operation, timestamp, value, file_id, line
+    FROM store.current_values
+    JOIN (FROM store.acquisitions WHERE aircraft = $aircraft) USING (acquisition_id)
+    JOIN (FROM store.series WHERE component = $component AND indicator = $indicator) USING (series_id)
+    WHERE epoch(timestamp) BETWEEN coalesce($start::DOUBLE, '-inf') AND coalesce($end::DOUBLE, 'inf')
+    ORDER BY timestamp DESC LIMIT $limit
+)
+SELECT own.* EXCLUDE (file_id, line), path AS file, if(kind = 'indicators', line, NULL) AS line, flight, kind = 'vibration' AS is_raw
+FROM own
+LEFT JOIN (SELECT file_id, path, kind FROM store.files WHERE status = 'loaded') USING (file_id)
+LEFT JOIN (SELECT flight FROM store.current_recordings WHERE aircraft = $aircraft) ON flight = operation
+ORDER BY timestamp DESC;
+
+-- name: judged
+SELECT method, epoch(timestamp) AS time_s, value, NULL::DOUBLE AS expected, threshold, alarm
+FROM alarms WHERE aircraft = $aircraft AND component = $component AND indicator = $indicator AND method <> 'conditioned'
+UNION ALL
+SELECT 'conditioned', epoch(timestamp), value, expected, threshold, alarm
+FROM conditioned_alarms WHERE aircraft = $aircraft AND component = $component AND indicator = $indicator
+ORDER BY time_s;
+
+-- name: methods
+WITH judged AS (
+    SELECT method, arg_max(threshold, timestamp) AS threshold, count(*) AS operations, count(*) FILTER (alarm) AS alarms,
+        max(timestamp) FILTER (alarm) AS last_alarm
+    FROM alarms WHERE aircraft = $aircraft AND component = $component AND indicator = $indicator GROUP BY ALL
+)
+SELECT method, replace(status, '_', ' ') AS status, judged.* EXCLUDE (method)
+FROM thresholds LEFT JOIN judged USING (method)
+WHERE component = $component AND indicator = $indicator
+    AND type = coalesce((SELECT type FROM main.aircraft WHERE aircraft = $aircraft), 'fleet')
+ORDER BY method;
+
+-- name: health
+SELECT epoch(timestamp) AS time_s, health_index FROM component_health
+WHERE aircraft = $aircraft AND component = $component ORDER BY timestamp;
+
+-- name: limits
+SELECT "limit", level FROM limits
+WHERE lower(component) = lower($component) AND lower(indicator) = lower($indicator)
+    AND (type IS NULL OR type = coalesce((SELECT type FROM main.aircraft WHERE aircraft = $aircraft), 'fleet'))
+ORDER BY type NULLS LAST LIMIT 1;
+
+-- name: sisters
+WITH own AS (
+    SELECT aircraft, arg_max(value, timestamp) AS value, median(value) AS median, max(value) AS highest,
+        count(*) AS readings, max(timestamp) AS last_data
+    FROM store.current_values JOIN store.acquisitions USING (acquisition_id)
+    WHERE series_id = (SELECT series_id FROM store.series WHERE component = $component AND indicator = $indicator)
+    GROUP BY ALL
+)
+SELECT own.*, $component AS component, $indicator AS indicator FROM own LEFT JOIN main.aircraft AS typed USING (aircraft)
+WHERE coalesce(typed.type, 'fleet') = coalesce((SELECT type FROM main.aircraft WHERE aircraft = $aircraft), 'fleet')
+ORDER BY value DESC;
+
+-- name: alert_metrics
+FROM alert_metrics WHERE $type IS NULL OR type = $type ORDER BY type, analysis;
+
+-- name: sweep
+SELECT sweep.*, faults - faults_alerted AS faults_missed, started_at, as_of
+FROM sweep JOIN store.runs USING (run_id) ORDER BY rank NULLS LAST, method, setting;

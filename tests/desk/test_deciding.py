@@ -1,0 +1,54 @@
+import csv
+import io
+
+from rotorwatch.warehouse.draft import drafting
+
+PAGE, DECIDE = "/alerts/1", "/alerts/1/decide"
+
+
+def state(fleet):
+    return fleet.rows("SELECT state, outcome, decided_by, finding FROM alerts WHERE id = 1")[0]
+
+
+def test_a_decision_is_taken_during_a_run_and_shown_at_once(desk, fleet):
+    assert "watching" not in desk.get("/").text.partition("<main")[2]
+    with drafting(fleet.workspace):
+        answer = desk.submit(PAGE, DECIDE, state="watching", note="Chip\r\ncheck", by="Shift 2")
+        assert state(fleet) == ("watching", None, "Shift 2", "Chip\ncheck")
+    assert "Alert 1 is being watched" in desk.get(answer.headers["location"]).text
+    assert "watching" in desk.get("/").text.partition("<main")[2]
+    assert "Chip\ncheck" in desk.get("/watching").text
+
+
+def test_the_second_of_two_people_is_told_and_keeps_their_note(desk, fleet):
+    form = desk.hidden(PAGE)
+    desk.post(DECIDE, data=form | {"state": "acknowledged", "by": "Shift 1"})
+    late = {"state": "closed", "outcome": "sensor", "by": "Shift 2", "note": "Loose plug"}
+    answer = desk.post(DECIDE, data=form | late)
+    assert answer.status_code == 409
+    assert "Shift 1 changed alert 1" in answer.text
+    assert ">Loose plug</textarea>" in answer.text
+    assert state(fleet)[0] == "acknowledged"
+
+
+def test_a_new_normal_is_marked_on_the_series_and_can_be_undone(desk, fleet):
+    def marks():
+        return desk.figures("/series", aircraft="A0", component="gear", indicator="SO1")[0]["marks"]
+
+    assert desk.submit(PAGE, DECIDE, state="closed").status_code == 400
+    desk.submit(PAGE, DECIDE, state="closed", outcome="new-normal")
+    assert state(fleet)[:2] == ("closed", "new-normal")
+    assert len(marks()) == 1
+    assert desk.submit(PAGE, "/alerts/1/undo").status_code == 303
+    assert (state(fleet)[0], marks()) == ("open", [])
+
+
+def test_maintenance_is_recorded_and_exported_with_formulas_as_text(desk, fleet):
+    work = {"event": "replacement", "serial": "SN-9", "note": "=1+1"}
+    assert desk.submit(PAGE, "/alerts/1/maintenance", **work, on="someday").status_code == 400
+    desk.submit(PAGE, "/alerts/1/maintenance", **work)
+    assert fleet.rows("SELECT event, serial FROM maintenance WHERE aircraft = 'A0'") == [
+        ("replacement", "SN-9")
+    ]
+    (row,) = csv.DictReader(io.StringIO(desk.get("/audit.csv").content.decode("utf-8-sig")))
+    assert (row["alert_id"], row["note"]) == ("1", "'=1+1")
