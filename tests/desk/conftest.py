@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.desk.server import serving_desk
+from rotorwatch.desk.server import desk_url, serving_desk
 from rotorwatch.desk.site import Site
 from tests.support.servers import free_ports
 from tests.support.small_fleet import write_small_fleet
@@ -49,13 +49,16 @@ class Person(httpx.Client):
 
 
 @contextmanager
-def desk_of(workspace):
+def desk_of(workspace, **options):
     """A desk on loopback, which counts the runs that it is asked for in place of starting them."""
     site, (port,) = Site(workspace), free_ports(1)
     site.runs = []
     site.runner.ask = lambda: site.runs.append(1)
-    url = f"http://127.0.0.1:{port}"
-    with serving_desk(site, port), Person(base_url=url, trust_env=False, timeout=120) as person:
+    url = desk_url(site, port)
+    with (
+        serving_desk(site, port),
+        Person(base_url=url, trust_env=False, timeout=120, **options) as person,
+    ):
         person.site, person.url = site, url
         yield person
 

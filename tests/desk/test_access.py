@@ -1,14 +1,23 @@
+import datetime as dt
 import io
 import logging
+import ssl
 import time
+from ipaddress import ip_address
 
 import pytest
+from cryptography import x509
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
 from rotorwatch.alerts.audit import audit_trail
 from rotorwatch.cli import main
+from rotorwatch.core.addresses import LOOPBACK
+from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.desk import sessions
 from rotorwatch.desk.accounts import Accounts
-from tests.desk.conftest import PASSWORD
+from tests.desk.conftest import PASSWORD, desk_of
 
 
 @pytest.fixture
@@ -123,3 +132,24 @@ def test_an_exposed_desk_stays_shut_when_its_accounts_go_or_break(empty, users, 
     empty.site.is_exposed = False
     (tmp_path / "accounts" / "users.json").write_text("[{")
     assert empty.get("/").status_code == 503
+
+
+def test_with_a_certificate_the_desk_speaks_https_and_its_cookie_is_secure(tmp_path, users):
+    users("add", "reader")
+    (tmp_path / "rotorwatch.toml").write_text('[desk]\ncertificate = "desk.pem"')
+    workspace = Workspace.at(tmp_path)
+    with pytest.raises(ConfigurationError, match=r"desk\.certificate"), desk_of(workspace):
+        pass
+    key, name = Ed25519PrivateKey.generate(), x509.Name.from_rfc4514_string("CN=desk")
+    now, day = dt.datetime.now(dt.UTC), dt.timedelta(days=1)
+    certificate = (
+        x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
+        .add_extension(x509.SubjectAlternativeName([x509.IPAddress(ip_address(LOOPBACK))]), False)
+        .sign(key, None)
+        .public_bytes(Encoding.PEM)
+    )
+    secret = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
+    (tmp_path / "desk.pem").write_bytes(certificate + secret)
+    with desk_of(workspace, verify=ssl.create_default_context(cadata=certificate.decode())) as desk:
+        assert desk.url.startswith("https://")
+        assert "secure" in desk.sign_in("reader").headers["set-cookie"].lower()

@@ -8,6 +8,7 @@ from fastapi.responses import Response
 
 from rotorwatch.core.content import Chart, Line
 from rotorwatch.core.recording import FIXED_CHANNELS, Channel, Recording
+from rotorwatch.core.wording import count
 from rotorwatch.desk import links
 from rotorwatch.desk.grid import Column, Grid
 from rotorwatch.desk.pages import tables
@@ -71,7 +72,9 @@ def one_flight(
         plots.append(Plot(chart, quiet, extent, height=150))
     unchecked = [row for row in checks if row["status"] != "checked"]
     checked = len(checks) - len(unchecked)
-    none = f"None, by {checked} rules." if checked else "No rule has been checked on this flight."
+    none = "No rule has been checked on this flight."
+    if checked:
+        none = f"None was found by the {count(checked, 'rule')} that could be checked."
     return visit.page(
         "flight.html",
         **names,

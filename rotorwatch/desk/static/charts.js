@@ -172,6 +172,9 @@ const sight = new IntersectionObserver((entries) => {
   }
 }, { rootMargin: "600px" });
 for (const plot of plots) {
+  // On a phone the legend has a line for each entry, which must not squeeze the chart.
+  const entries = plot.spec.data.filter((trace) => trace.showlegend !== false).length;
+  if (isNarrow) plot.canvas.style.height = `${plot.canvas.clientHeight + 14 * Math.min(entries, 10)}px`;
   sight.observe(plot.canvas);
   plot.canvas.addEventListener("keydown", (event) => {
     if (!(event.key in KEYS) || event.ctrlKey || event.metaKey || event.altKey) return;
