@@ -3,12 +3,16 @@
 import html
 import re
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
-from rotorwatch.core import clock
+from rotorwatch.alerts.desk import LIVE_STATES
+from rotorwatch.alerts.watching import Watch, watched
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.settings.shared import AlertSettings
 from rotorwatch.core.workspace import Workspace
@@ -21,6 +25,7 @@ Signature = tuple[int, int, int] | None
 # A run that stores nothing leaves its cause only at the top of the report.
 _ABANDONED = re.compile(r"<b>✗ The last run failed[^<]*</b>([^<]*)</p>")
 _REPORT_HEAD = 100_000
+_FRESH_FOR_S = 3600
 
 
 def signature_of(path: Path) -> Signature:
@@ -31,13 +36,27 @@ def signature_of(path: Path) -> Signature:
     return status.st_ino, status.st_size, status.st_mtime_ns
 
 
+class _Source(NamedTuple):
+    """What a morning is gathered from, apart from the decisions and the clock."""
+
+    warehouse: Signature
+    settings: AlertSettings
+    abandoned_because: str | None
+
+
 class Published:
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
         self._turn, self._gathering = threading.Condition(), threading.Lock()
+        self._watching = threading.Lock()
+        self._watches: tuple[Morning, list[Watch]] | None = None
         self._readers = 0
         self._open: Signature = None
-        self._morning: tuple[object, Morning] | None = None
+        self._decided: Signature = None
+        self._gathered_from: _Source | None = None
+        self._gathered_at_s = 0.0
+        self.last_morning: Morning | None = None
+        """The newest that was gathered, for a page that need not wait for another."""
 
     @contextmanager
     def turn(self) -> Iterator[None]:
@@ -64,22 +83,66 @@ class Published:
         with self.turn(), open_published(self._workspace) as warehouse:
             yield warehouse
 
-    @property
-    def last_morning(self) -> Morning | None:
-        """The newest that was gathered, without waiting for another."""
-        return self._morning[1] if self._morning else None
-
     def morning(self, settings: AlertSettings) -> Morning:
-        """What the report would say now. Gathered again after a run, a decision or an hour."""
-        space = self._workspace
-        report = space.reports_folder / LIVE_REPORT
+        """What the report would say now. A decision costs only its alerts; a run, everything."""
         with self._gathering:
-            files = map(signature_of, (space.warehouse_file, space.decisions_file, report))
-            key = (*files, settings, f"{clock.now():%F %H}")
-            if self._morning is None or self._morning[0] != key:
+            source, decided = self._source(settings), signature_of(self._workspace.decisions_file)
+            if self.last_morning is None or source != self._gathered_from:
+                self.last_morning = self._gather(source)
+                self._gathered_from, self._gathered_at_s = source, time.monotonic()
+            elif decided != self._decided:
                 with self.warehouse() as warehouse:
-                    self._morning = key, _gather(warehouse, settings, _why_abandoned(report))
-            return self._morning[1]
+                    self.last_morning = _with_decisions(self.last_morning, warehouse)
+            self._decided = decided
+            return self.last_morning
+
+    def watches(self, morning: Morning) -> list[Watch]:
+        """The alerts that are being watched, as of that morning."""
+        with self._watching:
+            if self._watches is None or self._watches[0] is not morning:
+                is_any = any(alert["state"] == "watching" for alert in morning.alerts)
+                with self.turn():
+                    self._watches = morning, watched(self._workspace) if is_any else []
+            return self._watches[1]
+
+    def keep_fresh(self, settings: AlertSettings) -> None:
+        """For the background. Data goes stale with no run at all, and no page waits for that."""
+        self.watches(self.morning(settings))
+        source = self._gathered_from
+        if source and time.monotonic() - self._gathered_at_s > _FRESH_FOR_S:
+            morning = self._gather(source)
+            with self._gathering, self.warehouse() as warehouse:
+                if source == self._gathered_from == self._source(settings):
+                    self.last_morning = _with_decisions(morning, warehouse)
+                    self._gathered_at_s = time.monotonic()
+
+    def _source(self, settings: AlertSettings) -> _Source:
+        report = self._workspace.reports_folder / LIVE_REPORT
+        abandoned = _why_abandoned(report, signature_of(report))
+        return _Source(signature_of(self._workspace.warehouse_file), settings, abandoned)
+
+    def _gather(self, source: _Source) -> Morning:
+        with self.warehouse() as warehouse:
+            return _gather(warehouse, source.settings, source.abandoned_because)
+
+
+def _with_decisions(morning: Morning, warehouse: Warehouse) -> Morning:
+    known = {alert["id"]: alert for alert in morning.alerts}
+    fleet = {
+        name: replace(status, alerts=[], is_closed_but_showing=False)
+        for name, status in morning.fleet.items()
+    }
+    alerts = [
+        known[row["id"]] | row | {"is_live": row["state"] in LIVE_STATES}
+        for row in warehouse.records("alerts.ranked", everything=True)
+        if row["id"] in known  # a run may just have ended; the next request takes that in
+    ]
+    for alert in alerts:
+        if alert["is_live"]:
+            fleet[alert["aircraft"]].alerts.append(alert)
+        elif alert["is_showing"]:
+            fleet[alert["aircraft"]].is_closed_but_showing = True
+    return replace(morning, alerts=alerts, fleet=fleet)
 
 
 def _gather(warehouse: Warehouse, settings: AlertSettings, abandoned: str | None) -> Morning:
@@ -91,7 +154,8 @@ def _gather(warehouse: Warehouse, settings: AlertSettings, abandoned: str | None
         return replace(morning, failures=failures, notices=["No night has run yet."])
 
 
-def _why_abandoned(report: Path) -> str | None:
+@lru_cache(maxsize=8)
+def _why_abandoned(report: Path, signature: Signature) -> str | None:
     try:
         with report.open(encoding="utf-8", errors="replace") as file:
             found = _ABANDONED.search(file.read(_REPORT_HEAD))

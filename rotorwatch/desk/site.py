@@ -77,14 +77,18 @@ class Site:
         """Start a run if files have arrived, and get the first page ready in advance."""
         chores = {
             "Arriving files are not being noticed": self._look_for_arrivals,
-            "The warehouse cannot be read": self.morning,
+            "The warehouse cannot be read": self._keep_fresh,
         }
         for problem, chore in chores.items():
             try:
-                if chore() is not False:
+                if chore():
                     self.problems.pop(problem, None)
             except Exception as error:  # the desk outlives a share that is away for a while
                 self.problems[problem] = explain(error)
+
+    def _keep_fresh(self) -> bool:
+        self.published.keep_fresh(self.settings.of(AlertSettings))
+        return True
 
     def _look_for_arrivals(self) -> bool:
         """False if it is too soon to look again."""

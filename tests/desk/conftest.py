@@ -106,6 +106,7 @@ def desk_of_fleet(fleet):
 @pytest.fixture
 def desk(fleet, desk_of_fleet):
     """On which nothing has been decided."""
-    desk_of_fleet.site.morning()  # so that nothing is reading in the background
+    site = desk_of_fleet.site
+    site.published.watches(site.morning())  # so that nothing is reading in the background
     fleet.workspace.decisions_file.unlink(missing_ok=True)
     return desk_of_fleet

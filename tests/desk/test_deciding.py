@@ -1,7 +1,13 @@
 import csv
+import datetime as dt
 import io
 
+from rotorwatch.core import clock
+from rotorwatch.core.settings.shared import AlertSettings
+from rotorwatch.desk import published
+from rotorwatch.report.gathering import gather_morning
 from rotorwatch.warehouse.draft import drafting
+from rotorwatch.warehouse.reading import open_published
 
 PAGE, DECIDE = "/alerts/1", "/alerts/1/decide"
 
@@ -18,6 +24,28 @@ def test_a_decision_is_taken_during_a_run_and_shown_at_once(desk, fleet):
     assert "Alert 1 is being watched" in desk.get(answer.headers["location"]).text
     assert "watching" in desk.get("/").text.partition("<main")[2]
     assert "Chip\ncheck" in desk.get("/watching").text
+
+
+def test_the_fleet_after_a_decision_is_as_a_new_report_would_have_it(desk, fleet):
+    def states(morning):
+        return [status.state for status in morning.fleet.values()]
+
+    assert states(desk.site.morning())[0] == "amber"
+    desk.submit(PAGE, DECIDE, state="closed", outcome="no-fault-found")
+    with open_published(fleet.workspace) as warehouse:
+        afresh = gather_morning(warehouse, AlertSettings())
+    assert states(desk.site.morning()) == states(afresh)
+    assert states(afresh)[0] == "closed"
+
+
+def test_data_goes_stale_with_no_run(fleet, monkeypatch):
+    held = published.Published(fleet.workspace)
+    assert "stale" not in held.morning(AlertSettings()).fleet["A2"].gaps
+    later = clock.now() + dt.timedelta(days=30)
+    monkeypatch.setattr(clock, "now", lambda: later)
+    monkeypatch.setattr(held, "_gathered_at_s", -1e9)
+    held.keep_fresh(AlertSettings())
+    assert "stale" in held.morning(AlertSettings()).fleet["A2"].gaps
 
 
 def test_the_second_of_two_people_is_told_and_keeps_their_note(desk, fleet):

@@ -63,9 +63,7 @@ Entered = Annotated[Entry, Form()]
 def today(visit: Visiting) -> Response:
     morning = visit.site.morning()
     alerts, fleet = morning.alerts, list(morning.fleet.values())
-    is_watching = any(alert["state"] == "watching" for alert in alerts)
-    with visit.published.turn():
-        watches = watched(visit.workspace) if is_watching else []
+    watches = visit.published.watches(morning)
     return visit.page(
         "home.html",
         morning=morning,
@@ -96,8 +94,7 @@ def alerts_as_csv(visit: Visiting) -> Response:
 
 @router.get("/watching")
 def watching(visit: Visiting) -> Response:
-    with visit.published.turn():
-        watches = watched(visit.workspace)
+    watches = visit.published.watches(visit.site.morning())
     return visit.page("watching.html", watches=[(each, _readings(each)) for each in watches])
 
 
