@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rotorwatch.alerts.desk import LIVE_STATES
 from rotorwatch.alerts.watching import Watch, watched
@@ -132,7 +132,7 @@ def _with_decisions(morning: Morning, warehouse: Warehouse) -> Morning:
         name: replace(status, alerts=[], is_closed_but_showing=False)
         for name, status in morning.fleet.items()
     }
-    alerts = [
+    alerts: list[dict[str, Any]] = [
         known[row["id"]] | row | {"is_live": row["state"] in LIVE_STATES}
         for row in warehouse.records("alerts.ranked", everything=True)
         if row["id"] in known  # a run may just have ended; the next request takes that in
