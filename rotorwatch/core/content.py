@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +23,11 @@ def _numbers(values: Any) -> list[float | None]:
     ]
 
 
-Numbers = Annotated[Any, BeforeValidator(_numbers)]
+def _unless_stored(values: Any, info: ValidationInfo) -> Any:
+    return values if info.mode == "json" else _numbers(values)
+
+
+Numbers = Annotated[Any, BeforeValidator(_unless_stored)]
 """Given as any array; held as a list, with ``None`` for a gap."""
 
 Role = Literal["data", "reference", "limit", "alarm"]

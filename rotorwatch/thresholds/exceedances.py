@@ -22,7 +22,15 @@ _LASTING, _OF = 8, 10
 def exceedances(evidence: Evidence, settings: EpisodeSettings) -> Iterator[Finding]:
     for column, name in enumerate(evidence.history.indicators):
         if name in evidence.history.limits:
-            yield from _Limit(evidence, column).findings(settings)
+            found = list(_Limit(evidence, column).findings(settings))
+            past = len({each.aircraft for each in found if not each.ended})
+            fleet = len(evidence.history.acquisitions.spans)
+            remark = f" {past} of {fleet} aircraft are past it: check the limit, too."
+            for each in found:
+                is_common = not each.ended and past >= max(3, fleet / 3)
+                yield (
+                    each.model_copy(update={"reason": each.reason + remark}) if is_common else each
+                )
 
 
 class _Limit:

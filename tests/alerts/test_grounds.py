@@ -150,6 +150,12 @@ def test_a_lasting_exceedance_alerts_and_says_whether_the_flight_state_explains_
         (finding,) = [each for each in found if "its limit of 14.5" in each.reason]
         assert (finding.aircraft, finding.level, finding.ended) == ("A000", "amber", None)
         assert words in finding.reason
+        assert "check the limit" not in finding.reason
+
+
+def test_a_limit_that_the_whole_fleet_passes_is_itself_doubted():
+    found = found_in(replace(fleet_with(), limits={"ci0": 9}))
+    assert ["6 of 6 aircraft are past it" in each.reason for each in found] == [True] * 6
 
 
 @pytest.mark.parametrize(("direction", "ratio", "limit"), [("up", 1.6, 19.5), ("down", 0.6, 8.4)])

@@ -45,9 +45,9 @@ def night_command(bench, *prefix):
 @pytest.fixture
 def second_night(bench):
     """One night done, and the next night's data in the inbox."""
-    write_small_fleet(bench, operations=140, step=(135, 12))
+    write_small_fleet(bench, operations=140, step=(135, 100))
     bench.night(only=ONLY)
-    write_small_fleet(bench, step=(135, 12))
+    write_small_fleet(bench, step=(135, 100))
     return bench
 
 
@@ -60,7 +60,7 @@ def test_a_kill_at_any_stage_and_a_rerun_give_an_undisturbed_night(second_night,
     bench.night(only=ONLY)
 
     undisturbed = make_bench()
-    write_small_fleet(undisturbed, step=(135, 12))
+    write_small_fleet(undisturbed, step=(135, 100))
     undisturbed.night(only=ONLY)
     assert results(bench) == results(undisturbed) != before
     assert {run.info.status for run in bench.mlflow_runs()} == {"FINISHED", "KILLED"}
@@ -108,7 +108,7 @@ def test_a_full_disk_is_explained_and_loses_nothing(second_night):
 
 
 def test_without_mlflow_the_night_fails_but_keeps_its_results_and_logs_them_later(bench):
-    write_small_fleet(bench, step=(135, 12))
+    write_small_fleet(bench, step=(135, 100))
     closed = f"http://127.0.0.1:{free_ports(1)[0]}"
     result = bench.command("run", bench.inbox, "--only", "thresholds", MLFLOW_TRACKING_URI=closed)
     assert result.returncode == 1

@@ -132,7 +132,7 @@ def test_a_wrong_setting_does_not_repeat_the_address(bench, line):
 
 @pytest.mark.slow
 def test_red_alerts_and_failed_nights_reach_each_address_once(bench, prefect_api):
-    write_small_fleet(bench, step=(135, 12), names=("<!channel>", "A1", "A2"))
+    write_small_fleet(bench, step=(135, 100), names=("<!channel>", "A1", "A2"))
     report = bench.workspace.reports_folder / "report.html"
     with chat_server() as hook, mail_server() as mail:
         bench.configure(

@@ -15,7 +15,7 @@ NOTE = "</td><script>document.title=2</script>"
 @pytest.fixture(scope="module")
 def morning(make_bench):
     bench = make_bench()
-    times = write_small_fleet(bench, step=(135, 12), names=(MARKUP, "SOUND", "HELD", "A3"))
+    times = write_small_fleet(bench, step=(135, 100), names=(MARKUP, "SOUND", "HELD", "A3"))
     readings = pd.read_csv(bench.inbox / "indicators/fleet.csv").query("aircraft == 'A3'")
     bench.write("indicators/stale.csv", readings.head(100).assign(aircraft="STALE"))
     bench.write("indicators/new.csv", readings.tail(5).assign(aircraft="NEW"))
