@@ -8,9 +8,8 @@ from pathlib import Path
 
 import httpx
 
-from benchmarks import scale_stages as stages
-from benchmarks.scale import apart
-from benchmarks.scale_fleet import write_benchmark_fleet
+from benchmarks.scale import runs
+from benchmarks.scale.fleets import write_benchmark_fleet
 from rotorwatch.alerts.desk import decide, ranked_alerts
 from rotorwatch.core import addresses
 from rotorwatch.core.text_table import text_table
@@ -78,8 +77,8 @@ def main() -> None:
         folder = given.keep or Path(scratch)
         workspace = Workspace.at(folder / "workspace")
         if not workspace.warehouse_file.exists():
-            apart("Simulating", write_benchmark_fleet, folder, given.aircraft, "parquet")
-            apart("The night", stages.night, folder / "inbox", workspace.root)
+            runs.apart("Simulating", write_benchmark_fleet, folder, given.aircraft, "parquet")
+            runs.apart("The night", runs.warm_flow, "nightly", folder / "inbox", workspace.root)
         print("\n".join(text_table(["page", "seconds", "CPU seconds"], measure(workspace))))
 
 

@@ -5,7 +5,7 @@ import logging
 import time
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -19,7 +19,7 @@ from rotorwatch.core.settings.load import Overrides, WorkspaceSettings
 from rotorwatch.core.settings.shared import AlertSettings
 from rotorwatch.core.wording import count
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.tasks import bookkeeping, prefect_runs
+from rotorwatch.tasks import bookkeeping, prefect_runs, workers
 from rotorwatch.tasks.alerts import update_alerts
 from rotorwatch.tasks.analysis import analyse
 from rotorwatch.tasks.notify import notify
@@ -62,7 +62,8 @@ def conducting(
     space = Workspace.at(workspace)
     with _tidying():
         prefect_runs.sign_this_run(space)
-    with _logging_to_prefect(), turn_to_write(space):
+    with _logging_to_prefect(), turn_to_write(space), ExitStack() as ending:
+        ending.callback(workers.stop_idle)
         run = Run(flow, space, WorkspaceSettings.defaults(), as_of=as_of, retrain=retrain)
         title = title_of(run, overrides)
         with _tidying():

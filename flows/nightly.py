@@ -9,6 +9,7 @@ from rotorwatch.core.analyses import select_analyses
 from rotorwatch.flows.conduct import attempt, conclude, conducting, require
 from rotorwatch.flows.late import skip_if_overtaken
 from rotorwatch.tasks.analysis import analyse
+from rotorwatch.tasks.archive import archive_old_samples, has_archive
 from rotorwatch.tasks.ingest import load_inbox
 from rotorwatch.tasks.retention import clear_expired
 from rotorwatch.tasks.run import RunSummary
@@ -64,4 +65,6 @@ def nightly(
             attempt(run, analysis.name, analyse, analysis.name)
         attempt(run, "sensors", check_sensors)
         attempt(run, "retention", clear_expired)
+        if has_archive(run):
+            attempt(run, "archive", archive_old_samples)
     return conclude(run)

@@ -11,8 +11,8 @@ from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.outcome import Coverage, Outcome
 from rotorwatch.core.progress import Progress
 from rotorwatch.core.settings.load import WorkspaceSettings
-from rotorwatch.core.settings.shared import ClusterSettings
 from rotorwatch.tasks.run import Run
+from rotorwatch.tasks.spreading import spread
 from rotorwatch.tracking.registry import Registry
 from rotorwatch.tracking.tracked_run import TrackedRun
 from rotorwatch.warehouse.connection import Warehouse
@@ -64,20 +64,11 @@ class Context:
     def map(
         self, function: Callable[[Item], Result], items: Iterable[Item], progress: Progress
     ) -> Iterator[Result]:
-        """``function`` of each item, in order: the heavy work, which a cluster may take over.
+        """``function`` of each item, in order: the heavy work, which other cores or a cluster share.
 
         The function must be importable (or a ``partial`` of one) and must not touch the warehouse.
         """
-        cluster = self.settings.of(ClusterSettings)
-        results: Iterable[Result] = map(function, items)
-        if cluster.scheduler:
-            from rotorwatch.tasks.cluster import map_on_cluster
-
-            workspace = self.run.workspace
-            # A folder of our own, because it is emptied and other workspaces may share its parent.
-            folder = workspace.root / cluster.shared_folder / f"rotorwatch-{workspace.key}"
-            results = map_on_cluster(function, items, cluster.scheduler, folder)
-        for result in results:
+        for result in spread(self.run, function, items, progress.total):
             yield result
             progress.advance()
 

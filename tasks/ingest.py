@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 
 from prefect import task
@@ -14,6 +15,7 @@ from rotorwatch.ingest.ledger import DUPLICATE, FAILED, LOADED, SET_ASIDE
 from rotorwatch.ingest.load import FileResult, Ingest, IngestResult
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
+from rotorwatch.tasks.spreading import spread
 
 _MAX_FILES_NAMED = 8
 _MAX_REMOVALS_NAMED = 3
@@ -25,7 +27,8 @@ def load_inbox(run: Run, inbox: Path) -> Step:
     checker = Checker(run.workspace.expectations_folder)
     data_docs = DataDocs(run.workspace.data_docs_folder)
     with run.open_warehouse() as warehouse:
-        ingest = Ingest(warehouse, run.settings.of(IngestSettings), checker, data_docs, run.id)
+        settings = run.settings.of(IngestSettings)
+        ingest = Ingest(warehouse, settings, checker, data_docs, run.id, partial(spread, run))
         result = ingest.run(inbox, run.workspace.uploads_folder)
         data_docs.write_index(warehouse)
     run.summary.links["Data Docs"] = str(run.workspace.data_docs_folder / "index.html")

@@ -12,6 +12,9 @@ disable_telemetry()
 for variable in ("MLFLOW_TRACKING_URI", "PREFECT_API_URL"):
     os.environ.pop(variable, None)
 
+# The tests already share the cores. Those of the workers ask for them by name.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

@@ -3,7 +3,10 @@
 import hashlib
 import os
 import re
+import shutil
+from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
@@ -14,6 +17,20 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def clone(source: BinaryIO, target: BinaryIO) -> None:
+    """Copy a whole file. Btrfs, XFS and ZFS share its blocks instead, and NFS copies at the server."""
+    copied = 0
+    if hasattr(os, "copy_file_range"):
+        with suppress(OSError):  # if the cause is not the call itself, it comes up again below
+            while more := os.copy_file_range(
+                source.fileno(), target.fileno(), 2**40, copied, copied
+            ):
+                copied += more
+    source.seek(copied)
+    target.seek(copied)
+    shutil.copyfileobj(source, target, 2**20)
 
 
 def safe_name(text: str) -> str:

@@ -10,7 +10,7 @@ class Progress:
     """Says how far work has got every few seconds, so that quick work says nothing."""
 
     def __init__(self, title: str, total: int, unit: str = "", *, every_s: float = 5) -> None:
-        self._title, self._total, self._unit, self._every_s = title, total, unit, every_s
+        self._title, self.total, self._unit, self._every_s = title, total, unit, every_s
         self._done = 0
         self._last_said = time.monotonic()
 
@@ -18,5 +18,5 @@ class Progress:
         self._done += steps
         if time.monotonic() - self._last_said >= self._every_s:
             self._last_said = time.monotonic()
-            extent = f"{self._done:,} of {self._total:,} {self._unit}".strip()
+            extent = f"{self._done:,} of {self.total:,} {self._unit}".strip()
             log.info("%s: %s%s", self._title, extent, f", {detail}" if detail else "")

@@ -7,6 +7,8 @@ from typing import Self
 
 from rotorwatch.core.errors import ConfigurationError, explain
 
+ARCHIVE_FOLDER = "archive"
+
 
 @dataclass(frozen=True)
 class Workspace:
@@ -48,6 +50,11 @@ class Workspace:
     def draft_file(self) -> Path:
         """The copy that a run writes to, and renames over the warehouse when it ends."""
         return self.warehouse_folder / "draft.duckdb"
+
+    @property
+    def archive_folder(self) -> Path:
+        """Old samples, in Parquet files that the warehouse's views read."""
+        return self.warehouse_folder / ARCHIVE_FOLDER
 
     @property
     def decisions_file(self) -> Path:

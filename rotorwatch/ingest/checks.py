@@ -1,10 +1,12 @@
 """Runs the Great Expectations suites on a frame."""
 
 import datetime as dt
+import threading
 import warnings
 from collections.abc import Collection, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from rotorwatch.core import clock
 from rotorwatch.core.arrays import Ints
 from rotorwatch.core.errors import ConfigurationError, RotorwatchError, explain
 from rotorwatch.core.offline import disable_telemetry
-from rotorwatch.ingest.extents import Extent, extent_of
+from rotorwatch.ingest.extents import Extent, extent_of, stated_extent
 from rotorwatch.ingest.row_conditions import condition_arguments
 from rotorwatch.ingest.streams import Stream, frames_for
 from rotorwatch.ingest.suites import Rule, load_rules
@@ -23,6 +25,12 @@ from rotorwatch.ingest.suites import Rule, load_rules
 # A logger whose clock was never set starts at 1970 or, with GPS, at 1980.
 EARLIEST_TIME = dt.datetime.fromisoformat("1980-02-01")
 CLOCK_TOLERANCE = dt.timedelta(days=2)
+
+
+Place = tuple[str, int, str]
+"""A suite, a rule's position in it, and the type of the column that it judges."""
+# Great Expectations is not safe among threads, of which a Dask worker may have several.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class CheckCrashedError(RotorwatchError):
@@ -39,6 +47,8 @@ class CheckResult:
     observed: str = ""
     document: Any = None
     """Great Expectations' own result, from which the Data Docs are drawn."""
+    accepted: tuple[Place, Extent] | None = None
+    """What a simple rule is now known to pass."""
 
     @property
     def rejects(self) -> bool:
@@ -71,7 +81,7 @@ class Checker:
     def __init__(self, workspace_folder: Path) -> None:
         self.rules = load_rules(workspace_folder)
         self._validations: list[Validation] = []
-        self._accepted: dict[tuple[str, int, str], tuple[Extent, CheckResult]] = {}
+        self._accepted: dict[Place, tuple[Extent, CheckResult]] = {}
         now = clock.now().replace(microsecond=0)
         self._parameters = {"earliest_time": EARLIEST_TIME, "latest_time": now + CLOCK_TOLERANCE}
         for rules in self.rules.values():
@@ -125,6 +135,31 @@ class Checker:
         taken, self._validations = self._validations, []
         return taken
 
+    def only_for(self, kind: str) -> "Checker":
+        """A light copy for one file, which may go to another process."""
+        other = copy(self)
+        other.rules, other._validations = {kind: self.rules.get(kind, [])}, []
+        other._accepted = {
+            place: (extent, CheckResult(result.rule, "passed", accepted=(place, extent)))
+            for place, (extent, result) in self._accepted.items()
+            if place[0] == kind
+        }
+        return other
+
+    def take_in(self, validations: list[Validation]) -> list[Validation]:
+        """Learn what a copy accepted, and give its results the documents that it went without."""
+
+        def whole(result: CheckResult) -> CheckResult:
+            return self._accept(*result.accepted, result) if result.accepted else result
+
+        return [Validation(each.kind, list(map(whole, each.results))) for each in validations]
+
+    def _accept(self, place: Place, extent: Extent, result: CheckResult) -> CheckResult:
+        earlier, result = self._accepted.get(place, (extent, result))
+        extent = extent.joined(earlier)
+        self._accepted[place] = extent, replace(result, accepted=(place, extent))
+        return self._accepted[place][1]
+
     def _pass_by_extent(
         self, kind: str, positions: list[int], frame: pd.DataFrame
     ) -> dict[int, CheckResult]:
@@ -143,9 +178,8 @@ class Checker:
         for position, result in self._validate(kind, list(open_questions), deciding).items():
             if result.outcome == "passed":
                 key, extent = open_questions[position]
-                earlier, result = self._accepted.get(key, (extent, result))
-                self._accepted[key] = extent.joined(earlier), result
-                passed[position] = result
+                extent = extent.joined(stated_extent(result.rule, extent, self._parameters))
+                passed[position] = self._accept(key, extent, result)
         return passed
 
     def _validate(
@@ -153,12 +187,14 @@ class Checker:
     ) -> dict[int, CheckResult]:
         if not positions:
             return {}
-        batches, rules = self._batches, self.rules[kind]
+        rules = self.rules[kind]
+        disable_telemetry()
         from great_expectations import ExpectationSuite
 
         frame = _with_plain_text(frame, [rules[at] for at in positions])
         types = {name: dtype.kind for name, dtype in frame.dtypes.items()}
-        with warnings.catch_warnings(action="ignore"):
+        with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"):
+            batches = _batches()
             suite = ExpectationSuite(kind, [_expectation(rules[at], at, types) for at in positions])
             document = batches.get_batch({"dataframe": frame}).validate(
                 suite,
@@ -170,20 +206,21 @@ class Checker:
         }
         return {at: _interpret(rules[at], results[at]) for at in positions}
 
-    @cached_property
-    def _batches(self) -> Any:
-        disable_telemetry()
-        import great_expectations as gx
-        from great_expectations.data_context.types import base
 
-        configuration = base.DataContextConfig(
-            store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
-            analytics_enabled=False,
-            progress_bars=base.ProgressBarsConfig(globally=False),
-        )
-        context = gx.get_context(project_config=configuration, mode="ephemeral")
-        asset = context.data_sources.add_pandas("inbox").add_dataframe_asset("file")
-        return asset.add_batch_definition_whole_dataframe("whole")
+@cache
+def _batches() -> Any:
+    disable_telemetry()
+    import great_expectations as gx
+    from great_expectations.data_context.types import base
+
+    configuration = base.DataContextConfig(
+        store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+        analytics_enabled=False,
+        progress_bars=base.ProgressBarsConfig(globally=False),
+    )
+    context = gx.get_context(project_config=configuration, mode="ephemeral")
+    asset = context.data_sources.add_pandas("inbox").add_dataframe_asset("file")
+    return asset.add_batch_definition_whole_dataframe("whole")
 
 
 def _needs(rule: Rule) -> list[str]:

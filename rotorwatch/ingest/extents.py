@@ -2,9 +2,11 @@
 
 Every value is in a range if the lowest and the highest are, and in a set if each distinct one is.
 So Great Expectations can judge a million rows from a handful, and need not judge again what lies
-within values that it has accepted. Only a rule that fails has to see every row.
+within values that it has accepted, or a range that it has applied. Only a rule that fails has to see every row.
 """
 
+import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,3 +60,17 @@ def extent_of(rule: Rule, frame: pd.DataFrame) -> Extent | None:
             rows = [] if column.isna().all() else [column.argmin(), column.argmax()]
             return Extent(rows, bounds=tuple(column.iloc[rows]))
     return None
+
+
+def stated_extent(rule: Rule, seen: Extent, parameters: Mapping[str, Any]) -> Extent:
+    """All that lies within the limits of a range rule that has passed ``seen``, where they are plain."""
+    arguments = rule.definition["kwargs"]
+    if not seen.bounds or arguments.get("strict_min") or arguments.get("strict_max"):
+        return seen
+    low, high = (
+        parameters.get(bound.get("$PARAMETER", "")) if isinstance(bound, dict) else bound
+        for bound in (arguments.get("min_value", -np.inf), arguments.get("max_value", np.inf))
+    )
+    kind = dt.datetime if isinstance(seen.bounds[0], dt.datetime) else int | float
+    is_plain = isinstance(low, kind) and isinstance(high, kind)
+    return Extent([], bounds=(low, high)) if is_plain else seen

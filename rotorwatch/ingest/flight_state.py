@@ -1,5 +1,7 @@
 """The ``flight_state/`` folder."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -54,18 +56,31 @@ class FlightState(TableKind):
                 records.problems.setdefault(row, reason)
         return records
 
-    def store(self, loading: Loading, accepted: pd.DataFrame) -> None:
+    def prepare(self, loading: Loading, accepted: pd.DataFrame) -> tuple[list[str], pa.Table]:
         parameters = [name for name in accepted.columns if name not in _OWN_COLUMNS]
         readings = pa.array(accepted[parameters].to_numpy(float).ravel(), from_pandas=True)
-        samples = pa.Table.from_pandas(
-            accepted[["line", "aircraft", "timestamp"]].assign(file_id=loading.file_id),
-            preserve_index=False,
-        )
-        lists = pa.FixedSizeListArray.from_arrays(readings, len(parameters))
-        loading.warehouse.append("state_samples", samples.append_column("readings", lists))
-        loading.warehouse.execute(
-            "flight_state.record_parameters", file_id=loading.file_id, parameters=parameters
-        )
+        starts = np.arange(len(accepted) + 1) * len(parameters)
+        samples = {
+            "line": accepted["line"].to_numpy(np.int32),
+            "aircraft": pa.array(accepted["aircraft"]).cast(pa.string()),
+            "timestamp": accepted["timestamp"].to_numpy("datetime64[us]"),
+            "readings": pa.LargeListArray.from_arrays(starts, readings),
+        }
+        return parameters, pa.table(samples)
+
+    def store(
+        self, warehouse: Warehouse, files: Mapping[int, tuple[list[str], pa.Table] | None]
+    ) -> None:
+        if filled := {file_id: rows for file_id, rows in files.items() if rows}:
+            samples = [
+                own.append_column("file_id", pa.repeat(file_id, len(own)))
+                for file_id, (_, own) in filled.items()
+            ]
+            warehouse.append("state_samples", pa.concat_tables(samples))
+            parameters = [names for names, _ in filled.values()]
+            warehouse.append(
+                "state_parameters", pa.table({"file_id": list(filled), "parameters": parameters})
+            )
 
     def settle(self, warehouse: Warehouse) -> None:
         warehouse.execute("flight_state.settle")

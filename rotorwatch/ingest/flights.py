@@ -1,7 +1,7 @@
 """The ``flights/`` folder."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import astuple
 from pathlib import PurePosixPath
 from typing import Any
@@ -14,15 +14,23 @@ from rotorwatch.core.names import tidy
 from rotorwatch.core.wording import count, listing
 from rotorwatch.ingest.flights_checks import check_logs
 from rotorwatch.ingest.flights_copies import settle_names
-from rotorwatch.ingest.flights_store import store_flights
+from rotorwatch.ingest.flights_store import FlightRows, store_flights
 from rotorwatch.ingest.gate import FEW_ROWS
 from rotorwatch.ingest.inbox import InboxFile
-from rotorwatch.ingest.kind import REJECTION_COLUMNS, InputKind, Loading, LoadReport, SetAsideError
+from rotorwatch.ingest.kind import (
+    REJECTION_COLUMNS,
+    Contents,
+    InputKind,
+    Loading,
+    LoadReport,
+    SetAsideError,
+)
 from rotorwatch.readers.recordings.channels import declared_channels
 from rotorwatch.readers.recordings.formats import read_logs
 from rotorwatch.readers.recordings.log import Log, Loss
 from rotorwatch.readers.recordings.prepare import prepare
 from rotorwatch.readers.recordings.split import flight_name, split_flights
+from rotorwatch.warehouse.archive import recall_samples
 from rotorwatch.warehouse.connection import Warehouse
 
 _READERS_VERSION = 3
@@ -34,7 +42,7 @@ class Flights(InputKind):
     tables = ("recordings", "recording_channels", "recording_samples")
     template_columns = ("aircraft", "flight", "timestamp", "airspeed_kt", "height_ft")
 
-    def load(self, loading: Loading) -> LoadReport:
+    def read(self, loading: Loading) -> Contents:
         aircraft = _subfolder(loading.file)
         logs = read_logs(loading.file.location, loading.settings)
         for log in logs:
@@ -49,10 +57,16 @@ class Flights(InputKind):
         loaded = sum(flight.rows for flight in flights)
         if objection := _objection(logs, loaded, loading.settings.max_rejected_share):
             raise _set_aside(objection, logs)
-        store_flights(loading, flights)
         report = _report(logs, loaded)
         report.aircraft = sorted({flight.recording.aircraft for flight in flights})
-        return report
+        rows = FlightRows.of(loading.file, flights) if flights else None
+        return Contents(report, rows, len(rows.samples) if rows else 0)
+
+    def store(self, warehouse: Warehouse, files: Mapping[int, FlightRows | None]) -> None:
+        store_flights(warehouse, {file_id: rows for file_id, rows in files.items() if rows})
+
+    def recall(self, warehouse: Warehouse, file_ids: Sequence[int]) -> None:
+        recall_samples(warehouse, file_ids)
 
     def settle(self, warehouse: Warehouse) -> None:
         settle_names(warehouse)

@@ -1,25 +1,19 @@
 """The ``indicators/`` folder."""
 
-import itertools
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from rotorwatch.core.arrays import Ints
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.names import AIRCRAFT, COMPONENT
 from rotorwatch.core.settings.ingest import IngestSettings
-from rotorwatch.ingest.gate import factorized, key_codes
+from rotorwatch.ingest.indicator_values import ACQUISITION, VALUES_AT_ONCE, Values, store_values
 from rotorwatch.ingest.kind import Loading
-from rotorwatch.ingest.records import Records, read_columns, read_measurements, respelt
+from rotorwatch.ingest.records import Records, read_columns, read_measurements
 from rotorwatch.ingest.table_kind import TableKind
 from rotorwatch.readers.tables import Grid, Layout
 from rotorwatch.warehouse.connection import Warehouse
-from rotorwatch.warehouse.names import Names, Source
 
-_ACQUISITION = ["aircraft", "operation", "timestamp"]
-_RECORDS_AT_ONCE = 2_000_000
 _OPERATION_ALIASES = (
     "operation_id", "operation_no", "operation_number", "flight", "flight_id", "flight_no",
     "flight_nr", "flight_num", "flight_number", "flt", "flt_no", "sortie", "sortie_no",
@@ -36,8 +30,8 @@ class Indicators(TableKind):
         aliases={"aircraft_id": "aircraft", "serial_number": "serial"}
         | dict.fromkeys(_OPERATION_ALIASES, "operation"),
     )
-    template_columns = (*_ACQUISITION, "component", "serial", "indicator", "value")
-    keys = (*_ACQUISITION, "component", "indicator")
+    template_columns = (*ACQUISITION, "component", "serial", "indicator", "value")
+    keys = (*ACQUISITION, "component", "indicator")
 
     def records(self, grid: Grid, settings: IngestSettings) -> Records:
         long_form = {"indicator", "value"}.intersection(grid.cells.column_names)
@@ -90,102 +84,13 @@ class Indicators(TableKind):
             problems[record] = rows.problems[int(row_of[record])]
         return Records(frame, row_of, problems, rows.lost_cells, rows.notes)
 
-    def store(self, loading: Loading, accepted: pd.DataFrame) -> None:
-        for start in range(0, len(accepted), _RECORDS_AT_ONCE):
-            batch = accepted.iloc[start : start + _RECORDS_AT_ONCE]
-            store_written(loading.warehouse, loading.file_id, batch)
+    def prepare(self, loading: Loading, accepted: pd.DataFrame) -> list[Values]:
+        starts = range(0, len(accepted), VALUES_AT_ONCE)
+        return [Values.of(accepted.iloc[start : start + VALUES_AT_ONCE]) for start in starts]
+
+    def store(self, warehouse: Warehouse, files: Mapping[int, list[Values] | None]) -> None:
+        parts = [(file_id, part) for file_id, own in files.items() for part in own or ()]
+        store_values(warehouse, parts, are_written=True)
 
     def settle(self, warehouse: Warehouse) -> None:
         warehouse.execute("indicators.settle")
-
-
-def store_written(warehouse: Warehouse, file_id: int, records: pd.DataFrame) -> None:
-    """As ``store_indicators``, for aircraft that are spelt as a file spells them."""
-    written = records["aircraft"]
-    aircraft = respelt(written, Names(warehouse), AIRCRAFT, Source.DATA)
-    if aircraft is not written:
-        records = records.assign(aircraft=aircraft, written_aircraft=_if_other(written, aircraft))
-    store_indicators(warehouse, file_id, records)
-
-
-def store_indicators(warehouse: Warehouse, file_id: int, records: pd.DataFrame) -> None:
-    """Store values under a file. Run ``indicators.settle`` afterwards if another may hold them.
-
-    ``records`` has aircraft, operation, timestamp, component, indicator, value, line and,
-    optionally, serial.
-    """
-    series, written = _SeriesRegister(warehouse), records["component"]
-    components = respelt(written, series.names, COMPONENT, Source.DATA)
-    if components is not written:
-        records = records.assign(
-            component=components, written_component=_if_other(written, components)
-        )
-    acquisition_ids = _acquisition_ids(warehouse, records)
-    values = {
-        "file_id": np.full(len(records), file_id, dtype=np.int32),
-        "line": records["line"].to_numpy(np.int32),
-        "acquisition_id": acquisition_ids,
-        "series_id": series.ids(records),
-        "value": records["value"].to_numpy(float),
-    }
-    for name in records.columns.intersection(["written_aircraft", "written_component"]):
-        values[name] = pa.array(records[name])
-    # With each series in one stretch, reading a component skips nearly all of the table.
-    by_series = np.argsort(_narrowed(values["series_id"]), kind="stable")
-    warehouse.append("indicator_values", pa.table(values).take(by_series))
-    if "serial" in records and (has_serial := records["serial"].notna().to_numpy()).any():
-        serials = records[["component", "serial"]].assign(acquisition_id=acquisition_ids)
-        serials = serials[has_serial].drop_duplicates(["acquisition_id", "component"], keep="last")
-        warehouse.append("serials", serials.assign(file_id=file_id))
-
-
-def _if_other(written: pd.Series, names: pd.Series) -> pd.Series:
-    written = written.astype("category")
-    same = names.cat.categories.get_indexer(written.cat.categories)[written.cat.codes]
-    return written.mask(same == names.cat.codes)
-
-
-def _narrowed(ids: Ints) -> Ints:
-    """NumPy sorts 16-bit integers by radix, which is several times quicker."""
-    return ids.astype(np.min_scalar_type(ids.max(initial=0)))
-
-
-def _distinct_rows(records: pd.DataFrame, columns: list[str]) -> tuple[pd.DataFrame, Ints]:
-    positions, number = factorized(key_codes(records, columns))
-    example = np.empty(number, dtype=int)
-    example[positions] = np.arange(len(positions))
-    return records[columns].iloc[example], positions
-
-
-def _acquisition_ids(warehouse: Warehouse, records: pd.DataFrame) -> Ints:
-    distinct, positions = _distinct_rows(records, _ACQUISITION)
-    distinct = distinct.astype({"aircraft": "str", "operation": "str"})
-    with warehouse.lend(incoming=distinct.assign(position=np.arange(len(distinct)))):
-        found = warehouse.arrays("indicators.identify_acquisitions")
-    return found["acquisition_id"][positions]
-
-
-class _SeriesRegister:
-    """Numbers the series. An indicator matches in any case, and keeps its first spelling."""
-
-    def __init__(self, warehouse: Warehouse) -> None:
-        self._warehouse = warehouse
-        known = warehouse.records("indicators.series")
-        self._ids = {(s["component"], s["indicator"].lower()): s["series_id"] for s in known}
-        self._new_ids = itertools.count(max(self._ids.values(), default=-1) + 1)
-        self.names = Names(warehouse)
-        if not self.names.spellings:  # no ingest has run since an earlier release
-            self.names.resolve(COMPONENT, [s["component"] for s in known], Source.DATA)
-
-    def ids(self, records: pd.DataFrame) -> Ints:
-        distinct, positions = _distinct_rows(records, ["component", "indicator"])
-        ids, added = [], []
-        for component, indicator in distinct.itertuples(index=False):
-            key = (component, indicator.lower())
-            if key not in self._ids:
-                self._ids[key] = next(self._new_ids)
-                added.append((self._ids[key], component, indicator))
-            ids.append(self._ids[key])
-        columns = ["series_id", "component", "indicator"]
-        self._warehouse.append("series", pd.DataFrame(added, columns=columns))
-        return np.array(ids, dtype=np.int32)[positions]

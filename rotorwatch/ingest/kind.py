@@ -1,6 +1,7 @@
 """What a kind of input provides to the ingest."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,22 +13,22 @@ from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.ingest.checks import Checker
 from rotorwatch.ingest.inbox import InboxFile
 from rotorwatch.warehouse.connection import Warehouse
-from rotorwatch.warehouse.names import Source
+from rotorwatch.warehouse.names import Names, Source
 
 REJECTION_COLUMNS = ["part", "line", "column_name", "reason"]
+_NO_REJECTIONS = pd.DataFrame(columns=REJECTION_COLUMNS)
 
 
 @dataclass(frozen=True)
 class Loading:
-    """One file, and what is needed to load it."""
+    """One file, and what is needed to read it. It may go to another process."""
 
     file: InboxFile
-    file_id: int
-    warehouse: Warehouse
     settings: IngestSettings
     """Already overlaid with the settings for this path."""
     fleet: Fleet
     checker: Checker
+    names: Names
 
 
 @dataclass
@@ -35,9 +36,7 @@ class LoadReport:
     """What became of a file's rows. Rows read is the sum of loaded and rejected."""
 
     rows_loaded: int = 0
-    rejections: pd.DataFrame = field(
-        default_factory=lambda: pd.DataFrame(columns=REJECTION_COLUMNS)
-    )
+    rejections: pd.DataFrame = field(default_factory=lambda: _NO_REJECTIONS)
     """One row for each rejected row; or, with a ``column_name``, for a cell of a loaded row."""
     notes: list[str] = field(default_factory=list)
     aircraft: list[str] = field(default_factory=list)
@@ -46,7 +45,16 @@ class LoadReport:
 
     @property
     def rows_rejected(self) -> int:
-        return int(self.rejections["column_name"].isna().sum())
+        return int(self.rejections["column_name"].isna().sum()) if len(self.rejections) else 0
+
+
+@dataclass(frozen=True)
+class Contents:
+    report: LoadReport
+    rows: Any = None
+    """Whatever the kind's ``store`` takes."""
+    values: int = 0
+    """About how many numbers that holds."""
 
 
 class SetAsideError(InputError):
@@ -75,8 +83,15 @@ class InputKind(ABC):
     """Settings of this kind's own, whose change means reading its files again."""
 
     @abstractmethod
-    def load(self, loading: Loading) -> LoadReport:
-        """Read, check and store one file. ``InputError`` undoes it all and sets the file aside."""
+    def read(self, loading: Loading) -> Contents:
+        """Read and check one file, away from the warehouse. ``InputError`` sets it aside."""
+
+    @abstractmethod
+    def store(self, warehouse: Warehouse, files: Mapping[int, Any]) -> None:
+        """Store the rows of each file id. It must leave them as they are, to be stored again."""
+
+    def recall(self, warehouse: Warehouse, file_ids: Sequence[int]) -> None:  # noqa: B027
+        """Bring the files' rows back from an archive, before they are compared or taken out."""
 
     def forget(self, warehouse: Warehouse, file_id: int) -> None:
         """Remove a file's rows, because they have been replaced or withdrawn."""

@@ -1,38 +1,37 @@
-"""Loads an inbox: each file once, in one transaction, and none at the expense of another."""
+"""Loads an inbox: each file once, whole or not at all, and none at the expense of another."""
 
 import json
 import logging
-from dataclasses import asdict, dataclass, field
-from functools import partial
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import duckdb
-import pandas as pd
 import pyarrow as pa
 
 from rotorwatch.core.digests import settings_digest_of
-from rotorwatch.core.errors import ConfigurationError, InputError, explain
+from rotorwatch.core.errors import ConfigurationError, InputError
 from rotorwatch.core.fleet import FLEET_FILE, Fleet
-from rotorwatch.core.names import AIRCRAFT
 from rotorwatch.core.progress import Progress
 from rotorwatch.core.settings.ingest import IngestSettings, ReadingSettings
-from rotorwatch.ingest.checks import Checker, Validation
+from rotorwatch.ingest.checks import Checker
 from rotorwatch.ingest.data_docs import DataDocs
 from rotorwatch.ingest.inbox import InboxFile, scan_inbox
-from rotorwatch.ingest.kind import InputKind, Loading, LoadReport, SetAsideError
+from rotorwatch.ingest.kind import Contents, InputKind, Loading, LoadReport
 from rotorwatch.ingest.kinds import input_kinds
 from rotorwatch.ingest.ledger import (
     DUPLICATE,
-    FAILED,
     LOADED,
     SET_ASIDE,
     Ledger,
     Sighting,
     Version,
 )
-from rotorwatch.ingest.removals import Removal, counted
-from rotorwatch.ingest.respelling import follow_fleet, follow_settings, respell_aircraft
-from rotorwatch.ingest.versions import take_over
+from rotorwatch.ingest.reading import ReadAhead, Reading, Request, Spread, one_by_one, read_file
+from rotorwatch.ingest.removals import Removal
+from rotorwatch.ingest.respelling import follow_fleet, follow_settings
+from rotorwatch.ingest.writing import Arrival, Writer
 from rotorwatch.readers.archives import check_file_size
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.fleet import fleet_for_any_spelling, stored_fleet
@@ -42,6 +41,7 @@ log = logging.getLogger(__name__)
 
 # These are the warehouse's trouble and not the file's, so they stop the run.
 _WAREHOUSE_ERRORS = (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException)
+_FILES_AT_ONCE, _VALUES_AT_ONCE = 250, 3_000_000
 
 
 @dataclass(frozen=True)
@@ -80,11 +80,15 @@ class Ingest:
         checker: Checker,
         data_docs: DataDocs,
         run_id: str,
+        spread: Spread = one_by_one,
     ) -> None:
         self._warehouse, self._settings, self._run_id = warehouse, settings, run_id
         self._checker, self._data_docs = checker, data_docs
         self._kinds = input_kinds()
         self._ledger = Ledger(warehouse)
+        self._writer, self._spread = Writer(warehouse, self._ledger, run_id), spread
+        self._waiting: list[Arrival] = []
+        """New files that have been read, and will be stored together."""
         self._result = IngestResult()
         self._loaded_kinds: set[str] = set()
         self._has_replaced = False
@@ -99,17 +103,15 @@ class Ingest:
             self._result.removals += follow_settings(
                 self._warehouse, self._settings, self._kinds, self._run_id
             )
-        sightings = {file.path: self._sight(file) for file in files}
+        with ThreadPoolExecutor() as threads:
+            sightings = {seen.file.path: seen for seen in threads.map(self._sight, files)}
         self._ledger.follow_moves(
             {path: seen for path, seen in sightings.items() if not self._is_known_by_path(seen)}
         )
         progress = Progress("Reading the inbox", len(files), "files")
         for folder, kind in self._kinds.items():
-            fleet = fleet_for_any_spelling(self._warehouse)
-            for sighting in sightings.values():
-                if sighting.file.kind == folder:
-                    self._consider(sighting, fleet)
-                    progress.advance()
+            if own := [seen for seen in sightings.values() if seen.file.kind == folder]:
+                self._load_folder(own, progress)
             if folder in self._loaded_kinds:
                 self._settle(kind)
         follow_fleet(self._warehouse, stored_fleet(self._warehouse))
@@ -151,38 +153,66 @@ class Ingest:
         except InputError as error:
             return Sighting(file, problem=str(error))
 
-    def _consider(self, sighting: Sighting, fleet: Fleet) -> None:
-        path = sighting.file.path
+    def _load_folder(self, sightings: list[Sighting], progress: Progress) -> None:
+        self._fleet = fleet_for_any_spelling(self._warehouse)
+        self._names = Names(self._warehouse)
+        digests = {seen.file.path: self._reading_digest(seen.file) for seen in sightings}
+        expected = [
+            seen for seen in sightings if self._is_to_be_read(seen, digests[seen.file.path])
+        ]
+        with closing(ReadAhead(expected, self._request, self._spread)) as readings:
+            for sighting in sightings:
+                self._consider(sighting, digests[sighting.file.path], readings)
+                progress.advance()
+        self._store_waiting()
+
+    def _is_to_be_read(self, sighting: Sighting, digest: str) -> bool:
+        """As the ledger stands, which the files before this one may change."""
+        earlier, is_placed = (
+            self._ledger.loaded.get(sighting.file.path),
+            self._is_known_by_path(sighting),
+        )
+        if earlier and earlier.sha256 == sighting.sha256:
+            return earlier.reading_digest != digest
+        is_copy = not (earlier or is_placed) and self._ledger.holder_of(sighting)
+        is_withdrawn = self._ledger.is_withdrawn(sighting, under_any_path=not is_placed)
+        return not (sighting.problem or is_copy or is_withdrawn)
+
+    def _request(self, sighting: Sighting) -> Request:
+        file = sighting.file
+        loading = Loading(
+            file, self._settings.for_file(file.path), self._fleet,
+            self._checker.only_for(file.kind), self._names.detached(),
+        )  # fmt: skip
+        return Request(self._kinds[file.kind], loading, sighting.signature)
+
+    def _consider(self, sighting: Sighting, digest: str, readings: ReadAhead) -> None:
+        path, is_placed = sighting.file.path, self._is_known_by_path(sighting)
+        if not is_placed and any(each.sighting.sha256 == sighting.sha256 for each in self._waiting):
+            self._store_waiting()
         earlier, attempt = self._ledger.loaded.get(path), self._ledger.not_loaded.get(path)
-        digest = self._reading_digest(sighting.file, fleet)
-        holder = None if self._is_known_by_path(sighting) else self._ledger.holder_of(sighting)
+        holder = None if is_placed or earlier else self._ledger.holder_of(sighting)
         is_same_content = earlier is not None and earlier.sha256 == sighting.sha256
-        is_copy = holder is not None and earlier is None
-        if (
-            is_copy
-            and attempt
-            and attempt.status == DUPLICATE
-            and attempt.sha256 == sighting.sha256
-        ):
+        if holder and attempt and attempt.status == DUPLICATE and attempt.sha256 == sighting.sha256:
             self._result.unchanged += 1
             return
         self._ledger.forget_attempt(path)
-        if earlier and is_same_content and earlier.reading_digest == digest:
+        if self._is_to_be_read(sighting, digest):
+            self._take(Arrival(sighting, readings.of(sighting), digest, earlier))
+        elif earlier and is_same_content:
             if earlier.signature != sighting.signature:
                 self._ledger.relocate(earlier, sighting)
             self._result.unchanged += 1
-        elif not is_same_content and self._ledger.is_withdrawn(
-            sighting, under_any_path=not self._is_known_by_path(sighting)
-        ):
+        elif self._ledger.is_withdrawn(sighting, under_any_path=not is_placed):
             self._result.withdrawn += 1
-        elif sighting.problem:
-            self._record(sighting, SET_ASIDE, self._with_earlier(sighting.problem, earlier))
-        elif is_copy:
-            self._record(sighting, DUPLICATE, f"the same content as {holder}")
         else:
-            self._try_loading(sighting, fleet, digest, earlier)
+            status = SET_ASIDE if sighting.problem else DUPLICATE
+            reason = sighting.problem or f"the same content as {holder}"
+            self._take(
+                Arrival(sighting, Reading(Contents(LoadReport()), status, reason), None, earlier)
+            )
 
-    def _reading_digest(self, file: InboxFile, fleet: Fleet) -> str:
+    def _reading_digest(self, file: InboxFile) -> str:
         """Covers all that decides what a file's bytes become, so that a change rereads it."""
         settings = self._settings.for_file(file.path)
         kind = self._kinds[file.kind]
@@ -191,135 +221,77 @@ class Ingest:
         return settings_digest_of(
             settings.model_dump(include=set(ReadingSettings.model_fields), exclude_defaults=True),
             [r.definition for r in self._checker.rules.get(file.kind, []) if not r.is_built_in],
-            kind.depends_on(file, fleet),
+            kind.depends_on(file, self._fleet),
             *([own] if own else []),
         )
 
-    def _try_loading(
-        self, sighting: Sighting, fleet: Fleet, digest: str, earlier: Version | None
-    ) -> None:
+    def _take(self, arrival: Arrival) -> None:
+        reading = arrival.reading
+        reading.validations = self._checker.take_in(reading.validations)
+        if reading.status == LOADED and not self._ledger.has_history(arrival.sighting.file.path):
+            self._waiting.append(arrival)
+            values = sum(each.reading.contents.values for each in self._waiting)
+            if values >= _VALUES_AT_ONCE or len(self._waiting) >= _FILES_AT_ONCE:
+                self._store_waiting()
+        else:
+            self._store_waiting()
+            self._store_alone(arrival)
+
+    def _store_waiting(self) -> None:
+        arrivals, self._waiting = self._waiting, []
+        if not arrivals:
+            return
         try:
             with self._warehouse.transaction():
-                version, removals = self._load(sighting, fleet, digest, earlier)
-            self._ledger.note_loaded(version)
-            self._loaded_kinds.add(version.kind)
-            self._has_replaced |= earlier is not None
-            self._result.removals += removals
+                kind = self._kinds[arrivals[0].sighting.file.kind]
+                versions = self._writer.store_new(kind, arrivals)
         except (ConfigurationError, *_WAREHOUSE_ERRORS):
             raise
-        except Exception as error:  # whatever one file does, the rest of the fleet still runs
-            is_the_files_fault = isinstance(error, InputError | OSError)
-            log.debug("Loading %s", sighting.file.path, exc_info=not is_the_files_fault)
-            self._record(
-                sighting,
-                SET_ASIDE if is_the_files_fault else FAILED,
-                self._with_earlier(explain(error), earlier),
-                error.report if isinstance(error, SetAsideError) else None,
-            )
+        except Exception:  # one by one, only the file at fault is lost
+            log.debug("Storing %d files together", len(arrivals), exc_info=True)
+            for arrival in arrivals:
+                self._store_alone(arrival)
+        else:
+            self._note(arrivals, versions)
 
-    def _load(
-        self, sighting: Sighting, fleet: Fleet, digest: str, earlier: Version | None
-    ) -> tuple[Version, list[Removal]]:
-        file, kind = sighting.file, self._kinds[sighting.file.kind]
-        # The same bytes read anew keep their place in the order that settles conflicts.
-        is_reread = earlier is not None and earlier.sha256 == sighting.sha256
-        file_id = earlier.file_id if earlier and is_reread else self._next_id()
-        previous = earlier.file_id if earlier and not is_reread else None
-        if is_reread:
-            kind.forget(self._warehouse, file_id)
-            self._warehouse.execute("files.retire", file_id=file_id, run_id=self._run_id)
-            self._warehouse.execute("files.erase", file_id=file_id)
-        settings = self._settings.for_file(file.path)
-        report = kind.load(Loading(file, file_id, self._warehouse, settings, fleet, self._checker))
-        if file.signature() != sighting.signature:
-            raise InputError("it changed while it was being read; it is tried again next run")
-        if earlier and not is_reread and earlier.rows_loaded > report.rows_loaded:
-            _vet_shrinking(earlier, report)
-        names = Names(self._warehouse)
-        found = names.resolve(AIRCRAFT, report.aircraft, kind.names_source)
-        report.aircraft = list(found.values())
-        if any(each.spelling != each.name for each in names.spellings.values()):
-            respell_aircraft(self._warehouse, kind, file_id)
-        removals: list[Removal] = []
-        if self._ledger.has_history(file.path):
-            self._warehouse.execute("files.supersede", path=file.path, file_id=previous)
-            removals, kept = take_over(
-                self._warehouse, kind, file.path, file_id, previous, self._run_id
-            )
-            if kept:
-                rows = counted(kind.folder, kept)
-                report.notes.append(f"no longer covered, and kept from its last version: {rows}")
-        return self._record(sighting, LOADED, None, report, file_id, digest), removals
+    def _store_alone(self, arrival: Arrival) -> None:
+        sighting, reading = arrival.sighting, arrival.reading
+        if not self._names.detached().repeats(reading.resolutions):
+            reading = read_file(self._request(sighting))
+            reading.validations = self._checker.take_in(reading.validations)
+            arrival = replace(arrival, reading=reading)
+        if reading.status == LOADED:
+            try:
+                with self._warehouse.transaction():
+                    kind = self._kinds[sighting.file.kind]
+                    version, removals = self._writer.store_version(kind, arrival)
+            except (ConfigurationError, *_WAREHOUSE_ERRORS):
+                raise
+            except Exception as error:  # whatever one file does, the rest of the fleet still runs
+                reading = replace(Reading.failed(error), validations=reading.validations)
+            else:
+                self._has_replaced |= arrival.earlier is not None
+                self._result.removals += removals
+                return self._note([arrival], [version])
+        if arrival.earlier:
+            reading.reason += " (its earlier version stays loaded)"
+        arrival = replace(arrival, reading=reading)
+        self._writer.record_refusal(arrival)
+        return self._note([arrival], [])
 
-    def _next_id(self) -> int:
-        return self._warehouse.value("files.next_id")
-
-    @staticmethod
-    def _with_earlier(reason: str, earlier: Version | None) -> str:
-        return f"{reason} (its earlier version stays loaded)" if earlier else reason
-
-    def _record(
-        self,
-        sighting: Sighting,
-        status: str,
-        reason: str | None,
-        report: LoadReport | None = None,
-        file_id: int | None = None,
-        digest: str | None = None,
-    ) -> Version:
-        file, report = sighting.file, report or LoadReport()
-        version = Version(
-            file_id or self._next_id(), file.path, file.kind, sighting.sha256, sighting.signature,
-            digest, status, report.rows_loaded, report.is_unterminated,
-        )  # fmt: skip
-        rejected, aircraft = report.rows_rejected, report.aircraft
-        if status != LOADED and aircraft:
-            aircraft = list(map(partial(Names(self._warehouse).name_of, AIRCRAFT), aircraft))
-        self._warehouse.execute(
-            "files.record",
-            **asdict(version),
-            rows_rejected=rejected,
-            reason=reason,
-            notes=report.notes,
-            aircraft=list(dict.fromkeys(aircraft)),
-            run_id=self._run_id,
-        )
-        types = {"part": "str", "line": "int64", "column_name": "str", "reason": "str"}
-        self._warehouse.append(
-            "rejections", report.rejections.astype(types).assign(file_id=version.file_id)
-        )
-        validations = self._checker.take_validations()
-        self._warehouse.append("checks", _check_rows(validations).assign(file_id=version.file_id))
-        self._data_docs.add(file.path, validations)
-        cells = len(report.rejections) - rejected
-        self._result.files.append(
-            FileResult(file.path, status, reason, report.rows_loaded, rejected, cells, report.notes)
-        )
-        return version
-
-
-def _vet_shrinking(earlier: Version, report: LoadReport) -> None:
-    """A correction may drop rows, but a copy that broke off must not."""
-    if not report.rows_loaded:
-        raise InputError("it now has no rows")
-    if report.is_unterminated and not earlier.is_unterminated:
-        raise InputError(
-            "it has shrunk and stops in the middle of a line, as if only partly copied; "
-            "if it is whole, end it with a line break"
-        )
-
-
-def _check_rows(validations: list[Validation]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "suite": result.rule.source,
-            "expectation": result.rule.definition["type"],
-            "column_name": ", ".join(result.rule.columns) or None,
-            "description": result.rule.description,
-            "severity": result.rule.severity,
-            "outcome": result.outcome,
-            "unexpected_count": len(result.rows),
-        }
-        for validation in validations
-        for result in validation.results
-    )
+    def _note(self, arrivals: list[Arrival], loaded: list[Version]) -> None:
+        for version in loaded:
+            self._ledger.note_loaded(version)
+            self._loaded_kinds.add(version.kind)
+        if loaded:
+            self._names = Names(self._warehouse)
+        for arrival in arrivals:
+            path, reading, report = arrival.sighting.file.path, arrival.reading, arrival.report
+            self._data_docs.add(path, reading.validations)
+            rejected = report.rows_rejected
+            self._result.files.append(
+                FileResult(
+                    path, reading.status, reading.reason or None, report.rows_loaded, rejected,
+                    len(report.rejections) - rejected, report.notes,
+                )
+            )  # fmt: skip

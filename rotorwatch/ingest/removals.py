@@ -9,7 +9,8 @@ import pyarrow.parquet as pq
 
 from rotorwatch.core import clock
 from rotorwatch.core.wording import count
-from rotorwatch.ingest.indicators import Indicators, store_written
+from rotorwatch.ingest.indicator_values import store_written
+from rotorwatch.ingest.indicators import Indicators
 from rotorwatch.ingest.kind import InputKind
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.file_rows import batches_of, copy_rows, on_table

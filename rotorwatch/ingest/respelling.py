@@ -10,7 +10,8 @@ from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.names import AIRCRAFT, COMPONENT
 from rotorwatch.core.reach import declared_parts, declared_reach
 from rotorwatch.core.settings.ingest import IngestSettings
-from rotorwatch.ingest.indicators import Indicators, store_indicators, store_written
+from rotorwatch.ingest.indicator_values import store_indicators, store_written
+from rotorwatch.ingest.indicators import Indicators
 from rotorwatch.ingest.kind import InputKind
 from rotorwatch.ingest.removals import JOINED, Removal, put_away, written_values
 from rotorwatch.warehouse.connection import Warehouse

@@ -1,7 +1,8 @@
 """The part of loading that every kind of table shares."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,10 @@ import pyarrow as pa
 from rotorwatch.core.names import AIRCRAFT, COMPONENT
 from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.ingest.gate import DUPLICATE_COLUMN, Gate
-from rotorwatch.ingest.kind import InputKind, Loading, LoadReport, SetAsideError
+from rotorwatch.ingest.kind import Contents, InputKind, Loading, SetAsideError
 from rotorwatch.ingest.records import Records, join_records, respelt
 from rotorwatch.readers.tables import Grid, Layout, read_table
-from rotorwatch.warehouse.names import Names
+from rotorwatch.warehouse.connection import Warehouse
 
 _LARGE_ROWS = 1_000_000
 
@@ -27,11 +28,16 @@ class TableKind(InputKind):
     def records(self, grid: Grid, settings: IngestSettings) -> Records:
         """The table's cells as typed records."""
 
-    def store(self, loading: Loading, accepted: pd.DataFrame) -> None:
-        """Store the accepted records, which have a ``line`` column too."""
-        loading.warehouse.append(self.tables[0], accepted.assign(file_id=loading.file_id))
+    def prepare(self, loading: Loading, accepted: pd.DataFrame) -> Any:
+        """The accepted records, which have a ``line`` column too, as ``store`` takes them."""
+        return accepted
 
-    def load(self, loading: Loading) -> LoadReport:
+    def store(self, warehouse: Warehouse, files: Mapping[int, Any]) -> None:
+        for file_id, accepted in files.items():
+            if accepted is not None:
+                warehouse.append(self.tables[0], accepted.assign(file_id=file_id))
+
+    def read(self, loading: Loading) -> Contents:
         grids = read_table(loading.file.location, self.layout, loading.settings)
         records = join_records([self.records(grid, loading.settings) for grid in grids], grids)
         _release_cells(grids)
@@ -48,13 +54,15 @@ class TableKind(InputKind):
         accepted["line"] = gate.lines[records.rows]
         if gate.reasons:
             accepted = accepted[gate.is_kept]
-        if len(accepted):
-            self.store(loading, accepted)
-        return report
+        rows = self.prepare(loading, accepted) if len(accepted) else None
+        return Contents(report, rows, len(accepted) * self._values_in_a_record(accepted))
+
+    def _values_in_a_record(self, accepted: pd.DataFrame) -> int:
+        return max(sum(dtype.kind == "f" for dtype in accepted.dtypes), 1)
 
     def _respell(self, loading: Loading, frame: pd.DataFrame) -> dict[str, pd.Series]:
         """Let the checks see one name for each thing. Gives the columns as they were written."""
-        names, written = Names(loading.warehouse), {}
+        names, written = loading.names, {}
         for column in frame.columns.intersection([AIRCRAFT, COMPONENT]):
             written[column] = frame[column]
             frame[column] = respelt(frame[column], names, column, self.names_source)

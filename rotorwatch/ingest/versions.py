@@ -24,6 +24,7 @@ def take_over(
     held = [row[0] for row in warehouse.execute("files.earlier_versions", path=path).fetchall()]
     if not held:
         return [], 0
+    kind.recall(warehouse, held)
     compared = []
     if count_rows(warehouse, kind, fresh):
         with showing_entries(warehouse, kind, held, fresh):

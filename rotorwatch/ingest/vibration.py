@@ -1,6 +1,7 @@
 """The ``vibration/`` folder: manifests, which are loaded, and raw files, which are only noted."""
 
 import posixpath
+from collections.abc import Mapping
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -10,11 +11,12 @@ from rotorwatch.core import clock
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.ingest.inbox import InboxFile
-from rotorwatch.ingest.kind import Loading, LoadReport
+from rotorwatch.ingest.kind import Contents, Loading, LoadReport
 from rotorwatch.ingest.records import Records, read_columns
 from rotorwatch.ingest.table_kind import TableKind
 from rotorwatch.readers.tables import Grid, Layout
 from rotorwatch.readers.vibration import check_raw, is_raw
+from rotorwatch.warehouse.connection import Warehouse
 
 MAX_ACQUISITIONS = 1_000_000
 _NUMBERS = ("sample_rate_hz", "speed_rpm", "record", "count", "interval_s")
@@ -45,13 +47,18 @@ class Vibration(TableKind):
     def is_known_by_path(self, file: InboxFile) -> bool:
         return True
 
-    def load(self, loading: Loading) -> LoadReport:
+    def read(self, loading: Loading) -> Contents:
         if _is_manifest(loading.file):
-            return super().load(loading)
+            return super().read(loading)
         check_raw(loading.file.location, loading.settings)
-        noted = {"file_id": [loading.file_id], "location": [str(loading.file.location.absolute())]}
-        loading.warehouse.append("vibration_files", pd.DataFrame(noted))
-        return LoadReport()
+        return Contents(LoadReport(), str(loading.file.location.absolute()))
+
+    def store(self, warehouse: Warehouse, files: Mapping[int, pd.DataFrame | str | None]) -> None:
+        """A raw file gives its place, and a manifest its rows."""
+        raw = {file_id: place for file_id, place in files.items() if isinstance(place, str)}
+        noted = pd.DataFrame(raw.items(), columns=["file_id", "location"])
+        warehouse.append("vibration_files", noted)
+        super().store(warehouse, {at: rows for at, rows in files.items() if at not in raw})
 
     def records(self, grid: Grid, settings: IngestSettings) -> Records:
         records = read_columns(
@@ -81,11 +88,11 @@ class Vibration(TableKind):
         records.notes += [f"column {name!r} is not used" for name in unknown]
         return records
 
-    def store(self, loading: Loading, accepted: pd.DataFrame) -> None:
+    def prepare(self, loading: Loading, accepted: pd.DataFrame) -> pd.DataFrame:
         if accepted["count"].fillna(1).sum() > MAX_ACQUISITIONS:
             raise InputError(f"it lists more than the limit of {MAX_ACQUISITIONS:,} acquisitions")
         paths = [_inbox_path(loading.file.path, name) for name in accepted["file"]]
-        super().store(loading, accepted.drop(columns="file").assign(path=paths))
+        return accepted.drop(columns="file").assign(path=paths)
 
 
 def _is_manifest(file: InboxFile) -> bool:

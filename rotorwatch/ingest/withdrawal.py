@@ -40,6 +40,7 @@ def withdraw(
         warehouse.execute("removals.no_verdicts")
         for (path, folder), file_ids in chosen.items():
             kind = kinds[folder]
+            kind.recall(warehouse, file_ids)
             rows = {file_id: count_rows(warehouse, kind, file_id) for file_id in file_ids}
             removals.append(put_away(warehouse, kind, path, WITHDRAWN, rows, run_id))
             for file_id in file_ids:

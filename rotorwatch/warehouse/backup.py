@@ -99,6 +99,7 @@ def _databases(workspace: Workspace) -> tuple[Path, Path]:
 def _folders(workspace: Workspace) -> tuple[Path, ...]:
     artifacts = workspace.mlruns_folder / "artifacts"
     return (
+        workspace.archive_folder,
         workspace.expectations_folder,
         workspace.uploads_folder,
         artifacts,
@@ -134,7 +135,8 @@ def _write(workspace: Workspace, path: Path, now: dt.datetime) -> None:
             archive.write(copy, name_of(database))
         for file in _plain_files(workspace):
             with suppress(FileNotFoundError):  # a run may be clearing out old files
-                archive.write(file, name_of(file))
+                is_packed = file.parent == workspace.archive_folder
+                archive.write(file, name_of(file), zipfile.ZIP_STORED if is_packed else None)
 
 
 def _copy_database(source: Path, target: Path) -> None:

@@ -22,6 +22,7 @@ class Warehouse:
 
     def __init__(self, path: Path | None, *, read_only: bool = False) -> None:
         """Open ``path``, or an empty database in memory."""
+        self.path = path
         try:
             self.connection = duckdb.connect(
                 path or ":memory:", read_only=read_only, config=dict(_OFFLINE)

@@ -16,6 +16,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from rotorwatch.core.errors import RotorwatchError, explain
+from rotorwatch.core.files import clone
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse import outside_writers
 from rotorwatch.warehouse.connection import Warehouse
@@ -24,7 +25,6 @@ from rotorwatch.warehouse.schema import applied_migrations, migrate, pending_mig
 log = logging.getLogger(__name__)
 
 _PUBLISH_ATTEMPTS = 60
-_COPY_BYTES = 2**20
 
 
 @contextmanager
@@ -90,7 +90,7 @@ def _copy_published(workspace: Workspace, held: ExitStack, notes: list[str]) -> 
         log.warning("Upgrading the warehouse; the old one is kept as %s", backup)
     source = held.enter_context(outside_writers.kept_from_writers(workspace))
     with workspace.draft_file.open("wb") as draft:
-        shutil.copyfileobj(source, draft, _COPY_BYTES)
+        clone(source, draft)
     shutil.copymode(workspace.warehouse_file, workspace.draft_file)
     if _copy_logs(workspace, workspace.draft_file):
         notes.append(

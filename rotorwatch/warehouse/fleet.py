@@ -18,7 +18,7 @@ def stored_fleet(warehouse: Warehouse) -> Fleet:
 def fleet_for_any_spelling(warehouse: Warehouse) -> Fleet:
     """For reading a file, whose aircraft are not yet under their names."""
     fleet = stored_fleet(warehouse)
-    return Fleet(fleet.types, _BySpelling(fleet.aircraft_types, Names(warehouse)))
+    return Fleet(fleet.types, _BySpelling(fleet.aircraft_types, Names(warehouse).detached()))
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass, fields
 from enum import IntEnum
 
@@ -31,9 +32,14 @@ class Spelling:
     named_at: dt.datetime
 
 
+Resolution = tuple[str, Source, dict[str, str]]
+"""A kind of name, where it was seen, and the name that each spelling was given."""
+
+
 class Names:
     def __init__(self, warehouse: Warehouse) -> None:
-        self._warehouse = warehouse
+        self._warehouse: Warehouse | None = warehouse
+        self.resolutions: list[Resolution] = []
         self._naming = Naming(**json.loads(warehouse.value("names.rules") or "{}"))
         rows = warehouse.execute("names.spellings").fetchall()
         self.spellings = {(row[0], row[1]): Spelling(*row) for row in rows}
@@ -43,7 +49,27 @@ class Names:
         written = list(written)
         if self.note(kind, written, source):
             self.save()
-        return {spelling: self.spellings[kind, spelling].name for spelling in written}
+        found = {spelling: self.spellings[kind, spelling].name for spelling in written}
+        self.resolutions.append((kind, source, found))
+        return found
+
+    def detached(self) -> "Names":
+        """A copy that stores nothing, and can go to another process."""
+        other = copy(self)
+        other._warehouse, other.resolutions = None, []
+        other.spellings = {place: Spelling(**vars(each)) for place, each in self.spellings.items()}
+        return other
+
+    def repeats(self, resolutions: Iterable[Resolution]) -> bool:
+        """Resolve what a copy did. Gives whether the names come out the same."""
+        return all(
+            self.resolve(kind, found, source) == found for kind, source, found in resolutions
+        )
+
+    def adopt(self, other: "Names") -> None:
+        if other.spellings != self.spellings:
+            self.spellings = other.spellings
+            self.save()
 
     def name_of(self, kind: str, spelling: str) -> str:
         """Also for a spelling that has not been seen, which stays so."""
@@ -81,6 +107,8 @@ class Names:
         self._naming = naming
 
     def save(self) -> None:
+        if self._warehouse is None:
+            return
         columns = [field.name for field in fields(Spelling)]
         rows = pd.DataFrame([vars(each) for each in self.spellings.values()], columns=columns)
         self._warehouse.replace("spellings", rows.assign(position=range(len(rows))))

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from rotorwatch.core.airframe import Airframe, Motor
-from rotorwatch.core.arrays import run_starts
 from rotorwatch.core.names import name_key
 from rotorwatch.core.recording import Channel, Recording
 from rotorwatch.core.wording import natural_order
+from rotorwatch.warehouse.archive_files import as_pattern, folder_of
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.fleet import stored_fleet
+from rotorwatch.warehouse.samples import decoded_channel
 
 _key = cache(name_key)
 
@@ -68,24 +69,27 @@ def load_recording(
 
 
 def load_channels(warehouse: Warehouse, channel_ids: list[int]) -> dict[int, Channel]:
+    """Of one recording, or of one file."""
     if not channel_ids:
         return {}
-    found = warehouse.arrays(
-        "recordings.samples",
-        channel_ids=channel_ids,
-        first_id=min(channel_ids),
-        last_id=max(channel_ids),
-    )
-    ids, times, values = (np.asarray(column) for column in found.values())
-    # Rows come back as they were written, and checking that costs far less than ORDER BY.
-    if not np.where(ids[1:] == ids[:-1], times[1:] > times[:-1], ids[1:] > ids[:-1]).all():
-        order = np.lexsort((times, ids))
-        ids, times, values = ids[order], times[order], values[order]
-    starts = run_starts(ids).tolist()
-    return {
-        int(ids[start]): Channel(times[start:stop], values[start:stop])
-        for start, stop in zip(starts, [*starts[1:], len(ids)], strict=True)
-    }
+    span = {"first_id": min(channel_ids), "last_id": max(channel_ids)}
+    stored = {row[0]: row[1:] for row in warehouse.execute("recordings.storage", **span).fetchall()}
+    wanted = sorted(stored.keys() & channel_ids)
+    channels = {}
+    for archive in {stored[at][0] for at in wanted}:
+        if archive:
+            file = as_pattern(folder_of(warehouse) / archive)
+            rows = warehouse.arrow("archive.samples", file=file, **span)
+        else:
+            rows = warehouse.arrow("recordings.samples", **span)
+        ids = rows["channel_id"].to_numpy()
+        # Rows come back as they were written, and checking that costs far less than ORDER BY.
+        if (ids[1:] < ids[:-1]).any():
+            rows, ids = rows.take(np.argsort(ids, kind="stable")), np.sort(ids)
+        for at in (at for at in wanted if stored[at][0] == archive):
+            start, stop = np.searchsorted(ids, [at, at + 1])
+            channels[at] = decoded_channel(rows[start:stop], *stored[at][1:])
+    return dict(sorted(channels.items()))
 
 
 def _entry(row: dict[str, Any], listed: list[str]) -> FlightEntry:

@@ -4,6 +4,7 @@ import hashlib
 
 from rotorwatch import __version__
 from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.warehouse.archive_files import define_view, listed_files
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.statements import sql_files
 
@@ -26,7 +27,9 @@ def pending_migrations(warehouse: Warehouse) -> list[str]:
 
 
 def is_current(warehouse: Warehouse) -> bool:
-    return not pending_migrations(warehouse) and warehouse.value("schema.views") == _views_digest()
+    return not pending_migrations(warehouse) and warehouse.value("schema.views") == _views_digest(
+        warehouse
+    )
 
 
 def migrate(warehouse: Warehouse) -> None:
@@ -37,10 +40,12 @@ def migrate(warehouse: Warehouse) -> None:
             warehouse.connection.execute(sql_files("migrations")[name])
             warehouse.execute("schema.record", name=name, release=__version__)
     with warehouse.transaction():
+        define_view(warehouse)
         for definitions in sql_files("views").values():
             warehouse.connection.execute(definitions)
-        warehouse.execute("schema.record_views", digest=_views_digest())
+        warehouse.execute("schema.record_views", digest=_views_digest(warehouse))
 
 
-def _views_digest() -> str:
-    return hashlib.sha256("".join(sql_files("views").values()).encode()).hexdigest()
+def _views_digest(warehouse: Warehouse) -> str:
+    texts = [*sql_files("views").values(), *map(str, listed_files(warehouse))]
+    return hashlib.sha256("".join(texts).encode(errors="replace")).hexdigest()

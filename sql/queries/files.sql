@@ -15,15 +15,8 @@ SELECT file_id FROM store.files WHERE path = $path AND status = 'loaded' AND is_
 -- name: next_id
 SELECT nextval('store.file_ids');
 
--- name: record
-INSERT INTO store.files (
-    file_id, path, kind, sha256, signature, reading_digest, status, rows_read, rows_loaded, rows_rejected,
-    reason, notes, aircraft, is_unterminated, is_in_inbox, run_id
-) VALUES (
-    $file_id, $path, $kind, $sha256, $signature, $reading_digest, $status,
-    $rows_loaded + $rows_rejected, $rows_loaded, $rows_rejected, $reason, $notes, $aircraft,
-    $is_unterminated, true, $run_id
-);
+-- name: next_ids
+SELECT nextval('store.file_ids') FROM range($number);
 
 -- name: erase
 DELETE FROM store.rejections WHERE file_id = $file_id;

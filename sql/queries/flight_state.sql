@@ -1,6 +1,3 @@
--- name: record_parameters
-INSERT INTO store.state_parameters VALUES ($file_id, $parameters);
-
 -- name: settle
 DELETE FROM store.state_overlaps;
 
@@ -83,7 +80,7 @@ buckets AS (
     JOIN chosen USING (channel, source, is_from_table)
 ),
 samples AS NOT MATERIALIZED (
-    SELECT channel_id, round(time_s * 1e6)::BIGINT AS time_us, value FROM store.recording_samples
+    SELECT channel_id, round(time_s * 1e6)::BIGINT AS time_us, value FROM store.samples
 )
 SELECT position, column_number, favg(value) AS value
 FROM samples JOIN buckets ON buckets.channel_id = samples.channel_id AND bucket = time_us // $window_us

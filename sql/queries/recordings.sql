@@ -34,8 +34,13 @@ JOIN (
 ) USING (recording_id)
 WHERE CASE WHEN is_dated THEN ends_at ELSE timestamp END < $until;
 
+-- name: storage
+SELECT channel_id, name, time_scale, time_offset, value_scale, value_offset
+FROM store.recording_channels LEFT JOIN store.sample_archives USING (archive_id)
+WHERE channel_id BETWEEN $first_id AND $last_id;
+
 -- name: samples
 -- The range is what lets the scan skip the other recordings.
-SELECT channel_id, time_s, value
+SELECT channel_id, time_s, value, time_code, value_code
 FROM store.recording_samples
-WHERE channel_id BETWEEN $first_id AND $last_id AND list_contains($channel_ids::BIGINT[], channel_id);
+WHERE channel_id BETWEEN $first_id AND $last_id;

@@ -6,6 +6,9 @@ SET python_enable_replacements = false;
 -- name: limit_memory
 SET memory_limit = $mib || 'MiB';
 
+-- name: allow_folder
+SET allowed_directories = [$folder];
+
 -- name: seal
 SET enable_external_access = false;
 SET lock_configuration = true;

@@ -179,7 +179,7 @@ SELECT recording_id, rowid FROM store.recordings WHERE file_id IN (SELECT unnest
 -- Distinct ones, because a switch or a dead channel agrees between any two flights.
 WITH samples AS (
     SELECT recording_id, channel, value, round((time_s + if(recording_id = $fresh, $offset_s, 0)) * 1e4) AS tick
-    FROM store.recording_samples JOIN store.recording_channels USING (channel_id)
+    FROM store.samples
     WHERE recording_id IN ($held, $fresh)
 ),
 channels AS (
@@ -197,12 +197,13 @@ FROM channels;
 DELETE FROM store.recordings WHERE recording_id = $recording_id;
 
 -- name: cut_recording
-DELETE FROM store.recording_samples
-WHERE time_s >= $end_s - 5e-5 AND channel_id IN (SELECT channel_id FROM store.recording_channels WHERE recording_id = $recording_id);
+DELETE FROM store.recording_samples AS own USING store.recording_channels AS channel
+WHERE own.channel_id = channel.channel_id AND recording_id = $recording_id
+    AND store.decoded(time_s, time_code, time_offset, time_scale) >= $end_s - 5e-5;
 
 CREATE OR REPLACE TEMP TABLE cut_channels AS
 SELECT channel_id, count(*) AS samples, min(value) AS minimum, max(value) AS maximum, max(time_s) AS last_s
-FROM store.recording_samples SEMI JOIN (FROM store.recording_channels WHERE recording_id = $recording_id) USING (channel_id)
+FROM store.samples WHERE recording_id = $recording_id
 GROUP BY ALL;
 
 DELETE FROM store.recording_channels WHERE recording_id = $recording_id AND channel_id NOT IN (SELECT channel_id FROM cut_channels);

@@ -22,13 +22,26 @@ SELECT aircraft, flight, motor.number AS motor, motor.bearing_deg, motor.is_cloc
     motor_low AS output_low, motor_high AS output_high, motor_ceiling AS output_ceiling
 FROM (SELECT *, unnest(motors) AS motor FROM store.current_recordings);
 
+-- As rotorwatch/warehouse/samples.py codes them.
+CREATE OR REPLACE MACRO store.decoded(exact, code, "offset", scale) AS
+coalesce(exact, if(code + "offset" < 0, xor(code + "offset", -1) / -scale, (code + "offset") / scale));
+
+CREATE OR REPLACE VIEW store.samples AS
+SELECT recording_id, channel_id, channel,
+    store.decoded(time_s, time_code, time_offset, time_scale) AS time_s,
+    store.decoded(value, value_code, value_offset, value_scale) AS value
+FROM (
+    SELECT 0 AS archive_id, channel_id, time_s, value, time_code, value_code FROM store.recording_samples
+    UNION ALL
+    SELECT archive_id, channel_id, time_s, value, NULL, NULL FROM store.archived_samples
+)
+JOIN store.recording_channels USING (channel_id, archive_id);
+
 CREATE OR REPLACE VIEW recording_samples AS
 SELECT aircraft, flight, channel, time_s,
     CASE WHEN is_dated THEN timestamp + to_microseconds(round(time_s * 1e6)::BIGINT) END AS timestamp,
     value
-FROM store.recording_samples
-JOIN store.recording_channels USING (channel_id)
-JOIN store.current_recordings USING (recording_id);
+FROM store.samples JOIN store.current_recordings USING (recording_id);
 
 -- Further exports of a flight, which no analysis reads.
 CREATE OR REPLACE VIEW recording_copies AS

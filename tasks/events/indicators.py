@@ -1,7 +1,7 @@
 """Keeps ``indicators`` and ``flight_state`` in step with the figures, storing only what changed."""
 
 import datetime as dt
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from rotorwatch.core.figure_directions import FIGURE_DIRECTIONS
 from rotorwatch.core.names import spelling_key
 from rotorwatch.events.figures import STATE_PARAMETERS
 from rotorwatch.events.logbook import Logged
-from rotorwatch.ingest.indicators import store_indicators
+from rotorwatch.ingest.indicator_values import store_indicators
 from rotorwatch.tasks.context import Context
 from rotorwatch.warehouse.connection import Warehouse
 
@@ -88,12 +88,11 @@ def _acquisitions(warehouse: Warehouse, flights: Sequence[Logged]) -> Iterator[_
 
 
 def _store_readings(warehouse: Warehouse, acquisitions: Sequence[_Acquisition]) -> None:
-    by_file: dict[int, list[tuple[object, ...]]] = defaultdict(list)
-    for each in acquisitions:
-        by_file[each.file_id] += [(*each.key, 0, *reading) for reading in each.readings]
-    columns = [*_KEY, "line", "component", "indicator", "value"]
-    for file_id, records in by_file.items():
-        store_indicators(warehouse, file_id, pd.DataFrame(records, columns=columns))
+    records = pd.DataFrame(
+        [(each.file_id, *each.key, 0, *row) for each in acquisitions for row in each.readings],
+        columns=["file_id", *_KEY, "line", "component", "indicator", "value"],
+    )
+    store_indicators(warehouse, records["file_id"].to_numpy(), records)
 
 
 def _store_state(warehouse: Warehouse, acquisitions: Sequence[_Acquisition]) -> None:

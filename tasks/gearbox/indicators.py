@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -12,7 +12,7 @@ from rotorwatch.core.digests import digest_of
 from rotorwatch.core.progress import Progress
 from rotorwatch.gearbox.history import Acquisition
 from rotorwatch.gearbox.model import GearboxModel
-from rotorwatch.ingest.indicators import store_indicators
+from rotorwatch.ingest.indicator_values import store_indicators
 from rotorwatch.tasks.context import Context
 from rotorwatch.tasks.gearbox.raw import Row, batches, stored_measurements
 from rotorwatch.warehouse.connection import Warehouse
@@ -68,15 +68,15 @@ def publish(context: Context, entries: Sequence[Entry]) -> None:
 
 def _store(warehouse: Warehouse, entries: Sequence[Entry]) -> None:
     measurements = stored_measurements(warehouse, [entry.acquisition.source for entry in entries])
-    by_file: Mapping[int, list[tuple[object, ...]]] = defaultdict(list)
+    rows: list[tuple[object, ...]] = []
     for entry in entries:
         own = entry.acquisition
-        origin = (*entry.key, own.serial, entry.row["record"] or 1)
-        by_file[entry.row["measured_file_id"]].extend(
+        origin = (entry.row["measured_file_id"], *entry.key, own.serial, entry.row["record"] or 1)
+        rows.extend(
             (*origin, each.component, f"{each.indicator}.{each.sensor}", each.value)
             for each in own.readings(measurements[own.source], entry.model)
             if math.isfinite(each.value)
         )
-    for file_id, records in by_file.items():
-        if records:
-            store_indicators(warehouse, file_id, pd.DataFrame(records, columns=_COLUMNS))
+    if rows:
+        records = pd.DataFrame(rows, columns=["file_id", *_COLUMNS])
+        store_indicators(warehouse, records["file_id"].to_numpy(), records)

@@ -60,6 +60,8 @@ class WarehouseSettings(SettingsSection):
 
     memory_mib: int | None = Field(default=None, ge=128)
     """What DuckDB may hold in memory during a run, before it uses the disk. Unset: 256 a core."""
+    archive_after_days: float | None = Field(default=None, ge=0, le=36_500)
+    """Samples of older recordings move to Parquet in warehouse/archive. Unset: none do."""
 
     @property
     def limit_mib(self) -> int:
@@ -87,8 +89,10 @@ class RetentionSettings(SettingsSection):
 
 
 class ClusterSettings(SettingsSection):
-    """Where the analyses' heavy work runs."""
+    """Where files are read, and the analyses' heavy work runs."""
 
+    cores: int | None = Field(default=None, ge=1, le=1024)
+    """How many of this machine's cores share the work. Unset: all."""
     scheduler: str = ""
     """A Dask scheduler, such as "tcp://127.0.0.1:8786". Empty keeps the work on this machine."""
     shared_folder: str = "warehouse/shared"

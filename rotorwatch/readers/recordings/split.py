@@ -172,9 +172,12 @@ def _assemble(
     for block in blocks:
         # Seconds since 1970 are exact only to a fraction of a microsecond.
         times = np.round(block.seconds - zero, 6)
+        clocks: dict[bytes, Floats] = {}
         for name, column in block.columns.items():
             if (is_read := ~np.isnan(column.values)).any():
-                channels[name] = Channel(_spread_ties(times[is_read]), column.values[is_read])
+                if (rows := np.packbits(is_read).tobytes()) not in clocks:
+                    clocks[rows] = _spread_ties(times[is_read])
+                channels[name] = Channel(clocks[rows], column.values[is_read])
                 columns[name] = column
     if not channels:
         for block in blocks:

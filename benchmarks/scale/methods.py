@@ -1,20 +1,12 @@
-"""What the scale benchmark times. Each function is run in a process of its own."""
+"""The paper's threshold methods against a plain loop, and a wide sweep against a narrow one."""
 
-import importlib
-import re
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
-import duckdb
 import numpy as np
 import pandas as pd
 
 from benchmarks import reference_thresholds as reference
-from benchmarks.scale_fleet import BULKY
-from rotorwatch.cli.prefect_session import prefect_session
-from rotorwatch.core.analyses import ANALYSES
 from rotorwatch.core.clock import END_OF_TIME
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.workspace import Workspace
@@ -23,64 +15,11 @@ from rotorwatch.thresholds.methods import METHODS
 from rotorwatch.thresholds.metrics import Windows
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.sweep import Sweep, plan_trials
-from rotorwatch.tracking.tracker import Tracker
 from rotorwatch.warehouse.histories import Histories
 from rotorwatch.warehouse.reading import open_published
-from rotorwatch.warehouse.statements import named_sql
 
 PAPER_METHODS = ("zscore", "density", "flight_state")
 _SAMPLED_COMPONENTS = 3
-_LATE_IMPORTS = (
-    "great_expectations", "matplotlib.backends.backend_agg", "matplotlib.figure", "mlflow.pyfunc",
-    "scipy.signal", *(f"rotorwatch.tasks.{analysis.name}" for analysis in ANALYSES),
-)  # fmt: skip
-
-
-@dataclass(frozen=True)
-class Night:
-    seconds: float
-    steps: dict[str, float]
-    peak_mib: float
-
-
-def timed(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
-
-
-def night(inbox: Path, folder: Path, retrain: bool = False) -> Night:
-    """One nightly flow. Imports, and starting Prefect and MLflow, are left out of the time."""
-    workspace = Workspace.at(folder)
-    with prefect_session(workspace) as wait_for_server:
-        from rotorwatch.flows.nightly import nightly
-
-        for module in _LATE_IMPORTS:
-            importlib.import_module(module)
-        Tracker(workspace, "rotorwatch").prepare()
-        wait_for_server()
-        started = time.perf_counter()
-        summary = nightly(inbox, folder, retrain=retrain)
-        seconds = time.perf_counter() - started
-    peak = re.search(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())
-    steps = {step.name: step.seconds for step in summary.steps}
-    return Night(seconds, steps, int(peak[1]) / 1024 if peak else np.nan)
-
-
-def bare_load(inbox: Path, database: Path, suffix: str) -> tuple[float, float]:
-    """Seconds for DuckDB to load the same files unchecked, and then to scan them once."""
-    started = time.perf_counter()
-    with duckdb.connect(database) as connection:
-        connection.execute(named_sql("session.prepare"))
-        for kind in BULKY:
-            read = connection.read_csv if suffix == "csv" else connection.read_parquet
-            read(str(inbox / kind / f"*.{suffix}")).create(kind)
-    loading = time.perf_counter() - started
-    with duckdb.connect(database) as connection:
-        each_series = connection.table("indicators").aggregate(
-            "avg(value), stddev(value)", "component, indicator"
-        )
-        return loading, timed(each_series.fetchall)
 
 
 def methods_and_sweep(folder: Path) -> dict[str, float]:

@@ -1,0 +1,80 @@
+"""Times the product: as a whole command, or with start-up left out."""
+
+import importlib
+import multiprocessing
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import psutil
+
+from rotorwatch.cli.prefect_session import prefect_session
+from rotorwatch.core.analyses import ANALYSES
+from rotorwatch.core.workspace import Workspace
+
+Result = TypeVar("Result")
+_LATE_IMPORTS = (
+    "great_expectations", "matplotlib.backends.backend_agg", "matplotlib.figure", "mlflow.pyfunc",
+    "scipy.signal", *(f"rotorwatch.tasks.{analysis.name}" for analysis in ANALYSES),
+)  # fmt: skip
+_LOOK_EVERY_S = 0.25
+
+
+@dataclass(frozen=True)
+class Command:
+    seconds: float
+    peak_mib: float
+    """Resident, of all its processes together. Pages that they share count for each."""
+
+
+def apart(title: str, function: Callable[..., Result], *arguments: Any) -> Result:
+    """In a fresh process, so that no stage inherits another's memory or caches."""
+    print(f"{title} ...", file=sys.stderr)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def command(*arguments: object) -> Command:
+    return python("-m", "rotorwatch", *arguments)
+
+
+def python(*arguments: object) -> Command:
+    words, peak = [str(argument) for argument in arguments], 0
+    print(" ".join(words), "...", file=sys.stderr)
+    started = time.perf_counter()
+    with subprocess.Popen([sys.executable, *words], stdout=subprocess.DEVNULL) as process:
+        root = psutil.Process(process.pid)
+        while process.returncode is None:
+            with suppress(psutil.Error):
+                family = [root, *root.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_LOOK_EVERY_S)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, words)
+    return Command(time.perf_counter() - started, peak / 2**20)
+
+
+def warm_flow(name: str, inbox: Path, folder: Path, retrain: bool = False) -> float:
+    """Seconds for one flow, less imports and starting Prefect and MLflow."""
+    from rotorwatch.tracking.tracker import Tracker
+
+    workspace = Workspace.at(folder)
+    with prefect_session(workspace) as wait_for_server:
+        flow = getattr(importlib.import_module(f"rotorwatch.flows.{name}"), name)
+        for module in _LATE_IMPORTS:
+            importlib.import_module(module)
+        Tracker(workspace, "rotorwatch").prepare()
+        wait_for_server()
+        started = time.perf_counter()
+        summary = flow(inbox, folder, **({"retrain": True} if retrain else {}))
+        seconds = time.perf_counter() - started
+    steps = (f"{step.name} {step.seconds:.1f}" for step in summary.steps if step.seconds >= 0.1)
+    print(f"{seconds:.1f} s: {', '.join(steps)}", file=sys.stderr)
+    return seconds

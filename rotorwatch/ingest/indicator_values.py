@@ -1,0 +1,178 @@
+"""Numbers the acquisitions and series of indicator values, and stores the values."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.core.names import AIRCRAFT, COMPONENT
+from rotorwatch.ingest.gate import factorized, key_codes
+from rotorwatch.ingest.records import respelt
+from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.names import Names, Source
+
+ACQUISITION = ["aircraft", "operation", "timestamp"]
+VALUES_AT_ONCE = 2_000_000
+_SERIES = ["component", "indicator"]
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """Records in order of series, which point to the few acquisitions and series among them."""
+
+    acquisitions: pd.DataFrame
+    series: pd.DataFrame
+    acquisition_of: Ints
+    series_of: Ints
+    lines: Ints
+    values: Floats
+    serials: pd.DataFrame | None
+    """Each with the position of its acquisition and of a series of its component."""
+    file_ids: Ints | None
+
+    @classmethod
+    def of(cls, records: pd.DataFrame) -> Self:
+        acquisitions, acquisition_of = _distinct_rows(records, ACQUISITION)
+        series, series_of = _distinct_rows(records, _SERIES)
+        serials = None
+        if "serial" in records and (has_serial := records["serial"].notna().to_numpy()).any():
+            serials = records[["component", "serial"]].assign(
+                acquisition=acquisition_of, series=series_of, file_id=records.get("file_id", 0)
+            )[has_serial]
+            serials = serials.drop_duplicates(["file_id", "acquisition", "component"], keep="last")
+        order = _order_of(series_of)
+        return cls(
+            acquisitions.astype({"aircraft": "str", "operation": "str"}),
+            series.astype("str"),
+            acquisition_of.astype(np.int32)[order],
+            series_of.astype(np.int32)[order],
+            records["line"].to_numpy(np.int32)[order],
+            records["value"].to_numpy(float)[order],
+            serials,
+            records["file_id"].to_numpy(np.int32)[order] if "file_id" in records else None,
+        )
+
+
+def store_written(warehouse: Warehouse, file_id: int, records: pd.DataFrame) -> None:
+    """As ``store_indicators``, for aircraft that are spelt as a file spells them."""
+    store_values(warehouse, [(file_id, Values.of(records))], are_written=True)
+
+
+def store_indicators(warehouse: Warehouse, file_id: int | Ints, records: pd.DataFrame) -> None:
+    """Store values under a file, or each under its own. Run ``indicators.settle`` afterwards.
+
+    ``records`` has aircraft, operation, timestamp, component, indicator, value, line and,
+    optionally, serial.
+    """
+    store_values(warehouse, [(0, Values.of(records.assign(file_id=file_id)))], are_written=False)
+
+
+def store_values(
+    warehouse: Warehouse, parts: Sequence[tuple[int, Values]], *, are_written: bool
+) -> None:
+    """Each part is stored under its file's id, unless it has ids of its own."""
+    batch_of = np.cumsum([len(part.values) for _, part in parts]) // (3 * VALUES_AT_ONCE)
+    for batch in np.unique(batch_of):
+        _store(warehouse, [parts[at] for at in np.flatnonzero(batch_of == batch)], are_written)
+
+
+def _store(warehouse: Warehouse, parts: Sequence[tuple[int, Values]], are_written: bool) -> None:
+    register = _SeriesRegister(warehouse)
+    acquisitions = pd.concat([part.acquisitions for _, part in parts], ignore_index=True)
+    series = pd.concat([part.series for _, part in parts], ignore_index=True)
+    written = {
+        AIRCRAFT: _respell(acquisitions, AIRCRAFT, register.names) if are_written else None,
+        COMPONENT: _respell(series, COMPONENT, register.names),
+    }
+    acquisition_ids, series_ids = _acquisition_ids(warehouse, acquisitions), register.ids(series)
+    acquisition_starts = np.cumsum([0, *(len(part.acquisitions) for _, part in parts)]).tolist()
+    series_starts = np.cumsum([0, *(len(part.series) for _, part in parts)]).tolist()
+    tables, serials = [], []
+    for (file_id, part), first, first_series in zip(
+        parts, acquisition_starts, series_starts, strict=False
+    ):
+        places = {AIRCRAFT: part.acquisition_of + first, COMPONENT: part.series_of + first_series}
+        file_ids = np.full(len(part.values), file_id, np.int32)
+        columns = {
+            "file_id": file_ids if part.file_ids is None else part.file_ids,
+            "line": part.lines,
+            "acquisition_id": acquisition_ids.take(places[AIRCRAFT]),
+            "series_id": series_ids.take(places[COMPONENT]),
+            "value": part.values,
+        }
+        for name, spellings in written.items():
+            if spellings is not None:
+                columns[f"written_{name}"] = spellings.take(places[name])
+        tables.append(pa.table(columns))
+        if (own := part.serials) is not None:
+            serials.append(
+                own[["serial"]].assign(
+                    file_id=own["file_id"] + file_id,
+                    acquisition_id=acquisition_ids[own["acquisition"] + first],
+                    component=series[COMPONENT].to_numpy()[own["series"] + first_series],
+                )
+            )
+    table = pa.concat_tables(tables)
+    # With each series in one stretch, reading a component skips nearly all of the table.
+    warehouse.append("indicator_values", table.take(_order_of(table["series_id"].to_numpy())))
+    if serials:
+        key = ["file_id", "acquisition_id", "component"]
+        warehouse.append("serials", pd.concat(serials).drop_duplicates(key, keep="last"))
+
+
+def _respell(frame: pd.DataFrame, column: str, names: Names) -> pa.Array | None:
+    """In place. Gives each row's spelling where it is not the name, if any is not."""
+    written = frame[column]
+    found = respelt(written, names, column, Source.DATA)
+    if found is written:
+        return None
+    frame[column] = found.astype("str")
+    return pa.array(written.mask(written == frame[column]).astype("category"))
+
+
+def _order_of(ids: Ints) -> Ints:
+    """NumPy sorts 16-bit integers by radix, which is several times quicker."""
+    return np.argsort(ids.astype(np.min_scalar_type(ids.max(initial=0))), kind="stable")
+
+
+def _distinct_rows(records: pd.DataFrame, columns: list[str]) -> tuple[pd.DataFrame, Ints]:
+    positions, number = factorized(key_codes(records, columns))
+    example = np.empty(number, dtype=int)
+    example[positions] = np.arange(len(positions))
+    return records[columns].iloc[example], positions
+
+
+def _acquisition_ids(warehouse: Warehouse, records: pd.DataFrame) -> Ints:
+    distinct, positions = _distinct_rows(records, ACQUISITION)
+    with warehouse.lend(incoming=distinct.assign(position=np.arange(len(distinct)))):
+        found = warehouse.arrays("indicators.identify_acquisitions")
+    return found["acquisition_id"][positions]
+
+
+class _SeriesRegister:
+    """Numbers the series. An indicator matches in any case, and keeps its first spelling."""
+
+    def __init__(self, warehouse: Warehouse) -> None:
+        self._warehouse = warehouse
+        known = warehouse.records("indicators.series")
+        self._ids = {(s["component"], s["indicator"].lower()): s["series_id"] for s in known}
+        self._new_ids = itertools.count(max(self._ids.values(), default=-1) + 1)
+        self.names = Names(warehouse)
+        if not self.names.spellings:  # no ingest has run since an earlier release
+            self.names.resolve(COMPONENT, [s["component"] for s in known], Source.DATA)
+
+    def ids(self, series: pd.DataFrame) -> Ints:
+        ids, added = [], []
+        for component, indicator in zip(*(series[name].tolist() for name in _SERIES), strict=True):
+            key = (component, indicator.lower())
+            if key not in self._ids:
+                self._ids[key] = next(self._new_ids)
+                added.append((self._ids[key], component, indicator))
+            ids.append(self._ids[key])
+        self._warehouse.append("series", pd.DataFrame(added, columns=["series_id", *_SERIES]))
+        return np.array(ids, dtype=np.int32)

@@ -1,0 +1,114 @@
+"""Reads and checks files ahead of the writer, on other cores or machines where there are any."""
+
+import logging
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from rotorwatch.core.errors import ConfigurationError, InputError, RotorwatchError, explain
+from rotorwatch.ingest.checks import Validation
+from rotorwatch.ingest.kind import Contents, InputKind, Loading, LoadReport, SetAsideError
+from rotorwatch.ingest.ledger import FAILED, LOADED, SET_ASIDE, Sighting
+from rotorwatch.warehouse.names import Resolution
+
+log = logging.getLogger(__name__)
+
+Spread = Callable[..., Generator["Reading", None, None]]
+"""Takes a function, its items and their number, as ``tasks.spreading.spread`` does after a run."""
+CHANGED = "it changed while it was being read; it is tried again next run"
+_PLAIN = (".csv", ".tsv", ".txt", ".log", ".bin", ".ulg", ".tlog", ".wav", ".npy")
+_GROWTH, _GROWTH_IF_PACKED = 5, 50
+"""The memory that reading a file takes, over its size."""
+
+
+@dataclass(frozen=True)
+class Request:
+    kind: InputKind
+    loading: Loading
+    signature: str | None
+
+
+@dataclass
+class Reading:
+    """What one file holds, or why it cannot be used."""
+
+    contents: Contents
+    status: str = LOADED
+    reason: str = ""
+    validations: list[Validation] = field(default_factory=list)
+    resolutions: list[Resolution] = field(default_factory=list)
+    """The names that the checks saw."""
+    was_seen: bool = True
+    """Whether the reader found the file that the run had."""
+
+    @classmethod
+    def failed(cls, error: Exception) -> "Reading":
+        report = error.report if isinstance(error, SetAsideError) else LoadReport()
+        return cls(Contents(report), status_after(error), explain(error))
+
+
+def status_after(error: Exception) -> str:
+    is_the_files_fault = isinstance(error, InputError | OSError)
+    log.debug("A file could not be loaded", exc_info=None if is_the_files_fault else error)
+    return SET_ASIDE if is_the_files_fault else FAILED
+
+
+def read_file(request: Request) -> Reading:
+    loading, was_seen = request.loading, False
+    try:
+        if not (was_seen := loading.file.signature() == request.signature):
+            raise InputError(CHANGED)
+        reading = Reading(request.kind.read(loading))
+    except ConfigurationError:
+        raise
+    except Exception as error:  # whatever one file does, the rest of the fleet still runs
+        reading = Reading.failed(error)
+    reading.validations = loading.checker.take_validations()
+    reading.resolutions, reading.was_seen = loading.names.resolutions, was_seen
+    return reading
+
+
+def one_by_one(
+    function: Callable[..., Reading], items: Any, *_: Any, **__: Any
+) -> Generator[Reading, None, None]:
+    yield from map(function, items)
+
+
+class ReadAhead:
+    """Gives any file's reading: at once if it is among those expected, and asked for in order."""
+
+    def __init__(
+        self, expected: Sequence[Sighting], request: Callable[[Sighting], Request], spread: Spread
+    ) -> None:
+        self._request, self._next = request, 0
+        self._positions = {sighting.file.path: at for at, sighting in enumerate(expected)}
+        self._readings = spread(
+            read_file,
+            map(request, expected),
+            len(expected),
+            footprint=_footprint,
+            if_lost=Reading.failed,
+        )
+
+    def of(self, sighting: Sighting) -> Reading:
+        reading = None
+        try:
+            while self._next <= self._positions.get(sighting.file.path, -1):
+                reading, self._next = next(self._readings), self._next + 1
+        except ConfigurationError:
+            # A suite's mistake comes up again below, and a cluster's is for the analyses to tell.
+            reading, self._positions = None, {}
+        except RotorwatchError as error:
+            log.warning("Reading the inbox without workers: %s", error)
+            reading, self._positions = None, {}
+        # A worker on another machine may have no way to the inbox.
+        return reading if reading and reading.was_seen else read_file(self._request(sighting))
+
+    def close(self) -> None:
+        self._readings.close()
+
+
+def _footprint(request: Request) -> int:
+    is_plain = request.loading.file.path.lower().endswith(_PLAIN)
+    size = int((request.signature or "0").partition(":")[0])
+    return size * (_GROWTH if is_plain else _GROWTH_IF_PACKED)

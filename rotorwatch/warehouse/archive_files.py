@@ -1,0 +1,42 @@
+"""Where the archive's Parquet files are, and the view that reads them."""
+
+import re
+from pathlib import Path
+
+from rotorwatch.core.errors import RotorwatchError
+from rotorwatch.core.workspace import ARCHIVE_FOLDER
+from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.statements import named_sql
+
+
+def folder_of(warehouse: Warehouse) -> Path:
+    return (warehouse.path or Path()).parent / ARCHIVE_FOLDER
+
+
+def listed_files(warehouse: Warehouse) -> list[Path]:
+    return [
+        folder_of(warehouse) / name for (name,) in warehouse.execute("archive.files").fetchall()
+    ]
+
+
+def as_pattern(path: Path) -> str:
+    """DuckDB takes a file's name as a pattern."""
+    if not path.is_file():
+        raise RotorwatchError(
+            f"{path} is missing, and holds samples of old recordings; put it back, or restore a backup"
+        )
+    return re.sub(r"[*?[]", r"[\g<0>]", str(path))
+
+
+def literal(text: str) -> str:
+    """For the few statements that cannot take a bound value."""
+    return "'" + text.replace("'", "''") + "'"
+
+
+def define_view(warehouse: Warehouse) -> None:
+    """It holds the files' full paths, so that any DuckDB client can read through it."""
+    if files := listed_files(warehouse):
+        listed = ", ".join(literal(as_pattern(path)) for path in files)
+        warehouse.connection.execute(named_sql("archive.view").format(files=f"[{listed}]"))
+    else:
+        warehouse.execute("archive.no_view")
