@@ -64,7 +64,7 @@ class Context:
     def map(
         self, function: Callable[[Item], Result], items: Iterable[Item], progress: Progress
     ) -> Iterator[Result]:
-        """``function`` of each item, in order: the heavy work, which other cores or a cluster share.
+        """``function`` of each item, in order: the heavy work, which the workers share.
 
         The function must be importable (or a ``partial`` of one) and must not touch the warehouse.
         """

@@ -10,6 +10,7 @@ from rotorwatch.core import clock
 from rotorwatch.core.settings.load import WorkspaceSettings
 from rotorwatch.core.settings.shared import TrackingSettings, WarehouseSettings
 from rotorwatch.core.workspace import Workspace
+from rotorwatch.signals.sensors import Survey
 from rotorwatch.tracking.tracker import Tracker
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.draft import open_draft
@@ -86,6 +87,8 @@ class Run:
         self.started_at = clock.now()
         self.id = f"{self.started_at:%Y%m%dT%H%M%S}-{secrets.token_hex(2)}"
         self.inbox: Path | None = None
+        self.surveyed: tuple[dict[str, dt.datetime] | None, Survey] | None = None
+        """The sensors of every history that the thresholds read, and from when they read them."""
         self.summary = RunSummary(self.id, flow, as_of)
         self.configure(settings)
 

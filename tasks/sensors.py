@@ -10,7 +10,7 @@ from rotorwatch.core.progress import Progress
 from rotorwatch.core.wording import count
 from rotorwatch.ingest.checks import Checker
 from rotorwatch.ingest.data_docs import SENSORS_PAGE, DataDocs
-from rotorwatch.signals.sensors import QualityFlag, missing_flight_state, sensor_faults
+from rotorwatch.signals.sensors import QualityFlag, Survey
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
 from rotorwatch.tasks.thresholds.checkpoint import marks_frame, usable_checkpoint
@@ -49,14 +49,15 @@ def check_sensors(run: Run) -> Step:
 
 def _flag(run: Run, warehouse: Warehouse, window_s: float) -> None:
     since = _looked_at_until(run, warehouse)
-    histories = Histories(warehouse, run.until, state_window_s=window_s, since=since)
-    flags: list[QualityFlag] = []
-    installed: list[tuple[str, str]] = []
-    progress = Progress("Checking sensors", len(histories), "components")
-    for history in histories:
-        flags += sensor_faults(history) + missing_flight_state(history)
-        installed += [(aircraft, history.component) for aircraft in history.acquisitions.spans]
-        progress.advance()
+    if run.surveyed and run.surveyed[0] in (None, since):
+        since, survey = run.surveyed
+    else:
+        histories = Histories(warehouse, run.until, state_window_s=window_s, since=since)
+        survey, progress = Survey(), Progress("Checking sensors", len(histories), "components")
+        for history in histories:
+            survey.add(Survey.of(history))
+            progress.advance()
+    flags, installed = survey.flags, survey.installed
     rows = pd.DataFrame([vars(flag) for flag in flags], columns=_FLAG_COLUMNS)
     if since:
         stateless = [f"{f.aircraft}/{f.component}" for f in flags if f.flag == "no_flight_state"]
@@ -72,7 +73,8 @@ def _flag(run: Run, warehouse: Warehouse, window_s: float) -> None:
 def _looked_at_until(run: Run, warehouse: Warehouse) -> dict[str, dt.datetime] | None:
     """Where a large fleet's thresholds take up each aircraft's history, if we have seen so far."""
     checkpoint = usable_checkpoint(run, warehouse)
-    whole_look = {"step": f"{_STEP} in full", "digest": checkpoint.digest if checkpoint else ""}
+    digest = digest_of(checkpoint.digest, checkpoint.derived) if checkpoint else ""
+    whole_look = {"step": f"{_STEP} in full", "digest": digest}
     if checkpoint and warehouse.value("runs.run_with_same_inputs", **whole_look):
         return checkpoint.earliest("run_up")
     warehouse.execute("runs.record_inputs", **whole_look, run_id=run.id)

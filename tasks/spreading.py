@@ -49,11 +49,13 @@ def spread(
     *,
     footprint: Callable[[Item], int] | None = None,
     if_lost: Callable[[WorkerLostError], Result] | None = None,
+    is_first_here: bool = False,
 ) -> Generator[Result, None, None]:
     """``function`` must be importable (or a ``partial`` of one), and must not touch the warehouse.
 
     ``footprint`` gives the bytes that an item may need. ``if_lost`` stands in for the result of
-    one that kills its worker twice.
+    one that kills its worker twice. ``is_first_here`` if later items are made from what the first
+    shows, and would otherwise each need a library that is slow to import.
     """
     cluster, remaining = run.settings.of(ClusterSettings), iter(items)
     if cluster.scheduler:
@@ -65,7 +67,8 @@ def spread(
         yield from map_on_cluster(function, remaining, cluster.scheduler, folder)
         return
     for done, item in enumerate(remaining):
-        if workers.are_started() and not done and total > 2 and cores_for(run) > 1:
+        is_warm = workers.are_started() and total - done > 2 and cores_for(run) > 1
+        if is_warm and (done or not is_first_here):
             remaining = itertools.chain([item], remaining)
             break
         result, seconds = _timed_here(function, item)

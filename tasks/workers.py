@@ -21,6 +21,7 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from rotorwatch.core.errors import RotorwatchError, explain
 from rotorwatch.core.history import Acquisitions
@@ -28,6 +29,7 @@ from rotorwatch.core.history import Acquisitions
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",
+    "ARROW_DEFAULT_MEMORY_POOL": "system",
     # glibc would hand each large array back to the system, and fault it in again for the next.
     "MALLOC_MMAP_THRESHOLD_": str(2**25),
     "MALLOC_TRIM_THRESHOLD_": str(2**28),
@@ -113,6 +115,7 @@ def stop_idle() -> None:
 def serve() -> None:
     """What a worker runs. It ends when its parent does, even by ``kill -9``."""
     parent = socket.socket(fileno=os.dup(0))
+    pa.set_cpu_count(1)
     for module in sys.argv[1:]:
         import_module(module)
     with suppress(OSError, EOFError):

@@ -1,5 +1,6 @@
 """Text, tables and charts as plain data. One chart serves the report and MLflow alike."""
 
+import math
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
@@ -18,8 +19,8 @@ def _numbers(values: Any) -> list[float | None]:
     if array.dtype.kind == "M":
         return (array.astype("datetime64[s]").astype(np.int64)).astype(float).tolist()
     return [
-        float(f"{v:.7g}" if abs(v) < 1e7 else v) if np.isfinite(v) else None
-        for v in array.astype(float)
+        float(f"{v:.7g}" if abs(v) < 1e7 else v) if math.isfinite(v) else None
+        for v in array.astype(float).tolist()
     ]
 
 
@@ -111,9 +112,11 @@ def thinned(y: Any, limit: int = MAX_POINTS) -> np.ndarray:
     values = np.asarray(y, dtype=float)
     if len(values) <= limit:
         return np.arange(len(values))
-    kept = []
-    for stretch in np.array_split(np.arange(len(values)), limit // 2):
-        finite = stretch[np.isfinite(values[stretch])]
-        extremes = finite[[values[finite].argmin(), values[finite].argmax()]] if len(finite) else []
-        kept += list(extremes) or [stretch[0]]
-    return np.unique(kept)
+    size, longer = divmod(len(values), limit // 2)
+    sizes = np.where(np.arange(limit // 2) < longer, size + 1, size)
+    starts = np.cumsum(sizes) - sizes
+    stretches = starts[:, None] + np.minimum(np.arange(size + 1), sizes[:, None] - 1)
+    cells, is_finite = values[stretches], np.isfinite(values)[stretches]
+    lowest = np.where(is_finite, cells, np.inf).argmin(axis=1)
+    highest = np.where(is_finite, cells, -np.inf).argmax(axis=1)
+    return np.unique([starts + lowest, starts + highest])

@@ -23,6 +23,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _WESTERN_IN_UTF8 = re.compile(
     rb"(?<![\x80-\xff])([\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x88][\x80-\xbf]){1,2}(?![\x80-\xff])"
 )
+_ONLY_PADDING = re.compile(rb"\0*+")
 _VALID_UTF8 = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 # Western words seldom hold three accented letters in a row, or symbols between their letters.
 _NOT_WESTERN = re.compile(
@@ -69,7 +70,7 @@ def is_binary(content: bytes) -> bool:
     if content.startswith(_BINARY_MARKS):
         return True
     sample = content[:_SAMPLE_BYTES]
-    if len(content) <= _SAMPLE_BYTES or not content[_SAMPLE_BYTES:].strip(b"\0"):
+    if _ONLY_PADDING.fullmatch(content, _SAMPLE_BYTES):
         sample = sample.rstrip(b"\0\x1a") or sample
     text = sample.decode(_marked_encoding(content) or "latin-1", errors="replace")
     return len(_CONTROL.findall(text)) > max(len(text) / 100, 3)

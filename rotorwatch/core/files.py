@@ -20,7 +20,7 @@ def write_atomically(path: Path, content: str | bytes) -> None:
 
 
 def clone(source: BinaryIO, target: BinaryIO) -> None:
-    """Copy a whole file. Btrfs, XFS and ZFS share its blocks instead, and NFS copies at the server."""
+    """Copy a whole file. A file system that can, such as Btrfs or XFS, shares its blocks."""
     copied = 0
     if hasattr(os, "copy_file_range"):
         with suppress(OSError):  # if the cause is not the call itself, it comes up again below

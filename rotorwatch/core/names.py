@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 AIRCRAFT, COMPONENT = "aircraft", "component"
 _SEPARATORS = re.compile(r"[-\s_./\u2010-\u2015\u2212]+")
@@ -15,6 +15,7 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).replace("\N{ZERO WIDTH SPACE}", "").split())
 
 
+@lru_cache(maxsize=4096)
 def name_key(text: str) -> str:
     """What is left of a name once case, spacing and punctuation are ignored.
 

@@ -173,6 +173,8 @@ class Checker:
                     passed[position] = self._accepted[key][1]
                 else:
                     open_questions[position] = key, extent
+        if not open_questions:
+            return passed
         rows = sorted({0, *(row for _, extent in open_questions.values() for row in extent.rows)})
         deciding = frame.iloc[rows[: len(frame)]]
         for position, result in self._validate(kind, list(open_questions), deciding).items():

@@ -2,7 +2,8 @@
 
 Every value is in a range if the lowest and the highest are, and in a set if each distinct one is.
 So Great Expectations can judge a million rows from a handful, and need not judge again what lies
-within values that it has accepted, or a range that it has applied. Only a rule that fails has to see every row.
+within values that it has accepted, or a range that it has applied. Only a rule that fails
+has to see every row.
 """
 
 import datetime as dt
@@ -52,18 +53,24 @@ def extent_of(rule: Rule, frame: pd.DataFrame) -> Extent | None:
         case "be_of_type" if isinstance(column.dtype, pd.CategoricalDtype):
             rows = np.flatnonzero(column.notna().to_numpy())[:1].tolist()
             return Extent(rows, frozenset([str(column.cat.categories.dtype)] if rows else []))
+        case "be_in_set" if column.dtype == bool:
+            rows = sorted({int(column.to_numpy().argmin()), int(column.to_numpy().argmax())})
+            return Extent(rows, frozenset(column.to_numpy()[rows].tolist()))
         case "be_in_set":
             distinct = column.drop_duplicates().dropna()
             is_few = len(distinct) <= _MAX_DISTINCT
             return Extent(distinct.index.tolist(), frozenset(distinct)) if is_few else None
         case "be_between" if column.dtype.kind in "iufM":
-            rows = [] if column.isna().all() else [column.argmin(), column.argmax()]
-            return Extent(rows, bounds=tuple(column.iloc[rows]))
+            values = column.to_numpy()
+            known = np.flatnonzero(values == values)
+            cells = values if len(known) == len(values) else values[known]
+            rows = known[[cells.argmin(), cells.argmax()]].tolist() if len(known) else []
+            return Extent(rows, bounds=tuple(column.array[row] for row in rows))
     return None
 
 
 def stated_extent(rule: Rule, seen: Extent, parameters: Mapping[str, Any]) -> Extent:
-    """All that lies within the limits of a range rule that has passed ``seen``, where they are plain."""
+    """The whole range of a rule that has passed ``seen``, where its limits are plain."""
     arguments = rule.definition["kwargs"]
     if not seen.bounds or arguments.get("strict_min") or arguments.get("strict_max"):
         return seen

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -62,8 +63,7 @@ def _frame(block: Block, log: Log, aircraft: str, channels: list[str]) -> pd.Dat
     start_s = min(
         each.seconds.min() for each in (log.blocks if block.aircraft is None else [block])
     )
-    frame = pd.DataFrame(readings | {"time_s": block.seconds - start_s})
-    frame["aircraft"] = aircraft
+    frame: dict[str, Any] = readings | {"time_s": block.seconds - start_s, "aircraft": aircraft}
     for name, cells in (("aircraft", block.aircraft), ("flight", block.flights)):
         if cells is not None:
             frame[name] = pd.Series(cells, dtype="str").replace("", None)
@@ -74,7 +74,7 @@ def _frame(block: Block, log: Log, aircraft: str, channels: list[str]) -> pd.Dat
         frame["seconds_since_1970"] = block.epoch_s
         now_s = clock.now().replace(tzinfo=dt.UTC).timestamp()
         frame["days_in_future"] = (block.epoch_s - now_s) / 86_400
-    return frame
+    return pd.DataFrame(frame, copy=False)
 
 
 def _apply(result: CheckResult, rows: Ints, log: Log, block: Block) -> dict[int, str]:

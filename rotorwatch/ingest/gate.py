@@ -46,6 +46,10 @@ def factorized(keys: np.ndarray) -> tuple[Ints, int]:
     return np.repeat(numbers, np.diff(starts, append=len(keys))), max(len(distinct), 1)
 
 
+def _changes(names: pd.Series) -> Ints:
+    return run_starts(names.astype("category").array.codes)
+
+
 class Gate:
     """The verdict on each record of one file."""
 
@@ -170,7 +174,9 @@ class Gate:
             rows_loaded=0 if set_aside else int(is_loaded.sum()),
             rejections=pd.concat(rejections),
             notes=self.notes,
-            aircraft=[] if aircraft is None else list(aircraft.dropna().unique()),
+            aircraft=[]
+            if aircraft is None
+            else list(aircraft.iloc[_changes(aircraft)].dropna().unique()),
         )
 
     def _rejections(self, rows: Any, columns: Any, reasons: Any) -> pd.DataFrame:

@@ -117,7 +117,7 @@ def _store(warehouse: Warehouse, parts: Sequence[tuple[int, Values]], are_writte
                     component=series[COMPONENT].to_numpy()[own["series"] + first_series],
                 )
             )
-    table = pa.concat_tables(tables)
+    table = pa.concat_tables(tables).combine_chunks()
     # With each series in one stretch, reading a component skips nearly all of the table.
     warehouse.append("indicator_values", table.take(_order_of(table["series_id"].to_numpy())))
     if serials:

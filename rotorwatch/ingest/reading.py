@@ -88,6 +88,7 @@ class ReadAhead:
             len(expected),
             footprint=_footprint,
             if_lost=Reading.failed,
+            is_first_here=True,
         )
 
     def of(self, sighting: Sighting) -> Reading:

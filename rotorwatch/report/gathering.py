@@ -22,7 +22,7 @@ from rotorwatch.warehouse.connection import Warehouse
 
 _FAILED = ("failed", "misconfigured")
 # A file that failed to load is shown against its own aircraft.
-_HARMLESS_TO_RESULTS = ("mlflow", "retention", "ingest", "webhook", "notify")
+_HARMLESS_TO_RESULTS = ("mlflow", "retention", "archive", "ingest", "webhook", "notify")
 _FINDINGS = TypeAdapter(list[Finding])
 
 

@@ -1,7 +1,8 @@
 """Finds stuck and dead sensors, and acquisitions with no flight state."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -37,7 +38,34 @@ class QualityFlag:
     """Its readings have fallen suddenly, as a loose sensor's do, but they still vary."""
 
 
+@dataclass
+class Survey:
+    """Every flag of some components, and each aircraft and component that was looked at."""
+
+    flags: list[QualityFlag] = field(default_factory=list)
+    installed: list[tuple[str, str]] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, history: ComponentHistory) -> "Survey":
+        installed = [(aircraft, history.component) for aircraft in history.acquisitions.spans]
+        return cls(sensor_faults(history) + missing_flight_state(history), installed)
+
+    def add(self, other: "Survey") -> None:
+        self.flags += other.flags
+        self.installed += other.installed
+
+
+_found: WeakKeyDictionary[ComponentHistory, list[QualityFlag]] = WeakKeyDictionary()
+
+
 def sensor_faults(history: ComponentHistory) -> list[QualityFlag]:
+    """Looked for once, however many methods ask."""
+    if history not in _found:
+        _found[history] = _sensor_faults(history)
+    return list(_found[history])
+
+
+def _sensor_faults(history: ComponentHistory) -> list[QualityFlag]:
     flags = []
     for column in range(len(history.indicators)):
         own = [f for find in (_stuck_runs, _collapses, _silences) for f in find(history, column)]
@@ -52,6 +80,8 @@ def sensor_faults(history: ComponentHistory) -> list[QualityFlag]:
 
 def missing_flight_state(history: ComponentHistory) -> list[QualityFlag]:
     acquisitions = history.acquisitions
+    if acquisitions.has_state.all():
+        return []
     flags = []
     for aircraft, span in acquisitions.spans.items():
         rows = _acquisitions_in(history, span)

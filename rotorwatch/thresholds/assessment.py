@@ -73,9 +73,10 @@ def assess(job: Job, *, settings: Settings, episodes: EpisodeSettings) -> Assess
 
 
 def _count(windows: Windows, verdicts: Verdicts, operations: Bools) -> pd.DataFrame:
-    part = Windows((), windows.in_window[operations], windows.in_background[operations])
-    is_judged = ~np.isnan(verdicts.values[operations] + verdicts.thresholds[operations])
-    return part.count(verdicts.alarms[operations], is_judged)
+    rows = np.flatnonzero(operations)
+    part = Windows((), windows.in_window[rows], windows.in_background[rows])
+    is_judged = ~np.isnan(verdicts.values[rows] + verdicts.thresholds[rows])
+    return part.count(verdicts.alarms[rows], is_judged)
 
 
 def _measure(

@@ -122,6 +122,10 @@ class Checkpoint(BaseModel):
     """Every type and component at the refit."""
     components: list[ComponentCheckpoint]
     """Those that can go on from it."""
+    derived: dict[str, int] = {}
+    """By component, a digest of the values up to the refit that came from vibration or logs."""
+    recordings: int = 0
+    """A digest of the recordings that may have given those operations their flight state."""
 
     def earliest(self, mark: str) -> dict[str, dt.datetime]:
         return self._across_components(mark, min)

@@ -12,7 +12,6 @@ from typing import Any, Literal
 import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats, Ints, run_numbers
-from rotorwatch.core.history import RENEWING_EVENTS
 from rotorwatch.core.outcome import Ending, Level
 from rotorwatch.core.settings.episodes import EpisodeSettings
 from rotorwatch.signals import episodes
@@ -172,7 +171,7 @@ def advice_when_ended(ended: Ending, level: Level) -> str:
 
 
 def is_renewed_since(evidence: Evidence, aircraft: str, operation: int) -> bool:
-    events = evidence.history.events
-    renewals = events[(events["aircraft"] == aircraft) & events["event"].isin(RENEWING_EVENTS)]
-    time = evidence.history.acquisitions.operation_times[operation]
-    return bool((renewals["timestamp"] >= time).any())
+    renewed = evidence.last_renewals.get(aircraft)
+    return renewed is not None and bool(
+        renewed >= evidence.history.acquisitions.operation_times[operation]
+    )

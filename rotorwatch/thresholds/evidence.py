@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rotorwatch.core.arrays import Bools, Floats
-from rotorwatch.core.history import ComponentHistory
+from rotorwatch.core.history import RENEWING_EVENTS, ComponentHistory
 from rotorwatch.signals.sensors import QualityFlag, sensor_faults
 from rotorwatch.thresholds.verdicts import Verdicts
 
@@ -30,6 +30,12 @@ class Evidence:
         for aircraft, time, event in zip(events["aircraft"], times, events["event"], strict=True):
             found[aircraft].append((time, event))
         return found
+
+    @cached_property
+    def last_renewals(self) -> dict[str, np.datetime64]:
+        events = self.history.events
+        renewals = events[events["event"].isin(RENEWING_EVENTS)].sort_values("timestamp")
+        return dict(zip(renewals["aircraft"], renewals["timestamp"].to_numpy(), strict=True))
 
     @cached_property
     def sensor_faults(self) -> list[QualityFlag]:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.core.content import Chart, Line, thinned
@@ -112,7 +111,7 @@ class _Limit:
         usual = verdicts.health.at_usual_state[rows[~verdicts.is_stateless[rows]], self._column]
         if np.isnan(usual).all():
             return "No flight state is known that could explain it."
-        middle = float(pd.Series(usual).median())
+        middle = float(np.median(usual[~np.isnan(usual)]))
         digits = digits_to_tell_apart(middle, self._limit)
         would = f"in the fleet's usual state it would read {figure(middle, digits)}"
         verdict = "does not explain" if self._past(np.array(middle)) else "explains"

@@ -22,9 +22,7 @@ def listed_files(warehouse: Warehouse) -> list[Path]:
 def as_pattern(path: Path) -> str:
     """DuckDB takes a file's name as a pattern."""
     if not path.is_file():
-        raise RotorwatchError(
-            f"{path} is missing, and holds samples of old recordings; put it back, or restore a backup"
-        )
+        raise RotorwatchError(f"{path} holds old recordings' samples, and is missing; put it back")
     return re.sub(r"[*?[]", r"[\g<0>]", str(path))
 
 

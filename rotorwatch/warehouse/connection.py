@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
 
+ROW_GROUP = 122_880
+"""DuckDB packs so many rows together. Fewer it writes to its log, and later packs a second time."""
 _OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 
 
@@ -111,11 +113,36 @@ class Warehouse:
         self.connection.commit()
 
 
+class Appender:
+    """Gathers tables, and appends them in whole row groups. ``flush`` appends the rest."""
+
+    def __init__(self, warehouse: Warehouse, table: str) -> None:
+        self._warehouse, self._table = warehouse, table
+        self._held: list[pa.Table] = []
+
+    def add(self, rows: "pa.Table") -> None:
+        self._held.append(rows)
+        if sum(map(len, self._held)) >= 2 * ROW_GROUP:
+            self.flush(in_groups_of=ROW_GROUP)
+
+    def flush(self, in_groups_of: int = 1) -> None:
+        import pyarrow as pa
+
+        if self._held:
+            rows = pa.concat_tables(self._held, promote_options="default")
+            whole = len(rows) - len(rows) % in_groups_of
+            self._held = [rows[whole:]]
+            self._warehouse.append(self._table, rows[:whole])
+
+
 def _drained(table: "pa.Table") -> "pa.RecordBatchReader":
     """A transaction holds on to whatever it was lent, so it is lent a stream that empties."""
     import pyarrow as pa
 
-    batches = table.to_batches()[::-1]
+    starts = range(0, len(table), ROW_GROUP)
+    batches = [
+        batch for at in starts for batch in table[at : at + ROW_GROUP].combine_chunks().to_batches()
+    ][::-1]
     remaining = (batches.pop() for _ in range(len(batches)))
     return pa.RecordBatchReader.from_batches(table.schema, remaining)
 

@@ -10,6 +10,7 @@ import os
 import shutil
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -58,7 +59,9 @@ def drafting(workspace: Workspace) -> Iterator[list[str]]:
 
 
 def open_draft(workspace: Workspace) -> Warehouse:
-    return Warehouse(workspace.draft_file)
+    draft = Warehouse(workspace.draft_file)
+    draft.execute("session.write_lazily")
+    return draft
 
 
 def _start_draft(workspace: Workspace, held: ExitStack) -> list[str]:
@@ -91,6 +94,7 @@ def _copy_published(workspace: Workspace, held: ExitStack, notes: list[str]) -> 
     source = held.enter_context(outside_writers.kept_from_writers(workspace))
     with workspace.draft_file.open("wb") as draft:
         clone(source, draft)
+    _start_syncing(workspace.draft_file, held)
     shutil.copymode(workspace.warehouse_file, workspace.draft_file)
     if _copy_logs(workspace, workspace.draft_file):
         notes.append(
@@ -98,6 +102,13 @@ def _copy_published(workspace: Workspace, held: ExitStack, notes: list[str]) -> 
             "committed is taken in, and its log (.wal) moves to warehouse/backups"
         )
         log.warning("%s", notes[-1])
+
+
+def _start_syncing(path: Path, held: ExitStack) -> None:
+    """The copy goes to the disk while the run works, and not all at its end."""
+    if os.name == "posix":
+        file = held.enter_context(path.open("rb+"))
+        held.enter_context(ThreadPoolExecutor(1)).submit(os.fsync, file.fileno())
 
 
 def _copy_logs(workspace: Workspace, copy: Path) -> bool:

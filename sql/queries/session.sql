@@ -6,6 +6,10 @@ SET python_enable_replacements = false;
 -- name: limit_memory
 SET memory_limit = $mib || 'MiB';
 
+-- name: write_lazily
+-- A draft that a crash cuts short is thrown away, and one that is published is first synced whole.
+SET fsync_mode = 'NONE';
+
 -- name: allow_folder
 SET allowed_directories = [$folder];
 

@@ -6,7 +6,7 @@ SELECT aircraft, component, indicator, operation, timestamp,
     coalesce(means[position], peaks[position]) AS value,
     expected[position] AS expected, thresholds[position] AS threshold,
     severities[position] > 1 AS alarm, severities[position] AS severity, direction,
-    is_learning[position] AS is_learning, is_unfamiliar, NOT is_stateless AS has_flight_state,
+    coalesce(is_learning[position], false) AS is_learning, is_unfamiliar, NOT is_stateless AS has_flight_state,
     drivers, type, model, run_id
 FROM store.threshold_operations
 JOIN store.threshold_series USING (type, component)

@@ -27,16 +27,24 @@ def usable_checkpoint(run: Run, warehouse: Warehouse) -> Checkpoint | None:
         return None
     with warehouse.lend(marks=marks_frame(checkpoint.latest("newest"))):
         is_late = warehouse.value("thresholds.has_late_data", last_file_id=checkpoint.last_file_id)
-    return None if is_late or extent["has_vibration"] else checkpoint
+    if is_late or checkpoint.recordings != _recordings_digest(run, warehouse, checkpoint):
+        return None
+    now, then = _derived_digests(warehouse, checkpoint), checkpoint.derived
+    checkpoint.components = [
+        each
+        for each in checkpoint.components
+        if now.get(each.component) == then.get(each.component)
+    ]
+    checkpoint.derived = {name: digest for name, digest in then.items() if now.get(name) == digest}
+    return checkpoint if checkpoint.components else None
 
 
 def new_checkpoint(
     run: Run, warehouse: Warehouse, components: Sequence[ComponentCheckpoint]
 ) -> Checkpoint | None:
-    """``None`` where every night refits: a small fleet, or one whose indicators we work out."""
+    """``None`` for a fleet so small that every night refits."""
     (extent,) = warehouse.records("thresholds.extent")
-    is_small = extent["values"] < run.settings.of(Settings).refit_nightly_below
-    if run.is_replay or is_small or extent["has_vibration"]:
+    if run.is_replay or extent["values"] < run.settings.of(Settings).refit_nightly_below:
         return None
     return Checkpoint(
         digest=_digest(run, warehouse, extent["last_file_id"]),
@@ -47,14 +55,40 @@ def new_checkpoint(
     )
 
 
-def store_checkpoint(warehouse: Warehouse, checkpoint: Checkpoint | None) -> None:
+def store_checkpoint(run: Run, warehouse: Warehouse, checkpoint: Checkpoint | None) -> None:
     warehouse.clear("threshold_checkpoint")
     if checkpoint and checkpoint.components:
+        checkpoint.derived = _derived_digests(warehouse, checkpoint)
+        checkpoint.recordings = _recordings_digest(run, warehouse, checkpoint)
         warehouse.execute("thresholds.store_checkpoint", checkpoint=checkpoint.model_dump_json())
 
 
 def marks_frame(times: Mapping[str, dt.datetime]) -> pd.DataFrame:
     return pd.DataFrame({"aircraft": list(times), "mark": list(times.values())})
+
+
+def _derived_digests(warehouse: Warehouse, checkpoint: Checkpoint) -> dict[str, int]:
+    """Such values are worked out anew when a baseline or a rule changes, with no change of file."""
+    if not warehouse.value("thresholds.has_derived_values"):
+        return {}
+    marks = pd.DataFrame(
+        (
+            (entry.component, aircraft, own.newest)
+            for entry in checkpoint.components
+            for aircraft, own in entry.marks.items()
+        ),
+        columns=["component", "aircraft", "mark"],
+    )
+    with warehouse.lend(marks=marks):
+        return dict(warehouse.execute("thresholds.derived_digests").fetchall())
+
+
+def _recordings_digest(run: Run, warehouse: Warehouse, checkpoint: Checkpoint) -> int:
+    if not warehouse.value("flight_state.has_recordings"):
+        return 0
+    window_s = run.settings.of(Settings).state_window_s
+    with warehouse.lend(marks=marks_frame(checkpoint.latest("newest"))):
+        return warehouse.value("thresholds.recordings_digest", window_s=window_s)
 
 
 def _is_learning(component: ComponentCheckpoint) -> bool:

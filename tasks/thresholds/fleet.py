@@ -1,6 +1,5 @@
 """Takes the threshold methods over every component, and stores their verdicts."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,24 +11,29 @@ from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.outcome import Finding
 from rotorwatch.core.progress import Progress
 from rotorwatch.core.settings.shared import AlertSettings
+from rotorwatch.signals.sensors import Survey
 from rotorwatch.tasks.context import Context
+from rotorwatch.tasks.spreading import expect_long_work
 from rotorwatch.tasks.thresholds import store
 from rotorwatch.tasks.thresholds.checkpoint import (
     new_checkpoint,
     store_checkpoint,
     usable_checkpoint,
 )
-from rotorwatch.thresholds.assessment import Assessment, Job, assess
+from rotorwatch.tasks.thresholds.work import Judged, judge_component
+from rotorwatch.thresholds.assessment import Job
 from rotorwatch.thresholds.checkpoint import Checkpoint, ComponentCheckpoint
 from rotorwatch.thresholds.methods import METHODS
 from rotorwatch.thresholds.model import ThresholdModel
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.watch import Watch
 from rotorwatch.tracking.registry import Registered
+from rotorwatch.warehouse.connection import Appender
 from rotorwatch.warehouse.histories import Histories
 
 Key = tuple[str, str]
 """Type and component."""
+_LONG_WORK_VALUES = 5_000_000
 
 
 @dataclass
@@ -65,23 +69,30 @@ class FleetPass:
             )
             for name in METHODS
         }
+        self._sensors = Survey()
         self.has_refitted = False
         self.continued: dict[Key, ComponentCheckpoint] = {}
         """The components whose kept models judged only their recent operations."""
 
     def run(self) -> None:
-        checkpoint = usable_checkpoint(self._context.run, self._warehouse)
-        faults = self._warehouse.frame("thresholds.faults")
-        self._warehouse.clear(*store.SUMMARY_TABLES)
+        run, warehouse = self._context.run, self._warehouse
+        if warehouse.value("thresholds.extent") >= _LONG_WORK_VALUES:
+            expect_long_work(run, judge_component.__module__, "scipy.signal")
+        checkpoint, since = usable_checkpoint(run, warehouse), None
+        faults = warehouse.frame("thresholds.faults")
+        warehouse.clear(*store.SUMMARY_TABLES)
         unfinished = self._continue_from(checkpoint) if checkpoint else None
         if self.continued and checkpoint:
+            since = checkpoint.earliest("run_up")
             self._keep_faults(faults)
             self._refit(unfinished)
             checkpoint.components = list(self.continued.values())
         else:
-            self._warehouse.clear("threshold_operations")
-            checkpoint = new_checkpoint(self._context.run, self._warehouse, self._refit(None))
-        store_checkpoint(self._warehouse, checkpoint)
+            warehouse.clear("threshold_operations")
+            checkpoint = new_checkpoint(run, warehouse, self._refit(None))
+        store_checkpoint(run, warehouse, checkpoint)
+        if not (since and self.has_refitted):
+            run.surveyed = since, self._sensors
 
     def findings(self, earlier: Iterable[Finding]) -> list[Finding]:
         def stands(finding: Finding) -> bool:
@@ -107,10 +118,9 @@ class FleetPass:
                     yield Job(history, events, _only(kept, history), entry)
 
         fresh_rows = []
-        for history, assessment in self._assess(jobs(), len(histories)):
-            self.continued[_key(history)] = assessment.checkpoint
-            rows = self._verdict_rows(history, assessment)
-            fresh_rows.append(rows.filter(assessment.checkpoint.is_unsettled(history)))
+        for judged in self._assess(jobs(), len(histories)):
+            self.continued[judged.checkpoint.type, judged.checkpoint.component] = judged.checkpoint
+            fresh_rows.append(judged.operations)
         if self.continued:
             self._replace_unsettled(fresh_rows)
         return {name for _, name in (seen | set(checkpoint.keys)) - self.continued.keys()}
@@ -130,7 +140,9 @@ class FleetPass:
         with self._warehouse.lend(marks=marks, kept=kept):
             self._warehouse.execute("thresholds.drop_unsettled")
             self._warehouse.execute("thresholds.drop_other_components")
-        self._warehouse.append("threshold_operations", store.joined(fresh_rows))
+        self._warehouse.append(
+            "threshold_operations", pa.concat_tables(fresh_rows, promote_options="default")
+        )
 
     def _refit(self, components: set[str] | None) -> list[ComponentCheckpoint]:
         if components == set():
@@ -142,40 +154,27 @@ class FleetPass:
             for history in histories
             if _key(history) not in self.continued
         )
-        checkpoints = []
-        for history, assessment in self._assess(jobs, len(histories)):
-            self._warehouse.append("threshold_operations", self._verdict_rows(history, assessment))
-            checkpoints.append(assessment.checkpoint)
+        checkpoints, operations = [], Appender(self._warehouse, "threshold_operations")
+        for judged in self._assess(jobs, len(histories)):
+            operations.add(judged.operations)
+            checkpoints.append(judged.checkpoint)
+        operations.flush()
         self.has_refitted = bool(checkpoints)
         return checkpoints
 
-    def _assess(
-        self, jobs: Iterable[Job], total: int
-    ) -> Iterator[tuple[ComponentHistory, Assessment]]:
-        # Histories wait here for their results, so that a worker need not send them back.
-        waiting: deque[ComponentHistory] = deque()
-
-        def noted(job: Job) -> Job:
-            waiting.append(job.history)
-            return job
-
-        work = partial(assess, settings=self._settings, episodes=self._episodes)
-        progress = Progress("Thresholds", total, "components")
-        for assessment in self._context.map(work, map(noted, jobs), progress):
-            history = waiting.popleft()
-            for name, result in assessment.results.items():
-                run = self.runs[name]
-                run.model.components |= result.model.components
-                run.series.append(result.series)
-                run.faults += [] if result.faults is None else [result.faults]
-            self.watch.merge(assessment.watch)
-            explanations = store.explanations(history, assessment.results["conditioned"].verdicts)
-            self._warehouse.append("threshold_explanations", explanations)
-            yield history, assessment
-
-    def _verdict_rows(self, history: ComponentHistory, assessment: Assessment) -> pa.Table:
-        verdicts = {name: result.verdicts for name, result in assessment.results.items()}
-        return store.verdict_rows(history, verdicts, self._settings)
+    def _assess(self, jobs: Iterable[Job], total: int) -> Iterator[Judged]:
+        work = partial(judge_component, settings=self._settings, episodes=self._episodes)
+        explanations = Appender(self._warehouse, "threshold_explanations")
+        for judged in self._context.map(work, jobs, Progress("Thresholds", total, "components")):
+            for name, run in self.runs.items():
+                run.model.components |= judged.models[name].components
+                run.series.append(judged.series[name])
+                run.faults += [] if (faults := judged.faults[name]) is None else [faults]
+            self.watch.merge(judged.watch)
+            self._sensors.add(judged.sensors)
+            explanations.add(judged.explanations)
+            yield judged
+        explanations.flush()
 
 
 def _key(history: ComponentHistory) -> Key:

@@ -1,9 +1,8 @@
 """Threshold results as the warehouse's rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from rotorwatch.core.history import ComponentHistory
@@ -23,40 +22,39 @@ def verdict_rows(
     acquisitions = history.acquisitions
     size = len(acquisitions.starts)
     stops = np.append(acquisitions.aircraft_starts[1:], size)[acquisitions.aircraft_of]
-    rows = acquisitions.operations.assign(
-        type=pd.Categorical.from_codes(np.zeros(size, dtype=int), [history.type]),
-        component=pd.Categorical.from_codes(np.zeros(size, dtype=int), [history.component]),
-        weight=0.0 if weights is None else weights,
-        is_newest=stops - np.arange(size) <= settings.smoothing_radius,
-        health=conditioned.health.index.round(2) if conditioned.health else np.nan,
-        is_unfamiliar=_or(conditioned.is_unfamiliar, False),
-        is_stateless=_or(conditioned.is_stateless, False),
-    )
+    operations = acquisitions.operations
+    columns = {
+        "type": pa.repeat(history.type, size),
+        "component": pa.repeat(history.component, size),
+        "aircraft": pa.array(operations["aircraft"]).cast(pa.string()),
+        "operation": pa.array(operations["operation"]).cast(pa.string()),
+        "timestamp": acquisitions.operation_times,
+    }
+    for name, values in {
+        "weight": _or(weights, 0.0),
+        "is_newest": stops - np.arange(size) <= settings.smoothing_radius,
+        "health": conditioned.health.index.round(2) if conditioned.health else np.nan,
+        "is_unfamiliar": _or(conditioned.is_unfamiliar, False),
+        "is_stateless": _or(conditioned.is_stateless, False),
+    }.items():
+        columns[name] = pa.array(np.broadcast_to(values, size), from_pandas=True)
     shape = history.peaks.shape
     lists = {
         "peaks": history.peaks,
         "expected": _or(conditioned.expected, np.nan),
         "thresholds": conditioned.thresholds,
         "severities": _or(conditioned.severity, np.nan),
-        "is_learning": _or(conditioned.is_learning, False),
     }
     if len(acquisitions.times) > size:
         lists["means"] = conditioned.values
-    table = pa.Table.from_pandas(rows, preserve_index=False)
-    for name, matrix in lists.items():
-        table = table.append_column(name, as_lists(np.broadcast_to(matrix, shape)))
-    return table
-
-
-def joined(tables: Sequence[pa.Table]) -> pa.Table:
-    """Components differ in their number of indicators, so their lists get one common type."""
-
-    def loosened(field: pa.Field) -> pa.Field:
-        is_list = pa.types.is_fixed_size_list(field.type)
-        return field.with_type(pa.list_(field.type.value_type)) if is_list else field
-
-    parts = [table.cast(pa.schema(map(loosened, table.schema))) for table in tables]
-    return pa.concat_tables(parts, promote_options="default")
+    columns |= {name: as_lists(np.broadcast_to(matrix, shape)) for name, matrix in lists.items()}
+    # Nearly all are false throughout, which an empty list says in less room.
+    is_learning = np.broadcast_to(_or(conditioned.is_learning, False), shape)
+    has_any = is_learning.any(axis=1)
+    columns["is_learning"] = pa.ListArray.from_arrays(
+        np.append(0, np.cumsum(has_any) * shape[1]), is_learning[has_any].ravel()
+    )
+    return pa.table(columns)
 
 
 def explanations(history: ComponentHistory, verdicts: Verdicts) -> pa.Table:
@@ -84,4 +82,4 @@ def _or(values: np.ndarray | None, default: float) -> np.ndarray | float:
 def as_lists(matrix: np.ndarray) -> pa.Array:
     """Each row as one list, with NULL for NaN: in DuckDB a NaN is greater than any threshold."""
     flat = pa.array(np.ascontiguousarray(matrix).ravel(), from_pandas=True)
-    return pa.FixedSizeListArray.from_arrays(flat, matrix.shape[1])
+    return pa.ListArray.from_arrays(np.arange(len(matrix) + 1) * matrix.shape[1], flat)

@@ -20,7 +20,7 @@ from rotorwatch.readers.recordings.log import CUT_SHORT, Block, Log, Loss, Targe
 from rotorwatch.readers.recordings.table import epoch_seconds, read_channels
 from rotorwatch.readers.tables import Grid, Layout
 from rotorwatch.readers.tables.delimited import read_delimited
-from rotorwatch.readers.tables.grid import Parsed
+from rotorwatch.readers.tables.grid import Parsed, distinct
 from rotorwatch.readers.tables.header import Header
 from rotorwatch.readers.tables.rows import keep_data
 
@@ -80,7 +80,8 @@ def read_garmin(content: bytes, settings: IngestSettings) -> Log:
     # The units write ASCII, so any other byte is damage and should cost only its own cell.
     encoding = "cp1252" if settings.encoding == "auto" else settings.encoding
     content = to_utf8(content.rstrip(b"\xff"), encoding)[0].rstrip(b"\0\x1a")
-    content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\0" in content:  # a sector that was never written
         content = re.sub(rb"\0+", b"?", content)
     log.airframe = _airframe(content)
@@ -210,8 +211,14 @@ def _read_times(grid: Grid, settings: IngestSettings) -> Parsed:
 def _offsets_s(grid: Grid) -> Floats | None:
     if _OFFSET not in grid.cells.column_names:
         return None
-    parts = pc.extract_regex(grid.cells[_OFFSET], r"^(?P<s>[+-]?)(?P<h>[01]?\d):(?P<m>[0-5]\d)")
-    hours, minutes = (pc.struct_field(parts, name).cast(pa.float64()).to_numpy() for name in "hm")
-    is_west = pc.equal(pc.struct_field(parts, "s"), "-").fill_null(False).to_numpy()
-    offsets_s = pd.Series(np.where(is_west, -60, 60) * (hours * 60 + minutes))
+    texts, rows = distinct(grid.cells[_OFFSET])
+    parts = pc.extract_regex(texts, r"^(?P<s>[+-]?)(?P<h>[01]?\d):(?P<m>[0-5]\d)")
+    hours, minutes = (
+        pc.struct_field(parts, name).cast(pa.float64()).to_numpy(zero_copy_only=False)
+        for name in "hm"
+    )
+    is_west = (
+        pc.equal(pc.struct_field(parts, "s"), "-").fill_null(False).to_numpy(zero_copy_only=False)
+    )
+    offsets_s = pd.Series(np.where(is_west, -60, 60) * (hours * 60 + minutes)).take(rows)
     return offsets_s.ffill().bfill().to_numpy() if offsets_s.notna().any() else None

@@ -193,13 +193,16 @@ def _in_order(block: Block, log: Log) -> Block:
     """Sorted by time, less the rows that repeat another in every cell."""
     if (block.seconds[1:] > block.seconds[:-1]).all():
         return block
-    block = block.take(np.argsort(block.seconds, kind="stable"))
+    if (block.seconds[1:] < block.seconds[:-1]).any():
+        block = block.take(np.argsort(block.seconds, kind="stable"))
     is_tied = block.seconds[1:] == block.seconds[:-1]
     tied = np.flatnonzero(np.r_[is_tied, False] | np.r_[False, is_tied])
     cells = np.column_stack(
         [block.seconds[tied], *(c.values[tied] for c in block.columns.values())]
     )
-    copies = tied[pd.DataFrame(cells).duplicated().to_numpy()]
+    cells = np.where(np.isnan(cells), np.nan, cells + 0.0)  # one spelling of NaN and of zero
+    _, firsts = np.unique(cells.view(f"V{8 * cells.shape[1]}"), return_index=True)
+    copies = np.delete(tied, firsts)
     if not len(copies):
         return block
     _lose(log, block, block.lines[copies], "duplicate: an earlier row says the same", harmless=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -74,6 +75,13 @@ def distinct(column: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
     encoded = array if pa.types.is_dictionary(array.type) else pc.dictionary_encode(array)
     values = pa.concat_arrays([encoded.dictionary, pa.nulls(1, encoded.dictionary.type)])
     return values, encoded.indices.cast(pa.int32()).fill_null(len(values) - 1).to_numpy()
+
+
+def cast_or_fail_early(texts: pa.Array | pa.ChunkedArray, to: pa.DataType) -> Any:
+    """Arrow goes on after a bad cell, and is far slower over each than over a good one."""
+    texts[:4].cast(to)
+    texts[-4:].cast(to)
+    return texts.cast(to)
 
 
 def spread_problems(problems: Mapping[int, str], positions: Ints) -> dict[int, str]:

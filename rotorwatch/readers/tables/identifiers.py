@@ -48,7 +48,8 @@ def parse_identifiers(
         respell(text) if text and at not in problems else None for at, text in enumerate(texts)
     ]
     codes, names = pd.factorize(np.array(clean, dtype=object))
-    parsed = pd.Categorical.from_codes(codes[positions], pd.Index(names, dtype="str"))
+    codes = codes.astype(np.min_scalar_type(-len(codes) - 1)).take(positions)
+    parsed = pd.Categorical.from_codes(codes, pd.Index(names, dtype="str"), validate=False)
     return Parsed(parsed, spread_problems(problems, positions))
 
 
@@ -58,6 +59,8 @@ def _as_text(value: object, is_prose: bool) -> str:
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    if text.isascii() and text.isalnum():
+        return text
     if is_prose:
         return unicodedata.normalize("NFC", text).replace("\0", "").strip()
     # ="007" is how exports keep a spreadsheet from dropping the zeros.

@@ -14,6 +14,7 @@ from rotorwatch.core.names import tidy
 from rotorwatch.readers.tables.grid import (
     Grid,
     Parsed,
+    cast_or_fail_early,
     distinct,
     is_text,
     quoted,
@@ -72,13 +73,13 @@ def parse_numbers(grid: Grid, names: Sequence[str], decimal: str = "auto") -> di
 
 
 def _cast(column: pa.ChunkedArray) -> Floats | None:
-    column = column.cast(pa.string())
-    for texts in (column, pc.if_else(pc.equal(column, ""), None, column)):
-        try:
-            return texts.cast(pa.float64()).to_numpy()
-        except pa.ArrowInvalid:
-            continue
-    return None
+    texts = column.cast(pa.string())
+    if len(texts) and pc.min(pc.binary_length(texts)).as_py() == 0:
+        texts = pc.if_else(pc.equal(texts, ""), None, texts)
+    try:
+        return cast_or_fail_early(texts, pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
 
 
 def _from_typed(column: pa.ChunkedArray) -> Parsed:

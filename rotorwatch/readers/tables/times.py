@@ -17,6 +17,7 @@ from rotorwatch.core.settings.ingest import ReadingSettings
 from rotorwatch.readers.tables.grid import (
     Grid,
     Parsed,
+    cast_or_fail_early,
     distinct,
     is_text,
     quoted,
@@ -79,7 +80,9 @@ def _read_in_bulk(cells: pa.ChunkedArray, counts_from_1904: bool) -> _Distinct:
         raise InputError(f"a time column holds {values.type}")
     for zone in ("UTC", None):
         try:
-            column.times = _to_numpy(values.cast(pa.string()).cast(pa.timestamp("us", zone)))
+            column.times = _to_numpy(
+                cast_or_fail_early(values.cast(pa.string()), pa.timestamp("us", zone))
+            )
         except pa.ArrowInvalid:
             continue
         column.is_local[:] = zone is None

@@ -1,0 +1,46 @@
+"""What a worker does with one component, and the little that it sends back."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+import pyarrow as pa
+
+from rotorwatch.core.settings.episodes import EpisodeSettings
+from rotorwatch.signals.sensors import Survey
+from rotorwatch.tasks.thresholds import store
+from rotorwatch.thresholds.assessment import Job, assess
+from rotorwatch.thresholds.checkpoint import ComponentCheckpoint
+from rotorwatch.thresholds.model import ThresholdModel
+from rotorwatch.thresholds.settings import Settings
+from rotorwatch.thresholds.watch import Watch
+
+
+@dataclass(frozen=True)
+class Judged:
+    models: dict[str, ThresholdModel]
+    series: dict[str, pd.DataFrame]
+    faults: dict[str, pd.DataFrame | None]
+    """These three are by method."""
+    operations: pa.Table
+    """All; or, after a checkpoint, the unsettled ones."""
+    explanations: pa.Table
+    watch: Watch
+    checkpoint: ComponentCheckpoint
+    sensors: Survey
+
+
+def judge_component(job: Job, *, settings: Settings, episodes: EpisodeSettings) -> Judged:
+    history, assessment = job.history, assess(job, settings=settings, episodes=episodes)
+    results = assessment.results
+    verdicts = {name: result.verdicts for name, result in results.items()}
+    rows = store.verdict_rows(history, verdicts, settings)
+    return Judged(
+        {name: result.model for name, result in results.items()},
+        {name: result.series for name, result in results.items()},
+        {name: result.faults for name, result in results.items()},
+        rows.filter(job.checkpoint.is_unsettled(history)) if job.checkpoint else rows,
+        store.explanations(history, verdicts["conditioned"]),
+        assessment.watch,
+        assessment.checkpoint,
+        Survey.of(history),
+    )
