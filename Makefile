@@ -30,6 +30,7 @@ $(INSTALLED): requirements.lock pyproject.toml setup.py
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --requirement requirements.lock
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	$(BIN)/python -m compileall -q rotorwatch flows tasks
 	touch $@
 
 # Resolves pyproject.toml afresh. The +cpu of a CPU-only PyTorch is dropped so that any build matches.

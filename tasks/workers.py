@@ -25,14 +25,12 @@ import pyarrow as pa
 
 from rotorwatch.core.errors import RotorwatchError, explain
 from rotorwatch.core.history import Acquisitions
+from rotorwatch.core.memory import collect_garbage_rarely, reuse_memory
 
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",
     "ARROW_DEFAULT_MEMORY_POOL": "system",
-    # glibc would hand each large array back to the system, and fault it in again for the next.
-    "MALLOC_MMAP_THRESHOLD_": str(2**25),
-    "MALLOC_TRIM_THRESHOLD_": str(2**28),
 }
 _idle: list["Worker"] = []
 _idle_lock = threading.Lock()
@@ -46,6 +44,7 @@ class WorkerLostError(RotorwatchError):
 class Worker:
     def __init__(self, modules: Iterable[str] = ()) -> None:
         """It imports ``modules`` while it waits for work."""
+        reuse_memory()
         self._socket, theirs = socket.socketpair()
         self._holds: Acquisitions | None = None
         with theirs:
@@ -115,6 +114,8 @@ def stop_idle() -> None:
 def serve() -> None:
     """What a worker runs. It ends when its parent does, even by ``kill -9``."""
     parent = socket.socket(fileno=os.dup(0))
+    reuse_memory()
+    collect_garbage_rarely()
     pa.set_cpu_count(1)
     for module in sys.argv[1:]:
         import_module(module)
@@ -146,6 +147,12 @@ def _recall() -> Acquisitions | None:
     return _held
 
 
+def _in_its_order(array: np.ndarray) -> Any:
+    """Sums come out the same to the last digit only if the layout in memory is the same."""
+    is_by_column = array.ndim > 1 and array.strides[0] < array.strides[-1]
+    return np.asarray(array, order="F" if is_by_column else "C").__reduce_ex__(5)
+
+
 def _send(to: socket.socket, message: Any, reducers: dict[type, Any]) -> None:
     """Arrays go as they lie in memory, each in one call to the system."""
     stream, buffers = io.BytesIO(), list[pickle.PickleBuffer]()
@@ -157,7 +164,7 @@ def _send(to: socket.socket, message: Any, reducers: dict[type, Any]) -> None:
         return False
 
     pickler = pickle.Pickler(stream, protocol=5, buffer_callback=is_in_band)
-    pickler.dispatch_table = copyreg.dispatch_table | reducers
+    pickler.dispatch_table = {**copyreg.dispatch_table, np.ndarray: _in_its_order, **reducers}
     pickler.dump(message)
     parts = [stream.getbuffer(), *(buffer.raw() for buffer in buffers)]
     to.sendall(struct.pack(f"{len(parts) + 1}q", len(parts), *map(len, parts)))

@@ -5,10 +5,12 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from rotorwatch.core.memory import collect_garbage_rarely
 from rotorwatch.core.offline import disable_telemetry
 from tests.support.bench import Bench
 
 disable_telemetry()
+collect_garbage_rarely()
 for variable in ("MLFLOW_TRACKING_URI", "PREFECT_API_URL"):
     os.environ.pop(variable, None)
 

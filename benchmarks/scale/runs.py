@@ -15,14 +15,11 @@ from typing import Any, TypeVar
 import psutil
 
 from rotorwatch.cli.prefect_session import prefect_session
-from rotorwatch.core.analyses import ANALYSES
+from rotorwatch.cli.warming import chores_for, warm_up
+from rotorwatch.core.memory import collect_garbage_rarely
 from rotorwatch.core.workspace import Workspace
 
 Result = TypeVar("Result")
-_LATE_IMPORTS = (
-    "great_expectations", "matplotlib.backends.backend_agg", "matplotlib.figure", "mlflow.pyfunc",
-    "scipy.signal", *(f"rotorwatch.tasks.{analysis.name}" for analysis in ANALYSES),
-)  # fmt: skip
 _LOOK_EVERY_S = 0.25
 
 
@@ -63,14 +60,11 @@ def python(*arguments: object) -> Command:
 
 def warm_flow(name: str, inbox: Path, folder: Path, retrain: bool = False) -> float:
     """Seconds for one flow, less imports and starting Prefect and MLflow."""
-    from rotorwatch.tracking.tracker import Tracker
-
+    collect_garbage_rarely()
     workspace = Workspace.at(folder)
     with prefect_session(workspace) as wait_for_server:
         flow = getattr(importlib.import_module(f"rotorwatch.flows.{name}"), name)
-        for module in _LATE_IMPORTS:
-            importlib.import_module(module)
-        Tracker(workspace, "rotorwatch").prepare()
+        warm_up(chores_for(name, workspace, has_news=lambda: True))
         wait_for_server()
         started = time.perf_counter()
         summary = flow(inbox, folder, **({"retrain": True} if retrain else {}))

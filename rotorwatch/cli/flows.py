@@ -1,12 +1,20 @@
 """The commands that run a Prefect flow."""
 
+import atexit
+import gc
 import importlib
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from rotorwatch.cli.prefect_session import prefect_session
+from rotorwatch.cli.warming import chores_for
+from rotorwatch.core.errors import RotorwatchError
+from rotorwatch.core.memory import collect_garbage_rarely
+from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.core.workspace import Workspace
+from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.draft import turn_to_write
 
 _SWEPT = ("pca_cutoff", "trimming", "alpha", "false_alarm_rate")
@@ -29,6 +37,7 @@ def sweep(given: Namespace) -> int:
 
 def run_flow(name: str, folder: Path, **parameters: Any) -> int:
     """Run the flow, print its summary and give the exit status."""
+    collect_garbage_rarely()
     workspace = Workspace.at(folder)
     # The turn is taken first, because the temporary server's database is in the workspace too.
     with turn_to_write(workspace), prefect_session(workspace) as wait_for_server:
@@ -36,10 +45,29 @@ def run_flow(name: str, folder: Path, **parameters: Any) -> int:
         from rotorwatch.tasks.summary import summary_lines
 
         flow = getattr(importlib.import_module(f"rotorwatch.flows.{name}"), name)
-        wait_for_server()
+        has_news = partial(_has_news, workspace, parameters.get("inbox"))
+        wait_for_server(chores_for(name, workspace, has_news=has_news))
         try:
             summary = flow(workspace=workspace.root, **parameters)
         except RunFailedError as failure:
             summary = failure.summary
         print("\n".join(summary_lines(summary)), flush=True)
+    atexit.register(gc.freeze)  # or Python spends a second on objects that are about to go
     return summary.exit_status
+
+
+def _has_news(workspace: Workspace, inbox: Path | None) -> bool:
+    """A guess, which decides only what is imported early."""
+    import duckdb
+
+    from rotorwatch.core.settings.load import WorkspaceSettings
+    from rotorwatch.desk.arrivals import inbox_of, signatures_in
+
+    try:
+        settings = WorkspaceSettings.load(workspace.settings_file).of(IngestSettings)
+        with Warehouse(workspace.warehouse_file, read_only=True) as warehouse:
+            inbox = inbox or inbox_of(workspace, settings, warehouse)
+            read = set(warehouse.execute("desk_files.signatures").fetchall())
+        return not read.issuperset(signatures_in(inbox, workspace.uploads_folder).items())
+    except (RotorwatchError, duckdb.Error):
+        return True

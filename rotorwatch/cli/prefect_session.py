@@ -7,11 +7,13 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote
 
+from rotorwatch.cli.warming import Chore, warm_up
 from rotorwatch.core.addresses import LOOPBACK, served_addresses
 from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.workspace import Workspace
@@ -44,25 +46,42 @@ def _spell_out_database(path: Path) -> None:
 
 
 @contextmanager
-def prefect_session(workspace: Workspace) -> Iterator[Callable[[], None]]:
-    """Yields a function that waits for the server, so that imports can go on while it starts."""
+def prefect_session(workspace: Workspace) -> Iterator[Callable[..., None]]:
+    """Yields a function that waits for the server, and meanwhile does the chores it is given."""
     keep_prefect_in(workspace)
     for name, value in served_addresses(workspace).items():
         os.environ.setdefault(name, value)
-    from prefect.settings import PREFECT_API_URL, temporary_settings
-
     with ExitStack() as stack:
+        # Where nothing could name a server, ours need not wait for Prefect's settings to say so.
+        own = (
+            None
+            if _may_name_a_server(workspace)
+            else stack.enter_context(_temporary_server(workspace))
+        )
+        from prefect.settings import PREFECT_API_URL, temporary_settings
+
         url, server = PREFECT_API_URL.value(), None
         if not url:
-            server, url = stack.enter_context(_temporary_server(workspace))
+            server = own or stack.enter_context(_temporary_server(workspace))
+            assert server.stdout is not None
+            url = f"http://{LOOPBACK}:{server.stdout.readline().decode().strip()}/api"
             stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
         _silence_console()
         stack.callback(_flush_to_server)
-        yield lambda: _wait_for(url, server, workspace)
+        yield partial(_wait_for, url, server, workspace)
+
+
+def _may_name_a_server(workspace: Workspace) -> bool:
+    files = (workspace.prefect_folder / "profiles.toml", Path(".env"), Path("prefect.toml"))
+    return (
+        any(name in os.environ for name in ("PREFECT_API_URL", "PREFECT_PROFILES_PATH"))
+        or os.environ["PREFECT_HOME"] != str(workspace.prefect_folder)
+        or any(map(Path.exists, files))
+    )
 
 
 @contextmanager
-def _temporary_server(workspace: Workspace) -> Iterator[tuple["subprocess.Popen[bytes]", str]]:
+def _temporary_server(workspace: Workspace) -> Iterator["subprocess.Popen[bytes]"]:
     log.info("Starting a temporary Prefect server")
     workspace.prefect_folder.mkdir(exist_ok=True)
     with _server_log(workspace).open("wb") as errors:
@@ -75,9 +94,8 @@ def _temporary_server(workspace: Workspace) -> Iterator[tuple["subprocess.Popen[
         )
     with server:
         assert server.stdin is not None
-        assert server.stdout is not None
         try:
-            yield server, f"http://{LOOPBACK}:{server.stdout.readline().decode().strip()}/api"
+            yield server
         finally:
             server.stdin.close()
             try:
@@ -90,7 +108,12 @@ def _server_log(workspace: Workspace) -> Path:
     return workspace.prefect_folder / "temporary-server.log"
 
 
-def _wait_for(url: str, server: "subprocess.Popen[bytes] | None", workspace: Workspace) -> None:
+def _wait_for(
+    url: str,
+    server: "subprocess.Popen[bytes] | None",
+    workspace: Workspace,
+    chores: Iterable[Chore] = (),
+) -> None:
     from prefect.client.orchestration import get_client
 
     if server is None:
@@ -101,15 +124,22 @@ def _wait_for(url: str, server: "subprocess.Popen[bytes] | None", workspace: Wor
                     "PREFECT_API_URL to use a temporary one"
                 )
         return
+    port = int(url.removesuffix("/api").rpartition(":")[2] or 0)
+    warm_up(chores, lambda: _is_listening(port))
     deadline = time.monotonic() + _START_TIMEOUT_S
     while server.poll() is None and time.monotonic() < deadline:
-        port = int(url.removesuffix("/api").rpartition(":")[2] or 0)
-        with suppress(OSError), socket.create_connection((LOOPBACK, port), timeout=1):
+        if _is_listening(port):
             return
         time.sleep(0.05)
     raise RotorwatchError(
         f"the temporary Prefect server did not start; see {_server_log(workspace)}"
     )
+
+
+def _is_listening(port: int) -> bool:
+    with suppress(OSError), socket.create_connection((LOOPBACK, port), timeout=1):
+        return True
+    return False
 
 
 def _silence_console() -> None:

@@ -41,6 +41,7 @@ def serve(given: Namespace) -> int:
         addresses.check_ports(ports, site.host)
         stack.callback(log.info, "Stopped")
         servers = (_start_desk if given.desk_only else _start)(site, ports, stack)
+        site.runner.keep_one_ready()
         while True:
             time.sleep(1)
             for server in servers:

@@ -10,6 +10,8 @@ import sys
 import threading
 import time
 
+from rotorwatch.core.memory import collect_garbage_rarely
+
 _SETTINGS = {"PREFECT_UI_ENABLED": "false"}
 _LAST_WRITES_S = 0.3
 
@@ -22,6 +24,7 @@ def serve() -> None:
     os.environ.update(_SETTINGS)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
+    collect_garbage_rarely()
     import uvicorn
     from prefect.server.api.server import create_app
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rotorwatch.core.chart_styles import BAND_COLOUR, MARK_COLOUR, line_styles
-from rotorwatch.core.content import Chart
+from rotorwatch.core.content import Chart, Line
 
 _MARKERS = {"circle": "o", "square": "s", "triangle": "^", "diamond": "D", "cross": "x"}
 
@@ -25,6 +25,10 @@ def to_png(chart: Chart) -> bytes:
         picture = io.BytesIO()
         figure.savefig(picture, format="png", dpi=110)
     return picture.getvalue()
+
+
+def warm_up() -> None:
+    to_png(Chart(title="", x_label="", y_label="", lines=[Line(label="a", x=[0], y=[0])]))
 
 
 def _draw(axes: Any, chart: Chart) -> None:

@@ -64,6 +64,14 @@ def _client(uri: str) -> Any:
     return mlflow.MlflowClient(uri, registry_uri=os.environ.get("MLFLOW_REGISTRY_URI") or uri)
 
 
+def open_store(workspace: Workspace) -> None:
+    """Import MLflow, and make or open the workspace's own store. No server is asked."""
+    workspace.mlruns_folder.mkdir(exist_ok=True)
+    client = _client(uri := tracking_uri(workspace))
+    if uri == local_tracking_uri(workspace):
+        client.search_registered_models(max_results=1)
+
+
 def _tolerant(
     method: Callable[Concatenate["Tracker", Arguments], Result],
 ) -> Callable[Concatenate["Tracker", Arguments], Result | None]:

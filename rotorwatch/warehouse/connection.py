@@ -141,7 +141,9 @@ def _drained(table: "pa.Table") -> "pa.RecordBatchReader":
 
     starts = range(0, len(table), ROW_GROUP)
     batches = [
-        batch for at in starts for batch in table[at : at + ROW_GROUP].combine_chunks().to_batches()
+        batch
+        for at in starts
+        for batch in table[at : at + ROW_GROUP].combine_chunks(pa.system_memory_pool()).to_batches()
     ][::-1]
     remaining = (batches.pop() for _ in range(len(batches)))
     return pa.RecordBatchReader.from_batches(table.schema, remaining)

@@ -77,7 +77,7 @@ class FleetPass:
     def run(self) -> None:
         run, warehouse = self._context.run, self._warehouse
         if warehouse.value("thresholds.extent") >= _LONG_WORK_VALUES:
-            expect_long_work(run, judge_component.__module__, "scipy.signal")
+            expect_long_work(run, judge_component.__module__, "scipy.optimize")
         checkpoint, since = usable_checkpoint(run, warehouse), None
         faults = warehouse.frame("thresholds.faults")
         warehouse.clear(*store.SUMMARY_TABLES)

@@ -112,12 +112,10 @@ class Evidence:
     @cached_property
     def average(self) -> Floats:
         """An exponentially weighted moving average that starts afresh with each part."""
-        from scipy.signal import lfilter
-
         score, earlier, spikes = self.score, self._earlier, self._lone_spikes
         calm = np.clip(score, -CAP, CAP)
         calm[spikes] = np.clip(_calmer(self.previous[spikes], earlier[spikes]), -CAP, CAP)
-        average = lfilter([self.gain], [1, self.gain - 1], calm)
+        average = _moving_average(calm, self.gain)
         starts = np.union1d(self._firsts, self._recoveries(earlier))
         carried = np.where(starts > 0, average[starts - 1], 0)
         # What is carried over fades below rounding error within this many operations.
@@ -177,6 +175,14 @@ class Evidence:
         values = self.series.spread_out(own)
         values[self.learning] = while_learning
         return values
+
+
+def _moving_average(values: Floats, gain: float) -> Floats:
+    """As a banded system, since ``scipy.signal`` takes a second to import."""
+    from scipy.linalg.lapack import dtbtrs
+
+    bands = np.full((2, len(values)), gain - 1, order="F")
+    return dtbtrs(bands, gain * values, uplo="L", diag="U", overwrite_b=True)[0]
 
 
 def _calmer(first: Floats, second: Floats) -> Floats:
