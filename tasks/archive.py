@@ -8,7 +8,7 @@ from rotorwatch.core.settings.shared import WarehouseSettings
 from rotorwatch.core.wording import count
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
-from rotorwatch.warehouse.archive import archive_samples, shrink
+from rotorwatch.warehouse.archive import archive_samples
 
 
 def has_archive(run: Run) -> bool:
@@ -25,6 +25,5 @@ def archive_old_samples(run: Run) -> Step:
         moved = archive_samples(warehouse, before)
     if not moved:
         return Step("archive", StepStatus.UNCHANGED, [])
-    shrink(run.workspace.draft_file)
     said = f"the samples of {count(moved, 'file')} moved to {run.workspace.archive_folder}"
     return Step("archive", StepStatus.DONE, [said])

@@ -18,6 +18,7 @@ from rotorwatch.tracking.tracked_run import TrackedRun
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.decisions import Decisions
 from rotorwatch.warehouse.fleet import stored_fleet
+from rotorwatch.warehouse.recordings import FlightEntry, list_flights
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -50,6 +51,13 @@ class Context:
     @cached_property
     def fingerprint(self) -> str:
         return self.run.fingerprint(self.warehouse)
+
+    @property
+    def flights(self) -> list[FlightEntry]:
+        """The recordings, oldest first. They are listed once for all of a run's analyses."""
+        if self.run.flights is None:
+            self.run.flights = list_flights(self.warehouse, self.until)
+        return list(self.run.flights)
 
     @cached_property
     def models(self) -> Registry:

@@ -14,6 +14,7 @@ from rotorwatch.signals.sensors import Survey
 from rotorwatch.tracking.tracker import Tracker
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.draft import open_draft
+from rotorwatch.warehouse.recordings import FlightEntry
 
 DONE, FAILED, MISCONFIGURED, INPUT_SET_ASIDE = 0, 1, 2, 3
 
@@ -71,7 +72,7 @@ class RunSummary:
 
 
 class Run:
-    """What the tasks of one run share. It holds paths and small values, and no connection."""
+    """What the tasks of one run share. It holds no connection."""
 
     def __init__(
         self,
@@ -87,6 +88,7 @@ class Run:
         self.started_at = clock.now()
         self.id = f"{self.started_at:%Y%m%dT%H%M%S}-{secrets.token_hex(2)}"
         self.inbox: Path | None = None
+        self.flights: list[FlightEntry] | None = None
         self.surveyed: tuple[dict[str, dt.datetime] | None, Survey] | None = None
         """The sensors of every history that the thresholds read, and from when they read them."""
         self.summary = RunSummary(self.id, flow, as_of)

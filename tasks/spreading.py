@@ -24,6 +24,7 @@ Result = TypeVar("Result")
 WORTH_STARTING_S = 3.0
 """Workers take a second or two to import what they need."""
 WORTH_SENDING_S = 0.002
+_SURELY_SLOW_S = 0.1
 _BYTES_UNDER_WAY = 2**30
 
 
@@ -66,20 +67,20 @@ def spread(
         folder = workspace.root / cluster.shared_folder / f"rotorwatch-{workspace.key}"
         yield from map_on_cluster(function, remaining, cluster.scheduler, folder)
         return
+    spent: list[float] = []
     for done, item in enumerate(remaining):
-        is_warm = workers.are_started() and total - done > 2 and cores_for(run) > 1
-        if is_warm and (done or not is_first_here):
-            remaining = itertools.chain([item], remaining)
-            break
+        left, is_warm = total - done, workers.are_started()
+        # The least of the last few, since any one may have been held up.
+        seconds = min(spent[-3:], default=0)
+        is_long = seconds * left > WORTH_STARTING_S and (len(spent) > 2 or seconds > _SURELY_SLOW_S)
+        is_worth_sending = seconds > WORTH_SENDING_S or not (spent or is_first_here)
+        if left > 1 and (is_warm or is_long) and is_worth_sending and cores_for(run) > 1:
+            pool = _Pool(function, min(cores_for(run), left), if_lost)
+            yield from pool.map(itertools.chain([item], remaining), footprint)
+            return
         result, seconds = _timed_here(function, item)
+        spent += [seconds] if seconds else []
         yield result
-        left = total - done - 1
-        is_worth_it = seconds * left > WORTH_STARTING_S and seconds > WORTH_SENDING_S
-        if is_worth_it and left > 1 and cores_for(run) > 1:
-            break
-    else:
-        return
-    yield from _Pool(function, min(cores_for(run), total - done), if_lost).map(remaining, footprint)
 
 
 def _timed_here(function: Callable[[Item], Result], item: Item) -> tuple[Result, float]:

@@ -32,4 +32,4 @@ def chores_for(flow: str, workspace: Workspace, *, has_news: Callable[[], bool])
         yield checks.warm_up
         if flow == "nightly":
             yield pictures.warm_up
-            yield partial(importlib.import_module, "mlflow.pyfunc")
+            yield tracker.warm_up

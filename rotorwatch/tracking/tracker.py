@@ -168,20 +168,9 @@ class Tracker:
     @_tolerant
     def register(self, name: str, model: PackedModel, run_id: str, after: int = 0) -> int:
         """Log the model with a run, as the next version of ``name`` that is above ``after``."""
-        import mlflow.pyfunc
-
         client = _client(self.uri)
         with tempfile.TemporaryDirectory() as scratch:
-            data = Path(scratch, "rotorwatch")
-            data.mkdir()
-            (data / pyfunc.DESCRIPTION_FILE).write_text(model.description, encoding="utf-8")
-            (data / pyfunc.ARRAYS_FILE).write_bytes(model.arrays)
-            mlflow.pyfunc.save_model(
-                str(Path(scratch, "model")),
-                loader_module=pyfunc.__name__,
-                data_path=str(data),
-                pip_requirements=[f"rotorwatch>={__version__}"],
-            )
+            _save_model(model, scratch)
             client.log_artifacts(run_id, str(Path(scratch, "model")), "model")
         if not client.search_registered_models(f"name = '{name}'"):
             client.create_registered_model(name)
@@ -286,6 +275,27 @@ class Tracker:
             for name, chart in run.charts.items():
                 Path(scratch, f"{safe_name(name)}.png").write_bytes(to_png(chart))
             _client(self.uri).log_artifacts(run_id, scratch)
+
+
+def _save_model(model: PackedModel, scratch: str) -> None:
+    import mlflow.pyfunc
+
+    data = Path(scratch, "rotorwatch")
+    data.mkdir()
+    (data / pyfunc.DESCRIPTION_FILE).write_text(model.description, encoding="utf-8")
+    (data / pyfunc.ARRAYS_FILE).write_bytes(model.arrays)
+    mlflow.pyfunc.save_model(
+        str(Path(scratch, "model")),
+        loader_module=pyfunc.__name__,
+        data_path=str(data),
+        pip_requirements=[f"rotorwatch>={__version__}"],
+    )
+
+
+def warm_up() -> None:
+    """Before MLflow saves its first model, it lists every installed package."""
+    with tempfile.TemporaryDirectory() as scratch:
+        _save_model(PackedModel("{}", b"", ""), scratch)
 
 
 def _key(name: str) -> str:

@@ -4,19 +4,17 @@ import datetime as dt
 import os
 import secrets
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rotorwatch.core.progress import Progress
-from rotorwatch.warehouse.archive_files import folder_of, listed_files, literal
+from rotorwatch.warehouse.archive_files import folder_of, listed_files
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.recordings import load_channels
 from rotorwatch.warehouse.samples import coded_samples
 from rotorwatch.warehouse.schema import migrate
-from rotorwatch.warehouse.statements import named_sql
 
 _SAMPLES_IN_A_FILE = 50_000_000
 _SCHEMA = pa.schema(
@@ -27,7 +25,6 @@ _SCHEMA = pa.schema(
         "value": pa.float64(),
     }
 )
-_MOSTLY_FREE = 0.5
 
 
 def archive_samples(warehouse: Warehouse, before: dt.datetime | None) -> int:
@@ -81,15 +78,3 @@ def recall_samples(warehouse: Warehouse, file_ids: Sequence[int]) -> None:
         )
         with warehouse.lend(coding=pa.table({"channel_id": ids, **coding})):
             warehouse.execute("archive.mark_recalled")
-
-
-def shrink(draft: Path) -> None:
-    """DuckDB keeps the room that deleted rows leave. If that is most of the file, write it anew."""
-    packed = draft.with_name(f"{draft.name}.packed")
-    with Warehouse(draft) as warehouse:
-        if warehouse.value("archive.free_share") < _MOSTLY_FREE:
-            return
-        statements = named_sql("archive.copy_whole").format(target=literal(str(packed)))
-        warehouse.connection.execute(statements)
-    packed.chmod(draft.stat().st_mode)
-    packed.replace(draft)

@@ -1,4 +1,4 @@
-"""Where the archive's Parquet files are, and the view that reads them."""
+"""Where the archive's Parquet files are, the view that reads them, and the room they free."""
 
 import re
 from pathlib import Path
@@ -7,6 +7,8 @@ from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.workspace import ARCHIVE_FOLDER
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.statements import named_sql
+
+_MOSTLY_FREE = 0.5
 
 
 def folder_of(warehouse: Warehouse) -> Path:
@@ -38,3 +40,13 @@ def define_view(warehouse: Warehouse) -> None:
         warehouse.connection.execute(named_sql("archive.view").format(files=f"[{listed}]"))
     else:
         warehouse.execute("archive.no_view")
+
+
+def packed_copy(draft: Warehouse) -> Path | None:
+    """DuckDB keeps the room that archived rows leave. If that is most of it, a copy without."""
+    if not (draft.path and listed_files(draft)) or draft.value("archive.free_share") < _MOSTLY_FREE:
+        return None
+    packed = draft.path.with_name(f"{draft.path.name}.packed")
+    draft.connection.execute(named_sql("archive.copy_whole").format(target=literal(str(packed))))
+    packed.chmod(draft.path.stat().st_mode)
+    return packed

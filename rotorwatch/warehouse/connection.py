@@ -16,7 +16,12 @@ if TYPE_CHECKING:
 
 ROW_GROUP = 122_880
 """DuckDB packs so many rows together. Fewer it writes to its log, and later packs a second time."""
-_OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+_CONFIGURATION: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    # For a new file. A row group of samples fills two thirds of a block of the usual size.
+    "default_block_size": 2**17,
+}
 
 
 class Warehouse:
@@ -27,7 +32,7 @@ class Warehouse:
         self.path = path
         try:
             self.connection = duckdb.connect(
-                path or ":memory:", read_only=read_only, config=dict(_OFFLINE)
+                path or ":memory:", read_only=read_only, config=_CONFIGURATION
             )
         except duckdb.Error as error:
             raise RotorwatchError(f"{path} cannot be opened: {error}") from error

@@ -20,6 +20,7 @@ from rotorwatch.core.errors import RotorwatchError, explain
 from rotorwatch.core.files import clone
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse import outside_writers
+from rotorwatch.warehouse.archive_files import packed_copy
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.schema import applied_migrations, migrate, pending_migrations
 
@@ -52,7 +53,16 @@ def drafting(workspace: Workspace) -> Iterator[list[str]]:
     with turn_to_write(workspace), ExitStack() as held:
         _discard(workspace.draft_file)
         try:
-            yield _start_draft(workspace, held)
+            notes = _start_draft(workspace, held)
+            # While one connection stays open, each step's own opens and closes at no cost.
+            with open_draft(workspace) as draft:
+                migrate(draft)
+                yield notes
+                # Closing hides a failed checkpoint, and would leave part of the night in the log.
+                draft.execute("session.checkpoint")
+                packed = packed_copy(draft)
+            if packed:
+                packed.replace(workspace.draft_file)
             _publish(workspace, held)
         finally:
             _discard(workspace.draft_file)
@@ -76,8 +86,6 @@ def _start_draft(workspace: Workspace, held: ExitStack) -> list[str]:
             f"this run's copy could not be made: {explain(error)}; "
             "the warehouse is as the last run left it"
         ) from error
-    with open_draft(workspace) as draft:
-        migrate(draft)
     return notes
 
 
@@ -120,9 +128,6 @@ def _copy_logs(workspace: Workspace, copy: Path) -> bool:
 
 
 def _publish(workspace: Workspace, held: ExitStack) -> None:
-    # Closing hides a failed checkpoint, and would leave part of the night in the log file.
-    with open_draft(workspace) as draft:
-        draft.execute("session.checkpoint")
     with workspace.draft_file.open("rb+") as file:
         os.fsync(file.fileno())
     logs = outside_writers.keep_logs(workspace, "taken-in")

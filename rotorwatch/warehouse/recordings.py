@@ -7,8 +7,6 @@ from dataclasses import asdict, dataclass, field
 from functools import cache
 from typing import Any
 
-import numpy as np
-
 from rotorwatch.core.airframe import Airframe, Motor
 from rotorwatch.core.names import name_key
 from rotorwatch.core.recording import Channel, Recording
@@ -16,7 +14,7 @@ from rotorwatch.core.wording import natural_order
 from rotorwatch.warehouse.archive_files import as_pattern, folder_of
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.fleet import stored_fleet
-from rotorwatch.warehouse.samples import decoded_channel
+from rotorwatch.warehouse.samples import decoded_channels
 
 _key = cache(name_key)
 
@@ -77,18 +75,13 @@ def load_channels(warehouse: Warehouse, channel_ids: list[int]) -> dict[int, Cha
     wanted = sorted(stored.keys() & channel_ids)
     channels = {}
     for archive in {stored[at][0] for at in wanted}:
+        own = [at for at in wanted if stored[at][0] == archive]
         if archive:
             file = as_pattern(folder_of(warehouse) / archive)
-            rows = warehouse.arrow("archive.samples", file=file, **span)
+            rows = warehouse.arrow("archive.samples", file=file, channel_ids=own, **span)
         else:
-            rows = warehouse.arrow("recordings.samples", **span)
-        ids = rows["channel_id"].to_numpy()
-        # Rows come back as they were written, and checking that costs far less than ORDER BY.
-        if (ids[1:] < ids[:-1]).any():
-            rows, ids = rows.take(np.argsort(ids, kind="stable")), np.sort(ids)
-        for at in (at for at in wanted if stored[at][0] == archive):
-            start, stop = np.searchsorted(ids, [at, at + 1])
-            channels[at] = decoded_channel(rows[start:stop], *stored[at][1:])
+            rows = warehouse.arrow("recordings.samples", channel_ids=own, **span)
+        channels |= decoded_channels(rows, {at: stored[at][1:] for at in own})
     return dict(sorted(channels.items()))
 
 

@@ -5,7 +5,7 @@ a whole number of its channel's steps, which DuckDB packs into the few bits of t
 One that is no whole number of steps is stored as it is. The view ``store.samples`` undoes this.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
@@ -13,14 +13,17 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
-from rotorwatch.core.arrays import Bools, Floats, Ints
+from rotorwatch.core.arrays import Bools, Floats, Ints, run_starts
 from rotorwatch.core.recording import Channel
 
 _TIME_SCALES = np.array([1, 2, 10, 100, 1e3, 1e6])
 _VALUE_SCALES = 10.0 ** np.arange(10)
-_LARGEST_CODE = 2.0**42
+_LARGEST_CODE = 2.0**40
 _PROBES = 256
 _NEARLY_ALL = 0.99
+
+Coding = tuple[float, int, float, int]
+"""The scale and offset of a channel's times, and then of its values."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,23 +87,33 @@ def coded_samples(channels: Sequence[Channel]) -> tuple[dict[str, list[float]], 
     return described, pa.table(rows)
 
 
-def decoded_channel(
-    rows: pa.Table, time_scale: float, time_offset: int, value_scale: float, value_offset: int
-) -> Channel:
-    times = _decoded(rows, "time_s", "time_code", time_scale, time_offset)
-    values = _decoded(rows, "value", "value_code", value_scale, value_offset)
-    if (times[1:] < times[:-1]).any():
-        order = np.argsort(times, kind="stable")
-        times, values = times[order], values[order]
-    return Channel(times, values)
+def decoded_channels(rows: pa.Table, codings: Mapping[int, Coding]) -> dict[int, Channel]:
+    """``rows`` are those of the channels in ``codings``, from the warehouse or the archive."""
+    ids = rows["channel_id"].to_numpy()
+    starts = run_starts(ids)
+    sizes, of_runs = np.diff(starts, append=len(ids)), [codings[at] for at in ids[starts].tolist()]
+    times = _decoded(rows, "time_s", "time_code", [each[:2] for each in of_runs], sizes)
+    values = _decoded(rows, "value", "value_code", [each[2:] for each in of_runs], sizes)
+    # Rows come back as they were written, and checking that costs far less than ORDER BY.
+    if not np.where(ids[1:] == ids[:-1], times[1:] > times[:-1], ids[1:] > ids[:-1]).all():
+        order = np.lexsort((times, ids))
+        ids, times, values = ids[order], times[order], values[order]
+        starts = run_starts(ids)
+    return {
+        int(ids[start]): Channel(times[start:stop], values[start:stop])
+        for start, stop in pairwise([*starts.tolist(), len(ids)])
+    }
 
 
-def _decoded(rows: pa.Table, plain: str, code: str, scale: float, offset: int) -> Floats:
+def _decoded(
+    rows: pa.Table, plain: str, code: str, codings: list[tuple[float, int]], sizes: Ints
+) -> Floats:
     exact = rows[plain]
     if not exact.null_count:
         return np.array(exact.to_numpy())
-    codes = rows[code].to_numpy() + offset
-    numbers = np.where(codes < 0, ~codes / -scale, codes / scale)
+    scales, offsets = zip(*((scale or 1, offset or 0) for scale, offset in codings), strict=True)
+    codes = rows[code].fill_null(0).to_numpy() + np.repeat(offsets, sizes)
+    numbers = np.copysign((codes ^ (codes >> 63)) / np.repeat(scales, sizes), codes)
     if exact.null_count < len(exact):
         exact = exact.to_numpy()
         np.copyto(numbers, exact, where=~np.isnan(exact))

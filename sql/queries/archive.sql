@@ -43,10 +43,9 @@ FROM coding WHERE own.channel_id = coding.channel_id;
 
 -- name: samples
 SELECT channel_id, time_s, value FROM read_parquet($file, hive_partitioning = false)
-WHERE channel_id BETWEEN $first_id AND $last_id;
+WHERE channel_id BETWEEN $first_id AND $last_id AND list_contains($channel_ids::BIGINT[], channel_id);
 
 -- name: free_share
-CHECKPOINT;
 SELECT free_blocks / greatest(total_blocks, 1) FROM pragma_database_size() WHERE database_name = current_database();
 
 -- name: copy_whole

@@ -43,4 +43,4 @@ WHERE channel_id BETWEEN $first_id AND $last_id;
 -- The range is what lets the scan skip the other recordings.
 SELECT channel_id, time_s, value, time_code, value_code
 FROM store.recording_samples
-WHERE channel_id BETWEEN $first_id AND $last_id;
+WHERE channel_id BETWEEN $first_id AND $last_id AND list_contains($channel_ids::BIGINT[], channel_id);

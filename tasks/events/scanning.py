@@ -19,7 +19,7 @@ from rotorwatch.events.quantities import channels_read
 from rotorwatch.events.results import Scan
 from rotorwatch.events.rulebook import Rulebook
 from rotorwatch.tasks.context import Context
-from rotorwatch.warehouse.recordings import FlightEntry, list_flights, load_recording
+from rotorwatch.warehouse.recordings import FlightEntry, load_recording
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ class _Job:
 
 def scan_fleet(context: Context) -> tuple[list[Logged], list[Failed], str]:
     """The flights, oldest first; those that failed; and what to say if there are neither."""
-    fleet, entries = context.fleet, list_flights(context.warehouse, context.until)
+    fleet, entries = context.fleet, context.flights
     rulebooks = _rulebooks(fleet, {fleet.type_of(entry.aircraft) for entry in entries})
     jobs, failed = [], []
     for entry in entries:

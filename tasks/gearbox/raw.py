@@ -22,6 +22,7 @@ from rotorwatch.gearbox.settings import Settings, SignalSettings
 from rotorwatch.ingest.inbox import InboxFile
 from rotorwatch.readers.vibration import RawFile, read_raw
 from rotorwatch.tasks.context import Context
+from rotorwatch.tasks.spreading import expect_long_work
 from rotorwatch.warehouse.connection import Warehouse
 
 log = logging.getLogger(__name__)
@@ -31,6 +32,7 @@ Row = dict[str, Any]
 Item = TypeVar("Item")
 
 BATCH = 1000
+_MANY = 300
 _READING_SETTINGS = {"encoding", "decimal"}
 _LIMITS = {"max_file_mib", "max_unpacked_mib", "max_columns"}
 
@@ -80,6 +82,8 @@ def stored_measurements(warehouse: Warehouse, sources: Sequence[str]) -> dict[st
 
 def measure_what_is_new(context: Context, catalogue: Catalogue, rows: Sequence[Row]) -> int:
     """Bring ``rows`` and the stored measurements up to date. Gives the number measured."""
+    if sum(not row["measured_digest"] for row in rows) >= _MANY:
+        expect_long_work(context.run, __name__)
     jobs = _plan(context, catalogue, rows)
     by_source = {row["source"]: row for row in rows}
     results = context.map(measure_file, jobs, Progress("Vibration", len(jobs), "raw files"))

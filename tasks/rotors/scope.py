@@ -11,7 +11,7 @@ from rotorwatch.rotors.limits import MIN_PARTS
 from rotorwatch.rotors.references import period_of
 from rotorwatch.rotors.training import MOST_FLIGHTS
 from rotorwatch.tasks.context import Context
-from rotorwatch.warehouse.recordings import FlightEntry, list_flights
+from rotorwatch.warehouse.recordings import FlightEntry
 
 _AUTOPILOT_FORMATS = {"px4", "ardupilot"}
 _MOST_SECONDS = 4 * 3600
@@ -74,7 +74,7 @@ def watched_types(context: Context) -> list[WatchedType]:
     whose logs say that it is something else is left alone, unless it is labelled itself.
     """
     fleet, warehouse = context.fleet, context.warehouse
-    entries = list_flights(warehouse, context.until)
+    entries = context.flights
     format_of = {(a, f): name for a, f, name in warehouse.execute("rotors.formats").fetchall()}
     formats = defaultdict(set)
     multicopters, others = set(), set()

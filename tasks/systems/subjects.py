@@ -15,7 +15,7 @@ from rotorwatch.systems.regression.samples import Recipe
 from rotorwatch.systems.settings import Settings
 from rotorwatch.tasks.airframes import alike_aircraft
 from rotorwatch.tasks.context import Context, NoInputError
-from rotorwatch.warehouse.recordings import FlightEntry, list_flights
+from rotorwatch.warehouse.recordings import FlightEntry
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Subject:
 
 
 def find_subjects(context: Context) -> list[Subject]:
-    fleet, entries = context.fleet, list_flights(context.warehouse, context.until)
+    fleet, entries = context.fleet, context.flights
     known = sorted({*fleet.aircraft_types, *(entry.aircraft for entry in entries)})
     subjects = [
         Subject(

@@ -20,7 +20,7 @@ from rotorwatch.takeoffs.signals import CHANNELS, MAX_INTERVAL_S, READ_CHANNELS
 from rotorwatch.tasks.airframes import alike_aircraft
 from rotorwatch.tasks.context import Context
 from rotorwatch.warehouse.connection import Warehouse
-from rotorwatch.warehouse.recordings import FlightEntry, list_flights, load_recording
+from rotorwatch.warehouse.recordings import FlightEntry, load_recording
 
 NO_CHANNELS = "no weight on wheels, height, altitude, speed or collective is recorded"
 _DEAD_CHANNELS = f"its flight channels are constant, brief or over {MAX_INTERVAL_S} s a sample"
@@ -64,7 +64,7 @@ def _airframe(context: Context, entry: FlightEntry) -> Airframe:
 def search_flights(context: Context, settings: Settings) -> list[Flight]:
     """Every flight, oldest first."""
     warehouse, fleet = context.warehouse, context.fleet
-    entries = list_flights(warehouse, context.until)
+    entries = context.flights
     groups = alike_aircraft(fleet, [entry for entry in entries if not is_drone(entry)])
     types = [groups.get(e.aircraft, (fleet.type_of(e.aircraft),))[0] for e in entries]
     skipped = [why_skipped(context, fleet.type_of(entry.aircraft), entry) for entry in entries]
