@@ -1,5 +1,8 @@
 """Reads, checks and loads the inbox."""
 
+from collections.abc import Generator
+from typing import Any
+from rotorwatch.ingest.reading import Reading
 import re
 from collections import defaultdict
 from functools import partial
@@ -15,7 +18,7 @@ from rotorwatch.ingest.ledger import DUPLICATE, FAILED, LOADED, SET_ASIDE
 from rotorwatch.ingest.load import FileResult, Ingest, IngestResult
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
-from rotorwatch.tasks.spreading import spread
+from rotorwatch.tasks.spreading import expect_long_work_if_large, spread
 
 _MAX_FILES_NAMED = 8
 _MAX_REMOVALS_NAMED = 3
@@ -28,7 +31,7 @@ def load_inbox(run: Run, inbox: Path) -> Step:
     data_docs = DataDocs(run.workspace.data_docs_folder)
     with run.open_warehouse() as warehouse:
         settings = run.settings.of(IngestSettings)
-        ingest = Ingest(warehouse, settings, checker, data_docs, run.id, partial(spread, run))
+        ingest = Ingest(warehouse, settings, checker, data_docs, run.id, partial(_spread, run, warehouse))
         result = ingest.run(inbox, run.workspace.uploads_folder)
         data_docs.write_index(warehouse)
     run.summary.links["Data Docs"] = str(run.workspace.data_docs_folder / "index.html")
@@ -36,6 +39,14 @@ def load_inbox(run: Run, inbox: Path) -> Step:
     return Step(
         "ingest", StepStatus.FAILED if result.with_status(FAILED) else status, _tell(result)
     )
+
+
+def _spread(
+    run: Run, warehouse: Warehouse, function: Any, items: Any, total: int, **options: Any
+) -> Generator[Reading, None, None]:
+    if total and run.summary.flow == "nightly":
+        expect_long_work_if_large(run, warehouse)
+    return spread(run, function, items, total, **options)
 
 
 def _tell(result: IngestResult) -> list[str]:

@@ -17,6 +17,7 @@ from rotorwatch.core.settings.shared import ClusterSettings
 from rotorwatch.tasks import workers
 from rotorwatch.tasks.run import Run
 from rotorwatch.tasks.workers import Worker, WorkerLostError
+from rotorwatch.warehouse.connection import Warehouse
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -25,6 +26,7 @@ WORTH_STARTING_S = 3.0
 """Workers take a second or two to import what they need."""
 WORTH_SENDING_S = 0.002
 _SURELY_SLOW_S = 0.1
+_MANY_VALUES = 5_000_000
 _BYTES_UNDER_WAY = 2**30
 
 
@@ -40,6 +42,11 @@ def expect_long_work(run: Run, *modules: str) -> None:
     """Start the workers now, so that they import ``modules`` while the run gets the work ready."""
     if not run.settings.of(ClusterSettings).scheduler and (cores := cores_for(run)) > 1:
         workers.start(cores, modules)
+
+
+def expect_long_work_if_large(run: Run, warehouse: Warehouse) -> None:
+    if warehouse.value("thresholds.extent") >= _MANY_VALUES:
+        expect_long_work(run, "rotorwatch.tasks.thresholds.work", "scipy.optimize")
 
 
 def spread(

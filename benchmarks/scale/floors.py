@@ -17,6 +17,7 @@ def tables(folder: Path) -> float:
 
     started = time.perf_counter()
     with duckdb.connect(_fresh(folder)) as connection:
+        connection.execute("SET enable_progress_bar = false")
         for kind in _TABLES:
             suffix = next((folder / "inbox" / kind).iterdir()).suffix
             read = connection.read_csv if suffix == ".csv" else connection.read_parquet
@@ -30,6 +31,7 @@ def logs(folder: Path) -> float:
 
     started = time.perf_counter()
     with duckdb.connect(_fresh(folder)) as connection:
+        connection.execute("SET enable_progress_bar = false")
         connection.execute(
             "CREATE TABLE logs AS FROM read_csv($files, skip = 2, header = true, filename = true,"
             " ignore_errors = true, null_padding = true)",

@@ -45,3 +45,8 @@ def true_runs(mask: Bools) -> Ints:
     [[0, 2], [3, 4]]
     """
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def stable_order(ids: Ints) -> Ints:
+    """NumPy sorts 16-bit integers by radix, which is several times quicker."""
+    return np.argsort(ids.astype(np.min_scalar_type(ids.max(initial=0))), kind="stable")

@@ -20,7 +20,7 @@ def _naive_utc(value: Any) -> Any:
 
 
 def _finite(value: Any) -> float:
-    return float(np.clip(np.nan_to_num(value, nan=1.0), -1e12, 1e12))
+    return 1.0 if value != value else min(max(float(value), -1e12), 1e12)
 
 
 Time = Annotated[dt.datetime, BeforeValidator(_naive_utc)]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.core.arrays import Floats, Ints, stable_order
 from rotorwatch.core.names import AIRCRAFT, COMPONENT
 from rotorwatch.ingest.gate import factorized, key_codes
 from rotorwatch.ingest.records import respelt
@@ -45,7 +45,7 @@ class Values:
                 acquisition=acquisition_of, series=series_of, file_id=records.get("file_id", 0)
             )[has_serial]
             serials = serials.drop_duplicates(["file_id", "acquisition", "component"], keep="last")
-        order = _order_of(series_of)
+        order = stable_order(series_of)
         return cls(
             acquisitions.astype({"aircraft": "str", "operation": "str"}),
             series.astype("str"),
@@ -119,7 +119,7 @@ def _store(warehouse: Warehouse, parts: Sequence[tuple[int, Values]], are_writte
             )
     table = pa.concat_tables(tables).combine_chunks()
     # With each series in one stretch, reading a component skips nearly all of the table.
-    warehouse.append("indicator_values", table.take(_order_of(table["series_id"].to_numpy())))
+    warehouse.append("indicator_values", table.take(stable_order(table["series_id"].to_numpy())))
     if serials:
         key = ["file_id", "acquisition_id", "component"]
         warehouse.append("serials", pd.concat(serials).drop_duplicates(key, keep="last"))
@@ -133,11 +133,6 @@ def _respell(frame: pd.DataFrame, column: str, names: Names) -> pa.Array | None:
         return None
     frame[column] = found.astype("str")
     return pa.array(written.mask(written == frame[column]).astype("category"))
-
-
-def _order_of(ids: Ints) -> Ints:
-    """NumPy sorts 16-bit integers by radix, which is several times quicker."""
-    return np.argsort(ids.astype(np.min_scalar_type(ids.max(initial=0))), kind="stable")
 
 
 def _distinct_rows(records: pd.DataFrame, columns: list[str]) -> tuple[pd.DataFrame, Ints]:

@@ -104,7 +104,7 @@ def _path(line: Line, x: _Scale, y: _Scale, marker: str) -> str:
     points = np.column_stack([x(line.x), y(line.y)])
     is_drawn = np.isfinite(points).all(axis=1)
     if _is_dotted(line):
-        distinct = np.unique(points[is_drawn].astype(int), axis=0).tolist()
+        distinct = sorted(set(map(tuple, points[is_drawn].astype(int).tolist())))
         return "".join(f"M{across} {up}{marker}" for across, up in distinct)
     return "".join(_polyline(points[start:stop]) for start, stop in true_runs(is_drawn))
 

@@ -53,10 +53,12 @@ def assess(job: Job, *, settings: Settings, episodes: EpisodeSettings) -> Assess
         models[method].learn(history, settings)
     verdicts = {method: models[method].judge(history) for method in METHODS}
     watch = Watch(episodes)
-    watch.add(Evidence(history, verdicts[settings.alert_method], job.events))
+    carried = job.checkpoint.carried if job.checkpoint else {}
+    evidence = Evidence(history, verdicts[settings.alert_method], job.events, carried)
+    watch.add(evidence)
 
     checkpoint = job.checkpoint or ComponentCheckpoint.of(
-        history, job.events, watch.findings(), settings, episodes
+        evidence, watch.findings(), settings, episodes
     )
     windows, unsettled = Windows.of(history, job.events, settings), checkpoint.is_unsettled(history)
     results = {}

@@ -5,7 +5,9 @@ enough back for the moving averages to have forgotten where they began.
 """
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Iterable
+from itertools import filterfalse
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +20,8 @@ from rotorwatch.core.history import FAULT_EVENTS, RENEWING_EVENTS, ComponentHist
 from rotorwatch.core.outcome import Finding, Time
 from rotorwatch.core.settings.episodes import EpisodeSettings
 from rotorwatch.thresholds.conditioned.shapes import GROWTH_WINDOWS
+from rotorwatch.thresholds.evidence import Carried, Evidence
+from rotorwatch.thresholds.exceedances import carried_before, is_exceedance
 from rotorwatch.thresholds.settings import Settings
 
 _RUN_UP_MEMORIES = 8
@@ -33,6 +37,8 @@ class Marks(BaseModel):
     unsettled: Time
     """Verdicts from here on are replaced."""
     newest: Time
+    carried: dict[str, Carried] = {}
+    """By indicator, an exceedance that began before ``episodes`` and went on after."""
 
 
 class ComponentCheckpoint(BaseModel):
@@ -47,8 +53,7 @@ class ComponentCheckpoint(BaseModel):
     @classmethod
     def of(
         cls,
-        history: ComponentHistory,
-        events: pd.DataFrame,
+        evidence: Evidence,
         findings: Iterable[Finding],
         settings: Settings,
         episodes: EpisodeSettings,
@@ -60,14 +65,19 @@ class ComponentCheckpoint(BaseModel):
             settings.warm_up_operations,
             GROWTH_WINDOWS[-1],
         )
-        latest_first = sorted(findings, key=lambda finding: finding.last_seen, reverse=True)
-        marks = {}
+        history, by_aircraft = evidence.history, defaultdict(list)
+        for finding in sorted(findings, key=lambda finding: finding.last_seen, reverse=True):
+            by_aircraft[finding.aircraft].append(finding)
+        marks, crossing = {}, []
         for aircraft, span in history.acquisitions.spans.items():
             times = history.acquisitions.operation_times[span]
             boundary = times[
                 max(len(times) - max(GROWTH_WINDOWS[1] + episodes.quiet_operations, unsettled), 0)
             ]
-            for finding in (found for found in latest_first if found.aircraft == aircraft):
+            # A part may be past a limit all its life, and that must not mean reading it all again.
+            passed = list(filter(is_exceedance, by_aircraft[aircraft]))
+            boundary = min([boundary, *(np.datetime64(f.last_seen) for f in passed if not f.ended)])
+            for finding in filterfalse(is_exceedance, by_aircraft[aircraft]):
                 first, last, edge = times.searchsorted(
                     np.array([finding.first_seen, finding.last_seen, boundary], times.dtype)
                 )
@@ -82,8 +92,20 @@ class ComponentCheckpoint(BaseModel):
                 unsettled=times[max(len(times) - unsettled, 0)],
                 newest=times[-1],
             )
-        digest = _digest(history, events)
+            start = marks[aircraft].episodes
+            crossing += [(f, boundary) for f in passed if f.first_seen < start <= f.last_seen]
+        for finding, carried in carried_before(evidence, crossing):
+            marks[finding.aircraft].carried[finding.indicators[0]] = carried
+        digest = _digest(history, evidence.events)
         return cls(type=history.type, component=history.component, digest=digest, marks=marks)
+
+    @property
+    def carried(self) -> dict[tuple[str, str], Carried]:
+        return {
+            (aircraft, indicator): carried
+            for aircraft, marks in self.marks.items()
+            for indicator, carried in marks.carried.items()
+        }
 
     def fits(self, recent: ComponentHistory, events: pd.DataFrame) -> bool:
         """Whether only new operations have come, and none that a known fault's window takes in."""

@@ -1,6 +1,7 @@
 """Readings past a value in ``limits/``. No learned threshold ever hides the manufacturer's."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import cache
 
 import numpy as np
 
@@ -12,10 +13,13 @@ from rotorwatch.core.wording import count, digits_to_tell_apart, figure
 from rotorwatch.signals.episodes import find_episodes
 from rotorwatch.thresholds import trends
 from rotorwatch.thresholds.episodes import advice_when_ended, is_renewed_since
-from rotorwatch.thresholds.evidence import Evidence
+from rotorwatch.thresholds.evidence import Carried, Evidence
 
 _LASTING, _OF = 8, 10
 """With no level stated, so many of so many readings in a row must be past the limit."""
+_EXPLAINED = 100
+"""The flight state is weighed over so many of an exceedance's latest operations."""
+_LABEL = "Limit on "
 
 
 def exceedances(evidence: Evidence, settings: EpisodeSettings) -> Iterator[Finding]:
@@ -32,6 +36,19 @@ def exceedances(evidence: Evidence, settings: EpisodeSettings) -> Iterator[Findi
                 )
 
 
+def is_exceedance(finding: Finding) -> bool:
+    return any(label.startswith(_LABEL) for label in finding.evidence)
+
+
+def carried_before(
+    evidence: Evidence, found: Iterable[tuple[Finding, np.datetime64]]
+) -> Iterator[tuple[Finding, Carried]]:
+    """What each exceedance had come to by a time that lies within it."""
+    limit_of = cache(lambda name: _Limit(evidence, evidence.history.indicators.index(name)))
+    for finding, time in found:
+        yield finding, limit_of(finding.indicators[0]).carried(finding, time)
+
+
 class _Limit:
     """It is a floor for an indicator that is watched downward, and otherwise a ceiling."""
 
@@ -45,14 +62,33 @@ class _Limit:
             furthest, history.values[:, column]
         )
         self._is_past = self._past(self._readings)
+        self._aircraft = list(history.acquisitions.spans)
 
     def _past(self, readings: Floats) -> Bools:
         return self._side * readings > self._side * self._limit
 
+    def carried(self, finding: Finding, until: np.datetime64) -> Carried:
+        acquisitions = self._evidence.history.acquisitions
+        span, times = acquisitions.spans[finding.aircraft], acquisitions.operation_times
+        edges = np.array([finding.first_seen, until], times.dtype)
+        first, stop = span.start + times[span].searchsorted(edges)
+        stop += self._is_past[stop : span.stop].argmax()
+        readings = self._readings[first:stop]
+        return Carried(
+            first_seen=finding.first_seen,
+            raised_at=finding.raised_at or finding.first_seen,
+            until=times[stop],
+            past=np.count_nonzero(self._is_past[first:stop]),
+            read=np.count_nonzero(~np.isnan(readings)),
+            worst=self._side * np.nanmax(self._side * readings, initial=self._side * self._limit),
+        )
+
     def findings(self, settings: EpisodeSettings) -> Iterator[Finding]:
-        starts = self._evidence.history.installation_starts
+        history = self._evidence.history
+        starts, going_on = history.installation_starts, self._going_on()
         counts = np.add.reduceat(self._is_past, starts, dtype=int)
         is_enough = counts >= (1 if self._level else _LASTING)
+        is_enough[starts.searchsorted(list(going_on), "right") - 1] = True
         stops = np.append(starts[1:], len(self._readings))
         for start, stop in zip(starts[is_enough], stops[is_enough], strict=True):
             read = start + np.flatnonzero(~np.isnan(self._readings[start:stop]))
@@ -62,26 +98,53 @@ class _Limit:
                 has_grounds = is_past & (
                     np.convolve(is_past, np.ones(_OF))[: len(read)] >= _LASTING
                 )
-            if not has_grounds.any():
+            taken_up = {row: own for row, own in going_on.items() if start <= row < stop}
+            if not (taken_up or has_grounds.any()):
                 continue
             for found in find_episodes(is_past, settings.quiet_operations):
-                if len(grounds := found.rows[has_grounds[found.rows]]):
-                    rows = read[found.rows[found.rows > grounds[0] - _OF]]
+                rows, grounds = read[found.rows], found.rows[has_grounds[found.rows]]
+                if earlier := next((own for at, own in taken_up.items() if at in rows), None):
+                    times = history.acquisitions.operation_times[rows]
+                    rows = rows[times >= np.datetime64(earlier.first_seen)]
+                    yield self._finding(rows, int(rows[0]), read, found.ended, int(stop), earlier)
+                elif len(grounds):
+                    rows = rows[found.rows > grounds[0] - _OF]
                     yield self._finding(rows, int(read[grounds[0]]), read, found.ended, int(stop))
 
-    def _finding(self, rows: Ints, raised: int, read: Ints, ended: Ending, stop: int) -> Finding:
+    def _going_on(self) -> dict[int, Carried]:
+        """The exceedances that began before this history, by the row at which each is taken up."""
+        acquisitions, found = self._evidence.history.acquisitions, {}
+        for (aircraft, name), carried in self._evidence.carried.items():
+            if name == self._name:
+                span = acquisitions.spans[aircraft]
+                at = acquisitions.operation_times[span].searchsorted(np.datetime64(carried.until))
+                found[span.start + int(at)] = carried
+        return found
+
+    def _finding(
+        self,
+        rows: Ints,
+        raised: int,
+        read: Ints,
+        ended: Ending,
+        stop: int,
+        earlier: Carried | None = None,
+    ) -> Finding:
         history, readings = self._evidence.history, self._readings
-        aircraft, times = (
-            history.acquisitions.operations["aircraft"].iloc[raised],
-            history.acquisitions.operation_times,
-        )
+        aircraft = self._aircraft[history.acquisitions.aircraft_of[raised]]
+        times = history.acquisitions.operation_times
         is_fitted = stop == history.acquisitions.spans[aircraft].stop
         if not ended and (not is_fitted or is_renewed_since(self._evidence, aircraft, stop - 1)):
             ended = "maintained"
         level: Level = "red" if self._level == "red" else "amber"
-        worst = readings[rows[(self._side * readings[rows]).argmax()]]
+        counted = rows[times[rows] >= np.datetime64(earlier.until)] if earlier else rows
+        worst = readings[counted[(self._side * readings[counted]).argmax()]]
+        past, span = len(counted), int(np.count_nonzero((read >= counted[0]) & (read <= rows[-1])))
+        if earlier:
+            worst = self._side * max(self._side * worst, self._side * earlier.worst)
+            past, span = past + earlier.past, span + earlier.read
         digits = digits_to_tell_apart(worst, self._limit)
-        span = int(np.count_nonzero((read >= rows[0]) & (read <= rows[-1])))
+        now = "" if ended else f", and last read {figure(readings[read[-1]], digits)}"
         advice = "Follow the manufacturer's instructions " + (
             "before the next flight" if level == "red" else "at the next opportunity"
         )
@@ -89,23 +152,23 @@ class _Limit:
             aircraft=aircraft,
             subject=history.component,
             level=level,
-            first_seen=times[rows[0]],
+            first_seen=earlier.first_seen if earlier else times[rows[0]],
             last_seen=times[rows[-1]],
-            raised_at=times[raised],
+            raised_at=earlier.raised_at if earlier else times[raised],
             reason=f"{self._name} was {'over' if self._side > 0 else 'under'} its "
             f"{'mandatory ' if self._level else ''}limit of {figure(self._limit, digits)} in "
-            f"{len(rows):,} of {count(span, 'operation')}; it reached {figure(worst, digits)}, and "
-            f"last read {figure(readings[read[-1]], digits)}. {self._explanation(rows)}",
+            f"{past:,} of {count(span, 'operation')}; it reached {figure(worst, digits)}"
+            f"{now}. {self._explanation(rows)}",
             advice=advice_when_ended(ended, level) if ended else advice,
             ended=ended,
             severity=1 + abs(worst - self._limit) / (abs(self._limit) or 1),
             indicators=[self._name],
-            evidence={f"Limit on {self._name}": figure(self._limit, 6)},
+            evidence={_LABEL + self._name: figure(self._limit, 6)},
             charts=[] if ended and level == "amber" else [self._chart(aircraft, int(rows[0]))],
         )
 
     def _explanation(self, rows: Ints) -> str:
-        verdicts = self._evidence.verdicts
+        verdicts, rows = self._evidence.verdicts, rows[rows > rows[-1] - _EXPLAINED]
         if verdicts.health is None or verdicts.is_stateless is None:
             return "Whether the flight state explains it is not known."
         usual = verdicts.health.at_usual_state[rows[~verdicts.is_stateless[rows]], self._column]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from rotorwatch.core.arrays import Bools, Floats, Ints
+from rotorwatch.core.arrays import Bools, Floats, Ints, stable_order
 from rotorwatch.core.history import EVENT_COLUMNS, Acquisitions, ComponentHistory
 from rotorwatch.core.names import spelling_key
 from rotorwatch.core.reach import is_whole_aircraft, wholes_of
@@ -46,7 +46,9 @@ class Histories:
             self._keys = self._keys[~(self._keys["timestamp"] < start)].reset_index(drop=True)
             # So few are left that one scan for all components is quicker than a scan for each.
             with warehouse.lend(wanted=self._keys[["acquisition_id"]]):
-                self._recent_values = warehouse.arrays("indicators.recent_values")
+                found = warehouse.arrays("indicators.recent_values")
+            order = stable_order(found["series_id"])
+            self._recent_values = {name: column.take(order) for name, column in found.items()}
         self._fleet = stored_fleet(warehouse)
         self._types = self._keys["aircraft"].astype("category").map(self._fleet.type_of)
         self._recent: dict[str, tuple[Ints, Ints, Acquisitions]] = {}
@@ -103,7 +105,7 @@ class Histories:
                 self._recent_values["series_id"], np.add.outer(series_ids, [0, 1]).astype(np.int32)
             )
             rows = np.concatenate([np.arange(start, stop) for start, stop in bounds])
-            found = {name: column[rows] for name, column in self._recent_values.items()}
+            found = {name: column.take(rows) for name, column in self._recent_values.items()}
         column_of = np.zeros(max(series_ids) + 1, dtype=np.int32)
         column_of[series_ids] = np.arange(len(series_ids))
         ids, series, values = (np.asarray(column) for column in found.values())
@@ -188,12 +190,17 @@ class Histories:
     def _events(self, type_name: str, component: str, acquisitions: Acquisitions) -> pd.DataFrame:
         events = self.maintenance
         keys, is_on_aircraft = self._recorded_on
-        is_own = events["component"] == component
-        is_on_whole = keys.isin(wholes_of(self._fleet, type_name, component)) | is_on_aircraft
-        is_there = events["aircraft"].isin(acquisitions.spans)
-        own, shared = events[is_own & is_there], events[is_on_whole & is_there & ~is_own]
-        if shared.empty:
+        is_own = (events["component"] == component).to_numpy()
+        is_on_whole = (
+            np.isin(keys, list(wholes_of(self._fleet, type_name, component))) | is_on_aircraft
+        )
+        is_there = np.array(
+            [name in acquisitions.spans for name in events["aircraft"].tolist()], bool
+        )
+        own, is_shared = events[is_own & is_there], is_on_whole & is_there & ~is_own
+        if not is_shared.any():
             return own.reset_index(drop=True)
+        shared = events[is_shared]
         # When a whole fails it is not known which part did, and the others' lives were cut short.
         shared = shared.assign(event=shared["event"].replace("failure", "fault"))
         both = pd.concat([own, shared])
@@ -205,12 +212,12 @@ class Histories:
         )
 
     @cached_property
-    def _recorded_on(self) -> tuple[pd.Series, Bools]:
+    def _recorded_on(self) -> tuple[np.ndarray, Bools]:
         """For each event, its component's spelling key, and whether that is the whole aircraft."""
         events = self.maintenance
         pairs = zip(events["aircraft"], events["component"], strict=True)
         is_whole = np.array([is_whole_aircraft(*pair) for pair in pairs], dtype=bool)
-        return events["component"].map(spelling_key), is_whole
+        return np.array(list(map(spelling_key, events["component"])), dtype=str), is_whole
 
     @cached_property
     def _limits(self) -> dict[tuple[str | None, str, str], tuple[float, str | None]]:
@@ -220,9 +227,13 @@ class Histories:
             for owner, component, name, limit, level in rows
         }
 
+    @cached_property
+    def _with_serials(self) -> set[str]:
+        return {name for (name,) in self._warehouse.execute("indicators.with_serials").fetchall()}
+
     def _serials(self, component: str, first_ids: Ints) -> np.ndarray | None:
-        serials = self._warehouse.frame("indicators.component_serials", component=component)
-        if serials.empty:
+        if component not in self._with_serials:
             return None
+        serials = self._warehouse.frame("indicators.component_serials", component=component)
         by_id = serials.set_index("acquisition_id")["serial"]
         return by_id.reindex(first_ids).to_numpy(object, na_value=None)

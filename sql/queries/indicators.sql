@@ -12,9 +12,13 @@ SELECT series_id, component, indicator FROM store.series ORDER BY series_id;
 -- name: settle
 DELETE FROM store.indicator_overlaps;
 
+CREATE OR REPLACE TEMP TABLE acquired AS
+SELECT acquisition_id, min(file_id) < max(file_id) AS is_shared, min(series_id) AS series_id
+FROM store.indicator_values GROUP BY acquisition_id;
+
 INSERT INTO store.indicator_overlaps
 WITH shared_acquisitions AS (
-    SELECT acquisition_id FROM store.indicator_values GROUP BY ALL HAVING min(file_id) < max(file_id)
+    SELECT acquisition_id FROM acquired WHERE is_shared
 ),
 contested AS NOT MATERIALIZED (
     FROM store.indicator_values SEMI JOIN shared_acquisitions USING (acquisition_id)
@@ -39,7 +43,7 @@ FROM (
         SELECT acquisition_id, aircraft, operation, timestamp,
             if(lag(operation) OVER alike <> operation, lag(timestamp) OVER alike, NULL) AS other_at
         FROM store.acquisitions
-        JOIN (SELECT acquisition_id, min(series_id) AS series_id FROM store.indicator_values GROUP BY ALL) USING (acquisition_id)
+        JOIN acquired USING (acquisition_id)
         WINDOW alike AS (PARTITION BY aircraft, series_id ORDER BY timestamp, operation)
     ),
     stepped AS (
@@ -86,8 +90,10 @@ FROM store.current_values
 WHERE series_id BETWEEN $first_id AND $last_id AND series_id IN (SELECT unnest($series_ids::INTEGER[]));
 
 -- name: recent_values
-SELECT acquisition_id, series_id, value FROM store.current_values SEMI JOIN wanted USING (acquisition_id)
-ORDER BY series_id;
+SELECT acquisition_id, series_id, value FROM store.current_values SEMI JOIN wanted USING (acquisition_id);
+
+-- name: with_serials
+SELECT DISTINCT component FROM store.serials;
 
 -- name: component_serials
 SELECT acquisition_id, serial FROM store.current_serials WHERE component = $component;

@@ -13,7 +13,7 @@ from rotorwatch.core.progress import Progress
 from rotorwatch.core.settings.shared import AlertSettings
 from rotorwatch.signals.sensors import Survey
 from rotorwatch.tasks.context import Context
-from rotorwatch.tasks.spreading import expect_long_work
+from rotorwatch.tasks.spreading import expect_long_work_if_large
 from rotorwatch.tasks.thresholds import store
 from rotorwatch.tasks.thresholds.checkpoint import (
     new_checkpoint,
@@ -33,7 +33,6 @@ from rotorwatch.warehouse.histories import Histories
 
 Key = tuple[str, str]
 """Type and component."""
-_LONG_WORK_VALUES = 5_000_000
 
 
 @dataclass
@@ -76,8 +75,7 @@ class FleetPass:
 
     def run(self) -> None:
         run, warehouse = self._context.run, self._warehouse
-        if warehouse.value("thresholds.extent") >= _LONG_WORK_VALUES:
-            expect_long_work(run, judge_component.__module__, "scipy.optimize")
+        expect_long_work_if_large(run, warehouse)
         checkpoint, since = usable_checkpoint(run, warehouse), None
         faults = warehouse.frame("thresholds.faults")
         warehouse.clear(*store.SUMMARY_TABLES)

@@ -82,6 +82,7 @@ def test_two_quick_nights_equal_the_same_models_judging_everything(copy_of):
         "SELECT * EXCLUDE (run_id) FROM fault_detections ORDER BY ALL",
         "SELECT * EXCLUDE (run_id) FROM quality_flags ORDER BY ALL",
         "SELECT id, aircraft, subject, level, state, first_seen, last_seen FROM alerts ORDER BY id",
+        "SELECT id, reason FROM alerts WHERE reason LIKE '%its limit%' ORDER BY id",
     ):
         assert quick.rows(sql) == whole.rows(sql) != []
     assert (sound.name, "red") in quick.rows("SELECT aircraft, level FROM alerts WHERE is_showing")
