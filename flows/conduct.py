@@ -14,6 +14,7 @@ from prefect import Task
 from prefect.logging.handlers import APILogHandler
 from prefect.states import Failed
 
+from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError, RotorwatchError, explain
 from rotorwatch.core.settings.load import Overrides, WorkspaceSettings
 from rotorwatch.core.settings.shared import AlertSettings
@@ -29,6 +30,8 @@ from rotorwatch.tasks.run_names import name_this_run, result_of, title_of
 from rotorwatch.warehouse.draft import drafting, turn_to_write
 
 log = logging.getLogger(__name__)
+
+_ERROR_LOG_KEPT = 100_000
 
 
 class RunFailedError(RotorwatchError):
@@ -173,7 +176,10 @@ def note_unexpected(workspace: Workspace, error: BaseException) -> list[str]:
     if not isinstance(error, RotorwatchError):
         with suppress(OSError):
             workspace.reports_folder.mkdir(exist_ok=True)
-            workspace.error_log.write_text("".join(traceback.format_exception(error)), "utf-8")
+            path = workspace.error_log
+            earlier = path.read_text("utf-8", "replace")[-_ERROR_LOG_KEPT:] if path.exists() else ""
+            text = f"{earlier}\n{clock.now():%Y-%m-%d %H:%M:%S} UTC\n"
+            path.write_text(text + "".join(traceback.format_exception(error)), "utf-8")
             return [f"details are in {workspace.error_log}"]
     return []
 

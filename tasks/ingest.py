@@ -1,12 +1,11 @@
 """Reads, checks and loads the inbox."""
 
-from collections.abc import Generator
-from typing import Any
-from rotorwatch.ingest.reading import Reading
 import re
 from collections import defaultdict
+from collections.abc import Generator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from prefect import task
 
@@ -16,9 +15,11 @@ from rotorwatch.ingest.checks import Checker
 from rotorwatch.ingest.data_docs import DataDocs
 from rotorwatch.ingest.ledger import DUPLICATE, FAILED, LOADED, SET_ASIDE
 from rotorwatch.ingest.load import FileResult, Ingest, IngestResult
+from rotorwatch.ingest.reading import Reading
 from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
 from rotorwatch.tasks.spreading import expect_long_work_if_large, spread
+from rotorwatch.warehouse.connection import Warehouse
 
 _MAX_FILES_NAMED = 8
 _MAX_REMOVALS_NAMED = 3
@@ -31,7 +32,9 @@ def load_inbox(run: Run, inbox: Path) -> Step:
     data_docs = DataDocs(run.workspace.data_docs_folder)
     with run.open_warehouse() as warehouse:
         settings = run.settings.of(IngestSettings)
-        ingest = Ingest(warehouse, settings, checker, data_docs, run.id, partial(_spread, run, warehouse))
+        ingest = Ingest(
+            warehouse, settings, checker, data_docs, run.id, partial(_spread, run, warehouse)
+        )
         result = ingest.run(inbox, run.workspace.uploads_folder)
         data_docs.write_index(warehouse)
     run.summary.links["Data Docs"] = str(run.workspace.data_docs_folder / "index.html")

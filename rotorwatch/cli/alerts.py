@@ -13,6 +13,7 @@ from rotorwatch.alerts.audit import AUDIT_COLUMNS, audit_trail
 from rotorwatch.alerts.entries import described
 from rotorwatch.cli.output import print_rows
 from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.names import AIRCRAFT
 from rotorwatch.core.spreadsheet import rows_to_csv
 from rotorwatch.core.wording import printable
 from rotorwatch.core.workspace import Workspace
@@ -38,12 +39,29 @@ _ACTIONS_OF = {
 def alerts(given: Namespace) -> int:
     workspace = Workspace.at(given.workspace)
     _check_usage(given)
+    if given.aircraft is not None:
+        given.aircraft = _aircraft_named(workspace, given.aircraft)
     actions = {
         "list": _list, "show": _show_each, "record": _record, "undo": _undo, "watched": _watched,
         "audit": _audit, "figures": _figures,
     }  # fmt: skip
     actions.get(given.action, _decide)(workspace, given)
     return 0
+
+
+def _aircraft_named(workspace: Workspace, spelling: str) -> str:
+    """A misspelt aircraft has no alerts, which must not pass for a healthy one."""
+    from rotorwatch.core.settings.section import suggestion
+    from rotorwatch.warehouse.names import Names
+    from rotorwatch.warehouse.reading import open_published
+
+    with open_published(workspace) as warehouse:
+        known = [row["aircraft"] for row in warehouse.records("report.aircraft")]
+        name = Names(warehouse).name_of(AIRCRAFT, spelling)
+    if name not in known:
+        said = f"no aircraft is called {spelling}{suggestion(spelling, known)}"
+        print(f"rotorwatch: {printable(said)}", file=sys.stderr)
+    return name
 
 
 def _check_usage(given: Namespace) -> None:

@@ -47,7 +47,8 @@ def _change(accounts: Accounts, given: Namespace) -> tuple[str, str]:
         return "user removed", f"{name} is removed, and signed out"
     if given.action == "password":
         accounts.change(name, password=_password(given), role=given.role)
-        return "password changed", f"{name} has a new password, and is signed out"
+        role = f", can {given.role}" if given.role else ""
+        return "password changed", f"{name} has a new password{role}, and is signed out"
     if given.role is None:
         raise ConfigurationError("give --role read or --role decide")
     accounts.change(name, role=given.role)

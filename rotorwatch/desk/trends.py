@@ -10,6 +10,7 @@ import numpy as np
 from rotorwatch.core.content import Chart, Line, Mark
 from rotorwatch.desk.plots import Plot, Span, Window
 from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.fleet import stored_fleet
 
 SISTERS_DRAWN = 6
 Extent = tuple[float, float]
@@ -49,7 +50,10 @@ class Trends:
             lines.append(line("Expected", times, judged["expected"], role="reference"))
         if len(times):
             lines.append(line(f"Threshold ({method})", times, judged["threshold"], role="limit"))
-        for row in self._warehouse.records("desk_pages.limits", indicator=indicator, **self._names):
+        type_name = stored_fleet(self._warehouse).type_of(self._names["aircraft"])
+        for row in self._warehouse.records(
+            "desk_pages.limits", indicator=indicator, type=type_name, **self._names
+        ):
             label = f"{row['level'] or 'fixed'} limit".capitalize()
             lines.append(Line(label=label, x=extent, y=[row["limit"]] * 2, role="limit"))
         if is_alarm.any():

@@ -78,7 +78,9 @@ def store_values(
     """Each part is stored under its file's id, unless it has ids of its own."""
     batch_of = np.cumsum([len(part.values) for _, part in parts]) // (3 * VALUES_AT_ONCE)
     for batch in np.unique(batch_of):
-        _store(warehouse, [parts[at] for at in np.flatnonzero(batch_of == batch)], are_written)
+        _store(
+            warehouse, [parts[at] for at in np.flatnonzero(batch_of == batch).tolist()], are_written
+        )
 
 
 def _store(warehouse: Warehouse, parts: Sequence[tuple[int, Values]], are_written: bool) -> None:

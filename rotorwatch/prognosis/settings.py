@@ -14,9 +14,9 @@ class Settings(SettingsSection):
     """Remaining life and maintenance policy. Costs and stated models go in fleet.toml."""
 
     plan_within_operations: float = Field(default=20, ge=0)
-    """An amber alert is raised when the low end of the remaining life falls below this."""
+    """An amber alert comes when the mean life left, or a worn part's low end, is below this."""
     act_within_operations: float = Field(default=5, ge=0)
-    """A red alert is raised when the low end of the remaining life falls below this."""
+    """A red alert comes when the mean life left, or a worn part's low end, is below this."""
     objective: Objective = "operating_hour"
     """Minimise the cost of each "operating_hour", or "elapsed_hour", which includes downtime."""
     inspection_renews: bool = False

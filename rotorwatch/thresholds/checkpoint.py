@@ -88,7 +88,7 @@ class ComponentCheckpoint(BaseModel):
                     boundary = min(boundary, np.datetime64(began))
             marks[aircraft] = Marks(
                 run_up=times[max(int(np.searchsorted(times, boundary)) - run_up, 0)],
-                episodes=boundary,
+                episodes=boundary.astype("datetime64[us]").item(),
                 unsettled=times[max(len(times) - unsettled, 0)],
                 newest=times[-1],
             )

@@ -78,8 +78,8 @@ class _Limit:
             first_seen=finding.first_seen,
             raised_at=finding.raised_at or finding.first_seen,
             until=times[stop],
-            past=np.count_nonzero(self._is_past[first:stop]),
-            read=np.count_nonzero(~np.isnan(readings)),
+            past=int(self._is_past[first:stop].sum()),
+            read=int((~np.isnan(readings)).sum()),
             worst=self._side * np.nanmax(self._side * readings, initial=self._side * self._limit),
         )
 

@@ -22,9 +22,13 @@ def listed_files(warehouse: Warehouse) -> list[Path]:
 
 
 def as_pattern(path: Path) -> str:
-    """DuckDB takes a file's name as a pattern."""
     if not path.is_file():
         raise RotorwatchError(f"{path} holds old recordings' samples, and is missing; put it back")
+    return escaped(path)
+
+
+def escaped(path: Path) -> str:
+    """DuckDB takes a file's name as a pattern."""
     return re.sub(r"[*?[]", r"[\g<0>]", str(path))
 
 

@@ -7,7 +7,7 @@ import duckdb
 
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.warehouse.archive_files import folder_of, listed_files
+from rotorwatch.warehouse.archive_files import escaped, folder_of, listed_files
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.decisions import Decisions
 from rotorwatch.warehouse.outside_writers import open_to_read
@@ -32,7 +32,8 @@ def open_published(workspace: Workspace) -> Iterator[Warehouse]:
 def run_user_query(warehouse: Warehouse, sql: str) -> duckdb.DuckDBPyConnection:
     """Run one reading statement, with no way to reach other files or the network."""
     if listed_files(warehouse):
-        warehouse.execute("session.allow_folder", folder=str(folder_of(warehouse)))
+        folder = folder_of(warehouse)
+        warehouse.execute("session.allow_folders", folders=[str(folder), escaped(folder)])
     warehouse.execute("session.seal")
     try:
         statements = warehouse.connection.extract_statements(sql)

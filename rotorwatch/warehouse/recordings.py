@@ -73,7 +73,7 @@ def load_channels(warehouse: Warehouse, channel_ids: list[int]) -> dict[int, Cha
     span = {"first_id": min(channel_ids), "last_id": max(channel_ids)}
     stored = {row[0]: row[1:] for row in warehouse.execute("recordings.storage", **span).fetchall()}
     wanted = sorted(stored.keys() & channel_ids)
-    channels = {}
+    channels: dict[int, Channel] = {}
     for archive in {stored[at][0] for at in wanted}:
         own = [at for at in wanted if stored[at][0] == archive]
         if archive:

@@ -19,7 +19,8 @@ from rotorwatch.core.recording import Channel
 _TIME_SCALES = np.array([1, 2, 10, 100, 1e3, 1e6])
 _VALUE_SCALES = 10.0 ** np.arange(10)
 _LARGEST_CODE = 2.0**40
-_PROBES = 256
+# Scattered, since at even steps a steady clock could look coarser than it is.
+_PROBES = np.random.default_rng(0).integers(2**31, size=256)
 _NEARLY_ALL = 0.99
 
 Coding = tuple[float, int, float, int]
@@ -37,7 +38,7 @@ class Coded:
     @classmethod
     def of(cls, numbers: Floats, scales: Floats) -> Self:
         sizes = np.abs(numbers)
-        probes = sizes[:: len(sizes) // _PROBES + 1]
+        probes = sizes[_PROBES % len(sizes)]
         fits = _steps(probes, scales[:, None]) / scales[:, None] == probes
         shares = fits.mean(axis=1)
         if shares.max() < 0.5:

@@ -108,7 +108,7 @@ WITH judged AS (
 SELECT method, replace(status, '_', ' ') AS status, judged.* EXCLUDE (method)
 FROM thresholds LEFT JOIN judged USING (method)
 WHERE component = $component AND indicator = $indicator
-    AND type = coalesce((SELECT type FROM main.aircraft WHERE aircraft = $aircraft), 'fleet')
+    AND type = $type
 ORDER BY method;
 
 -- name: health
@@ -118,7 +118,7 @@ WHERE aircraft = $aircraft AND component = $component ORDER BY timestamp;
 -- name: limits
 SELECT "limit", level FROM limits
 WHERE lower(component) = lower($component) AND lower(indicator) = lower($indicator)
-    AND (type IS NULL OR type = coalesce((SELECT type FROM main.aircraft WHERE aircraft = $aircraft), 'fleet'))
+    AND (type IS NULL OR type = $type)
 ORDER BY type NULLS LAST LIMIT 1;
 
 -- name: sisters

@@ -25,6 +25,6 @@ SELECT * EXCLUDE (key) FROM store.rotor_statistics WHERE key = $key ORDER BY tim
 SELECT aircraft, list(timestamp ORDER BY timestamp) AS times,
     list(timestamp ORDER BY timestamp) FILTER (event = 'adjustment') AS adjustments
 FROM store.reached_maintenance
-WHERE timestamp < $until AND (recorded_on = component OR event <> 'inspection')
+WHERE timestamp < $until AND event <> 'inspection'
     AND regexp_matches(component, '(^|[^a-z])(rotor|prop|propeller|motor)s?([^a-z]|$)', 'i')
 GROUP BY aircraft;

@@ -10,8 +10,8 @@ SET memory_limit = $mib || 'MiB';
 -- A draft that a crash cuts short is thrown away, and one that is published is first synced whole.
 SET fsync_mode = 'NONE';
 
--- name: allow_folder
-SET allowed_directories = [$folder];
+-- name: allow_folders
+SET allowed_directories = $folders;
 
 -- name: seal
 SET enable_external_access = false;

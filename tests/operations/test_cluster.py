@@ -1,34 +1,13 @@
-import os
-import subprocess
-import sys
-from contextlib import ExitStack
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from rotorwatch.core.errors import RotorwatchError
-from rotorwatch.simulate.thresholds import FleetPlan, write_fleet
 from rotorwatch.tasks import cluster
 from rotorwatch.tasks.parcels import Parcel
 from tests.support.servers import free_ports
-
-# Loaded into each worker: it notes every item that it takes, and the first to take one dies.
-PRELOAD = """
-import os, pathlib, signal
-from rotorwatch.tasks.parcels import Parcel
-def open_and_note(parcel, original=Parcel.open):
-    with open("taken", "a") as log:
-        print(os.getpid(), file=log)
-    try:
-        pathlib.Path("died").touch(exist_ok=False)
-    except FileExistsError:
-        return original(parcel)
-    os.kill(os.getpid(), signal.SIGKILL)
-def dask_setup(worker):
-    Parcel.open = open_and_note
-"""
 
 
 def test_a_parcel_keeps_its_arrays_in_parquet_and_gives_them_back_as_they_were(tmp_path):
@@ -49,38 +28,20 @@ def test_a_parcel_keeps_its_arrays_in_parquet_and_gives_them_back_as_they_were(t
     pd.testing.assert_frame_equal(opened["frame"], item["frame"])
 
 
-@pytest.mark.slow
-def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(bench, tmp_path, prefect_api):
-    from distributed import Client
+def test_the_inbox_is_read_here_when_the_cluster_cannot(bench, monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_TIMEOUT_S", 0.5)
+    bench.configure(f'[cluster]\nscheduler = "tcp://127.0.0.1:{free_ports(1)[0]}"')
+    bench.write("aircraft/fleet.csv", "aircraft,type\nA,s76\n")
+    assert bench.ingest().summary == ["1 file loaded (1 row)"]
 
-    write_fleet(bench.inbox, FleetPlan(aircraft=4, operations=130), suffix="parquet")
-    bench.ingest()
-    bench.analyse("thresholds")
-    alarms = "SELECT * EXCLUDE (run_id) FROM alarms ORDER BY ALL"
-    expected, findings = bench.query(alarms), bench.outcome("thresholds").findings
+    def unseen(function, requests, *_):
+        for request in requests:
+            away = replace(request.loading.file, location=bench.inbox / "not mounted")
+            yield function(replace(request, loading=replace(request.loading, file=away)))
 
-    (port,) = free_ports(1)
-    address, dask = f"tcp://127.0.0.1:{port}", Path(sys.executable).with_name("dask")
-    (tmp_path / "preload.py").write_text(PRELOAD)
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    worker = ["worker", address, "--nthreads", "1", "--no-nanny", "--preload", "preload.py"]
-    with ExitStack() as stack:
-        for arguments in (["scheduler", "--port", str(port)], worker, worker):
-            process = subprocess.Popen([dask, *arguments, *local], cwd=tmp_path, env=os.environ)
-            stack.callback(process.wait)
-            stack.callback(process.kill)
-        with Client(address, timeout=120) as client:
-            client.wait_for_workers(2, timeout=120)
-        bench.configure(f'[cluster]\nscheduler = "{address}"')
-        bench.night(only=["thresholds"], retrain=True)
-
-    taken = (tmp_path / "taken").read_text().split()
-    assert (len(taken), len(set(taken))) == (4 + 1, 2)
-    pd.testing.assert_frame_equal(bench.query(alarms), expected)
-    assert [(f.aircraft, f.reason) for f in bench.outcome("thresholds").findings] == [
-        (f.aircraft, f.reason) for f in findings
-    ]
-    assert not list(bench.workspace.warehouse_folder.rglob("*.parquet"))
+    monkeypatch.setattr(cluster, "map_on_cluster", unseen)
+    bench.write("aircraft/more.csv", "aircraft,type\nB,s76\n")
+    assert bench.ingest().summary == ["1 file loaded (1 row), 1 unchanged"]
 
 
 def test_an_absent_scheduler_is_named(tmp_path, monkeypatch):

@@ -1,4 +1,11 @@
+"""The demo as a user gets it: from a wheel, on one machine and on a Dask cluster."""
+
+import os
 import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -6,8 +13,32 @@ from rotorwatch.core.analyses import ANALYSES
 from tests.operations.conftest import CHECKOUT, PACKAGED
 from tests.operations.watchdog import LOOPBACK_ONLY
 from tests.support.bench import Bench
+from tests.support.servers import free_ports
 
 pytestmark = pytest.mark.slow
+
+# Loaded into each Dask worker: it notes every item that it takes, and the first to take one dies.
+PRELOAD = """
+import os, pathlib, signal
+from rotorwatch.tasks import parcels
+def note_and_work(function, parcel, original=parcels.work_on):
+    with open("taken", "a") as log:
+        print(os.getpid(), getattr(function, "func", function).__module__, file=log)
+    try:
+        pathlib.Path("died").touch(exist_ok=False)
+    except FileExistsError:
+        return original(function, parcel)
+    os.kill(os.getpid(), signal.SIGKILL)
+def dask_setup(worker):
+    parcels.work_on = note_and_work
+"""
+VERDICTS = (
+    "SELECT path, status, rows_loaded, rows_rejected FROM files",
+    "SELECT aircraft, timestamp, component, defect FROM diagnoses",
+    "SELECT aircraft, flight, event, level, start_s FROM events",
+    "SELECT method, aircraft, component, indicator, timestamp, alarm FROM alarms",
+    "SELECT aircraft, subject, level, state, first_seen, last_seen, analyses, advice FROM alerts",
+)
 
 
 def files_in(folder):
@@ -25,9 +56,9 @@ def test_the_wheel_has_one_top_level_name_and_every_file(installed):
     assert files_in(installed / "rotorwatch") == expected
 
 
-def test_the_installed_demo_runs_every_analysis_and_connects_only_to_loopback(
-    installed, outside, tmp_path
-):
+@pytest.fixture(scope="module")
+def demo(installed, outside, tmp_path_factory):
+    tmp_path = tmp_path_factory.mktemp("demo")
     (tmp_path / "sitecustomize.py").write_text(LOOPBACK_ONLY)
     environment = outside | {
         "PYTHONPATH": f"{installed}:{tmp_path}",
@@ -47,12 +78,17 @@ def test_the_installed_demo_runs_every_analysis_and_connects_only_to_loopback(
         text=True,
         check=False,
     )
+    return SimpleNamespace(bench=bench, result=result, connections=tmp_path / "connections")
+
+
+def test_the_installed_demo_runs_every_analysis_and_connects_only_to_loopback(demo):
+    bench, result = demo.bench, demo.result
     assert result.returncode == 0, result.stdout + result.stderr
     assert "Traceback" not in result.stderr
     assert "Warning" not in result.stderr
     assert str(bench.workspace.reports_folder / "report.html") in result.stdout
     assert "simulated data" in (bench.workspace.reports_folder / "report.html").read_text()
-    assert set((tmp_path / "connections").read_text().split()) - {"localhost"} == {"127.0.0.1"}
+    assert set(demo.connections.read_text().split()) - {"localhost"} == {"127.0.0.1"}
 
     names = {analysis.name for analysis in ANALYSES}
     done = {step for (step,) in bench.rows("SELECT step FROM steps WHERE status = 'done'")}
@@ -62,3 +98,45 @@ def test_the_installed_demo_runs_every_analysis_and_connects_only_to_loopback(
     # The gearbox's indicators raise their alerts through the thresholds.
     assert names - {"gearbox"} <= {name for (some,) in live for name in some.split(", ")}
     assert len(live) < 20
+
+
+@pytest.fixture
+def scheduler(tmp_path):
+    from distributed import Client
+
+    (port,) = free_ports(1)
+    address, dask = f"tcp://127.0.0.1:{port}", Path(sys.executable).with_name("dask")
+    (tmp_path / "preload.py").write_text(PRELOAD)
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = ["worker", address, "--nthreads", "1", "--no-nanny", "--preload", "preload.py"]
+    with ExitStack() as stack:
+        for arguments in (["scheduler", "--port", str(port)], worker, worker):
+            process = subprocess.Popen([dask, *arguments, *local], cwd=tmp_path, env=os.environ)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+        with Client(address, timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address
+
+
+def test_a_cluster_reads_the_inbox_and_gives_every_verdict_though_a_worker_is_killed(
+    demo, bench, scheduler, tmp_path, prefect_api
+):
+    bench.configure(f'[cluster]\nscheduler = "{scheduler}"')
+    assert bench.night(demo.bench.workspace.root / "demo-inbox").exit_status == 0
+
+    taken = [line.split() for line in (tmp_path / "taken").read_text().splitlines()]
+    assert len({pid for pid, _ in taken}) == 2
+    homes = {module.replace(".tasks", "").split(".")[1] for _, module in taken}
+    assert homes == {"ingest", *(analysis.name for analysis in ANALYSES)}
+    files = bench.rows("SELECT count(*) FROM files")[0][0]
+    assert sum("ingest" in module for _, module in taken) == files + 1
+    for sql in VERDICTS:
+        assert bench.rows(f"{sql} ORDER BY ALL") == demo.bench.rows(f"{sql} ORDER BY ALL") != []
+    for analysis in ANALYSES:
+        ours, theirs = (each.outcome(analysis.name) for each in (bench, demo.bench))
+        assert ours.coverage == theirs.coverage != []
+        assert [(f.aircraft, f.subject, f.level, f.reason) for f in ours.findings] == [
+            (f.aircraft, f.subject, f.level, f.reason) for f in theirs.findings
+        ]
+    assert not list(bench.workspace.warehouse_folder.rglob("*.parquet"))

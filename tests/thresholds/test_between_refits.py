@@ -9,7 +9,9 @@ import pytest
 
 from rotorwatch.simulate.thresholds import FleetPlan, legacy_limits, simulate_fleet
 from rotorwatch.tasks.sensors import check_sensors
+from rotorwatch.thresholds.checkpoint import Checkpoint
 from rotorwatch.warehouse.decisions import Decisions
+from tests.gearbox import support as vibration
 
 PLAN = FleetPlan(aircraft=8, operations=400, components=3, acquisitions=1, state_offsets_s=(0,))
 FLEET = list(simulate_fleet(PLAN))
@@ -43,7 +45,9 @@ def fitted(make_bench):
     bench.configure("[thresholds]\nrefit_nightly_below = 0")
     write(bench, "history", 0, CUT)
     bench.write("maintenance/log.csv", pd.concat(aircraft.maintenance for aircraft in FLEET))
-    bench.write("limits/limits.csv", legacy_limits(PLAN).drop(columns="type"))
+    limits = legacy_limits(PLAN).drop(columns="type")
+    limits.loc[0, "limit"] *= 0.6  # so that some parts are past it for most of their lives
+    bench.write("limits/limits.csv", limits)
     assert "without a refit" not in night(bench)
     return bench
 
@@ -115,3 +119,40 @@ def test_anything_that_can_alter_the_past_refits_everything(copy_of, change):
     else:
         bench.analyse("thresholds", as_of="2025-12-01")
     assert "without a refit" not in night(bench)
+
+
+def test_a_part_long_past_its_limit_is_not_read_again_from_its_start(fitted):
+    (stored,) = fitted.rows("SELECT checkpoint FROM store.threshold_checkpoint")[0]
+    assert any(
+        carried.first_seen < marks.run_up
+        for component in Checkpoint.model_validate_json(stored).components
+        for marks in component.marks.values()
+        for carried in marks.carried.values()
+    )
+
+
+@pytest.mark.parametrize(("operation", "is_refitted"), [(395, False), (200, True)])
+def test_a_recording_refits_only_if_it_covers_what_was_judged(copy_of, operation, is_refitted):
+    bench, start = copy_of(), FLEET[0].flight_state["timestamp"][operation]
+    times = start + pd.to_timedelta(np.arange(-30, 30), unit="s")
+    bench.write(f"flights/{FLEET[0].name}/a.csv", pd.DataFrame({"timestamp": times, "oat": 9}))
+    assert (QUICK not in night(bench)) == is_refitted
+
+
+def test_new_vibration_is_judged_by_the_kept_models_and_late_vibration_is_not(bench):
+    days = [vibration.simulated(day) for day in range(44)]
+    vibration.prepare(bench)
+    bench.configure(
+        "[gearbox]\nbaseline_acquisitions = 6\nmax_var_order = 6\n"
+        "[thresholds]\nrefit_nightly_below = 0\nrefit_growth = 0.5"
+    )
+
+    def night_with(first, last):
+        vibration.write_days(bench, days[first:last], first_day=first)
+        vibration.night(bench)
+        return bench.analyse("thresholds").summary[0]
+
+    assert "without a refit" not in night_with(2, 42)
+    assert "without a refit" in night_with(42, 44)
+    assert bench.rows("SELECT count(DISTINCT timestamp) FROM conditioned_alarms") == [(42,)]
+    assert "without a refit" not in night_with(0, 2)

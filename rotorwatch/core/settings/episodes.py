@@ -9,11 +9,11 @@ class EpisodeSettings(SettingsSection):
     """When an indicator's alarms become an alert. Severity is the evidence over its limit."""
 
     amber_severity: float = Field(default=1.4, ge=1)
-    """Alarms that reach this severity and recur are an amber alert."""
+    """Alarms that reach this and recur are amber. The health index's limits scale with it."""
     red_severity: float = Field(default=3, ge=1)
     """Two operations at this severity make it red."""
     lasting_operations: int = Field(default=20, ge=1)
-    """So many alarms in one episode are an alert, however slight they are."""
+    """Under the paper's methods, so many alarms in one episode are an alert, however slight."""
     quiet_operations: int = Field(default=10, ge=1)
     """An episode ends after this many operations with no alarm."""
     pause_operations: int = Field(default=100, ge=0)

@@ -11,6 +11,7 @@ from rotorwatch.desk.pages import tables
 from rotorwatch.desk.trends import SISTERS_DRAWN, Trends
 from rotorwatch.desk.visit import Visiting, Windowed, csv_download, not_found
 from rotorwatch.thresholds.settings import Settings
+from rotorwatch.warehouse.fleet import stored_fleet
 
 router = APIRouter()
 
@@ -73,7 +74,8 @@ def one_series(
         if not len(times):
             raise not_found(f"reading of {indicator} for {component} on {aircraft}")
         extent = trends.extent(float(times[0]), float(times[-1]))
-        methods = warehouse.records("desk_pages.methods", **names)
+        type_name = stored_fleet(warehouse).type_of(aircraft)
+        methods = warehouse.records("desk_pages.methods", type=type_name, **names)
         method = method if any(row["method"] == method for row in methods) else alert_method
         sisters = warehouse.records("desk_pages.sisters", **names)
         drawn = sister or [row["aircraft"] for row in sisters if row["aircraft"] != aircraft][:3]

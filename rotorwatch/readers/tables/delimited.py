@@ -48,7 +48,9 @@ def read_delimited(content: bytes, layout: Layout, settings: IngestSettings) -> 
 def _count_lines(content: bytes) -> int:
     """Several times quicker than ``bytes.count``."""
     data, step = np.frombuffer(content, np.uint8), 2**18
-    return sum(np.count_nonzero(data[at : at + step] == 10) for at in range(0, len(data), step))
+    return sum(
+        int(np.count_nonzero(data[at : at + step] == 10)) for at in range(0, len(data), step)
+    )
 
 
 def _find_dialect(

@@ -1,0 +1,179 @@
+"""The benchmark's parts. Each takes its own folder and that of the public data."""
+
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+
+from benchmarks.scale import fleets, floors, methods
+from benchmarks.scale.runs import Command, apart, command, python, warm_flow
+from rotorwatch.simulate.thresholds import FleetPlan, write_fleet
+
+_AIRCRAFT, _LOGS, _ACQUISITIONS = 100, 600, 1000
+_ACQUISITION_S = 20_480 / 20_000
+_IDLE_S = 30
+"""Under serve, a log comes when the servers have long since started."""
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    measured: float
+    floor: float | None = None
+    target: str = ""
+    unit: str = "s"
+
+    def cells(self) -> list[str]:
+        measured = f"{self.measured:.1f} {self.unit}"
+        if self.floor is None:
+            return [self.work, measured, "", "", self.target]
+        ratio = f"{self.measured / self.floor:.2f}"
+        return [self.work, measured, f"{self.floor:.1f} {self.unit}", ratio, self.target]
+
+
+def indicators(folder: Path, data: Path) -> Iterator[Row]:
+    inbox = _indicator_inbox(folder, "csv")
+    warm, whole = _empty(folder / "warm"), _empty(folder / "whole")
+    peaks = []
+    for work, target, flags in (
+        ("from empty", "<= 3", []),
+        ("a refit", "<= 1.5", ["--retrain"]),
+        ("1% new", "<= 0.5", []),
+    ):
+        if work == "1% new":
+            shutil.copytree(folder / "new", inbox, dirs_exist_ok=True)
+        floor = apart("DuckDB", floors.tables, folder)
+        seconds = apart(work, warm_flow, "nightly", inbox, warm, bool(flags))
+        yield Row(f"{work}, start-up left out", seconds, floor, target)
+        done = command("run", inbox, "--workspace", whole, *flags)
+        yield Row(f"{work}, whole command", done.seconds, floor)
+        peaks.append(done)
+    yield _memory(*peaks)
+    speed = apart("The paper's methods, and sweeps", methods.methods_and_sweep, warm)
+    yield Row("a plain loop / the paper's methods", speed["loop"], speed["ours"], ">= 10")
+    yield Row("a sweep of 45 / of 1", speed["sweep of 45"], speed["sweep of 1"], "<= 5")
+
+
+def parquet(folder: Path, data: Path) -> Iterator[Row]:
+    inbox = _indicator_inbox(folder, "parquet")
+    yield from _ingest(inbox, apart("DuckDB", floors.tables, folder), "<= 2.5")
+
+
+def logs(folder: Path, data: Path) -> Iterator[Row]:
+    if not (inbox := folder / "inbox").exists():
+        fleets.write_logs(inbox, data, _LOGS)
+    yield from _ingest(inbox, apart("DuckDB", floors.logs, folder), "<= 1.5")
+    files = folder / "whole" / "warehouse" / "fleet.duckdb", floors.database_of(folder)
+    ours, theirs = (file.stat().st_size / 2**20 for file in files)
+    yield Row("their warehouse", ours, theirs, "<= 1.2", "MiB")
+
+
+def vibration(folder: Path, data: Path) -> Iterator[Row]:
+    if not (inbox := folder / "inbox").exists():
+        fleets.write_acquisitions(inbox, data, _ACQUISITIONS)
+    floor = apart("NumPy", floors.spectra, folder)
+    seconds = apart("To alerts", warm_flow, "nightly", inbox, _empty(folder / "warm"))
+    yield Row("to alerts, start-up left out", seconds, floor, "<= 5")
+    done = command("run", inbox, "--workspace", _empty(folder / "whole"))
+    yield Row("to alerts, whole command", done.seconds, floor)
+    yield Row("signal / whole command", _ACQUISITIONS * _ACQUISITION_S, done.seconds)
+    yield _memory(done)
+
+
+def small(folder: Path, data: Path) -> Iterator[Row]:
+    write_fleet(_empty(folder) / "inbox", FleetPlan(aircraft=4, operations=150))
+    for work in ("first run", "nothing new"):
+        floor = _empty_flow(folder)
+        done = command("run", folder / "inbox", "--workspace", folder / "workspace")
+        yield Row(work, done.seconds, floor, "<= 1.5")
+    for words in (["--help"], ["query", "FROM alerts", "--workspace", str(folder / "workspace")]):
+        yield Row(words[0], command(*words).seconds, target="< 1")
+
+
+def serve(folder: Path, data: Path) -> Iterator[Row]:
+    """From a log arriving for a fleet of 20, until the desk shows what its run found."""
+    fleets.write_logs(_empty(folder) / "inbox", data, 20)
+    fleets.write_logs(folder / "new", data, 1, first=20)
+    command("run", "--workspace", folder)
+    floor = [_empty_flow(folder) for _ in range(2)][-1]
+    (folder / "rotorwatch.toml").write_text("[desk]\nrun_on_arrival = true\nquiet_seconds = 0.1")
+    (log,) = (folder / "new").rglob("*.csv")
+    with _serving(folder) as desk:
+        time.sleep(_IDLE_S)
+        started = time.perf_counter()
+        shutil.move(log, folder / "inbox" / log.relative_to(folder / "new"))
+        while log.stem not in httpx.get(f"{desk}/files", trust_env=False, timeout=60).text:
+            time.sleep(0.25)
+        httpx.get(desk, trust_env=False, timeout=60).raise_for_status()
+        yield Row("one new log, to the desk", time.perf_counter() - started, floor, "<= 1.5")
+
+
+def archive(folder: Path, data: Path) -> Iterator[Row]:
+    inbox, seconds, held = _empty(folder) / "inbox", [], 0
+    (folder / "rotorwatch.toml").write_text("[warehouse]\narchive_after_days = 30")
+    for number in (_LOGS, 10 * _LOGS):
+        fleets.write_logs(inbox, data, number - held, first=held)
+        yield _memory(command("run", "--workspace", folder))
+        fleets.write_logs(inbox, data, 1, first=number)
+        seconds.append(command("run", "--workspace", folder).seconds)
+        held = number + 1
+    yield Row(f"one more log, with {10 * _LOGS:,} / with {_LOGS}", seconds[1], seconds[0], "<= 2")
+    for work, pattern in (("fleet.duckdb", "fleet.duckdb"), ("its archive", "archive/*")):
+        sizes = (file.stat().st_size for file in (folder / "warehouse").glob(pattern))
+        yield Row(work, sum(sizes) / 2**20, unit="MiB")
+
+
+def _indicator_inbox(folder: Path, suffix: str) -> Path:
+    if not (folder / "inbox").exists():
+        apart("Simulating", fleets.write_benchmark_fleet, folder, _AIRCRAFT, suffix)
+    for newest in (folder / "inbox").glob("*/newest.*"):
+        newest.unlink()
+    return folder / "inbox"
+
+
+def _ingest(inbox: Path, floor: float, target: str) -> Iterator[Row]:
+    seconds = apart("Ingest", warm_flow, "ingest", inbox, _empty(inbox.with_name("warm")))
+    yield Row("ingest and sensor checks, start-up left out", seconds, floor, target)
+    done = command("ingest", inbox, "--workspace", _empty(inbox.with_name("whole")))
+    yield Row("the same, whole command", done.seconds, floor)
+    yield _memory(done)
+
+
+def _memory(*commands: Command) -> Row:
+    peak = max(each.peak_mib for each in commands)
+    return Row("peak memory, all processes", peak, target="< 3815", unit="MiB")
+
+
+def _empty_flow(folder: Path) -> float:
+    return python("-m", floors.__name__, "flow", folder / "prefect").seconds
+
+
+def _empty(folder: Path) -> Path:
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    return folder
+
+
+@contextmanager
+def _serving(folder: Path) -> Iterator[str]:
+    with ExitStack() as stack:
+        probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(3)]
+        ports = [str(probe.getsockname()[1]) for probe in probes]
+    words = [sys.executable, "-m", "rotorwatch", "serve", "--workspace", str(folder)]
+    for name, port in zip(("prefect", "mlflow", "report"), ports, strict=True):
+        words += [f"--{name}-port", port]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            if not any(line.startswith("Serving") for line in server.stdout or ()):
+                raise RuntimeError("serve did not start")
+            yield f"http://127.0.0.1:{ports[-1]}"
+        finally:
+            server.send_signal(signal.SIGINT)
