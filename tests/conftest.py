@@ -1,4 +1,5 @@
 import os
+import pickle
 import shutil
 from pathlib import Path
 
@@ -46,7 +47,22 @@ def shared_data():
 
 
 @pytest.fixture(scope="session")
-def make_bench(tmp_path_factory):
+def _only_work_that_a_helper_could_take():
+    """Tests run on one core, where work that cannot be sent to another would go unnoticed."""
+    from rotorwatch.tasks import spreading
+
+    def checked(function, item, original=spreading._timed_here):
+        result = original(function, item)
+        pickle.dumps((function, item, result), protocol=5)
+        return result
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(spreading, "_timed_here", checked)
+        yield
+
+
+@pytest.fixture(scope="session")
+def make_bench(tmp_path_factory, _only_work_that_a_helper_could_take):
     """Makes a ``Bench``. Each gets a copy of one empty MLflow store, which is slow to create."""
     template = tmp_path_factory.mktemp("mlflow") / "mlflow.db"
 

@@ -139,9 +139,9 @@ def test_an_analysis_works_without_the_pipeline_or_another_analysis(name):
     assert [module for module in imported if f"{module}.".startswith(barred)] == []
 
 
-def test_an_aircraft_is_found_in_any_spelling_and_an_unknown_one_is_said(loaded, capsys):
-    for spelling, is_known in (("0-07", True), ("008", False)):
-        assert (
-            main(["alerts", "--aircraft", spelling, "--workspace", str(loaded.workspace.root)]) == 0
-        )
+def test_an_aircraft_is_found_in_any_spelling_and_an_unknown_one_is_said(bench, capsys):
+    bench.write("indicators/a.csv", table([1], aircraft="G-ABCD"))
+    bench.ingest()
+    for name, is_known in (("gabcd", True), ("G-ABCE", False)):
+        assert main(["alerts", "--aircraft", name, "--workspace", str(bench.workspace.root)]) == 0
         assert ("no aircraft is called" not in capsys.readouterr().err) == is_known

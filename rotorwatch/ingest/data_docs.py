@@ -7,7 +7,7 @@ HTML unescaped. So values are escaped before rendering, and only the page's cont
 import html
 from collections.abc import Sequence
 from copy import copy
-from functools import cached_property
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -85,15 +85,16 @@ class DataDocs:
                 "great_expectations_version": great_expectations.__version__,
             },
         )
-        page = self._view.render(ValidationResultsPageRenderer().render(document))
+        page = _view().render(ValidationResultsPageRenderer().render(document))
         content = page[page.index('<div id="section-1"') : page.rfind("<footer")]
         return Markup(nh3.clean(content, tags=_TAGS, attributes={"*": {"class", "hidden"}}))
 
-    @cached_property
-    def _view(self) -> Any:
-        from great_expectations.render.view import DefaultJinjaPageView
 
-        return DefaultJinjaPageView()
+@cache
+def _view() -> Any:
+    from great_expectations.render.view import DefaultJinjaPageView
+
+    return DefaultJinjaPageView()
 
 
 def _shown(result: CheckResult) -> str:

@@ -20,7 +20,11 @@ def reconstructor(name: str, weights: Mapping[str, Floats]) -> Reconstruct:
     rebuild: Reconstruct = (
         partial(_project, weights["mean"], weights["axes"]) if name == PCA else _lstm(weights)
     )
-    return lambda windows: rebuild(windows.clip(0, 1))
+    return partial(_clipped, rebuild)
+
+
+def _clipped(rebuild: Reconstruct, windows: Floats) -> Floats:
+    return rebuild(windows.clip(0, 1))
 
 
 def fit_pca(windows: Floats, components: int, seed: int) -> dict[str, Floats]:

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import math
 import warnings
 from typing import Any
 
@@ -11,6 +12,7 @@ from rotorwatch.core.chart_styles import BAND_COLOUR, MARK_COLOUR, line_styles
 from rotorwatch.core.content import Chart, Line
 
 _MARKERS = {"circle": "o", "square": "s", "triangle": "^", "diamond": "D", "cross": "x"}
+_LEGEND_COLUMNS = 4
 
 
 def to_png(chart: Chart) -> bytes:
@@ -19,11 +21,15 @@ def to_png(chart: Chart) -> bytes:
 
     # A name with dollar signs is not a formula, and one with no glyph is not worth a warning.
     with rc_context({"text.parse_math": False}), warnings.catch_warnings(action="ignore"):
-        figure = Figure(figsize=(8.5, 4.4), layout="constrained")
-        _draw(figure.subplots(), chart)
-        figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+        # The margins are set here, since working them out costs twice as much as the drawing.
+        rows = math.ceil((len(chart.lines) + len(chart.bands)) / _LEGEND_COLUMNS)
+        below = 0.7 + 0.22 * rows
+        figure = Figure(figsize=(8.5, height := 3.9 + below))
+        axes = figure.add_axes((0.11, below / height, 0.87, 3.5 / height))
+        _draw(axes, chart)
+        figure.legend(loc="lower center", ncols=_LEGEND_COLUMNS, frameon=False, fontsize=9)
         picture = io.BytesIO()
-        figure.savefig(picture, format="png", dpi=110)
+        figure.savefig(picture, format="png", dpi=110, pil_kwargs={"compress_level": 3})
     return picture.getvalue()
 
 
@@ -53,7 +59,8 @@ def _draw(axes: Any, chart: Chart) -> None:
             mark.label, (x, 0.99), xycoords=("data", "axes fraction"),
             rotation=90, ha="right", va="top", fontsize=8,
         )  # fmt: skip
-    axes.set(title=chart.title, xlabel=chart.x_label, ylabel=chart.y_label)
+    axes.set_title(chart.title, y=1)
+    axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
     if chart.is_log_y:
         from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 

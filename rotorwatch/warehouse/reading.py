@@ -31,10 +31,11 @@ def open_published(workspace: Workspace) -> Iterator[Warehouse]:
 
 def run_user_query(warehouse: Warehouse, sql: str) -> duckdb.DuckDBPyConnection:
     """Run one reading statement, with no way to reach other files or the network."""
-    if listed_files(warehouse):
-        folder = folder_of(warehouse)
-        warehouse.execute("session.allow_folders", folders=[str(folder), escaped(folder)])
-    warehouse.execute("session.seal")
+    if not warehouse.value("session.is_sealed"):
+        if listed_files(warehouse):
+            folder = folder_of(warehouse)
+            warehouse.execute("session.allow_folders", folders=[str(folder), escaped(folder)])
+        warehouse.execute("session.seal")
     try:
         statements = warehouse.connection.extract_statements(sql)
         if len(statements) != 1 or statements[0].type not in _READING:

@@ -13,6 +13,9 @@ SET fsync_mode = 'NONE';
 -- name: allow_folders
 SET allowed_directories = $folders;
 
+-- name: is_sealed
+SELECT current_setting('lock_configuration');
+
 -- name: seal
 SET enable_external_access = false;
 SET lock_configuration = true;

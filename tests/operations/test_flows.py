@@ -76,10 +76,10 @@ def test_only_a_passing_fault_is_retried(bench, monkeypatch):
     stale = OSError(errno.ESTALE, os.strerror(errno.ESTALE))
     faults, original = [stale], Ingest.run
 
-    def flaky(self, inbox):
+    def flaky(self, *folders):
         if faults:
             raise faults.pop()
-        return original(self, inbox)
+        return original(self, *folders)
 
     monkeypatch.setattr(Ingest, "run", flaky)
     assert ingest(bench.inbox, bench.workspace.root).exit_status == 0

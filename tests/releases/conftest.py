@@ -62,7 +62,9 @@ def released_workspace(release, make_bench, prefect_api):
     bench.ensure_mlflow()
     release.command(bench, "init")
     template = bench.workspace.settings_file.read_text()
-    bench.configure(re.sub(r"^# (\w+ = )", r"\1", template, flags=re.MULTILINE))
+    written_out = re.sub(r"^# (\w+ = )", r"\1", template, flags=re.MULTILINE)
+    # A network is stored the same way however well it is trained.
+    bench.configure(re.sub(r"^epochs = \d+", "epochs = 1", written_out, flags=re.MULTILINE))
     release.command(bench, "demo", "--aircraft", 5, "--operations", 160)
     first, second, *_ = json.loads(release.command(bench, "alerts", "--format", "json"))
     release.command(bench, "alerts", "watch", first["id"], "--finding", "Oil sample sent")

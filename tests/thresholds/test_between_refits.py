@@ -46,7 +46,7 @@ def fitted(make_bench):
     write(bench, "history", 0, CUT)
     bench.write("maintenance/log.csv", pd.concat(aircraft.maintenance for aircraft in FLEET))
     limits = legacy_limits(PLAN).drop(columns="type")
-    limits.loc[0, "limit"] *= 0.6  # so that some parts are past it for most of their lives
+    limits.loc[6, "limit"] *= 0.3  # so that parts are past it for all their lives
     bench.write("limits/limits.csv", limits)
     assert "without a refit" not in night(bench)
     return bench

@@ -17,7 +17,6 @@ def test_a_fault_on_a_whole_gearbox_is_one_fault_whichever_part_warned(bench):
     found = "SELECT component, is_caught FROM fault_detections WHERE method = 'conditioned'"
     assert bench.rows(found) == [("box", True)]
     assert bench.rows("SELECT DISTINCT faults FROM method_metrics") == [(1,)]
-    logged = {
-        run.data.metrics.get("faults") for run in bench.mlflow_runs() if "iac" in run.data.metrics
-    }
+    methods = [run for run in bench.mlflow_runs() if "method" in run.data.params]
+    logged = {run.data.metrics.get("faults") for run in methods if "iac" in run.data.metrics}
     assert logged == {1}
