@@ -66,6 +66,8 @@ def warm_flow(name: str, inbox: Path, folder: Path, retrain: bool = False) -> fl
         flow = getattr(importlib.import_module(f"rotorwatch.flows.{name}"), name)
         warm_up(chores_for(name, workspace, has_news=lambda: True))
         wait_for_server()
+        # Prefect finishes starting during its first flow.
+        importlib.import_module("prefect").flow(name="empty")(lambda: None)()
         started = time.perf_counter()
         summary = flow(inbox, folder, **({"retrain": True} if retrain else {}))
         seconds = time.perf_counter() - started

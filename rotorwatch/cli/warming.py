@@ -21,7 +21,7 @@ def warm_up(chores: Iterable[Chore], is_over: Callable[[], bool] = lambda: False
 
 def chores_for(flow: str, workspace: Workspace, *, has_news: Callable[[], bool]) -> Iterator[Chore]:
     """The surest to be needed come first."""
-    from rotorwatch.ingest import checks
+    from rotorwatch.ingest import data_docs
     from rotorwatch.tracking import pictures, tracker
 
     if flow != "ingest":
@@ -29,7 +29,7 @@ def chores_for(flow: str, workspace: Workspace, *, has_news: Callable[[], bool])
     for analysis in ANALYSES if flow == "nightly" else ():
         yield partial(importlib.import_module, f"rotorwatch.tasks.{analysis.name}")
     if flow != "sweep" and has_news():
-        yield checks.warm_up
+        yield data_docs.warm_up
         if flow == "nightly":
             yield pictures.warm_up
             yield tracker.warm_up

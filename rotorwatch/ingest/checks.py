@@ -1,7 +1,6 @@
 """Runs the Great Expectations suites on a frame."""
 
 import datetime as dt
-import os
 import threading
 import warnings
 from collections.abc import Collection, Sequence
@@ -224,11 +223,6 @@ def _batches() -> Any:
     context = gx.get_context(project_config=configuration, mode="ephemeral")
     asset = context.data_sources.add_pandas("inbox").add_dataframe_asset("file")
     return asset.add_batch_definition_whole_dataframe("whole")
-
-
-def warm_up() -> None:
-    """Great Expectations takes seconds to import, and another over its first validation."""
-    Checker(Path(os.devnull)).check("aircraft", pd.DataFrame({"aircraft": ["a"], "type": ["a"]}))
 
 
 def _needs(rule: Rule) -> list[str]:

@@ -16,6 +16,7 @@ from rotorwatch.readers.tables import Grid
 # However small the file, this many bad rows are rejected alone.
 FEW_ROWS = 5
 DUPLICATE_COLUMN = "is_duplicate"
+_DENSE = 8
 
 
 def key_codes(frame: pd.DataFrame, columns: Sequence[str], *, caseless: Sequence[str] = ()) -> Ints:
@@ -30,13 +31,20 @@ def key_codes(frame: pd.DataFrame, columns: Sequence[str], *, caseless: Sequence
                 part = np.append(pd.factorize(names.str.lower())[0], -1)[part]
         else:
             part, values = factorized(column.to_numpy())
-        if size * values >= 2**62:
-            codes, distinct = pd.factorize(codes)
-            size = len(distinct)
+        if size > len(frame):  # most of the codes are unused
+            codes, size = factorized(codes)
         codes *= values
         codes += part  # -1, for a missing name, is one more of the values
         size *= values
     return codes
+
+
+def _repeated(codes: Ints) -> Ints:
+    """A regular table's codes lie close together, and counting them is quicker than sorting."""
+    if len(codes) and (least := codes.min()) > codes.max() - _DENSE * len(codes):
+        return np.flatnonzero(np.bincount(codes - least) > 1) + least
+    ordered = np.sort(codes)
+    return ordered[1:][ordered[1:] == ordered[:-1]]
 
 
 def factorized(keys: np.ndarray) -> tuple[Ints, int]:
@@ -73,9 +81,7 @@ class Gate:
         """Each record whose key recurs, and the record kept for it: the last that has a value."""
         frame = self.records.frame
         codes = key_codes(frame, keys, caseless=("component", "indicator"))
-        ordered = np.sort(codes)
-        repeated = ordered[1:][ordered[1:] == ordered[:-1]]
-        if not len(repeated):
+        if not len(repeated := _repeated(codes)):
             return {}
         is_usable = np.isin(codes, repeated)
         is_usable[list(self.reasons)] = False

@@ -60,7 +60,10 @@ class Verdicts:
 
     @property
     def is_judged(self) -> Bools:
-        return ~np.isnan(self.values) & ~np.isnan(self.thresholds)
+        is_missing = np.isnan(self.values)
+        # In the values' layout, since mixing two is several times slower.
+        is_missing |= np.isnan(self.thresholds, out=np.empty_like(is_missing))
+        return ~is_missing
 
 
 class Method(ABC):

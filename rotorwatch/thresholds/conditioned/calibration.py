@@ -103,7 +103,12 @@ def _quantiles(sample: Floats, least_slope: float) -> Floats:
     size = len(sample)
     anchor = -ndtri(min(_TAIL_OPERATIONS / size, 0.15))
     trusted = np.minimum(_DEVIATES, anchor)
-    seen = np.maximum(np.interp(ndtr(trusted) * size - 0.5, np.arange(size), np.sort(sample)), 0)
+    # Nothing below zero counts, so that half need not be sorted.
+    is_above = sample > 0
+    above, below = np.sort(sample[is_above]), sample[~is_above]
+    top = np.append(below.max(), above) if len(below) else above
+    ranks = np.arange(size - len(top), size)
+    seen = np.maximum(np.interp(ndtr(trusted) * size - 0.5, ranks, top), 0)
     # A skewed tail steepens outward, so its last stretch may say more than the whole.
     last_stretch = seen[-1] - np.interp(anchor - 1, _DEVIATES, seen) if anchor > 1.5 else 0
     slope = max(seen[-1] / anchor, last_stretch, least_slope)
