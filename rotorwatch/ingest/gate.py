@@ -21,7 +21,8 @@ _DENSE = 8
 
 def key_codes(frame: pd.DataFrame, columns: Sequence[str], *, caseless: Sequence[str] = ()) -> Ints:
     """One integer for each row, equal where the rows agree in ``columns``."""
-    codes, size = np.zeros(len(frame), dtype=np.int64), 1
+    codes: Ints = np.zeros(len(frame), dtype=np.int64)
+    size = 1
     for name in columns:
         column = frame[name]
         if isinstance(column.dtype, pd.CategoricalDtype):
