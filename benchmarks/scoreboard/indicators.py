@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.scoreboard.product import night
-from benchmarks.scoreboard.replay import alerts_of, operation_times, replayed
+from benchmarks.scoreboard.replay import alerts_of, only, operation_times, replayed
 from benchmarks.scoreboard.row import Row, Scorer
 from benchmarks.scoreboard.sound_fleet import sound_fleet
 from rotorwatch.alerts.metrics import Judge
@@ -24,7 +24,6 @@ from rotorwatch.warehouse.fleet import stored_fleet
 from rotorwatch.warehouse.histories import Histories
 
 NIGHTS = 16
-LEARNING_LIVES = ("B1_1", "B1_2", "B2_1", "B2_2", "B3_1", "B3_2")
 Use = Literal["design", "check"]
 Truth = Callable[[Path, pd.DataFrame], pd.DataFrame]
 """From a set's folder and its maintenance, to every fault that it holds."""
@@ -100,19 +99,33 @@ def plain_alerts(histories: Sequence[ComponentHistory]) -> list[Alert]:
     return alerts_of(findings, Fleet())
 
 
-def _rows(name: str, truth: Truth, uses: dict[Use, Sequence[str]], data: Path) -> Iterator[Row]:
+def _rows(name: str, truth: Truth, use: Use, aircraft: Sequence[str], data: Path) -> Iterator[Row]:
     case = load(data / name, truth)
     told = {
         "thresholds, first night": case.first_night,
         "thresholds, replayed": replayed(case.histories, case.fleet, NIGHTS),
         "plain: twice early median": plain_alerts(case.histories),
     }
-    if len(uses) > 1:
-        yield from (case.row(f"{name}, all", "design", *each) for each in told.items())
-    for use, aircraft in uses.items():
-        yield from (
-            case.row(name, use, method, alerts, aircraft) for method, alerts in told.items()
-        )
+    return (case.row(name, use, method, alerts, aircraft) for method, alerts in told.items())
+
+
+def _poorer_lives(data: Path) -> Iterator[Row]:
+    """The same bearings as a plainer monitor would have seen them."""
+    whole = load(data / "bearing-lives", lives)
+    rig, names = whole.histories[0], whole.histories[0].indicators
+    rms = [at for at, name in enumerate(names) if name.startswith("RMS")]
+    is_tenth = rig.acquisitions.operations.groupby("aircraft").cumcount(ascending=False) % 10 == 0
+    for cut, histories in {
+        "RMS only": [
+            replace(rig, indicators=tuple(names[at] for at in rms), values=rig.values[:, rms])
+        ],
+        "every tenth": [only(each, is_tenth.to_numpy()) for each in whole.histories],
+    }.items():
+        case, name = replace(whole, histories=histories), f"bearing-lives, {cut}"
+        for method, nights in (("first night", 1), ("replayed", NIGHTS)):
+            alerts = replayed(histories, case.fleet, nights)
+            yield case.row(name, "design", f"thresholds, {method}", alerts)
+        yield case.row(name, "design", "plain: twice early median", plain_alerts(histories))
 
 
 def recorded(folder: Path, maintenance: pd.DataFrame) -> pd.DataFrame:
@@ -156,20 +169,19 @@ def _sound_rows(data: Path) -> Iterator[Row]:
         yield replace(row, remark=f"{red} red" if "plain" not in method else "")
 
 
-_OTHER_LIVES = ("B1_3", "B1_5", "B2_3", "B2_5")
 _FAILED_ENGINES = [f"E{number:03}" for number in range(1, 101)]
 SETS: dict[str, Scorer] = {
-    name: partial(_rows, name, truth, uses)
-    for name, truth, uses in list[tuple[str, Truth, dict[Use, Sequence[str]]]](
+    name: partial(_rows, name, truth, use, aircraft)
+    for name, truth, use, aircraft in list[tuple[str, Truth, Use, Sequence[str]]](
         [
-            ("bearings", recorded, {"design": ()}),
-            ("bearing-settling", recorded, {"design": ()}),
-            ("engines-regimes", recorded, {"design": ()}),
-            ("gearbox-faults", seeded, {"design": ()}),
-            ("turbines", recorded, {"design": ()}),
-            ("bearing-lives", lives, {"design": LEARNING_LIVES, "check": _OTHER_LIVES}),
-            ("bearings-on-one-shaft", one_shaft, {"check": ()}),
-            ("engines-life", recorded, {"check": _FAILED_ENGINES}),
+            ("bearings", recorded, "design", ()),
+            ("bearing-settling", recorded, "design", ()),
+            ("engines-regimes", recorded, "design", ()),
+            ("gearbox-faults", seeded, "design", ()),
+            ("turbines", recorded, "design", ()),
+            ("bearing-lives", lives, "design", ()),
+            ("bearings-on-one-shaft", one_shaft, "check", ()),
+            ("engines-life", recorded, "check", _FAILED_ENGINES),
         ]
     )
-} | {"sound-fleet": _sound_rows}
+} | {"bearing-lives-poorer": _poorer_lives, "sound-fleet": _sound_rows}

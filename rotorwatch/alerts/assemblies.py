@@ -57,7 +57,30 @@ def _groups(episodes: Iterable[Episode], fleet: Fleet) -> list[list[Episode]]:
             min(fitting, key=partial(_distance, episode)).append(episode)
         else:
             groups.append([episode])
-    return groups
+    return _without_twins(groups)
+
+
+def _without_twins(groups: list[list[Episode]]) -> list[list[Episode]]:
+    """A part that went quiet while its gearbox still showed the fault has had only the one."""
+    kept: list[list[Episode]] = []
+    for group in groups:
+        twin = next((other for other in kept if _are_twins(other, group)), None)
+        if twin is None:
+            kept.append(group)
+        else:
+            twin += group
+    return kept
+
+
+def _are_twins(earlier: Sequence[Episode], later: Sequence[Episode]) -> bool:
+    return (
+        earlier[0].key == later[0].key
+        and earlier[0].ended == "cleared"
+        and any(
+            each.first_seen <= earlier[0].last_seen and later[0].first_seen <= each.end
+            for each in (*earlier, *later)
+        )
+    )
 
 
 def _distance(episode: Episode, group: Sequence[Episode]) -> tuple[bool, dt.timedelta]:

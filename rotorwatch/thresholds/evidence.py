@@ -101,7 +101,8 @@ class Evidence:
         if self.verdicts.expected is None:
             return margins
         room = self.verdicts.thresholds[self._sample] - self.verdicts.expected[self._sample]
-        return _column_percentiles(np.abs(room), [50])[0]
+        # Within a run of alarms, a weak reading's threshold is at what was expected.
+        return _column_percentiles(np.where(room == 0, np.nan, np.abs(room)), [50])[0]
 
     @cached_property
     def severity(self) -> Floats:

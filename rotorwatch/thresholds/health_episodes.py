@@ -16,6 +16,8 @@ from rotorwatch.thresholds.health import Health
 
 _SETTLED_AFTER = GROWTH_WINDOWS[1]
 """A slight rise that has not grown for so many operations is the part's new normal."""
+_BURST = LASTING // 2
+"""Large readings in a row that may still be a passing burst."""
 
 
 def health_episodes(
@@ -89,7 +91,7 @@ class _Part:
         fresh, amber = np.zeros(len(self._size)), self._amber
         for column in np.flatnonzero(self._pairs[self._newest] >= amber):
             lengths = np.diff(true_runs(self._pairs[: self._newest + 1, column] >= amber))[:-1]
-            if np.count_nonzero(lengths < LASTING // 2) < 2:
+            if np.count_nonzero(lengths < _BURST) < 2:
                 fresh[self._newest] = max(fresh[self._newest], self._pairs[self._newest, column])
         return fresh
 
@@ -98,7 +100,17 @@ class _Part:
         """What is held against ``red_severity``. Whatever is still growing counts twice."""
         grown = self._if_growing * self._keeps_growing
         sudden = self._sudden * (self._fresh > 0)
-        return np.maximum.reduce([self._size, self._borne_out, grown, sudden])
+        return np.maximum.reduce([self._size, self._borne_out, grown, sudden, self._surge])
+
+    @cached_property
+    def _surge(self) -> Floats:
+        """The newest two readings, on top of a climb. The last of a life does not wait to last."""
+        surge, newest = np.zeros(len(self._size)), self._newest
+        pairs = self._pairs[: newest + 1][-_BURST:]
+        is_climb = pairs.min(axis=0) >= self._amber
+        is_climb &= pairs[-1] >= np.maximum(pairs[0] + 1, pairs.max(axis=0))
+        surge[newest] = (pairs[-1] * is_climb).max()
+        return surge
 
     @cached_property
     def _keeps_growing(self) -> Bools:
@@ -150,9 +162,9 @@ class _Part:
         )  # fmt: skip
 
     def _is_red(self, rows: Ints, ended: Ending) -> bool:
-        """A burst that has passed, and that no second indicator bore out, is not."""
+        """A burst that has passed is not. With no second indicator, a longer one is a burst too."""
         is_grave = self._gravity[rows] >= self._settings.red_severity
-        is_burst = is_grave.sum() < 2 * LASTING and not self._borne_out[rows].any()
+        is_burst = is_grave.sum() < LASTING * (1 if self._borne_out[rows].any() else 2)
         return bool(is_grave.any()) and not (is_burst and ended == "cleared")
 
     def _raised(self, rows: Ints) -> int:
@@ -167,8 +179,14 @@ class _Part:
         is_growing = self._keeps_growing[rows] if has_stepped else self._growth[rows] >= amber
         if is_growing[is_recent].any():
             return "growing"
-        if has_stepped and not is_growing.any():
+        if has_stepped and not is_growing.any() and self._has_held(rows):
             return "step"
-        if (self._size[rows] >= amber).any() or is_growing.any():
+        if has_stepped or (self._size[rows] >= amber).any() or is_growing.any():
             return "high"
         return "recurring" if (self._recurring[rows] >= amber).any() else "fresh"
+
+    def _has_held(self, rows: Ints) -> bool:
+        """Whether the level has stayed within one large change of where its step took it."""
+        sizes = self._size[rows[np.argmax(self._step[rows] >= self._amber) :]]
+        newest = max(sizes[-1], self._pairs[rows[-1]].max())
+        return bool(np.ptp([sizes[:LASTING].max(), np.quantile(sizes, 0.9), newest]) < 1)

@@ -50,6 +50,13 @@ def test_a_later_separate_fault_is_its_own_alert(first):
     assert sources(joined(bearing=first, gear=ramp(250, 280, 3))) == [["bearing"], ["gear"]]
 
 
+def test_a_part_that_goes_quiet_while_its_gearbox_does_not_has_one_alert():
+    twice = between(60, 100, 3) * between(250, SIZE, 3)
+    assert len(joined(bearing=twice)) == 2
+    episodes = joined(bearing=twice, **{"tail drive": between(60, SIZE, 3)})
+    assert sources(episodes) == [["bearing", "tail drive"]]
+
+
 @pytest.mark.parametrize(
     ("change", "is_suspected"), [(between(200, SIZE, 1.4), True), (ramp(200, 240, 9), False)]
 )

@@ -101,6 +101,34 @@ def test_ten_times_normal_and_rising_is_red_and_the_reason_shows_it(noise, seed)
 
 
 @SEEDS
+def test_a_life_that_ends_within_seven_readings_is_red_and_is_no_step(seed):
+    (finding,) = told(between(SIZE - 7, SIZE, 2.2) * ramp(SIZE - 6, SIZE - 1, 6), seed=seed)
+    assert (finding.level, "work done" in finding.reason) == ("red", False)
+    (finding,) = told(between(SIZE - 6, SIZE, 6), seed=seed)
+    assert finding.level == "amber"
+
+
+@SEEDS
+def test_a_step_with_another_on_top_is_not_said_to_have_held_level(seed):
+    (finding,) = told(between(150, SIZE, 2) * between(SIZE - 2, SIZE, 5), seed=seed)
+    assert "held level" not in finding.reason
+
+
+@SEEDS
+def test_a_short_burst_on_two_indicators_is_not_red_once_it_has_passed(seed):
+    burst = between(150, 158, 6)
+    assert "red" not in [finding.level for finding in told(burst, burst, seed=seed)]
+
+
+@SEEDS
+def test_aircraft_that_knock_hide_no_lasting_rise_on_another(seed):
+    fleet = fleet_with(between(200, SIZE, 2), seed=seed)
+    knocks = np.add.outer(SIZE * np.arange(1, 4), np.arange(50, SIZE - 20, 16)).ravel()
+    fleet.values[np.add.outer(knocks, [0, 1]), 0] *= np.geomspace(2, 40, len(knocks))[:, None]
+    assert [each.aircraft for each in found_in(fleet) if not each.ended] == ["A000"]
+
+
+@SEEDS
 def test_a_fault_that_pauses_is_one_alert_but_another_indicators_is_its_own(seed):
     first, second = between(100, 150, 3), between(220, SIZE, 3)
     (finding,) = told(first * second, seed=seed)

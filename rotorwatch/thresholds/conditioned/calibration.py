@@ -1,13 +1,13 @@
 """Finds the healthy operations without labels, and the limit that gives a false-alarm rate."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.thresholds.conditioned.basis import evenly
-from rotorwatch.thresholds.conditioned.evidence import CAP, Evidence, ranges
+from rotorwatch.thresholds.conditioned.evidence import CAP, STEP_MARGIN, Evidence, ranges
 
 _OPEN_EXCURSION = 3.5
 """An excursion that has not come back is a fault past this many standard deviations of wander."""
@@ -23,6 +23,8 @@ _MIRROR, _WIDEST_MIRROR = 0.85, 1.1
 """How far wander on the other side counts, and the most spreads that its sd is taken to be."""
 _FEW_PARTS = 10
 """With more parts than this, the watched side speaks more and more for itself."""
+_LASTING_SHARE = 0.1
+"""Where knocks use up the false-alarm rate, a lasting level may add this share to it."""
 _SAMPLE = 5000
 _DEVIATES = np.linspace(0.5, 6.5, 61)
 
@@ -72,28 +74,55 @@ def find_suspects(evidence: Evidence, side: int, wander: float) -> Bools:
     return np.repeat(is_fault | (peaks > _ANY_EXCURSION * yardstick), sizes)
 
 
+class Limit(NamedTuple):
+    level: float
+    margin: float
+
+
 @dataclass(frozen=True, eq=False)
 class LimitCurve:
     """The limit on one side for every false-alarm rate, so that one fit serves them all."""
 
     limits: Floats
+    margins: Floats
+    """How far past the limit two readings in a row must be. Sound knocks widen this and not the
+    limit, or one aircraft that knocks would hide every lasting rise in its fleet."""
 
     @classmethod
     def of(cls, evidence: Evidence, side: int, is_healthy: Bools, baseline: int) -> Self:
         """``is_healthy`` marks the places after a baseline that show no sign of a fault."""
+        from scipy.special import ndtr, ndtri
+
         correlation, size = evidence.norm.correlation, int(is_healthy.sum())
         wander, least = (chance_wander(evidence.gain, r, baseline) for r in (correlation, 0))
-        limits = by_chance = wander * _DEVIATES
+        limits = by_chance = np.tile(wander * _DEVIATES, (2, 1))
         if size >= 2 * _TAIL_OPERATIONS:
-            measured = _quantiles(evidence.gated_strength(side)[is_healthy], wander)
+            # A reading that is not itself on the watched side of what was expected never alarms.
+            is_toward = (side * evidence.score > 0)[is_healthy]
+            lasting = evidence.lasting(side)[is_healthy] * is_toward
+            either = np.maximum(lasting, evidence.pair(side)[is_healthy] - STEP_MARGIN)
+            measured = np.array([_quantiles(each, wander) for each in (lasting, either)])
             measured = np.maximum(measured, _mirrored(evidence, is_healthy, wander))
             limits = by_chance + (measured - by_chance) * size / (size + _PRIOR_OPERATIONS)
-        return cls(np.maximum(limits, 0.75 * least * _DEVIATES).round(4))
+        lasting, either = np.maximum(limits, 0.75 * least * _DEVIATES)
+        rarer = -ndtri(_LASTING_SHARE * ndtr(-_DEVIATES))
+        limits = np.minimum(either, np.interp(rarer, _DEVIATES, lasting))
+        return cls(limits.round(4), (STEP_MARGIN + either - limits).round(4))
 
-    def at(self, rate: float) -> float:
+    def at(self, rate: float) -> Limit:
         from scipy.special import ndtri
 
-        return float(np.interp(-ndtri(rate), _DEVIATES, self.limits))
+        curves = self.limits, self.margins
+        return Limit(*(float(np.interp(-ndtri(rate), _DEVIATES, each)) for each in curves))
+
+    def describe(self) -> list[list[float]]:
+        """Release 0.1.0 stored no margins."""
+        is_plain = (self.margins == STEP_MARGIN).all()
+        return [self.limits.tolist(), *([] if is_plain else [self.margins.tolist()])]
+
+    @classmethod
+    def from_description(cls, limits: list[float], margins: list[float] | None = None) -> Self:
+        return cls(np.array(limits), np.array(margins or [STEP_MARGIN] * len(limits)))
 
 
 def _quantiles(sample: Floats, least_slope: float) -> Floats:

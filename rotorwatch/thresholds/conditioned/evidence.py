@@ -125,19 +125,21 @@ class Evidence:
         average[np.repeat(starts, sizes) + age] -= np.repeat(carried, sizes) * fading[age]
         return average
 
-    def strength(self, side: int) -> Floats:
+    def strength(self, side: int, margin: float = STEP_MARGIN) -> Floats:
         """What is compared with the limit, upward for 1 and downward for -1."""
-        pair = np.minimum(side * self.score, side * self.previous)
+        return np.maximum(self.lasting(side), self.pair(side) - margin)
+
+    def pair(self, side: int) -> Floats:
+        """The lesser of the last two scores."""
+        return np.minimum(side * self.score, side * self.previous)
+
+    def lasting(self, side: int) -> Floats:
         average, spikes = side * self.average, self._lone_spikes
         # What stands in for a spike may keep an alarm going, and may not start one.
         average[spikes] = np.minimum(
             average[spikes], average[spikes - 1] * (side * self.previous[spikes] > 0)
         )
-        return np.maximum(average, pair - STEP_MARGIN)
-
-    def gated_strength(self, side: int) -> Floats:
-        """A reading that is not itself on the watched side of what was expected never alarms."""
-        return self.strength(side) * (side * self.score > 0)
+        return average
 
     def delayed(self, values: Floats) -> Floats:
         """Each part's value one place earlier, and 0 at its first."""

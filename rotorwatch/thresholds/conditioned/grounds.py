@@ -49,7 +49,7 @@ class Witness:
         firsts = series.spread_out(series.starts)[self.places]
         shapes = Shapes(self.evidence.level, self.places, firsts, self._sides)
         jump, rises = shapes.step(), shapes.growth()
-        wander = max(self.model.limits(rate).values())
+        wander = max(limit.level for limit in self.model.limits(rate).values())
         by_chance = MARGIN * np.maximum(wander, joint_limit(1, rate) * RISE_ERRORS)
         # Over the longest window, seasons add to settling. With no second indicator to ask,
         # even slight growth must be believed.

@@ -7,8 +7,8 @@ import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.thresholds.conditioned.baselines import FleetNorm
-from rotorwatch.thresholds.conditioned.calibration import LimitCurve
-from rotorwatch.thresholds.conditioned.evidence import CAP, STEP_MARGIN, Evidence
+from rotorwatch.thresholds.conditioned.calibration import Limit, LimitCurve
+from rotorwatch.thresholds.conditioned.evidence import CAP, Evidence
 from rotorwatch.thresholds.conditioned.response import Response, Scale
 
 SIDES = {"up": 1, "down": -1, "both": 0}
@@ -34,14 +34,14 @@ class IndicatorModel:
     curves: dict[int, LimitCurve]
     """For each watched side."""
 
-    def limits(self, rate: float) -> dict[int, float]:
+    def limits(self, rate: float) -> dict[int, Limit]:
         return {side: curve.at(rate / len(self.curves)) for side, curve in self.curves.items()}
 
     def strength(self, evidence: Evidence, rate: float) -> tuple[Floats, Bools]:
         """The evidence as a multiple of its limit, and whether the reading itself is that way."""
         found = [
-            (evidence.strength(side) / limit, side * evidence.score > 0)
-            for side, limit in self.limits(rate).items()
+            (evidence.strength(side, margin) / limit, side * evidence.score > 0)
+            for side, (limit, margin) in self.limits(rate).items()
         ]
         if len(found) == 1:
             return found[0]
@@ -74,13 +74,14 @@ class IndicatorModel:
         self,
         evidence: Evidence,
         side: int,
-        limit: float,
+        bound: Limit,
         values: Floats,
         centre: Floats,
         expected: Floats,
         is_alarm: Bools,
     ) -> tuple[Floats, Floats]:
-        strength, score = evidence.strength(side), side * evidence.score
+        limit, margin = bound
+        strength, score = evidence.strength(side, margin), side * evidence.score
         is_alarm = is_alarm & (score > 0)
         alarms = np.flatnonzero(is_alarm)
         severity = np.round(np.clip(strength / limit, 0, 1), 2)
@@ -93,7 +94,7 @@ class IndicatorModel:
 
         gain = evidence.gain
         needed = (limit - (1 - gain) * side * evidence.delayed(evidence.average)) / gain
-        reach = np.clip(needed, limit, limit + STEP_MARGIN) * evidence.spread + evidence.allowance
+        reach = np.clip(needed, limit, limit + margin) * evidence.spread + evidence.allowance
         thresholds = side * self._rounded(self.response.scale.inverse(centre + side * reach))
         # A high reading that nothing confirms is not past it; a weak one in a run of alarms is.
         toward = side * values
@@ -105,7 +106,7 @@ class IndicatorModel:
 
     def base_threshold(self, rate: float) -> float:
         """Where a lasting level alarms, for a typical part in the mean flight state."""
-        side, limit = next(iter(self.limits(rate).items()))
+        side, (limit, _) = next(iter(self.limits(rate).items()))
         level = self.norm.centre + side * limit * self.norm.spread
         return float(self.response.scale.inverse(np.array(level)))
 
@@ -128,7 +129,7 @@ class IndicatorModel:
             name: value.tolist() if isinstance(value, np.ndarray) else value
             for name, value in asdict(self.response).items()
         }
-        curves = [[side, curve.limits.tolist()] for side, curve in self.curves.items()]
+        curves = [[side, *curve.describe()] for side, curve in self.curves.items()]
         return {
             "side": self.side,
             "response": response,
@@ -146,5 +147,5 @@ class IndicatorModel:
             "shares": np.array(saved["shares"]),
         }
         response = Response(**saved | arrays | {"scale": Scale(**saved["scale"])})
-        curves = {side: LimitCurve(np.array(limits)) for side, limits in description["curves"]}
+        curves = {side: LimitCurve.from_description(*rest) for side, *rest in description["curves"]}
         return cls(description["side"], response, FleetNorm(**description["norm"]), curves)
