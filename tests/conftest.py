@@ -5,9 +5,12 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from rotorwatch.core.memory import collect_garbage_rarely
 from rotorwatch.core.offline import disable_telemetry
+from rotorwatch.core.workspace import Workspace
+from rotorwatch.warehouse.draft import drafting
 from tests.support.bench import Bench
 
 disable_telemetry()
@@ -16,7 +19,8 @@ for variable in ("MLFLOW_TRACKING_URI", "PREFECT_API_URL"):
     os.environ.pop(variable, None)
 
 # The tests already share the cores. Those of the workers ask for them by name.
-os.environ["LOKY_MAX_CPU_COUNT"] = "1"
+os.environ["LOKY_MAX_CPU_COUNT"] = os.environ["OMP_NUM_THREADS"] = "1"
+threadpool_limits(1)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -63,7 +67,10 @@ def _only_work_that_a_helper_could_take():
 
 @pytest.fixture(scope="session")
 def make_bench(tmp_path_factory, _only_work_that_a_helper_could_take):
-    """Makes a ``Bench``. Each gets a copy of one empty MLflow store, which is slow to create."""
+    """Makes a ``Bench``. Each gets copies of an empty MLflow store and warehouse, to save time."""
+    empty = Workspace.at(tmp_path_factory.mktemp("warehouse"))
+    with drafting(empty):
+        pass
     template = tmp_path_factory.mktemp("mlflow") / "mlflow.db"
 
     def prepare_mlflow(folder):
@@ -74,7 +81,7 @@ def make_bench(tmp_path_factory, _only_work_that_a_helper_could_take):
         folder.mkdir(exist_ok=True)
         shutil.copy(template, folder)
 
-    return lambda: Bench(tmp_path_factory.mktemp("bench"), prepare_mlflow)
+    return lambda: Bench(tmp_path_factory.mktemp("bench"), prepare_mlflow, empty.warehouse_file)
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """Text, tables and charts as plain data. One chart serves the report and MLflow alike."""
 
-import math
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
@@ -14,14 +13,19 @@ MAX_POINTS = 600
 
 
 def _numbers(values: Any) -> list[float | None]:
-    """Seven digits are more than a chart shows. Times become seconds since 1970."""
+    """Seven digits are more than a chart shows. Times become seconds since 1970.
+
+    >>> _numbers([1 / 3, 0, 123456789.5, np.inf, None])
+    [0.3333333, 0.0, 123456789.5, None, None]
+    """
     array = np.asarray(values)
     if array.dtype.kind == "M":
         return (array.astype("datetime64[s]").astype(np.int64)).astype(float).tolist()
-    return [
-        float(f"{v:.7g}" if abs(v) < 1e7 else v) if math.isfinite(v) else None
-        for v in array.astype(float).tolist()
-    ]
+    array = array.astype(float)
+    with np.errstate(all="ignore"):
+        scale = 10 ** (6 - np.floor(np.log10(np.abs(array))))
+        rounded = np.where((scale >= 1) & (scale <= 1e22), np.rint(array * scale) / scale, array)
+    return np.where(np.isfinite(array), rounded.astype(object), np.array(None)).tolist()
 
 
 def _unless_stored(values: Any, info: ValidationInfo) -> Any:

@@ -134,6 +134,8 @@ class ComponentHistory:
     def accepted_starts(self) -> Ints:
         """The ``installation_starts`` that follow an accepted level, read on the same part."""
         starts = np.array(list(self._first_after(self.accepted)), dtype=int)
+        if not len(starts):
+            return starts
         return np.setdiff1d(np.intersect1d(starts, self.installation_starts), self.life_starts)
 
     def _first_after(self, events: pd.DataFrame) -> Iterator[int]:

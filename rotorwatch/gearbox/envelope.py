@@ -83,14 +83,14 @@ class Envelope:
         points = int(_POINTS_PER_CYCLE * _HARMONICS * max(cycles.values()))
         spectrum = self._angle_spectrum(edges, rotation.first_sample, points)
         levels = {}
-        for name, repeats in cycles.items():
+        for repeats in set(cycles.values()):  # like bearings share theirs
             centres = _PADDING * repeats * np.arange(1, _HARMONICS + 1)
             peaks = [
                 spectrum[:, int(centre * (1 - slip)) : int(centre * (1 + slip)) + 2].max(axis=1)
                 for centre in centres
             ]
-            levels[name] = np.linalg.norm(peaks, axis=0)
-        return levels
+            levels[repeats] = np.linalg.norm(peaks, axis=0)
+        return {name: levels[repeats] for name, repeats in cycles.items()}
 
     def _angle_spectrum(self, edges: Floats, first_sample: int, points: int) -> Floats:
         points = fft.next_fast_len(points, real=True)

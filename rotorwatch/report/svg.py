@@ -58,6 +58,10 @@ class _Scale:
         share = (_transformed(values, self.is_log) - self.low) / (self.high - self.low)
         return np.round(self.start + share * (self.end - self.start))
 
+    def placed(self, labels: Sequence[tuple[float, str]]) -> list[tuple[int, str]]:
+        places = self([value for value, _ in labels]).tolist()
+        return [(int(place), label) for place, (_, label) in zip(places, labels, strict=True)]
+
 
 def _transformed(values: Any, is_log: bool) -> Floats:
     array = np.clip(np.array(values, dtype=float), -_LARGEST, _LARGEST)
@@ -87,9 +91,9 @@ def to_svg(chart: Chart) -> Markup:
             box=_BOX,
             lines=lines,
             bands=[{"label": band.label, "path": _area(band, x, y)} for band in chart.bands],
-            marks=[(int(x([mark.x])[0]), mark.label) for mark in chart.marks],
-            x_ticks=[(int(x([value])[0]), label) for value, label in x_ticks],
-            y_ticks=[(int(y([value])[0]), label) for value, label in _ticks(y)],
+            marks=x.placed([(mark.x, mark.label) for mark in chart.marks]),
+            x_ticks=x.placed(x_ticks),
+            y_ticks=y.placed(_ticks(y)),
             band_colour=BAND_COLOUR,
             mark_colour=MARK_COLOUR,
         )
@@ -104,15 +108,15 @@ def _path(line: Line, x: _Scale, y: _Scale, marker: str) -> str:
     points = np.column_stack([x(line.x), y(line.y)])
     is_drawn = np.isfinite(points).all(axis=1)
     if _is_dotted(line):
-        distinct = sorted(set(map(tuple, points[is_drawn].astype(int).tolist())))
-        return "".join(f"M{across} {up}{marker}" for across, up in distinct)
+        distinct = np.unique(points[is_drawn].view(complex)).view(float).astype(int)
+        return f"M%d %d{marker}" * (len(distinct) // 2) % tuple(distinct.tolist())
     return "".join(_polyline(points[start:stop]) for start, stop in true_runs(is_drawn))
 
 
 def _polyline(points: Floats) -> str:
     whole = points.astype(int)
     # The final step of nothing makes a lone point between two gaps visible.
-    steps = " ".join(map(str, [*np.diff(whole, axis=0).ravel().tolist(), 0, 0]))
+    steps = "%d " * (whole.size - 2) % tuple(np.diff(whole, axis=0).ravel().tolist()) + "0 0"
     return f"M{whole[0, 0]} {whole[0, 1]}l{steps.replace(' -', '-')}"
 
 

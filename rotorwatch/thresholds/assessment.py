@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rotorwatch.core.arrays import Bools
+from rotorwatch.core.arrays import Bools, Ints
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.settings.episodes import EpisodeSettings
 from rotorwatch.thresholds.checkpoint import ComponentCheckpoint
 from rotorwatch.thresholds.evidence import Evidence
 from rotorwatch.thresholds.methods import METHODS
-from rotorwatch.thresholds.metrics import COUNTS, Windows, measure
+from rotorwatch.thresholds.metrics import Windows, measure
 from rotorwatch.thresholds.model import ThresholdModel
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Verdicts
@@ -65,20 +65,22 @@ def assess(job: Job, *, settings: Settings, episodes: EpisodeSettings) -> Assess
     for method, own in verdicts.items():
         recent = _count(windows, own, unsettled)
         if job.checkpoint:
-            series, faults = pd.DataFrame(checkpoint.series[method]), None
-            series[COUNTS] += recent
+            settled = checkpoint.series[method]
+            counts = {name: settled[name] + own for name, own in recent.items()}
+            series, faults = pd.DataFrame(settled | counts), None
         else:
             series, faults = _measure(history, windows, own)
-            checkpoint.series[method] = series.assign(**series[COUNTS] - recent).to_dict("list")
+            checkpoint.series[method] = settled = series.to_dict("list")
+            settled |= {name: (settled[name] - own).tolist() for name, own in recent.items()}
         results[method] = MethodResult(models[method], own, series, faults)
     return Assessment(results, watch, checkpoint)
 
 
-def _count(windows: Windows, verdicts: Verdicts, operations: Bools) -> pd.DataFrame:
+def _count(windows: Windows, verdicts: Verdicts, operations: Bools) -> dict[str, Ints]:
     rows = np.flatnonzero(operations)
     part = Windows((), windows.in_window[rows], windows.in_background[rows])
     is_judged = ~np.isnan(verdicts.values[rows] + verdicts.thresholds[rows])
-    return part.count(verdicts.alarms[rows], is_judged)
+    return part.tally(verdicts.alarms[rows], is_judged)
 
 
 def _measure(

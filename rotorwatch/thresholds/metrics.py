@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from rotorwatch.core.arrays import Bools
+from rotorwatch.core.arrays import Bools, Ints
 from rotorwatch.core.history import FAULT_EVENTS, ComponentHistory
 from rotorwatch.thresholds.settings import Settings
 
@@ -75,12 +75,15 @@ class Windows:
 
     def count(self, alarms: Bools, is_judged: Bools) -> pd.DataFrame:
         """``COUNTS`` for each indicator."""
+        return pd.DataFrame(self.tally(alarms, is_judged))
+
+    def tally(self, alarms: Bools, is_judged: Bools) -> dict[str, Ints]:
         counts = [
             [np.count_nonzero(column & where) for column in flags.T]
             for where in (self.in_window, self.in_background)
             for flags in (is_judged, alarms)
         ]
-        return pd.DataFrame(dict(zip(COUNTS, [*counts, alarms.sum(axis=0)], strict=True)))
+        return dict(zip(COUNTS, np.array([*counts, alarms.sum(axis=0)]), strict=True))
 
     def lead_times(self, alarms: Bools) -> np.ndarray:
         """Shape (faults, indicators): operations of warning, the last included; 0 for a miss.

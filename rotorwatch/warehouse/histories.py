@@ -52,6 +52,7 @@ class Histories:
         self._fleet = stored_fleet(warehouse)
         self._types = self._keys["aircraft"].astype("category").map(self._fleet.type_of)
         self._recent: dict[str, tuple[Ints, Ints, Acquisitions]] = {}
+        self._latest: tuple[ComponentHistory | None, pd.DataFrame] = None, pd.DataFrame()
 
     def __len__(self) -> int:
         return len(self._components) * self._types.nunique()
@@ -68,6 +69,8 @@ class Histories:
         ``component`` is what each was recorded on, which may be a gearbox, an assembly or the
         aircraft. Such a fault is in the history of every part, and is to be counted once.
         """
+        if history is self._latest[0]:
+            return self._latest[1]
         return self._events(history.type, history.component, history.acquisitions)
 
     def __iter__(self) -> Iterator[ComponentHistory]:
@@ -169,8 +172,9 @@ class Histories:
             for owner in (None, type_name)
             if (key := (owner, component.lower(), name.lower())) in self._limits
         }
-        events = self._events(type_name, component, acquisitions)[list(EVENT_COLUMNS)]
-        return ComponentHistory(
+        in_full = self._events(type_name, component, acquisitions)
+        events = in_full[list(EVENT_COLUMNS)]
+        history = ComponentHistory(
             type_name,
             component,
             indicators,
@@ -182,6 +186,8 @@ class Histories:
             {name: level for name, (_, level) in limits.items() if level},
             events.merge(self._accepted) if len(self._accepted) else self._accepted,
         )
+        self._latest = history, in_full
+        return history
 
     @cached_property
     def _accepted(self) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Read-only access to the last finished run."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import duckdb
 
@@ -50,11 +50,13 @@ def _open_current(workspace: Workspace) -> Warehouse:
         empty = Warehouse(None)
         migrate(empty)
         return empty
-    with open_to_read(workspace) as warehouse:
-        is_outdated = not is_current(warehouse)
-    if is_outdated:
-        from rotorwatch.warehouse.draft import drafting
+    with ExitStack() as closing:
+        warehouse = closing.enter_context(open_to_read(workspace))
+        if is_current(warehouse):
+            closing.pop_all()
+            return warehouse
+    from rotorwatch.warehouse.draft import drafting
 
-        with drafting(workspace):
-            pass
+    with drafting(workspace):
+        pass
     return open_to_read(workspace)

@@ -1,9 +1,10 @@
 """Finds the acquisitions that have not been measured as they now stand, and measures them."""
 
 import logging
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -22,7 +23,7 @@ from rotorwatch.gearbox.settings import Settings, SignalSettings
 from rotorwatch.ingest.inbox import InboxFile
 from rotorwatch.readers.vibration import RawFile, read_raw
 from rotorwatch.tasks.context import Context
-from rotorwatch.tasks.spreading import expect_long_work
+from rotorwatch.tasks.spreading import cores_for, expect_long_work
 from rotorwatch.warehouse.connection import Warehouse
 
 log = logging.getLogger(__name__)
@@ -33,6 +34,7 @@ Item = TypeVar("Item")
 
 BATCH = 1000
 _MANY = 300
+_LOT, _SHARED_FILE_BYTES = 10, 2**27
 _READING_SETTINGS = {"encoding", "decimal"}
 _LIMITS = {"max_file_mib", "max_unpacked_mib", "max_columns"}
 
@@ -86,7 +88,8 @@ def measure_what_is_new(context: Context, catalogue: Catalogue, rows: Sequence[R
         expect_long_work(context.run, __name__)
     jobs = _plan(context, catalogue, rows)
     by_source = {row["source"]: row for row in rows}
-    results = context.map(measure_file, jobs, Progress("Vibration", len(jobs), "raw files"))
+    lots = in_lots(jobs, cores_for(context.run))
+    results = context.map(measure_files, lots, Progress("Vibration", len(lots), "lots of files"))
     total = 0
     for attempts in batches(attempt for result in results for attempt in result):
         measured, refused = [], []
@@ -162,8 +165,31 @@ def _plan(context: Context, catalogue: Catalogue, rows: Sequence[Row]) -> list[J
     return jobs
 
 
+def in_lots(jobs: Sequence[Job], cores: int) -> list[list[Job]]:
+    """Many small files go to a worker together. One with many acquisitions is shared out."""
+    together = min(max(len(jobs) // (_LOT * cores), 1), _LOT)
+    lots = list(batches((job for job in jobs if len(job.requests) < _LOT), together))
+    for job in jobs:
+        if len(job.requests) >= _LOT:
+            # Each worker reads the whole file.
+            is_shared = len(jobs) < cores and _size_of(job) < _SHARED_FILE_BYTES
+            shares = batches(
+                job.requests, math.ceil(len(job.requests) / (cores if is_shared else 1))
+            )
+            lots += [[replace(job, requests=share)] for share in shares]
+    return lots
+
+
+def _size_of(job: Job) -> int:
+    return int(job.signature.partition(":")[0])
+
+
 def _places(inbox: Path | str | None, row: Row) -> tuple[Path, ...]:
     return Path(inbox or "") / row["path"], Path(row["location"])
+
+
+def measure_files(jobs: Sequence[Job]) -> list[Attempt]:
+    return [attempt for job in jobs for attempt in measure_file(job)]
 
 
 def measure_file(job: Job) -> list[Attempt]:

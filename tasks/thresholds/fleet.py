@@ -120,7 +120,9 @@ class FleetPass:
             self.continued[judged.checkpoint.type, judged.checkpoint.component] = judged.checkpoint
             fresh_rows.append(judged.operations)
         if self.continued:
-            self._replace_unsettled(fresh_rows)
+            self._replace_unsettled(
+                fresh_rows, has_others=len(self.continued) < len(checkpoint.keys)
+            )
         return {name for _, name in (seen | set(checkpoint.keys)) - self.continued.keys()}
 
     def _keep_faults(self, faults: pd.DataFrame) -> None:
@@ -128,7 +130,7 @@ class FleetPass:
         for name, run in self.runs.items():
             run.faults.append(faults[is_kept & (faults["method"] == name)].drop(columns="method"))
 
-    def _replace_unsettled(self, fresh_rows: list[pa.Table]) -> None:
+    def _replace_unsettled(self, fresh_rows: list[pa.Table], *, has_others: bool) -> None:
         marks = pd.DataFrame(
             {"type": type_name, "component": component, "aircraft": aircraft, "mark": own.unsettled}
             for (type_name, component), entry in self.continued.items()
@@ -137,7 +139,8 @@ class FleetPass:
         kept = pd.DataFrame(list(self.continued), columns=["type", "component"])
         with self._warehouse.lend(marks=marks, kept=kept):
             self._warehouse.execute("thresholds.drop_unsettled")
-            self._warehouse.execute("thresholds.drop_other_components")
+            if has_others:
+                self._warehouse.execute("thresholds.drop_other_components")
         self._warehouse.append(
             "threshold_operations", pa.concat_tables(fresh_rows, promote_options="default")
         )

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ from rotorwatch.gearbox.readings import Reading, Summary
 from rotorwatch.gearbox.settings import Settings
 from rotorwatch.ingest.vibration import Vibration
 from rotorwatch.simulate.gearbox import FLEET_TOML, TYPE
+from rotorwatch.tasks.gearbox.raw import Job, in_lots
 from rotorwatch.tracking.pictures import to_png
 from rotorwatch.warehouse.decisions import Decisions
 from tests.gearbox.support import (
@@ -46,6 +49,24 @@ def whole(make_bench):
     write_days(bench, DAYS)
     night(bench)
     return bench
+
+
+@pytest.mark.parametrize(
+    ("acquisitions", "size", "expected"),
+    [
+        ([1] * 3, 10, [1, 1, 1]),
+        ([1] * 205, 10, [10] * 20 + [5]),
+        ([99], 10, [50, 49]),
+        ([99], 2**30, [99]),
+        ([99, 1, 40], 10, [1, 99, 40]),
+    ],
+)
+def test_small_files_go_together_and_a_lone_file_is_shared_out(acquisitions, size, expected):
+    requests = [[(file, at) for at in range(number)] for file, number in enumerate(acquisitions)]
+    lots = in_lots([Job((), f"{size}:0:0", "", None, own, None, None) for own in requests], 2)
+    sent = [[request for job in lot for request in job.requests] for lot in lots]
+    assert list(map(len, sent)) == expected
+    assert sorted(itertools.chain(*sent)) == list(itertools.chain(*requests))
 
 
 def test_every_indicator_lands(whole):

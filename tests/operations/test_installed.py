@@ -66,7 +66,7 @@ def demo(installed, outside, tmp_path_factory):
     }
     for name in [name for name in environment if "TELEMETRY" in name or "ANALYTICS" in name]:
         del environment[name]
-    del environment["LOKY_MAX_CPU_COUNT"]
+    del environment["LOKY_MAX_CPU_COUNT"], environment["OMP_NUM_THREADS"]
     # Some libraries hold their telemetry back when they see that they are under test.
     for name in ("DO_NOT_TRACK", "CI", "PYTEST_CURRENT_TEST"):
         environment.pop(name, None)

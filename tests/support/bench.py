@@ -1,5 +1,6 @@
 import datetime as dt
 import os
+import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -21,11 +22,11 @@ class Bench:
     errors through. ``night`` runs the flow, and needs the ``prefect_api`` fixture.
     """
 
-    def __init__(self, folder, prepare_mlflow=None):
+    def __init__(self, folder, prepare_mlflow=None, empty_warehouse=None):
         self.inbox = folder / "inbox"
         self.inbox.mkdir(parents=True, exist_ok=True)
         self.workspace = Workspace.at(folder / "workspace")
-        self._prepare_mlflow = prepare_mlflow
+        self._prepare_mlflow, self._empty_warehouse = prepare_mlflow, empty_warehouse
 
     def write(self, path, content):
         """Put text, bytes or a frame in the inbox."""
@@ -72,6 +73,8 @@ class Bench:
 
         if is_tracked:
             self.ensure_mlflow()
+        if self._empty_warehouse and not list(self.workspace.warehouse_folder.glob("fleet.*")):
+            shutil.copy(self._empty_warehouse, self.workspace.warehouse_file)
         day = dt.date.fromisoformat(as_of) if isinstance(as_of, str) else as_of
         settings = WorkspaceSettings.load(self.workspace.settings_file)
         run = Run(flow, self.workspace, settings, as_of=day, retrain=retrain)
