@@ -9,7 +9,7 @@ import numpy as np
 
 from rotorwatch.core.content import Chart
 from rotorwatch.core.outcome import Coverage, Ending, Finding
-from rotorwatch.core.wording import count, figure
+from rotorwatch.core.wording import count, figure, listing
 from rotorwatch.rotors.identification import HEALTHY, NONE, SEVERAL, UNKNOWN
 from rotorwatch.rotors.settings import Settings
 from rotorwatch.signals.episodes import Episode, find_episodes, next_renewals
@@ -133,7 +133,9 @@ def _fault(
         is_known = flight.identified not in (None, NONE, UNKNOWN) and not _is_unplaced(flight)
         return bool(flight.is_sudden) or is_known or (flight.score or 0) >= settings.red_score
 
-    worst = max(episode, key=lambda flight: (is_red(flight), bool(flight.rotor), flight.score or 0))
+    # The newest comes first: a rotor that was named earlier may have been mended off the record.
+    named = list(dict.fromkeys(_place(flight) for flight in reversed(episode) if flight.rotor))
+    worst = max(episode, key=lambda f: (is_red(f), _place(f) in named[:1], f.score or 0))
     test = str(worst.detected_by).replace("_", " ")
     evidence = {
         "Flights flagged": f"{len(episode):,}, the newest {episode[-1].flight}",
@@ -150,6 +152,8 @@ def _fault(
         evidence["Vibration"] = f"{figure(worst.vibration_ratio, 2)} times the usual"
     suspect = f"propeller and motor {_place(worst)}" if worst.rotor else "the propellers and motors"
     others = f" {count(len(episode), 'flight')} show a fault." if episode[1:] else ""
+    if worst.rotor and named[1:]:
+        others += f" Earlier ones point to rotor {listing(named[1:])}."
     return Finding(
         aircraft=worst.aircraft,
         subject=SUBJECT,

@@ -1,4 +1,5 @@
 import datetime as dt
+from dataclasses import replace
 
 import pytest
 
@@ -54,6 +55,17 @@ def test_episodes(story, expected):
 def test_a_repair_ends_only_what_came_before_it():
     assert told(history("Ra"), [day(0.5)]) == [("red", "maintained"), ("amber", None)]
     assert told(history(".R"), [day(0.5), day(1.5)]) == [("red", "maintained")]
+
+
+def test_the_advice_names_the_rotor_of_the_newest_flights_and_the_reason_the_earlier_one():
+    weak = [
+        replace(flight, rotor=rotor, identified=f"rotor_{rotor}", extra_output=0.1, score=score)
+        for flight, rotor, score in zip(history("aaa"), (4, 1, 1), (9, 3, 2), strict=True)
+    ]
+    (finding,) = findings(weak, (), Settings())
+    assert "motor 1 " in finding.advice
+    assert finding.evidence["Worst flight"] == "1"
+    assert finding.reason.endswith("Earlier ones point to rotor 4.")
 
 
 def test_flights_of_one_day_with_no_clock_clear_nothing():
