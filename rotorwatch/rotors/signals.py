@@ -12,7 +12,8 @@ from rotorwatch.rotors import headings
 from rotorwatch.rotors.jitter import steadied
 from rotorwatch.rotors.settings import RotorsTable, Settings
 
-AIRBORNE_CHANNELS = ("on_ground", "height_ft")
+_GROUND_CHANNELS = ("on_ground", "height_ft")
+AIRBORNE_CHANNELS = (*_GROUND_CHANNELS, "roll_deg")
 MIN_RATE_HZ = 4.0
 RATE_TOLERANCE = 1.05
 """Rates this close count as equal, so their samples are used as they are."""
@@ -21,6 +22,7 @@ _LONGEST_BRIDGE = 2
 _FROZEN_S = 3.0
 # An autopilot reports a landing some time after the bump, and a takeoff while it still spools up.
 _FLAG_DELAY_S = 3.5
+_LONGEST_FLIP_S = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,7 @@ def prepare(
 
     is_airborne = airborne_at(recording, times, settings)
     is_frozen = np.column_stack([_is_frozen(channel, times) for channel in channels])
-    if is_frozen[0].all() and not recording.channels.keys() & set(AIRBORNE_CHANNELS):
+    if is_frozen[0].all() and not recording.channels.keys() & set(_GROUND_CHANNELS):
         # A recording that opens with every channel at rest shows what its ground time looks like.
         is_airborne = ~np.all(is_frozen, axis=1)
     values[~is_airborne | is_frozen.any(axis=1)] = np.nan
@@ -136,12 +138,27 @@ def _is_frozen(channel: Channel, times: Floats) -> Bools:
 
 
 def airborne_at(recording: Recording, times: Floats, settings: Settings) -> Bools:
+    return _is_off_the_ground(recording, times, settings) & ~_is_on_its_back(recording, times)
+
+
+def _is_on_its_back(recording: Recording, times: Floats) -> Bools:
+    """A crashed aircraft may still say that it flies, and drive one motor to right itself."""
+    roll = recording.channels.get("roll_deg")
+    if roll is None:
+        return np.zeros(len(times), bool)
+    first, stop = true_runs(np.cos(np.radians(roll.values)) < 0).T
+    starts, ends = roll.times_s[first], roll.times_s[stop - 1]
+    is_long = ends - starts >= _LONGEST_FLIP_S
+    return _is_within(times, starts[is_long], ends[is_long])
+
+
+def _is_off_the_ground(recording: Recording, times: Floats, settings: Settings) -> Bools:
     def near(channel: Channel, is_down: Bools, margin_s: float) -> Bools:
         starts, stops = true_runs(is_down).T
         edges = np.concatenate([[-np.inf], channel.times_s[1:], [np.inf]])
         return _is_within(times, edges[starts] - margin_s, edges[stops] + margin_s)
 
-    flag, height = (recording.channels.get(name) for name in AIRBORNE_CHANNELS)
+    flag, height = (recording.channels.get(name) for name in _GROUND_CHANNELS)
     margin = settings.ground_margin_s
     is_low = np.full(len(times), flag is not None)
     if height:

@@ -81,6 +81,13 @@ def test_damage_late_in_a_flight_is_found_and_dated(quad, changes, test, is_sudd
     assert found.rotors == ((3,) if test == "balance" else ())
 
 
+@pytest.mark.parametrize(("until_s", "named"), [(45, (3,)), (60, ())], ids=["tumbling", "lying"])
+def test_a_motor_that_strains_to_right_a_crashed_aircraft_is_not_blamed(quad, until_s, named):
+    frame = flight(9, weak=3, loss=0.9, during=(42, until_s))
+    frame.loc[frame.time_s.between(42, until_s), "roll_deg"] += 180
+    assert quad.assess(recorded(frame)).verdict.rotors == named
+
+
 def test_a_table_with_no_geometry_still_names_a_motor_that_stands_out():
     model = train([(Recording.from_frame(flight(n)), "healthy") for n in range(3)])
     found = model.assess(Recording.from_frame(flight(9, weak=4, loss=0.3))).verdict
