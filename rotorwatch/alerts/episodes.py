@@ -75,11 +75,10 @@ class Episode:
         """Each subject and indicator that it covers, the likeliest source first."""
         findings = (member.finding for member in self.members)
         pairs = [(f.subject, name) for f in findings for name in [*f.indicators, None]]
+        named = [pair for pair in pairs if pair[1]]
         # Each subject's best indicator first, so that the top ranks are different subjects.
-        firsts = {subject: (subject, name) for subject, name in reversed(pairs)}
-        ranked = [firsts[subject] for subject in dict.fromkeys(subject for subject, _ in pairs)]
-        named = {subject for subject, name in pairs if name}
-        return list(dict.fromkeys([*ranked, *(p for p in pairs if p[1] or p[0] not in named)]))
+        best = dict(reversed(named))
+        return list(dict.fromkeys([*((each, best.get(each)) for each, _ in pairs), *named]))
 
     @property
     def ended(self) -> str | None:

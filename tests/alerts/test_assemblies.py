@@ -8,6 +8,7 @@ import pytest
 
 from rotorwatch.alerts import desk
 from rotorwatch.alerts.assemblies import episodes_of
+from rotorwatch.alerts.episodes import gather
 from rotorwatch.alerts.metrics import Judge
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.fleet import Fleet
@@ -65,6 +66,13 @@ def test_the_acquisition_unit_is_suspected_only_when_unrelated_parts_step(change
     assert ["acquisition unit" in each.remark for each in episodes] == [is_suspected] * 3
     (episode,) = joined(gear=change, bearing=change, hanger=change)
     assert "acquisition unit" not in episode.remark
+
+
+def test_a_named_defect_ranks_first_with_the_indicator_that_shows_it():
+    named = found(1, 5, "gearbox", names_defect=True)
+    (episode,) = gather([found(1, 5, indicators=["BPFO", "BPFI"]), named])
+    assert episode.parts == [("gear", "BPFO"), ("gear", "BPFI")]
+    assert gather([named])[0].parts == [("gear", None)]
 
 
 def test_a_component_is_in_one_assembly_at_most(tmp_path):

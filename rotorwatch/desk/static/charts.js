@@ -51,12 +51,19 @@ function heightsOf(spec, [low, high]) {
   return [bottom - margin, top + margin];
 }
 
+// Left alone, Plotly labels every digit of a decade, and 6 to 9 lie on one another.
+function logTicks(spec, heights) {
+  const decades = spec.yaxis.type === "log" && heights ? heights[1] - heights[0] : 0;
+  return decades < 0.8 ? {} : { tickformat: "~g", dtick: decades < 2.5 ? "D2" : Math.ceil(decades / 6) };
+}
+
 const timeFormat = ([low, high]) =>
   high - low < 600 ? "%H:%M:%S" : high - low < 8 * 86_400 ? "%-d %b %H:%M" : "%-d %b %Y";
 
 function layoutOf(plot) {
   const { spec } = plot;
   const range = zoomOf(plot) ?? wholeOf(plot);
+  const heights = heightsOf(spec, range);
   const at = (x) => toAxis(spec, x);
   const tall = { yref: "paper", y0: 0, y1: 1, layer: "below" };
   const notes = [
@@ -81,7 +88,7 @@ function layoutOf(plot) {
       title: { text: spec.xTitle, standoff: 6 },
       ...(spec.isTime && { tickformat: timeFormat(range), hoverformat: "%Y-%m-%d %H:%M:%S", tickangle: 0, nticks: Math.floor(plot.canvas.clientWidth / 130) + 1 }),
     },
-    yaxis: { ...axis, range: heightsOf(spec, range), ...structuredClone(spec.yaxis), fixedrange: true, automargin: !spec.extent, tickfont: { size: isNarrow ? 9 : 12 } },
+    yaxis: { ...axis, range: heights, ...logTicks(spec, heights), ...structuredClone(spec.yaxis), fixedrange: true, automargin: !spec.extent, tickfont: { size: isNarrow ? 9 : 12 } },
     shapes: [
       ...spec.spans.map((span) => ({ ...tall, type: "rect", x0: at(span.x0), x1: at(span.x1), fillcolor: span.fill, line: { width: 2, color: span.fill } })),
       ...spec.marks.map((mark) => ({ ...tall, type: "line", x0: at(mark.x), x1: at(mark.x), line: { width: 1, dash: "dot", color: spec.markColour } })),
