@@ -3,10 +3,11 @@
 import shutil
 import signal
 import socket
+import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,7 +43,7 @@ class Row:
 def indicators(folder: Path, data: Path) -> Iterator[Row]:
     inbox = _indicator_inbox(folder, "csv")
     warm, whole = _empty(folder / "warm"), _empty(folder / "whole")
-    peaks = []
+    peaks, floor = [], _floor("DuckDB", floors.tables, folder)
     for work, target, flags in (
         ("from empty", "<= 3", []),
         ("a refit", "<= 1.5", ["--retrain"]),
@@ -50,7 +51,6 @@ def indicators(folder: Path, data: Path) -> Iterator[Row]:
     ):
         if work == "1% new":
             shutil.copytree(folder / "new", inbox, dirs_exist_ok=True)
-        floor = apart("DuckDB", floors.tables, folder)
         seconds = apart(work, warm_flow, "nightly", inbox, warm, bool(flags))
         yield Row(f"{work}, start-up left out", seconds, floor, target)
         done = command("run", inbox, "--workspace", whole, *flags)
@@ -64,13 +64,13 @@ def indicators(folder: Path, data: Path) -> Iterator[Row]:
 
 def parquet(folder: Path, data: Path) -> Iterator[Row]:
     inbox = _indicator_inbox(folder, "parquet")
-    yield from _ingest(inbox, apart("DuckDB", floors.tables, folder), "<= 2.5")
+    yield from _ingest(inbox, _floor("DuckDB", floors.tables, folder), "<= 2.5")
 
 
 def logs(folder: Path, data: Path) -> Iterator[Row]:
     if not (inbox := folder / "inbox").exists():
         fleets.write_logs(inbox, data, _LOGS)
-    yield from _ingest(inbox, apart("DuckDB", floors.logs, folder), "<= 1.5")
+    yield from _ingest(inbox, _floor("DuckDB", floors.logs, folder), "<= 1.5")
     files = folder / "whole" / "warehouse" / "fleet.duckdb", floors.database_of(folder)
     ours, theirs = (file.stat().st_size / 2**20 for file in files)
     yield Row("their warehouse", ours, theirs, "<= 1.2", "MiB")
@@ -79,7 +79,7 @@ def logs(folder: Path, data: Path) -> Iterator[Row]:
 def vibration(folder: Path, data: Path) -> Iterator[Row]:
     if not (inbox := folder / "inbox").exists():
         fleets.write_acquisitions(inbox, data, _ACQUISITIONS)
-    floor = apart("NumPy", floors.spectra, folder)
+    floor = _floor("NumPy", floors.spectra, folder)
     seconds = apart("To alerts", warm_flow, "nightly", inbox, _empty(folder / "warm"))
     yield Row("to alerts, start-up left out", seconds, floor, "<= 5")
     done = command("run", inbox, "--workspace", _empty(folder / "whole"))
@@ -129,6 +129,11 @@ def archive(folder: Path, data: Path) -> Iterator[Row]:
     for work, pattern in (("fleet.duckdb", "fleet.duckdb"), ("its archive", "archive/*")):
         sizes = (file.stat().st_size for file in (folder / "warehouse").glob(pattern))
         yield Row(work, sum(sizes) / 2**20, unit="MiB")
+
+
+def _floor(title: str, work: Callable[[Path], float], folder: Path) -> float:
+    """The middle of three, since one that is held up would flatter every ratio."""
+    return statistics.median(apart(title, work, folder) for _ in range(3))
 
 
 def _indicator_inbox(folder: Path, suffix: str) -> Path:

@@ -2,6 +2,7 @@
 
 import importlib
 import multiprocessing
+import os
 import subprocess
 import sys
 import time
@@ -32,7 +33,7 @@ class Command:
 
 def apart(title: str, function: Callable[..., Result], *arguments: Any) -> Result:
     """In a fresh process, so that no stage inherits another's memory or caches."""
-    print(f"{title} ...", file=sys.stderr)
+    _begin(title)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
 
@@ -43,7 +44,7 @@ def command(*arguments: object) -> Command:
 
 def python(*arguments: object) -> Command:
     words, peak = [str(argument) for argument in arguments], 0
-    print(" ".join(words), "...", file=sys.stderr)
+    _begin(" ".join(words))
     started = time.perf_counter()
     with subprocess.Popen([sys.executable, *words], stdout=subprocess.DEVNULL) as process:
         root = psutil.Process(process.pid)
@@ -56,6 +57,11 @@ def python(*arguments: object) -> Command:
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, words)
     return Command(time.perf_counter() - started, peak / 2**20)
+
+
+def _begin(title: str) -> None:
+    print(title, "...", file=sys.stderr)
+    os.sync()  # or this stage would pay for what the last one wrote
 
 
 def warm_flow(name: str, inbox: Path, folder: Path, retrain: bool = False) -> float:
