@@ -78,9 +78,13 @@ class Registry:
     ) -> Registered[ModelT]:
         """Make ``model`` the newest version, unless it already is. ``details`` are kept as JSON."""
         full_name, packed = self.full_name(name), pack(model)
+        described = json.dumps(dict(details or {}), default=str)
         for newest in self._newest(full_name):
             is_same = newest["digest"] == packed.digest and newest["version"] is not None
             if is_same and not self.tracker.has_lost(full_name, newest["version"], packed.digest):
+                # Training gave the same model. The old details would ask for it again every night.
+                newest["details"] = described
+                self.warehouse.execute("models.describe", **newest)
                 return _registered(model, newest)
         highest = self.warehouse.value("models.highest_version", name=full_name)
         version = None
@@ -93,7 +97,7 @@ class Registry:
             "digest": packed.digest,
             "run_id": self.run_id,
             "registered_at": clock.now(),
-            "details": json.dumps(dict(details or {}), default=str),
+            "details": described,
         }
         self.warehouse.execute(
             "models.add", **row, description=packed.description, arrays=packed.arrays

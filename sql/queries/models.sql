@@ -18,5 +18,8 @@ SELECT coalesce(max(version), 0) FROM store.models WHERE name = $name;
 DELETE FROM store.models WHERE name = $name AND version IS NULL;
 INSERT INTO store.models VALUES ($name, $version, $digest, $run_id, $registered_at, $details, $description, $arrays);
 
+-- name: describe
+UPDATE store.models SET details = $details WHERE name = $name AND registered_at = $registered_at AND details <> $details;
+
 -- name: list
 SELECT name, version, registered_at, run_id FROM store.models ORDER BY name, registered_at;

@@ -46,6 +46,15 @@ def said(bench):
     return [line for (line,) in bench.rows("SELECT summary FROM steps WHERE step = 'mlflow'")]
 
 
+def test_a_model_that_is_trained_again_to_the_same_end_records_that_it_was(bench):
+    with registry(bench) as models:
+        run_id = models.tracker.log_child(TrackedRun("m"))
+        for flights in (10, 20):
+            models.register("m", ONE, run_id, {"flights": flights})
+        current = models.current("m", ThresholdModel)
+    assert (current.version, current.details) == (1, {"flights": 20})
+
+
 @pytest.mark.parametrize("next_model", [THREE, TWO], ids=["changed", "unchanged"])
 def test_version_numbers_go_on_after_a_model_is_deleted(bench, next_model):
     assert register(bench, ONE, TWO) == [1, 2]
