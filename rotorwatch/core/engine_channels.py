@@ -92,7 +92,14 @@ def find_engine_channels(
     >>> [found.common_name for found in find_engine_channels(["E1 CHT2", "RPM L", "E3", "Roll"])]
     ['cht_2', 'rpm', 'egt_3']
     """
-    stated = [(name, (units or {}).get(name, "")) for name in names]
+    return list(_among(tuple(names), tuple((units or {}).items())))
+
+
+@lru_cache(maxsize=256)
+def _among(names: tuple[str, ...], units: tuple[tuple[str, str], ...]) -> list[EngineChannel]:
+    """A fleet's thousands of logs have only a few lists of channels between them."""
+    unit_of = dict(units)
+    stated = [(name, unit_of.get(name, "")) for name in names]
     found = [_recognise(name, unit, False) for name, unit in stated]
     if any(channel and channel.quantity in ("rpm", "fuel_flow") for channel in found):
         found += [_recognise(name, unit, True) for name, unit in stated]

@@ -93,8 +93,9 @@ def _handled(flights: Sequence[Logged]) -> dict[str, list[int]]:
     for logged in flights:
         found = Counter(event.rule for event in logged.events_of("handling"))
         for name, rule in logged.rules.items():
-            is_checked = logged.scan.has_flown and name in logged.scan.checked
-            if found[name] or (is_checked and rule.kind == "handling"):
+            if rule.kind == "handling" and (
+                found[name] or (logged.scan.has_flown and name in logged.scan.checked)
+            ):
                 counts[rule.title].append(found[name])
     return {title: numbers for title, numbers in counts.items() if any(numbers)}
 

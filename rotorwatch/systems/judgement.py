@@ -63,7 +63,7 @@ class Judgement(ABC):
 
     def health(self) -> pd.DataFrame:
         return pd.DataFrame(
-            asdict(flight)
+            vars(flight)
             | verdict_columns(self.results[flight.key])
             | {"role": self.roles[flight.key].value if flight.key in self.roles else None}
             for flight in self.flights

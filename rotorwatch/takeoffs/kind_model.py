@@ -8,7 +8,7 @@ from typing import get_args
 import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats
-from rotorwatch.takeoffs.climb import POINTS, SPEED, Climb
+from rotorwatch.takeoffs.climb import POINTS, Climb
 from rotorwatch.takeoffs.scores import (
     Gaussian,
     clever_sd_threshold,
@@ -65,15 +65,13 @@ class Reference:
     fleet_measures: Floats
     """Shape (takeoffs, MEASURES). Outliers are among them, as the threshold rules expect."""
 
-    def measure(self, climb: Climb, *, is_speed_alike: bool) -> Floats:
-        errors = climb.profile - self.profile
-        if not is_speed_alike:
-            errors[:, SPEED] = 0
-        distance = self.gaussian.distances(_error_vectors(errors[None], [climb]))[0]
-        measures = np.array(
-            [*np.sqrt(np.mean(errors**2, axis=0)), climb.pause.duration_s, distance]
-        )
-        return measures if is_speed_alike else measures * [np.nan, 1, 1, np.nan]
+    def measure(self, climbs: Sequence[Climb], *, has_airspeed: bool) -> Floats:
+        """A row for each. With the other kind of speed, what rests on speed is NaN."""
+        errors = np.array([climb.profile for climb in climbs]) - self.profile
+        distances = self.gaussian.distances(_error_vectors(errors, climbs))
+        measures = _measures(errors, climbs, distances)
+        measures[[climb.has_airspeed != has_airspeed for climb in climbs]] *= [np.nan, 1, 1, np.nan]
+        return measures
 
 
 @dataclass(frozen=True)
@@ -114,21 +112,21 @@ class Judge:
         rule = self._settings.threshold_rule
         return limits_of(self.model.median.fleet_measures, rule, self._settings)
 
-    def verdict(self, climb: Climb) -> Verdict:
+    def verdicts(self, climbs: Sequence[Climb]) -> list[Verdict]:
         model, rule = self.model, self._settings.threshold_rule
-        is_alike = climb.has_airspeed == model.has_airspeed
-        measures = model.reference.measure(climb, is_speed_alike=is_alike)
-        baseline = model.median.measure(climb, is_speed_alike=is_alike)
+        measures = model.reference.measure(climbs, has_airspeed=model.has_airspeed)
+        baseline = model.median.measure(climbs, has_airspeed=model.has_airspeed)
         smallest_sd = model.reference.smallest_sd
-        return Verdict(
-            measures,
-            self.limits,
-            rule,
-            z_scores=modified_z_scores(measures[:2] ** 2, smallest_sd),
-            z_limits=modified_z_scores(self.limits[rule][:2] ** 2, smallest_sd),
-            baseline_z_scores=modified_z_scores(baseline[:2] ** 2, model.median.smallest_sd),
-            is_baseline_outlier=bool((baseline > self._baseline_limits).any()),
-        )
+        scores = modified_z_scores(measures[:, :2] ** 2, smallest_sd)
+        z_limits = modified_z_scores(self.limits[rule][:2] ** 2, smallest_sd)
+        plain_scores = modified_z_scores(baseline[:, :2] ** 2, model.median.smallest_sd)
+        is_odd = np.any(baseline > self._baseline_limits, axis=1)
+        return [
+            Verdict(
+                own, self.limits, rule, scores[at], z_limits, plain_scores[at], bool(is_odd[at])
+            )
+            for at, own in enumerate(measures)
+        ]
 
 
 def limits_of(measures: Floats, rule: ThresholdRule, settings: Settings) -> Floats:
@@ -194,10 +192,13 @@ def _reference(profile: Floats, climbs: Sequence[Climb], is_sound: Bools) -> Ref
     gaussian = Gaussian.fit(vectors[is_sound], _LEAST_SD)
     distances = gaussian.distances(vectors)
     distances[is_sound] = held_out_distances(vectors[is_sound], _LEAST_SD)
-    pauses = [climb.pause.duration_s for climb in climbs]
-    measures = np.column_stack([np.sqrt(np.mean(errors**2, axis=1)), pauses, distances])
     smallest_sd = np.maximum(errors.std(axis=1, ddof=1).min(axis=0), 0.1)
-    return Reference(profile, gaussian, smallest_sd, measures)
+    return Reference(profile, gaussian, smallest_sd, _measures(errors, climbs, distances))
+
+
+def _measures(errors: Floats, climbs: Sequence[Climb], distances: Floats) -> Floats:
+    pauses = [climb.pause.duration_s for climb in climbs]
+    return np.column_stack([np.sqrt(np.mean(errors**2, axis=1)), pauses, distances])
 
 
 def _error_vectors(errors: Floats, climbs: Sequence[Climb]) -> Floats:

@@ -59,10 +59,11 @@ def _analyse_type(
     earlier = context.models.current(f"takeoffs-{name}", TakeoffModel)
     refreshed = refresh(context, flown, earlier, settings)
     model, progress = refreshed.model, Progress("Scoring takeoffs", len(flown), "takeoffs")
-    assessed = []
+    aligned = []
     for item in flown:
-        assessed.append(_assess(refreshed, item))
+        aligned.append(_align(refreshed, item))
         progress.advance()
+    assessed = model.with_verdicts(aligned)
     rows = pd.DataFrame([_row(*pair, model) for pair in zip(flown, assessed, strict=True)])
 
     registered = earlier if earlier and earlier.is_pinned else None
@@ -79,9 +80,9 @@ def _analyse_type(
     return TypeResult(name, refreshed, list(zip(flown, assessed, strict=True)))
 
 
-def _assess(refreshed: Refreshed, flown: Flown) -> Assessed:
+def _align(refreshed: Refreshed, flown: Flown) -> Assessed:
     try:
-        assessed = refreshed.model.assess(flown.takeoff, flown.label)
+        assessed = refreshed.model.aligned(flown.takeoff, flown.label)
     except Exception as error:
         return Assessed(flown.takeoff, Classified(Kind.UNKNOWN, explain(error)), "failed")
     if assessed.classified.kind in refreshed.failures:

@@ -199,7 +199,8 @@ def _aircraft_section(aircraft: str, takeoffs: list[Pair]) -> Section:
             if assessed.verdict
             else f"not scored ({assessed.status.replace('_', ' ')})",
         }
-        for flown, assessed in reversed(takeoffs)
+        for flown, assessed in reversed(takeoffs[-_LISTED_TAKEOFFS:])
     )
-    table = Table.of("Newest takeoffs", frame, limit=_LISTED_TAKEOFFS)
+    omitted = {"rows_omitted": len(takeoffs) - len(frame)}
+    table = Table.of("Newest takeoffs", frame).model_copy(update=omitted)
     return Section(title="Takeoffs", blocks=[table], aircraft=aircraft)
