@@ -117,17 +117,24 @@ def serve(folder: Path, data: Path) -> Iterator[Row]:
 
 
 def archive(folder: Path, data: Path) -> Iterator[Row]:
-    inbox, seconds, held = _empty(folder) / "inbox", [], 0
-    (folder / "rotorwatch.toml").write_text("[warehouse]\narchive_after_days = 30")
-    for number in (_LOGS, 10 * _LOGS):
-        fleets.write_logs(inbox, data, number - held, first=held)
-        yield _memory(command("run", "--workspace", folder))
-        fleets.write_logs(inbox, data, 1, first=number)
-        seconds.append(command("run", "--workspace", folder).seconds)
-        held = number + 1
-    yield Row(f"one more log, with {10 * _LOGS:,} / with {_LOGS}", seconds[1], seconds[0], "<= 2")
+    """The two fleets take turns, so that a busy spell of the machine slows both."""
+    workspaces = {number: folder / str(number) for number in (_LOGS, 10 * _LOGS)}
+    for number, workspace in workspaces.items():
+        if not workspace.exists():
+            fleets.write_logs(workspace / "inbox", data, number)
+            (workspace / "rotorwatch.toml").write_text("[warehouse]\narchive_after_days = 30")
+            yield _memory(command("run", "--workspace", workspace))
+
+    def one_more_log(workspace: Path) -> float:
+        held = len(list(workspace.glob("inbox/flights/*/*.csv")))
+        fleets.write_logs(workspace / "inbox", data, 1, first=held)
+        return command("run", "--workspace", workspace).seconds
+
+    turns = [list(map(one_more_log, workspaces.values())) for _ in range(5)]
+    few, many = map(statistics.median, zip(*turns, strict=True))
+    yield Row(f"one more log, with {10 * _LOGS:,} / with {_LOGS}", many, few, "<= 2")
     for work, pattern in (("fleet.duckdb", "fleet.duckdb"), ("its archive", "archive/*")):
-        sizes = (file.stat().st_size for file in (folder / "warehouse").glob(pattern))
+        sizes = (file.stat().st_size for file in workspace.glob(f"warehouse/{pattern}"))
         yield Row(work, sum(sizes) / 2**20, unit="MiB")
 
 
