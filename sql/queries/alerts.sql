@@ -46,6 +46,11 @@ ORDER BY severity DESC;
 SELECT aircraft, min(timestamp) AS timestamp FROM store.acquisitions
 WHERE timestamp < $until GROUP BY aircraft, operation ORDER BY ALL;
 
+-- name: labelled_faults
+-- A takeoff's label is its kind.
+SELECT aircraft, subject, timestamp FROM main.labels JOIN store.current_recordings USING (aircraft, flight)
+WHERE label <> 'healthy' AND subject NOT ILIKE 'take%off%';
+
 -- name: flights
 SELECT aircraft, timestamp FROM main.recordings WHERE timestamp < $until ORDER BY ALL;
 

@@ -55,7 +55,9 @@ def models(bench):
 
 def test_the_demo_has_one_live_alert_that_names_the_rotor(bench):
     bench.write("fleet.toml", write_demo(bench.inbox, DemoRequest(dt.date(2026, 3, 20))))
-    night(bench)
+    night(bench, is_reported=True)
+    # The nine flights that are labelled with a fault are history, and no false alerts.
+    assert bench.rows("SELECT false_alerts, undecided_alerts FROM alert_metrics") == [(0, 1)]
     assert bench.rows(
         "SELECT aircraft, flight, floor(onset_s), identified FROM rotor_findings "
         "WHERE fault AND label IS NULL"
