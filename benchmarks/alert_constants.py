@@ -18,6 +18,7 @@ from rotorwatch.core.text_table import text_table
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
 from rotorwatch.thresholds.evidence import Evidence
 from rotorwatch.thresholds.findings import find
+from rotorwatch.thresholds.settings import Settings
 
 SETS: dict[str, indicators.Truth] = {
     "bearings": indicators.recorded,
@@ -26,7 +27,10 @@ SETS: dict[str, indicators.Truth] = {
     "gearbox-faults": indicators.seeded,
     "turbines": indicators.recorded,
 }
-CONSTANTS = ("large_change", "CLEAR", "MARGIN", "LASTING", "_SLIGHT", "_BEYOND_SETTLING", "_ECHO")
+CONSTANTS = (
+    "large_change", "CLEAR", "MARGIN", "LASTING", "_SLIGHT", "_BEYOND_SETTLING", "_ECHO",
+    "_LASTING_SHARE",
+)  # fmt: skip
 
 
 @contextmanager
@@ -39,10 +43,10 @@ def scaled(name: str, factor: float) -> Iterator[None]:
         yield
 
 
-def told(case: indicators.Case, methods: list[ConditionedThresholds], large_change: float) -> str:
+def told(case: indicators.Case, large_change: float) -> str:
     findings: list[Finding] = []
-    for history, method in zip(case.histories, methods, strict=True):
-        method.settings = method.settings.model_copy(update={"large_change": large_change})
+    for history in case.histories:
+        method = ConditionedThresholds(Settings(large_change=large_change)).fit(history)
         evidence = Evidence(history, method.judge(history), history.events)
         findings += find(evidence, SETTINGS.indicators)
     alerts = alerts_of(findings, case.fleet)
@@ -56,13 +60,12 @@ def main() -> None:
     data = parser.parse_args().data
     disable_telemetry()
     cases = [indicators.load(data / name, truth) for name, truth in SETS.items()]
-    fitted = [[ConditionedThresholds().fit(each) for each in case.histories] for case in cases]
-    default, rows = fitted[0][0].settings.large_change, []
+    default, rows = Settings().large_change, []
     for name, factor in [("defaults", 1.0), *((n, f) for n in CONSTANTS for f in (0.5, 2.0))]:
         print(f"{name} × {factor:g}", file=sys.stderr, flush=True)
         large = default * (factor if name == "large_change" else 1)
         with scaled(name, factor):
-            cells = [told(*pair, large) for pair in zip(cases, fitted, strict=True)]
+            cells = [told(case, large) for case in cases]
         rows.append([f"{name} × {factor:g}", *cells])
     print("Faults alerted / false alerts / all alerts")
     print(*text_table(["constant", *SETS], rows), sep="\n")
