@@ -11,6 +11,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from rotorwatch.core.history import FAULT_EVENTS, RENEWING_EVENTS
+from rotorwatch.core.names import spelling_key
 from rotorwatch.gearbox.description import Gearbox
 from rotorwatch.gearbox.model import GearboxModel
 from rotorwatch.gearbox.quality import ChannelFault
@@ -187,11 +188,11 @@ class GearboxHistory:
                 yield each
 
     def _renewals(self, aircraft: str, components: Collection[str]) -> list[Event]:
-        names = {name.lower() for name in (self.name, *components)}
+        names = {spelling_key(name) for name in (self.name, *components)}
         return [
             event
             for event in self.events.get(aircraft, ())
-            if event.event in RENEWING_EVENTS and event.component.lower() in names
+            if event.event in RENEWING_EVENTS and spelling_key(event.component) in names
         ]
 
     def _faulty_spans(

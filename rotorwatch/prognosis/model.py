@@ -13,6 +13,7 @@ from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.model_state import ModelState
+from rotorwatch.core.names import spelling_key
 from rotorwatch.prognosis.age import AgeModel
 from rotorwatch.prognosis.calibration import Calibration
 from rotorwatch.prognosis.conditioning import Conditioner
@@ -118,7 +119,7 @@ class LifeModel:
         lives = [
             life
             for history in ComponentHistory.from_frame(frame)
-            if history.component.lower() == self.component.lower()
+            if spelling_key(history.component) == spelling_key(self.component)
             for life in lives_of(history, self.numbering)
         ]
         if not lives:

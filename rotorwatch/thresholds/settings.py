@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from rotorwatch.core.figure_directions import FIGURE_DIRECTIONS
+from rotorwatch.core.names import spelling_key
 from rotorwatch.core.settings.section import SettingsSection
 
 Direction = Literal["up", "down", "both"]
@@ -63,7 +64,17 @@ class Settings(SettingsSection):
     """Decides which operations are drawn as nominal."""
 
     def direction_of(self, component: str, indicator: str) -> Direction:
-        """Names match in any case, and an entry that names the component comes first."""
+        """Names match in any case, and an entry that names the component comes first.
+
+        >>> Settings(directions={"Oil_Pump/psi": "down"}).direction_of("oil pump", "PSI")
+        'down'
+        """
         entries = {name.lower(): direction for name, direction in self.directions.items()}
+        ending = f"/{indicator.lower()}"
+        by_component = {
+            spelling_key(name.removesuffix(ending)): direction
+            for name, direction in entries.items()
+            if name.endswith(ending)
+        }
         general = entries.get(indicator.lower(), FIGURE_DIRECTIONS.get(indicator, self.direction))
-        return entries.get(f"{component}/{indicator}".lower(), general)
+        return by_component.get(spelling_key(component), general)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rotorwatch.core.errors import ConfigurationError, explain
 from rotorwatch.core.history import ComponentHistory
+from rotorwatch.core.names import COMPONENT
 from rotorwatch.core.outcome import Coverage, Outcome
 from rotorwatch.core.progress import Progress
 from rotorwatch.core.settings.section import suggestion
@@ -19,6 +20,7 @@ from rotorwatch.tasks.context import Context, NoInputError
 from rotorwatch.tasks.prognosis.component import NO_FAILURES, NoBasisError, assess, model_name
 from rotorwatch.tasks.prognosis.records import TABLES, store_assessment
 from rotorwatch.warehouse.histories import Histories
+from rotorwatch.warehouse.names import Names
 
 log = logging.getLogger(__name__)
 
@@ -86,12 +88,12 @@ def _components(context: Context) -> dict[Key, bool]:
 
 def _plans(context: Context, known: set[Key]) -> tuple[dict[Key, Plan], list[str]]:
     """What ``fleet.toml`` states, and a notice for each table that fits no component."""
-    plans, notices = {}, []
+    plans, notices, names = {}, [], Names(context.warehouse)
     for type_name in context.fleet.types:
         spellings = {name.lower(): name for owner, name in known if owner == type_name}
         for name, plan in context.fleet.named_tables(type_name, "prognosis", Plan).items():
-            if name.lower() in spellings:
-                plans[type_name, spellings[name.lower()]] = plan
+            if component := spellings.get(names.name_of(COMPONENT, name).lower()):
+                plans[type_name, component] = plan
             else:
                 notices.append(
                     f"fleet.toml: types.{type_name}.prognosis.{name} is not used: no aircraft of "

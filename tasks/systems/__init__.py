@@ -5,6 +5,7 @@ import logging
 import pandas as pd
 
 from rotorwatch.core.errors import explain
+from rotorwatch.core.names import spelling_key
 from rotorwatch.core.outcome import Coverage, Outcome
 from rotorwatch.core.wording import count
 from rotorwatch.systems.assessment import Assessment
@@ -138,7 +139,7 @@ def _flights(context: Context, subject: Subject) -> list[Flight]:
         (row["aircraft"], row["flight"]): row["label"]
         for name in names
         for row in rows
-        if row["subject"].casefold() == name.casefold()
+        if spelling_key(row["subject"]) == spelling_key(name)
     }
     return [
         Flight(e.aircraft, e.flight, e.timestamp, labels.get((e.aircraft, e.flight)))
@@ -148,11 +149,11 @@ def _flights(context: Context, subject: Subject) -> list[Flight]:
 
 def _events(context: Context, subject: Subject, system: System) -> tuple[list[Event], list[Event]]:
     """Maintenance on this system, and on anything."""
-    names = {name.casefold() for name in (subject.system, *system.components)}
+    names = {spelling_key(name) for name in (subject.system, *system.components)}
     rows = context.warehouse.records("indicators.maintenance", until=context.until)
     events = [Event(row["aircraft"], row["timestamp"], row["event"], row["onset"]) for row in rows]
     pairs = zip(events, rows, strict=True)
-    return [event for event, row in pairs if row["component"].casefold() in names], events
+    return [event for event, row in pairs if spelling_key(row["component"]) in names], events
 
 
 def _change_of_model(report: SystemReport, last_night: LastNight) -> list[str]:

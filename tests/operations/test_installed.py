@@ -99,6 +99,8 @@ def test_the_installed_demo_runs_every_analysis_and_connects_only_to_loopback(de
     # The gearbox's indicators raise their alerts through the thresholds.
     assert names - {"gearbox"} <= {name for (some,) in live for name in some.split(", ")}
     assert len(live) < 20
+    # Its types spell one component in three ways, and the costs must still find it.
+    assert bench.rows("FROM maintenance_policies")
 
 
 @pytest.fixture

@@ -54,6 +54,17 @@ def test_the_demo_has_one_part_to_inspect_now(demo):
     assert {"Control chart", "Cost against control limit", "Reliability"} <= set(titles)
 
 
+@pytest.mark.parametrize("spelling", ['"Tail Gearbox"', "TGB"])
+def test_costs_find_their_component_under_any_of_its_names(bench, spelling):
+    costs = write_demo(bench.inbox, DemoRequest(dt.date(2026, 3, 1)))
+    bench.write("fleet.toml", costs.replace("tail_gearbox", spelling))
+    bench.configure('[ingest]\ncomponent_aliases = { TGB = "tail_gearbox" }')
+    bench.ingest()
+    bench.analyse("prognosis")
+    assert bench.outcome("prognosis").notices == []
+    assert bench.rows("SELECT DISTINCT component FROM maintenance_policies") == [("tail_gearbox",)]
+
+
 def test_the_views_agree(demo):
     ((readings,),) = demo.rows("SELECT count(DISTINCT (aircraft, operation)) FROM indicators")
     counts = dict(demo.rows("SELECT model, count(*) FROM remaining_life GROUP BY ALL"))
