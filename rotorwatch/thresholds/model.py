@@ -9,6 +9,7 @@ import pandas as pd
 from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.model_state import ModelState
+from rotorwatch.core.names import spelling_key
 from rotorwatch.thresholds.methods import METHODS
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Method, Status, Verdicts, no_verdicts
@@ -32,8 +33,18 @@ class ThresholdModel:
         fitted = METHODS[self.method](settings).fit(history)
         self.components[history.type, history.component] = fitted
 
+    def part_for(self, history: ComponentHistory) -> Method | None:
+        """A pinned model may know the component by a spelling from before they were joined."""
+        wanted = history.type, spelling_key(history.component)
+        alike = (
+            fitted
+            for (type_name, component), fitted in self.components.items()
+            if (type_name, spelling_key(component)) == wanted
+        )
+        return self.components.get((history.type, history.component)) or next(alike, None)
+
     def judge(self, history: ComponentHistory) -> Verdicts:
-        fitted = self.components.get((history.type, history.component))
+        fitted = self.part_for(history)
         return fitted.judge(history) if fitted else no_verdicts(history, Status.NOT_IN_MODEL)
 
     def predict(self, frame: pd.DataFrame) -> pd.DataFrame:

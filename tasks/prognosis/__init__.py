@@ -17,7 +17,7 @@ from rotorwatch.prognosis.findings import coverage, findings
 from rotorwatch.prognosis.plans import Plan
 from rotorwatch.prognosis.settings import Settings
 from rotorwatch.tasks.context import Context, NoInputError
-from rotorwatch.tasks.prognosis.component import NO_FAILURES, NoBasisError, assess, model_name
+from rotorwatch.tasks.prognosis.component import NO_FAILURES, NoBasisError, assess, pinned_name
 from rotorwatch.tasks.prognosis.records import TABLES, store_assessment
 from rotorwatch.warehouse.histories import Histories
 from rotorwatch.warehouse.names import Names
@@ -39,7 +39,7 @@ def analyse(context: Context) -> Outcome:
     wanted = {
         key
         for key in has_failure
-        if has_failure[key] or (key in plans and plans[key].model) or _is_pinned(context, key)
+        if has_failure[key] or (key in plans and plans[key].model) or pinned_name(context, *key)
     }
     outcome = Outcome(summary=[], notices=notices)
     unpredicted = dict.fromkeys(has_failure, ("cannot_predict", NO_FAILURES))
@@ -100,11 +100,6 @@ def _plans(context: Context, known: set[Key]) -> tuple[dict[Key, Plan], list[str
                     f"that type has indicators for that component{suggestion(name, spellings)}"
                 )
     return plans, notices
-
-
-def _is_pinned(context: Context, key: Key) -> bool:
-    models = context.models
-    return not models.is_replay and models.full_name(model_name(*key)) in models.pins
 
 
 def _histories(context: Context, wanted: set[Key]) -> Iterator[ComponentHistory]:

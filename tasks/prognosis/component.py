@@ -9,6 +9,7 @@ from rotorwatch.core.digests import digest_of
 from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.model_state import pack
+from rotorwatch.core.names import COMPONENT
 from rotorwatch.core.progress import Progress
 from rotorwatch.core.wording import listing
 from rotorwatch.prognosis.assessment import Assessment
@@ -23,6 +24,7 @@ from rotorwatch.prognosis.training import Job, reason_to_retrain, train, trainin
 from rotorwatch.tasks.context import Context
 from rotorwatch.tasks.prognosis.records import track_assessment
 from rotorwatch.tracking.registry import Registered
+from rotorwatch.warehouse.names import Names
 
 NO_FAILURES = "no failure history and no stated model"
 
@@ -31,16 +33,28 @@ class NoBasisError(Exception):
     """There is nothing to predict from, for this reason."""
 
 
-def model_name(type_name: str, component: str) -> str:
+def _model_name(type_name: str, component: str) -> str:
     # A slash makes the registry add a hash, which keeps (a-b, c) apart from (a, b-c).
     return f"prognosis-{type_name}{'/' if '-' in component else '-'}{component}"
+
+
+def pinned_name(context: Context, type_name: str, component: str) -> str | None:
+    """The name of its pinned model, which may be from before its spellings were joined."""
+    models = context.models
+    if models.is_replay or not models.pins:
+        return None
+    known = Names(context.warehouse).spellings.values()
+    others = [each.spelling for each in known if (each.kind, each.name) == (COMPONENT, component)]
+    names = (_model_name(type_name, spelling) for spelling in (component, *others))
+    return next((name for name in names if models.full_name(name) in models.pins), None)
 
 
 def assess(
     context: Context, history: ComponentHistory, plan: Plan | None
 ) -> tuple[Assessment, str]:
     """The assessment, and the label of its model."""
-    settings, name = context.settings.of(Settings), model_name(history.type, history.component)
+    settings, key = context.settings.of(Settings), (history.type, history.component)
+    name = pinned_name(context, *key) or _model_name(*key)
     lives = lives_of(history, settings.operation_numbers)
     earlier = context.models.current(name, LifeModel)
     model, origin = _choose_model(context, history, lives, plan, earlier)

@@ -186,8 +186,8 @@ def _only(
     models: Mapping[str, ThresholdModel], history: ComponentHistory
 ) -> dict[str, ThresholdModel]:
     """Each model's part for this component, which is all that a worker needs."""
-    key = _key(history)
+    parts = {name: model.part_for(history) for name, model in models.items()}
     return {
-        name: ThresholdModel(name, {key: model.components[key]} if key in model.components else {})
-        for name, model in models.items()
+        name: ThresholdModel(name, {_key(history): part} if part else {})
+        for name, part in parts.items()
     }

@@ -74,6 +74,12 @@ def test_a_pinned_version_brings_its_thresholds_back(bench, cli):
     assert cli("models", "pin", name, "1")[0] == 0
     bench.night(only=ONLY, false_alarm_rate=0.1)
     assert bench.rows(thresholds) == first
+    ((component,),) = bench.rows("SELECT min(component) FROM thresholds")
+    bench.configure(f'[ingest]\ncomponent_aliases = {{ "{component}" = "{component.upper()}" }}')
+    bench.night(only=ONLY, false_alarm_rate=0.1)
+    assert bench.rows("FROM thresholds WHERE component = ?", component.upper())
+    assert bench.rows(thresholds) == first
+    bench.configure("")
     assert cli("models", "unpin", name)[0] == 0
     bench.night(only=ONLY, false_alarm_rate=0.1)
     assert bench.rows(thresholds)[0][1] == f"{name}/2"

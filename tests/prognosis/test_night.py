@@ -135,6 +135,13 @@ def test_models_are_kept_retrained_and_replayed(make_bench):
     Decisions(bench.workspace).write("pin", **pin)
     bench.analyse("prognosis", retrain=True)
     assert version() == first
+    ((component,),) = bench.rows("SELECT DISTINCT component FROM remaining_life")
+    bench.configure(f'[ingest]\ncomponent_aliases = {{ "{component}" = "renamed" }}')
+    bench.ingest()
+    bench.analyse("prognosis")
+    assert bench.rows("SELECT DISTINCT component, model_version FROM remaining_life") == [
+        ("renamed", first)
+    ]
 
 
 def test_stated_parameters_and_costs_through_the_flow(bench, prefect_api):
