@@ -1,7 +1,8 @@
 """What the analyst was told, against the faults that were found."""
 
+import datetime as dt
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -73,6 +74,8 @@ class Judge:
     operations: Mapping[str, Times]
     """Each aircraft's, in order."""
     window_operations: int
+    labelled: Mapping[tuple[str, str], Sequence[dt.datetime]] = field(default_factory=dict)
+    """By aircraft and subject's key, when the flights began that are labelled with a fault."""
 
     def unit_of(self, aircraft: str, subject: str) -> str:
         return name_key(self.fleet.assembly_of(self.fleet.type_of(aircraft), subject) or subject)
@@ -117,12 +120,19 @@ class Judge:
                 score.true_alerts.append(alert)
                 for fault in shown or later[:1]:
                     warnings[fault].append(self._lead(alert, fault))
+            elif alert.ended and not outcome and self._is_labelled(alert):
+                continue
             elif alert.id in closed or (alert.ended and not alert.is_single_event):
                 score.false_alerts.append(alert)
             else:
                 score.undecided.append(alert)
         score.warnings = {fault: max(leads) for fault, leads in warnings.items()}
         return score
+
+    def _is_labelled(self, alert: Alert) -> bool:
+        """Then it is not false; nor is it a find, since the label may have raised it."""
+        times = self.labelled.get((alert.aircraft, name_key(alert.subject)), ())
+        return any(alert.first_seen <= time <= alert.last_seen for time in times)
 
     def _lead(self, alert: Alert, fault: Fault) -> Lead:
         """From the night that raised it; or, for history, from the data that gave grounds."""

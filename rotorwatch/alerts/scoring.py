@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping
 from rotorwatch.alerts.metrics import AlertScore, Fault, Judge
 from rotorwatch.alerts.reconcile import Alert
 from rotorwatch.core.arrays import Times
-from rotorwatch.core.names import spelling_key
+from rotorwatch.core.names import name_key
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.fleet import stored_fleet
 
@@ -22,13 +22,13 @@ class Scorer:
         self._flights = _times(warehouse, "alerts.flights", until)
         self._labelled: dict[tuple[str, str], list[dt.datetime]] = defaultdict(list)
         for aircraft, subject, time in warehouse.execute("alerts.labelled_faults").fetchall():
-            self._labelled[aircraft, spelling_key(subject)].append(time)
+            self._labelled[aircraft, name_key(subject)].append(time)
 
     def judge(self, analysis: str | None, aircraft: Collection[str] | None = None) -> Judge:
         is_on_indicators = analysis is None or analysis in _ON_INDICATORS
         times = self._flights | self._operations if is_on_indicators else self._flights
         wanted = {k: v for k, v in times.items() if aircraft is None or k in aircraft}
-        return Judge(self.fleet, wanted, self._window)
+        return Judge(self.fleet, wanted, self._window, self._labelled)
 
     def faults(self, judge: Judge, watched: Iterable[tuple[str, str]]) -> list[Fault]:
         """Those on a watched aircraft and subject."""
@@ -51,18 +51,7 @@ class Scorer:
             for alert in alerts
             if alert.aircraft in aircraft and analysis in (None, *alert.analyses.split(", "))
         )
-        score = judge.score(own, self.faults(judge, watched), closed, outcomes)
-        score.false_alerts = [
-            alert
-            for alert in score.false_alerts
-            if alert.id in (outcomes or {}) or not self._is_labelled(alert)
-        ]
-        return score
-
-    def _is_labelled(self, alert: Alert) -> bool:
-        """It is not false if the user says that one of its flights had a fault."""
-        times = self._labelled.get((alert.aircraft, spelling_key(alert.subject)), ())
-        return any(alert.first_seen <= time <= alert.last_seen for time in times)
+        return judge.score(own, self.faults(judge, watched), closed, outcomes)
 
 
 def _times(warehouse: Warehouse, query: str, until: dt.datetime) -> dict[str, Times]:

@@ -120,7 +120,7 @@ def _validation_blocks(assessment: Assessment) -> Iterator[Block]:
     )
     if assessment.can_compare and "age" in horizons:
         text += (
-            " The lead over age is in standard errors. To be more than luck it must reach "
+            " The lead over age is in standard errors. To rule out luck, one model's must reach "
             f"{needed_lead(assessment.scores):.1f}, or 1 with an RMSE under {PLAINLY_BETTER:.0%} "
             "of age's."
         )

@@ -66,5 +66,5 @@ def _choice(assessment: Assessment) -> str:
         return f"{text}, and are not validated: there is no failure to try them on."
     if not assessment.can_compare:
         return f"{text}: there are too few failures to compare the models."
-    also = " and beats age alone" if "age" in assessment.scores.index else ""
-    return f"{text}, which validates best on this fleet{also}."
+    also = ", and it beats age alone" if "age" in assessment.scores.index else ""
+    return f"{text}: on this fleet no other is better on both errors{also}."

@@ -3,7 +3,7 @@ SELECT findings FROM store.alerts WHERE NOT is_replay AND id = $id;
 
 -- name: alert_series
 -- A part with no indicator named stands for all its series.
-SELECT $aircraft AS aircraft, series.component, series.indicator
+SELECT $aircraft AS aircraft, series.component, series.indicator, bool_or(part.indicator IS NOT NULL) AS is_named
 FROM alert_parts AS part
 JOIN store.series ON lower(series.component) = lower(part.component)
     AND (part.indicator IS NULL OR series.indicator = part.indicator)
