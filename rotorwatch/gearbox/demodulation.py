@@ -5,16 +5,16 @@ defect is judged in the band that shows its own lines best.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
-from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.gearbox.averaging import USABLE_BAND
 from rotorwatch.gearbox.rotation import Rotation
 
@@ -54,10 +54,18 @@ class EnvelopeSpectra:
     """Each band's RMS without its tones, in the sensor's unit."""
     turns: float
     """Bins for each order."""
+    floors: Floats
+    """The median depth about each bin."""
+    lines: Lines
 
     @classmethod
     def of(cls, signal: Floats, rotation: Rotation, reach: float) -> Self | None:
-        """Up to the order ``reach``, if the sample rate allows. ``None`` if it is too short.
+        """Up to the order ``reach``, if the sample rate allows. ``None`` if it is too short."""
+        return next(iter(cls.of_each([signal], rotation, reach)), None)
+
+    @classmethod
+    def of_each(cls, signals: Sequence[Floats], rotation: Rotation, reach: float) -> list[Self]:
+        """One for each sensor, or none. Four transforms together cost little more than one.
 
         The narrowest bands overlap by half. Wider ones are sums of their spectra, so that all
         cost about as much as one.
@@ -69,108 +77,131 @@ class EnvelopeSpectra:
         steps = int(usable / step + 1e-9)
         step = usable // steps // _SHELVES_PER_STEP * _SHELVES_PER_STEP
         bins = int(min(max(reach * turns, 2 * _FEWEST_BINS), 2 * step / _BAND_OVER_REACH))
-        if bins < _FEWEST_BINS:
-            return None
+        if bins < _FEWEST_BINS or not signals:
+            return []
+        samples = np.array([each[rotation.first_sample :][:size] for each in signals], np.float32)
         # The lowest step holds the shafts' own tones, and no ringing.
-        spectrum = _tapered_spectrum(signal[rotation.first_sample :][:size])[step : steps * step]
-        powers = _flatten(spectrum, step) * (2 / size**2)
-        envelopes = _envelopes(spectrum, step)
+        spectra = _tapered_spectra(samples)[:, step : steps * step]
+        powers = _flatten(spectra, step) * (2 / size**2)
+        envelopes = _envelopes(spectra, step)
         if not rotation.is_steady:
             envelopes = _against_angle(envelopes, edges)
-        window = _hann(envelopes.shape[1])
-        means = envelopes @ window
-        envelopes -= (means / window.sum())[:, None]
-        narrow = fft.rfft(envelopes * window)[:, :bins] * (2 / means[:, None])
-        spans = _spans(len(narrow))
-        each = np.arange(len(narrow))
-        members = (spans[:, :1] <= each) & (each < spans[:, 1:])
-        shares = (members / members.sum(axis=1, keepdims=True)).astype(np.float32)
-        return cls(
-            np.abs((shares @ narrow.view(np.float32)).view(np.complex64)),
-            (spans + np.array([1, 2])) * step / size,
-            np.sqrt(members @ (powers[:-1] + powers[1:]) / 2),
-            turns,
-        )
+        narrow = _modulations(envelopes, bins)
+        spans, members, shares = _bands(narrow.shape[1])
+        depths = np.abs((shares @ narrow.view(np.float32)).view(np.complex64))
+        band_edges = (spans + np.array([1, 2])) * step / size
+        levels = np.sqrt((powers[:, :-1] + powers[:, 1:]) @ members.T / 2)
+        floors = _floors(depths)
+        return [
+            cls(depths[row], band_edges, levels[row], turns, floors[row], lines)
+            for row, lines in enumerate(_lines(depths, floors, turns))
+        ]
 
     @property
     def reach(self) -> float:
         return (self.depths.shape[1] - 2) / self.turns
 
-    @cached_property
-    def floors(self) -> Floats:
-        """The median depth about each bin."""
-        places, widths = _neighbourhoods(self.depths.shape[1])
-        medians = _median(self.depths[:, places])
-        return np.repeat(np.maximum(medians, np.float32(1e-9)), widths, axis=1)
-
-    @cached_property
+    @property
     def heights(self) -> Floats:
         return self.depths / self.floors
 
-    @cached_property
-    def lines(self) -> Lines:
-        bins, bands = np.divmod(
-            np.flatnonzero(self.heights.T[2:-1] > LEAST_HEIGHT), len(self.edges)
-        )
-        bins += 2
-        below, peak, above = (self.depths[bands, bins + side] for side in (-1, 0, 1))
-        # Under a Hann window these give a tone's place and height between the bins.
-        shifts = (2 * (above - below) / (below + 2 * peak + above)).clip(-0.5, 0.5)
-        depths = peak * (1 - shifts**2) / np.sinc(shifts)
-        heights = depths / self.floors[bands, bins]
-        orders = (bins + shifts) / self.turns
-        kept = np.flatnonzero((peak > below) & (peak >= above))
-        kept = kept[orders[kept].argsort()]
-        return Lines(orders[kept], heights[kept], depths[kept], bands[kept])
-
     def amplitude(self, orders: Floats, widths: Floats) -> float:
         """The size of these lines above the floor, in the sensor's unit, where it is greatest."""
-        power = np.zeros(len(self.edges))
-        for order, width in zip(orders * self.turns, widths * self.turns, strict=True):
-            near = slice(max(int(order - width), 0), math.ceil(order + width) + 1)
-            excess = self.depths[:, near] ** 2 - (LEAST_HEIGHT * self.floors[:, near]) ** 2
-            power += excess.clip(0).sum(axis=1)
-        return float((np.sqrt(power) * self.levels).max())
+        centres, halves, bins = orders * self.turns, widths * self.turns, self.depths.shape[1]
+        near = [
+            at
+            for low, high in zip(centres - halves, centres + halves, strict=True)
+            for at in range(max(int(low), 0), min(math.ceil(high) + 1, bins))
+        ]
+        depths, floors = self.depths.take(near, axis=1), self.floors.take(near, axis=1)
+        excess = np.maximum(depths**2 - (LEAST_HEIGHT * floors) ** 2, 0)
+        return float((np.sqrt(excess.sum(axis=1, dtype=float)) * self.levels).max())
 
 
-def _tapered_spectrum(signal: Floats) -> NDArray[np.complexfloating]:
-    """The taper keeps a loud tone from spilling over its neighbours."""
-    samples, edge = signal.astype(np.float32), max(int(_TAPER * len(signal)), 1)
+def _tapered_spectra(samples: Floats) -> NDArray[np.complexfloating]:
+    """The taper, made in place, keeps a loud tone from spilling over its neighbours."""
+    edge = max(int(_TAPER * samples.shape[1]), 1)
     ramp = _hann(2 * edge)
-    samples[:edge] *= ramp[:edge]
-    samples[-edge:] *= ramp[edge:]
-    return fft.rfft(samples, overwrite_x=True)
+    samples[:, :edge] *= ramp[:edge]
+    samples[:, -edge:] *= ramp[edge:]
+    return fft.rfft(samples)
 
 
-def _flatten(spectrum: NDArray[np.complexfloating], step: int) -> Floats:
-    """Level the spectrum and cut its tones down, in place. Gives each step's power without them.
+def _flatten(spectra: NDArray[np.complexfloating], step: int) -> Floats:
+    """Level each spectrum and cut its tones down, in place. Gives each step's power without them.
 
     A tone keeps a small share of its band's power. Gear tones are few, and so count for nothing.
     The many lines of a defect that strikes like clockwork still add up.
     """
-    shelves = spectrum.reshape(-1, step // _SHELVES_PER_STEP)
+    shelves = spectra.reshape(len(spectra), -1, step // _SHELVES_PER_STEP)
     sizes = np.abs(shelves)
-    floors = _median(sizes[:, :: max(sizes.shape[1] // _FLOOR_SAMPLES, 1)])[:, None]
-    floors = np.maximum(floors, max(1e-7 * float(floors.max()), 1e-30))
+    floors = _median(sizes[..., :: max(sizes.shape[2] // _FLOOR_SAMPLES, 1)])[..., None]
+    least = np.maximum(1e-7 * floors.max(axis=1, keepdims=True), 1e-30)
+    floors = np.maximum(floors, least)
     ceilings = floors * math.sqrt(max(_LEAST_TONE, _TONE_SHARE * 2 * step))
     shelves *= ceilings / floors / np.maximum(sizes, ceilings)
-    kept = np.minimum(sizes, ceilings).reshape(-1, step).astype(float)
+    kept = np.minimum(sizes, ceilings).reshape(len(spectra), -1, step).astype(float)
     return np.vecdot(kept, kept)
 
 
-def _envelopes(spectrum: NDArray[np.complexfloating], step: int) -> Floats:
-    bands = sliding_window_view(spectrum, 2 * step)[::step] * np.sqrt(_hann(2 * step))
-    return np.abs(fft.ifft(bands, fft.next_fast_len(2 * step, real=True), overwrite_x=True))
+def _envelopes(spectra: NDArray[np.complexfloating], step: int) -> Floats:
+    """Shape (sensors, narrow bands, points). Each band is two steps wide."""
+    steps, window = spectra.reshape(len(spectra), -1, step), np.sqrt(_hann(2 * step))
+    points = fft.next_fast_len(2 * step, real=True)
+    bands = np.zeros((len(steps), steps.shape[1] - 1, points), spectra.dtype)
+    np.multiply(steps[:, :-1], window[:step], out=bands[..., :step])
+    np.multiply(steps[:, 1:], window[step:], out=bands[..., step : 2 * step])
+    return np.abs(fft.ifft(bands, overwrite_x=True))
 
 
 def _against_angle(envelopes: Floats, edges: Floats) -> Floats:
-    points = envelopes.shape[1]
+    points = envelopes.shape[-1]
     knots = np.linspace(0, len(edges) - 1, min(points, 4096)).astype(int)
     angles = np.linspace(edges[0], edges[-1], points, endpoint=False)
     places = np.interp(angles, edges[knots], knots * (points / knots[-1])).clip(0, points - 1.001)
     whole = places.astype(int)
-    before, after = envelopes.take(whole, axis=1), envelopes.take(whole + 1, axis=1)
+    before, after = envelopes.take(whole, axis=-1), envelopes.take(whole + 1, axis=-1)
     return before + (after - before) * (places - whole).astype(np.float32)
+
+
+def _modulations(envelopes: Floats, bins: int) -> NDArray[np.complexfloating]:
+    """Each envelope's spectrum, as a share of its mean. ``envelopes`` is overwritten."""
+    window = _hann(envelopes.shape[-1])
+    means = (envelopes @ window)[..., None]
+    envelopes -= means / window.sum()
+    envelopes *= window
+    return fft.rfft(envelopes)[..., :bins] * (2 / means)
+
+
+def _floors(depths: Floats) -> Floats:
+    places, widths = _neighbourhoods(depths.shape[-1])
+    medians = _median(depths.take(places, axis=-1))
+    return np.repeat(np.maximum(medians, np.float32(1e-9)), widths, axis=-1)
+
+
+def _lines(depths: Floats, floors: Floats, turns: float) -> list[Lines]:
+    """Of each sensor. The arrays have shape (sensors, bands, bins)."""
+    is_tall = depths / floors > LEAST_HEIGHT
+    is_tall[..., :2] = is_tall[..., -1] = False
+    at = np.flatnonzero(is_tall)
+    below, peak, above = (depths.take(at + side) for side in (-1, 0, 1))
+    # Under a Hann window these give a tone's place and height between the bins.
+    shifts = (2 * (above - below) / (below + 2 * peak + above)).clip(-0.5, 0.5)
+    tops = peak * (1 - shifts**2) / np.sinc(shifts)
+    sensors, bands, bins = np.unravel_index(at, depths.shape)
+    orders, heights = (bins + shifts) / turns, tops / floors.take(at)
+    kept = np.flatnonzero((peak > below) & (peak >= above))
+    kept = kept[orders[kept].argsort(kind="stable")]
+    by_sensor = (kept[sensors[kept] == sensor] for sensor in range(len(depths)))
+    return [Lines(orders[own], heights[own], tops[own], bands[own]) for own in by_sensor]
+
+
+@lru_cache(maxsize=16)
+def _bands(narrow: int) -> tuple[Ints, Bools, Floats]:
+    """Each band's span, which narrow bands are in it, and the share that each has of it."""
+    spans, each = _spans(narrow), np.arange(narrow)
+    members = (spans[:, :1] <= each) & (each < spans[:, 1:])
+    return spans, members, (members / members.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
 def _spans(narrow: int) -> Ints:

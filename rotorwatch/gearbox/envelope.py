@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Self, TypeVar
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from rotorwatch.core.arrays import Floats
 from rotorwatch.gearbox.averaging import USABLE_BAND
 from rotorwatch.gearbox.rotation import Rotation
+from rotorwatch.gearbox.windows import hann
 
 Fault = TypeVar("Fault")
 
@@ -46,19 +46,15 @@ class Envelope:
         sensors, length = signals.shape
         size = min(_BLOCK, 2 << length.bit_length())
         margin = size // _MARGINS
-        hop = size - 2 * margin
-        padded = np.zeros((sensors, math.ceil(length / hop) * hop + 2 * margin), np.float32)
-        padded[:, margin : margin + length] = signals
-        taper = np.ones(size, np.float32)
-        taper[:margin], taper[-margin:] = np.split(np.hanning(2 * margin), 2)
-        blocks = sliding_window_view(padded, size, axis=1)[:, ::hop] * taper
+        blocks = _tapered_blocks(signals, size, margin)
         spectra = fft.rfft(blocks, norm="forward")[
             ..., int(band[0] * size) : int(band[1] * size) + 1
         ]
         spare = fft.next_fast_len(math.ceil(spectra.shape[-1] / _MARGINS), real=True)
-        analytic = fft.ifft(spectra, spare * _MARGINS, norm="forward")[..., spare:-spare]
+        analytic = fft.ifft(spectra, spare * _MARGINS, norm="forward", overwrite_x=True)
         samples_per_point = margin / spare
-        envelope = np.abs(analytic).reshape(sensors, -1)[:, : int(length / samples_per_point)]
+        envelope = np.abs(analytic[..., spare:-spare]).reshape(sensors, -1)
+        envelope = envelope[:, : int(length / samples_per_point)]
         running_sum = np.zeros((sensors, envelope.shape[1] + 1))
         np.multiply(envelope, 2, out=running_sum[:, 1:])
         return cls(np.cumsum(running_sum, axis=1, out=running_sum), samples_per_point)
@@ -81,28 +77,52 @@ class Envelope:
         if not cycles:
             return {}
         points = int(_POINTS_PER_CYCLE * _HARMONICS * max(cycles.values()))
-        spectrum = self._angle_spectrum(edges, rotation.first_sample, points)
-        levels = {}
-        for repeats in set(cycles.values()):  # like bearings share theirs
-            centres = _PADDING * repeats * np.arange(1, _HARMONICS + 1)
-            peaks = [
-                spectrum[:, int(centre * (1 - slip)) : int(centre * (1 + slip)) + 2].max(axis=1)
-                for centre in centres
-            ]
-            levels[repeats] = np.linalg.norm(peaks, axis=0)
+        places = _even_angles(rotation, len(edges), fft.next_fast_len(points, real=True))
+        spectrum = self._spectrum(places / self.samples_per_point)
+        # Like bearings share theirs.
+        levels = {repeats: _level(spectrum, repeats, slip) for repeats in set(cycles.values())}
         return {name: levels[repeats] for name, repeats in cycles.items()}
 
-    def _angle_spectrum(self, edges: Floats, first_sample: int, points: int) -> Floats:
-        points = fft.next_fast_len(points, real=True)
-        angles = np.linspace(edges[0], edges[-1], points + 1)
-        knots = np.r_[0 : len(edges) - 1 : _SAMPLES_PER_KNOT, len(edges) - 1]
-        places = first_sample + np.interp(angles, edges[knots], knots)
-        places = np.clip(places / self.samples_per_point, 0, self.running_sum.shape[1] - 1 - 1e-6)
+    def _spectrum(self, places: Floats) -> Floats:
+        """Of the envelope's means from each of these points to the next."""
+        places = np.clip(places, 0, self.running_sum.shape[1] - 1 - 1e-6)
         whole = places.astype(int)
         before, after = (self.running_sum.take(at, axis=1) for at in (whole, whole + 1))
         means = np.diff(before + (after - before) * (places - whole)) / np.diff(places)
-        window = np.hanning(points)
-        means -= (means @ window / window.sum())[:, None]
-        return np.abs(fft.rfft((means * window).astype(np.float32), _PADDING * points)) * (
-            2 / window.sum()
-        )
+        window = hann(len(places) - 1)
+        weight = window.sum()
+        means -= (means @ window / weight)[:, None]
+        padded = np.zeros((len(means), _PADDING * len(window)), np.float32)
+        np.multiply(means, window, out=padded[:, : len(window)])
+        return np.abs(fft.rfft(padded)) * (2 / weight)
+
+
+def _even_angles(rotation: Rotation, edges: int, steps: int) -> Floats:
+    """The places, in samples, that cut the angle across the first ``edges`` into equal steps."""
+    if rotation.is_steady:
+        return rotation.first_sample + np.arange(steps + 1.0) * ((edges - 1) / steps)
+    knots = np.r_[0 : edges - 1 : _SAMPLES_PER_KNOT, edges - 1]
+    angles = np.linspace(rotation.edges[0], rotation.edges[edges - 1], steps + 1)
+    return rotation.first_sample + np.interp(angles, rotation.edges[knots], knots)
+
+
+def _level(spectrum: Floats, cycles: float, slip: float) -> Floats:
+    centres = [_PADDING * cycles * harmonic for harmonic in range(1, _HARMONICS + 1)]
+    peaks = [
+        spectrum[:, int(centre * (1 - slip)) : int(centre * (1 + slip)) + 2].max(axis=1)
+        for centre in centres
+    ]
+    return np.sqrt(np.square(peaks).sum(axis=0))
+
+
+def _tapered_blocks(signals: Floats, size: int, margin: int) -> Floats:
+    """Shape (sensors, blocks, size). Without their margins, the blocks lie end to end."""
+    starts = range(-margin, signals.shape[1] - margin, size - 2 * margin)
+    blocks = np.zeros((len(signals), len(starts), size), np.float32)
+    for number, start in enumerate(starts):
+        samples, first = signals[:, max(start, 0) : start + size], max(-start, 0)
+        blocks[:, number, first : first + samples.shape[1]] = samples
+    taper = hann(2 * margin).astype(np.float32)
+    blocks[..., :margin] *= taper[:margin]
+    blocks[..., -margin:] *= taper[margin:]
+    return blocks

@@ -88,9 +88,9 @@ class Hearing:
     def listen(self) -> None:
         reach = REACH * max((suspect.order for suspect in self.suspects), default=0)
         watching = {sensor for each in self.suspects for sensor in self.sensors_of(each.part)}
-        for sensor, signal in self.signals.items():
-            if sensor in watching and (spectra := EnvelopeSpectra.of(signal, self.rotation, reach)):
-                self.searches[sensor] = Search(spectra)
+        signals = {sensor: signal for sensor, signal in self.signals.items() if sensor in watching}
+        if spectra := EnvelopeSpectra.of_each(list(signals.values()), self.rotation, reach):
+            self.searches = dict(zip(signals, map(Search, spectra), strict=True))
         combs = self._foreign_combs() if self.searches else []
         for sensor, search in self.searches.items():
             ratios = {shaft.ratio * self.speed for shaft in self.gearbox.shafts.values()}

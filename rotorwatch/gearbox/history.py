@@ -76,14 +76,16 @@ class Acquisition:
 
     def readings(self, measurement: Measurement, model: GearboxModel) -> Iterator[Reading]:
         """Its final readings, with ``VAR_STD``, and without those of any channel found dead."""
+        faults = self.faults
         for reading in measurement.readings:
-            if reading.sensor not in self.faults:
-                yield reading._replace(value=reading.value * self.rescaling.get(reading[:3], 1))
+            if reading.sensor not in faults:
+                factor = self.rescaling.get(reading[:3])
+                yield reading if factor is None else reading._replace(value=reading.value * factor)
         for name, residual in measurement.residuals.items():
             shaft = model.shafts.get(name)
             if not shaft or self.timestamp <= shaft.learned_until:
                 continue
-            if residual.sensors == shaft.sensors and self.faults.keys().isdisjoint(shaft.sensors):
+            if residual.sensors == shaft.sensors and faults.keys().isdisjoint(shaft.sensors):
                 spreads = zip(shaft.sensors, shaft.spread(residual.average).tolist(), strict=True)
                 for sensor, spread in spreads:
                     yield from (Reading(gear, "VAR_STD", sensor, spread) for gear in residual.gears)

@@ -42,7 +42,7 @@ def channel_fault(
 
 def _flickers(samples: Floats) -> bool:
     """A converter with nothing connected wanders over a step or two."""
-    return len(np.unique(samples[:64])) <= 3 and len(np.unique(samples)) <= 3
+    return len(set(samples[:64].tolist())) <= 3 and len(np.unique(samples)) <= 3
 
 
 def _pile_at(samples: Floats, extreme: float, least: int) -> int:

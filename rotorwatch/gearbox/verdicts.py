@@ -55,7 +55,7 @@ class Picture(NamedTuple):
         pooled = math.ceil(len(values) / _PICTURE_POINTS)
         stretches = values[: len(values) // pooled * pooled].reshape(-1, pooled)
         kept = stretches[np.arange(len(stretches)), np.abs(stretches).argmax(axis=1)]
-        small = np.nan_to_num(kept).clip(-60_000, 60_000).astype(_SAVED_TYPE)
+        small = np.where(np.isnan(kept), 0, kept).clip(-60_000, 60_000).astype(_SAVED_TYPE)
         return cls(kind, source, start + step * (pooled - 1) / 2, step * pooled, marks or [], small)
 
     @property

@@ -141,3 +141,15 @@ def test_a_file_that_unpacks_past_the_limit_is_refused(save, write):
     for read in (check_raw, read_raw):
         with pytest.raises(InputError, match="max_unpacked_mib"):
             read(save(written(write)), IngestSettings(max_unpacked_mib=1))
+
+
+@pytest.mark.parametrize("version", [(1, 0), (2, 0), (3, 0)])
+def test_npy_files_with_one_header_keep_their_own_samples(tmp_path, version):
+    path = tmp_path / "run.npy"
+    for samples in np.random.default_rng(0).normal(size=(2, 300)):
+        with path.open("wb") as file:
+            np.lib.format.write_array(file, samples, version)
+        assert read_raw(path).channels({"a": 1})["a"].tolist() == samples.tolist()
+    path.write_bytes(path.read_bytes()[:40])
+    with pytest.raises(InputError, match="damaged"):
+        read_raw(path)
