@@ -34,6 +34,11 @@ class InboxFile:
             return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def size_in(signature: str) -> int:
+    """The bytes that a file had when ``InboxFile.signature`` was taken."""
+    return int(signature.partition(":")[0])
+
+
 def scan_inbox(
     inbox: Path, kinds: Collection[str], uploads: Path | None = None
 ) -> tuple[list[InboxFile], list[str]]:

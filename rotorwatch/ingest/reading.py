@@ -7,6 +7,7 @@ from typing import Any
 
 from rotorwatch.core.errors import ConfigurationError, InputError, RotorwatchError, explain
 from rotorwatch.ingest.checks import Validation
+from rotorwatch.ingest.inbox import size_in
 from rotorwatch.ingest.kind import Contents, InputKind, Loading, LoadReport, SetAsideError
 from rotorwatch.ingest.ledger import FAILED, LOADED, SET_ASIDE, Sighting
 from rotorwatch.warehouse.names import Resolution
@@ -111,5 +112,5 @@ class ReadAhead:
 
 def _footprint(request: Request) -> int:
     is_plain = request.loading.file.path.lower().endswith(_PLAIN)
-    size = int((request.signature or "0").partition(":")[0])
+    size = size_in(request.signature) if request.signature else 0
     return size * (_GROWTH if is_plain else _GROWTH_IF_PACKED)

@@ -20,7 +20,7 @@ from rotorwatch.gearbox.description import Gearbox
 from rotorwatch.gearbox.measure import measure
 from rotorwatch.gearbox.readings import Measurement, has_verdicts
 from rotorwatch.gearbox.settings import Settings, SignalSettings
-from rotorwatch.ingest.inbox import InboxFile
+from rotorwatch.ingest.inbox import InboxFile, size_in
 from rotorwatch.readers.vibration import RawFile, read_raw
 from rotorwatch.tasks.context import Context
 from rotorwatch.tasks.spreading import cores_for, expect_long_work
@@ -172,16 +172,12 @@ def in_lots(jobs: Sequence[Job], cores: int) -> list[list[Job]]:
     for job in jobs:
         if len(job.requests) >= _LOT:
             # Each worker reads the whole file.
-            is_shared = len(jobs) < cores and _size_of(job) < _SHARED_FILE_BYTES
+            is_shared = len(jobs) < cores and size_in(job.signature) < _SHARED_FILE_BYTES
             shares = batches(
                 job.requests, math.ceil(len(job.requests) / (cores if is_shared else 1))
             )
             lots += [[replace(job, requests=share)] for share in shares]
     return lots
-
-
-def _size_of(job: Job) -> int:
-    return int(job.signature.partition(":")[0])
 
 
 def _places(inbox: Path | str | None, row: Row) -> tuple[Path, ...]:
