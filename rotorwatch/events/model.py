@@ -1,5 +1,7 @@
 """Scans one flight."""
 
+from dataclasses import replace
+
 from rotorwatch.core.recording import Recording
 from rotorwatch.events.aircraft import Aircraft, identify
 from rotorwatch.events.charts import event_charts
@@ -20,6 +22,7 @@ def scan_flight(
     With no ``rulebook``, the shipped rules apply. With no ``aircraft``, the log tells its class.
     """
     rulebook = rulebook or Rulebook()
+    recording = replace(recording, airframe=rulebook.airframe_of(recording.airframe))
     aircraft = aircraft or identify(
         recording.channels, recording.units, recording.airframe, rulebook.settings.aircraft_class
     )

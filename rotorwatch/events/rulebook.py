@@ -3,10 +3,12 @@
 import re
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from typing import Any, Self
 
+from rotorwatch.core.airframe import Airframe
 from rotorwatch.core.digests import settings_digest_of
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.names import name_key
@@ -44,6 +46,10 @@ class Rulebook:
         place = f"types.{type_name}.events"
         return cls(parse_section(TypeSettings, table, source="fleet.toml", place=place), type_name)
 
+    def airframe_of(self, logged: Airframe) -> Airframe:
+        """What fleet.toml states of the aircraft outranks its log."""
+        return replace(logged, battery_cells=self.settings.battery_cells or logged.battery_cells)
+
     def model_of(self, aircraft: Aircraft) -> str | None:
         """The shipped model whose limits apply. The log's own word outranks the type's name."""
         if self.settings.model:
@@ -74,7 +80,8 @@ class Rulebook:
     def digest_for(self, aircraft: Aircraft) -> str:
         if aircraft not in self._digests:
             rules = {name: rule.model_dump() for name, rule in self.rules_for(aircraft).items()}
-            self._digests[aircraft] = settings_digest_of(repr(aircraft), rules)
+            stated = repr(self.airframe_of(Airframe()))
+            self._digests[aircraft] = settings_digest_of(repr(aircraft), stated, rules)
         return self._digests[aircraft]
 
     def _rule(self, name: str, usual: Mapping[str, Any]) -> Rule:

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from rotorwatch.events import Rulebook
+from rotorwatch.events.aircraft import Aircraft
 from rotorwatch.events.oscillation import strongest_swing
 from rotorwatch.simulate.events import simulate_circuit
 from tests.events.flights import Hover, found, recording, scan
@@ -197,3 +199,17 @@ def test_a_motor_is_saturated_at_whatever_ceiling_holds_it():
 )
 def test_a_multicopters_trouble(flight, expected):
     assert [event[:2] for event in found(flight)] == [expected]
+
+
+def test_fleet_toml_gives_the_number_of_cells_that_a_log_does_not():
+    flat = Hover().set(40, 55, battery_v=11.5).log()
+    assert "battery_cells" in scan(flat).unchecked["cell_low"].reason
+    assert found(flat, battery_cells=4) == [("cell_low", "amber", "")]
+    assert not found(Hover().log(), battery_cells=4)
+    assert "cell_low" in scan(flat, battery_cells=3).unchecked  # no cell gives 5.3 V
+
+
+def test_a_new_number_of_cells_has_the_logs_scanned_again():
+    quad = Aircraft("multicopter", is_drone=True)
+    tables = [{}, {"battery_cells": 4}, {"battery_cells": 6}]
+    assert len({Rulebook.of(table).digest_for(quad) for table in tables}) == 3

@@ -157,7 +157,11 @@ QUANTITIES = {
     "shock_g": Quantity(_shock, "shock", "accelerometers"),
     "vibration_ms2": Quantity(_vibration, "vibration", "vibration levels"),
     "clippings": Quantity(_clippings, "count of clippings in flight", "a clipping count"),
-    "cell_v": Quantity(_cell_voltage, "cell voltage", "battery voltage and the number of cells"),
+    "cell_v": Quantity(
+        _cell_voltage,
+        "cell voltage",
+        "battery voltage and a battery_cells in fleet.toml that fits it",
+    ),
     "supply_v": Quantity(_supply, "board supply", "the board's supply voltage"),
     "height_at_end_ft": Quantity(
         partial(_at_end, name="height_ft"), "height at the log's end", "height", is_sparse=True
