@@ -9,7 +9,7 @@ from rotorwatch.events.detection import detect, engine_name
 from rotorwatch.events.figures import Figures
 from rotorwatch.events.flight import Flight
 from rotorwatch.events.quantities import QUANTITIES
-from rotorwatch.events.results import Scan
+from rotorwatch.events.results import Scan, Unchecked
 from rotorwatch.events.rulebook import Rulebook
 from rotorwatch.events.usage import usage_of
 
@@ -28,6 +28,10 @@ def scan_flight(
     )
     flight, rules = Flight(recording, aircraft, QUANTITIES), rulebook.rules_for(aircraft)
     found = detect(flight, rules)
+    unchecked = {
+        name: Unchecked(status="no_limit", reason=reason)
+        for name, reason in rulebook.assumed_limits(aircraft).items()
+    } | found.unchecked
     figures = Figures(flight, found.upsets)
     by_rank = sorted(found.events, key=lambda event: event.rank)
     worst = {(event.rule, event.subject): event for event in by_rank}
@@ -40,8 +44,8 @@ def scan_flight(
     engines = {t.engine for name in ("engine_rpm", "torque_pct") for t in flight.traces(name)}
     return Scan(
         events=events,
-        checked=[name for name in rules if name not in found.unchecked],
-        unchecked=found.unchecked,
+        checked=[name for name in rules if name not in unchecked],
+        unchecked=unchecked,
         usage=usage_of(flight),
         figures=figures.all(),
         flight_state=figures.flight_state(),

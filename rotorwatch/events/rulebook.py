@@ -19,6 +19,7 @@ from rotorwatch.events.settings import TypeSettings
 
 RULE_SETS = ("aeroplane", "helicopter", "multicopter", "piston", "turbine", "drone")
 _NO_MODEL = "none"
+_OVERSPEED = "overspeed"
 
 
 @cache
@@ -60,6 +61,23 @@ class Rulebook:
         models = shipped("models").items()
         return next((key for key, model in models if re.search(model["matches"], name)), None)
 
+    def assumed_limits(self, aircraft: Aircraft) -> dict[str, str]:
+        """Rules whose limit may be too lax, as the name leaves the variant open; and what to say.
+
+        They stay in force, since with no limit even a gross exceedance would be missed.
+        """
+        model = self.model_of(aircraft)
+        if not model or self.settings.model or "red" in self.settings.rules.get(_OVERSPEED, {}):
+            return {}
+        certain = shipped("models")[model].get("certain", "")
+        is_certain = any(re.search(certain, name_key(n)) for n in (aircraft.name, self.type_name))
+        if is_certain or _OVERSPEED not in self.rules_for(aircraft):
+            return {}
+        return {
+            _OVERSPEED: f"held only to the limit of the {model}, which is assumed and may be too "
+            f'high for this variant; needs its own limit, or model = "{model}", in fleet.toml'
+        }
+
     def rules_for(self, aircraft: Aircraft) -> dict[str, Rule]:
         if aircraft not in self._rules:
             sets = aircraft.rule_sets if self.settings.use_defaults else ()
@@ -80,7 +98,7 @@ class Rulebook:
     def digest_for(self, aircraft: Aircraft) -> str:
         if aircraft not in self._digests:
             rules = {name: rule.model_dump() for name, rule in self.rules_for(aircraft).items()}
-            stated = repr(self.airframe_of(Airframe()))
+            stated = repr(self.airframe_of(Airframe())), self.assumed_limits(aircraft)
             self._digests[aircraft] = settings_digest_of(repr(aircraft), stated, rules)
         return self._digests[aircraft]
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from rotorwatch.core.airframe import Airframe
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.recording import FIXED_CHANNELS, Channel, Recording
-from rotorwatch.events import Rulebook, Scan
+from rotorwatch.events import Rulebook, Scan, scan_flight
 from rotorwatch.events.aircraft import Aircraft, identify
 from rotorwatch.events.quantities import QUANTITIES, channels_read, drone
 from rotorwatch.events.rulebook import RULE_SETS, shipped
@@ -136,6 +136,39 @@ def test_shipped_rules_have_sources_and_name_only_what_exists():
 )
 def test_a_models_limits_go_to_that_model_alone(name, model):
     assert Rulebook(type_name="c172").model_of(Aircraft("aeroplane", name)) == model
+
+
+@pytest.mark.parametrize(
+    ("name", "type_name", "table", "assumed"),
+    [
+        ("Cessna 172", "fleet", {}, "c172s"),
+        ("Cessna 172 Skyhawk", "fleet", {}, "c172s"),
+        ("Cessna 172", "c172n", {}, "c172s"),
+        ("", "PA-28", {}, "pa28181"),
+        ("Piper Archer", "fleet", {}, "pa28181"),
+        ("Cessna 172S", "c172", {}, None),
+        ("Cessna 172", "C172S", {}, None),
+        ("Piper PA-28-181 Archer", "fleet", {}, None),
+        ("Cessna 172", "fleet", {"model": "c172s"}, None),
+        ("Cessna 172", "fleet", {"rules": {"overspeed": {"red": 158}}}, None),
+    ],
+)
+def test_an_assumed_variants_overspeed_still_alerts_but_is_not_called_checked(
+    name, type_name, table, assumed
+):
+    speeds = np.r_[np.full(60, 100), np.full(9, 170)]
+    flight = recording(airframe=Airframe("aeroplane", name), airspeed_kt=speeds, on_ground=0)
+    result = scan_flight(flight, Rulebook.of(table, type_name))
+    assert [(event.rule, event.level) for event in result.events] == [("overspeed", "red")]
+    assert ("overspeed" in result.checked) == (assumed is None)
+    if assumed:
+        assert result.unchecked["overspeed"].status == "no_limit"
+        assert assumed in result.unchecked["overspeed"].reason
+
+
+def test_confirming_the_variant_has_the_logs_scanned_again():
+    plain = Aircraft("aeroplane", "Cessna 172")
+    assert Rulebook().digest_for(plain) != Rulebook.of({"model": "c172s"}).digest_for(plain)
 
 
 @pytest.mark.parametrize(
