@@ -1,11 +1,20 @@
-"""Parts the aircraft of one type whose logs show that they are not alike."""
+"""The class that a type is said to be, and which of its aircraft their logs show to be alike."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
 
+from rotorwatch.core.airframe import AircraftClass, class_named
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.names import name_key
 from rotorwatch.warehouse.recordings import FlightEntry
+
+_CLASS_KEYS = {"events": "class", "takeoffs": "aircraft_class"}
+
+
+def class_stated_for(fleet: Fleet, type_name: str, analysis: str) -> AircraftClass | None:
+    """Reads that one key, so that a mistake in the table fails only the analysis that owns it."""
+    table = fleet.types.get(type_name, {}).get(analysis, {})
+    return class_named(table.get(_CLASS_KEYS[analysis]))
 
 
 def alike_aircraft(

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Final, Literal
+from typing import Final, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rotorwatch.core.arrays import Floats
+from rotorwatch.core.names import name_key
 
 AircraftClass = Literal["multicopter", "helicopter", "aeroplane"]
 MULTICOPTER: Final = "multicopter"
@@ -68,6 +69,16 @@ class Airframe:
             raise ValueError("the log does not give the range of its motor outputs")
         low, high = self.motor_range
         return (np.asarray(outputs, dtype=float) - low) / (high - low)
+
+
+def class_named(word: object) -> AircraftClass | None:
+    """
+    >>> class_named("Airplane"), class_named("airship")
+    ('aeroplane', None)
+    """
+    key = name_key(word).replace("airplane", AEROPLANE) if isinstance(word, str) else None
+    classes: tuple[AircraftClass, ...] = get_args(AircraftClass)
+    return next((name for name in classes if name == key), None)
 
 
 def motor_channels(names: Iterable[str]) -> list[str]:

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from rotorwatch.core.names import name_key
+from rotorwatch.core.airframe import class_named
 from rotorwatch.core.settings.section import SettingsSection
 
 MAX_RULES = 200
@@ -36,4 +36,4 @@ class TypeSettings(SettingsSection):
     @field_validator("aircraft_class", mode="before")
     @classmethod
     def _in_any_spelling(cls, value: Any) -> Any:
-        return name_key(value).replace("airplane", "aeroplane") if isinstance(value, str) else value
+        return class_named(value) or value

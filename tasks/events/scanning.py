@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -18,6 +18,7 @@ from rotorwatch.events.model import scan_flight
 from rotorwatch.events.quantities import channels_read
 from rotorwatch.events.results import Scan
 from rotorwatch.events.rulebook import Rulebook
+from rotorwatch.tasks.airframes import class_stated_for
 from rotorwatch.tasks.context import Context
 from rotorwatch.warehouse.recordings import FlightEntry, load_recording
 
@@ -94,6 +95,11 @@ def _job(fleet: Fleet, entry: FlightEntry, rulebook: Rulebook) -> _Job | None:
     is_flight = bool(aircraft.rule_sets) or not set(FIXED_CHANNELS).isdisjoint(entry.channels)
     if "rotors" in tables and not aircraft.rule_sets:
         aircraft = identify(entry.channels, entry.units, entry.airframe, MULTICOPTER)
+    stated = class_stated_for(fleet, rulebook.type_name, "takeoffs")
+    # That key cannot say "multicopter", so it must not take away a multicopter's crash rules.
+    if stated and not settings.aircraft_class and aircraft.aircraft_class != MULTICOPTER:
+        entry = replace(entry, airframe=replace(entry.airframe, aircraft_class=stated))
+        aircraft, is_flight = identify(entry.channels, entry.units, entry.airframe), True
     is_wanted = settings.enabled and (is_flight or settings.rules)
     return _Job(entry, rulebook, aircraft) if is_wanted else None
 

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pyarrow as pa
 
-from rotorwatch.core.airframe import Airframe, motor_channels
+from rotorwatch.core.airframe import MULTICOPTER, Airframe, motor_channels
 from rotorwatch.core.digests import release_digest_of
 from rotorwatch.core.errors import explain
 from rotorwatch.core.progress import Progress
@@ -17,7 +17,7 @@ from rotorwatch.core.recording import Recording
 from rotorwatch.takeoffs.search import Search, Takeoff, find_takeoffs
 from rotorwatch.takeoffs.settings import FINDING_SETTINGS, Settings, TypeSettings
 from rotorwatch.takeoffs.signals import CHANNELS, MAX_INTERVAL_S, READ_CHANNELS
-from rotorwatch.tasks.airframes import alike_aircraft
+from rotorwatch.tasks.airframes import alike_aircraft, class_stated_for
 from rotorwatch.tasks.context import Context
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.recordings import FlightEntry, load_recording
@@ -44,7 +44,8 @@ def why_skipped(context: Context, type_name: str, entry: FlightEntry | None = No
     stated = context.fleet.table(type_name, "takeoffs", TypeSettings)
     if stated:
         return None if stated.enabled else "takeoffs are switched off for its type in fleet.toml"
-    if "rotors" in context.fleet.types.get(type_name, {}):
+    has_rotors = "rotors" in context.fleet.types.get(type_name, {})
+    if has_rotors or class_stated_for(context.fleet, type_name, "events") == MULTICOPTER:
         return "its type is a multicopter"
     return "it is a multicopter's" if entry and len(motor_channels(entry.channels)) > 2 else None
 
@@ -55,10 +56,12 @@ def is_drone(entry: FlightEntry) -> bool:
 
 def _airframe(context: Context, entry: FlightEntry) -> Airframe:
     """The log's word, unless ``fleet.toml`` gives the class."""
-    stated = context.fleet.table(context.fleet.type_of(entry.aircraft), "takeoffs", TypeSettings)
+    type_name = context.fleet.type_of(entry.aircraft)
+    stated = context.fleet.table(type_name, "takeoffs", TypeSettings)
     if stated and stated.aircraft_class:
         return Airframe(stated.aircraft_class)
-    return Airframe(entry.airframe.aircraft_class, is_drone=is_drone(entry))
+    for_events = class_stated_for(context.fleet, type_name, "events")
+    return Airframe(for_events or entry.airframe.aircraft_class, is_drone=is_drone(entry))
 
 
 def search_flights(context: Context, settings: Settings) -> list[Flight]:

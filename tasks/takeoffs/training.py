@@ -40,7 +40,9 @@ class Flown:
 
     @property
     def identity(self) -> str:
-        return f"{self.flight.entry.digest[:10]}@{self.takeoff.liftoff_s:.0f}"
+        """With the class, which decides the channel that a climb is followed in."""
+        takeoff = self.takeoff
+        return f"{self.flight.entry.digest[:10]}@{takeoff.liftoff_s:.0f}{takeoff.flown_by or ''}"
 
 
 @dataclass(frozen=True)
