@@ -49,7 +49,11 @@ class Rulebook:
 
     def airframe_of(self, logged: Airframe) -> Airframe:
         """What fleet.toml states of the aircraft outranks its log."""
-        return replace(logged, battery_cells=self.settings.battery_cells or logged.battery_cells)
+        return replace(
+            logged,
+            aircraft_class=self.settings.aircraft_class or logged.aircraft_class,
+            battery_cells=self.settings.battery_cells or logged.battery_cells,
+        )
 
     def model_of(self, aircraft: Aircraft) -> str | None:
         """The shipped model whose limits apply. The log's own word outranks the type's name."""

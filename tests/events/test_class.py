@@ -3,6 +3,7 @@
 import datetime as dt
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from rotorwatch.core.airframe import Airframe
@@ -11,6 +12,7 @@ from rotorwatch.events import Rulebook
 from rotorwatch.tasks.events.scanning import _job
 from rotorwatch.tasks.takeoffs.search import _airframe, why_skipped
 from rotorwatch.warehouse.recordings import FlightEntry
+from tests.events.flights import recording, scan
 
 HELICOPTER = {"takeoffs": {"aircraft_class": "helicopter"}}
 
@@ -65,3 +67,11 @@ def test_a_drone_stays_a_drone_and_a_multicopter_keeps_its_crash_rules():
 
 def test_a_stated_multicopter_is_not_searched_for_takeoffs():
     assert "multicopter" in why_skipped(context({"events": {"class": "multicopter"}}), "t")
+
+
+def test_a_stated_aeroplane_does_not_fly_while_parked_with_its_switch_stuck():
+    speed = np.interp(np.arange(900), [300, 330, 870, 899], [0, 90, 90, 90])
+    height = np.interp(np.arange(900), [330, 600], [0, 3000])
+    flight = recording(on_ground=0, airspeed_kt=speed, ground_speed_kt=speed, height_ft=height)
+    usage = scan(flight, **{"class": "aeroplane"}).usage
+    assert (usage.airborne_hours, usage.takeoffs) == (pytest.approx(570 / 3600, rel=0.02), 1)

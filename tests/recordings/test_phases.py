@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -7,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.recordings import phase_agreement
+from rotorwatch.core.airframe import Airframe
 from rotorwatch.core.recording import Recording
 from rotorwatch.readers.recordings import read_recordings
 from rotorwatch.signals.phases import PHASE_CHANNELS, UNKNOWN, detect_phases
@@ -81,6 +83,45 @@ def test_a_gap_has_no_phase():
 )
 def test_a_dead_sensor_is_passed_over(fault):
     assert (phases_of(flight().assign(**fault)).at(TIMES) == TRUTH).mean() > 0.98
+
+
+def phases_in(frame, aircraft_class="aeroplane", **airframe):
+    recording = Recording.from_frame(frame.assign(on_ground=0))
+    return detect_phases(replace(recording, airframe=Airframe(aircraft_class, **airframe)))
+
+
+def test_a_switch_stuck_on_air_is_passed_over_if_an_aeroplane_stands_still():
+    phases = phases_in(flight())
+    assert (phases.at(TIMES) == TRUTH).mean() > 0.98
+    assert "on_ground" not in phases.channels
+
+
+SLOW = np.where(TIMES[:1500] < 1200, 90, 5)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"airspeed_kt": SLOW},
+        {"ground_speed_kt": SLOW},
+        {"airspeed_kt": 0, "ground_speed_kt": 0},
+        {"airspeed_kt": SLOW, "ground_speed_kt": SLOW, "vertical_speed_fpm": (SLOW - 90) * 60},
+    ],
+    ids=["sound", "iced pitot", "headwind", "speeds not fitted", "spin"],
+)
+def test_an_excerpt_in_the_air_stays_there_for_a_switch_on_air(changes):
+    excerpt = flight()[900:2400].assign(time_s=TIMES[:1500], **changes)
+    phases = phases_in(excerpt)
+    assert not phases.of("ground")
+    assert "on_ground" in phases.channels
+
+
+@pytest.mark.parametrize(
+    "airframe", [{"aircraft_class": "helicopter"}, {"aircraft_class": None}, {"is_drone": True}]
+)
+def test_what_may_hover_is_believed_when_its_switch_says_air(airframe):
+    assert not phases_in(flight(), **airframe).of("ground")
 
 
 def test_a_rejected_takeoff_and_a_new_altimeter_setting_stay_on_the_ground():

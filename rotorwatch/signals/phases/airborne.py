@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from rotorwatch.core.airframe import AEROPLANE
 from rotorwatch.core.arrays import Bools, Floats, Ints, true_runs
 from rotorwatch.signals.phases import vertical
 from rotorwatch.signals.phases.channels import Signals
 from rotorwatch.signals.phases.vertical import CLIMB, CRUISE, DESCENT, find_moves, level_stretches
 
 _FLYING_KT = 40
+_TAXI_KT, _TAXI_FPM, _TAXI_S = 20, 100, 30
 _HIGHEST_AIRFIELD_FT = 15_000
 
 
@@ -35,10 +37,31 @@ def _by_state(signals: Signals) -> Floats | None:
         signals.rate is not None
         and on_ground.min() >= 0.5
         and vertical.risen_ft(signals, slice(None)) > 500
-    ):
+    ) or (on_ground.max() < 0.5 and _has_taxied(signals)):
         signals.used.discard("on_ground")  # the switch is stuck
         return None
     return (on_ground < 0.5).astype(float)
+
+
+def _has_taxied(signals: Signals) -> bool:
+    """A wing cannot hold its height at a taxiing pace, though a rotor or a drone can.
+
+    Both speeds must agree, as a pitot may ice up and a headwind may cancel the ground speed.
+    """
+    airframe = signals.airframe
+    if airframe.aircraft_class != AEROPLANE or airframe.is_drone or signals.rate is None:
+        return False
+    is_slow = np.ones(len(signals.times), dtype=bool)
+    for name in ("airspeed_kt", "ground_speed_kt"):
+        speed = signals.read(name)
+        if speed is None or not (speed > _FLYING_KT).any():  # it may not be fitted
+            return False
+        is_slow &= speed < _TAXI_KT
+    return any(
+        stop - start >= signals.samples(_TAXI_S)
+        and abs(signals.rate[start:stop].mean()) < _TAXI_FPM
+        for start, stop in true_runs(is_slow & ~np.isnan(signals.rate))
+    )
 
 
 def _by_height(signals: Signals) -> Floats | None:

@@ -13,6 +13,7 @@ class Signals:
 
     def __init__(self, recording: Recording) -> None:
         self._channels = recording.channels
+        self.airframe = recording.airframe
         self.step_s = 1.0 if recording.duration_s > 600 else 0.25
         self.times = np.arange(int(recording.duration_s / self.step_s) + 1) * self.step_s
         self.used: set[str] = set()
