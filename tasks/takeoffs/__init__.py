@@ -15,6 +15,7 @@ from rotorwatch.takeoffs.kind_model import RULES
 from rotorwatch.takeoffs.kinds import Classified, Kind, kind_named
 from rotorwatch.takeoffs.model import Assessed, TakeoffModel
 from rotorwatch.takeoffs.presentation import what_was_unusual
+from rotorwatch.takeoffs.search import Takeoff
 from rotorwatch.takeoffs.settings import Settings
 from rotorwatch.tasks.context import Context, NoInputError
 from rotorwatch.tasks.takeoffs.outcome import TypeResult, outcome_of
@@ -60,10 +61,11 @@ def _analyse_type(
     refreshed = refresh(context, flown, earlier, settings)
     model, progress = refreshed.model, Progress("Scoring takeoffs", len(flown), "takeoffs")
     aligned = []
-    for item in flown:
-        aligned.append(_align(refreshed, item))
+    for position, item in enumerate(flown):
+        why = refreshed.unusable.get(position)
+        aligned.append(_failed(item.takeoff, why) if why else _align(refreshed, item))
         progress.advance()
-    assessed = model.with_verdicts(aligned)
+    assessed = _judge(model, aligned)
     rows = pd.DataFrame([_row(*pair, model) for pair in zip(flown, assessed, strict=True)])
 
     registered = earlier if earlier and earlier.is_pinned else None
@@ -84,10 +86,24 @@ def _align(refreshed: Refreshed, flown: Flown) -> Assessed:
     try:
         assessed = refreshed.model.aligned(flown.takeoff, flown.label)
     except Exception as error:
-        return Assessed(flown.takeoff, Classified(Kind.UNKNOWN, explain(error)), "failed")
+        return _failed(flown.takeoff, explain(error))
     if assessed.classified.kind in refreshed.failures:
         return Assessed(flown.takeoff, assessed.classified, "failed")
     return assessed
+
+
+def _judge(model: TakeoffModel, aligned: Sequence[Assessed]) -> list[Assessed]:
+    """In one batch for speed; and if that fails, one by one, to lose only those at fault."""
+    try:
+        return model.with_verdicts(aligned)
+    except Exception as error:
+        if len(aligned) == 1:
+            return [_failed(aligned[0].takeoff, explain(error))]
+    return [_judge(model, [each])[0] for each in aligned]
+
+
+def _failed(takeoff: Takeoff, why: str) -> Assessed:
+    return Assessed(takeoff, Classified(Kind.UNKNOWN, why), "failed")
 
 
 def _row(flown: Flown, assessed: Assessed, model: TakeoffModel) -> dict[str, object]:

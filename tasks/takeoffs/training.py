@@ -1,7 +1,7 @@
 """Keeps one aircraft type's takeoff model up to date, training only what there is reason to."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -23,6 +23,7 @@ from rotorwatch.takeoffs.model import (
 from rotorwatch.takeoffs.presentation import profile_chart
 from rotorwatch.takeoffs.search import Takeoff
 from rotorwatch.takeoffs.settings import FINDING_SETTINGS, TRAINING_SETTINGS, Settings
+from rotorwatch.takeoffs.shape import Shape, shape_of
 from rotorwatch.takeoffs.typical import LstmReport
 from rotorwatch.tasks.context import Context
 from rotorwatch.tasks.takeoffs.search import Flight
@@ -53,9 +54,39 @@ class Refreshed:
     trained: dict[Kind, str] = field(default_factory=dict)
     """The kinds trained tonight, and why."""
     failures: dict[Kind, str] = field(default_factory=dict)
+    unusable: dict[int, str] = field(default_factory=dict)
+    """The takeoffs whose own arithmetic fails, by position, and how."""
 
 
 def refresh(
+    context: Context,
+    flown: Sequence[Flown],
+    earlier: Registered[TakeoffModel] | None,
+    settings: Settings,
+) -> Refreshed:
+    """From all the takeoffs; or if that fails, from those that are not to blame."""
+    try:
+        return _refresh(context, flown, earlier, settings)
+    except Exception:
+        unusable = {at: why for at, item in enumerate(flown) if (why := _fault_of(item, settings))}
+        if not unusable:
+            raise
+    usable = [item for at, item in enumerate(flown) if at not in unusable]
+    return replace(_refresh(context, usable, earlier, settings), unusable=unusable)
+
+
+def _fault_of(item: Flown, settings: Settings) -> str | None:
+    try:
+        shape = shape_of(item.takeoff, settings)
+        kind = item.label or (Kind.NORMAL if isinstance(shape, Shape) else shape.kind)
+        if kind is not Kind.UNKNOWN:
+            Sample.of({0: item.takeoff}, kind, settings)
+    except Exception as error:
+        return explain(error)
+    return None
+
+
+def _refresh(
     context: Context,
     flown: Sequence[Flown],
     earlier: Registered[TakeoffModel] | None,
