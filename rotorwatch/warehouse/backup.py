@@ -20,6 +20,7 @@ from pathlib import Path
 from rotorwatch import __version__
 from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError, RotorwatchError, explain
+from rotorwatch.core.settings.template import settings_template
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse import outside_writers
 from rotorwatch.warehouse.connection import Warehouse
@@ -37,7 +38,7 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError)
 class Restored:
     made_at: dt.datetime
     replaced: Path | None
-    """A backup of the workspace that was there."""
+    """What was there: a backup, or a folder of its files if none could be made."""
 
 
 def back_up(workspace: Workspace, target: Path | None = None) -> Path:
@@ -87,7 +88,9 @@ def restore_backup(source: Path, workspace: Workspace, *, may_replace: bool = Fa
         with Warehouse(staged.warehouse_file) as warehouse:
             pending_migrations(warehouse)
         _move_mlflow_paths(staged, origin, workspace)
-        replaced = _keep_what_is_there(workspace) if is_used else None
+        replaced = _keep_what_is_there(workspace) if is_used else _keep_remains(workspace)
+        if is_used and not staged.settings_file.exists():
+            workspace.settings_file.unlink(missing_ok=True)
         _put_in_place(staged, workspace)
     return Restored(made_at, replaced)
 
@@ -192,17 +195,36 @@ def _keep_what_is_there(workspace: Workspace) -> Path:
     except RotorwatchError as error:
         if not isinstance(error.__cause__, sqlite3.DatabaseError):
             raise
-    kept = workspace.backups_folder / "before-restore" / f"damaged-{clock.now():%Y%m%dT%H%M%S-%f}"
-    for place in (
-        workspace.warehouse_file,
-        *_databases(workspace),
-        *_folders(workspace),
-        workspace.settings_file,
-    ):
-        if place.exists():
-            target = kept / place.relative_to(workspace.root)
-            target.parent.mkdir(parents=True, exist_ok=True)
-            shutil.move(place, target)
+    return _keep_as_it_lies(workspace, "damaged")
+
+
+def _keep_remains(workspace: Workspace) -> Path | None:
+    """Decisions, settings and uploads outlive a lost warehouse. What ``init`` wrote is no loss."""
+    files = set(filter(Path.exists, (*_databases(workspace), *_plain_files(workspace))))
+    settings = workspace.settings_file
+    if settings in files and settings.read_text("utf-8", "replace") == settings_template():
+        files.remove(settings)
+    return _keep_as_it_lies(workspace, "no-warehouse") if files else None
+
+
+def _keep_as_it_lies(workspace: Workspace, why: str) -> Path:
+    kept = workspace.backups_folder / "before-restore" / f"{why}-{clock.now():%Y%m%dT%H%M%S-%f}"
+    kept.mkdir(mode=0o700, parents=True)  # the settings may hold a webhook's secret
+
+    def target_of(place: Path) -> Path:
+        target = kept / place.relative_to(workspace.root)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        return target
+
+    if workspace.settings_file.exists():
+        shutil.copy2(workspace.settings_file, target_of(workspace.settings_file))
+    for database in filter(Path.exists, _databases(workspace)):
+        try:
+            _copy_database(database, target_of(database))  # a server may have it open
+        except sqlite3.DatabaseError:
+            shutil.move(database, target_of(database))
+    for place in filter(Path.exists, (workspace.warehouse_file, *_folders(workspace))):
+        shutil.move(place, target_of(place))
     return kept
 
 
@@ -222,8 +244,6 @@ def _put_in_place(staged: Workspace, workspace: Workspace) -> None:
     if staged.settings_file.exists():
         staged.settings_file.chmod(0o600)
         shutil.move(staged.settings_file, workspace.settings_file)
-    elif workspace.warehouse_file.exists():
-        workspace.settings_file.unlink(missing_ok=True)
     outside_writers.keep_logs(workspace, "not-applied")
     shutil.move(staged.warehouse_file, workspace.draft_file)
     workspace.draft_file.replace(workspace.warehouse_file)

@@ -1,5 +1,7 @@
+import os
 import shutil
 import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -80,3 +82,31 @@ def test_what_is_no_whole_backup_changes_nothing(saved, bench, tmp_path, capsys)
     assert [path.name for path in bench.workspace.root.iterdir()] == ["warehouse"]
     assert not bench.workspace.warehouse_file.exists()
     assert command(bench, "backup") == 2
+
+
+@pytest.mark.parametrize("is_damaged", [False, True])
+def test_what_outlived_the_warehouse_is_kept_with_no_force(saved, bench, capsys, is_damaged):
+    folder, state = saved
+    workspace = bench.workspace
+    assert command(bench, "restore", folder) == 0
+    decide(workspace, [1], "closed", by="me", finding="mended")
+    if is_damaged:
+        workspace.decisions_file.write_bytes(b"mended" * 1000)
+    own = ("rotorwatch.toml", "uploads/new.csv", "expectations/indicators.json")
+    for name in own:
+        (workspace.root / name).parent.mkdir(exist_ok=True)
+        (workspace.root / name).write_text("# since the backup")
+    workspace.warehouse_file.unlink()
+    with (workspace.mlruns_folder / "mlflow.db").open("rb") as served:
+        assert command(bench, "restore", folder) == 0
+        assert os.path.samestat(os.fstat(served.fileno()), Path(served.name).stat())
+    assert bench.rows(STATE) == state
+    (kept,) = (workspace.backups_folder / "before-restore").iterdir()
+    assert str(kept) in capsys.readouterr().out
+    assert {(kept / name).read_text() for name in own} == {"# since the backup"}
+    assert b"mended" in (kept / "warehouse" / "decisions.sqlite").read_bytes()
+
+
+def test_a_workspace_fresh_from_init_has_nothing_to_keep(saved, bench):
+    assert command(bench, "init") == command(bench, "restore", saved[0]) == 0
+    assert not bench.workspace.backups_folder.exists()
