@@ -74,15 +74,20 @@ class Programme:
 
 
 def programme_figures(
-    workspace: Workspace, *, type_name: str | None = None, since: dt.date | None = None
+    workspace: Workspace,
+    *,
+    type_name: str | None = None,
+    aircraft: str | None = None,
+    since: dt.date | None = None,
 ) -> Programme:
-    """Of one type or of all; of what began on or after ``since``, or ever. With every decision."""
+    """Of one type, one aircraft or all; of what began from ``since``. With every decision."""
     window = WorkspaceSettings.load(workspace.settings_file).of(Settings).window_operations
     start = dt.datetime.combine(since or dt.date.min, dt.time())
     with open_published(workspace) as warehouse:
         scorer = Scorer(warehouse, clock.END_OF_TIME, window)
         types = {name: scorer.fleet.type_of(name) for name in scorer.judge(None).operations}
-        judge = scorer.judge(None, {name for name in types if type_name in {None, types[name]}})
+        of_type = (name for name in types if type_name in {None, types[name]})
+        judge = scorer.judge(None, {name for name in of_type if aircraft in {None, name}})
         stored = [Alert(**row) for row in warehouse.records("alerts.stored")]
         closures = {row["id"]: row for row in warehouse.records("desk.closed")}
         faults, is_watched = _faults(warehouse, judge)

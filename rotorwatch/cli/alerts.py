@@ -34,13 +34,17 @@ _ACTIONS_OF = {
     **dict.fromkeys(("event", "component", "serial"), ("record",)),
     **dict.fromkeys(("type", "since"), ("figures",)),
 }
+_ONLY_WARNED = ("list", "show", *_STATES, "audit")
+"""Programs for 0.1.0 expect status 0 with any --aircraft; an audit trail outlives its data."""
 
 
 def alerts(given: Namespace) -> int:
     workspace = Workspace.at(given.workspace)
     _check_usage(given)
+    given.is_aircraft_unknown = False
     if given.aircraft is not None:
-        given.aircraft = _aircraft_named(workspace, given.aircraft)
+        _resolve_aircraft(workspace, given)
+        _check_ids_are_its(workspace, given)
     actions = {
         "list": _list, "show": _show_each, "record": _record, "undo": _undo, "watched": _watched,
         "audit": _audit, "figures": _figures,
@@ -49,7 +53,7 @@ def alerts(given: Namespace) -> int:
     return 0
 
 
-def _aircraft_named(workspace: Workspace, spelling: str) -> str:
+def _resolve_aircraft(workspace: Workspace, given: Namespace) -> None:
     """A misspelt aircraft has no alerts, which must not pass for a healthy one."""
     from rotorwatch.core.settings.section import suggestion
     from rotorwatch.warehouse.names import Names
@@ -57,11 +61,26 @@ def _aircraft_named(workspace: Workspace, spelling: str) -> str:
 
     with open_published(workspace) as warehouse:
         known = [row["aircraft"] for row in warehouse.records("report.aircraft")]
-        name = Names(warehouse).name_of(AIRCRAFT, spelling)
-    if name not in known:
-        said = f"no aircraft is called {spelling}{suggestion(spelling, known)}"
-        print(f"rotorwatch: {printable(said)}", file=sys.stderr)
-    return name
+        spelling, given.aircraft = (
+            given.aircraft,
+            Names(warehouse).name_of(AIRCRAFT, given.aircraft),
+        )
+    given.is_aircraft_unknown = given.aircraft not in known
+    if given.is_aircraft_unknown:
+        _object(given, f"no aircraft is called {spelling}{suggestion(spelling, known)}")
+
+
+def _check_ids_are_its(workspace: Workspace, given: Namespace) -> None:
+    for alert_id in given.ids:
+        owner = desk.alert_with_history(workspace, alert_id)[0]["aircraft"]
+        if owner != given.aircraft:
+            _object(given, f"alert {alert_id} is on {owner}, not {given.aircraft}")
+
+
+def _object(given: Namespace, said: str) -> None:
+    if given.action not in _ONLY_WARNED:
+        raise ConfigurationError(printable(said))
+    print(f"rotorwatch: {printable(said)}", file=sys.stderr)
 
 
 def _check_usage(given: Namespace) -> None:
@@ -143,7 +162,9 @@ def _audit(workspace: Workspace, given: Namespace) -> None:
 def _figures(workspace: Workspace, given: Namespace) -> None:
     from rotorwatch.alerts.programme import programme_figures
 
-    figures = programme_figures(workspace, type_name=given.type, since=given.since)
+    figures = programme_figures(
+        workspace, type_name=given.type, aircraft=given.aircraft, since=given.since
+    )
     if given.type not in {None, *figures.types}:
         raise ConfigurationError(f"the types are {', '.join(figures.types) or 'not known yet'}")
     if given.format == "json":
@@ -173,10 +194,12 @@ def _list(workspace: Workspace, given: Namespace) -> None:
     rows = [[alert[name] for name in columns] for alert in found]
     if rows or given.format != "table":
         _print(columns, rows, given.format)
-    elif workspace.warehouse_file.exists():
-        print("No alert is open. The report says which aircraft are not being watched.")
-    else:
+    elif not workspace.warehouse_file.exists():
         print("No night has run in this workspace yet, so nothing is being watched.")
+    elif given.is_aircraft_unknown:
+        print(printable(f"{given.aircraft} is not a known aircraft, so it is not being watched."))
+    else:
+        print("No alert is open. The report says which aircraft are not being watched.")
 
 
 def _show_each(workspace: Workspace, given: Namespace) -> None:

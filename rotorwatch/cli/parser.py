@@ -117,7 +117,7 @@ def _add_reading(add: AddCommand) -> None:
     alerts.add_argument("action", nargs="?", choices=actions, default="list")
     alerts.add_argument("ids", nargs="*", type=int, metavar="ID")
     alerts.add_argument("--all", action="store_true", help="list closed and ended alerts too")
-    alerts.add_argument("--aircraft", help="list this aircraft's only")
+    alerts.add_argument("--aircraft", help="this aircraft's only; ids are checked against it")
     alerts.add_argument("--finding", "--note", metavar="TEXT", help="what was found or decided")
     outcomes = ("confirmed", "no-fault-found", "sensor", "new-normal")
     alerts.add_argument("--outcome", choices=outcomes, help="close: what it turned out to be")

@@ -295,3 +295,32 @@ def test_a_watch_shows_new_readings_and_says_when_flights_bring_none(fleet, cli)
 
     fleet.configure(f"{SETTINGS}[alerts]\nwatch_overdue_flights = 5\n")
     assert watched(fleet.workspace)[0].status.endswith(" days.")
+
+
+def test_figures_are_of_the_aircraft_that_is_named(fleet, cli):
+    def figures(name):
+        (row,) = json.loads(cli("alerts", "figures", "--aircraft", name, "--format", "json")[1])
+        return row["alerts"], row["flights"], row["faults"]
+
+    close(fleet, "confirmed")
+    assert (figures("a0"), figures("A1")) == ((1, 120, 1), (0, 120, 0))
+
+
+def test_an_alert_of_another_aircraft_than_the_one_named_is_not_passed_over(fleet, cli):
+    for words in (("record", "1", "--event", "failure"), ("undo", "1")):
+        status, said = cli("alerts", *words, "--aircraft", "A1")
+        assert (status, "alert 1 is on A0, not A1" in said) == (2, True)
+    assert fleet.rows(EVENTS) == []
+    for action in ("show", "ack"):
+        for name, is_other in (("a0", False), ("A1", True)):
+            status, said = cli("alerts", action, "1", "--aircraft", name)
+            assert (status, "alert 1 is on A0, not" in said) == (0, is_other)
+
+
+def test_an_unknown_aircraft_never_looks_healthy(fleet, cli, capsys):
+    status, said = cli("alerts", "--aircraft", "ZZ")
+    assert (status, "No alert is open" in said, "not being watched" in said) == (0, False, True)
+    assert [cli("alerts", each, "--aircraft", "ZZ")[0] for each in ("figures", "watched")] == [2, 2]
+    words = ["alerts", "--aircraft", "ZZ", "--format", "json"]
+    assert main([*words, "--workspace", str(fleet.workspace.root)]) == 0
+    assert json.loads(capsys.readouterr().out) == []
