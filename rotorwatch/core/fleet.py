@@ -73,7 +73,7 @@ class Fleet:
             name
             for name, described in tables.get("gearboxes", {}).items()
             if f"{component}.".casefold().startswith(f"{name}.".casefold())
-            or names.intersection(_named_components(described))
+            or names.intersection(map(name_key, gearbox_parts(name, described)))
         ]
         names.update(map(name_key, boxes))
         for assembly, members in tables.get("assemblies", {}).items():
@@ -98,12 +98,36 @@ class Fleet:
         }
 
 
-def _named_components(table: Any) -> Iterator[str]:
-    """A gearbox's part may be given a ``component`` name of its own."""
-    for key, value in table.items() if isinstance(table, dict) else ():
-        if key == "component" and isinstance(value, str):
-            yield name_key(value)
-        yield from _named_components(value)
+def gearbox_parts(name: str, gearbox: Any) -> list[str]:
+    """The components of a gearbox's table. One that is written wrongly is its analysis's to refuse.
+
+    >>> gearbox_parts("tail", {"shafts": {"input": 1}, "gears": {"a": {"component": "Pinion"}}})
+    ['tail.input', 'Pinion']
+    """
+    gearbox = _as_table(gearbox)
+    own_names = {
+        part: _as_table(described).get("component")
+        for kind in ("shafts", "gears", "bearings")
+        for part, described in _as_table(gearbox.get(kind)).items()
+    }
+    for stage, described in _as_table(gearbox.get("planetaries")).items():
+        own_names = dict(_stage_parts(stage, _as_table(described))) | own_names
+    return [str(own or f"{name}.{part}") for part, own in own_names.items()]
+
+
+def _stage_parts(name: str, stage: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """A planetary stage's parts, each with any name of its own. It implies one of its shafts."""
+    renamed = _as_table(stage.get("components"))
+    for role in ("sun", "planets", "ring"):
+        yield f"{name}-{role}", renamed.get(role)
+    if bearing := _as_table(stage.get("bearing")):
+        yield f"{name}-bearings", renamed.get("bearings") or bearing.get("component")
+    for shaft in filter(None, map(stage.get, ("sun_shaft", "carrier_shaft"))):
+        yield str(shaft), None
+
+
+def _as_table(value: Any) -> Mapping[str, Any]:
+    return value if isinstance(value, dict) else {}
 
 
 def _check_assemblies(assemblies: Mapping[str, Any], place: str) -> None:

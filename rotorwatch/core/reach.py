@@ -1,16 +1,15 @@
 """Which parts an event on a whole gearbox, assembly or aircraft reaches."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from rotorwatch.core.fleet import Fleet
+from rotorwatch.core.fleet import Fleet, gearbox_parts
 from rotorwatch.core.names import spelling_key
 
 ROTORS = "rotors"
 _WHOLE_AIRCRAFT = frozenset(
     {"aircraft", "wholeaircraft", "entireaircraft", "helicopter", "all", "*"}
 )
-_PART_TABLES = ("shafts", "gears", "bearings")
 
 
 def is_whole_aircraft(aircraft: str, component: str) -> bool:
@@ -31,7 +30,7 @@ def wholes_of(fleet: Fleet, type_name: str, component: str) -> set[str]:
     key = spelling_key(component)
     wholes = [component[:at] for at, mark in enumerate(component) if mark == "." and at]
     for name, gearbox in _named(fleet, type_name, "gearboxes"):
-        if key in map(spelling_key, _gearbox_parts(name, gearbox)):
+        if key in map(spelling_key, gearbox_parts(name, gearbox)):
             wholes.append(name)
     assemblies = [fleet.assembly_of(type_name, name) for name in (component, *wholes)]
     return {spelling_key(name) for name in (*wholes, *assemblies) if name} - {key}
@@ -40,7 +39,7 @@ def wholes_of(fleet: Fleet, type_name: str, component: str) -> set[str]:
 def declared_parts(fleet: Fleet, type_name: str) -> dict[str, list[str]]:
     """What ``fleet.toml`` has analyses watch, each with the parts that records may name."""
     declared = {
-        name: list(_gearbox_parts(name, gearbox))
+        name: gearbox_parts(name, gearbox)
         for name, gearbox in _named(fleet, type_name, "gearboxes")
     }
     for name, system in _named(fleet, type_name, "systems"):
@@ -72,10 +71,3 @@ def _named(fleet: Fleet, type_name: str, key: str) -> list[tuple[str, Mapping[st
     """A table that is written wrongly is its analysis's to refuse."""
     tables = fleet.types.get(type_name, {}).get(key, {})
     return [(name, table) for name, table in tables.items() if isinstance(table, dict)]
-
-
-def _gearbox_parts(name: str, gearbox: Mapping[str, Any]) -> Iterator[str]:
-    for table in map(gearbox.get, _PART_TABLES):
-        for part, described in table.items() if isinstance(table, dict) else ():
-            own = described.get("component") if isinstance(described, dict) else None
-            yield str(own or f"{name}.{part}")
