@@ -148,3 +148,19 @@ def test_each_sheet_is_a_recording(read):
         for name in ("out", "back"):
             flight_frame().to_excel(workbook, sheet_name=name, index=False)
     assert [r.flight for r in read(file.getvalue(), "day.xlsx")] == ["day-out", "day-back"]
+
+
+@pytest.mark.parametrize("word", ["Total", "TOTALS:", "Grand Total", "A1 Total", "Average", "Max"])
+def test_a_summary_row_is_no_aircraft(read, word):
+    (recording,) = read(f"aircraft,time_s,a\nA1,0,1\nA1,1,2\nA1,2,3\n{word},3,6\n")
+    assert (recording.aircraft, values(recording)) == ("A1", {"a": [1, 2, 3]})
+
+
+def test_subtotals_are_no_flights(read):
+    rows = "".join(f"{name},0,1\n{name},1,2\nSubtotal,1,3\n" for name in ("F1", "F2"))
+    assert [each.flight for each in read(f"flight,time_s,a\n{rows}")] == ["F1", "F2"]
+
+
+def test_an_aircraft_may_be_named_like_a_summary(read):
+    rows = "Max,0,1\nA1,0,1\nMax,1,2\nA1,1,2\nTotal,0,1\nTotal,1,2\n"
+    assert {each.aircraft for each in read(f"aircraft,time_s,a\n{rows}")} == {"Max", "A1", "Total"}

@@ -1,5 +1,8 @@
 """Recordings that are plain tables: a time column, and one column for each channel."""
 
+import re
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -29,6 +32,10 @@ _LATEST_EPOCH_S = 4e9
 _EARLIEST_EPOCH_NUMBER = 1e8
 _SPREADSHEET_DAYS = (25_569, 73_050)
 _TIME_OF_DAY = r"^\s*(?P<h>\d{1,3}):(?P<m>[0-5]\d):(?P<s>[0-5]\d(?:\.\d+)?)\s*$"
+_SUMMARY = re.compile(
+    r"(.*\W)?(sub|grand)?totals?\W*|(sum|summary|average|avg|mean)\W*", re.IGNORECASE
+)
+_SUMMARY_IF_ALONE = re.compile(r"(min|minimum|max|maximum|median|count)\W*", re.IGNORECASE)
 _STATES = dict.fromkeys(("yes", "on", "ground", "gnd", "on ground"), 1.0) | dict.fromkeys(
     ("no", "off", "air", "in air", "airborne"), 0.0
 )
@@ -94,7 +101,18 @@ def _read_names(grid: Grid, name: str, problems: dict[int, str]) -> Labels | Non
     for row, problem in parsed.problems.items():
         problems.setdefault(row, f"{name} {problem}")
     names = pd.Categorical(parsed.values)
+    for row in _summary_rows(names):
+        problems.setdefault(row, f"{name} {quoted(names[row])} marks a summary, not a reading")
     return np.asarray(pd.Index([*names.categories, ""], dtype=object))[names.codes]
+
+
+def _summary_rows(names: pd.Categorical) -> Iterator[int]:
+    """A total may have a number for its time. What is really so named has rows in succession."""
+    for code, text in enumerate(names.categories):
+        if (may_repeat := _SUMMARY.fullmatch(text)) or _SUMMARY_IF_ALONE.fullmatch(text):
+            rows = np.flatnonzero(names.codes == code)
+            if len(rows) == 1 or (may_repeat and (np.diff(rows) > 1).all()):
+                yield from rows.tolist()
 
 
 def _read_time(
