@@ -23,7 +23,7 @@ def sweep(
     as_of: dt.date | None = None,
     rank_by: RankBy | None = None,
 ) -> RunSummary:
-    """Measure IAC and BAR over a grid of settings; with none, the paper's one-at-a-time table.
+    """Compare a grid of settings by their alerts, IAC and BAR; with none, a standard set.
 
     Args:
         workspace: The folder that holds the settings, the warehouse and the reports.

@@ -89,7 +89,7 @@ def _add_flows(add: AddCommand) -> None:
     _add_only(run)
     run.add_argument("--retrain", action="store_true", help="train again even if nothing is new")
 
-    sweep = add("sweep", "flows:sweep", "measure IAC and BAR over a grid of settings")
+    sweep = add("sweep", "flows:sweep", "compare settings by their alerts, IAC and BAR")
     for flag in ("--pca-cutoff", "--trimming", "--alpha", "--false-alarm-rate"):
         run.add_argument(flag, type=float, metavar="X", help="for this run only")
         sweep.add_argument(
