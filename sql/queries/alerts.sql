@@ -47,9 +47,12 @@ SELECT aircraft, min(timestamp) AS timestamp FROM store.acquisitions
 WHERE timestamp < $until GROUP BY aircraft, operation ORDER BY ALL;
 
 -- name: labelled_faults
--- A takeoff's label is its kind.
+-- A takeoff's label is its kind. Labels matter only where an alert has their subject, so the
+-- alerts of that analysis say which to leave out.
 SELECT aircraft, subject, timestamp FROM main.labels JOIN store.current_recordings USING (aircraft, flight)
-WHERE label <> 'healthy' AND subject NOT ILIKE 'take%off%';
+WHERE label <> 'healthy' AND regexp_replace(lower(subject), '[^\pL\pN]', '', 'g') NOT IN (
+    SELECT subject FROM store.alerts WHERE contains(analyses, 'takeoffs')
+);
 
 -- name: flights
 SELECT aircraft, timestamp FROM main.recordings WHERE timestamp < $until ORDER BY ALL;
