@@ -44,7 +44,28 @@ def true_runs(mask: Bools) -> Ints:
     >>> true_runs(np.array([True, True, False, True])).tolist()
     [[0, 2], [3, 4]]
     """
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(mask) + 2, dtype=bool)
+    padded[1:-1] = mask
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+
+
+def median(values: Floats) -> Any:
+    """Along the last axis, with no NaN. On short rows ``numpy.median`` is mostly overhead.
+
+    >>> median(np.array([[3.0, 1, 2, 9], [0, 0, 5, 7]])).tolist()
+    [2.5, 2.5]
+    """
+    ordered, size = np.sort(values), values.shape[-1]
+    return (ordered[..., (size - 1) // 2] + ordered[..., size // 2]) / 2
+
+
+def nearest_quantiles(values: Floats, shares: list[float]) -> Floats:
+    """As ``numpy.quantile`` with ``method="nearest"``, whose partition is slower than a sort.
+
+    >>> nearest_quantiles(np.arange(11.0)[::-1], [0.04, 0.96]).tolist()
+    [0.0, 10.0]
+    """
+    return np.sort(values)[np.rint(np.multiply(shares, len(values) - 1)).astype(int)]
 
 
 def stable_order(ids: Ints) -> Ints:

@@ -1,9 +1,9 @@
 """One component's indicators across the aircraft of one type, as arrays."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,18 @@ _KEY_COLUMNS = ("type", "aircraft", "operation", "timestamp", "component", "seri
 
 def no_events() -> pd.DataFrame:
     return pd.DataFrame(columns=list(EVENT_COLUMNS)).astype(EVENT_COLUMNS)
+
+
+def records_of(events: pd.DataFrame, kinds: Collection[str]) -> list[dict[str, Any]]:
+    """The rows of those kinds, with NumPy's times. To filter the frame takes ten times as long."""
+    if not len(events):
+        return []
+    columns = {str(name): column.to_numpy() for name, column in events.items()}
+    return [
+        {name: column[row] for name, column in columns.items()}
+        for row, kind in enumerate(columns["event"])
+        if kind in kinds
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,22 +145,22 @@ class ComponentHistory:
     @cached_property
     def accepted_starts(self) -> Ints:
         """The ``installation_starts`` that follow an accepted level, read on the same part."""
-        starts = np.array(list(self._first_after(self.accepted)), dtype=int)
+        starts = np.array(list(self._first_after(self.accepted, EVENTS)), dtype=int)
         if not len(starts):
             return starts
         return np.setdiff1d(np.intersect1d(starts, self.installation_starts), self.life_starts)
 
-    def _first_after(self, events: pd.DataFrame) -> Iterator[int]:
+    def _first_after(self, events: pd.DataFrame, kinds: Collection[str]) -> Iterator[int]:
         acquisitions = self.acquisitions
-        for aircraft, time in zip(events["aircraft"], events["timestamp"].to_numpy(), strict=True):
-            if span := acquisitions.spans.get(aircraft):
-                after = np.searchsorted(acquisitions.operation_times[span], time, side="right")
+        for event in records_of(events, kinds):
+            if span := acquisitions.spans.get(event["aircraft"]):
+                after = acquisitions.operation_times[span].searchsorted(event["timestamp"], "right")
                 yield span.start + int(after)
 
     def _starts_after(self, events: tuple[str, ...]) -> Ints:
         acquisitions = self.acquisitions
         starts = set(acquisitions.aircraft_starts.tolist())
-        starts.update(self._first_after(self.events[self.events["event"].isin(events)]))
+        starts.update(self._first_after(self.events, events))
         if self.serials is not None:
             known = np.flatnonzero(pd.notna(self.serials))
             is_new = self.serials[known[1:]] != self.serials[known[:-1]]

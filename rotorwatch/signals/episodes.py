@@ -24,11 +24,13 @@ def find_episodes(
     is_sound: Bools | None = None,
     quiet_from: Ints | None = None,
     renewed_at: Ints | None = None,
+    is_wanted: Bools | None = None,
 ) -> list[Episode]:
     """An episode is cleared by ``quiet`` sound rows after its last, or ended by a renewal.
 
     For each row, ``quiet_from`` is the first that can clear it, and ``renewed_at`` is as
     ``next_renewals`` gives. Without ``is_sound``, every row that is not shown is sound.
+    With ``is_wanted``, an episode that has no such row is left out.
 
     >>> [(e.rows.tolist(), e.ended) for e in find_episodes(np.array([1, 0, 1, 0, 0, 1]) > 0, 2)]
     [([0, 2], 'cleared'), ([5], None)]
@@ -42,10 +44,14 @@ def find_episodes(
     renewed = np.full(len(shown), size + 1) if renewed_at is None else renewed_at[shown]
     end = np.minimum(cleared, renewed)
     lasts = np.flatnonzero(end <= np.append(shown[1:], size + 1))
-    endings = np.where(renewed <= cleared, "maintained", "cleared")[lasts].tolist()
+    firsts = np.append(0, lasts + 1)[:-1]
+    if is_wanted is not None and len(lasts):
+        is_kept = np.logical_or.reduceat(is_wanted[shown], firsts)
+        firsts, lasts = firsts[is_kept], lasts[is_kept]
+    endings = np.where(renewed[lasts] <= cleared[lasts], "maintained", "cleared").tolist()
     return [
-        Episode(rows, ending if end[last] <= size else None)
-        for rows, last, ending in zip(np.split(shown, lasts + 1), lasts, endings, strict=False)
+        Episode(shown[start : last + 1], ending if end[last] <= size else None)
+        for start, last, ending in zip(firsts, lasts, endings, strict=True)
     ]
 
 

@@ -101,11 +101,12 @@ def missing_flight_state(history: ComponentHistory) -> list[QualityFlag]:
 
 def _stuck_runs(history: ComponentHistory, column: int) -> Iterator[QualityFlag]:
     acquisitions = history.acquisitions
-    rows = np.flatnonzero(~np.isnan(history.values[:, column]))
-    values = history.values[rows, column]
+    is_read = ~np.isnan(history.values[:, column])
+    values = history.values[:, column][is_read]
     repeats = true_runs(values[1:] == values[:-1])
     if not (repeats[:, 1] - repeats[:, 0] >= MIN_REPEATS - 1).any():
         return
+    rows = np.flatnonzero(is_read)
     aircraft = acquisitions.aircraft_of[acquisitions.operation_of[rows]]
     starts = run_starts(values, aircraft)
     lengths = np.diff(starts, append=len(values))
@@ -143,11 +144,13 @@ def _collapses(history: ComponentHistory, column: int) -> Iterator[QualityFlag]:
     acquisitions, values = history.acquisitions, history.values[:, column]
     if not 0 <= np.fmin.reduce(values) < COLLAPSED_SHARE * np.fmax.reduce(values):
         return
-    fleet_low = np.nanpercentile(values, 25)
+    is_low = values < COLLAPSED_SHARE * np.nanpercentile(values, 25)
     for aircraft, span in acquisitions.spans.items():
         own = _acquisitions_in(history, span)
+        if np.count_nonzero(is_low[own]) < MIN_REPEATS:
+            continue
         rows = own.start + np.flatnonzero(~np.isnan(values[own]))
-        for start, stop in true_runs(values[rows] < COLLAPSED_SHARE * fleet_low):
+        for start, stop in true_runs(is_low[rows]):
             level, before = values[rows[start:stop]], values[rows[:start]]
             # One value repeated is reported as stuck; and a level often this low is no collapse.
             if min(len(level), len(before)) < MIN_REPEATS or np.ptp(level[-MIN_REPEATS:]) == 0:
@@ -171,7 +174,7 @@ def _sudden_falls(
     for flag in known:
         is_read[flag.rows] = False
     rows = np.flatnonzero(is_read)
-    values, lasting = history.values[rows, column], MIN_REPEATS
+    values, lasting = history.values[:, column][is_read], MIN_REPEATS
     end = max(len(values) - lasting + 1, lasting)
     # Each reading after it is far below one before it. Nearly all places fail at once.
     places = lasting + np.flatnonzero(

@@ -12,7 +12,7 @@ from rotorwatch.core.settings.episodes import EpisodeSettings
 from rotorwatch.thresholds.checkpoint import ComponentCheckpoint
 from rotorwatch.thresholds.evidence import Evidence
 from rotorwatch.thresholds.methods import METHODS
-from rotorwatch.thresholds.metrics import Windows, measure
+from rotorwatch.thresholds.metrics import Columns, Windows, measure
 from rotorwatch.thresholds.model import ThresholdModel
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Verdicts
@@ -34,9 +34,9 @@ class Job:
 class MethodResult:
     model: ThresholdModel
     verdicts: Verdicts
-    series: pd.DataFrame
-    faults: pd.DataFrame | None
-    """``None`` when they are as at the checkpoint."""
+    series: Columns
+    faults: Columns
+    """Empty when they are as at the checkpoint."""
 
 
 @dataclass(frozen=True)
@@ -66,12 +66,12 @@ def assess(job: Job, *, settings: Settings, episodes: EpisodeSettings) -> Assess
         recent = _count(windows, own, unsettled)
         if job.checkpoint:
             settled = checkpoint.series[method]
-            counts = {name: settled[name] + own for name, own in recent.items()}
-            series, faults = pd.DataFrame(settled | counts), None
+            counts = {name: (settled[name] + own).tolist() for name, own in recent.items()}
+            series, faults = settled | counts, Columns()
         else:
             series, faults = _measure(history, windows, own)
-            checkpoint.series[method] = settled = series.to_dict("list")
-            settled |= {name: (settled[name] - own).tolist() for name, own in recent.items()}
+            counts = {name: (series[name] - own).tolist() for name, own in recent.items()}
+            checkpoint.series[method] = series | counts
         results[method] = MethodResult(models[method], own, series, faults)
     return Assessment(results, watch, checkpoint)
 
@@ -85,11 +85,11 @@ def _count(windows: Windows, verdicts: Verdicts, operations: Bools) -> dict[str,
 
 def _measure(
     history: ComponentHistory, windows: Windows, verdicts: Verdicts
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+) -> tuple[Columns, Columns]:
     measured = measure(history, windows, verdicts.alarms, verdicts.is_judged)
-    series = measured.series.assign(
-        position=np.arange(len(history.indicators)) + 1,
-        status=[status.value for status in verdicts.status],
-        threshold=verdicts.base_thresholds,
-    )
-    return series, measured.faults
+    added: Columns = {
+        "position": list(range(1, len(history.indicators) + 1)),
+        "status": [status.value for status in verdicts.status],
+        "threshold": verdicts.base_thresholds.tolist(),
+    }
+    return measured.series_columns | added, measured.fault_columns

@@ -16,12 +16,13 @@ from pydantic import BaseModel
 
 from rotorwatch.core.arrays import Bools
 from rotorwatch.core.digests import digest_of
-from rotorwatch.core.history import FAULT_EVENTS, RENEWING_EVENTS, ComponentHistory
+from rotorwatch.core.history import FAULT_EVENTS, RENEWING_EVENTS, ComponentHistory, records_of
 from rotorwatch.core.outcome import Finding, Time
 from rotorwatch.core.settings.episodes import EpisodeSettings
 from rotorwatch.thresholds.conditioned.shapes import GROWTH_WINDOWS
 from rotorwatch.thresholds.evidence import Carried, Evidence
 from rotorwatch.thresholds.exceedances import carried_before, is_exceedance
+from rotorwatch.thresholds.metrics import Columns
 from rotorwatch.thresholds.settings import Settings
 
 _RUN_UP_MEMORIES = 8
@@ -47,7 +48,7 @@ class ComponentCheckpoint(BaseModel):
     digest: str
     marks: dict[str, Marks]
     """By aircraft."""
-    series: dict[str, dict[str, list[Any]]] = {}
+    series: dict[str, Columns] = {}
     """By method: its table of series, counting only the settled operations."""
 
     @classmethod
@@ -111,8 +112,8 @@ class ComponentCheckpoint(BaseModel):
         """Whether only new operations have come, and none that a known fault's window takes in."""
         if _digest(recent, events) != self.digest or self.marks.keys() - recent.acquisitions.spans:
             return False
-        faults = events[events["event"].isin(FAULT_EVENTS)]
-        for aircraft, time in zip(faults["aircraft"], faults["timestamp"].to_numpy(), strict=True):
+        for fault in records_of(events, FAULT_EVENTS):
+            aircraft, time = fault["aircraft"], fault["timestamp"]
             times = recent.acquisitions.operation_times[recent.acquisitions.spans[aircraft]]
             if ((times > np.datetime64(self.marks[aircraft].newest)) & (times <= time)).any():
                 return False
@@ -166,12 +167,8 @@ class Checkpoint(BaseModel):
 
 
 def _digest(history: ComponentHistory, events: pd.DataFrame) -> str:
-    renewals = events[events["event"].isin(RENEWING_EVENTS)]
-    return digest_of(
-        history.indicators,
-        history.limits,
-        history.limit_levels,
-        renewals[["aircraft", "timestamp", "event", "onset"]].to_json(
-            orient="values", date_format="iso"
-        ),
-    )
+    renewals = [
+        [str(each[name]) for name in ("aircraft", "timestamp", "event", "onset")]
+        for each in records_of(events, RENEWING_EVENTS)
+    ]
+    return digest_of(history.indicators, history.limits, history.limit_levels, renewals)

@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from rotorwatch.core.arrays import Bools, Floats
-from rotorwatch.core.history import RENEWING_EVENTS, ComponentHistory
+from rotorwatch.core.history import RENEWING_EVENTS, ComponentHistory, records_of
 from rotorwatch.core.outcome import Time
 from rotorwatch.signals.sensors import QualityFlag, sensor_faults
 from rotorwatch.thresholds.verdicts import Verdicts
@@ -50,9 +50,8 @@ class Evidence:
 
     @cached_property
     def last_renewals(self) -> dict[str, np.datetime64]:
-        events = self.history.events
-        renewals = events[events["event"].isin(RENEWING_EVENTS)].sort_values("timestamp")
-        return dict(zip(renewals["aircraft"], renewals["timestamp"].to_numpy(), strict=True))
+        renewals = records_of(self.history.events, RENEWING_EVENTS)
+        return dict(sorted((each["aircraft"], each["timestamp"]) for each in renewals))
 
     @cached_property
     def sensor_faults(self) -> list[QualityFlag]:
@@ -111,7 +110,10 @@ class Evidence:
         if severity is None:
             with np.errstate(all="ignore"):
                 severity = 1 + (self.verdicts.values - self.verdicts.thresholds) / self.margins
-        return np.where(self.is_trusted, np.nan_to_num(severity, posinf=1e6, neginf=0), 0)
+        trusted = np.where(self.is_trusted, severity, 0)
+        if not np.isfinite(trusted).all():
+            np.nan_to_num(trusted, copy=False, posinf=1e6, neginf=0)
+        return trusted
 
 
 def _column_percentiles(matrix: Floats, percents: list[int]) -> Floats:

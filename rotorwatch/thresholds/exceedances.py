@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from rotorwatch.core.arrays import Bools, Floats, Ints
+from rotorwatch.core.arrays import Bools, Floats, Ints, median
 from rotorwatch.core.content import Chart, Line, thinned
 from rotorwatch.core.outcome import Ending, Finding, Level
 from rotorwatch.core.settings.episodes import EpisodeSettings
@@ -49,6 +49,16 @@ def carried_before(
         yield finding, limit_of(finding.indicators[0]).carried(finding, time)
 
 
+def _is_lasting(is_past: Bools, firsts: Ints) -> Bools:
+    """For each reading, whether enough of its part's latest were past the limit with it."""
+    past, is_lasting = np.flatnonzero(is_past), np.zeros(len(is_past), dtype=bool)
+    latest, earliest = past[_LASTING - 1 :], past[: 1 - _LASTING]
+    is_close = latest - earliest < _OF
+    latest, earliest = latest[is_close], earliest[is_close]
+    is_lasting[latest[earliest >= firsts[firsts.searchsorted(latest, "right") - 1]]] = True
+    return is_lasting
+
+
 class _Limit:
     """It is a floor for an indicator that is watched downward, and otherwise a ceiling."""
 
@@ -84,32 +94,30 @@ class _Limit:
         )
 
     def findings(self, settings: EpisodeSettings) -> Iterator[Finding]:
-        history = self._evidence.history
-        starts, going_on = history.installation_starts, self._going_on()
-        counts = np.add.reduceat(self._is_past, starts, dtype=int)
-        is_enough = counts >= (1 if self._level else _LASTING)
-        is_enough[starts.searchsorted(list(going_on), "right") - 1] = True
-        stops = np.append(starts[1:], len(self._readings))
-        for start, stop in zip(starts[is_enough], stops[is_enough], strict=True):
-            read = start + np.flatnonzero(~np.isnan(self._readings[start:stop]))
-            is_past = self._is_past[read]
-            has_grounds = is_past
-            if not self._level:
-                has_grounds = is_past & (
-                    np.convolve(is_past, np.ones(_OF))[: len(read)] >= _LASTING
-                )
-            taken_up = {row: own for row, own in going_on.items() if start <= row < stop}
-            if not (taken_up or has_grounds.any()):
-                continue
-            for found in find_episodes(is_past, settings.quiet_operations):
-                rows, grounds = read[found.rows], found.rows[has_grounds[found.rows]]
-                if earlier := next((own for at, own in taken_up.items() if at in rows), None):
-                    times = history.acquisitions.operation_times[rows]
-                    rows = rows[times >= np.datetime64(earlier.first_seen)]
-                    yield self._finding(rows, int(rows[0]), read, found.ended, int(stop), earlier)
-                elif len(grounds):
-                    rows = rows[found.rows > grounds[0] - _OF]
-                    yield self._finding(rows, int(read[grounds[0]]), read, found.ended, int(stop))
+        history, going_on = self._evidence.history, self._going_on()
+        starts, read = history.installation_starts, np.flatnonzero(~np.isnan(self._readings))
+        stops, firsts = np.append(starts[1:], len(self._readings)), read.searchsorted(starts)
+        is_past, ends = self._is_past[read], np.append(firsts[1:], len(read))
+        has_grounds = is_past if self._level else _is_lasting(is_past, firsts)
+        is_wanted = has_grounds.copy()
+        is_wanted[read.searchsorted(list(going_on))] = True
+        for found in find_episodes(
+            is_past,
+            settings.quiet_operations,
+            renewed_at=np.repeat(ends, ends - firsts),
+            is_wanted=is_wanted,
+        ):
+            part = firsts.searchsorted(found.rows[0], "right") - 1
+            own, stop = read[firsts[part] : ends[part]], int(stops[part])
+            rows, grounds = read[found.rows], found.rows[has_grounds[found.rows]]
+            ended = found.ended if found.ended == "cleared" else None
+            if taken_up := [at for at in going_on if rows[0] <= at <= rows[-1]]:
+                earlier, times = going_on[taken_up[0]], history.acquisitions.operation_times[rows]
+                rows = rows[times >= np.datetime64(earlier.first_seen)]
+                yield self._finding(rows, int(rows[0]), own, ended, stop, earlier)
+            else:
+                rows = rows[found.rows > grounds[0] - _OF]
+                yield self._finding(rows, int(read[grounds[0]]), own, ended, stop)
 
     def _going_on(self) -> dict[int, Carried]:
         """The exceedances that began before this history, by the row at which each is taken up."""
@@ -174,7 +182,7 @@ class _Limit:
         usual = verdicts.health.at_usual_state[rows[~verdicts.is_stateless[rows]], self._column]
         if np.isnan(usual).all():
             return "No flight state is known that could explain it."
-        middle = float(np.median(usual[~np.isnan(usual)]))
+        middle = float(median(usual[~np.isnan(usual)]))
         digits = digits_to_tell_apart(middle, self._limit)
         would = f"in the fleet's usual state it would read {figure(middle, digits)}"
         verdict = "does not explain" if self._past(np.array(middle)) else "explains"

@@ -6,13 +6,13 @@ background alarm rate, is the share of the other operations that alarm.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from rotorwatch.core.arrays import Bools, Ints
-from rotorwatch.core.history import FAULT_EVENTS, ComponentHistory
+from rotorwatch.core.history import FAULT_EVENTS, ComponentHistory, records_of
 from rotorwatch.thresholds.settings import Settings
 
 SCORING_SETTINGS = {"window_operations", "warm_up_operations"}
@@ -23,6 +23,16 @@ COUNTS = [
     "background_alarms",
     "alarms",
 ]
+Columns = dict[str, list[Any]]
+"""A small table. A fleet has hundreds, and a frame for each would cost more than its figures."""
+_FAULT_COLUMNS = {
+    "aircraft": "str",
+    "timestamp": "datetime64[us]",
+    "lead_operations": "int64",
+    "recorded_on": "str",
+    "type": "str",
+    "component": "str",
+}
 _LEAD_GAP = 2
 """A run of alarms survives this many quiet operations, when tracing back to where it began."""
 
@@ -54,18 +64,16 @@ class Windows:
         age = np.arange(size) - acquisitions.aircraft_starts[acquisitions.aircraft_of]
         in_window, is_excluded = np.zeros(size, dtype=bool), age < settings.warm_up_operations
         faults = []
-        for event in events[events["event"].isin(FAULT_EVENTS)].to_dict("records"):
+        for event in records_of(events, FAULT_EVENTS):
             span = acquisitions.spans.get(event["aircraft"], slice(0, 0))
-            times, found = acquisitions.operation_times[span], event["timestamp"].to_datetime64()
+            times, found = acquisitions.operation_times[span], event["timestamp"]
             stop = span.start + int(np.searchsorted(times, found, side="right"))
             if stop == span.start:
                 continue
             window = slice(max(span.start, stop - settings.window_operations), stop)
             in_window[window] = True
             if not pd.isna(onset := event.get("onset")):
-                is_excluded[span.start + np.searchsorted(times, onset.to_datetime64()) : stop] = (
-                    True
-                )
+                is_excluded[span.start + np.searchsorted(times, onset) : stop] = True
             starts = history.installation_starts
             earliest = min(int(starts[np.searchsorted(starts, stop) - 1]), window.start)
             named = event.get("component", history.component)
@@ -83,7 +91,8 @@ class Windows:
             for where in (self.in_window, self.in_background)
             for flags in (is_judged, alarms)
         ]
-        return dict(zip(COUNTS, np.array([*counts, alarms.sum(axis=0)]), strict=True))
+        counts.append([np.count_nonzero(column) for column in alarms.T])
+        return dict(zip(COUNTS, np.array(counts), strict=True))
 
     def lead_times(self, alarms: Bools) -> np.ndarray:
         """Shape (faults, indicators): operations of warning, the last included; 0 for a miss.
@@ -110,33 +119,51 @@ class Windows:
 class Measurement:
     """One method on one history."""
 
-    series: pd.DataFrame
+    series_columns: Columns
     """For each indicator: its names, ``COUNTS``, faults, faults_caught and lead_operations."""
-    faults: pd.DataFrame
+    fault_columns: Columns
     """For each fault: type, component, aircraft, timestamp, and its lead on any indicator."""
+
+    @property
+    def series(self) -> pd.DataFrame:
+        return series_frame(self.series_columns)
+
+    @property
+    def faults(self) -> pd.DataFrame:
+        return faults_frame(self.fault_columns)
+
+
+def series_frame(columns: Columns) -> pd.DataFrame:
+    frame = pd.DataFrame(columns)
+    # NaN comes back from a checkpoint's JSON as None.
+    return frame.astype({name: float for name in ("lead_operations", "threshold") if name in frame})
+
+
+def faults_frame(columns: Columns) -> pd.DataFrame:
+    return pd.DataFrame(columns, columns=list(_FAULT_COLUMNS), dtype=object).astype(_FAULT_COLUMNS)
 
 
 def measure(
     history: ComponentHistory, windows: Windows, alarms: Bools, is_judged: Bools
 ) -> Measurement:
-    place = {"type": history.type, "component": history.component}
     leads = windows.lead_times(np.column_stack([alarms, alarms.any(axis=1)]))
-    series = windows.count(alarms, is_judged).assign(
-        **place,
-        indicator=history.indicators,
-        faults=len(windows.faults),
-        faults_caught=(leads[:, :-1] > 0).sum(axis=0),
-        lead_operations=[_median_lead(column) for column in leads[:, :-1].T],
+    width, faults = len(history.indicators), windows.faults
+    series = {name: counts.tolist() for name, counts in windows.tally(alarms, is_judged).items()}
+    series |= {
+        "type": [history.type] * width,
+        "component": [history.component] * width,
+        "indicator": list(history.indicators),
+        "faults": [len(faults)] * width,
+        "faults_caught": (leads[:, :-1] > 0).sum(axis=0).tolist(),
+        "lead_operations": [_median_lead(column) for column in leads[:, :-1].T],
+    }
+    rows = [
+        (each.aircraft, each.timestamp, lead, each.recorded_on, history.type, history.component)
+        for each, lead in zip(faults, leads[:, -1].tolist(), strict=True)
+    ]
+    return Measurement(
+        series, {name: [row[at] for row in rows] for at, name in enumerate(_FAULT_COLUMNS)}
     )
-    faults = pd.DataFrame(
-        {
-            "aircraft": pd.Series([fault.aircraft for fault in windows.faults], dtype="str"),
-            "timestamp": np.array([fault.timestamp for fault in windows.faults], "datetime64[us]"),
-            "lead_operations": leads[:, -1],
-            "recorded_on": pd.Series([fault.recorded_on for fault in windows.faults], dtype="str"),
-        }
-    )
-    return Measurement(series, faults.assign(**place))
 
 
 def with_rates(counts: pd.DataFrame) -> pd.DataFrame:

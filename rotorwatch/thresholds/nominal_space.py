@@ -9,7 +9,7 @@ import numpy as np
 from rotorwatch.core.arrays import Floats
 
 _FILLING_ROUNDS = 20
-_BLOCK_ROWS = 4096
+_BLOCK_ROWS = 1024
 
 
 @dataclass(frozen=True)
@@ -63,10 +63,10 @@ class NominalSpace:
         return errors
 
     def _error_of_complete(self, state: Floats) -> Floats:
-        standard = state - self.mean
-        standard /= self.scale
-        scores = standard @ self.components.T
-        lost = np.einsum("ij,ij->i", standard, standard) - np.einsum("ij,ij->i", scores, scores)
+        centred = state - self.mean
+        scores = centred @ (self.components / self.scale).T
+        lost = np.square(centred, out=centred) @ self.scale**-2.0
+        lost -= np.einsum("ij,ij->i", scores, scores)
         return np.maximum(lost, 0) / len(self.parameters)
 
     def _error_with_gaps(self, state: Floats) -> Floats:

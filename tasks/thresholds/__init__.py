@@ -8,7 +8,7 @@ from rotorwatch.tasks.context import Context, NoInputError
 from rotorwatch.tasks.thresholds.fleet import FleetPass, MethodRun, model_name
 from rotorwatch.tasks.thresholds.log import log_method
 from rotorwatch.thresholds import presentation
-from rotorwatch.thresholds.metrics import overall, with_rates
+from rotorwatch.thresholds.metrics import faults_frame, overall, series_frame, with_rates
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Status
 from rotorwatch.thresholds.watch import Watch
@@ -24,9 +24,7 @@ def analyse(context: Context) -> Outcome:
     if not watch.coverage:
         raise NoInputError(context.so_far("no indicators"))
 
-    series = {
-        name: with_rates(pd.concat(run.series, ignore_index=True)) for name, run in runs.items()
-    }
+    series = {name: with_rates(series_frame(run.series)) for name, run in runs.items()}
     scores = pd.DataFrame(
         {
             name: _store_and_log(context, run, series[name], fleet.has_refitted)
@@ -63,7 +61,7 @@ def analyse(context: Context) -> Outcome:
 def _store_and_log(
     context: Context, run: MethodRun, series: pd.DataFrame, has_refitted: bool
 ) -> dict[str, float]:
-    method, faults = run.model.method, pd.concat(run.faults, ignore_index=True)
+    method, faults = run.model.method, faults_frame(run.faults)
     registered = run.earlier if run.pinned or not has_refitted else None
     if registered and registered.version:
         tags = {"pinned_model" if run.pinned else "kept_model": registered.label}

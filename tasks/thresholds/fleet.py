@@ -1,8 +1,10 @@
 """Takes the threshold methods over every component, and stores their verdicts."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -24,6 +26,7 @@ from rotorwatch.tasks.thresholds.work import Judged, judge_component
 from rotorwatch.thresholds.assessment import Job
 from rotorwatch.thresholds.checkpoint import Checkpoint, ComponentCheckpoint
 from rotorwatch.thresholds.methods import METHODS
+from rotorwatch.thresholds.metrics import Columns
 from rotorwatch.thresholds.model import ThresholdModel
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.watch import Watch
@@ -41,8 +44,13 @@ class MethodRun:
 
     model: ThresholdModel
     earlier: Registered[ThresholdModel] | None
-    series: list[pd.DataFrame] = field(default_factory=list)
-    faults: list[pd.DataFrame] = field(default_factory=list)
+    series: Columns = field(default_factory=lambda: defaultdict(list))
+    faults: Columns = field(default_factory=lambda: defaultdict(list))
+
+    def add(self, series: Mapping[Any, list[Any]], faults: Mapping[Any, list[Any]]) -> None:
+        for gathered, columns in ((self.series, series), (self.faults, faults)):
+            for name, values in columns.items():
+                gathered[name] += values
 
     @property
     def pinned(self) -> Registered[ThresholdModel] | None:
@@ -128,7 +136,7 @@ class FleetPass:
     def _keep_faults(self, faults: pd.DataFrame) -> None:
         is_kept = pd.MultiIndex.from_frame(faults[["type", "component"]]).isin(list(self.continued))
         for name, run in self.runs.items():
-            run.faults.append(faults[is_kept & (faults["method"] == name)].drop(columns="method"))
+            run.add({}, faults[is_kept & (faults["method"] == name)].to_dict("list"))
 
     def _replace_unsettled(self, fresh_rows: list[pa.Table], *, has_others: bool) -> None:
         marks = pd.DataFrame(
@@ -169,8 +177,7 @@ class FleetPass:
         for judged in self._context.map(work, jobs, Progress("Thresholds", total, "components")):
             for name, run in self.runs.items():
                 run.model.components |= judged.models[name].components
-                run.series.append(judged.series[name])
-                run.faults += [] if (faults := judged.faults[name]) is None else [faults]
+                run.add(judged.series[name], judged.faults[name])
             self.watch.merge(judged.watch)
             self._sensors.add(judged.sensors)
             explanations.add(judged.explanations)

@@ -1,11 +1,14 @@
 """Threshold results as the warehouse's rows."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
-from rotorwatch.core.history import ComponentHistory
+from rotorwatch.core.arrays import Ints
+from rotorwatch.core.history import Acquisitions, ComponentHistory
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Verdicts
 
@@ -16,20 +19,23 @@ def verdict_rows(
     history: ComponentHistory,
     verdicts: Mapping[str, Verdicts],
     settings: Settings,
+    rows: Ints | slice,
 ) -> pa.Table:
-    """What the ``alarms`` view needs for each operation, from every method's verdicts."""
+    """What the ``alarms`` view needs for those operations, from every method's verdicts."""
     weights, conditioned = verdicts["flight_state"].weights, verdicts["conditioned"]
     acquisitions = history.acquisitions
     size = len(acquisitions.starts)
     stops = np.append(acquisitions.aircraft_starts[1:], size)[acquisitions.aircraft_of]
-    operations = acquisitions.operations
+    same = np.zeros(size, np.int32)
     columns = {
-        "type": pa.repeat(history.type, size),
-        "component": pa.repeat(history.component, size),
-        "aircraft": pa.array(operations["aircraft"]).cast(pa.string()),
-        "operation": pa.array(operations["operation"]).cast(pa.string()),
-        "timestamp": acquisitions.operation_times,
+        name: pa.DictionaryArray.from_arrays(codes[rows], names, safe=False)
+        for name, (codes, names) in {
+            "type": (same, [history.type]),
+            "component": (same, [history.component]),
+            **_coded_names(acquisitions),
+        }.items()
     }
+    columns["timestamp"] = acquisitions.operation_times[rows]
     for name, values in {
         "weight": _or(weights, 0.0),
         "is_newest": stops - np.arange(size) <= settings.smoothing_radius,
@@ -37,7 +43,7 @@ def verdict_rows(
         "is_unfamiliar": _or(conditioned.is_unfamiliar, False),
         "is_stateless": _or(conditioned.is_stateless, False),
     }.items():
-        columns[name] = pa.array(np.broadcast_to(values, size), from_pandas=True)
+        columns[name] = pa.array(np.broadcast_to(values, size)[rows], from_pandas=True)
     shape = history.peaks.shape
     lists = {
         "peaks": history.peaks,
@@ -47,14 +53,27 @@ def verdict_rows(
     }
     if len(acquisitions.times) > size:
         lists["means"] = conditioned.values
-    columns |= {name: as_lists(np.broadcast_to(matrix, shape)) for name, matrix in lists.items()}
+    for name, matrix in lists.items():
+        columns[name] = _as_lists(np.broadcast_to(matrix, shape)[rows])
     # Nearly all are false throughout, which an empty list says in less room.
-    is_learning = np.broadcast_to(_or(conditioned.is_learning, False), shape)
+    is_learning = np.broadcast_to(_or(conditioned.is_learning, False), shape)[rows]
     has_any = is_learning.any(axis=1)
     columns["is_learning"] = pa.ListArray.from_arrays(
         np.append(0, np.cumsum(has_any) * shape[1]), is_learning[has_any].ravel()
     )
     return pa.table(columns)
+
+
+@lru_cache(maxsize=1)
+def _coded_names(acquisitions: Acquisitions) -> dict[str, tuple[Ints, pa.Array]]:
+    """As dictionaries, which are quicker to send and to store than a name in every row."""
+    coded = {
+        name: pd.factorize(acquisitions.operations[name]) for name in ("aircraft", "operation")
+    }
+    return {
+        name: (codes.astype(np.int32), pa.array(names.tolist(), pa.string()))
+        for name, (codes, names) in coded.items()
+    }
 
 
 def explanations(history: ComponentHistory, verdicts: Verdicts) -> pa.Table:
@@ -79,7 +98,11 @@ def _or(values: np.ndarray | None, default: float) -> np.ndarray | float:
     return default if values is None else values
 
 
-def as_lists(matrix: np.ndarray) -> pa.Array:
+def _as_lists(matrix: np.ndarray) -> pa.Array:
     """Each row as one list, with NULL for NaN: in DuckDB a NaN is greater than any threshold."""
-    flat = pa.array(np.ascontiguousarray(matrix).ravel(), from_pandas=True)
-    return pa.ListArray.from_arrays(np.arange(len(matrix) + 1) * matrix.shape[1], flat)
+    flat = np.ascontiguousarray(matrix, float).ravel()
+    # Arrow's own search for NaN goes value by value.
+    is_valid = pa.py_buffer(np.packbits(flat == flat, bitorder="little"))
+    values = pa.Array.from_buffers(pa.float64(), len(flat), [is_valid, pa.py_buffer(flat)])
+    starts = np.arange(0, len(flat) + 1, matrix.shape[1], dtype=np.int32)
+    return pa.ListArray.from_arrays(starts, values)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-import pandas as pd
+import numpy as np
 import pyarrow as pa
 
 from rotorwatch.core.settings.episodes import EpisodeSettings
@@ -10,6 +10,7 @@ from rotorwatch.signals.sensors import Survey
 from rotorwatch.tasks.thresholds import store
 from rotorwatch.thresholds.assessment import Job, assess
 from rotorwatch.thresholds.checkpoint import ComponentCheckpoint
+from rotorwatch.thresholds.metrics import Columns
 from rotorwatch.thresholds.model import ThresholdModel
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.watch import Watch
@@ -18,8 +19,8 @@ from rotorwatch.thresholds.watch import Watch
 @dataclass(frozen=True)
 class Judged:
     models: dict[str, ThresholdModel]
-    series: dict[str, pd.DataFrame]
-    faults: dict[str, pd.DataFrame | None]
+    series: dict[str, Columns]
+    faults: dict[str, Columns]
     """These three are by method."""
     operations: pa.Table
     """All; or, after a checkpoint, the unsettled ones."""
@@ -33,12 +34,12 @@ def judge_component(job: Job, *, settings: Settings, episodes: EpisodeSettings) 
     history, assessment = job.history, assess(job, settings=settings, episodes=episodes)
     results = assessment.results
     verdicts = {name: result.verdicts for name, result in results.items()}
-    rows = store.verdict_rows(history, verdicts, settings)
+    rows = np.flatnonzero(job.checkpoint.is_unsettled(history)) if job.checkpoint else slice(None)
     return Judged(
         {name: result.model for name, result in results.items()},
         {name: result.series for name, result in results.items()},
         {name: result.faults for name, result in results.items()},
-        rows.filter(job.checkpoint.is_unsettled(history)) if job.checkpoint else rows,
+        store.verdict_rows(history, verdicts, settings, rows),
         store.explanations(history, verdicts["conditioned"]),
         assessment.watch,
         assessment.checkpoint,

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.core.arrays import MAD_TO_SD, Bools, Floats, Ints
+from rotorwatch.core.arrays import MAD_TO_SD, Bools, Floats, Ints, median
 from rotorwatch.thresholds.conditioned.series import Series
 
 _SPIKE = 4.5
@@ -58,7 +58,7 @@ class Openings:
             if len(teachers) > 5
             else places
         )
-        later = np.where(seen == 2 * length, np.median(series.residual[sequel], axis=1), np.nan)
+        later = np.where(seen == 2 * length, median(series.residual[sequel]), np.nan)
         before_change = _before_change(residual, later, counts, side, resolution)
         is_complete = (counts == length) | (before_change < counts)
         is_used = age < before_change[:, None]
@@ -68,7 +68,7 @@ class Openings:
 
         distance = np.abs(residual - _quantile(residual, is_used, 0.5)[:, None]) / width
         rough = _quantile(distance, is_used, 0.75) / 1.15
-        typical = np.median(rough[counts > 0]) if counts.any() else 0
+        typical = median(rough[counts > 0]) if counts.any() else 0
         is_used &= distance <= _SPIKE * np.maximum(rough, max(typical, resolution))[:, None]
         weights = is_used / width**2
         precisions, counts = weights.sum(axis=1), is_used.sum(axis=1)
@@ -110,14 +110,14 @@ class FleetNorm:
             spread = max(MAD_TO_SD * float(np.median(np.abs(means - np.median(means)))), resolution)
             return cls(*_offset_range(means, spread), spread, 0, 2, 0, resolution)
         variances, freedom = openings.variances[is_full], freedom[is_full]
-        typical = np.median(variances)
+        typical = median(variances)
         capped = np.clip(variances, typical / _WIDEST_PART**2, typical * _WIDEST_PART**2)
         spread = float(np.sqrt(np.average(np.minimum(variances, 4 * typical), weights=freedom)))
         standard = openings.deviations[is_full] / np.sqrt(variances)[:, None]
         squares = max(float((standard**2).sum()), 1e-9)
         correlation = float((standard[:, 1:] * standard[:, :-1]).sum() / squares)
         correlation = float(np.clip(correlation + (1 + 3 * correlation) / freedom.mean(), 0, 0.98))
-        kurtosis = (standard**4).sum() * (freedom + 1).sum() / squares**2
+        kurtosis = ((standard**2) ** 2).sum() * (freedom + 1).sum() / squares**2
         noise = max(kurtosis - 1, 2) * (1 + correlation**2) / (1 - correlation**2)
         variety = np.var(np.log(capped), ddof=1) if len(capped) > 1 else 0
         variety = max(float(variety - np.mean(noise / freedom)), 0)
@@ -185,8 +185,8 @@ def _offset_range(means: Floats, spread: float) -> tuple[float, float]:
     """Student's prediction interval for one more part, from those that agree with one another."""
     from scipy.special import stdtrit
 
-    distance = np.abs(means - np.median(means))
-    is_sound = distance <= 3 * max(MAD_TO_SD * np.median(distance), spread)
+    distance = np.abs(means - median(means))
+    is_sound = distance <= 3 * max(MAD_TO_SD * median(distance), spread)
     while True:
         sound = means[is_sound]
         centre, freedom = sound.mean(), len(sound) - 1 + _PRIOR_PARTS
@@ -223,7 +223,7 @@ def _before_change(
     normal = _quantile(residual, is_before, 0.5)[:, None]
     risen, later = sign * (residual - normal), (sign * (later[:, None] - normal))[:, 0]
     noise = _quantile(np.abs(risen), is_before, 0.68)
-    noise = np.maximum(noise, max(np.median(noise[counts >= counts.max() / 2]), resolution))
+    noise = np.maximum(noise, max(median(noise[counts >= counts.max() / 2]), resolution))
     latest = _quantile(risen, is_read & (after < 3), 0.5)
     last_calm = (age * (is_before & (risen <= noise[:, None]))).max(axis=1)
     is_change = (split + 1 >= SHORTEST_BASELINE) & (latest > _CHANGE * noise)

@@ -37,6 +37,12 @@ class Design:
     unknown: Floats
     """Shape (incomplete, parameters): the share of each one's variance that is still unknown."""
 
+    @cached_property
+    def extremes(self) -> tuple[Floats, Floats]:
+        """Of each standardised parameter."""
+        standard = self.terms[: self.unknown.shape[1]]
+        return standard.min(axis=1), standard.max(axis=1)
+
 
 @dataclass(frozen=True, eq=False)
 class Basis:
@@ -194,7 +200,8 @@ def evenly(rows: Ints, most: int) -> Ints:
     """At most so many rows, spread by the golden ratio so as not to beat with a flight pattern."""
     if len(rows) <= most:
         return rows
-    jitter = np.arange(most) * 0.6180339887498949 % 1
+    jitter = np.arange(most) * 0.6180339887498949
+    jitter -= np.floor(jitter)
     edges = np.arange(most + 1) * len(rows) // most
     return rows[edges[:-1] + (jitter * np.diff(edges)).astype(int)]
 

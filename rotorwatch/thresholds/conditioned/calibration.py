@@ -7,7 +7,7 @@ import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.thresholds.conditioned.basis import evenly
-from rotorwatch.thresholds.conditioned.evidence import CAP, STEP_MARGIN, Evidence, ranges
+from rotorwatch.thresholds.conditioned.evidence import CAP, STEP_MARGIN, Evidence
 
 _OPEN_EXCURSION = 3.5
 """An excursion that has not come back is a fault past this many standard deviations of wander."""
@@ -55,9 +55,10 @@ def find_suspects(evidence: Evidence, side: int, wander: float) -> Bools:
     peaks = np.maximum.reduceat(np.abs(average), starts)
     is_open = is_first[starts + sizes]
     lag = round(1 / evidence.gain)
-    change = np.abs(average - np.roll(average, lag))
-    change[ranges(series.starts, np.minimum(series.sizes, lag))] = 0
-    is_sudden = np.maximum.reduceat(change, starts) > max(_SUDDEN, 5 * wander)
+    leaps = lag + np.flatnonzero(np.abs(average[lag:] - average[:-lag]) > max(_SUDDEN, 5 * wander))
+    leaps = leaps[leaps - series.starts[series.starts.searchsorted(leaps, "right") - 1] >= lag]
+    is_sudden = np.zeros(len(starts), dtype=bool)
+    is_sudden[starts.searchsorted(leaps, "right") - 1] = True
     is_plain = (peaks > _GROSS) | (is_open & (is_sudden | (peaks > max(_FAR, 6 * wander))))
     is_open &= is_up[starts] == (side > 0) if side else True
 
@@ -132,12 +133,11 @@ def _quantiles(sample: Floats, least_slope: float) -> Floats:
     size = len(sample)
     anchor = -ndtri(min(_TAIL_OPERATIONS / size, 0.15))
     trusted = np.minimum(_DEVIATES, anchor)
-    # Nothing below zero counts, so that half need not be sorted.
-    is_above = sample > 0
-    above, below = np.sort(sample[is_above]), sample[~is_above]
-    top = np.append(below.max(), above) if len(below) else above
-    ranks = np.arange(size - len(top), size)
-    seen = np.maximum(np.interp(ndtr(trusted) * size - 0.5, ranks, top), 0)
+    places = np.minimum(ndtr(trusted) * size - 0.5, size - 1)
+    first = int(places[0])  # what lies below need not be sorted
+    top = np.sort(np.partition(sample, first)[first:])
+    below, above = (top[way(places).astype(int) - first] for way in (np.floor, np.ceil))
+    seen = np.maximum(below + (above - below) * (places % 1), 0)
     # A skewed tail steepens outward, so its last stretch may say more than the whole.
     last_stretch = seen[-1] - np.interp(anchor - 1, _DEVIATES, seen) if anchor > 1.5 else 0
     slope = max(seen[-1] / anchor, last_stretch, least_slope)

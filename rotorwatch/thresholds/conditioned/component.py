@@ -35,7 +35,7 @@ class Component:
         strength = np.full((len(judged), size), np.nan).T
         is_toward = np.zeros(strength.shape, dtype=bool, order="F")
         for at, (model, evidence) in enumerate(judged.values()):
-            cells = evidence.series.operations, at
+            cells = evidence.series.rows, at
             strength[cells], is_toward[cells] = model.strength(evidence, settings.false_alarm_rate)
         self._strongest = np.fmax.reduce(strength, axis=1, initial=np.nan)
         self._rows = np.flatnonzero(self._strongest > 1)

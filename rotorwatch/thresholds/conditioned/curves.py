@@ -57,7 +57,9 @@ class CurveFinder:
             for knot in range(1, _BINS, every)
         ]
         along = (self._centred * scores.astype(np.float32)) @ self._centred.T
-        gains = np.triu(along**2 / self._product_squares, 1).ravel()
-        best = np.argsort(-gains, kind="stable")[:_MOST_PRODUCTS]
-        curves += [(*divmod(at, width), 0, 0) for at in best[gains[best] > 4 * np.log(width) + 8]]
+        gains = (along**2 / self._product_squares).ravel()
+        pairs = np.flatnonzero(gains > 4 * np.log(width) + 8)
+        pairs = pairs[pairs // width < pairs % width]
+        best = pairs[np.argsort(-gains[pairs], kind="stable")[:_MOST_PRODUCTS]]
+        curves += [(*divmod(at, width), 0, 0) for at in best]
         return np.array(curves, dtype=float).reshape(-1, 4)

@@ -57,9 +57,9 @@ class Envelope:
 
     def examine(self, basis: Basis, design: Design) -> Novelty:
         is_outside = design.centre_distance > self.radius[design.nearest_centre]
-        for values, low, high in zip(design.terms, self.low, self.high, strict=False):
-            if values.min() < low or values.max() > high:
-                is_outside |= (values < low) | (values > high)
+        least, most = design.extremes
+        for at in np.flatnonzero((least < self.low) | (most > self.high)):
+            is_outside |= (design.terms[at] < self.low[at]) | (design.terms[at] > self.high[at])
         rows = np.flatnonzero(is_outside & design.has_state)
         margin = (self.high - self.low) * _MARGIN / (1 + 2 * _MARGIN)
         states = design.terms[: len(self.low), rows]

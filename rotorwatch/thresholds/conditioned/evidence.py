@@ -25,6 +25,7 @@ _SPIKE = 3.5
 """A reading this many spreads from the median of the last three is a spike."""
 _SPIKE_WINDOW = 12
 """The third spike one way within this many readings is not lone, and counts."""
+_BLOCK = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +103,12 @@ class Evidence:
 
     @cached_property
     def score(self) -> Floats:
-        away = self.series.residual - self.offset
-        return (away - np.minimum(np.maximum(away, -self.allowance), self.allowance)) / self.spread
+        score = self.series.residual - self.offset
+        at = np.flatnonzero(self.allowance > 0)
+        allowed = self.allowance[at]
+        score[at] -= np.minimum(np.maximum(score[at], -allowed), allowed)
+        score /= self.spread
+        return score
 
     @cached_property
     def previous(self) -> Floats:
@@ -116,7 +121,7 @@ class Evidence:
         calm = np.clip(score, -CAP, CAP)
         calm[spikes] = np.clip(_calmer(self.previous[spikes], earlier[spikes]), -CAP, CAP)
         average = _moving_average(calm, self.gain)
-        starts = np.union1d(self._firsts, self._recoveries(earlier))
+        starts = np.sort(np.append(self._firsts, self._recoveries(earlier)))
         carried = np.where(starts > 0, average[starts - 1], 0)
         # What is carried over fades below rounding error within this many operations.
         sizes = np.minimum(np.diff(starts, append=len(score)), int(36 / self.gain))
@@ -143,7 +148,8 @@ class Evidence:
 
     def delayed(self, values: Floats) -> Floats:
         """Each part's value one place earlier, and 0 at its first."""
-        earlier = np.roll(values, 1)
+        earlier = np.empty_like(values)
+        earlier[1:] = values[:-1]
         earlier[self._firsts] = 0
         return earlier
 
@@ -168,7 +174,7 @@ class Evidence:
 
     def _recoveries(self, earlier: Floats) -> Ints:
         """Where two ordinary readings follow two at the cap, as after an unrecorded repair."""
-        was_far = np.flatnonzero(np.abs(earlier) > CAP)
+        was_far = np.flatnonzero((earlier > CAP) | (earlier < -CAP))
         was_far = was_far[np.abs(earlier[was_far - 1]) > CAP]
         latest = np.maximum(np.abs(self.score[was_far]), np.abs(self.previous[was_far]))
         return was_far[latest < STEP_MARGIN]
@@ -180,11 +186,20 @@ class Evidence:
 
 
 def _moving_average(values: Floats, gain: float) -> Floats:
-    """As a banded system, since ``scipy.signal`` takes a second to import."""
-    from scipy.linalg.lapack import dtbtrs
+    return _fading_sum(gain * values, 1 - gain)
 
-    bands = np.full((2, len(values)), gain - 1, order="F")
-    return dtbtrs(bands, gain * values, uplo="L", diag="U", overwrite_b=True)[0]
+
+def _fading_sum(values: Floats, kept: float) -> Floats:
+    """Each value plus ``kept`` of the sum before it. A filter takes several times as long.
+
+    Within each block that is a product of matrices, and between blocks the same sum again.
+    """
+    blocks = np.zeros((-(-len(values) // _BLOCK), _BLOCK))
+    blocks.ravel()[: len(values)] = values
+    weights = np.triu(kept ** np.abs(np.arange(_BLOCK) - np.arange(_BLOCK)[:, None]))
+    if len(blocks) > 1:
+        blocks[1:, 0] += kept * _fading_sum(blocks[:-1] @ weights[:, -1], kept**_BLOCK)
+    return (blocks @ weights).ravel()[: len(values)]
 
 
 def _calmer(first: Floats, second: Floats) -> Floats:

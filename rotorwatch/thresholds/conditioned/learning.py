@@ -76,16 +76,16 @@ class Learner:
         """For each place in the series, whether it is a healthy one after a baseline."""
         evidence = lesson.evidence
         alone = ~lesson.is_suspect & ~evidence.is_learning & evidence.series.can_teach
-        together = alone & is_sound[evidence.series.operations]
+        together = alone & is_sound[evidence.series.rows]
         # Among hundreds of indicators, some other is nearly always suspect.
-        return together if together.sum() >= alone.sum() / 4 else alone
+        return together if np.count_nonzero(together) >= np.count_nonzero(alone) / 4 else alone
 
     def _taught(self, lessons: dict[int, Lesson], also: Ints | None = None) -> dict[int, Bools]:
         """For each indicator, the operations that its response is next learned from."""
         is_sound, taught = self._sound_operations(lessons), {}
         for column, lesson in lessons.items():
             is_taught = taught[column] = np.zeros(len(is_sound), dtype=bool)
-            is_taught[lesson.evidence.series.operations[self._healthy(lesson, is_sound)]] = True
+            is_taught[lesson.evidence.series.rows] = self._healthy(lesson, is_sound)
             is_taught[lesson.opening] = True
             if also is not None:
                 is_taught[also] = True

@@ -107,9 +107,7 @@ class ConditionedThresholds(Method):
         for at, (model, evidence) in judged.items():
             if names[at] in history.limits:
                 series = evidence.series
-                at_usual_state[series.operations, at] = model.response.scale.inverse(
-                    series.residual
-                )
+                at_usual_state[series.rows, at] = model.response.scale.inverse(series.residual)
         component = Component(
             judged, self.correlation_[np.ix_(known, known)], settings, (size, len(names))
         )
@@ -126,8 +124,7 @@ class ConditionedThresholds(Method):
         drivers: list[list[tuple[str, float]]] = [[] for _ in names]
         values[:] = history.peaks.T
         for column, evidence in examination.evidence.items():
-            model, operations = self.models_[names[column]], evidence.series.operations
-            rows = slice(None) if len(operations) == size else operations
+            model, rows = self.models_[names[column]], evidence.series.rows
             is_single = examination.counts[column][rows] == 1
             readings = np.where(is_single, values[column, rows], np.nan)
             found = model.judge(evidence, readings, rate, alarms[rows, column])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.core.arrays import Floats, Ints, run_starts
+from rotorwatch.core.arrays import Floats, Ints, nearest_quantiles, run_starts
 from rotorwatch.thresholds.conditioned.basis import Design
 from rotorwatch.thresholds.conditioned.curves import NO_CURVES, CurveFinder, evaluate
 from rotorwatch.thresholds.conditioned.response import Response, Scale
@@ -45,7 +45,7 @@ class Regression:
 
     def _fit(self, values: Floats, scale: Scale) -> tuple[Response, float]:
         scaled = scale.forward(values)
-        low, high = np.quantile(scaled, [0.04, 0.96], method="nearest")
+        low, high = nearest_quantiles(scaled, [0.04, 0.96])
         target = np.clip(scaled, low - 2 * (high - low), high + 2 * (high - low))
         fit = self._robust(self._terms, self._gram, scaled, target)
         shared, curves = np.arange(len(self._terms)), NO_CURVES

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.core.arrays import Floats, Ints, nearest_quantiles
 from rotorwatch.thresholds.conditioned.basis import Design
 from rotorwatch.thresholds.conditioned.curves import evaluate
 from rotorwatch.thresholds.conditioned.envelope import Novelty
@@ -28,7 +28,7 @@ class Scale:
     @classmethod
     def candidates(cls, values: Floats) -> list[Self]:
         values = np.clip(values, -_LARGEST_READING, _LARGEST_READING)
-        least, low, middle, high = np.quantile(values, [0.005, 0.1, 0.5, 0.9], method="nearest")
+        least, low, middle, high = nearest_quantiles(values, [0.005, 0.1, 0.5, 0.9])
         scales = [cls(float(middle), float(high - low or abs(middle) or 1), False)]
         if least > 0 and high > low:
             scales.append(cls(0.0, float(least / 2), True))
@@ -49,9 +49,9 @@ class Scale:
 
     def inverse(self, scaled: Floats) -> Floats:
         if self.is_log:
-            scaled = np.exp(np.clip(scaled, 0, 300)) + np.minimum(scaled, 0)
+            scaled = np.exp(scaled.clip(0, 300)) + np.minimum(scaled, 0)
         with np.errstate(over="ignore"):
-            return np.clip(self.origin + self.unit * scaled, -_LARGEST_READING, _LARGEST_READING)
+            return (self.origin + self.unit * scaled).clip(-_LARGEST_READING, _LARGEST_READING)
 
     def stretch(self, values: Floats) -> Floats:
         """The indicator's own units in one step of the scale, at these values."""
@@ -83,7 +83,8 @@ class Response:
 
     def doubt(self, design: Design, novelty: Novelty, level: Floats) -> Floats:
         """For each acquisition, the variance of ``level``'s error as a multiple of the noise."""
-        doubt = np.where(design.has_state, 0, self.explained)
+        doubt = np.zeros(len(level))
+        doubt[~design.has_state] = self.explained
         doubt[design.incomplete] = self.explained * (
             design.unknown @ self.shares.astype(np.float32)
         )

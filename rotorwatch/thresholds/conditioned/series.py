@@ -35,6 +35,12 @@ class Series:
     def sizes(self) -> Ints:
         return np.diff(self.starts, append=len(self.operations))
 
+    @property
+    def rows(self) -> Ints | slice:
+        """``operations`` as an index. Most series miss none, and a slice is much quicker."""
+        size = len(self.operations)
+        return slice(size) if size and self.operations[-1] == size - 1 else self.operations
+
     def spread_out(self, for_each_part: np.ndarray) -> np.ndarray:
         return np.repeat(for_each_part, self.sizes)
 
@@ -50,18 +56,17 @@ class Readings:
         """For each indicator, the readings in each operation."""
         self.is_trusted = self.is_read.copy()
         """Read, and by a working sensor."""
+        self._can_teach = np.ones((len(self.counts), len(history.acquisitions.starts)), dtype=bool)
         for flag in sensor_faults(history):
-            self.is_trusted[history.indicators.index(str(flag.indicator)), flag.rows] = False
+            column = history.indicators.index(str(flag.indicator))
+            self.is_trusted[column, flag.rows] = False
+            operations = history.acquisitions.operation_of[flag.rows]
+            self._can_teach[column, operations[self.is_read[column, flag.rows]]] = False
+        self._read_operations = [np.flatnonzero(counts > 0) for counts in self.counts]
 
     def trusted_operations(self, column: int) -> Ints:
         """Those that have a reading, and none from a faulty sensor."""
-        return np.flatnonzero((self.counts[column] > 0) & self._can_teach(column))
-
-    def _can_teach(self, column: int) -> Bools:
-        is_faulty = self.is_read[column] & ~self.is_trusted[column]
-        can_teach = np.ones(len(self.counts[column]), dtype=bool)
-        can_teach[self.history.acquisitions.operation_of[is_faulty]] = False
-        return can_teach
+        return np.flatnonzero((self.counts[column] > 0) & self._can_teach[column])
 
     @cached_property
     def part_of(self) -> Ints:
@@ -71,29 +76,32 @@ class Readings:
 
     def series(self, column: int, response: Response, novelty: Novelty) -> Series:
         """An operation's residual is the mean over its acquisitions, each by its precision."""
-        is_read = self.is_read[column]
-        level: Floats = np.zeros(len(is_read))
-        weight = is_read.astype(float)
+        is_read, counts = self.is_read[column], self.counts[column]
         if self.design and len(response.coefficients):
             level = response.predict(self.design)
-            weight /= 1 + response.doubt(self.design, novelty, level)
+            variance = response.doubt(self.design, novelty, level)
+            variance += 1
+        else:
+            level, variance = np.zeros(len(is_read)), np.ones(len(is_read))
         residual = response.scale.forward(self.history.values[:, column])
         residual -= level
-        residual[~is_read] = 0
-        counts = self.counts[column]
-        operations = np.flatnonzero(counts)
+        operations = self._read_operations[column]
         rows = slice(None) if len(operations) == len(counts) else operations
         if len(counts) < len(is_read):
+            residual[~is_read] = 0
+            weight = is_read / variance
             total = self._total(weight)[rows]
             level, residual = (self._total(weight * x)[rows] / total for x in (level, residual))
-            weight = total / counts[rows]
+            variance = counts[rows] / total
         else:
-            level, residual, weight = level[rows], residual[rows], weight[rows]
-        can_teach = self._can_teach(column)
-        starts = np.searchsorted(operations, self.starts)
-        accepted = np.flatnonzero(np.isin(self.starts, self.history.accepted_starts)).tolist()
-        width = 1 / np.sqrt(weight)
-        return Series(operations, starts, level, residual, width, can_teach[rows], accepted)
+            level, residual, variance = level[rows], residual[rows], variance[rows]
+        starts, can_teach = np.searchsorted(operations, self.starts), self._can_teach[column]
+        width = np.sqrt(variance, out=variance)
+        return Series(operations, starts, level, residual, width, can_teach[rows], self._accepted)
+
+    @cached_property
+    def _accepted(self) -> list[int]:
+        return np.flatnonzero(np.isin(self.starts, self.history.accepted_starts)).tolist()
 
     def _total(self, values: np.ndarray) -> np.ndarray:
         """Over each operation's acquisitions."""

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.core.arrays import Floats, Ints, median
 from rotorwatch.thresholds.conditioned.baselines import middle_of
 
 CLEAR = 2.5
@@ -88,7 +88,7 @@ class Shapes:
     def _jitter(self) -> Floats:
         """The present spread, from the changes between readings, which a trend hardly moves."""
         changes = np.abs(np.diff(self._window(self.levels, 2 * LASTING)))
-        return np.median(changes, axis=1) / (_QUARTILE * np.sqrt(2))
+        return median(changes) / (_QUARTILE * np.sqrt(2))
 
     def _quartile(self, length: int) -> Floats:
         level = np.sort(self._window(self.levels, length))[:, length // 4] + _QUARTILE
