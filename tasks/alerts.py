@@ -24,7 +24,7 @@ _MAX_ALERTS_NAMED = 6
 def update_alerts(run: Run) -> Step:
     """Bring the alerts up to date. A replay's are stored apart, and leave the live ones alone."""
     with run.open_warehouse() as warehouse, warehouse.transaction():
-        outcomes = stored_outcomes(warehouse, run.id, run.is_replay)
+        run.outcomes = outcomes = stored_outcomes(warehouse, run.id, run.is_replay)
         episodes = episodes_of(outcomes, stored_fleet(warehouse))
         decisions = {} if run.is_replay else _latest_decisions(run)
         settings = run.settings.of(AlertSettings)

@@ -48,7 +48,7 @@ def _spread(
     run: Run, warehouse: Warehouse, function: Any, items: Any, total: int, **options: Any
 ) -> Generator[Reading, None, None]:
     if total and run.summary.flow == "nightly":
-        expect_long_work_if_large(run, warehouse)
+        expect_long_work_if_large(run.settings, warehouse)
     return spread(run, function, items, total, **options)
 
 

@@ -20,7 +20,8 @@ from rotorwatch.warehouse.reading import open_published
 def report_morning(run: Run) -> Step:
     """Write the report from everything that the run has stored."""
     with run.open_warehouse() as warehouse:
-        morning = gather_morning(warehouse, run.settings.of(AlertSettings), run_id=run.id)
+        settings = run.settings.of(AlertSettings)
+        morning = gather_morning(warehouse, settings, run_id=run.id, outcomes=run.outcomes)
     path = write_report(run.workspace, morning)
     served_at = os.environ.get(REPORTS_URL_VARIABLE)
     run.summary.links["Report"] = f"{served_at.rstrip('/')}/{path.name}" if served_at else str(path)

@@ -7,6 +7,7 @@ from enum import StrEnum
 from pathlib import Path
 
 from rotorwatch.core import clock
+from rotorwatch.core.outcome import Outcome
 from rotorwatch.core.settings.load import WorkspaceSettings
 from rotorwatch.core.settings.shared import TrackingSettings, WarehouseSettings
 from rotorwatch.core.workspace import Workspace
@@ -91,6 +92,8 @@ class Run:
         self.flights: list[FlightEntry] | None = None
         self.surveyed: tuple[dict[str, dt.datetime] | None, Survey] | None = None
         """The sensors of every history that the thresholds read, and from when they read them."""
+        self.outcomes: dict[str, Outcome] | None = None
+        """Every analysis's, as the alerts read them."""
         self.summary = RunSummary(self.id, flow, as_of)
         self.configure(settings)
 

@@ -13,6 +13,7 @@ from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from rotorwatch.core.settings.load import WorkspaceSettings
 from rotorwatch.core.settings.shared import ClusterSettings
 from rotorwatch.tasks import workers
 from rotorwatch.tasks.run import Run
@@ -28,25 +29,35 @@ WORTH_SENDING_S = 0.002
 _SURELY_SLOW_S = 0.1
 _MANY_VALUES = 5_000_000
 _BYTES_UNDER_WAY = 2**30
+MODULES_FOR = {
+    "indicators": ("rotorwatch.tasks.thresholds.work", "scipy.optimize"),
+    "vibration": ("rotorwatch.tasks.gearbox.raw",),
+}
+"""By folder of the inbox, what workers need for the analysis that comes first."""
 
 
 def cores_for(run: Run) -> int:
+    return _cores(run.settings.of(ClusterSettings))
+
+
+def _cores(cluster: ClusterSettings) -> int:
     if os.name != "posix":
         return 1
     from joblib import cpu_count  # which knows of a container's quota
 
-    return run.settings.of(ClusterSettings).cores or cpu_count()
+    return cluster.cores or cpu_count()
 
 
-def expect_long_work(run: Run, *modules: str) -> None:
+def expect_long_work(settings: WorkspaceSettings, *modules: str) -> None:
     """Start the workers now, so that they import ``modules`` while the run gets the work ready."""
-    if not run.settings.of(ClusterSettings).scheduler and (cores := cores_for(run)) > 1:
+    cluster = settings.of(ClusterSettings)
+    if not cluster.scheduler and (cores := _cores(cluster)) > 1:
         workers.start(cores, modules)
 
 
-def expect_long_work_if_large(run: Run, warehouse: Warehouse) -> None:
+def expect_long_work_if_large(settings: WorkspaceSettings, warehouse: Warehouse) -> None:
     if warehouse.value("thresholds.extent") >= _MANY_VALUES:
-        expect_long_work(run, "rotorwatch.tasks.thresholds.work", "scipy.optimize")
+        expect_long_work(settings, *MODULES_FOR["indicators"])
 
 
 def spread(

@@ -15,7 +15,7 @@ import subprocess
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from importlib import import_module
 from typing import Any
@@ -97,7 +97,7 @@ def give_back(workers: Iterable[Worker]) -> None:
         _idle.extend(worker for worker in workers if worker.is_alive)
 
 
-def start(number: int, modules: Iterable[str]) -> None:
+def start(number: int, modules: Collection[str]) -> None:
     """Ahead of work that is known to be long."""
     give_back([Worker(modules) for _ in range(number - len(_idle))])
 

@@ -70,7 +70,7 @@ def warm_flow(name: str, inbox: Path, folder: Path, retrain: bool = False) -> fl
     workspace = Workspace.at(folder)
     with prefect_session(workspace) as wait_for_server:
         flow = getattr(importlib.import_module(f"rotorwatch.flows.{name}"), name)
-        warm_up(chores_for(name, workspace, has_news=lambda: True))
+        warm_up(chores_for(name, workspace, inbox, has_work=retrain))
         wait_for_server()
         # Prefect finishes starting during its first flow.
         importlib.import_module("prefect").flow(name="empty")(lambda: None)()

@@ -4,17 +4,13 @@ import atexit
 import gc
 import importlib
 from argparse import Namespace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from rotorwatch.cli.prefect_session import prefect_session
 from rotorwatch.cli.warming import chores_for
-from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.memory import collect_garbage_rarely
-from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.draft import turn_to_write
 
 _SWEPT = ("pca_cutoff", "trimming", "alpha", "false_alarm_rate")
@@ -45,8 +41,8 @@ def run_flow(name: str, folder: Path, **parameters: Any) -> int:
         from rotorwatch.tasks.summary import summary_lines
 
         flow = getattr(importlib.import_module(f"rotorwatch.flows.{name}"), name)
-        has_news = partial(_has_news, workspace, parameters.get("inbox"))
-        wait_for_server(chores_for(name, workspace, has_news=has_news))
+        inbox, retrain = parameters.get("inbox"), parameters.get("retrain", False)
+        wait_for_server(chores_for(name, workspace, inbox, has_work=retrain))
         try:
             summary = flow(workspace=workspace.root, **parameters)
         except RunFailedError as failure:
@@ -54,20 +50,3 @@ def run_flow(name: str, folder: Path, **parameters: Any) -> int:
         print("\n".join(summary_lines(summary)), flush=True)
     atexit.register(gc.freeze)  # or Python spends a second on objects that are about to go
     return summary.exit_status
-
-
-def _has_news(workspace: Workspace, inbox: Path | None) -> bool:
-    """A guess, which decides only what is imported early."""
-    import duckdb
-
-    from rotorwatch.core.settings.load import WorkspaceSettings
-    from rotorwatch.desk.arrivals import inbox_of, signatures_in
-
-    try:
-        settings = WorkspaceSettings.load(workspace.settings_file).of(IngestSettings)
-        with Warehouse(workspace.warehouse_file, read_only=True) as warehouse:
-            inbox = inbox or inbox_of(workspace, settings, warehouse)
-            read = set(warehouse.execute("desk_files.signatures").fetchall())
-        return not read.issuperset(signatures_in(inbox, workspace.uploads_folder).items())
-    except (RotorwatchError, duckdb.Error):
-        return True

@@ -22,7 +22,7 @@ def stand_by(folder: str) -> int:
     if not _is_told():
         keep_prefect_in(workspace)
         importlib.import_module("rotorwatch.flows.nightly")
-        warm_up(chores_for("nightly", workspace, has_news=lambda: True), _is_told)
+        warm_up(chores_for("nightly", workspace, has_work=True), _is_told)
     return main(["run", "--workspace", folder]) if sys.stdin.readline() else 0
 
 

@@ -38,6 +38,17 @@ def run_numbers(starts: Ints, length: int) -> Ints:
     return np.repeat(np.arange(len(starts)), np.diff(starts, append=length))
 
 
+def ranges(starts: Ints, sizes: Ints) -> Ints:
+    """Several ranges, end to end.
+
+    >>> ranges(np.array([5, 20]), np.array([2, 3])).tolist()
+    [5, 6, 20, 21, 22]
+    """
+    places = np.repeat(starts - np.cumsum(sizes) + sizes, sizes)
+    places += np.arange(len(places))
+    return places
+
+
 def true_runs(mask: Bools) -> Ints:
     """The (start, stop) of each stretch of true values, shape (n, 2).
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rotorwatch.core.arrays import Floats, Ints, stable_order
+from rotorwatch.core.arrays import Floats, Ints, ranges, stable_order
 from rotorwatch.core.names import AIRCRAFT, COMPONENT
 from rotorwatch.ingest.gate import factorized, key_codes
 from rotorwatch.ingest.records import respelt
@@ -28,7 +28,8 @@ class Values:
     acquisitions: pd.DataFrame
     series: pd.DataFrame
     acquisition_of: Ints
-    series_of: Ints
+    sizes: Ints
+    """The number of records of each series."""
     lines: Ints
     values: Floats
     serials: pd.DataFrame | None
@@ -50,7 +51,7 @@ class Values:
             acquisitions.astype({"aircraft": "str", "operation": "str"}),
             series.astype("str"),
             acquisition_of.astype(np.int32)[order],
-            series_of.astype(np.int32)[order],
+            np.bincount(series_of, minlength=len(series)),
             records["line"].to_numpy(np.int32)[order],
             records["value"].to_numpy(float)[order],
             serials,
@@ -64,7 +65,7 @@ def store_written(warehouse: Warehouse, file_id: int, records: pd.DataFrame) -> 
 
 
 def store_indicators(warehouse: Warehouse, file_id: int | Ints, records: pd.DataFrame) -> None:
-    """Store values under a file, or each under its own. Run ``indicators.settle`` afterwards.
+    """Store values under a file, or each under its own. Call ``settle_values`` afterwards.
 
     ``records`` has aircraft, operation, timestamp, component, indicator, value, line and,
     optionally, serial.
@@ -83,6 +84,11 @@ def store_values(
         )
 
 
+def settle_values(warehouse: Warehouse, first_acquisition_id: int = 0) -> None:
+    """Resolve overlaps and number the operations. Give an id only if values were just added."""
+    warehouse.execute("indicators.settle", first_id=first_acquisition_id)
+
+
 def _store(warehouse: Warehouse, parts: Sequence[tuple[int, Values]], are_written: bool) -> None:
     register = _SeriesRegister(warehouse)
     acquisitions = pd.concat([part.acquisitions for _, part in parts], ignore_index=True)
@@ -94,23 +100,20 @@ def _store(warehouse: Warehouse, parts: Sequence[tuple[int, Values]], are_writte
     acquisition_ids, series_ids = _acquisition_ids(warehouse, acquisitions), register.ids(series)
     acquisition_starts = np.cumsum([0, *(len(part.acquisitions) for _, part in parts)]).tolist()
     series_starts = np.cumsum([0, *(len(part.series) for _, part in parts)]).tolist()
-    tables, serials = [], []
+    # With each series in one stretch, reading a component skips nearly all of the table.
+    sizes = np.concatenate([part.sizes for _, part in parts])
+    order = stable_order(series_ids)
+    stretches = np.empty_like(sizes)
+    stretches[order] = np.cumsum(sizes[order]) - sizes[order]
+    file_ids, lines, acquired = np.empty((3, sizes.sum()), np.int32)
+    values, serials = np.empty(len(lines)), []
     for (file_id, part), first, first_series in zip(
         parts, acquisition_starts, series_starts, strict=False
     ):
-        places = {AIRCRAFT: part.acquisition_of + first, COMPONENT: part.series_of + first_series}
-        file_ids = np.full(len(part.values), file_id, np.int32)
-        columns = {
-            "file_id": file_ids if part.file_ids is None else part.file_ids,
-            "line": part.lines,
-            "acquisition_id": acquisition_ids.take(places[AIRCRAFT]),
-            "series_id": series_ids.take(places[COMPONENT]),
-            "value": part.values,
-        }
-        for name, spellings in written.items():
-            if spellings is not None:
-                columns[f"written_{name}"] = spellings.take(places[name])
-        tables.append(pa.table(columns))
+        places = ranges(stretches[first_series : first_series + len(part.sizes)], part.sizes)
+        file_ids[places] = file_id if part.file_ids is None else part.file_ids
+        lines[places], values[places] = part.lines, part.values
+        acquired[places] = part.acquisition_of + first
         if (own := part.serials) is not None:
             serials.append(
                 own[["serial"]].assign(
@@ -119,9 +122,18 @@ def _store(warehouse: Warehouse, parts: Sequence[tuple[int, Values]], are_writte
                     component=series[COMPONENT].to_numpy()[own["series"] + first_series],
                 )
             )
-    table = pa.concat_tables(tables).combine_chunks()
-    # With each series in one stretch, reading a component skips nearly all of the table.
-    warehouse.append("indicator_values", table.take(stable_order(table["series_id"].to_numpy())))
+    columns = {
+        "file_id": file_ids,
+        "line": lines,
+        "acquisition_id": acquisition_ids.take(acquired),
+        "series_id": np.repeat(series_ids[order], sizes[order]),
+        "value": values,
+    }
+    for name, spellings in written.items():
+        if spellings is not None:
+            rows = acquired if name == AIRCRAFT else np.repeat(order, sizes[order])
+            columns[f"written_{name}"] = spellings.take(rows)
+    warehouse.append("indicator_values", pa.table(columns))
     if serials:
         key = ["file_id", "acquisition_id", "component"]
         warehouse.append("serials", pd.concat(serials).drop_duplicates(key, keep="last"))

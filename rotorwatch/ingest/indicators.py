@@ -7,7 +7,13 @@ import pandas as pd
 
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.settings.ingest import IngestSettings
-from rotorwatch.ingest.indicator_values import ACQUISITION, VALUES_AT_ONCE, Values, store_values
+from rotorwatch.ingest.indicator_values import (
+    ACQUISITION,
+    VALUES_AT_ONCE,
+    Values,
+    settle_values,
+    store_values,
+)
 from rotorwatch.ingest.kind import Loading
 from rotorwatch.ingest.records import Records, read_columns, read_measurements
 from rotorwatch.ingest.table_kind import TableKind
@@ -93,4 +99,9 @@ class Indicators(TableKind):
         store_values(warehouse, parts, are_written=True)
 
     def settle(self, warehouse: Warehouse) -> None:
-        warehouse.execute("indicators.settle")
+        settle_values(warehouse)
+
+    def settle_added(self, warehouse: Warehouse, first_file_id: int) -> None:
+        first_id = warehouse.value("indicators.first_acquisition", first_file_id=first_file_id)
+        if first_id is not None:
+            settle_values(warehouse, first_id)

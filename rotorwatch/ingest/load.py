@@ -90,7 +90,8 @@ class Ingest:
         self._waiting: list[Arrival] = []
         """New files that have been read, and will be stored together."""
         self._result = IngestResult()
-        self._loaded_kinds: set[str] = set()
+        self._first_file_ids: dict[str, int] = {}
+        """Of each kind that was loaded."""
         self._has_replaced = False
 
     def run(self, inbox: Path, uploads: Path | None = None) -> IngestResult:
@@ -112,7 +113,7 @@ class Ingest:
         for folder, kind in self._kinds.items():
             if own := [seen for seen in sightings.values() if seen.file.kind == folder]:
                 self._load_folder(own, progress)
-            if folder in self._loaded_kinds:
+            if folder in self._first_file_ids:
                 self._settle(kind)
         follow_fleet(self._warehouse, stored_fleet(self._warehouse))
         self._result.joined = {
@@ -136,7 +137,10 @@ class Ingest:
                 self._warehouse.execute("indicators.forget_unused")
             if kind.folder == "vibration":
                 self._warehouse.execute("versions.keep_overwritten_raw_files")
-            kind.settle(self._warehouse)
+            if self._has_replaced:
+                kind.settle(self._warehouse)
+            else:
+                kind.settle_added(self._warehouse, self._first_file_ids[kind.folder])
 
     def _is_known_by_path(self, sighting: Sighting) -> bool:
         return self._kinds[sighting.file.kind].is_known_by_path(sighting.file)
@@ -270,7 +274,7 @@ class Ingest:
             except Exception as error:  # whatever one file does, the rest of the fleet still runs
                 reading = replace(Reading.failed(error), validations=reading.validations)
             else:
-                self._has_replaced |= arrival.earlier is not None
+                self._has_replaced |= self._ledger.has_history(sighting.file.path)
                 self._result.removals += removals
                 return self._note([arrival], [version])
         if arrival.earlier:
@@ -282,7 +286,7 @@ class Ingest:
     def _note(self, arrivals: list[Arrival], loaded: list[Version]) -> None:
         for version in loaded:
             self._ledger.note_loaded(version)
-            self._loaded_kinds.add(version.kind)
+            self._first_file_ids.setdefault(version.kind, version.file_id)
         if loaded:
             self._names = Names(self._warehouse)
         for arrival in arrivals:

@@ -1,7 +1,9 @@
 """Collects what the morning report shows from the warehouse."""
 
 import datetime as dt
+import itertools
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +26,8 @@ _FAILED = ("failed", "misconfigured")
 # A file that failed to load is shown against its own aircraft.
 _HARMLESS_TO_RESULTS = ("mlflow", "retention", "archive", "ingest", "webhook", "notify")
 _FINDINGS = TypeAdapter(list[Finding])
+_MOST_CHARTED = 200
+"""With the charts of more alerts than this, the report is slow to write and to open."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Morning:
     failures: dict[str, str]
     """Step to cause."""
     alerts: list[dict[str, Any]]
-    """All of them, ranked, each with its ``findings``, ``is_live`` and ``news``."""
+    """All of them, ranked, each with ``is_live`` and ``news``; the first also with ``findings``."""
     fleet: dict[str, AircraftStatus]
     files_set_aside: list[dict[str, Any]]
     notices: list[str]
@@ -61,10 +65,12 @@ def gather_morning(
     *,
     run_id: str | None = None,
     abandoned_because: str | None = None,
+    outcomes: Mapping[str, Outcome] | None = None,
 ) -> Morning:
     """The report of a run; by default the newest live one.
 
     With ``abandoned_because``, a later run ended with nothing stored, and the report says so.
+    ``outcomes`` are its ``stored_outcomes``, if those have already been read.
     """
     run = _find_run(warehouse, run_id, may_be_absent=abandoned_because is not None)
     run_id, is_replay = run["run_id"], run["as_of"] is not None
@@ -74,7 +80,7 @@ def gather_morning(
     failures = {step["step"]: step["summary"][0] for step in steps if step["status"] in _FAILED}
     if abandoned_because:
         failures = {"night": abandoned_because} | failures
-    outcomes = stored_outcomes(warehouse, run_id, is_replay)
+    outcomes = outcomes or stored_outcomes(warehouse, run_id, is_replay)
     behind = _analyses_behind(warehouse, steps)
     files_set_aside = warehouse.records("report.files_set_aside")
     fleet = fleet_status(
@@ -129,13 +135,17 @@ def _alerts(warehouse: Warehouse, run: dict[str, Any]) -> list[dict[str, Any]]:
     alerts = warehouse.records(
         "alerts.ranked_replay" if is_replay else "alerts.ranked", everything=True
     )
-    findings = dict(warehouse.execute("alerts.findings", is_replay=is_replay).fetchall())
+    shown = [
+        alert["id"] for alert in alerts if alert["state"] in LIVE_STATES or alert["is_showing"]
+    ]
+    charted = warehouse.execute("alerts.findings", is_replay=is_replay, ids=shown[:_MOST_CHARTED])
+    findings = dict(charted.fetchall())
     changes = {"ended_at": "ended", "raised_at": "new", "worsened_at": "worse"}
     for alert in alerts:
         alert["is_live"] = alert["state"] in LIVE_STATES
         is_shown = alert["is_live"] or alert["is_showing"]
-        alert["findings"] = _FINDINGS.validate_json(
-            findings.get(alert["id"], "[]") if is_shown else "[]"
+        alert["findings"] = (
+            _FINDINGS.validate_json(findings[alert["id"]]) if alert["id"] in findings else []
         )
         news = [word for at, word in changes.items() if is_news(alert[at], run["started_at"])]
         alert["news"] = news[0] if news and (is_shown or news[0] == "ended") else None
@@ -153,7 +163,7 @@ def _place_alerts(alerts: list[dict[str, Any]], fleet: dict[str, AircraftStatus]
             status.is_closed_but_showing = True
 
 
-def _pages(outcomes: dict[str, Outcome]) -> dict[Analysis, list[Section]]:
+def _pages(outcomes: Mapping[str, Outcome]) -> dict[Analysis, list[Section]]:
     pages = {
         analysis: [section for section in outcomes[analysis.name].sections if not section.aircraft]
         for analysis in ANALYSES
@@ -169,8 +179,10 @@ def _by_aircraft(
     for section in sections:
         if section.aircraft is not None:
             pages[section.aircraft].append(section)
-    for aircraft, events in warehouse.frame("report.maintenance", until=until).groupby("aircraft"):
-        table = Table.of("", events.drop(columns="aircraft").rename(columns=str.capitalize))
+    events = warehouse.frame("report.maintenance", until=until).rename(columns=str.capitalize)
+    whole = Table.of("", events, limit=len(events))
+    for aircraft, rows in itertools.groupby(whole.rows, key=lambda row: str(row[0])):
+        table = Table(title="", columns=whole.columns[1:], rows=[row[1:] for row in rows])
         pages[aircraft].append(Section(title="Latest maintenance", blocks=[table]))
     return pages
 

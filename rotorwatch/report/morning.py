@@ -3,6 +3,7 @@
 import base64
 import datetime as dt
 import hashlib
+import json
 from collections import defaultdict
 from importlib.resources import files
 from pathlib import Path
@@ -66,6 +67,7 @@ def render_report(morning: Morning) -> str:
         anchor=safe_name,
         svg=to_svg,
         cell=_cell,
+        from_json=json.loads,
         kind=lambda block: type(block).__name__.lower(),
     )
 

@@ -108,8 +108,8 @@ def _path(line: Line, x: _Scale, y: _Scale, marker: str) -> str:
     points = np.column_stack([x(line.x), y(line.y)])
     is_drawn = np.isfinite(points).all(axis=1)
     if _is_dotted(line):
-        distinct = np.unique(points[is_drawn].view(complex)).view(float).astype(int)
-        return f"M%d %d{marker}" * (len(distinct) // 2) % tuple(distinct.tolist())
+        distinct = dict.fromkeys(zip(*points[is_drawn].astype(int).T.tolist(), strict=True))
+        return "".join([f"M{across} {down}{marker}" for across, down in distinct])
     return "".join(_polyline(points[start:stop]) for start, stop in true_runs(is_drawn))
 
 

@@ -62,6 +62,10 @@ class Warehouse:
         """For a block that is one SELECT. The quickest way to read lists."""
         return self.connection.sql(named_sql(name), params=values).to_arrow_table()
 
+    def batches(self, name: str, size: int, /, **values: Any) -> "pa.RecordBatchReader":
+        """As ``arrow``, in parts. Nothing else may use the connection until it is read."""
+        return self.connection.sql(named_sql(name), params=values).to_arrow_reader(size)
+
     def records(self, name: str, /, **values: Any) -> list[dict[str, Any]]:
         result = self.execute(name, **values)
         columns = [column[0] for column in result.description]

@@ -1,4 +1,4 @@
-"""Reads indicators from the warehouse, one component at a time so that memory stays flat."""
+"""Reads indicators from the warehouse, a few components at a time so that memory stays flat."""
 
 import datetime as dt
 from collections.abc import Collection, Iterator, Mapping
@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from rotorwatch.core.arrays import Bools, Floats, Ints, stable_order
+from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.core.history import EVENT_COLUMNS, Acquisitions, ComponentHistory
 from rotorwatch.core.names import spelling_key
 from rotorwatch.core.reach import is_whole_aircraft, wholes_of
 from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.exported_state import exported_state
 from rotorwatch.warehouse.fleet import stored_fleet
 from rotorwatch.warehouse.recorded_state import fill_from_recordings
-
-_STATES_AT_ONCE = 25_000
+from rotorwatch.warehouse.value_blocks import readings_of
 
 
 class Histories:
@@ -40,15 +40,10 @@ class Histories:
         known = warehouse.records("indicators.components")
         self._components = [row for row in known if only is None or row["component"] in only]
         self._keys = warehouse.frame("indicators.acquisitions", until=until)
-        self._recent_values = None
+        self._is_recent = bool(since)
         if since:
             start = self._keys["aircraft"].map(since).astype("datetime64[us]")
             self._keys = self._keys[~(self._keys["timestamp"] < start)].reset_index(drop=True)
-            # So few are left that one scan for all components is quicker than a scan for each.
-            with warehouse.lend(wanted=self._keys[["acquisition_id"]]):
-                found = warehouse.arrays("indicators.recent_values")
-            order = stable_order(found["series_id"])
-            self._recent_values = {name: column.take(order) for name, column in found.items()}
         self._fleet = stored_fleet(warehouse)
         self._types = self._keys["aircraft"].astype("category").map(self._fleet.type_of)
         self._recent: dict[str, tuple[Ints, Ints, Acquisitions]] = {}
@@ -78,73 +73,34 @@ class Histories:
             return
         ids = self._keys["acquisition_id"].to_numpy()
         type_codes, type_names = pd.factorize(self._types.astype("str"), sort=True)
-        for entry in self._components:
-            acquisition_ids, columns, readings = self._readings(entry["series_ids"])
-            row_of = np.full(max(ids.max(), acquisition_ids.max(initial=0)) + 1, -1)
-            row_of[acquisition_ids] = 0
-            is_present = row_of[ids] == 0
+        series_ids = [entry["series_ids"] for entry in self._components]
+        readings = readings_of(self._warehouse, series_ids, ids, are_few=self._is_recent)
+        for entry, (read, values) in zip(self._components, readings, strict=True):
+            is_present = ~np.isnan(values).all(axis=0)
             for code, type_name in enumerate(type_names):
-                rows = np.flatnonzero(is_present & (type_codes == code))
-                if not len(rows):
-                    continue
-                ordered_ids, acquisitions = self._acquisitions(type_name, rows)
-                # Readings of other types, or from after the cut, land in a spare last row.
-                row_of[:] = len(rows)
-                row_of[ordered_ids] = np.arange(len(rows))
-                values = np.full((len(rows) + 1, len(entry["indicators"])), np.nan, order="F")
-                values[row_of[acquisition_ids], columns] = readings
-                yield self._history(type_name, entry, acquisitions, values[:-1], ordered_ids)
-
-    def _readings(self, series_ids: list[int]) -> tuple[Ints, Ints, Floats]:
-        if self._recent_values is None:
-            found = self._warehouse.arrays(
-                "indicators.component_values",
-                series_ids=series_ids,
-                first_id=min(series_ids),
-                last_id=max(series_ids),
-            )
-        else:
-            bounds = np.searchsorted(
-                self._recent_values["series_id"], np.add.outer(series_ids, [0, 1]).astype(np.int32)
-            )
-            rows = np.concatenate([np.arange(start, stop) for start, stop in bounds])
-            found = {name: column.take(rows) for name, column in self._recent_values.items()}
-        column_of = np.zeros(max(series_ids) + 1, dtype=np.int32)
-        column_of[series_ids] = np.arange(len(series_ids))
-        ids, series, values = (np.asarray(column) for column in found.values())
-        return ids, column_of[series], values
+                own = np.flatnonzero(is_present & (type_codes[read] == code))
+                if len(own):
+                    order, acquisitions = self._acquisitions(type_name, read[own])
+                    own = own[order]
+                    matrix = values.take(own, axis=1).T
+                    yield self._history(type_name, entry, acquisitions, matrix, ids[read[own]])
 
     def _acquisitions(self, type_name: str, rows: Ints) -> tuple[Ints, Acquisitions]:
+        """With the order that they put ``rows`` in."""
         recent = self._recent.get(type_name)
         if recent is None or not np.array_equal(recent[0], rows):
             order, starts, operations = Acquisitions.arrange(self._keys.iloc[rows])
             keys = self._keys.iloc[rows[order]]
             times = keys["timestamp"].to_numpy("datetime64[us]")
             acquisitions = Acquisitions(operations, starts, times, *self._flight_state(keys))
-            recent = self._recent[type_name] = (
-                rows,
-                keys["acquisition_id"].to_numpy(),
-                acquisitions,
-            )
+            recent = self._recent[type_name] = rows, order, acquisitions
         return recent[1:]
 
     def _flight_state(self, keys: pd.DataFrame) -> tuple[tuple[str, ...], Floats]:
-        names = [row["parameter"] for row in self._warehouse.records("flight_state.parameters")]
-        state = np.full((len(keys), len(names)), np.nan)
         wanted = keys[["aircraft", "timestamp"]].assign(position=np.arange(len(keys)))
-        for start in range(0, len(wanted) if names else 0, _STATES_AT_ONCE):
-            with self._warehouse.lend(wanted=wanted.iloc[start : start + _STATES_AT_ONCE]):
-                found = self._warehouse.arrays(
-                    "flight_state.at_acquisitions",
-                    parameters=names,
-                    window_us=self._window_us,
-                    until=self._until,
-                )
-            state[np.asarray(found["position"]), np.asarray(found["column_number"])] = found[
-                "value"
-            ]
-        is_known = ~np.isnan(state).all(axis=0)
-        known = tuple(np.array(names, dtype=object)[is_known]), state[:, is_known]
+        known = exported_state(
+            self._warehouse, wanted, window_us=self._window_us, until=self._until
+        )
         if not self._has_recordings:
             return known
         return fill_from_recordings(
@@ -196,12 +152,12 @@ class Histories:
     def _events(self, type_name: str, component: str, acquisitions: Acquisitions) -> pd.DataFrame:
         events = self.maintenance
         keys, is_on_aircraft = self._recorded_on
-        is_own = (events["component"] == component).to_numpy()
+        is_own = self._event_names["component"] == component
         is_on_whole = (
             np.isin(keys, list(wholes_of(self._fleet, type_name, component))) | is_on_aircraft
         )
         is_there = np.array(
-            [name in acquisitions.spans for name in events["aircraft"].tolist()], bool
+            [name in acquisitions.spans for name in self._event_names["aircraft"]], bool
         )
         own, is_shared = events[is_own & is_there], is_on_whole & is_there & ~is_own
         if not is_shared.any():
@@ -216,6 +172,10 @@ class Histories:
         return (
             both[~(is_repeat & both.index.isin(shared.index))].sort_index().reset_index(drop=True)
         )
+
+    @cached_property
+    def _event_names(self) -> dict[str, np.ndarray]:
+        return {name: self.maintenance[name].to_numpy(object) for name in ("aircraft", "component")}
 
     @cached_property
     def _recorded_on(self) -> tuple[np.ndarray, Bools]:

@@ -34,7 +34,7 @@ WHERE id = $id;
 SELECT state, decided_by, decided_at, finding, outcome FROM alert_decisions WHERE alert_id = $id ORDER BY sequence;
 
 -- name: findings
-SELECT id, findings FROM store.alerts WHERE is_replay = $is_replay AND findings <> '[]';
+SELECT id, findings FROM store.alerts WHERE is_replay = $is_replay AND id IN (SELECT unnest($ids::BIGINT[]));
 
 -- name: red_to_notify
 SELECT id, aircraft, subject, level, cause, first_seen, reason, advice, overruled_decision

@@ -7,10 +7,7 @@ SELECT $aircraft AS aircraft, series.component, series.indicator, bool_or(part.i
 FROM alert_parts AS part
 JOIN store.series ON lower(series.component) = lower(part.component)
     AND (part.indicator IS NULL OR series.indicator = part.indicator)
-WHERE alert_id = $id AND series_id IN (
-    SELECT series_id FROM store.indicator_values
-    WHERE acquisition_id IN (SELECT acquisition_id FROM store.acquisitions WHERE aircraft = $aircraft)
-)
+WHERE alert_id = $id AND series_id IN (SELECT series_id FROM store.measured_series WHERE aircraft = $aircraft)
 GROUP BY ALL ORDER BY min(rank), series.indicator;
 
 -- name: components

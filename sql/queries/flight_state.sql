@@ -18,10 +18,10 @@ WINDOW same_key AS (PARTITION BY aircraft, timestamp, parameter)
 QUALIFY file_id < kept_file_id;
 
 -- name: parameters
-SELECT DISTINCT unnest(parameters) AS parameter FROM store.state_parameters ORDER BY parameter;
+SELECT file_id, parameters FROM store.state_parameters ORDER BY file_id;
 
--- name: at_acquisitions
--- Each parameter's mean within the window around each row of `wanted`. Time is cut into buckets one
+-- name: near_acquisitions
+-- The samples within the window around each row of `wanted`. Time is cut into buckets one
 -- window long, so that this is an equality join and not a comparison of every pair of times.
 WITH buckets AS (
     SELECT position, aircraft, timestamp AS acquired_at,
@@ -36,20 +36,14 @@ nearby AS (
         -- The state of a flight's figures is that of their own acquisition alone.
         AND (timestamp = acquired_at OR file_id NOT IN (SELECT source_file_id FROM store.figures_published))
 ),
-numbered AS (
-    SELECT file_id, parameters,
-        [list_position($parameters::VARCHAR[], name) - 1 FOR name IN parameters] AS columns
-    FROM store.state_parameters
-),
-readings AS (
-    SELECT position, file_id, aircraft, timestamp,
-        unnest(parameters) AS parameter, unnest(columns) AS column_number, unnest(readings) AS value
-    FROM nearby JOIN numbered USING (file_id)
+overruled AS (SELECT file_id, aircraft, timestamp, list(parameter) AS lost FROM store.state_overlaps GROUP BY ALL),
+masks AS (
+    SELECT file_id, aircraft, timestamp, [list_contains(lost, name) FOR name IN parameters] AS is_lost
+    FROM overruled JOIN store.state_parameters USING (file_id)
 )
-SELECT position, column_number, favg(value) AS value
-FROM readings ANTI JOIN store.state_overlaps USING (file_id, aircraft, timestamp, parameter)
-WHERE value IS NOT NULL
-GROUP BY ALL;
+SELECT position, file_id, if(is_lost IS NULL, readings, [if(is_lost[i], NULL, value) FOR value, i IN readings]) AS readings
+FROM nearby SEMI JOIN store.state_parameters USING (file_id) LEFT JOIN masks USING (file_id, aircraft, timestamp)
+ORDER BY position, timestamp, file_id;
 
 -- name: has_recordings
 SELECT EXISTS (FROM store.current_recordings WHERE is_dated);
@@ -62,7 +56,7 @@ FROM store.recording_channels JOIN store.current_recordings USING (recording_id)
 WHERE is_dated AND aircraft IN (SELECT aircraft FROM wanted);
 
 -- name: from_recordings
--- As at_acquisitions, from the channels in `chosen`. Times are compared in whole microseconds.
+-- Each parameter's mean in the same window, from the channels in `chosen`. Times are compared in whole microseconds.
 WITH windows AS (
     SELECT position, recording_id, format = 'table' AS is_from_table,
         epoch_us(wanted.timestamp) - epoch_us(recording.timestamp) AS centre_us,

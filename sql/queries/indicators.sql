@@ -9,12 +9,43 @@ SELECT acquisition_id FROM incoming JOIN store.acquisitions USING (aircraft, ope
 -- name: series
 SELECT series_id, component, indicator FROM store.series ORDER BY series_id;
 
+-- name: first_acquisition
+SELECT min(acquisition_id) FROM store.indicator_values WHERE file_id >= $first_file_id;
+
 -- name: settle
-DELETE FROM store.indicator_overlaps;
+-- For the acquisitions from $first_id on. It must be 0 unless values have only been added.
+DELETE FROM store.indicator_overlaps WHERE acquisition_id >= $first_id;
 
 CREATE OR REPLACE TEMP TABLE acquired AS
-SELECT acquisition_id, min(file_id) < max(file_id) AS is_shared, min(series_id) AS series_id
-FROM store.indicator_values GROUP BY acquisition_id;
+SELECT acquisition_id, is_shared, series_id
+FROM store.acquisitions LEFT JOIN (
+    SELECT acquisition_id, min(file_id) < max(file_id) AS is_shared, min(series_id) AS series_id
+    FROM store.indicator_values WHERE acquisition_id >= $first_id GROUP BY acquisition_id
+) USING (acquisition_id)
+WHERE acquisition_id >= $first_id;
+
+UPDATE store.acquisitions AS own SET first_series_id = series_id FROM acquired
+WHERE own.acquisition_id = acquired.acquisition_id AND first_series_id IS DISTINCT FROM series_id;
+
+-- Aircraft are numbered, because text in every row of the values would take several times as long.
+CREATE OR REPLACE TEMP TABLE measured AS
+WITH numbered AS MATERIALIZED (
+    SELECT aircraft, min(acquisition_id) AS number FROM store.acquisitions GROUP BY aircraft
+),
+fresh AS (
+    SELECT number, series_id, min(timestamp) AS first_at
+    FROM store.indicator_values
+    JOIN (SELECT acquisition_id, number, timestamp FROM store.acquisitions JOIN numbered USING (aircraft)) USING (acquisition_id)
+    WHERE acquisition_id >= $first_id GROUP BY ALL
+)
+SELECT aircraft, series_id, min(first_at)
+FROM (
+    SELECT aircraft, series_id, first_at FROM fresh JOIN numbered USING (number)
+    UNION ALL FROM store.measured_series WHERE $first_id > 0
+)
+GROUP BY ALL;
+DELETE FROM store.measured_series;
+INSERT INTO store.measured_series FROM measured;
 
 INSERT INTO store.indicator_overlaps
 WITH shared_acquisitions AS (
@@ -42,9 +73,8 @@ FROM (
     seen AS (
         SELECT acquisition_id, aircraft, operation, timestamp,
             if(lag(operation) OVER alike <> operation, lag(timestamp) OVER alike, NULL) AS other_at
-        FROM store.acquisitions
-        JOIN acquired USING (acquisition_id)
-        WINDOW alike AS (PARTITION BY aircraft, series_id ORDER BY timestamp, operation)
+        FROM store.acquisitions WHERE first_series_id IS NOT NULL
+        WINDOW alike AS (PARTITION BY aircraft, first_series_id ORDER BY timestamp, operation)
     ),
     stepped AS (
         SELECT *, lag(timestamp) OVER (PARTITION BY aircraft, operation ORDER BY timestamp) AS before,
@@ -84,13 +114,15 @@ FROM store.series GROUP BY component ORDER BY component;
 SELECT acquisition_id, aircraft, coalesce(distinct_operation, operation) AS operation, timestamp
 FROM store.acquisitions WHERE timestamp < $until;
 
--- name: component_values
+-- name: series_values
 SELECT acquisition_id, series_id, value
 FROM store.current_values
 WHERE series_id BETWEEN $first_id AND $last_id AND series_id IN (SELECT unnest($series_ids::INTEGER[]));
 
--- name: recent_values
-SELECT acquisition_id, series_id, value FROM store.current_values SEMI JOIN wanted USING (acquisition_id);
+-- name: recent_series_values
+SELECT acquisition_id, series_id, value
+FROM store.current_values SEMI JOIN wanted USING (acquisition_id)
+WHERE series_id BETWEEN $first_id AND $last_id AND series_id IN (SELECT unnest($series_ids::INTEGER[]));
 
 -- name: with_serials
 SELECT DISTINCT component FROM store.serials;

@@ -3,23 +3,17 @@ SELECT DISTINCT aircraft FROM store.acquisitions WHERE timestamp < $until;
 
 -- name: components
 -- Which types have which components, and whether any has failed, without fetching a reading.
-WITH typed AS (
-    SELECT acquisition_id, type_code
-    FROM store.acquisitions JOIN aircraft_types USING (aircraft) WHERE timestamp < $until
-),
-measured AS (
-    SELECT DISTINCT type_code, series_id FROM store.indicator_values JOIN typed USING (acquisition_id)
-),
-failed AS (
-    SELECT DISTINCT type_code, component, true AS has_failure
+WITH failed AS (
+    SELECT DISTINCT type, component, true AS has_failure
     FROM main.maintenance JOIN aircraft_types USING (aircraft)
     WHERE event = 'failure' AND timestamp < $until
 )
 SELECT DISTINCT type, component, coalesce(has_failure, false) AS has_failure
-FROM measured
+FROM store.measured_series
 JOIN store.series USING (series_id)
-JOIN (SELECT DISTINCT type_code, type FROM aircraft_types) USING (type_code)
-LEFT JOIN failed USING (type_code, component)
+JOIN aircraft_types USING (aircraft)
+LEFT JOIN failed USING (type, component)
+WHERE first_at < $until
 ORDER BY ALL;
 
 -- name: comparison

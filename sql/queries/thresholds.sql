@@ -73,6 +73,12 @@ WHERE stored.timestamp >= (SELECT min(mark) FROM marks)
 DELETE FROM store.threshold_operations AS stored
 WHERE NOT EXISTS (FROM kept WHERE (kept.type, kept.component) = (stored.type, stored.component));
 
+-- name: ended_findings
+SELECT finding FROM (
+    SELECT unnest(outcome -> '$.findings[*]') AS finding FROM store.outcomes WHERE analysis = 'thresholds' AND NOT is_replay
+)
+WHERE (finding ->> 'ended') IS NOT NULL;
+
 -- name: faults
 SELECT * EXCLUDE (run_id) FROM store.threshold_faults;
 

@@ -22,18 +22,7 @@ WITH flown AS (
     SELECT DISTINCT unnest(aircraft) AS aircraft FROM store.files
     WHERE status = 'loaded' AND kind NOT IN ('maintenance', 'labels', 'aircraft')
 ),
--- Numbered, because text in every row of the values would take several times as long.
-maintained AS MATERIALIZED (
-    SELECT aircraft, (row_number() OVER (ORDER BY aircraft))::INTEGER AS number FROM store.named_maintenance GROUP BY aircraft
-),
-measured AS (
-    SELECT DISTINCT aircraft, component
-    FROM (
-        SELECT DISTINCT number, series_id FROM store.indicator_values
-        JOIN (SELECT acquisition_id, number FROM store.acquisitions JOIN maintained USING (aircraft)) USING (acquisition_id)
-    )
-    JOIN maintained USING (number) JOIN store.series USING (series_id)
-),
+measured AS (SELECT DISTINCT aircraft, component FROM store.measured_series JOIN store.series USING (series_id)),
 declared AS (SELECT name FROM store.spellings WHERE kind = 'component' AND source = 2),
 known_types AS (
     SELECT type FROM main.aircraft

@@ -13,7 +13,7 @@ from rotorwatch.core.figure_directions import FIGURE_DIRECTIONS
 from rotorwatch.core.names import spelling_key
 from rotorwatch.events.figures import STATE_PARAMETERS
 from rotorwatch.events.logbook import Logged
-from rotorwatch.ingest.indicator_values import store_indicators
+from rotorwatch.ingest.indicator_values import settle_values, store_indicators
 from rotorwatch.tasks.context import Context
 from rotorwatch.warehouse.connection import Warehouse
 
@@ -53,7 +53,7 @@ def publish(
     if outdated:
         warehouse.execute("indicators.forget_unused")
     if outdated or fresh:
-        warehouse.execute("indicators.settle")
+        settle_values(warehouse)
         warehouse.execute("flight_state.settle")
 
 

@@ -12,7 +12,7 @@ from rotorwatch.core.digests import digest_of
 from rotorwatch.core.progress import Progress
 from rotorwatch.gearbox.history import Acquisition
 from rotorwatch.gearbox.model import GearboxModel
-from rotorwatch.ingest.indicator_values import store_indicators
+from rotorwatch.ingest.indicator_values import settle_values, store_indicators
 from rotorwatch.tasks.context import Context
 from rotorwatch.tasks.gearbox.raw import Row, batches, stored_measurements
 from rotorwatch.warehouse.connection import Warehouse
@@ -63,7 +63,7 @@ def publish(context: Context, entries: Sequence[Entry]) -> None:
         warehouse.append("vibration_published", digests)
         progress.advance(len(keys))
     if outdated or fresh:
-        warehouse.execute("indicators.settle")
+        settle_values(warehouse)
 
 
 def _store(warehouse: Warehouse, entries: Sequence[Entry]) -> None:

@@ -85,7 +85,7 @@ def stored_measurements(warehouse: Warehouse, sources: Sequence[str]) -> dict[st
 def measure_what_is_new(context: Context, catalogue: Catalogue, rows: Sequence[Row]) -> int:
     """Bring ``rows`` and the stored measurements up to date. Gives the number measured."""
     if sum(not row["measured_digest"] for row in rows) >= _MANY:
-        expect_long_work(context.run, __name__)
+        expect_long_work(context.settings, __name__)
     jobs = _plan(context, catalogue, rows)
     by_source = {row["source"]: row for row in rows}
     lots = in_lots(jobs, cores_for(context.run))

@@ -81,7 +81,7 @@ def _components(context: Context) -> dict[Key, bool]:
     if aircraft.empty:
         return {}
     types = aircraft["aircraft"].map(context.fleet.type_of)
-    with warehouse.lend(aircraft_types=aircraft.assign(type=types, type_code=types.factorize()[0])):
+    with warehouse.lend(aircraft_types=aircraft.assign(type=types)):
         rows = warehouse.execute("prognosis.components", until=context.until).fetchall()
     return {(type_name, component): has_failure for type_name, component, has_failure in rows}
 

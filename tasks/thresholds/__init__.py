@@ -48,7 +48,7 @@ def analyse(context: Context) -> Outcome:
         summary[0] += f"; {count(len(fleet.continued), 'component')} judged without a refit"
     return Outcome(
         summary=summary + notices[:_MAX_MOVES_NAMED],
-        findings=fleet.findings(context.earlier_outcome().findings if fleet.continued else ()),
+        findings=fleet.findings(),
         coverage=watch.coverage,
         sections=[
             presentation.comparison(scores.loc[judged], series, settings.alert_method),

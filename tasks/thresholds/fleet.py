@@ -83,7 +83,7 @@ class FleetPass:
 
     def run(self) -> None:
         run, warehouse = self._context.run, self._warehouse
-        expect_long_work_if_large(run, warehouse)
+        expect_long_work_if_large(run.settings, warehouse)
         checkpoint, since = usable_checkpoint(run, warehouse), None
         faults = warehouse.frame("thresholds.faults")
         warehouse.clear(*store.SUMMARY_TABLES)
@@ -100,11 +100,17 @@ class FleetPass:
         if not (since and self.has_refitted):
             run.surveyed = since, self._sensors
 
-    def findings(self, earlier: Iterable[Finding]) -> list[Finding]:
+    def findings(self) -> list[Finding]:
         def stands(finding: Finding) -> bool:
             key = self._context.fleet.type_of(finding.aircraft), finding.subject
             return key in self.continued and self.continued[key].stands(finding)
 
+        ended = (
+            self._warehouse.execute("thresholds.ended_findings").fetchall()
+            if self.continued
+            else []
+        )
+        earlier = (Finding.model_validate_json(stored) for (stored,) in ended)
         return [*filter(stands, earlier), *(f for f in self.watch.findings() if not stands(f))]
 
     def _continue_from(self, checkpoint: Checkpoint) -> set[str]:

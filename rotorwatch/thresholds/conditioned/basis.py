@@ -14,7 +14,7 @@ from rotorwatch.core.history import Acquisitions
 
 MAX_PARAMETERS = 200
 _SAMPLE_ROWS = 5000
-_BLOCK_ROWS = 4096
+_BLOCK_ROWS = 1024
 _PROBE_ROWS = 192
 _CENTRES = 24
 _AXES = 6

@@ -134,9 +134,8 @@ def _quantiles(sample: Floats, least_slope: float) -> Floats:
     anchor = -ndtri(min(_TAIL_OPERATIONS / size, 0.15))
     trusted = np.minimum(_DEVIATES, anchor)
     places = np.minimum(ndtr(trusted) * size - 0.5, size - 1)
-    first = int(places[0])  # what lies below need not be sorted
-    top = np.sort(np.partition(sample, first)[first:])
-    below, above = (top[way(places).astype(int) - first] for way in (np.floor, np.ceil))
+    ordered = np.sort(sample)
+    below, above = (ordered[way(places).astype(int)] for way in (np.floor, np.ceil))
     seen = np.maximum(below + (above - below) * (places % 1), 0)
     # A skewed tail steepens outward, so its last stretch may say more than the whole.
     last_stretch = seen[-1] - np.interp(anchor - 1, _DEVIATES, seen) if anchor > 1.5 else 0

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rotorwatch.core.arrays import Bools, Floats, Ints
+from rotorwatch.core.arrays import Bools, Floats, Ints, ranges
 from rotorwatch.thresholds.conditioned.baselines import (
     SHORTEST_BASELINE,
     SURE,
@@ -206,12 +206,3 @@ def _calmer(first: Floats, second: Floats) -> Floats:
     """Their mean; or, if one of them is itself a spike, the one nearer zero."""
     nearer = np.where(np.abs(first) < np.abs(second), first, second)
     return np.where(np.abs(first - second) > _SPIKE, nearer, (first + second) / 2)
-
-
-def ranges(starts: Ints, sizes: Ints) -> Ints:
-    """Several ranges, end to end.
-
-    >>> ranges(np.array([5, 20]), np.array([2, 3])).tolist()
-    [5, 6, 20, 21, 22]
-    """
-    return np.arange(sizes.sum()) + np.repeat(starts - np.cumsum(sizes) + sizes, sizes)

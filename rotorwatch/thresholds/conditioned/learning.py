@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.core.arrays import Bools, Floats, Ints
+from rotorwatch.core.arrays import Bools, Floats, Ints, ranges
 from rotorwatch.thresholds.conditioned.baselines import Baselines, FleetNorm, Openings
 from rotorwatch.thresholds.conditioned.basis import Design, evenly, state_terms_of
 from rotorwatch.thresholds.conditioned.calibration import LimitCurve, chance_wander, find_suspects
 from rotorwatch.thresholds.conditioned.envelope import NO_NOVELTY, Envelope
-from rotorwatch.thresholds.conditioned.evidence import Evidence, ranges
+from rotorwatch.thresholds.conditioned.evidence import Evidence
 from rotorwatch.thresholds.conditioned.indicator import IndicatorModel
 from rotorwatch.thresholds.conditioned.regression import Regression
 from rotorwatch.thresholds.conditioned.response import Response, Scale

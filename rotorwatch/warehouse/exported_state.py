@@ -1,0 +1,69 @@
+"""The flight state at acquisitions, from the ``flight_state/`` folder."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from rotorwatch.core.arrays import Floats, Ints, ranges, run_numbers, run_starts
+from rotorwatch.warehouse.connection import Warehouse
+
+_SAMPLES_AT_ONCE = 5000
+
+
+def exported_state(
+    warehouse: Warehouse, wanted: pd.DataFrame, *, window_us: int, until: dt.datetime
+) -> tuple[tuple[str, ...], Floats]:
+    """The parameters that are known, and each one's mean around each row of ``wanted``."""
+    layouts = _Layouts(warehouse)
+    if not layouts.names:
+        return (), np.empty((len(wanted), 0))
+    state = np.full((len(wanted), len(layouts.names)), np.nan)
+    positions, samples = np.empty(0, dtype=int), state[:0]
+    with warehouse.lend(wanted=wanted):
+        for batch in warehouse.batches(
+            "flight_state.near_acquisitions", _SAMPLES_AT_ONCE, window_us=window_us, until=until
+        ):
+            # The last acquisition's samples may go on in this batch, so its mean is taken again.
+            is_kept = positions == positions[-1:]
+            positions = np.append(positions[is_kept], batch["position"].to_numpy())
+            samples = np.vstack([samples[is_kept], layouts.spread_out(batch)])
+            starts = run_starts(positions)
+            state[positions[starts]] = (
+                samples if len(starts) == len(samples) else _means(samples, starts)
+            )
+    is_known = ~np.isnan(state).all(axis=0)
+    return tuple(np.array(layouts.names, dtype=object)[is_known]), state[:, is_known]
+
+
+def _means(samples: Floats, starts: Ints) -> Floats:
+    """Taken about the highest, so that a parameter that never varies comes out exact."""
+    highest = np.fmax.reduceat(samples, starts)
+    with np.errstate(all="ignore"):
+        below = np.fmin(samples - highest[run_numbers(starts, len(samples))], 0)
+        counts = np.add.reduceat(~np.isnan(samples), starts, dtype=int)
+        return highest + np.add.reduceat(below, starts) / counts
+
+
+class _Layouts:
+    """Each file has its own parameters, in its own order."""
+
+    def __init__(self, warehouse: Warehouse) -> None:
+        files = warehouse.execute("flight_state.parameters").fetchall()
+        self.names = sorted({name for _, own in files for name in own})
+        column_of = {name: at for at, name in enumerate(self.names)}
+        self._file_ids = np.array([file_id for file_id, _ in files])
+        self._columns = np.array([column_of[name] for _, own in files for name in own])
+        self._sizes = np.array([len(own) for _, own in files], dtype=int)
+        self._starts = np.cumsum(self._sizes) - self._sizes
+
+    def spread_out(self, batch: pa.RecordBatch) -> Floats:
+        """Shape (samples, names)."""
+        files = self._file_ids.searchsorted(batch["file_id"].to_numpy())
+        sizes = self._sizes[files]
+        samples = np.full((len(files), len(self.names)), np.nan)
+        cells = self._columns[ranges(self._starts[files], sizes)]
+        cells += np.repeat(np.arange(len(files)) * len(self.names), sizes)
+        samples.ravel()[cells] = batch["readings"].flatten().to_numpy(zero_copy_only=False)
+        return samples

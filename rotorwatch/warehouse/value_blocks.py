@@ -1,0 +1,57 @@
+"""Reads the values of groups of series as matrices."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.warehouse.connection import Warehouse
+
+_CELLS_AT_ONCE = 2_500_000
+
+
+def readings_of(
+    warehouse: Warehouse, groups: Sequence[list[int]], acquisition_ids: Ints, *, are_few: bool
+) -> Iterator[tuple[Ints, Floats]]:
+    """For each group: places in ``acquisition_ids``, and its values there, a row for each series.
+
+    Neighbouring series are stored together, so several groups cost little more to read than one.
+    ``are_few`` if the acquisitions are a small share of all.
+    """
+    batch: list[list[int]] = []
+    for number, group in enumerate(groups, 1):
+        batch.append(group)
+        following = len(groups[number]) if number < len(groups) else np.inf
+        if (sum(map(len, batch)) + following) * len(acquisition_ids) > _CELLS_AT_ONCE:
+            series_ids = [each for own in batch for each in own]
+            places, values = _read(warehouse, series_ids, acquisition_ids, are_few)
+            for own in np.split(values, np.cumsum([len(own) for own in batch[:-1]], dtype=int)):
+                yield places, own
+            batch = []
+
+
+def _read(
+    warehouse: Warehouse, series_ids: list[int], acquisition_ids: Ints, are_few: bool
+) -> tuple[Ints, Floats]:
+    with warehouse.lend(wanted=pa.table({"acquisition_id": acquisition_ids})):
+        found = warehouse.arrays(
+            "indicators.recent_series_values" if are_few else "indicators.series_values",
+            series_ids=series_ids,
+            first_id=min(series_ids),
+            last_id=max(series_ids),
+        )
+    acquired, series, readings = (np.asarray(column) for column in found.values())
+    is_read = np.zeros(max(acquisition_ids.max(), acquired.max(initial=0)) + 1, dtype=bool)
+    is_read[acquired] = True
+    places = np.flatnonzero(is_read[acquisition_ids])
+    # Readings that were not asked for, as from after a replay's day, land in a spare last column.
+    column_of = np.full(len(is_read), len(places))
+    column_of[acquisition_ids[places]] = np.arange(len(places))
+    start_of = np.zeros(max(series_ids) + 1, dtype=int)
+    start_of[series_ids] = np.arange(len(series_ids)) * (len(places) + 1)
+    values = np.full((len(series_ids), len(places) + 1), np.nan)
+    cells = start_of.take(series)
+    cells += column_of.take(acquired)
+    values.ravel()[cells] = readings
+    return places, values[:, :-1]
