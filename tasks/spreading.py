@@ -90,7 +90,9 @@ def spread(
         left, is_warm = total - done, workers.are_started()
         # The least of the last few, since any one may have been held up.
         seconds = min(spent[-3:], default=0)
-        is_long = seconds * left > WORTH_STARTING_S and (len(spent) > 2 or seconds > _SURELY_SLOW_S)
+        if len(spent) < 3 and seconds < _SURELY_SLOW_S:
+            seconds = 0
+        is_long = seconds * left > WORTH_STARTING_S
         is_worth_sending = seconds > WORTH_SENDING_S or not (spent or is_first_here)
         if left > 1 and (is_warm or is_long) and is_worth_sending and cores_for(run) > 1:
             pool = _Pool(function, min(cores_for(run), left), if_lost)
@@ -137,8 +139,8 @@ class _Pool(Generic[Item, Result]):
         self, items: Iterable[Item], footprint: Callable[[Item], int] | None
     ) -> Iterator[Result]:
         under_way: deque[tuple[Future[Result], int]] = deque()
-        # Small items may run further ahead, to keep the workers busy while the run stores a batch.
-        most = self._size * (8 if footprint else 2)
+        # Items run ahead, to keep the workers busy while the run stores a batch.
+        most = self._size * (8 if footprint else 4)
         threads = ThreadPoolExecutor(self._size)
         try:
             for item in items:

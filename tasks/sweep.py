@@ -87,7 +87,8 @@ class _Told:
         self._coverage: dict[tuple[str, str], Coverage] = {}
 
     def add(self, row: int, history: ComponentHistory, verdicts: Verdicts) -> None:
-        evidence = Evidence(history, verdicts, self._histories.events_of(history))
+        floors = self._run.settings.of(Settings).floors_among(history.component, history.limits)
+        evidence = Evidence(history, verdicts, self._histories.events_of(history), floors=floors)
         found = find(evidence, self._settings.indicators)
         self._findings[row] += [finding.model_copy(update={"charts": []}) for finding in found]
         for name in history.acquisitions.spans:

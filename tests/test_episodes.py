@@ -29,3 +29,11 @@ def test_episodes_are_those_of_a_plain_loop(story, quiet):
     renewed_at = next_renewals(times[marks != "|"], times[marks == "|"])
     found = find_episodes(rows == "x", quiet, is_sound=rows == ".", renewed_at=renewed_at)
     assert [[each.rows.tolist(), each.ended] for each in found] == step_by_step(story, quiet)
+
+    is_wanted = np.arange(len(rows)) % 3 == 0
+    chosen = find_episodes(
+        rows == "x", quiet, is_sound=rows == ".", renewed_at=renewed_at, is_wanted=is_wanted
+    )
+    assert [[each.rows.tolist(), each.ended] for each in chosen] == [
+        each for each in step_by_step(story, quiet) if is_wanted[each[0]].any()
+    ]

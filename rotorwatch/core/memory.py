@@ -5,7 +5,7 @@ import gc
 import platform
 from functools import cache
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
 
 
 def collect_garbage_rarely() -> None:
@@ -19,3 +19,4 @@ def reuse_memory() -> None:
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 2**25)
         ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 2**28)
+        ctypes.CDLL(None).mallopt(_M_TOP_PAD, 2**26)  # or a thread's heaps go back whole

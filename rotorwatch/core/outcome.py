@@ -13,7 +13,7 @@ from rotorwatch.core.content import Chart, Content, Section
 def _naive_utc(value: Any) -> Any:
     if isinstance(value, np.datetime64):
         return value.astype("datetime64[us]").item()
-    if isinstance(value, dt.datetime):
+    if isinstance(value, dt.datetime) and (value.tzinfo or type(value) is not dt.datetime):
         utc = value.astimezone(dt.UTC) if value.tzinfo else value
         return dt.datetime.combine(utc.date(), utc.time())
     return value

@@ -28,6 +28,8 @@ class Job:
     """The methods that are not to be refitted."""
     checkpoint: ComponentCheckpoint | None = None
     """Given when the history holds only the recent operations."""
+    to_beat: Mapping[str, float] | None = None
+    """By aircraft, how near its limit a series must be for its chart to be wanted."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,9 @@ def assess(job: Job, *, settings: Settings, episodes: EpisodeSettings) -> Assess
     verdicts = {method: models[method].judge(history) for method in METHODS}
     watch = Watch(episodes)
     carried = job.checkpoint.carried if job.checkpoint else {}
-    evidence = Evidence(history, verdicts[settings.alert_method], job.events, carried)
-    watch.add(evidence)
+    floors = settings.floors_among(history.component, history.limits)
+    evidence = Evidence(history, verdicts[settings.alert_method], job.events, carried, floors)
+    watch.add(evidence, job.to_beat)
 
     checkpoint = job.checkpoint or ComponentCheckpoint.of(
         evidence, watch.findings(), settings, episodes

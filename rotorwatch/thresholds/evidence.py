@@ -1,7 +1,7 @@
 """One method's verdicts on one history, with what the alerts and the report need to read them."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -39,6 +39,8 @@ class Evidence:
     """Maintenance, to mark on charts."""
     carried: Mapping[tuple[str, str], Carried] = field(default_factory=dict)
     """By aircraft and indicator."""
+    floors: Collection[str] = ()
+    """The indicators whose limit is a floor, even if the method watches them for a rise."""
 
     @cached_property
     def events_by_aircraft(self) -> dict[str, list[tuple[np.datetime64, str]]]:

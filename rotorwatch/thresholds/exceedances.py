@@ -66,7 +66,8 @@ class _Limit:
         history = evidence.history
         self._evidence, self._column, self._name = evidence, column, history.indicators[column]
         self._limit, self._level = history.limits[self._name], history.limit_levels.get(self._name)
-        self._side = -1 if evidence.direction(column) == "down" else 1
+        is_floor = evidence.direction(column) == "down" or self._name in evidence.floors
+        self._side = -1 if is_floor else 1
         furthest = np.fmax if self._side > 0 else np.fmin
         self._readings = history.acquisitions.for_each_operation(
             furthest, history.values[:, column]

@@ -20,7 +20,8 @@ class FixedThresholds(Method):
     def _estimate(self, history: ComponentHistory) -> Floats: ...
 
     def _status(self, history: ComponentHistory) -> list[Status]:
-        is_short = (~np.isnan(history.peaks)).sum(axis=0) < self.settings.min_operations
+        read = [np.count_nonzero(~np.isnan(column)) for column in history.peaks.T]
+        is_short = np.less(read, self.settings.min_operations)
         is_constant = distributions_of(history).is_constant
         return [
             Status.TOO_LITTLE_HISTORY if short else Status.CONSTANT if constant else Status.OK
@@ -64,7 +65,7 @@ class FixedThresholds(Method):
 
 
 class LegacyThresholds(FixedThresholds):
-    """The fixed limits in use today."""
+    """The fixed limits in use today. Like the paper's methods, it watches only for a rise."""
 
     name = "legacy"
     setting_names = ()
@@ -73,7 +74,9 @@ class LegacyThresholds(FixedThresholds):
         return np.array([history.limits.get(name, np.nan) for name in history.indicators])
 
     def _status(self, history: ComponentHistory) -> list[Status]:
-        return [Status.OK if n in history.limits else Status.NO_LIMIT for n in history.indicators]
+        floors = self.settings.floors_among(history.component, history.limits)
+        ceilings = history.limits.keys() - floors
+        return [Status.OK if name in ceilings else Status.NO_LIMIT for name in history.indicators]
 
 
 class ZScoreThresholds(FixedThresholds):

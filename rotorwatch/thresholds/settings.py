@@ -1,5 +1,6 @@
 """The ``[thresholds]`` section."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 from pydantic import Field
@@ -78,3 +79,7 @@ class Settings(SettingsSection):
         }
         general = entries.get(indicator.lower(), FIGURE_DIRECTIONS.get(indicator, self.direction))
         return by_component.get(spelling_key(component), general)
+
+    def floors_among(self, component: str, indicators: Iterable[str]) -> set[str]:
+        """Those whose value in ``limits/`` is one that they must stay above."""
+        return {name for name in indicators if self.direction_of(component, name) == "down"}

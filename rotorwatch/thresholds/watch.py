@@ -1,6 +1,7 @@
 """Follows the alerting method over the fleet, for the alerts and each aircraft's page."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,7 +38,8 @@ class Watch:
         self.thresholds: dict[tuple[str, str, str], tuple[float, float]] = {}
         """Type, component and indicator, to the threshold and its margin over normal readings."""
 
-    def add(self, evidence: Evidence) -> None:
+    def add(self, evidence: Evidence, to_beat: Mapping[str, float] | None = None) -> None:
+        """``to_beat`` is the ``nearest_severities`` of the watch that will merge this one."""
         history = evidence.history
         self._findings += find(evidence, self._settings)
         for name, threshold, margin in zip(
@@ -48,7 +50,11 @@ class Watch:
         for aircraft, span in history.acquisitions.spans.items():
             coverage = _coverage(evidence, aircraft, span)
             self.coverage.append(coverage)
-            self._note_latest(evidence, aircraft, span.stop - 1, coverage.detail)
+            least = (to_beat or {}).get(aircraft, -np.inf)
+            self._note_latest(evidence, aircraft, span.stop - 1, coverage.detail, least)
+
+    def nearest_severities(self) -> dict[str, float]:
+        return {aircraft: nearest.severity for aircraft, nearest in self._nearest.items()}
 
     def merge(self, other: "Watch") -> None:
         self._findings += other._findings
@@ -60,7 +66,9 @@ class Watch:
             if aircraft not in self._nearest or nearest.severity > self._nearest[aircraft].severity:
                 self._nearest[aircraft] = nearest
 
-    def _note_latest(self, evidence: Evidence, aircraft: str, row: int, remark: str) -> None:
+    def _note_latest(
+        self, evidence: Evidence, aircraft: str, row: int, remark: str, to_beat: float
+    ) -> None:
         history, verdicts = evidence.history, evidence.verdicts
         if not evidence.is_trusted[row].any():
             self._rows[aircraft].append([history.component, None, None, None, None, remark])
@@ -81,7 +89,9 @@ class Watch:
                 remark,
             ]
         )
-        if aircraft not in self._nearest or severity > self._nearest[aircraft].severity:
+        if aircraft in self._nearest:
+            to_beat = max(to_beat, self._nearest[aircraft].severity)
+        if severity > to_beat:
             rows = trends.shown_operations(evidence, aircraft, row)
             self._nearest[aircraft] = _Nearest(
                 severity, trends.Trend.of(evidence, aircraft, column, rows)

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from rotorwatch.core.arrays import Floats, Ints
-from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.connection import ROW_GROUP, Warehouse
 
 _CELLS_AT_ONCE = 2_500_000
 
@@ -35,23 +35,24 @@ def _read(
     warehouse: Warehouse, series_ids: list[int], acquisition_ids: Ints, are_few: bool
 ) -> tuple[Ints, Floats]:
     with warehouse.lend(wanted=pa.table({"acquisition_id": acquisition_ids})):
-        found = warehouse.arrays(
+        batches = warehouse.batches(
             "indicators.recent_series_values" if are_few else "indicators.series_values",
+            ROW_GROUP,
             series_ids=series_ids,
             first_id=min(series_ids),
             last_id=max(series_ids),
         )
-    acquired, series, readings = (np.asarray(column) for column in found.values())
-    is_read = np.zeros(max(acquisition_ids.max(), acquired.max(initial=0)) + 1, dtype=bool)
-    is_read[acquired] = True
+        parts = [[column.to_numpy() for column in batch.columns] for batch in batches]
+    # Readings that were not asked for, as from after a replay's day, go to a spare last place.
+    is_read = np.zeros(acquisition_ids.max() + 2, dtype=bool)
+    for acquired, _, _ in parts:
+        is_read.put(acquired, True, mode="clip")
     places = np.flatnonzero(is_read[acquisition_ids])
-    # Readings that were not asked for, as from after a replay's day, land in a spare last column.
     column_of = np.full(len(is_read), len(places))
     column_of[acquisition_ids[places]] = np.arange(len(places))
     start_of = np.zeros(max(series_ids) + 1, dtype=int)
     start_of[series_ids] = np.arange(len(series_ids)) * (len(places) + 1)
     values = np.full((len(series_ids), len(places) + 1), np.nan)
-    cells = start_of.take(series)
-    cells += column_of.take(acquired)
-    values.ravel()[cells] = readings
+    for acquired, series, readings in parts:
+        values.put(start_of.take(series) + column_of.take(acquired, mode="clip"), readings)
     return places, values[:, :-1]

@@ -20,7 +20,7 @@ WHERE ($aircraft IS NULL OR aircraft = $aircraft) AND ($flight IS NULL OR flight
 ORDER BY recording.timestamp DESC, start_s;
 
 -- name: one
-SELECT recording_id, if(is_dated, timestamp, NULL) AS started, duration_s, format, path
+SELECT recording_id, if(is_dated, timestamp, NULL) AS started, duration_s, format, path, aircraft_class, is_drone
 FROM store.current_recordings LEFT JOIN (SELECT file_id, path FROM store.files WHERE status = 'loaded') USING (file_id)
 WHERE aircraft = $aircraft AND flight = $flight;
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -92,11 +92,12 @@ class FleetPass:
             since = checkpoint.earliest("run_up")
             self._keep_faults(faults)
             self._refit(unfinished)
-            checkpoint.components = list(self.continued.values())
+            if len(self.continued) < len(checkpoint.keys):
+                checkpoint.components = list(self.continued.values())
+                store_checkpoint(run, warehouse, checkpoint)
         else:
             warehouse.clear("threshold_operations")
-            checkpoint = new_checkpoint(run, warehouse, self._refit(None))
-        store_checkpoint(run, warehouse, checkpoint)
+            store_checkpoint(run, warehouse, new_checkpoint(run, warehouse, self._refit(None)))
         if not (since and self.has_refitted):
             run.surveyed = since, self._sensors
 
@@ -131,7 +132,7 @@ class FleetPass:
 
         fresh_rows = []
         for judged in self._assess(jobs(), len(histories)):
-            self.continued[judged.checkpoint.type, judged.checkpoint.component] = judged.checkpoint
+            self.continued[judged.key] = saved[judged.key]
             fresh_rows.append(judged.operations)
         if self.continued:
             self._replace_unsettled(
@@ -172,7 +173,7 @@ class FleetPass:
         checkpoints, operations = [], Appender(self._warehouse, "threshold_operations")
         for judged in self._assess(jobs, len(histories)):
             operations.add(judged.operations)
-            checkpoints.append(judged.checkpoint)
+            checkpoints += [judged.checkpoint] if judged.checkpoint else []
         operations.flush()
         self.has_refitted = bool(checkpoints)
         return checkpoints
@@ -180,15 +181,24 @@ class FleetPass:
     def _assess(self, jobs: Iterable[Job], total: int) -> Iterator[Judged]:
         work = partial(judge_component, settings=self._settings, episodes=self._episodes)
         explanations = Appender(self._warehouse, "threshold_explanations")
-        for judged in self._context.map(work, jobs, Progress("Thresholds", total, "components")):
+        progress = Progress("Thresholds", total, "components")
+        for judged in self._context.map(work, map(self._handed_out, jobs), progress):
+            self._keep(judged.models)
             for name, run in self.runs.items():
-                run.model.components |= judged.models[name].components
                 run.add(judged.series[name], judged.faults[name])
             self.watch.merge(judged.watch)
             self._sensors.add(judged.sensors)
             explanations.add(judged.explanations)
             yield judged
         explanations.flush()
+
+    def _handed_out(self, job: Job) -> Job:
+        self._keep(job.kept)
+        return replace(job, to_beat=self.watch.nearest_severities())
+
+    def _keep(self, models: Mapping[str, ThresholdModel]) -> None:
+        for name, model in models.items():
+            self.runs[name].model.components |= model.components
 
 
 def _key(history: ComponentHistory) -> Key:

@@ -36,7 +36,10 @@ def log_method(
         if np.isfinite(value)
     }
     is_judged = (series["status"] == Status.OK).any()
-    chart = iac_against_bar("Each indicator", {model.method: series})
+    charts = {}
+    # Between refits it would hardly change, and the night's own run has one for every method.
+    if is_judged and "kept_model" not in tags:
+        charts["iac_against_bar"] = iac_against_bar("Each indicator", {model.method: series})
     return context.track(
         TrackedRun(
             model.method,
@@ -49,7 +52,7 @@ def log_method(
                 "indicators": by_indicator.reset_index(),
                 "faults": faults,
             },
-            charts={"iac_against_bar": chart} if is_judged else {},
+            charts=charts,
         )
     )
 

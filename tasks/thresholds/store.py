@@ -102,7 +102,8 @@ def _as_lists(matrix: np.ndarray) -> pa.Array:
     """Each row as one list, with NULL for NaN: in DuckDB a NaN is greater than any threshold."""
     flat = np.ascontiguousarray(matrix, float).ravel()
     # Arrow's own search for NaN goes value by value.
-    is_valid = pa.py_buffer(np.packbits(flat == flat, bitorder="little"))
-    values = pa.Array.from_buffers(pa.float64(), len(flat), [is_valid, pa.py_buffer(flat)])
+    is_valid = ~np.isnan(flat)
+    bits = None if is_valid.all() else pa.py_buffer(np.packbits(is_valid, bitorder="little"))
+    values = pa.Array.from_buffers(pa.float64(), len(flat), [bits, pa.py_buffer(flat)])
     starts = np.arange(0, len(flat) + 1, matrix.shape[1], dtype=np.int32)
     return pa.ListArray.from_arrays(starts, values)

@@ -18,15 +18,19 @@ from rotorwatch.thresholds.watch import Watch
 
 @dataclass(frozen=True)
 class Judged:
+    key: tuple[str, str]
+    """Type and component."""
     models: dict[str, ThresholdModel]
+    """Those that were fitted."""
     series: dict[str, Columns]
     faults: dict[str, Columns]
-    """These three are by method."""
+    """These two are by method."""
     operations: pa.Table
     """All; or, after a checkpoint, the unsettled ones."""
     explanations: pa.Table
     watch: Watch
-    checkpoint: ComponentCheckpoint
+    checkpoint: ComponentCheckpoint | None
+    """Unless the job came with one."""
     sensors: Survey
 
 
@@ -36,12 +40,13 @@ def judge_component(job: Job, *, settings: Settings, episodes: EpisodeSettings) 
     verdicts = {name: result.verdicts for name, result in results.items()}
     rows = np.flatnonzero(job.checkpoint.is_unsettled(history)) if job.checkpoint else slice(None)
     return Judged(
-        {name: result.model for name, result in results.items()},
+        (history.type, history.component),
+        {name: result.model for name, result in results.items() if name not in job.kept},
         {name: result.series for name, result in results.items()},
         {name: result.faults for name, result in results.items()},
         store.verdict_rows(history, verdicts, settings, rows),
         store.explanations(history, verdicts["conditioned"]),
         assessment.watch,
-        assessment.checkpoint,
+        None if job.checkpoint else assessment.checkpoint,
         Survey.of(history),
     )

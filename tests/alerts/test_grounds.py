@@ -6,9 +6,12 @@ import numpy as np
 import pytest
 
 from rotorwatch.core.settings.episodes import EpisodeSettings
+from rotorwatch.thresholds.assessment import Job, assess
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
 from rotorwatch.thresholds.evidence import Evidence
+from rotorwatch.thresholds.exceedances import is_exceedance
 from rotorwatch.thresholds.findings import find
+from rotorwatch.thresholds.methods import METHODS
 from rotorwatch.thresholds.settings import Settings
 from tests.conditioned.fleets import START, history
 
@@ -193,3 +196,21 @@ def test_only_a_limit_with_a_level_alerts_at_its_first_reading(level, direction,
     fleet = replace(fleet, limits={"ci0": limit}, limit_levels={"ci0": level} if level else {})
     found = found_in(fleet, direction=direction)
     assert brief(found) == ([("component", level, None)] if level else [])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_floor_is_a_floor_whichever_method_alerts(method):
+    fleet = replace(fleet_with(between(SIZE - 20, SIZE, 0.3)), limits={"ci0": 7})
+    settings = Settings(alert_method=method, directions={"ci0": "down"})
+    found = assess(Job(fleet, fleet.events, {}), settings=settings, episodes=EpisodeSettings())
+    (passed,) = filter(is_exceedance, found.watch.findings())
+    assert "under its limit of 7 in 20 of 20 operations" in passed.reason
+    assert not found.results["legacy"].verdicts.alarms.any()
+
+
+def test_a_limit_is_passed_only_within_one_part():
+    """Five readings before a replacement and five after are not eight of ten."""
+    fleet = replace(fleet_with(between(195, 205, 5)), limits={"ci0": 30})
+    assert len(list(filter(is_exceedance, found_in(fleet)))) == 1
+    replaced = fleet.acquisitions.operations.iloc[[199]].assign(event="replacement")
+    assert not any(map(is_exceedance, found_in(replace(fleet, events=replaced))))

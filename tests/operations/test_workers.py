@@ -11,6 +11,7 @@ import pandas as pd
 import psutil
 import pytest
 
+from rotorwatch.cli.warming import chores_for, warm_up
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.settings.load import WorkspaceSettings
 from rotorwatch.simulate.thresholds import FleetPlan, write_fleet
@@ -109,3 +110,12 @@ def test_two_cores_store_and_find_exactly_what_one_does(make_bench, monkeypatch)
     assert found[0][:2] == found[1][:2]
     for one, two in zip(found[0][2], found[1][2], strict=True):
         pd.testing.assert_frame_equal(one, two, check_exact=True)
+
+
+@pytest.mark.parametrize(("size", "is_started"), [(2**20, False), (2**26, True)])
+def test_workers_start_with_the_command_only_if_much_is_new(bench, size, is_started):
+    workers.stop_idle()
+    bench.configure(TWO)
+    os.truncate(bench.write("indicators/new.csv", ""), size)
+    warm_up([next(chores_for("nightly", bench.workspace, bench.inbox))])
+    assert workers.are_started() == is_started

@@ -6,6 +6,7 @@ import numpy as np
 from fastapi import APIRouter, Query
 from fastapi.responses import Response
 
+from rotorwatch.core.airframe import Airframe
 from rotorwatch.core.content import Chart, Line
 from rotorwatch.core.recording import FIXED_CHANNELS, Channel, Recording
 from rotorwatch.core.wording import count
@@ -61,7 +62,8 @@ def one_flight(
         figures = warehouse.records("desk_flights.figures", **names)
         checks = warehouse.records("desk_flights.checks", **names)
     channels = {name: loaded[number] for name, number in ids.items()}
-    phases = detect_phases(Recording(aircraft, flight, None, channels))
+    airframe = Airframe(found[0]["aircraft_class"], is_drone=bool(found[0]["is_drone"]))
+    phases = detect_phases(Recording(aircraft, flight, None, channels, airframe))
     extent = 0.0, found[0]["duration_s"]
     spans = [Span(row["start_s"], row["end_s"], row["event"], row["level"]) for row in events]
     plots = [_phases_plot(phases, spans, extent)]

@@ -21,7 +21,9 @@ def noise_correlation(evidence: Mapping[int, Evidence], operations: int, width: 
     changes = np.zeros((width, len(rows)))
     for column, own in evidence.items():
         series = own.series
-        at = np.minimum(series.operations.searchsorted(rows), len(series.operations) - 1)
+        at = rows
+        if len(series.operations) < operations:
+            at = np.minimum(series.operations.searchsorted(rows), len(series.operations) - 1)
         change = (series.residual[at] - series.residual[at - 1]) / own.spread[at]
         changes[column] = np.where(series.operations[at] == rows, change.clip(-CAP, CAP), 0)
     products = changes @ changes.T

@@ -163,9 +163,10 @@ class Evidence:
 
     @cached_property
     def _lone_spikes(self) -> Ints:
-        jump = self.score - middle_of(self.score, self.previous, self._earlier)
+        at = np.flatnonzero(np.abs(self.score - self.previous) > _SPIKE)
+        jump = self.score[at] - middle_of(self.score[at], self.previous[at], self._earlier[at])
         lone = []
-        for spikes in (np.flatnonzero(jump > _SPIKE), np.flatnonzero(jump < -_SPIKE)):
+        for spikes in (at[jump > _SPIKE], at[jump < -_SPIKE]):
             part = np.searchsorted(self._firsts, spikes, "right")
             is_lone = np.ones(len(spikes), dtype=bool)
             is_lone[2:] = (spikes[2:] - spikes[:-2] >= _SPIKE_WINDOW) | (part[2:] != part[:-2])
