@@ -32,7 +32,7 @@ def chores_for(
     from rotorwatch.ingest import data_docs
     from rotorwatch.tracking import pictures, tracker
 
-    news = _news(workspace, inbox) if flow != "sweep" else {}
+    news = _news(workspace, inbox) if flow != "sweep" else Counter[str]()
     has_work = has_work or bool(news)
     if has_work and flow in ("nightly", "ingest"):
         yield partial(_start_workers, workspace, news, is_analysed=flow == "nightly")

@@ -72,7 +72,7 @@ class Windows:
                 continue
             window = slice(max(span.start, stop - settings.window_operations), stop)
             in_window[window] = True
-            if not pd.isna(onset := event.get("onset")):
+            if not pd.isna(onset := event.get("onset", pd.NaT)):
                 is_excluded[span.start + np.searchsorted(times, onset) : stop] = True
             starts = history.installation_starts
             earliest = min(int(starts[np.searchsorted(starts, stop) - 1]), window.start)
