@@ -2,13 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint types layers lock clean
+.PHONY: demo test pytest lint types layers lock clean
 
 demo: $(INSTALLED)
 	$(BIN)/rotorwatch demo --workspace demo
 
-test: lint types layers
-	$(BIN)/pytest -n 2 --dist loadfile --durations 15 $(PYTEST_ARGS)
+# mypy takes one core for a minute or more, and the tests start on the other meanwhile.
+test: lint layers
+	$(MAKE) --no-print-directory -j 2 types pytest
+
+# More processes than two cores, because the slow tests spend much of their time waiting for servers.
+pytest: $(INSTALLED)
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder --durations 15 $(PYTEST_ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

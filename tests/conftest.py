@@ -40,6 +40,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "shared_data" in getattr(item, "fixturenames", ()):
             item.add_marker(pytest.mark.shared_data)
+    # Files of slow tests start first, so that no process is left alone with one at the end.
+    with_quick_tests = {item.path for item in items if not item.get_closest_marker("slow")}
+    items.sort(key=lambda item: item.path in with_quick_tests)
 
 
 @pytest.fixture(scope="session")

@@ -14,7 +14,7 @@ from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.connection import Warehouse
 
 Chore = Callable[[], object]
-_MANY_BYTES = 50 * 2**20
+_MANY_BYTES = 80 * 2**20
 
 
 def warm_up(chores: Iterable[Chore], is_over: Callable[[], bool] = lambda: False) -> None:

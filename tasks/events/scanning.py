@@ -1,7 +1,7 @@
 """Scans the fleet's recordings, reading only those whose samples or rules are new."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -20,7 +20,7 @@ from rotorwatch.events.results import Scan
 from rotorwatch.events.rulebook import Rulebook
 from rotorwatch.tasks.airframes import class_stated_for
 from rotorwatch.tasks.context import Context
-from rotorwatch.warehouse.recordings import FlightEntry, load_recording
+from rotorwatch.warehouse.recordings import FlightEntry, Request, load_recordings
 
 log = logging.getLogger(__name__)
 
@@ -114,16 +114,18 @@ def _scans(context: Context, jobs: Mapping[str, _Job]) -> dict[str, Scan | str]:
     scans: dict[str, Scan | str] = {key: Scan.model_validate_json(text) for key, text in stored}
     unread = {key: job for key, job in jobs.items() if key not in scans}
 
-    def work() -> Iterator[tuple[Recording, Rulebook, Aircraft]]:
-        for job in unread.values():
-            rules, entry = job.rulebook.rules_for(job.aircraft).values(), job.entry
-            names = channels_read(
-                entry.channels, entry.units, {c for r in rules for c in r.channels}
-            )
-            yield load_recording(warehouse, entry, names), job.rulebook, job.aircraft
+    def request(job: _Job) -> Request:
+        rules, entry = job.rulebook.rules_for(job.aircraft).values(), job.entry
+        named = {channel for rule in rules for channel in rule.channels}
+        return entry, channels_read(entry.channels, entry.units, named)
 
+    recordings = load_recordings(warehouse, map(request, unread.values()))
+    work = (
+        (recording, job.rulebook, job.aircraft)
+        for recording, job in zip(recordings, unread.values(), strict=True)
+    )
     progress = Progress("Checking events", len(unread), "flights")
-    new = dict(zip(unread, context.map(scan, work(), progress), strict=True))
+    new = dict(zip(unread, context.map(scan, work, progress), strict=True))
     rows = [(key, each.model_dump_json()) for key, each in new.items() if isinstance(each, Scan)]
     warehouse.append("event_scans", pd.DataFrame(rows, columns=["scan_key", "scan"]))
     return scans | new

@@ -22,7 +22,7 @@ from rotorwatch.systems.regression.samples import Recipe, Samples
 from rotorwatch.systems.selection import Flight, FlightKey
 from rotorwatch.systems.windows import Segments
 from rotorwatch.tasks.context import Context
-from rotorwatch.warehouse.recordings import FlightEntry, load_recording
+from rotorwatch.warehouse.recordings import FlightEntry, load_recordings
 
 _BATCH_SECONDS = 50_000
 _BATCH_FLIGHTS = 64
@@ -98,7 +98,7 @@ class SystemFlights:
         return _usable(flight, self.recipe.prepare(self.load(flight)))
 
     def load(self, flight: Flight) -> Recording:
-        return self._load(flight.key)
+        return self._load([flight.key])[0]
 
     def prune_cache(self) -> None:
         """Forget flights that have changed, and models no longer in use."""
@@ -123,7 +123,7 @@ class SystemFlights:
         batches = list(self._batches(new))
         examined = self._context.map(
             partial(work, form, scorer),
-            ([self._load(key) for key in batch] for batch in batches),
+            map(self._load, batches),
             Progress(f"{verb} for {self.place['system']}", len(batches), "batches of flights"),
         )
         fresh = dict(zip(new, chain.from_iterable(examined), strict=True))
@@ -132,10 +132,10 @@ class SystemFlights:
         results |= fresh
         return {key: results[key] for key in keys}
 
-    def _load(self, key: FlightKey) -> Recording:
-        entry = self.entries[key]
-        channels = self.recipe.channels_read(entry.channels, entry.units)
-        return load_recording(self._context.warehouse, entry, channels)
+    def _load(self, keys: Sequence[FlightKey]) -> list[Recording]:
+        entries = (self.entries[key] for key in keys)
+        requests = ((e, self.recipe.channels_read(e.channels, e.units)) for e in entries)
+        return list(load_recordings(self._context.warehouse, requests))
 
     def _batches(self, keys: list[FlightKey]) -> Iterator[list[FlightKey]]:
         batch: list[FlightKey] = []

@@ -20,7 +20,7 @@ from rotorwatch.takeoffs.signals import CHANNELS, MAX_INTERVAL_S, READ_CHANNELS
 from rotorwatch.tasks.airframes import alike_aircraft, class_stated_for
 from rotorwatch.tasks.context import Context
 from rotorwatch.warehouse.connection import Warehouse
-from rotorwatch.warehouse.recordings import FlightEntry, load_recording
+from rotorwatch.warehouse.recordings import FlightEntry, load_recordings
 
 NO_CHANNELS = "no weight on wheels, height, altitude, speed or collective is recorded"
 _DEAD_CHANNELS = f"its flight channels are constant, brief or over {MAX_INTERVAL_S} s a sample"
@@ -82,9 +82,10 @@ def search_flights(context: Context, settings: Settings) -> list[Flight]:
         warehouse.execute("takeoffs.forget_others", keys=list(wanted))
     results: dict[str, Search | str] = dict(_stored(warehouse))
     unread = {key: entry for key, entry in wanted.items() if key not in results}
+    loaded = load_recordings(warehouse, ((entry, READ_CHANNELS) for entry in unread.values()))
     recordings = (
-        replace(load_recording(warehouse, entry, READ_CHANNELS), airframe=_airframe(context, entry))
-        for entry in unread.values()
+        replace(recording, airframe=_airframe(context, entry))
+        for recording, entry in zip(loaded, unread.values(), strict=True)
     )
     progress = Progress("Finding takeoffs", len(unread), "flights")
     searched = context.map(partial(search, settings=settings), recordings, progress)

@@ -6,7 +6,7 @@ import pytest
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.simulate.demo import DemoRequest
 from rotorwatch.simulate.events import simulate_circuit, write_demo
-from rotorwatch.tasks.events import scanning
+from rotorwatch.warehouse import recordings
 
 TODAY = dt.date(2026, 3, 20)
 COUNTS = "SELECT (SELECT count(*) FROM indicators), (SELECT count(*) FROM flight_state)"
@@ -108,7 +108,7 @@ def test_corrections_mistakes_and_failures_over_several_nights(bench, monkeypatc
 
     bench.write("fleet.toml", "[types.one.events]\nclass = 'aeroplane'\n")
     night()
-    monkeypatch.setattr(scanning, "load_recording", None)  # nothing is read again
+    monkeypatch.setattr(recordings, "load_channels", None)  # nothing is read again
     bench.configure("[events]\nmake_indicators = false\n")
     assert not night().has_failed
     assert bench.rows(COUNTS) == [(0, 0)]

@@ -112,7 +112,7 @@ def test_two_cores_store_and_find_exactly_what_one_does(make_bench, monkeypatch)
         pd.testing.assert_frame_equal(one, two, check_exact=True)
 
 
-@pytest.mark.parametrize(("size", "is_started"), [(2**20, False), (2**26, True)])
+@pytest.mark.parametrize(("size", "is_started"), [(2**20, False), (2**27, True)])
 def test_workers_start_with_the_command_only_if_much_is_new(bench, size, is_started):
     workers.stop_idle()
     bench.configure(TWO)

@@ -19,7 +19,12 @@ from rotorwatch.tasks.archive import archive_old_samples, has_archive
 from rotorwatch.warehouse.backup import back_up, restore_backup
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.reading import open_published, run_user_query
-from rotorwatch.warehouse.recordings import list_flights, load_channels, load_recording
+from rotorwatch.warehouse.recordings import (
+    list_flights,
+    load_channels,
+    load_recording,
+    load_recordings,
+)
 from rotorwatch.warehouse.samples import coded_samples
 from rotorwatch.warehouse.schema import migrate
 from tests.support.bench import Bench
@@ -148,3 +153,20 @@ def test_the_file_gives_back_the_room_and_goes_on_numbering(bench):
     bench.ingest()
     assert bench.rows("SELECT count(DISTINCT file_id) FROM store.files") == [(2,)]
     assert bench.rows("SELECT count(*) FROM recording_samples") == [(800_400,)]
+
+
+def test_short_recordings_read_together_are_each_its_own(bench):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"flight": np.repeat(np.arange(40), 5), "time_s": np.tile(range(5), 40)})
+    table[["a", "b"]] = rng.random((200, 2)).round(3)
+    bench.write("flights/A/all.csv", table)
+    bench.ingest()
+    with open_published(bench.workspace) as warehouse:
+        entries = list_flights(warehouse, END_OF_TIME)
+        requests = [(entries[at], [None, ["b"], []][at % 3]) for at in rng.permutation(40)]
+        loaded = list(load_recordings(warehouse, requests))
+    for (entry, names), recording in zip(requests, loaded, strict=True):
+        own = table[table["flight"] == int(entry.flight)]
+        assert {name: list(each.values) for name, each in recording.channels.items()} == {
+            name: list(own[name]) for name in ("ab" if names is None else names)
+        }
