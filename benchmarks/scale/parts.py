@@ -41,21 +41,19 @@ class Row:
 
 
 def indicators(folder: Path, data: Path) -> Iterator[Row]:
-    inbox = _indicator_inbox(folder, "csv")
+    """A shared machine's speed drifts, so each night is set against the floors on either side."""
     warm, whole = _empty(folder / "warm"), _empty(folder / "whole")
-    peaks, floor = [], _floor("DuckDB", floors.tables, folder)
-    for work, target, flags in (
-        ("from empty", "<= 3", []),
-        ("a refit", "<= 1.5", ["--retrain"]),
-        ("1% new", "<= 0.5", []),
-    ):
-        if work == "1% new":
-            shutil.copytree(folder / "new", inbox, dirs_exist_ok=True)
+    _indicator_inbox(folder, "csv")
+    apart("Bringing the files into memory", floors.tables, folder)
+    taken = [apart("DuckDB", floors.tables, folder)]
+    for work, target, inbox, flags in _nights(folder):
         seconds = apart(work, warm_flow, "nightly", inbox, warm, bool(flags))
-        yield Row(f"{work}, start-up left out", seconds, floor, target)
-        done = command("run", inbox, "--workspace", whole, *flags)
-        yield Row(f"{work}, whole command", done.seconds, floor)
-        peaks.append(done)
+        taken.append(apart("DuckDB", floors.tables, folder))
+        yield Row(f"{work}, start-up left out", seconds, statistics.mean(taken[-2:]), target)
+    peaks = []
+    for work, _, inbox, flags in _nights(folder):
+        peaks.append(command("run", inbox, "--workspace", whole, *flags))
+        yield Row(f"{work}, whole command", peaks[-1].seconds, statistics.median(taken))
     yield _memory(*peaks)
     speed = apart("The paper's methods, and sweeps", methods.methods_and_sweep, warm)
     yield Row("a plain loop / the paper's methods", speed["loop"], speed["ours"], ">= 10")
@@ -141,6 +139,15 @@ def archive(folder: Path, data: Path) -> Iterator[Row]:
 def _floor(title: str, work: Callable[[Path], float], folder: Path) -> float:
     """The middle of three, since one that is held up would flatter every ratio."""
     return statistics.median(apart(title, work, folder) for _ in range(3))
+
+
+def _nights(folder: Path) -> Iterator[tuple[str, str, Path, list[str]]]:
+    """Each one's name, target, inbox and flags."""
+    inbox = _indicator_inbox(folder, "csv")
+    yield "from empty", "<= 3", inbox, []
+    yield "a refit", "<= 1.5", inbox, ["--retrain"]
+    shutil.copytree(folder / "new", inbox, dirs_exist_ok=True)
+    yield "1% new", "<= 0.5", inbox, []
 
 
 def _indicator_inbox(folder: Path, suffix: str) -> Path:
