@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -175,8 +174,7 @@ def _sudden_falls(
     for flag in known:
         is_read[flag.rows] = False
     rows = np.flatnonzero(is_read)
-    values: Any = history.values[:, column][is_read]
-    lasting = MIN_REPEATS
+    values, lasting = history.values[rows, column], MIN_REPEATS
     end = max(len(values) - lasting + 1, lasting)
     # Each reading after it is far below one before it. Nearly all places fail at once.
     places = lasting + np.flatnonzero(

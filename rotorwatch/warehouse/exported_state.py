@@ -50,20 +50,22 @@ class _Layouts:
     """Each file has its own parameters, in its own order."""
 
     def __init__(self, warehouse: Warehouse) -> None:
-        files = warehouse.execute("flight_state.parameters").fetchall()
-        self.names = sorted({name for _, own in files for name in own})
+        layouts = warehouse.execute("flight_state.layouts").fetchall()
+        self.names = sorted({name for own, _ in layouts for name in own})
         column_of = {name: at for at, name in enumerate(self.names)}
-        self._file_ids = np.array([file_id for file_id, _ in files])
-        self._columns = np.array([column_of[name] for _, own in files for name in own])
-        self._sizes = np.array([len(own) for _, own in files], dtype=int)
+        self._columns = np.array([column_of[name] for own, _ in layouts for name in own])
+        self._sizes = np.array([len(own) for own, _ in layouts], dtype=int)
         self._starts = np.cumsum(self._sizes) - self._sizes
+        self._of_file = np.zeros(max((max(ids) for _, ids in layouts), default=0) + 1, dtype=int)
+        for number, (_, file_ids) in enumerate(layouts):
+            self._of_file[file_ids] = number
 
     def spread_out(self, batch: pa.RecordBatch) -> Floats:
         """Shape (samples, names)."""
-        files = self._file_ids.searchsorted(batch["file_id"].to_numpy())
-        sizes = self._sizes[files]
-        samples = np.full((len(files), len(self.names)), np.nan)
-        cells = self._columns[ranges(self._starts[files], sizes)]
-        cells += np.repeat(np.arange(len(files)) * len(self.names), sizes)
+        layouts = self._of_file[batch["file_id"].to_numpy()]
+        sizes = self._sizes[layouts]
+        samples = np.full((len(batch), len(self.names)), np.nan)
+        cells = self._columns[ranges(self._starts[layouts], sizes)]
+        cells += np.repeat(np.arange(len(batch)) * len(self.names), sizes)
         samples.ravel()[cells] = batch["readings"].flatten().to_numpy(zero_copy_only=False)
         return samples

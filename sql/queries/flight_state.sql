@@ -17,8 +17,8 @@ WHERE value IS NOT NULL
 WINDOW same_key AS (PARTITION BY aircraft, timestamp, parameter)
 QUALIFY file_id < kept_file_id;
 
--- name: parameters
-SELECT file_id, parameters FROM store.state_parameters ORDER BY file_id;
+-- name: layouts
+SELECT parameters, list(file_id) FROM store.state_parameters GROUP BY parameters;
 
 -- name: near_acquisitions
 -- The samples within the window around each row of `wanted`. Time is cut into buckets one

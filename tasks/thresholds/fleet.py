@@ -106,11 +106,9 @@ class FleetPass:
             key = self._context.fleet.type_of(finding.aircraft), finding.subject
             return key in self.continued and self.continued[key].stands(finding)
 
-        ended = (
-            self._warehouse.execute("thresholds.ended_findings").fetchall()
-            if self.continued
-            else []
-        )
+        if not self.continued:
+            return self.watch.findings()
+        ended = self._warehouse.execute("thresholds.ended_findings").fetchall()
         earlier = (Finding.model_validate_json(stored) for (stored,) in ended)
         return [*filter(stands, earlier), *(f for f in self.watch.findings() if not stands(f))]
 
