@@ -10,9 +10,10 @@ import os
 import shutil
 import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from threading import Thread
 
 from filelock import FileLock, Timeout
 
@@ -44,26 +45,47 @@ def turn_to_write(workspace: Workspace) -> Iterator[None]:
         lock.release()
 
 
-@contextmanager
-def drafting(workspace: Workspace) -> Iterator[list[str]]:
-    """Make the draft, and publish it if the block ends without an error.
+class Draft:
+    def __init__(self, path: Path, held: ExitStack, notes: list[str]) -> None:
+        self._path, self._held = path, held
+        self._early_sync: Future[None] | None = None
+        self.notes = notes
+        """What the user should be told about the warehouse as it was found."""
 
-    Yields what the user should be told about the warehouse as it was found.
-    """
+    def start_syncing(self) -> None:
+        """Send the copy to the disk while the run works. Meanwhile other files' syncs wait."""
+        if os.name == "posix":
+            file = self._held.enter_context(self._path.open("rb+"))
+            thread = self._held.enter_context(ThreadPoolExecutor(1))
+            self._early_sync = thread.submit(os.fsync, file.fileno())
+
+    def sync(self) -> None:
+        if self._early_sync:  # a failed write is told only to the first sync that meets it
+            self._early_sync.result()
+        with self._path.open("rb+") as file:
+            os.fsync(file.fileno())
+
+
+@contextmanager
+def drafting(workspace: Workspace) -> Iterator[Draft]:
+    """Make the draft, and publish it if the block ends without an error."""
     with turn_to_write(workspace), ExitStack() as held:
         _discard(workspace.draft_file)
         try:
-            notes = _start_draft(workspace, held)
+            draft = Draft(workspace.draft_file, held, _start_draft(workspace, held))
             # While one connection stays open, each step's own opens and closes at no cost.
-            with open_draft(workspace) as draft:
-                migrate(draft)
-                yield notes
+            with open_draft(workspace) as warehouse:
+                migrate(warehouse)
+                yield draft
                 # Closing hides a failed checkpoint, and would leave part of the night in the log.
-                draft.execute("session.checkpoint")
-                packed = packed_copy(draft)
+                warehouse.execute("session.checkpoint")
+                packed = packed_copy(warehouse)
             if packed:
                 packed.replace(workspace.draft_file)
+            draft.sync()
             _publish(workspace, held)
+            # Closing the old file frees its blocks, which need not be waited for.
+            Thread(target=held.pop_all().close).start()
         finally:
             _discard(workspace.draft_file)
 
@@ -102,7 +124,6 @@ def _copy_published(workspace: Workspace, held: ExitStack, notes: list[str]) -> 
     source = held.enter_context(outside_writers.kept_from_writers(workspace))
     with workspace.draft_file.open("wb") as draft:
         clone(source, draft)
-    _start_syncing(workspace.draft_file, held)
     shutil.copymode(workspace.warehouse_file, workspace.draft_file)
     if _copy_logs(workspace, workspace.draft_file):
         notes.append(
@@ -110,13 +131,6 @@ def _copy_published(workspace: Workspace, held: ExitStack, notes: list[str]) -> 
             "committed is taken in, and its log (.wal) moves to warehouse/backups"
         )
         log.warning("%s", notes[-1])
-
-
-def _start_syncing(path: Path, held: ExitStack) -> None:
-    """The copy goes to the disk while the run works, and not all at its end."""
-    if os.name == "posix":
-        file = held.enter_context(path.open("rb+"))
-        held.enter_context(ThreadPoolExecutor(1)).submit(os.fsync, file.fileno())
 
 
 def _copy_logs(workspace: Workspace, copy: Path) -> bool:
@@ -128,8 +142,6 @@ def _copy_logs(workspace: Workspace, copy: Path) -> bool:
 
 
 def _publish(workspace: Workspace, held: ExitStack) -> None:
-    with workspace.draft_file.open("rb+") as file:
-        os.fsync(file.fileno())
     logs = outside_writers.keep_logs(workspace, "taken-in")
     if os.name == "nt":
         held.close()

@@ -1,5 +1,7 @@
 """Crashes, clashes and outages, with real processes."""
 
+import errno
+import os
 import resource
 import signal
 import subprocess
@@ -10,6 +12,7 @@ import pytest
 
 from rotorwatch.cli import main
 from rotorwatch.warehouse import schema
+from rotorwatch.warehouse.draft import drafting
 from rotorwatch.warehouse.statements import sql_files
 from tests.operations.watchdog import INTERRUPTED_RUN
 from tests.support.servers import free_ports, wait_for
@@ -105,6 +108,20 @@ def test_a_full_disk_is_explained_and_loses_nothing(second_night):
         assert results(bench) == before
     assert "The last run failed" in (bench.workspace.reports_folder / "report.html").read_text()
     assert bench.night(only=ONLY).exit_status == 0
+
+
+def test_a_copy_that_the_disk_failed_to_take_is_not_published(bench, monkeypatch):
+    bench.ingest()
+    before, faults = bench.workspace.warehouse_file.stat(), [OSError(errno.EIO, "bad sector")]
+
+    def fail_once(descriptor):
+        if faults:
+            raise faults.pop()
+
+    monkeypatch.setattr(os, "fsync", fail_once)
+    with pytest.raises(OSError, match="bad sector"), drafting(bench.workspace) as draft:
+        draft.start_syncing()
+    assert os.path.samestat(bench.workspace.warehouse_file.stat(), before)
 
 
 def test_without_mlflow_the_night_fails_but_keeps_its_results_and_logs_them_later(bench):
