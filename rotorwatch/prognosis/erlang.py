@@ -25,6 +25,8 @@ def log_density(times: Floats, shape: int, rate: float) -> Floats:
 def log_survival(times: Floats, shape: int, rate: float) -> Floats:
     scaled = rate * times
     survival = gammaincc(shape, scaled)
+    if np.all(survival > 1e-290):
+        return np.log(survival)
     # Where that underflows, the last term of the Poisson sum is nearly all of it.
     tail = log_density(scaled, shape, 1)
     return np.where(survival > 1e-290, np.log(np.maximum(survival, 1e-290)), tail)

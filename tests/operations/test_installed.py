@@ -14,6 +14,7 @@ from tests.operations.conftest import CHECKOUT, PACKAGED
 from tests.operations.watchdog import LOOPBACK_ONLY
 from tests.support.bench import Bench
 from tests.support.servers import free_ports
+from tests.systems.support import QUICK_TOML
 
 pytestmark = pytest.mark.slow
 
@@ -32,6 +33,8 @@ def note_and_work(function, parcel, original=parcels.work_on):
 def dask_setup(worker):
     parcels.work_on = note_and_work
 """
+# The analyses' own tests train these networks in full, on the same simulated flights.
+BRIEF_TRAINING = f"{QUICK_TOML}[takeoffs]\nepochs = 4\n"
 VERDICTS = (
     "SELECT path, status, rows_loaded, rows_rejected FROM files",
     "SELECT aircraft, timestamp, component, defect FROM diagnoses",
@@ -71,6 +74,7 @@ def demo(installed, outside, tmp_path_factory):
     for name in ("DO_NOT_TRACK", "CI", "PYTEST_CURRENT_TEST"):
         environment.pop(name, None)
     bench = Bench(tmp_path / "a folder's name")
+    bench.configure(BRIEF_TRAINING)
     result = subprocess.run(
         [installed / "bin" / "rotorwatch", "demo"],
         cwd=bench.workspace.root,
@@ -125,7 +129,7 @@ def scheduler(tmp_path):
 def test_a_cluster_reads_the_inbox_and_gives_every_verdict_though_a_worker_is_killed(
     demo, bench, scheduler, tmp_path, prefect_api
 ):
-    bench.configure(f'[cluster]\nscheduler = "{scheduler}"')
+    bench.configure(f'{BRIEF_TRAINING}[cluster]\nscheduler = "{scheduler}"')
     assert bench.night(demo.bench.workspace.root / "demo-inbox").exit_status == 0
 
     taken = [line.split() for line in (tmp_path / "taken").read_text().splitlines()]

@@ -22,13 +22,13 @@ STATED = "[types.x.prognosis.Gearbox]\noperation_hours = 0.1333\n" + "".join(
 )
 
 
-def write_gearboxes(bench):
+def write_gearboxes(bench, component="gearbox"):
     """Two of the paper's gearboxes, of which B has been in warning for ten operations."""
     rng, ages = np.random.default_rng(0), np.arange(1, 61)
     for name, onset in (("A", 99), ("B", 51)):
         readings = reference.MODEL.in_hours().draw_readings(rng, ages >= onset)
         rows = pd.DataFrame(readings, columns=["a02", "a03"]).assign(
-            aircraft=name, operation=ages, component="gearbox"
+            aircraft=name, operation=ages, component=component
         )
         bench.write(
             f"indicators/{name}.csv", rows.assign(timestamp=START + pd.to_timedelta(ages, "h"))
@@ -56,8 +56,8 @@ def test_the_demo_has_one_part_to_inspect_now(demo):
 
 @pytest.mark.parametrize("spelling", ['"Tail Gearbox"', "TGB"])
 def test_costs_find_their_component_under_any_of_its_names(bench, spelling):
-    costs = write_demo(bench.inbox, DemoRequest(dt.date(2026, 3, 1)))
-    bench.write("fleet.toml", costs.replace("tail_gearbox", spelling))
+    write_gearboxes(bench, "tail_gearbox")
+    bench.write("fleet.toml", STATED.replace("Gearbox", spelling))
     bench.configure('[ingest]\ncomponent_aliases = { TGB = "tail_gearbox" }')
     bench.ingest()
     bench.analyse("prognosis")

@@ -77,5 +77,17 @@ def released_workspace(release, make_bench, prefect_api):
 @pytest.fixture
 def old(released_workspace, tmp_path):
     """A copy of that workspace, which today's code has not yet opened."""
-    shutil.copytree(released_workspace.workspace.root, tmp_path / "workspace")
-    return Bench(tmp_path)
+    return copy_of(released_workspace, tmp_path)
+
+
+@pytest.fixture(scope="session")
+def upgraded(released_workspace, tmp_path_factory):
+    """A copy on which today's code has run its first night."""
+    bench = copy_of(released_workspace, tmp_path_factory.mktemp("upgraded"))
+    assert bench.night(bench.workspace.root / "demo-inbox").exit_status == 0
+    return bench
+
+
+def copy_of(bench, folder):
+    shutil.copytree(bench.workspace.root, folder / "workspace")
+    return Bench(folder)

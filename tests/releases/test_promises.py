@@ -26,7 +26,7 @@ from rotorwatch.simulate.takeoffs import as_flights, simulate_takeoffs
 from rotorwatch.takeoffs import Kind
 from tests.operations.conftest import CHECKOUT
 from tests.releases import surface
-from tests.releases.conftest import PINNED
+from tests.releases.conftest import PINNED, copy_of
 from tests.support.small_fleet import write_small_fleet
 
 pytestmark = pytest.mark.slow
@@ -78,12 +78,11 @@ def test_every_old_setting_is_read(old):
     assert_within(written, {name: each.model_dump(mode="json") for name, each in sections.items()})
 
 
-def test_a_night_keeps_alert_ids_decisions_and_pins(release, old):
+def test_a_night_keeps_alert_ids_decisions_and_pins(release, old, upgraded):
     before = json.loads(release.command(old, "query", "FROM alerts", "--format", "json"))
     decided, decisions = old.rows(DECIDED), old.rows("FROM alert_decisions ORDER BY ALL")
     assert len(decided) == 2
-    assert old.night(old.workspace.root / "demo-inbox").exit_status == 0
-    after = old.query("FROM alerts").set_index("id")
+    after = upgraded.query("FROM alerts").set_index("id")
     for alert in before:
         assert after.loc[alert["id"], "aircraft"] == alert["aircraft"]
         if alert["state"] in ("watching", "closed"):
@@ -91,9 +90,9 @@ def test_a_night_keeps_alert_ids_decisions_and_pins(release, old):
     live = [alert["id"] for alert in before if alert["is_showing"] and alert["level"] == "red"]
     assert live
     assert not set(after.loc[live, "state"]) & {"withdrawn", "cleared"}
-    assert Counter(old.rows(DECIDED)) == Counter(decided)
-    assert old.rows("FROM alert_decisions ORDER BY ALL") == decisions
-    used = old.rows("SELECT DISTINCT model FROM thresholds WHERE method = 'flight_state'")
+    assert Counter(upgraded.rows(DECIDED)) == Counter(decided)
+    assert upgraded.rows("FROM alert_decisions ORDER BY ALL") == decisions
+    used = upgraded.rows("SELECT DISTINCT model FROM thresholds WHERE method = 'flight_state'")
     assert used == [(f"{PINNED}/1",)]
 
 
@@ -135,10 +134,11 @@ def test_each_released_flow_takes_its_parameters(release, bench, prefect_api):
         assert flow(**parameters).exit_status == 0, name
 
 
-def test_the_documented_commands_run(release, old, monkeypatch, capsys):
+def test_the_documented_commands_run(release, upgraded, tmp_path, monkeypatch, capsys):
+    old = copy_of(upgraded, tmp_path)
     ids = [str(row[0]) for row in old.rows("SELECT id FROM alerts WHERE state = 'open'")]
     stand_ins = {"INBOX": "demo-inbox", "34": ids[0], "48": ids[1], "12": "1"}
-    old.configure('[ingest]\ninbox = "demo-inbox"\n')
+    old.configure(old.workspace.settings_file.read_text().replace('"inbox"', '"demo-inbox"'))
     monkeypatch.chdir(old.workspace.root)
     pages = [text for name, text in release.docs.items() if not name.startswith("start-")]
     lines = re.findall(r"^(?:\$ |    )?rotorwatch ([a-z].*)", "\n".join(pages), re.MULTILINE)
