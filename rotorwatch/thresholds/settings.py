@@ -1,12 +1,12 @@
 """The ``[thresholds]`` section."""
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import Field
 
 from rotorwatch.core.figure_directions import FIGURE_DIRECTIONS
-from rotorwatch.core.names import spelling_key
+from rotorwatch.core.names import COMPONENT, Naming, spelling_key
 from rotorwatch.core.settings.section import SettingsSection
 
 Direction = Literal["up", "down", "both"]
@@ -70,15 +70,35 @@ class Settings(SettingsSection):
         >>> Settings(directions={"Oil_Pump/psi": "down"}).direction_of("oil pump", "PSI")
         'down'
         """
-        entries = {name.lower(): direction for name, direction in self.directions.items()}
-        ending = f"/{indicator.lower()}"
-        by_component = {
-            spelling_key(name.removesuffix(ending)): direction
-            for name, direction in entries.items()
-            if name.endswith(ending)
-        }
-        general = entries.get(indicator.lower(), FIGURE_DIRECTIONS.get(indicator, self.direction))
-        return by_component.get(spelling_key(component), general)
+        if fitting := self._entries_for(component, indicator):
+            return self.directions[fitting[-1]]
+        return FIGURE_DIRECTIONS.get(indicator, self.direction)
+
+    def unused_directions(self, series: Iterable[tuple[str, str]]) -> list[str]:
+        """The entries that fit none of these components and indicators."""
+        used = {entry for names in series for entry in self._entries_for(*names)}
+        return [entry for entry in self.directions if entry not in used]
+
+    def following(self, naming: Naming) -> Self:
+        def renamed(entry: str) -> str:
+            # Either name may itself hold a slash.
+            for at in (at for at, letter in enumerate(entry) if letter == "/"):
+                if name := naming.identify(COMPONENT, entry[:at])[1]:
+                    return name + entry[at:]
+            return entry
+
+        directions = {renamed(entry): way for entry, way in self.directions.items()}
+        return self.model_copy(update={"directions": directions})
+
+    def _entries_for(self, component: str, indicator: str) -> list[str]:
+        """The one that counts is last."""
+        ending, key = f"/{indicator.lower()}", spelling_key(component)
+        return [entry for entry in self.directions if entry.lower() == indicator.lower()] + [
+            entry
+            for entry in self.directions
+            if entry.lower().endswith(ending)
+            and spelling_key(entry.lower().removesuffix(ending)) == key
+        ]
 
     def floors_among(self, component: str, indicators: Iterable[str]) -> set[str]:
         """Those whose value in ``limits/`` is one that they must stay above."""

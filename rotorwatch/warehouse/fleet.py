@@ -5,13 +5,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from rotorwatch.core.fleet import Fleet
-from rotorwatch.core.names import AIRCRAFT
+from rotorwatch.core.names import AIRCRAFT, COMPONENT
 from rotorwatch.warehouse.connection import Warehouse
-from rotorwatch.warehouse.names import Names
+from rotorwatch.warehouse.names import Names, stored_naming
 
 
 def stored_fleet(warehouse: Warehouse) -> Fleet:
-    types = json.loads(warehouse.value("files.fleet") or "{}")
+    """The members of an assembly may be given by their aliases."""
+    types, naming = json.loads(warehouse.value("files.fleet") or "{}"), stored_naming(warehouse)
+    for members in (m for tables in types.values() for m in tables.get("assemblies", {}).values()):
+        members[:] = [naming.identify(COMPONENT, name)[1] or name for name in members]
     return Fleet(types, dict(warehouse.execute("files.aircraft_types").fetchall()))
 
 

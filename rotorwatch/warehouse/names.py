@@ -36,11 +36,15 @@ Resolution = tuple[str, Source, dict[str, str]]
 """A kind of name, where it was seen, and the name that each spelling was given."""
 
 
+def stored_naming(warehouse: Warehouse) -> Naming:
+    return Naming(**json.loads(warehouse.value("names.rules") or "{}"))
+
+
 class Names:
     def __init__(self, warehouse: Warehouse) -> None:
         self._warehouse: Warehouse | None = warehouse
         self.resolutions: list[Resolution] = []
-        self._naming = Naming(**json.loads(warehouse.value("names.rules") or "{}"))
+        self._naming = stored_naming(warehouse)
         rows = warehouse.execute("names.spellings").fetchall()
         self.spellings = {(row[0], row[1]): Spelling(*row) for row in rows}
 

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from rotorwatch.core.outcome import Outcome
+from rotorwatch.core.settings.section import suggestion
 from rotorwatch.core.wording import count
 from rotorwatch.tasks.context import Context, NoInputError
 from rotorwatch.tasks.thresholds.fleet import FleetPass, MethodRun, model_name
@@ -14,7 +15,7 @@ from rotorwatch.thresholds.verdicts import Status
 from rotorwatch.thresholds.watch import Watch
 from rotorwatch.tracking.tracked_run import TrackedRun
 
-_MAX_MOVES_NAMED = 3
+_MAX_NOTICES_NAMED = 3
 
 
 def analyse(context: Context) -> Outcome:
@@ -42,12 +43,13 @@ def analyse(context: Context) -> Outcome:
             charts={"iac_against_bar": chart},
         )
     )
-    notices = _notices(runs[settings.alert_method], watch)
+    notices = _unused_directions(settings, series[settings.alert_method])
+    notices += _notices(runs[settings.alert_method], watch)
     summary = presentation.summary_lines(scores.loc[judged], series)
     if fleet.continued:
         summary[0] += f"; {count(len(fleet.continued), 'component')} judged without a refit"
     return Outcome(
-        summary=summary + notices[:_MAX_MOVES_NAMED],
+        summary=summary + notices[:_MAX_NOTICES_NAMED],
         findings=fleet.findings(),
         coverage=watch.coverage,
         sections=[
@@ -80,6 +82,17 @@ def _store_and_log(
     context.warehouse.append("threshold_series", stored.assign(**origin, model=label))
     context.warehouse.append("threshold_faults", faults.assign(**origin))
     return overall(series, faults)
+
+
+def _unused_directions(settings: Settings, series: pd.DataFrame) -> list[str]:
+    """A misspelt entry would leave its indicator watched the wrong way, with no sign of it."""
+    names = set(zip(series["component"], series["indicator"], strict=True))
+    known = {text.lower() for own in names for text in (own[1], "/".join(own))}
+    return [
+        f"thresholds.directions: {entry} is not used: there is no such indicator"
+        + suggestion(entry, sorted(known))
+        for entry in settings.unused_directions(names)
+    ]
 
 
 def _notices(run: MethodRun, watch: Watch) -> list[str]:

@@ -119,7 +119,8 @@ def test_a_declared_assembly_joins_alerts_keeps_a_decision_and_is_measured(bench
     apart = run()
     (watched,) = apart.index[apart["subject"] == "hanger"]
     desk.decide(bench.workspace, [int(watched)], "watching", by="line", finding="Oil sample")
-    bench.write("fleet.toml", TOML)
+    bench.write("fleet.toml", TOML.replace("hanger", "HB"))
+    bench.configure('[ingest]\ncomponent_aliases = { HB = "hanger" }')
     found_at = TIMES[-1] + dt.timedelta(hours=5)
     bench.write(
         "maintenance/m.csv", f"aircraft,timestamp,component,event\nA001,{found_at},gear,fault"

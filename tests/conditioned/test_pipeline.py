@@ -13,6 +13,7 @@ from rotorwatch.tasks.sweep import sweep_settings
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.sweep import plan_trials
 from rotorwatch.warehouse.decisions import Decisions
+from tests.support.small_fleet import write_small_fleet
 
 MODEL = "rotorwatch-thresholds-conditioned"
 KEY = ["aircraft", "component", "indicator", "timestamp"]
@@ -55,6 +56,23 @@ def test_faults_are_caught_with_few_false_alarms(night):
         f"SELECT avg(alarm::INT) FROM conditioned_alarms WHERE aircraft IN {sound}"
     )
     assert rate < 0.002
+
+
+def test_a_direction_follows_an_alias_and_one_that_fits_nothing_is_named(bench):
+    write_small_fleet(bench, step=(135, -40))
+    bench.configure(
+        '[ingest]\ncomponent_aliases = { gear = "L/H drive" }\n'
+        '[thresholds]\ndirections = { "Gear/so1" = "down", SO1 = "up", M66 = "down" }'
+    )
+    bench.ingest()
+    bench.analyse("thresholds")
+    assert bench.rows(
+        "SELECT DISTINCT component, indicator, direction FROM conditioned_alarms "
+        "WHERE aircraft = 'A0' AND operation = '145' AND alarm"
+    ) == [("L/H drive", "SO1", "down")]
+    assert bench.outcome("thresholds").notices == [
+        "thresholds.directions: M66 is not used: there is no such indicator (did you mean m6?)"
+    ]
 
 
 def test_the_views_agree_with_each_other_and_with_the_metrics(night):

@@ -72,7 +72,8 @@ class WorkspaceSettings:
             sections[name] = parse_section(
                 models[name], values.get(name, {}) | changes, source="this run", place=name
             )
-        return cls(sections)
+        naming = cls(sections).of(IngestSettings).naming
+        return cls({name: section.following(naming) for name, section in sections.items()})
 
     @classmethod
     def defaults(cls) -> Self:

@@ -4,12 +4,13 @@ import difflib
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from rotorwatch.core.encodings import to_utf8
 from rotorwatch.core.errors import ConfigurationError, InputError, explain
+from rotorwatch.core.names import Naming
 
 MAX_TOML_BYTES = 4 * 2**20
 
@@ -20,6 +21,10 @@ class SettingsSection(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+    def following(self, naming: Naming) -> Self:
+        """With any name that is an alias changed to the one that the warehouse uses."""
+        return self
 
 
 SectionT = TypeVar("SectionT", bound=BaseModel)
