@@ -64,14 +64,16 @@ arrived AS (
 SELECT count(*) > 0 FROM arrived JOIN marks USING (aircraft) WHERE timestamp < mark;
 
 -- name: drop_unsettled
-DELETE FROM store.threshold_operations AS stored USING marks
-WHERE stored.timestamp >= (SELECT min(mark) FROM marks)
-    AND (stored.type, stored.component, stored.aircraft) = (marks.type, marks.component, marks.aircraft)
-    AND stored.timestamp >= marks.mark;
+DELETE FROM store.threshold_verdicts AS stored
+USING (SELECT place_id, mark FROM marks JOIN store.threshold_places USING (type, component, aircraft)) AS own
+WHERE stored.timestamp >= (SELECT min(mark) FROM marks) AND stored.place_id = own.place_id AND stored.timestamp >= own.mark;
 
 -- name: drop_other_components
-DELETE FROM store.threshold_operations AS stored
-WHERE NOT EXISTS (FROM kept WHERE (kept.type, kept.component) = (stored.type, stored.component));
+DELETE FROM store.threshold_verdicts
+WHERE place_id IN (SELECT place_id FROM store.threshold_places ANTI JOIN kept USING (type, component));
+
+-- name: places
+SELECT type, component, aircraft FROM store.threshold_places ORDER BY place_id;
 
 -- name: ended_findings
 SELECT finding FROM (

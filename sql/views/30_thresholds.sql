@@ -8,14 +8,14 @@ SELECT aircraft, component, indicator, operation, timestamp,
     severities[position] > 1 AS alarm, severities[position] AS severity, direction,
     coalesce(is_learning[position], false) AS is_learning, is_unfamiliar, NOT is_stateless AS has_flight_state,
     drivers, type, model, run_id
-FROM store.threshold_operations
+FROM store.threshold_verdicts JOIN store.threshold_places USING (place_id)
 JOIN store.threshold_series USING (type, component)
 JOIN store.threshold_explanations USING (type, component, indicator)
 WHERE method = 'conditioned' AND thresholds[position] IS NOT NULL;
 
 CREATE OR REPLACE VIEW component_health AS
 SELECT aircraft, component, operation, timestamp, health AS health_index, health > 1 AS alarm, type
-FROM store.threshold_operations
+FROM store.threshold_verdicts JOIN store.threshold_places USING (place_id)
 WHERE health IS NOT NULL;
 
 CREATE OR REPLACE VIEW threshold_drivers AS
@@ -31,7 +31,7 @@ FROM (
         peaks[position] AS value,
         threshold + abs(threshold) * if(method = 'flight_state', weight, 0) AS threshold,
         method = 'flight_state' AND is_newest AS is_provisional
-    FROM store.threshold_operations JOIN store.threshold_series USING (type, component)
+    FROM store.threshold_verdicts JOIN store.threshold_places USING (place_id) JOIN store.threshold_series USING (type, component)
     WHERE status = 'ok' AND method <> 'conditioned'
 )
 WHERE value IS NOT NULL

@@ -76,7 +76,7 @@ class FleetPass:
             )
             for name in METHODS
         }
-        self._sensors = Survey()
+        self._sensors, self._places = Survey(), store.Places(self._warehouse)
         self.has_refitted = False
         self.continued: dict[Key, ComponentCheckpoint] = {}
         """The components whose kept models judged only their recent operations."""
@@ -96,8 +96,9 @@ class FleetPass:
                 checkpoint.components = list(self.continued.values())
                 store_checkpoint(run, warehouse, checkpoint)
         else:
-            warehouse.clear("threshold_operations")
+            warehouse.clear("threshold_verdicts")
             store_checkpoint(run, warehouse, new_checkpoint(run, warehouse, self._refit(None)))
+        self._places.store_new()
         if not (since and self.has_refitted):
             run.surveyed = since, self._sensors
 
@@ -155,7 +156,7 @@ class FleetPass:
             if has_others:
                 self._warehouse.execute("thresholds.drop_other_components")
         self._warehouse.append(
-            "threshold_operations", pa.concat_tables(fresh_rows, promote_options="default")
+            "threshold_verdicts", pa.concat_tables(fresh_rows, promote_options="default")
         )
 
     def _refit(self, components: set[str] | None) -> list[ComponentCheckpoint]:
@@ -168,7 +169,7 @@ class FleetPass:
             for history in histories
             if _key(history) not in self.continued
         )
-        checkpoints, operations = [], Appender(self._warehouse, "threshold_operations")
+        checkpoints, operations = [], Appender(self._warehouse, "threshold_verdicts")
         for judged in self._assess(jobs, len(histories)):
             operations.add(judged.operations)
             checkpoints += [judged.checkpoint] if judged.checkpoint else []
@@ -187,7 +188,7 @@ class FleetPass:
             self.watch.merge(judged.watch)
             self._sensors.add(judged.sensors)
             explanations.add(judged.explanations)
-            yield judged
+            yield replace(judged, operations=self._places.numbered(judged.key, judged.operations))
         explanations.flush()
 
     def _handed_out(self, job: Job) -> Job:

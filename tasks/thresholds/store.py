@@ -11,8 +11,32 @@ from rotorwatch.core.arrays import Ints
 from rotorwatch.core.history import Acquisitions, ComponentHistory
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Verdicts
+from rotorwatch.warehouse.connection import Warehouse
 
 SUMMARY_TABLES = ("threshold_series", "threshold_explanations", "threshold_faults")
+
+
+class Places:
+    """A number for each component of each aircraft, which its verdicts are stored under."""
+
+    def __init__(self, warehouse: Warehouse) -> None:
+        self._warehouse = warehouse
+        known = warehouse.execute("thresholds.places").fetchall()
+        self._ids = {place: number for number, place in enumerate(known)}
+        self._stored = len(known)
+
+    def numbered(self, key: tuple[str, str], rows: pa.Table) -> pa.Table:
+        """The ``verdict_rows`` of a type and component, ready to store."""
+        aircraft = rows["aircraft"].combine_chunks()
+        places = ((*key, name) for name in aircraft.dictionary.to_pylist())
+        ids = pa.array([self._ids.setdefault(each, len(self._ids)) for each in places], pa.int32())
+        return rows.drop_columns("aircraft").append_column("place_id", ids.take(aircraft.indices))
+
+    def store_new(self) -> None:
+        places = pd.DataFrame(list(self._ids), columns=["type", "component", "aircraft"])
+        self._warehouse.append(
+            "threshold_places", places.reset_index(names="place_id")[self._stored :]
+        )
 
 
 def verdict_rows(
@@ -26,14 +50,9 @@ def verdict_rows(
     acquisitions = history.acquisitions
     size = len(acquisitions.starts)
     stops = np.append(acquisitions.aircraft_starts[1:], size)[acquisitions.aircraft_of]
-    same = np.zeros(size, np.int32)
     columns = {
         name: pa.DictionaryArray.from_arrays(codes[rows], names, safe=False)
-        for name, (codes, names) in {
-            "type": (same, [history.type]),
-            "component": (same, [history.component]),
-            **_coded_names(acquisitions),
-        }.items()
+        for name, (codes, names) in _coded_names(acquisitions).items()
     }
     columns["timestamp"] = acquisitions.operation_times[rows]
     for name, values in {
