@@ -77,12 +77,11 @@ def conducting(
                 if killed := prefect_runs.mark_killed_runs(space):
                     said = f"marked {count(len(killed), 'killed run')} as crashed"
                     run.summary.steps.append(Step("prefect", StepStatus.DONE, [said]))
-            with drafting(space) as draft:
-                if draft.notes:
-                    run.summary.steps.append(Step("warehouse", StepStatus.DONE, draft.notes))
+            with drafting(space) as notes:
+                if notes:
+                    run.summary.steps.append(Step("warehouse", StepStatus.DONE, notes))
                 run.inbox = bookkeeping.find_inbox(run, inbox) if reads_inbox else None
                 bookkeeping.begin_records(run, is_tracked=is_tracked)
-                draft.start_syncing()
                 yield run
                 _wind_up(run, is_reported=is_reported)
         except BaseException as error:

@@ -1,5 +1,7 @@
 """Writing files so that a reader never sees half of one, under names that are safe anywhere."""
 
+import ctypes
+import errno
 import hashlib
 import os
 import re
@@ -7,6 +9,9 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
+
+_PIECE = 2**23
+_WRITE_AND_WAIT = 7
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
@@ -31,6 +36,16 @@ def clone(source: BinaryIO, target: BinaryIO) -> None:
     source.seek(copied)
     target.seek(copied)
     shutil.copyfileobj(source, target, 2**20)
+
+
+def write_back_gently(file: BinaryIO) -> None:
+    """Get ahead of a large file's sync, on Linux. All at once, it holds up other files."""
+    send = ctypes.CDLL(None, use_errno=True).sync_file_range
+    for start in range(0, os.fstat(file.fileno()).st_size, _PIECE):
+        if send(file.fileno(), ctypes.c_int64(start), ctypes.c_int64(_PIECE), _WRITE_AND_WAIT):
+            if (cause := ctypes.get_errno()) in (errno.EIO, errno.ENOSPC, errno.EDQUOT):
+                raise OSError(cause, os.strerror(cause))
+            return
 
 
 def safe_name(text: str) -> str:

@@ -8,6 +8,7 @@ that dies leaves the warehouse as it was.
 import logging
 import os
 import shutil
+import sys
 import time
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -18,7 +19,7 @@ from threading import Thread
 from filelock import FileLock, Timeout
 
 from rotorwatch.core.errors import RotorwatchError, explain
-from rotorwatch.core.files import clone
+from rotorwatch.core.files import clone, write_back_gently
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse import outside_writers
 from rotorwatch.warehouse.archive_files import packed_copy
@@ -45,44 +46,28 @@ def turn_to_write(workspace: Workspace) -> Iterator[None]:
         lock.release()
 
 
-class Draft:
-    def __init__(self, path: Path, held: ExitStack, notes: list[str]) -> None:
-        self._path, self._held = path, held
-        self._early_sync: Future[None] | None = None
-        self.notes = notes
-        """What the user should be told about the warehouse as it was found."""
-
-    def start_syncing(self) -> None:
-        """Send the copy to the disk while the run works. Meanwhile other files' syncs wait."""
-        if os.name == "posix":
-            file = self._held.enter_context(self._path.open("rb+"))
-            thread = self._held.enter_context(ThreadPoolExecutor(1))
-            self._early_sync = thread.submit(os.fsync, file.fileno())
-
-    def sync(self) -> None:
-        if self._early_sync:  # a failed write is told only to the first sync that meets it
-            self._early_sync.result()
-        with self._path.open("rb+") as file:
-            os.fsync(file.fileno())
-
-
 @contextmanager
-def drafting(workspace: Workspace) -> Iterator[Draft]:
-    """Make the draft, and publish it if the block ends without an error."""
+def drafting(workspace: Workspace) -> Iterator[list[str]]:
+    """Make the draft, and publish it if the block ends without an error.
+
+    Yields what the user should be told about the warehouse as it was found.
+    """
     with turn_to_write(workspace), ExitStack() as held:
         _discard(workspace.draft_file)
         try:
-            draft = Draft(workspace.draft_file, held, _start_draft(workspace, held))
+            notes = _start_draft(workspace, held)
             # While one connection stays open, each step's own opens and closes at no cost.
-            with open_draft(workspace) as warehouse:
-                migrate(warehouse)
-                yield draft
+            with open_draft(workspace) as draft:
+                writing = _start_writing_back(workspace.draft_file, held)
+                migrate(draft)
+                yield notes
                 # Closing hides a failed checkpoint, and would leave part of the night in the log.
-                warehouse.execute("session.checkpoint")
-                packed = packed_copy(warehouse)
+                draft.execute("session.checkpoint")
+                packed = packed_copy(draft)
+            if writing:  # a failed write is told only to the first that waits for it
+                writing.result()
             if packed:
                 packed.replace(workspace.draft_file)
-            draft.sync()
             _publish(workspace, held)
             # Closing the old file frees its blocks, which need not be waited for.
             Thread(target=held.pop_all().close).start()
@@ -133,6 +118,14 @@ def _copy_published(workspace: Workspace, held: ExitStack, notes: list[str]) -> 
         log.warning("%s", notes[-1])
 
 
+def _start_writing_back(path: Path, held: ExitStack) -> Future[None] | None:
+    """The copy goes to the disk while the run works, and not all at its end."""
+    if sys.platform != "linux":
+        return None
+    file = held.enter_context(path.open("rb+"))
+    return held.enter_context(ThreadPoolExecutor(1)).submit(write_back_gently, file)
+
+
 def _copy_logs(workspace: Workspace, copy: Path) -> bool:
     """Readers already see what another program left in a log, so a copy needs it too."""
     logs = [path for path in outside_writers.write_logs(workspace) if path.stat().st_size]
@@ -142,6 +135,8 @@ def _copy_logs(workspace: Workspace, copy: Path) -> bool:
 
 
 def _publish(workspace: Workspace, held: ExitStack) -> None:
+    with workspace.draft_file.open("rb+") as file:
+        os.fsync(file.fileno())
     logs = outside_writers.keep_logs(workspace, "taken-in")
     if os.name == "nt":
         held.close()

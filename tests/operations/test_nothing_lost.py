@@ -112,15 +112,14 @@ def test_a_full_disk_is_explained_and_loses_nothing(second_night):
 
 def test_a_copy_that_the_disk_failed_to_take_is_not_published(bench, monkeypatch):
     bench.ingest()
-    before, faults = bench.workspace.warehouse_file.stat(), [OSError(errno.EIO, "bad sector")]
+    before = bench.workspace.warehouse_file.stat()
 
-    def fail_once(descriptor):
-        if faults:
-            raise faults.pop()
+    def fail(file):
+        raise OSError(errno.EIO, "bad sector")
 
-    monkeypatch.setattr(os, "fsync", fail_once)
-    with pytest.raises(OSError, match="bad sector"), drafting(bench.workspace) as draft:
-        draft.start_syncing()
+    monkeypatch.setattr("rotorwatch.warehouse.draft.write_back_gently", fail)
+    with pytest.raises(OSError, match="bad sector"), drafting(bench.workspace):
+        pass
     assert os.path.samestat(bench.workspace.warehouse_file.stat(), before)
 
 

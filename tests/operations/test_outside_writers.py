@@ -20,9 +20,9 @@ def space(bench):
 
 
 def publish(workspace):
-    with drafting(workspace) as draft, open_draft(workspace) as warehouse:
-        warehouse.connection.execute("CREATE OR REPLACE TABLE night AS SELECT random()")
-    return draft.notes
+    with drafting(workspace) as notes, open_draft(workspace) as draft:
+        draft.connection.execute("CREATE OR REPLACE TABLE night AS SELECT random()")
+    return notes
 
 
 def write_and_die(workspace):
