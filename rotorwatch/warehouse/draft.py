@@ -11,7 +11,7 @@ import shutil
 import sys
 import time
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from threading import Thread
@@ -57,15 +57,12 @@ def drafting(workspace: Workspace) -> Iterator[list[str]]:
         try:
             notes = _start_draft(workspace, held)
             # While one connection stays open, each step's own opens and closes at no cost.
-            with open_draft(workspace) as draft:
-                writing = _start_writing_back(workspace.draft_file, held)
+            with _writing_back(workspace.draft_file), open_draft(workspace) as draft:
                 migrate(draft)
                 yield notes
                 # Closing hides a failed checkpoint, and would leave part of the night in the log.
                 draft.execute("session.checkpoint")
                 packed = packed_copy(draft)
-            if writing:  # a failed write is told only to the first that waits for it
-                writing.result()
             if packed:
                 packed.replace(workspace.draft_file)
             _publish(workspace, held)
@@ -118,12 +115,16 @@ def _copy_published(workspace: Workspace, held: ExitStack, notes: list[str]) -> 
         log.warning("%s", notes[-1])
 
 
-def _start_writing_back(path: Path, held: ExitStack) -> Future[None] | None:
+@contextmanager
+def _writing_back(path: Path) -> Iterator[None]:
     """The copy goes to the disk while the run works, and not all at its end."""
-    if sys.platform != "linux":
-        return None
-    file = held.enter_context(path.open("rb+"))
-    return held.enter_context(ThreadPoolExecutor(1)).submit(write_back_gently, file)
+    if sys.platform != "linux" or not path.exists():
+        yield
+        return
+    with path.open("rb+") as file, ThreadPoolExecutor(1) as thread:
+        writing = thread.submit(write_back_gently, file)
+        yield
+        writing.result()  # a failed write is told only to the first that waits for it
 
 
 def _copy_logs(workspace: Workspace, copy: Path) -> bool:
