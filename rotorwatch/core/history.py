@@ -29,12 +29,9 @@ def records_of(events: pd.DataFrame, kinds: Collection[str]) -> list[dict[str, A
     """The rows of those kinds, with NumPy's times. To filter the frame takes ten times as long."""
     if not len(events):
         return []
-    columns = {str(name): column.to_numpy() for name, column in events.items()}
-    return [
-        {name: column[row] for name, column in columns.items()}
-        for row, kind in enumerate(columns["event"])
-        if kind in kinds
-    ]
+    rows = [row for row, kind in enumerate(events["event"].tolist()) if kind in kinds]
+    columns = {str(name): column.to_numpy() for name, column in events.items()} if rows else {}
+    return [{name: column[row] for name, column in columns.items()} for row in rows]
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +80,11 @@ class Acquisitions:
     def aircraft_starts(self) -> Ints:
         """Each aircraft's first operation."""
         return run_starts(pd.factorize(self.operations["aircraft"])[0])
+
+    @cached_property
+    def newest_operations(self) -> Ints:
+        """Each aircraft's last operation."""
+        return np.append(self.aircraft_starts[1:], len(self.starts)) - 1
 
     @cached_property
     def aircraft_of(self) -> Ints:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rotorwatch.core.arrays import Bools, Ints
+from rotorwatch.core.arrays import Ints
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.settings.episodes import EpisodeSettings
 from rotorwatch.thresholds.checkpoint import ComponentCheckpoint
@@ -46,6 +46,8 @@ class Assessment:
     results: dict[str, MethodResult]
     watch: Watch
     checkpoint: ComponentCheckpoint
+    unsettled: Ints
+    """The operations whose verdicts a later night replaces."""
 
 
 def assess(job: Job, *, settings: Settings, episodes: EpisodeSettings) -> Assessment:
@@ -63,7 +65,8 @@ def assess(job: Job, *, settings: Settings, episodes: EpisodeSettings) -> Assess
     checkpoint = job.checkpoint or ComponentCheckpoint.of(
         evidence, watch.findings(), settings, episodes
     )
-    windows, unsettled = Windows.of(history, job.events, settings), checkpoint.is_unsettled(history)
+    windows = Windows.of(history, job.events, settings)
+    unsettled = np.flatnonzero(checkpoint.is_unsettled(history))
     results = {}
     for method, own in verdicts.items():
         recent = _count(windows, own, unsettled)
@@ -76,11 +79,10 @@ def assess(job: Job, *, settings: Settings, episodes: EpisodeSettings) -> Assess
             counts = {name: (series[name] - own).tolist() for name, own in recent.items()}
             checkpoint.series[method] = series | counts
         results[method] = MethodResult(models[method], own, series, faults)
-    return Assessment(results, watch, checkpoint)
+    return Assessment(results, watch, checkpoint, unsettled)
 
 
-def _count(windows: Windows, verdicts: Verdicts, operations: Bools) -> dict[str, Ints]:
-    rows = np.flatnonzero(operations)
+def _count(windows: Windows, verdicts: Verdicts, rows: Ints) -> dict[str, Ints]:
     part = Windows((), windows.in_window[rows], windows.in_background[rows])
     is_judged = ~np.isnan(verdicts.values[rows] + verdicts.thresholds[rows])
     return part.tally(verdicts.alarms[rows], is_judged)

@@ -64,7 +64,7 @@ def find_leaps(evidence: Evidence, settings: EpisodeSettings) -> dict[str, tuple
     Among hundreds of series some spike is always a record, so it must be huge or not alone.
     """
     verdicts, spans = evidence.verdicts, evidence.history.acquisitions.spans
-    newest = np.array([span.stop - 1 for span in spans.values()])
+    newest = evidence.history.acquisitions.newest_operations
     sides = np.array([_SIDES[way] for way in verdicts.directions or ["up"] * len(verdicts.status)])
 
     def excess(rows: Any, column: int) -> Floats:

@@ -119,6 +119,10 @@ class Evidence:
 
 
 def _column_percentiles(matrix: Floats, percents: list[int]) -> Floats:
-    columns = (column[np.isfinite(column)] for column in matrix.T)
-    found = [np.percentile(c, percents) if len(c) else [np.nan] * len(percents) for c in columns]
-    return np.array(found).T
+    """Of the finite values. On short columns ``numpy.percentile`` is mostly overhead."""
+    found = np.full((len(percents), matrix.shape[1]), np.nan)
+    for at, column in enumerate(matrix.T):
+        if size := len(ordered := np.sort(column[np.isfinite(column)])):
+            places = np.multiply(percents, (size - 1) / 100)
+            found[:, at] = np.interp(places, np.arange(size), ordered)
+    return found

@@ -4,7 +4,7 @@ IAC, the in-window alarm concentration, is the share of a fault's window that al
 background alarm rate, is the share of the other operations that alarm.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -168,20 +168,24 @@ def measure(
 
 def with_rates(counts: pd.DataFrame) -> pd.DataFrame:
     """Add iac, bar and window_share. A rate with nothing to count is undefined, not zero."""
+    return counts.assign(**_rates({name: counts[name].to_numpy(float) for name in COUNTS}))
 
-    def share(part: str, whole: str) -> pd.Series:
-        return counts[part] / counts[whole].where(counts[whole] > 0)
 
-    return counts.assign(
-        iac=share("window_alarms", "window_operations"),
-        bar=share("background_alarms", "background_operations"),
-        window_share=share("window_alarms", "alarms").where(counts["window_operations"] > 0),
-    )
+def _rates(counts: Mapping[str, Any]) -> dict[str, Any]:
+    def share(part: str, whole: str) -> Any:
+        return counts[part] / np.where(counts[whole] > 0, counts[whole], np.nan)
+
+    has_window = counts["window_operations"] > 0
+    return {
+        "iac": share("window_alarms", "window_operations"),
+        "bar": share("background_alarms", "background_operations"),
+        "window_share": np.where(has_window, share("window_alarms", "alarms"), np.nan),
+    }
 
 
 def overall(series: pd.DataFrame, faults: pd.DataFrame) -> dict[str, float]:
     """Pooled over every series. A fault is caught if any indicator alarms in its window."""
-    totals = with_rates(series[COUNTS].sum().to_frame().T).iloc[0]
+    totals = _rates({name: series[name].sum() for name in COUNTS})
     is_shared = faults.reindex(columns=["recorded_on"])["recorded_on"].notna()
     leads = faults.loc[~is_shared, "lead_operations"].to_numpy()
     if is_shared.any():  # a fault on a whole is one, whichever of its parts warned

@@ -10,13 +10,12 @@ import numpy as np
 from rotorwatch.core.content import Section, Table
 from rotorwatch.core.outcome import Coverage, Finding
 from rotorwatch.core.settings.episodes import EpisodeSettings
-from rotorwatch.core.wording import figure, listing
+from rotorwatch.core.wording import figure
 from rotorwatch.thresholds import trends
+from rotorwatch.thresholds.coverage import coverage_of
 from rotorwatch.thresholds.evidence import Evidence
 from rotorwatch.thresholds.findings import find
-from rotorwatch.thresholds.verdicts import Status
 
-_RECENT_OPERATIONS = 5
 _COLUMNS = ["Component", "Nearest its limit", "Reading", "Threshold", "Evidence / limit", "Remark"]
 
 
@@ -47,11 +46,9 @@ class Watch:
         ):
             if np.isfinite(threshold):
                 self.thresholds[history.type, history.component, name] = threshold, margin
-        for aircraft, span in history.acquisitions.spans.items():
-            coverage = _coverage(evidence, aircraft, span)
-            self.coverage.append(coverage)
-            least = (to_beat or {}).get(aircraft, -np.inf)
-            self._note_latest(evidence, aircraft, span.stop - 1, coverage.detail, least)
+        coverage = list(coverage_of(evidence))
+        self.coverage += coverage
+        self._note_latest(evidence, coverage, to_beat or {})
 
     def nearest_severities(self) -> dict[str, float]:
         return {aircraft: nearest.severity for aircraft, nearest in self._nearest.items()}
@@ -67,35 +64,33 @@ class Watch:
                 self._nearest[aircraft] = nearest
 
     def _note_latest(
-        self, evidence: Evidence, aircraft: str, row: int, remark: str, to_beat: float
+        self, evidence: Evidence, coverage: list[Coverage], to_beat: Mapping[str, float]
     ) -> None:
         history, verdicts = evidence.history, evidence.verdicts
-        if not evidence.is_trusted[row].any():
-            self._rows[aircraft].append([history.component, None, None, None, None, remark])
-            return
-        column = int(np.argmax(np.where(evidence.is_trusted[row], evidence.severity[row], -np.inf)))
-        severity = float(evidence.severity[row, column])
-        reading, threshold = (
-            float(verdicts.values[row, column]),
-            float(verdicts.thresholds[row, column]),
+        rows = history.acquisitions.newest_operations
+        severities = np.where(evidence.is_trusted[rows], evidence.severity[rows], -np.inf)
+        columns = severities.argmax(axis=1)
+        latest = zip(
+            coverage,
+            rows.tolist(),
+            columns.tolist(),
+            severities.max(axis=1).tolist(),
+            verdicts.values[rows, columns].tolist(),
+            verdicts.thresholds[rows, columns].tolist(),
+            strict=True,
         )
-        self._rows[aircraft].append(
-            [
-                history.component,
-                history.indicators[column],
-                reading,
-                threshold,
-                round(severity, 2),
-                remark,
-            ]
-        )
-        if aircraft in self._nearest:
-            to_beat = max(to_beat, self._nearest[aircraft].severity)
-        if severity > to_beat:
-            rows = trends.shown_operations(evidence, aircraft, row)
-            self._nearest[aircraft] = _Nearest(
-                severity, trends.Trend.of(evidence, aircraft, column, rows)
-            )
+        for own, row, column, severity, reading, threshold in latest:
+            aircraft = own.aircraft
+            cells: list[Any] = [None] * 4
+            if severity > -np.inf:
+                cells = [history.indicators[column], reading, threshold, round(severity, 2)]
+            self._rows[aircraft].append([history.component, *cells, own.detail])
+            nearest = self._nearest[aircraft].severity if aircraft in self._nearest else -np.inf
+            if severity > max(nearest, to_beat.get(aircraft, -np.inf)):
+                shown = trends.shown_operations(evidence, aircraft, row)
+                self._nearest[aircraft] = _Nearest(
+                    severity, trends.Trend.of(evidence, aircraft, column, shown)
+                )
 
     def findings(self) -> list[Finding]:
         return self._findings
@@ -122,43 +117,3 @@ class Watch:
             for share, key, threshold in sorted(moves, reverse=True)
             if share > self._settings.material_change
         ]
-
-
-def _coverage(evidence: Evidence, aircraft: str, span: slice) -> Coverage:
-    history, verdicts, last = evidence.history, evidence.verdicts, span.stop - 1
-    recent = slice(max(span.start, span.stop - _RECENT_OPERATIONS), span.stop)
-    is_watched = evidence.is_trusted[recent].any(axis=0)
-    is_read = np.logical_or.reduce(~np.isnan(verdicts.values[recent]))
-    unjudged = defaultdict(list)
-    for name, why, read in zip(history.indicators, verdicts.status, is_read, strict=True):
-        if read and why is not Status.OK:
-            unjudged[why].append(name)
-    faults = (fault for fault in evidence.sensor_faults if fault.aircraft == aircraft)
-    faulty = [str(fault.indicator) for fault in faults if fault.is_current]
-    is_learning = (
-        verdicts.is_learning is not None and (verdicts.is_learning[last] & is_watched).any()
-    )
-    acquisitions = history.acquisitions
-    remarks = {
-        **{f"{listing(names)}: {why.replace('_', ' ')}": True for why, names in unjudged.items()},
-        f"{listing(faulty)}: sensor fault": faulty,
-        "held to the fleet's limit until it has a baseline of its own": is_learning,
-        "last flown in a flight state outside what was learned": (
-            verdicts.is_unfamiliar is not None and verdicts.is_unfamiliar[last]
-        ),
-        "no flight state": not acquisitions.has_state[acquisitions.starts[recent]].any(),
-    }
-    # A constant indicator beside live ones, such as a counter at zero, leaves no gap.
-    gaps = unjudged.keys() - {Status.CONSTANT}
-    status: Any = "monitored"
-    if is_learning or Status.TOO_LITTLE_HISTORY in gaps:
-        status = "learning"
-    elif gaps or faulty or not is_watched.any():
-        status = "not_assessed"
-    return Coverage(
-        aircraft=aircraft,
-        subject=history.component,
-        status=status,
-        last_data=acquisitions.operation_times[last],
-        detail="; ".join(remark for remark, applies in remarks.items() if applies),
-    )

@@ -56,7 +56,10 @@ class Histories:
     def maintenance(self) -> pd.DataFrame:
         """Every event, with onset, serial and note."""
         events = self._warehouse.frame("indicators.events", until=self._until)
-        return events.astype(EVENT_COLUMNS | {"onset": "datetime64[us]", "component": "str"})
+        events = events.astype(EVENT_COLUMNS | {"onset": "datetime64[us]", "component": "str"})
+        # Each component takes a few rows, and with Arrow's text that costs more than it saves.
+        text = pd.StringDtype("python", na_value=np.nan)
+        return events.astype(dict.fromkeys(events.select_dtypes("str"), text))
 
     def events_of(self, history: ComponentHistory) -> pd.DataFrame:
         """A history's events in full, for scoring and for the report.
@@ -159,7 +162,8 @@ class Histories:
         is_there = np.array(
             [name in acquisitions.spans for name in self._event_names["aircraft"]], bool
         )
-        own, is_shared = events[is_own & is_there], is_on_whole & is_there & ~is_own
+        own = events.take(np.flatnonzero(is_own & is_there))
+        is_shared = is_on_whole & is_there & ~is_own
         if not is_shared.any():
             return own.reset_index(drop=True)
         shared = events[is_shared]

@@ -121,7 +121,7 @@ WHERE series_id BETWEEN $first_id AND $last_id AND series_id IN (SELECT unnest($
 
 -- name: recent_series_values
 SELECT acquisition_id, series_id, value
-FROM store.current_values SEMI JOIN wanted USING (acquisition_id)
+FROM store.current_values JOIN wanted USING (acquisition_id)
 WHERE series_id BETWEEN $first_id AND $last_id AND series_id IN (SELECT unnest($series_ids::INTEGER[]));
 
 -- name: with_serials

@@ -49,7 +49,7 @@ def verdict_rows(
     weights, conditioned = verdicts["flight_state"].weights, verdicts["conditioned"]
     acquisitions = history.acquisitions
     size = len(acquisitions.starts)
-    stops = np.append(acquisitions.aircraft_starts[1:], size)[acquisitions.aircraft_of]
+    later = acquisitions.newest_operations[acquisitions.aircraft_of] - np.arange(size)
     columns = {
         name: pa.DictionaryArray.from_arrays(codes[rows], names, safe=False)
         for name, (codes, names) in _coded_names(acquisitions).items()
@@ -57,7 +57,7 @@ def verdict_rows(
     columns["timestamp"] = acquisitions.operation_times[rows]
     for name, values in {
         "weight": _or(weights, 0.0),
-        "is_newest": stops - np.arange(size) <= settings.smoothing_radius,
+        "is_newest": later < settings.smoothing_radius,
         "health": conditioned.health.index.round(2) if conditioned.health else np.nan,
         "is_unfamiliar": _or(conditioned.is_unfamiliar, False),
         "is_stateless": _or(conditioned.is_stateless, False),

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pyarrow as pa
 
 from rotorwatch.core.settings.episodes import EpisodeSettings
@@ -38,7 +37,7 @@ def judge_component(job: Job, *, settings: Settings, episodes: EpisodeSettings) 
     history, assessment = job.history, assess(job, settings=settings, episodes=episodes)
     results = assessment.results
     verdicts = {name: result.verdicts for name, result in results.items()}
-    rows = np.flatnonzero(job.checkpoint.is_unsettled(history)) if job.checkpoint else slice(None)
+    rows = assessment.unsettled if job.checkpoint else slice(None)
     return Judged(
         (history.type, history.component),
         {name: result.model for name, result in results.items() if name not in job.kept},

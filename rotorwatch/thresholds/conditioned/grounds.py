@@ -55,13 +55,15 @@ class Witness:
         # even slight growth must be believed.
         slight = _SLIGHT * np.array([[1], [1], [2]]) * (1e-9 if is_alone else 1)
         growth = size(rises, np.maximum(by_chance, 2 * CLEAR), slight)
+        levels = shapes.lasting, shapes.latest(2), shapes.latest(3), shapes.recurring()
+        lasting, last_two, last_three, recurring = size(np.array(levels), CLEAR)
         return Grounds(
-            size=size(shapes.lasting, CLEAR),
-            last_two=size(shapes.latest(2), CLEAR),
-            last_three=size(shapes.latest(3), CLEAR),
+            size=lasting,
+            last_two=last_two,
+            last_three=last_three,
             step=size(jump, MARGIN * CLEAR, _SLIGHT),
             growth=growth.max(axis=0),
-            recurring=size(shapes.recurring(), CLEAR),
+            recurring=recurring,
             slight_size=shapes.lasting / CLEAR,
             slight_step=jump / CLEAR,
             slight_growth=(rises / by_chance).max(axis=0),
@@ -83,6 +85,6 @@ class Witness:
         spreads = np.maximum(spreads, 0)
         normal, level = inverse(centre), inverse(centre + self._sides * spreads * spread)
         with np.errstate(all="ignore"):
-            ratio = np.nan_to_num(np.abs(np.log(level / normal)), nan=1e6, posinf=1e6)
+            ratio = np.fmin(np.abs(np.log(level / normal)), 1e6)
         by_ratio = ratio / (share * np.log1p(self.settings.large_change))
         return np.minimum(np.maximum(by_ratio, spreads / _BEYOND_SETTLING), spreads / clear)

@@ -162,13 +162,14 @@ class ConditionedThresholds(Method):
                 continue
             model, length = self.models_[name], self.settings.baseline_operations
             series = readings.series(column, model.response, novelty)
-            openings = Openings.of(series, length, model.side, model.norm.resolution)
-            fresh = Baselines.of(series, openings, model.norm, model.side, model.response.optimism)
-            known = self.parts_.recall(
-                self.indicators_.index(name), fresh, series.starts, continued
-            )
+            own, norm, openings = self.indicators_.index(name), model.norm, None
+            known = self.parts_.recall_all(own, series.starts, continued)
+            if known is None:
+                openings = Openings.of(series, length, model.side, norm.resolution)
+                fresh = Baselines.of(series, openings, norm, model.side, model.response.optimism)
+                known = self.parts_.recall(own, fresh, series.starts, continued)
             gain = 1 / self.settings.memory_operations
-            evidence[column] = Evidence(series, model.norm, known, gain, openings)
+            evidence[column] = Evidence(series, norm, known, gain, openings)
         return _Examination(self, evidence, readings.counts, novelty)
 
     def state(self) -> ModelState:

@@ -55,6 +55,16 @@ class KnownParts:
         ordered = np.array(sorted(starts))
         return ordered, {int(np.searchsorted(ordered, at)): part for at, part in continued.items()}
 
+    def recall_all(self, column: int, starts: Ints, continued: dict[int, int]) -> Baselines | None:
+        """If every part's baseline is remembered, so that none need be learned."""
+        if len(continued) < len(starts):
+            return None
+        known = [continued[part] for part in range(len(starts))]
+        offset, spread, allowance = self.baselines[column][:, known]
+        if np.isnan(offset).any():
+            return None
+        return Baselines(starts, offset, spread, allowance, np.zeros(len(starts), dtype=bool))
+
     def recall(
         self, column: int, fresh: Baselines, starts: Ints, continued: dict[int, int]
     ) -> Baselines:
