@@ -7,9 +7,11 @@ import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
+import duckdb
 from prefect import Task
 from prefect.logging.handlers import APILogHandler
 from prefect.states import Failed
@@ -69,15 +71,9 @@ def conducting(
         ending.callback(workers.stop_idle)
         run = Run(flow, space, WorkspaceSettings.defaults(), as_of=as_of, retrain=retrain)
         title = title_of(run, overrides)
-        with _tidying():
-            name_this_run(title)
         try:
             run.configure(WorkspaceSettings.load(space.settings_file, overrides))
-            with _tidying():
-                if killed := prefect_runs.mark_killed_runs(space):
-                    said = f"marked {count(len(killed), 'killed run')} as crashed"
-                    run.summary.steps.append(Step("prefect", StepStatus.DONE, [said]))
-            with drafting(space) as notes:
+            with drafting(space, partial(_tidy_prefect, run, title)) as notes:
                 if notes:
                     run.summary.steps.append(Step("warehouse", StepStatus.DONE, notes))
                 run.inbox = bookkeeping.find_inbox(run, inbox) if reads_inbox else None
@@ -108,6 +104,15 @@ def _tidying() -> Iterator[None]:
         yield
     except Exception as error:
         log.warning("Prefect's records of runs cannot be kept up: %s", explain(error))
+
+
+def _tidy_prefect(run: Run, title: str) -> None:
+    with _tidying():
+        name_this_run(title)
+    with _tidying():
+        if killed := prefect_runs.mark_killed_runs(run.workspace):
+            said = f"marked {count(len(killed), 'killed run')} as crashed"
+            run.summary.steps.append(Step("prefect", StepStatus.DONE, [said]))
 
 
 def _pass_on(run: Run) -> None:
@@ -164,6 +169,8 @@ def attempt(run: Run, name: str, task: Task[..., Step], *arguments: Any) -> None
     started = time.perf_counter()
     try:
         require(run, task, *arguments)
+    except duckdb.FatalException:
+        raise  # as on a full disk: the draft is lost, and later errors would not say why
     except Exception as error:
         is_usage = isinstance(error, ConfigurationError)
         lines = [explain(error), *note_unexpected(run.workspace, error)]

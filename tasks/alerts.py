@@ -23,25 +23,29 @@ _MAX_ALERTS_NAMED = 6
 @task(task_run_name="alerts", **TASK_OPTIONS)
 def update_alerts(run: Run) -> Step:
     """Bring the alerts up to date. A replay's are stored apart, and leave the live ones alone."""
-    with run.open_warehouse() as warehouse, warehouse.transaction():
-        run.outcomes = outcomes = stored_outcomes(warehouse, run.id, run.is_replay)
-        episodes = episodes_of(outcomes, stored_fleet(warehouse))
-        decisions = {} if run.is_replay else _latest_decisions(run)
-        settings = run.settings.of(AlertSettings)
-        if run.is_replay:
-            alerts = Reconciler(run.id, run.until, {}, settings).reconcile([], episodes)
-        else:
-            stored = [Alert(**row) for row in warehouse.records("alerts.stored")]
-            reconciler = Reconciler(run.id, run.started_at, decisions, settings)
-            alerts = reconciler.reconcile(stored, episodes)
-            Decisions(run.workspace).pass_to(warehouse, "alerts.copy_decisions")
-        warehouse.execute("alerts.clear", is_replay=run.is_replay)
-        rows = pd.DataFrame(map(vars, alerts), columns=[field.name for field in fields(Alert)])
-        times = dict.fromkeys(("worsened_at", "ended_at", "warned_at"), "datetime64[us]")
-        warehouse.append("alerts", rows.astype(times).assign(is_replay=run.is_replay))
-        closed = [a.id for a in alerts if standing_decision(a, decisions) == "closed"]
-        record_alert_metrics(run, warehouse, outcomes, alerts, closed)
-        return Step("alerts", StepStatus.DONE, _tell(warehouse, run))
+    with run.open_warehouse() as warehouse:
+        run.outcomes = stored_outcomes(warehouse, run.id, run.is_replay, run.outcomes)
+        fleet, stored = (
+            stored_fleet(warehouse),
+            [] if run.is_replay else warehouse.records("alerts.stored"),
+        )
+        with warehouse.checkpointing():
+            decisions = {} if run.is_replay else _latest_decisions(run)
+            now = run.until if run.is_replay else run.started_at
+            reconciler = Reconciler(run.id, now, decisions, run.settings.of(AlertSettings))
+            alerts = reconciler.reconcile(
+                [Alert(**row) for row in stored], episodes_of(run.outcomes, fleet)
+            )
+            rows = pd.DataFrame(map(vars, alerts), columns=[field.name for field in fields(Alert)])
+            times = dict.fromkeys(("worsened_at", "ended_at", "warned_at"), "datetime64[us]")
+        with warehouse.transaction():
+            if not run.is_replay:
+                Decisions(run.workspace).pass_to(warehouse, "alerts.copy_decisions")
+            warehouse.execute("alerts.clear", is_replay=run.is_replay)
+            warehouse.append("alerts", rows.astype(times).assign(is_replay=run.is_replay))
+            closed = [a.id for a in alerts if standing_decision(a, decisions) == "closed"]
+            record_alert_metrics(run, warehouse, run.outcomes, alerts, closed)
+            return Step("alerts", StepStatus.DONE, _tell(warehouse, run))
 
 
 def _latest_decisions(run: Run) -> dict[int, Decision]:

@@ -17,28 +17,34 @@ from rotorwatch.tasks.run import Run, Step, StepStatus
 def analyse(run: Run, name: str) -> Step:
     """Run one analysis on the warehouse, unless its results already match its inputs."""
     with run.open_warehouse() as warehouse, warehouse.transaction():
-        context = Context(name, run, warehouse)
-        digest = _inputs_digest(context)
-        earlier = warehouse.value("runs.run_with_same_inputs", step=name, digest=digest)
-        if earlier and not run.retrain:
-            context.track_again(earlier)
-            return _step(name, StepStatus.UNCHANGED, context.earlier_outcome())
+        status, outcome = _bring_up_to_date(Context(name, run, warehouse))
+    run.outcomes[name] = outcome
+    return _step(name, status, outcome)
 
-        try:
-            outcome = importlib.import_module(f"rotorwatch.tasks.{name}").analyse(context)
-            status = StepStatus.DONE
-        except NoInputError as reason:
-            outcome = Outcome(summary=[str(reason)], coverage=reason.coverage)
-            status = StepStatus.SKIPPED
-        if outcome.failures and not run.is_replay:
-            outcome.findings.extend(_still_standing(context.earlier_outcome(), outcome))
-        context.store_outcome(outcome)
-        # What failed, or what MLflow missed, is made up for by running again.
-        is_reusable = status is StepStatus.DONE and not (outcome.failures or run.tracker.problem)
-        warehouse.execute(
-            "runs.record_inputs", step=name, run_id=run.id, digest=digest if is_reusable else ""
-        )
-        return _step(name, status, outcome)
+
+def _bring_up_to_date(context: Context) -> tuple[StepStatus, Outcome]:
+    name, run, warehouse = context.analysis, context.run, context.warehouse
+    digest = _inputs_digest(context)
+    earlier = warehouse.value("runs.run_with_same_inputs", step=name, digest=digest)
+    if earlier and not run.retrain:
+        context.track_again(earlier)
+        return StepStatus.UNCHANGED, context.earlier_outcome()
+
+    try:
+        outcome = importlib.import_module(f"rotorwatch.tasks.{name}").analyse(context)
+        status = StepStatus.DONE
+    except NoInputError as reason:
+        outcome = Outcome(summary=[str(reason)], coverage=reason.coverage)
+        status = StepStatus.SKIPPED
+    if outcome.failures and not run.is_replay:
+        outcome.findings.extend(_still_standing(context.earlier_outcome(), outcome))
+    context.store_outcome(outcome)
+    # What failed, or what MLflow missed, is made up for by running again.
+    is_reusable = status is StepStatus.DONE and not (outcome.failures or run.tracker.problem)
+    warehouse.execute(
+        "runs.record_inputs", step=name, run_id=run.id, digest=digest if is_reusable else ""
+    )
+    return status, outcome
 
 
 def _step(name: str, status: StepStatus, outcome: Outcome) -> Step:

@@ -11,6 +11,7 @@ from rotorwatch import __version__
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.fleet import SIMULATED_MARK
 from rotorwatch.core.settings.ingest import IngestSettings
+from rotorwatch.core.settings.shared import WarehouseSettings
 from rotorwatch.tasks.decisions import take_in_maintenance
 from rotorwatch.tasks.prefect_runs import SUMMARY_OF
 from rotorwatch.tasks.run import Run, RunSummary, Step, StepStatus
@@ -40,6 +41,7 @@ def find_inbox(run: Run, given: Path | None) -> Path:
 
 def begin_records(run: Run, *, is_tracked: bool) -> None:
     with run.open_warehouse() as warehouse:
+        warehouse.execute("session.limit_memory", mib=run.settings.of(WarehouseSettings).limit_mib)
         is_simulated = warehouse.value("runs.holds_simulated_data")
         if run.inbox is not None:
             was_simulated, is_simulated = is_simulated, (run.inbox / SIMULATED_MARK).exists()

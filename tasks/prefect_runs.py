@@ -112,7 +112,8 @@ def delete_runs(
 
 def delete_summaries(run_ids: Collection[str]) -> None:
     """The artifacts of runs that are gone, which 0.1.0 left behind."""
-    descriptions = {SUMMARY_OF + run_id for run_id in run_ids}
+    if not (descriptions := {SUMMARY_OF + run_id for run_id in run_ids}):
+        return
     with get_client(sync_client=True) as client:
         for artifact in _artifacts(client, key={"any_": [f"{flow}-summary" for flow in FLOWS]}):
             if artifact.description in descriptions:

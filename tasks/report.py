@@ -22,7 +22,8 @@ def report_morning(run: Run) -> Step:
     with run.open_warehouse() as warehouse:
         settings = run.settings.of(AlertSettings)
         morning = gather_morning(warehouse, settings, run_id=run.id, outcomes=run.outcomes)
-    path = write_report(run.workspace, morning)
+        with warehouse.checkpointing():
+            path = write_report(run.workspace, morning)
     served_at = os.environ.get(REPORTS_URL_VARIABLE)
     run.summary.links["Report"] = f"{served_at.rstrip('/')}/{path.name}" if served_at else str(path)
     return Step("report", StepStatus.DONE, [_how_well_watched(list(morning.fleet.values()))])

@@ -9,7 +9,7 @@ from pathlib import Path
 from rotorwatch.core import clock
 from rotorwatch.core.outcome import Outcome
 from rotorwatch.core.settings.load import WorkspaceSettings
-from rotorwatch.core.settings.shared import TrackingSettings, WarehouseSettings
+from rotorwatch.core.settings.shared import TrackingSettings
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.signals.sensors import Survey
 from rotorwatch.tracking.tracker import Tracker
@@ -92,8 +92,8 @@ class Run:
         self.flights: list[FlightEntry] | None = None
         self.surveyed: tuple[dict[str, dt.datetime] | None, Survey] | None = None
         """The sensors of every history that the thresholds read, and from when they read them."""
-        self.outcomes: dict[str, Outcome] | None = None
-        """Every analysis's, as the alerts read them."""
+        self.outcomes: dict[str, Outcome] = {}
+        """By analysis, those that the run has stored or read, so that none is read twice."""
         self.summary = RunSummary(self.id, flow, as_of)
         self.configure(settings)
 
@@ -103,9 +103,7 @@ class Run:
 
     def open_warehouse(self) -> Warehouse:
         """The draft, which this run alone writes to."""
-        draft = open_draft(self.workspace)
-        draft.execute("session.limit_memory", mib=self.settings.of(WarehouseSettings).limit_mib)
-        return draft
+        return open_draft(self.workspace)
 
     def fingerprint(self, warehouse: Warehouse) -> str:
         """The same for two runs exactly when they saw the same input."""

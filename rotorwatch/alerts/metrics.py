@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -104,16 +105,16 @@ class Judge:
     ) -> AlertScore:
         """``outcomes`` is by alert. What the mechanic found counts for more than the dates."""
         score = AlertScore(len(faults), sound_operations=self._sound_operations(faults))
-        by_unit, warnings = defaultdict(list), defaultdict(list)
-        for fault in faults:
+        by_unit, warnings, unit_of = defaultdict(list), defaultdict(list), cache(self.unit_of)
+        for fault in sorted(faults, key=lambda fault: fault.found_at):
             by_unit[fault.aircraft, fault.unit].append(fault)
         for alert in alerts:
             if alert.cause != "component" or alert.ended == MERGED:
                 continue
-            first, last = np.datetime64(alert.first_seen), np.datetime64(alert.last_seen)
-            own = by_unit[alert.aircraft, self.unit_of(alert.aircraft, alert.subject)]
-            later = sorted((f for f in own if first <= f.found_at), key=lambda f: f.found_at)
-            shown, outcome = [f for f in later if last >= f.since], (outcomes or {}).get(alert.id)
+            own = by_unit[alert.aircraft, unit_of(alert.aircraft, alert.subject)]
+            later = [f for f in own if np.datetime64(alert.first_seen) <= f.found_at]
+            shown = [f for f in later if np.datetime64(alert.last_seen) >= f.since]
+            outcome = (outcomes or {}).get(alert.id)
             if outcome == "no-fault-found":
                 score.false_alerts.append(alert)
             elif shown or outcome == "confirmed":

@@ -4,6 +4,8 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 
+import numpy as np
+
 from rotorwatch.alerts.metrics import AlertScore, Fault, Judge
 from rotorwatch.alerts.reconcile import Alert
 from rotorwatch.core.arrays import Times
@@ -55,5 +57,6 @@ class Scorer:
 
 
 def _times(warehouse: Warehouse, query: str, until: dt.datetime) -> dict[str, Times]:
-    by_aircraft = warehouse.frame(query, until=until).groupby("aircraft")["timestamp"]
-    return {str(name): times.to_numpy("datetime64[us]") for name, times in by_aircraft}
+    found = warehouse.arrow(query, until=until)
+    times = (np.sort(own.values.to_numpy()) for own in found["times"])
+    return dict(zip(found["aircraft"].to_pylist(), times, strict=True))

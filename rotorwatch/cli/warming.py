@@ -29,6 +29,7 @@ def chores_for(
     flow: str, workspace: Workspace, inbox: Path | None = None, *, has_work: bool = False
 ) -> Iterator[Chore]:
     """The surest to be needed come first. ``has_work`` if that is so whatever the inbox holds."""
+    from rotorwatch.core import templating
     from rotorwatch.ingest import data_docs
     from rotorwatch.tracking import pictures, tracker
 
@@ -40,6 +41,8 @@ def chores_for(
         yield partial(tracker.open_store, workspace)
     for analysis in ANALYSES if flow == "nightly" else ():
         yield partial(importlib.import_module, f"rotorwatch.tasks.{analysis.name}")
+    if flow not in ("ingest", "sweep"):
+        yield partial(templating.compile_all, "report")
     if flow != "sweep" and has_work:
         yield data_docs.warm_up
         if flow == "nightly":

@@ -1,9 +1,10 @@
 """Text, tables and charts as plain data. One chart serves the report and MLflow alike."""
 
+import math
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +26,9 @@ def _numbers(values: Any) -> list[float | None]:
     with np.errstate(all="ignore"):
         scale = 10 ** (6 - np.floor(np.log10(np.abs(array))))
         rounded = np.where((scale >= 1) & (scale <= 1e22), np.rint(array * scale) / scale, array)
-    return np.where(np.isfinite(array), rounded.astype(object), np.array(None)).tolist()
+    if (is_finite := np.isfinite(array)).all():
+        return rounded.tolist()
+    return np.where(is_finite, rounded.astype(object), np.array(None)).tolist()
 
 
 def _unless_stored(values: Any, info: ValidationInfo) -> Any:
@@ -78,10 +81,18 @@ class Chart(Content):
     is_log_y: bool = False
 
 
+def _as_stored(rows: list[list[Any]]) -> list[list[Any]]:
+    """JSON has no NaN or infinity, and a table must read the same before it is stored as after."""
+    return [
+        [None if isinstance(cell, float) and not math.isfinite(cell) else cell for cell in row]
+        for row in rows
+    ]
+
+
 class Table(Content):
     title: str
     columns: list[str]
-    rows: list[list[bool | int | float | str | None]]
+    rows: Annotated[list[list[bool | int | float | str | None]], AfterValidator(_as_stored)]
     rows_omitted: int = 0
 
     @classmethod

@@ -48,15 +48,19 @@ class Morning:
 
 
 def stored_outcomes(
-    warehouse: Warehouse, run_id: str | None, is_replay: bool
+    warehouse: Warehouse,
+    run_id: str | None,
+    is_replay: bool,
+    known: Mapping[str, Outcome] | None = None,
 ) -> dict[str, Outcome]:
-    """The latest outcome of each analysis, in running order."""
-    stored = dict(
-        warehouse.execute("report.outcomes", run_id=run_id, is_replay=is_replay).fetchall()
-    )
-    return {
-        a.name: Outcome.model_validate_json(stored[a.name]) for a in ANALYSES if a.name in stored
-    }
+    """The latest outcome of each analysis, in running order. Those ``known`` are not read again."""
+    found = dict(known or {})
+    if wanted := [a.name for a in ANALYSES if a.name not in found]:
+        stored = warehouse.execute(
+            "report.outcomes", run_id=run_id, is_replay=is_replay, analyses=wanted
+        )
+        found |= {name: Outcome.model_validate_json(text) for name, text in stored.fetchall()}
+    return {a.name: found[a.name] for a in ANALYSES if a.name in found}
 
 
 def gather_morning(
@@ -70,7 +74,7 @@ def gather_morning(
     """The report of a run; by default the newest live one.
 
     With ``abandoned_because``, a later run ended with nothing stored, and the report says so.
-    ``outcomes`` are its ``stored_outcomes``, if those have already been read.
+    ``outcomes`` are those of its ``stored_outcomes`` that are already in memory.
     """
     run = _find_run(warehouse, run_id, may_be_absent=abandoned_because is not None)
     run_id, is_replay = run["run_id"], run["as_of"] is not None
@@ -80,7 +84,7 @@ def gather_morning(
     failures = {step["step"]: step["summary"][0] for step in steps if step["status"] in _FAILED}
     if abandoned_because:
         failures = {"night": abandoned_because} | failures
-    outcomes = outcomes or stored_outcomes(warehouse, run_id, is_replay)
+    outcomes = stored_outcomes(warehouse, run_id, is_replay, outcomes)
     behind = _analyses_behind(warehouse, steps)
     files_set_aside = warehouse.records("report.files_set_aside")
     fleet = fleet_status(

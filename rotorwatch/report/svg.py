@@ -43,7 +43,7 @@ class _Scale:
 
     @classmethod
     def over(cls, series: Sequence[Any], start: int, end: int, *, is_log: bool = False) -> "_Scale":
-        values = np.concatenate([_transformed(part, is_log) for part in series] or [np.empty(0)])
+        values = _transformed([value for part in series for value in part], is_log)
         values = values[np.isfinite(values)]
         low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
         is_flat = high - low <= 1e-12 * abs(high)
@@ -56,7 +56,7 @@ class _Scale:
 
     def __call__(self, values: Any) -> Floats:
         share = (_transformed(values, self.is_log) - self.low) / (self.high - self.low)
-        return np.round(self.start + share * (self.end - self.start))
+        return np.rint(self.start + share * (self.end - self.start))
 
     def placed(self, labels: Sequence[tuple[float, str]]) -> list[tuple[int, str]]:
         places = self([value for value, _ in labels]).tolist()
@@ -64,7 +64,7 @@ class _Scale:
 
 
 def _transformed(values: Any, is_log: bool) -> Floats:
-    array = np.clip(np.array(values, dtype=float), -_LARGEST, _LARGEST)
+    array = np.minimum(np.maximum(np.asarray(values, dtype=float), -_LARGEST), _LARGEST)
     return np.log10(np.where(array > 0, array, np.nan)) if is_log else array
 
 

@@ -122,13 +122,9 @@ class ComponentCheckpoint(BaseModel):
     def is_unsettled(self, history: ComponentHistory) -> Bools:
         """For each operation. All of a new aircraft's are."""
         acquisitions = history.acquisitions
-        unsettled = np.ones(len(acquisitions.starts), dtype=bool)
-        for aircraft, span in acquisitions.spans.items():
-            if marks := self.marks.get(aircraft):
-                unsettled[span] = acquisitions.operation_times[span] >= np.datetime64(
-                    marks.unsettled
-                )
-        return unsettled
+        marks = (self.marks.get(aircraft) for aircraft in acquisitions.spans)
+        since = np.array([own.unsettled if own else None for own in marks], "datetime64[us]")
+        return ~(acquisitions.operation_times < since[acquisitions.aircraft_of])
 
     def stands(self, finding: Finding) -> bool:
         """Whether a finding on this component was over before the part that is judged anew."""
@@ -145,6 +141,8 @@ class Checkpoint(BaseModel):
     """Every type and component at the refit."""
     components: list[ComponentCheckpoint]
     """Those that can go on from it."""
+    findings: list[Finding] = []
+    """Those of the refit that were over before the part that is judged anew."""
     derived: dict[str, int] = {}
     """By component, a digest of the values up to the refit that came from vibration or logs."""
     recordings: int = 0

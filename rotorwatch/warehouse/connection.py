@@ -1,6 +1,7 @@
 """A connection that runs named SQL with bound values."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -110,6 +111,14 @@ class Warehouse:
         self.connection.execute(
             f"DELETE FROM store.{_identifier(table)} WHERE file_id = ?", [file_id]
         )
+
+    @contextmanager
+    def checkpointing(self) -> Iterator[None]:
+        """Pack what has been written on another core, while the block does without it."""
+        with ThreadPoolExecutor(1) as thread:
+            packing = thread.submit(self.execute, "session.checkpoint")
+            yield
+            packing.result()
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

@@ -10,11 +10,13 @@ import os
 import shutil
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
 from pathlib import Path
-from threading import Thread
+from threading import Event, Thread
+from typing import BinaryIO
 
 from filelock import FileLock, Timeout
 
@@ -29,6 +31,8 @@ from rotorwatch.warehouse.schema import applied_migrations, migrate, pending_mig
 log = logging.getLogger(__name__)
 
 _PUBLISH_ATTEMPTS = 60
+_HEAD_START_S = 0.3
+"""For a run's first writes to MLflow, which would wait for the disk behind the copy."""
 
 
 @contextmanager
@@ -47,15 +51,21 @@ def turn_to_write(workspace: Workspace) -> Iterator[None]:
 
 
 @contextmanager
-def drafting(workspace: Workspace) -> Iterator[list[str]]:
+def drafting(
+    workspace: Workspace, meanwhile: Callable[[], object] = lambda: None
+) -> Iterator[list[str]]:
     """Make the draft, and publish it if the block ends without an error.
 
-    Yields what the user should be told about the warehouse as it was found.
+    Yields what the user should be told about the warehouse as it was found. ``meanwhile`` is
+    called while that is being copied.
     """
     with turn_to_write(workspace), ExitStack() as held:
         _discard(workspace.draft_file)
         try:
-            notes = _start_draft(workspace, held)
+            with ThreadPoolExecutor(1) as thread:
+                copying = thread.submit(copy_context().run, _start_draft, workspace, held)
+                meanwhile()
+            notes = copying.result()
             # While one connection stays open, each step's own opens and closes at no cost.
             with _writing_back(workspace.draft_file), open_draft(workspace) as draft:
                 migrate(draft)
@@ -121,9 +131,18 @@ def _writing_back(path: Path) -> Iterator[None]:
     if sys.platform != "linux" or not path.exists():
         yield
         return
+    is_ending = Event()
+
+    def write_back(file: BinaryIO) -> None:
+        is_ending.wait(_HEAD_START_S)
+        write_back_gently(file)
+
     with path.open("rb+") as file, ThreadPoolExecutor(1) as thread:
-        writing = thread.submit(write_back_gently, file)
-        yield
+        writing = thread.submit(write_back, file)
+        try:
+            yield
+        finally:
+            is_ending.set()
         writing.result()  # a failed write is told only to the first that waits for it
 
 

@@ -43,8 +43,9 @@ WHERE level = 'red' AND state = 'open'
 ORDER BY severity DESC;
 
 -- name: operations
-SELECT aircraft, min(timestamp) AS timestamp FROM store.acquisitions
-WHERE timestamp < $until GROUP BY aircraft, operation ORDER BY ALL;
+SELECT aircraft, list(first) AS times
+FROM (SELECT aircraft, min(timestamp) AS first FROM store.acquisitions WHERE timestamp < $until GROUP BY aircraft, operation)
+GROUP BY aircraft;
 
 -- name: labelled_faults
 -- A takeoff's label is its kind. Labels matter only where an alert has their subject, so the
@@ -55,7 +56,7 @@ WHERE label <> 'healthy' AND regexp_replace(lower(subject), '[^\pL\pN]', '', 'g'
 );
 
 -- name: flights
-SELECT aircraft, timestamp FROM main.recordings WHERE timestamp < $until ORDER BY ALL;
+SELECT aircraft, list(timestamp) AS times FROM main.recordings WHERE timestamp < $until GROUP BY aircraft;
 
 -- name: parts
 SELECT component, indicator FROM alert_parts WHERE alert_id = $id ORDER BY rank;

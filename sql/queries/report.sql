@@ -56,4 +56,4 @@ ORDER BY aircraft, timestamp DESC, component;
 SELECT analysis, outcome
 FROM store.outcomes JOIN store.runs USING (run_id)
 WHERE is_replay = $is_replay AND as_of IS NOT DISTINCT FROM (SELECT as_of FROM store.runs WHERE $is_replay AND run_id = $run_id)
-ORDER BY analysis;
+    AND list_contains($analyses, analysis);

@@ -9,6 +9,7 @@ SET memory_limit = $mib || 'MiB';
 -- name: write_lazily
 -- A draft that a crash cuts short is thrown away, and one that is published is first synced whole.
 SET fsync_mode = 'NONE';
+SET checkpoint_threshold = '128MiB';
 
 -- name: allow_folders
 SET allowed_directories = $folders;

@@ -75,12 +75,6 @@ WHERE place_id IN (SELECT place_id FROM store.threshold_places ANTI JOIN kept US
 -- name: places
 SELECT type, component, aircraft FROM store.threshold_places ORDER BY place_id;
 
--- name: ended_findings
-SELECT finding FROM (
-    SELECT unnest(outcome -> '$.findings[*]') AS finding FROM store.outcomes WHERE analysis = 'thresholds' AND NOT is_replay
-)
-WHERE (finding ->> 'ended') IS NOT NULL;
-
 -- name: faults
 SELECT * EXCLUDE (run_id) FROM store.threshold_faults;
 

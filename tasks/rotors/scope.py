@@ -103,7 +103,7 @@ def watched_types(context: Context) -> list[WatchedType]:
             or any((type_name, each) in asked_for for each in formats[aircraft])
         ):
             members[type_name].append(aircraft)
-    work = warehouse.records("rotors.repairs", until=context.until)
+    work = warehouse.records("rotors.repairs", until=context.until) if members else []
     return [
         WatchedType(
             name,

@@ -2,11 +2,13 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import pandas as pd
 
 from rotorwatch import __version__
 from rotorwatch.core.digests import settings_digest_of
+from rotorwatch.core.outcome import Finding
 from rotorwatch.tasks.run import Run
 from rotorwatch.thresholds.checkpoint import Checkpoint, ComponentCheckpoint
 from rotorwatch.thresholds.settings import Settings
@@ -20,7 +22,7 @@ def usable_checkpoint(run: Run, warehouse: Warehouse) -> Checkpoint | None:
     stored = warehouse.value("thresholds.checkpoint")
     if stored is None or run.is_replay or run.retrain:
         return None
-    checkpoint = Checkpoint.model_validate_json(stored)
+    checkpoint = _parsed(stored).model_copy()
     (extent,) = warehouse.records("thresholds.extent")
     has_grown = extent["values"] > checkpoint.values * (1 + run.settings.of(Settings).refit_growth)
     if has_grown or checkpoint.digest != _digest(run, warehouse, checkpoint.last_file_id):
@@ -40,7 +42,10 @@ def usable_checkpoint(run: Run, warehouse: Warehouse) -> Checkpoint | None:
 
 
 def new_checkpoint(
-    run: Run, warehouse: Warehouse, components: Sequence[ComponentCheckpoint]
+    run: Run,
+    warehouse: Warehouse,
+    components: Sequence[ComponentCheckpoint],
+    findings: Sequence[Finding],
 ) -> Checkpoint | None:
     """``None`` for a fleet so small that every night refits."""
     (extent,) = warehouse.records("thresholds.extent")
@@ -52,6 +57,7 @@ def new_checkpoint(
         values=extent["values"],
         keys=[(component.type, component.component) for component in components],
         components=[component for component in components if not _is_learning(component)],
+        findings=list(findings),
     )
 
 
@@ -65,6 +71,12 @@ def store_checkpoint(run: Run, warehouse: Warehouse, checkpoint: Checkpoint | No
 
 def marks_frame(times: Mapping[str, dt.datetime]) -> pd.DataFrame:
     return pd.DataFrame({"aircraft": list(times), "mark": list(times.values())})
+
+
+@lru_cache(maxsize=1)
+def _parsed(stored: str) -> Checkpoint:
+    """The thresholds and the sensor checks both ask."""
+    return Checkpoint.model_validate_json(stored)
 
 
 def _derived_digests(warehouse: Warehouse, checkpoint: Checkpoint) -> dict[str, int]:
@@ -99,6 +111,7 @@ def _digest(run: Run, warehouse: Warehouse, last_file_id: int) -> str:
     settings = run.settings.for_record()
     return settings_digest_of(
         __version__,
+        sorted(Checkpoint.model_fields),
         [settings[name] for name in ("thresholds", "alerts", "tracking")],
         Decisions(run.workspace).pins(),
         warehouse.value("files.fleet"),

@@ -77,6 +77,7 @@ class FleetPass:
             for name in METHODS
         }
         self._sensors, self._places = Survey(), store.Places(self._warehouse)
+        self._standing: list[Finding] = []
         self.has_refitted = False
         self.continued: dict[Key, ComponentCheckpoint] = {}
         """The components whose kept models judged only their recent operations."""
@@ -91,27 +92,28 @@ class FleetPass:
         if self.continued and checkpoint:
             since = checkpoint.earliest("run_up")
             self._keep_faults(faults)
+            self._standing = [f for f in checkpoint.findings if self._stands(f, self.continued)]
             self._refit(unfinished)
             if len(self.continued) < len(checkpoint.keys):
                 checkpoint.components = list(self.continued.values())
                 store_checkpoint(run, warehouse, checkpoint)
         else:
             warehouse.clear("threshold_verdicts")
-            store_checkpoint(run, warehouse, new_checkpoint(run, warehouse, self._refit(None)))
+            refitted = self._refit(None)
+            by_key = {(entry.type, entry.component): entry for entry in refitted}
+            standing = [found for found in self.watch.findings() if self._stands(found, by_key)]
+            store_checkpoint(run, warehouse, new_checkpoint(run, warehouse, refitted, standing))
         self._places.store_new()
         if not (since and self.has_refitted):
             run.surveyed = since, self._sensors
 
     def findings(self) -> list[Finding]:
-        def stands(finding: Finding) -> bool:
-            key = self._context.fleet.type_of(finding.aircraft), finding.subject
-            return key in self.continued and self.continued[key].stands(finding)
+        fresh = (f for f in self.watch.findings() if not self._stands(f, self.continued))
+        return [*self._standing, *fresh]
 
-        if not self.continued:
-            return self.watch.findings()
-        ended = self._warehouse.execute("thresholds.ended_findings").fetchall()
-        earlier = (Finding.model_validate_json(stored) for (stored,) in ended)
-        return [*filter(stands, earlier), *(f for f in self.watch.findings() if not stands(f))]
+    def _stands(self, finding: Finding, entries: Mapping[Key, ComponentCheckpoint]) -> bool:
+        key = self._context.fleet.type_of(finding.aircraft), finding.subject
+        return key in entries and entries[key].stands(finding)
 
     def _continue_from(self, checkpoint: Checkpoint) -> set[str]:
         """Judge what is new where that is enough. Gives the components that need more."""
