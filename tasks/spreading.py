@@ -92,7 +92,8 @@ def spread(
         seconds = min(spent[-3:], default=0)
         if len(spent) < 3 and seconds < _SURELY_SLOW_S:
             seconds = 0
-        is_long = seconds * left > WORTH_STARTING_S
+        # A first that shows the way is slower than the rest, and says little of them.
+        is_long = seconds * left > WORTH_STARTING_S and not (is_first_here and done == 1)
         is_worth_sending = seconds > WORTH_SENDING_S or not (spent or is_first_here)
         if left > 1 and (is_warm or is_long) and is_worth_sending and cores_for(run) > 1:
             pool = _Pool(function, min(cores_for(run), left), if_lost)

@@ -64,6 +64,16 @@ def test_a_killed_worker_loses_nothing_and_an_item_that_kills_each_is_named(spre
     assert (first, "a helper process died" in second, third) == (1, True, 3)
 
 
+def test_a_slow_first_file_starts_no_workers_for_the_quick_ones_after_it(bench, monkeypatch):
+    workers.stop_idle()
+    bench.configure(TWO)
+    run = Run("test", bench.workspace, WorkspaceSettings.load(bench.workspace.settings_file))
+    monkeypatch.setattr(spreading, "_timed_here", lambda work, seconds: (work(seconds), seconds))
+    for seconds, is_started in (([0.5, *[0.05] * 12], False), ([0.5] * 13, True)):
+        assert list(spreading.spread(run, abs, seconds, 13, is_first_here=True)) == seconds
+        assert workers.are_started() == is_started
+
+
 def has_ended(process):
     try:
         return process.status() == psutil.STATUS_ZOMBIE
