@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
-from rotorwatch.core.memory import collect_garbage_rarely
+from rotorwatch.core.memory import collect_garbage_rarely, reuse_memory
 from rotorwatch.core.offline import disable_telemetry
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.draft import drafting
@@ -15,6 +15,7 @@ from tests.support.bench import Bench
 
 disable_telemetry()
 collect_garbage_rarely()
+reuse_memory()
 for variable in ("MLFLOW_TRACKING_URI", "PREFECT_API_URL"):
     os.environ.pop(variable, None)
 
@@ -69,7 +70,31 @@ def _only_work_that_a_helper_could_take():
 
 
 @pytest.fixture(scope="session")
-def make_bench(tmp_path_factory, _only_work_that_a_helper_could_take):
+def _each_shape_of_chart_drawn_once():
+    """Drawing MLflow's pictures would take a tenth of the tests' time, and none looks at them."""
+    from rotorwatch.tracking import tracker
+
+    drawn = {}
+
+    def once(chart, original=tracker.to_png):
+        lines = [
+            (line.role, line.style, min(len(line.y), 2), None in line.y) for line in chart.lines
+        ]
+        axes = chart.x_label, chart.y_label, chart.is_log_y, chart.is_time_axis
+        shape = *axes, len(chart.bands), bool(chart.marks), *lines
+        if shape not in drawn:
+            drawn[shape] = original(chart)
+        return drawn[shape]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tracker, "to_png", once)
+        yield
+
+
+@pytest.fixture(scope="session")
+def make_bench(
+    tmp_path_factory, _only_work_that_a_helper_could_take, _each_shape_of_chart_drawn_once
+):
     """Makes a ``Bench``. Each gets copies of an empty MLflow store and warehouse, to save time."""
     empty = Workspace.at(tmp_path_factory.mktemp("warehouse"))
     with drafting(empty):

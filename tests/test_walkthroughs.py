@@ -67,6 +67,7 @@ def test_a_flying_schools_garmin_logs(bench, shared_data, tmp_path):
                 row[oil] = f"{float(row[oil]) / 4:.2f}"
         text = "\n".join([*lines[:3], *map(",".join, rows), ""])
         (tmp_path / "N123AB" / log.name).write_text(text, "latin-1")
+    bench.ensure_mlflow()  # the first walk-through makes its own, which takes seconds
     alerts = follow("start-flying-school.md", bench, LOGS=str(tmp_path))
     assert ("N123AB", "engine", "open") in alerts
     assert subjects_with_events(bench) == [("engine", "red")]
@@ -77,5 +78,6 @@ def test_a_drone_fleets_logs(bench, shared_data, tmp_path):
     (tmp_path / "X1").mkdir()
     for number, log in enumerate([*sorted(folder.glob("cut00*")), *sorted(folder.glob("cut25*"))]):
         (tmp_path / "X1" / f"{41 + number:08}.BIN").write_bytes(gzip.decompress(log.read_bytes()))
+    bench.ensure_mlflow()
     assert ("X1", "rotors", "open") in follow("start-drones.md", bench, LOGS=str(tmp_path))
     assert [subject for subject, _ in subjects_with_events(bench)] == ["rotors"]

@@ -2,10 +2,7 @@
 
 import errno
 import os
-import resource
 import signal
-import subprocess
-import sys
 
 import duckdb
 import pytest
@@ -14,7 +11,7 @@ from rotorwatch.cli import main
 from rotorwatch.warehouse import schema
 from rotorwatch.warehouse.draft import drafting
 from rotorwatch.warehouse.statements import sql_files
-from tests.operations.watchdog import INTERRUPTED_RUN
+from tests.support.forked import ForkedCommand
 from tests.support.servers import free_ports, wait_for
 from tests.support.small_fleet import write_small_fleet
 
@@ -40,9 +37,8 @@ def results(bench):
     ]
 
 
-def night_command(bench, *prefix):
-    arguments = bench.command_line("run", bench.inbox, "--only", "thresholds")
-    return [sys.executable, "-c", INTERRUPTED_RUN, *prefix, *arguments[3:]] if prefix else arguments
+def start_night(bench, **options):
+    return ForkedCommand(bench, "run", bench.inbox, "--only", "thresholds", **options)
 
 
 @pytest.fixture
@@ -58,8 +54,7 @@ def test_a_kill_at_any_stage_and_a_rerun_give_an_undisturbed_night(second_night,
     bench, before = second_night, results(second_night)
     for stage in STAGES:
         assert results(bench) == before
-        killed = subprocess.run(night_command(bench, stage, "kill"), check=False)
-        assert killed.returncode == -signal.SIGKILL
+        assert start_night(bench, stop_at=stage).wait().returncode == -signal.SIGKILL
     bench.night(only=ONLY)
 
     undisturbed = make_bench()
@@ -72,19 +67,18 @@ def test_a_kill_at_any_stage_and_a_rerun_give_an_undisturbed_night(second_night,
 
 def test_readers_and_decisions_work_during_a_run_and_a_rerun_waits(second_night, tmp_path):
     bench, before, pause = second_night, results(second_night), tmp_path / "paused"
-    night = subprocess.Popen(night_command(bench, STAGES[2], str(pause)))
+    night = start_night(bench, stop_at=STAGES[2], pause=pause)
     try:
         wait_for(pause.exists)
-        rerun = subprocess.Popen(night_command(bench), stderr=subprocess.PIPE, text=True)
-        assert "waiting for it to finish" in rerun.stderr.readline()
+        rerun = start_night(bench)
+        assert "waiting for it to finish" in wait_for(lambda: rerun.stderr)
         assert results(bench) == before
         for command in (["alerts", "watch", "1"], ["report"], ["query", "FROM files"]):
             assert main([*command, "--workspace", str(bench.workspace.root)]) == 0
-        assert (night.poll(), rerun.poll()) == (None, None)
+        assert (night.returncode, rerun.returncode) == (None, None)
     finally:
         pause.unlink(missing_ok=True)
-    rerun.communicate()
-    assert (night.wait(), rerun.returncode) == (0, 0)
+    assert (night.wait().returncode, rerun.wait().returncode) == (0, 0)
     assert bench.rows("SELECT state FROM alerts") == [("watching",)]
     assert len(results(bench)[1]) > len(before[1])
 
@@ -94,13 +88,7 @@ def test_a_full_disk_is_explained_and_loses_nothing(second_night):
     size = bench.workspace.warehouse_file.stat().st_size
     # Too little room to copy the warehouse; then enough for that, but not for the new rows.
     for room in (size // 2, size):
-        result = subprocess.run(
-            night_command(bench),
-            capture_output=True,
-            text=True,
-            preexec_fn=lambda room=room: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
-            check=False,
-        )
+        result = start_night(bench, room=room).wait()
         assert result.returncode == 1
         assert "File too large" in result.stderr
         assert "the warehouse is as the last run left it" in result.stderr
@@ -126,7 +114,7 @@ def test_a_copy_that_the_disk_failed_to_take_is_not_published(bench, monkeypatch
 def test_without_mlflow_the_night_fails_but_keeps_its_results_and_logs_them_later(bench):
     write_small_fleet(bench, step=(135, 100))
     closed = f"http://127.0.0.1:{free_ports(1)[0]}"
-    result = bench.command("run", bench.inbox, "--only", "thresholds", MLFLOW_TRACKING_URI=closed)
+    result = start_night(bench, MLFLOW_TRACKING_URI=closed).wait()
     assert result.returncode == 1
     assert f"MLflow at {closed} could not be used" in result.stdout
     assert "Traceback" not in result.stdout + result.stderr

@@ -18,25 +18,3 @@ def _guard(event, arguments):
 
 sys.addaudithook(_guard)
 """
-
-# Runs the command line, and does something when a named function is about to be called.
-INTERRUPTED_RUN = """
-import os, pathlib, pkgutil, signal, sys, time
-from rotorwatch.cli import main
-
-place, action, *arguments = sys.argv[1:]
-owner, name = place.rsplit(".", 1)
-owner = pkgutil.resolve_name(owner)
-original = getattr(owner, name)
-
-def interrupted(*args, **kwargs):
-    if action == "kill":
-        os.kill(os.getpid(), signal.SIGKILL)
-    pathlib.Path(action).touch()
-    while pathlib.Path(action).exists():
-        time.sleep(0.1)
-    return original(*args, **kwargs)
-
-setattr(owner, name, interrupted)
-sys.exit(main(arguments))
-"""

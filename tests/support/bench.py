@@ -53,6 +53,10 @@ class Bench:
 
         with self.running(name, is_reported=is_reported, as_of=as_of, retrain=retrain) as run:
             run.summary.steps.append(analyse.fn(run, name))
+            # Tonight's alerts and report use the one in memory, and later nights' the stored one.
+            with run.open_warehouse() as warehouse:
+                stored = warehouse.value("runs.outcome", analysis=name, is_replay=run.is_replay)
+            assert run.outcomes[name] == Outcome.model_validate_json(stored)
         assert run.tracker.problem is None, run.tracker.problem
         return run.summary.steps[0]
 
