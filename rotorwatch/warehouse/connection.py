@@ -114,7 +114,7 @@ class Warehouse:
 
     @contextmanager
     def checkpointing(self) -> Iterator[None]:
-        """Pack what has been written on another core, while the block does without it."""
+        """Pack what has been written, on another core. The block must not use the connection."""
         with ThreadPoolExecutor(1) as thread:
             packing = thread.submit(self.execute, "session.checkpoint")
             yield

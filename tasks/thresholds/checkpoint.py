@@ -111,7 +111,7 @@ def _digest(run: Run, warehouse: Warehouse, last_file_id: int) -> str:
     settings = run.settings.for_record()
     return settings_digest_of(
         __version__,
-        sorted(Checkpoint.model_fields),
+        sorted(Checkpoint.model_fields),  # one that was stored without some is of no use
         [settings[name] for name in ("thresholds", "alerts", "tracking")],
         Decisions(run.workspace).pins(),
         warehouse.value("files.fleet"),
