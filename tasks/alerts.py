@@ -25,27 +25,29 @@ def update_alerts(run: Run) -> Step:
     """Bring the alerts up to date. A replay's are stored apart, and leave the live ones alone."""
     with run.open_warehouse() as warehouse:
         run.outcomes = stored_outcomes(warehouse, run.id, run.is_replay, run.outcomes)
-        fleet, stored = (
-            stored_fleet(warehouse),
-            [] if run.is_replay else warehouse.records("alerts.stored"),
-        )
+        fleet = stored_fleet(warehouse)
+        if run.is_replay:
+            stored, decisions, now = [], {}, run.until
+        else:
+            stored = [Alert(**row) for row in warehouse.records("alerts.stored")]
+            decisions, now = _latest_decisions(run), run.started_at
+        reconciler = Reconciler(run.id, now, decisions, run.settings.of(AlertSettings))
         with warehouse.checkpointing():
-            decisions = {} if run.is_replay else _latest_decisions(run)
-            now = run.until if run.is_replay else run.started_at
-            reconciler = Reconciler(run.id, now, decisions, run.settings.of(AlertSettings))
-            alerts = reconciler.reconcile(
-                [Alert(**row) for row in stored], episodes_of(run.outcomes, fleet)
-            )
-            rows = pd.DataFrame(map(vars, alerts), columns=[field.name for field in fields(Alert)])
-            times = dict.fromkeys(("worsened_at", "ended_at", "warned_at"), "datetime64[us]")
+            alerts = reconciler.reconcile(stored, episodes_of(run.outcomes, fleet))
+            rows = _as_rows(alerts).assign(is_replay=run.is_replay)
         with warehouse.transaction():
             if not run.is_replay:
                 Decisions(run.workspace).pass_to(warehouse, "alerts.copy_decisions")
             warehouse.execute("alerts.clear", is_replay=run.is_replay)
-            warehouse.append("alerts", rows.astype(times).assign(is_replay=run.is_replay))
+            warehouse.append("alerts", rows)
             closed = [a.id for a in alerts if standing_decision(a, decisions) == "closed"]
             record_alert_metrics(run, warehouse, run.outcomes, alerts, closed)
             return Step("alerts", StepStatus.DONE, _tell(warehouse, run))
+
+
+def _as_rows(alerts: list[Alert]) -> pd.DataFrame:
+    rows = pd.DataFrame(map(vars, alerts), columns=[field.name for field in fields(Alert)])
+    return rows.astype(dict.fromkeys(("worsened_at", "ended_at", "warned_at"), "datetime64[us]"))
 
 
 def _latest_decisions(run: Run) -> dict[int, Decision]:

@@ -70,6 +70,15 @@ def median(values: Floats) -> Any:
     return (ordered[..., (size - 1) // 2] + ordered[..., size // 2]) / 2
 
 
+def upper_median(values: Floats) -> Floats:
+    """As ``median``, but of two middle values it takes the higher.
+
+    >>> upper_median(np.array([[3.0, 1, 2, 9]])).tolist()
+    [3.0]
+    """
+    return np.sort(values)[..., values.shape[-1] // 2]
+
+
 def nearest_quantiles(values: Floats, shares: list[float]) -> Floats:
     """As ``numpy.quantile`` with ``method="nearest"``, whose partition is slower than a sort.
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from rotorwatch.core.arrays import Bools, Floats, Ints
+from rotorwatch.core.arrays import Bools, Floats, Ints, upper_median
 from rotorwatch.gearbox.averaging import USABLE_BAND
 from rotorwatch.gearbox.rotation import Rotation
 
@@ -135,7 +135,7 @@ def _flatten(spectra: NDArray[np.complexfloating], step: int) -> Floats:
     """
     shelves = spectra.reshape(len(spectra), -1, step // _SHELVES_PER_STEP)
     sizes = np.abs(shelves)
-    floors = _median(sizes[..., :: max(sizes.shape[2] // _FLOOR_SAMPLES, 1)])[..., None]
+    floors = upper_median(sizes[..., :: max(sizes.shape[2] // _FLOOR_SAMPLES, 1)])[..., None]
     least = np.maximum(1e-7 * floors.max(axis=1, keepdims=True), 1e-30)
     floors = np.maximum(floors, least)
     ceilings = floors * math.sqrt(max(_LEAST_TONE, _TONE_SHARE * 2 * step))
@@ -175,7 +175,7 @@ def _modulations(envelopes: Floats, bins: int) -> NDArray[np.complexfloating]:
 
 def _floors(depths: Floats) -> Floats:
     places, widths = _neighbourhoods(depths.shape[-1])
-    medians = _median(depths.take(places, axis=-1))
+    medians = upper_median(depths.take(places, axis=-1))
     return np.repeat(np.maximum(medians, np.float32(1e-9)), widths, axis=-1)
 
 
@@ -238,8 +238,3 @@ def _neighbourhoods(bins: int) -> tuple[Ints, Ints]:
 @lru_cache(maxsize=16)
 def _hann(points: int) -> Floats:
     return np.square(np.sin(np.arange(0.5, points, dtype=np.float32) * np.float32(np.pi / points)))
-
-
-def _median(values: Floats) -> Floats:
-    """Along the last axis. Sorting short rows is several times quicker than ``np.median``."""
-    return np.sort(values)[..., values.shape[-1] // 2]

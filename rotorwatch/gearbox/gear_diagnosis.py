@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from rotorwatch.core.arrays import Floats
+from rotorwatch.core.arrays import Floats, upper_median
 from rotorwatch.gearbox.averaging import Average
 from rotorwatch.gearbox.verdicts import Judgement, Picture, Verdict
 from rotorwatch.gearbox.windows import hann
@@ -87,7 +87,7 @@ def is_mesh_heard(average: Average, teeth: int, reach: int = 0) -> bool:
     """Whether a sensor's average holds a mesh harmonic, or a line within ``reach`` of one."""
     is_mesh = average.regular_orders([teeth], sidebands=reach)
     amplitudes = average.amplitudes
-    return bool((amplitudes[:, is_mesh].max(axis=1) > _MESH_HEARD * _medians(amplitudes)).any())
+    return bool((amplitudes[:, is_mesh].max(axis=1) > _MESH_HEARD * upper_median(amplitudes)).any())
 
 
 def eccentricity(
@@ -99,7 +99,7 @@ def eccentricity(
     if not len(harmonics):
         return None
     found = []
-    for sensor, own, median in zip(sensors, amplitudes, _medians(amplitudes), strict=True):
+    for sensor, own, median in zip(sensors, amplitudes, upper_median(amplitudes), strict=True):
         mesh = int(harmonics[own[harmonics].argmax()])
         pair, further = own[[mesh - 1, mesh + 1]], own[mesh + np.array([-3, -2, 2, 3])]
         if own[mesh] > _MESH_RULES * median and pair.min() > _SIDEBANDS_APART * further.mean():
@@ -161,7 +161,3 @@ def judge_shaft(
     shown = own[1 : _ORDERS_SHOWN + 1] / own[1:3].max()
     picture = Picture.of("orders", f"sensor {sensor}", shown, 1, start=1)
     return [verdict._replace(answer="defect", detail=detail, headline=headline)], picture
-
-
-def _medians(amplitudes: Floats) -> Floats:
-    return np.sort(amplitudes)[:, amplitudes.shape[1] // 2]

@@ -10,6 +10,7 @@ from scipy import fft
 
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.wording import count
+from rotorwatch.gearbox.windows import hann
 
 _MAX_INTERVAL_CHANGE = 1.5
 """No shaft changes speed by this factor from one pulse to the next."""
@@ -161,7 +162,7 @@ def speed_from_mesh(
     lines = lines[(lines * (1 - tolerance) > 4) & (lines * (1 + tolerance) < size / 2 - 4)]
     if not len(lines):
         return None
-    windowed = signals[:, :size].astype(np.float32) * np.hanning(size).astype(np.float32)
+    windowed = signals[:, :size].astype(np.float32) * hann(size).astype(np.float32)
     power = np.square(np.abs(fft.rfft(windowed)), dtype=float).sum(axis=0) + np.finfo(float).tiny
     floors = np.array([np.median(power[int(line * 0.8) : int(line * 1.2) + 4]) for line in lines])
 

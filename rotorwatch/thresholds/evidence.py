@@ -119,10 +119,6 @@ class Evidence:
 
 
 def _column_percentiles(matrix: Floats, percents: list[int]) -> Floats:
-    """Of the finite values. On short columns ``numpy.percentile`` is mostly overhead."""
-    found = np.full((len(percents), matrix.shape[1]), np.nan)
-    for at, column in enumerate(matrix.T):
-        if size := len(ordered := np.sort(column[np.isfinite(column)])):
-            places = np.multiply(percents, (size - 1) / 100)
-            found[:, at] = np.interp(places, np.arange(size), ordered)
-    return found
+    columns = (column[np.isfinite(column)] for column in matrix.T)
+    found = [np.percentile(c, percents) if len(c) else [np.nan] * len(percents) for c in columns]
+    return np.array(found).T

@@ -64,12 +64,13 @@ def _store_and_log(
     context: Context, run: MethodRun, series: pd.DataFrame, has_refitted: bool
 ) -> dict[str, float]:
     method, faults = run.model.method, faults_frame(run.faults)
+    scores = overall(series, faults)
     registered = run.earlier if run.pinned or not has_refitted else None
     if registered and registered.version:
         tags = {"pinned_model" if run.pinned else "kept_model": registered.label}
-        log_method(context, registered.model, series, faults, tags)
+        log_method(context, registered.model, series, faults, scores, tags)
     else:
-        mlflow_run_id = log_method(context, run.model, series, faults, {})
+        mlflow_run_id = log_method(context, run.model, series, faults, scores, {})
         if len(fitted := series[series["status"] == Status.OK]):
             thresholds = fitted[["type", "component", "indicator", "threshold"]].dropna()
             details = {"thresholds": thresholds.to_numpy().tolist()}
@@ -81,7 +82,7 @@ def _store_and_log(
     label = registered.label if registered else None
     context.warehouse.append("threshold_series", stored.assign(**origin, model=label))
     context.warehouse.append("threshold_faults", faults.assign(**origin))
-    return overall(series, faults)
+    return scores
 
 
 def _unused_directions(settings: Settings, series: pd.DataFrame) -> list[str]:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from rotorwatch.tasks.context import Context
 from rotorwatch.thresholds.methods import METHODS
-from rotorwatch.thresholds.metrics import COUNTS, SCORING_SETTINGS, overall, with_rates
+from rotorwatch.thresholds.metrics import COUNTS, SCORING_SETTINGS, with_rates
 from rotorwatch.thresholds.model import ThresholdModel
 from rotorwatch.thresholds.presentation import WHY_ABSENT, iac_against_bar, unjudged
 from rotorwatch.thresholds.settings import Settings
@@ -20,9 +20,9 @@ def log_method(
     model: ThresholdModel,
     series: pd.DataFrame,
     faults: pd.DataFrame,
+    scores: dict[str, float],
     tags: dict[str, str],
 ) -> str | None:
-    scores = overall(series, faults)
     by_indicator = with_rates(series.groupby("indicator")[COUNTS].sum())
     settings = context.settings.of(Settings)
     # A pinned model has the settings that it was fitted with.
