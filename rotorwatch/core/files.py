@@ -25,13 +25,15 @@ def write_atomically(path: Path, content: str | bytes) -> None:
 
 
 def clone(source: BinaryIO, target: BinaryIO) -> None:
-    """Copy a whole file. A file system that can, such as Btrfs or XFS, shares its blocks."""
+    """Copy a whole file that the copy will replace. Btrfs, XFS and the like share its blocks."""
     copied = 0
     if hasattr(os, "copy_file_range"):
         with suppress(OSError):  # if the cause is not the call itself, it comes up again below
             while more := os.copy_file_range(
-                source.fileno(), target.fileno(), 2**40, copied, copied
+                source.fileno(), target.fileno(), _PIECE, copied, copied
             ):
+                # The copy takes over its room in the system's cache, and pushes nothing else out.
+                os.posix_fadvise(source.fileno(), copied, more, os.POSIX_FADV_DONTNEED)
                 copied += more
     source.seek(copied)
     target.seek(copied)
