@@ -18,6 +18,7 @@ from prefect.states import Failed
 
 from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError, RotorwatchError, explain
+from rotorwatch.core.memory import collecting_garbage_rarely
 from rotorwatch.core.settings.load import Overrides, WorkspaceSettings
 from rotorwatch.core.settings.shared import AlertSettings
 from rotorwatch.core.wording import count
@@ -68,6 +69,7 @@ def conducting(
     with _tidying():
         prefect_runs.sign_this_run(space)
     with _logging_to_prefect(), turn_to_write(space), ExitStack() as ending:
+        ending.enter_context(collecting_garbage_rarely())
         ending.callback(workers.stop_idle)
         run = Run(flow, space, WorkspaceSettings.defaults(), as_of=as_of, retrain=retrain)
         title = title_of(run, overrides)

@@ -3,6 +3,8 @@
 import ctypes
 import gc
 import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
@@ -11,6 +13,17 @@ _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
 def collect_garbage_rarely() -> None:
     """Imports and stored outcomes make millions of objects, and next to no garbage."""
     gc.set_threshold(100_000, 20, 100)
+
+
+@contextmanager
+def collecting_garbage_rarely() -> Iterator[None]:
+    """For a process that may be another's, such as a Prefect worker's or a user's script."""
+    theirs = gc.get_threshold()
+    collect_garbage_rarely()
+    try:
+        yield
+    finally:
+        gc.set_threshold(*theirs)
 
 
 @cache

@@ -1,4 +1,5 @@
 import errno
+import gc
 import os
 
 import pytest
@@ -85,6 +86,19 @@ def test_only_a_passing_fault_is_retried(bench, monkeypatch):
     assert ingest(bench.inbox, bench.workspace.root).exit_status == 0
     assert not faults
     assert not any(map(is_passing_fault, [OSError(errno.ENOSPC, ""), InputError(), KeyError()]))
+
+
+def test_a_flow_collects_garbage_rarely_and_gives_its_caller_back_their_setting(bench, monkeypatch):
+    ours, during, original = gc.get_threshold(), [], Ingest.run
+    monkeypatch.setattr(
+        Ingest, "run", lambda *given: during.append(gc.get_threshold()) or original(*given)
+    )
+    gc.set_threshold(50_000, 10, 10)
+    try:
+        ingest(bench.inbox, bench.workspace.root)
+        assert (during, gc.get_threshold()) == ([ours], (50_000, 10, 10))
+    finally:
+        gc.set_threshold(*ours)
 
 
 def test_the_separate_flows_work_on_what_is_loaded(bench):
