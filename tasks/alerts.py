@@ -15,7 +15,6 @@ from rotorwatch.tasks.policy import TASK_OPTIONS
 from rotorwatch.tasks.run import Run, Step, StepStatus
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.decisions import Decisions
-from rotorwatch.warehouse.fleet import stored_fleet
 
 _MAX_ALERTS_NAMED = 6
 
@@ -25,7 +24,7 @@ def update_alerts(run: Run) -> Step:
     """Bring the alerts up to date. A replay's are stored apart, and leave the live ones alone."""
     with run.open_warehouse() as warehouse:
         run.outcomes = stored_outcomes(warehouse, run.id, run.is_replay, run.outcomes)
-        fleet = stored_fleet(warehouse)
+        fleet = run.fleet(warehouse)
         if run.is_replay:
             stored, decisions, now = [], {}, run.until
         else:

@@ -17,7 +17,6 @@ from rotorwatch.tracking.registry import Registry
 from rotorwatch.tracking.tracked_run import TrackedRun
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.decisions import Decisions
-from rotorwatch.warehouse.fleet import stored_fleet
 from rotorwatch.warehouse.recordings import FlightEntry, list_flights
 
 Item = TypeVar("Item")
@@ -44,11 +43,11 @@ class Context:
         self.settings: WorkspaceSettings = run.settings
         self.until: dt.datetime = run.until
 
-    @cached_property
+    @property
     def fleet(self) -> Fleet:
-        return stored_fleet(self.warehouse)
+        return self.run.fleet(self.warehouse)
 
-    @cached_property
+    @property
     def fingerprint(self) -> str:
         return self.run.fingerprint(self.warehouse)
 

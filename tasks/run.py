@@ -7,6 +7,7 @@ from enum import StrEnum
 from pathlib import Path
 
 from rotorwatch.core import clock
+from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.outcome import Outcome
 from rotorwatch.core.settings.load import WorkspaceSettings
 from rotorwatch.core.settings.shared import TrackingSettings
@@ -15,6 +16,7 @@ from rotorwatch.signals.sensors import Survey
 from rotorwatch.tracking.tracker import Tracker
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.draft import open_draft
+from rotorwatch.warehouse.fleet import stored_fleet
 from rotorwatch.warehouse.recordings import FlightEntry
 
 DONE, FAILED, MISCONFIGURED, INPUT_SET_ASIDE = 0, 1, 2, 3
@@ -90,6 +92,8 @@ class Run:
         self.id = f"{self.started_at:%Y%m%dT%H%M%S}-{secrets.token_hex(2)}"
         self.inbox: Path | None = None
         self.flights: list[FlightEntry] | None = None
+        self._fleet: Fleet | None = None
+        self._fingerprint: str | None = None
         self.surveyed: tuple[dict[str, dt.datetime] | None, Survey] | None = None
         """The sensors of every history that the thresholds read, and from when they read them."""
         self.outcomes: dict[str, Outcome] = {}
@@ -105,11 +109,18 @@ class Run:
         """The draft, which this run alone writes to."""
         return open_draft(self.workspace)
 
+    def fleet(self, warehouse: Warehouse) -> Fleet:
+        """Read once, like the fingerprint, so ask only when the inbox is loaded."""
+        self._fleet = self._fleet or stored_fleet(warehouse)
+        return self._fleet
+
     def fingerprint(self, warehouse: Warehouse) -> str:
         """The same for two runs exactly when they saw the same input."""
-        parts = map(warehouse.value, ("files.fingerprint", "desk.maintenance_digest"))
-        digest = "+".join(filter(None, parts))
-        return f"{digest}@{self.as_of}" if self.is_replay else digest
+        if self._fingerprint is None:
+            parts = map(warehouse.value, ("files.fingerprint", "desk.maintenance_digest"))
+            digest = "+".join(filter(None, parts))
+            self._fingerprint = f"{digest}@{self.as_of}" if self.is_replay else digest
+        return self._fingerprint
 
     @property
     def until(self) -> dt.datetime:

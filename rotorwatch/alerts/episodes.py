@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 from rotorwatch.core.clock import END_OF_TIME
 from rotorwatch.core.outcome import Finding, Level
@@ -39,21 +40,21 @@ class Episode:
     def key(self) -> Key:
         return key_of(self.lead.aircraft, self.lead.subject, self.lead.cause)
 
-    @property
+    @cached_property
     def keys(self) -> list[Key]:
         """Of all its subjects, the lead's first."""
         findings = (member.finding for member in self.members)
         return list(dict.fromkeys(key_of(f.aircraft, f.subject, f.cause) for f in findings))
 
-    @property
+    @cached_property
     def first_seen(self) -> dt.datetime:
         return min(member.finding.first_seen for member in self.members)
 
-    @property
+    @cached_property
     def last_seen(self) -> dt.datetime:
         return max(member.finding.last_seen for member in self.members)
 
-    @property
+    @cached_property
     def current(self) -> list[Finding]:
         """The findings that speak for it: those still showing, or all once it has ended."""
         return [m.finding for m in self.members if bool(m.finding.ended) == bool(self.lead.ended)]

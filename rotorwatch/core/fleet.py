@@ -67,7 +67,8 @@ class Fleet:
         >>> [Fleet({"s76": tables}).assembly_of("s76", c) for c in ("main.sun", "hanger", "pump")]
         ['main', 'tail', None]
         """
-        tables = self.types.get(type_name, {})
+        if not (tables := self.types.get(type_name)):
+            return None
         names = {name_key(component)}
         boxes = [
             name

@@ -31,5 +31,10 @@ def rows_to_csv(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 
 def frame_to_csv(frame: "pd.DataFrame") -> str:
-    rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
-    return rows_to_csv(list(frame.columns), rows)
+    r"""
+    >>> import pandas as pd
+    >>> frame_to_csv(pd.DataFrame({"name": ["=A", None], "rate": [None, 0.5]})).split()
+    ['"name","rate"', '"\'=A",""', '"",0.5']
+    """
+    columns = (column.to_numpy(object, na_value=None) for _, column in frame.items())
+    return rows_to_csv(list(frame.columns), zip(*columns, strict=True))
