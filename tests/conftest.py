@@ -1,3 +1,4 @@
+import gc
 import os
 import pickle
 import shutil
@@ -22,6 +23,7 @@ for variable in ("MLFLOW_TRACKING_URI", "PREFECT_API_URL"):
 # The tests already share the cores. Those of the workers ask for them by name.
 os.environ["LOKY_MAX_CPU_COUNT"] = os.environ["OMP_NUM_THREADS"] = "1"
 threadpool_limits(1)
+os.environ["PYTHONPATH"] = str(Path(__file__).parent / "support" / "children")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -44,6 +46,10 @@ def pytest_collection_modifyitems(items):
     # Files of slow tests start first, so that no process is left alone with one at the end.
     with_quick_tests = {item.path for item in items if not item.get_closest_marker("slow")}
     items.sort(key=lambda item: item.path in with_quick_tests)
+
+
+def pytest_sessionfinish():
+    gc.freeze()  # or pytest, and then Python, spend seconds on objects that are about to go
 
 
 @pytest.fixture(scope="session")
@@ -135,6 +141,8 @@ def browser():
         skip_unless_required("chromium is not on the PATH")
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
     with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=executable, args=quiet)
+        chromium = playwright.chromium.launch(
+            executable_path=executable, args=[*quiet, "--disable-gpu"]
+        )
         yield chromium
         chromium.close()

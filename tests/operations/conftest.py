@@ -15,6 +15,10 @@ def install_wheel(source, site):
     subprocess.run([sys.executable, "-m", "pip", "install", *options, source], check=True)
 
 
+def importing_from(site):
+    return {"PYTHONPATH": os.pathsep.join([str(site), os.environ["PYTHONPATH"]])}
+
+
 @pytest.fixture(scope="session")
 def installed(tmp_path_factory):
     """A folder into which a wheel has been built and installed."""
@@ -31,4 +35,4 @@ def installed(tmp_path_factory):
 def outside(installed):
     """The environment of a user who has that wheel, and no Prefect settings."""
     plain = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
-    return plain | {"PYTHONPATH": str(installed)}
+    return plain | importing_from(installed)

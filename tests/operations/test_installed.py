@@ -116,9 +116,10 @@ def scheduler(tmp_path):
     (tmp_path / "preload.py").write_text(PRELOAD)
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     worker = ["worker", address, "--nthreads", "1", "--no-nanny", "--preload", "preload.py"]
+    environment = os.environ | {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False"}
     with ExitStack() as stack:
         for arguments in (["scheduler", "--port", str(port)], worker, worker):
-            process = subprocess.Popen([dask, *arguments, *local], cwd=tmp_path, env=os.environ)
+            process = subprocess.Popen([dask, *arguments, *local], cwd=tmp_path, env=environment)
             stack.callback(process.wait)
             stack.callback(process.kill)
         with Client(address, timeout=120) as client:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.operations.conftest import CHECKOUT, install_wheel
+from tests.operations.conftest import CHECKOUT, importing_from, install_wheel
 from tests.support.bench import Bench
 
 RELEASES = {
@@ -28,7 +28,7 @@ class Release:
     def python(self, *arguments):
         result = subprocess.run(
             [sys.executable, "-P", *map(str, arguments)],
-            env=os.environ | {"PYTHONPATH": str(self.site)},
+            env=os.environ | importing_from(self.site),
             capture_output=True,
             text=True,
             check=False,
