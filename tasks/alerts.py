@@ -24,21 +24,18 @@ def update_alerts(run: Run) -> Step:
     """Bring the alerts up to date. A replay's are stored apart, and leave the live ones alone."""
     with run.open_warehouse() as warehouse:
         run.outcomes = stored_outcomes(warehouse, run.id, run.is_replay, run.outcomes)
-        fleet = run.fleet(warehouse)
         if run.is_replay:
             stored, decisions, now = [], {}, run.until
         else:
             stored = [Alert(**row) for row in warehouse.records("alerts.stored")]
             decisions, now = _latest_decisions(run), run.started_at
         reconciler = Reconciler(run.id, now, decisions, run.settings.of(AlertSettings))
-        with warehouse.checkpointing():
-            alerts = reconciler.reconcile(stored, episodes_of(run.outcomes, fleet))
-            rows = _as_rows(alerts).assign(is_replay=run.is_replay)
+        alerts = reconciler.reconcile(stored, episodes_of(run.outcomes, run.fleet(warehouse)))
         with warehouse.transaction():
             if not run.is_replay:
                 Decisions(run.workspace).pass_to(warehouse, "alerts.copy_decisions")
             warehouse.execute("alerts.clear", is_replay=run.is_replay)
-            warehouse.append("alerts", rows)
+            warehouse.append("alerts", _as_rows(alerts).assign(is_replay=run.is_replay))
             closed = [a.id for a in alerts if standing_decision(a, decisions) == "closed"]
             record_alert_metrics(run, warehouse, run.outcomes, alerts, closed)
             return Step("alerts", StepStatus.DONE, _tell(warehouse, run))
