@@ -15,7 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import copy_context
 from pathlib import Path
-from threading import Event, Thread
+from threading import Event, Timer
 from typing import BinaryIO
 
 from filelock import FileLock, Timeout
@@ -33,6 +33,8 @@ log = logging.getLogger(__name__)
 _PUBLISH_ATTEMPTS = 60
 _HEAD_START_S = 0.3
 """For a run's first writes to MLflow, which would wait for the disk behind the copy."""
+_LAST_WRITES_S = 1.0
+"""For its last ones, to MLflow and Prefect, which would wait while the old file is freed."""
 
 
 @contextmanager
@@ -77,7 +79,9 @@ def drafting(
                 packed.replace(workspace.draft_file)
             _publish(workspace, held)
             # Closing the old file frees its blocks, which need not be waited for.
-            Thread(target=held.pop_all().close).start()
+            closing = Timer(_LAST_WRITES_S, held.pop_all().close)
+            closing.daemon = True
+            closing.start()
         finally:
             _discard(workspace.draft_file)
 
