@@ -29,11 +29,12 @@ WORTH_SENDING_S = 0.002
 _SURELY_SLOW_S = 0.1
 _MANY_VALUES = 5_000_000
 _BYTES_UNDER_WAY = 2**30
+_FOR_THRESHOLDS = ("rotorwatch.tasks.thresholds.work", "scipy.optimize")
 MODULES_FOR = {
-    "indicators": ("rotorwatch.tasks.thresholds.work", "scipy.optimize"),
-    "vibration": ("rotorwatch.tasks.gearbox.raw",),
+    "indicators": _FOR_THRESHOLDS,
+    "vibration": ("rotorwatch.tasks.gearbox.raw", *_FOR_THRESHOLDS),
 }
-"""By folder of the inbox, what workers need for the analysis that comes first."""
+"""By folder of the inbox, what workers need for the analyses that its files lead to."""
 
 
 def cores_for(run: Run) -> int:
