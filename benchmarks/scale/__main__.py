@@ -2,7 +2,7 @@
 
 python -m benchmarks.scale [--data DIR] [--keep DIR] [PART]...
 
-It needs Linux. "archive" takes 20 GB of disk and twenty minutes, and is run only when named.
+It needs Linux. "archive" takes 20 GB of disk and 20 to 40 minutes, and is run only when named.
 """
 
 import argparse
