@@ -8,7 +8,6 @@ setup(
     packages=[
         *find_packages(include=["rotorwatch", "rotorwatch.*"]),
         *ROOT_FOLDERS,
-        *(f"rotorwatch.tasks.{name}" for name in find_packages("tasks")),
     ],
     package_dir=ROOT_FOLDERS,
 )

@@ -5,7 +5,6 @@ python -m benchmarks.alarms [--data DIR] [--steps N] [--as-of DATE]...
 
 import argparse
 import datetime as dt
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -16,8 +15,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.alarms_peers import PEERS
+from benchmarks.scoreboard.product import night
 from rotorwatch.core import clock
 from rotorwatch.core.arrays import Bools
+from rotorwatch.core.clock import END_OF_TIME
 from rotorwatch.core.history import ComponentHistory, no_events
 from rotorwatch.core.offline import disable_telemetry
 from rotorwatch.core.text_table import text_table
@@ -69,24 +70,11 @@ class Case:
 
 @contextmanager
 def ingested(inbox: Path) -> Iterator[Case]:
-    from rotorwatch.core.settings.load import WorkspaceSettings
-    from rotorwatch.core.workspace import Workspace
-    from rotorwatch.tasks import bookkeeping
-    from rotorwatch.tasks.ingest import load_inbox
-    from rotorwatch.tasks.run import Run
-    from rotorwatch.warehouse.draft import drafting, open_draft
-
-    with tempfile.TemporaryDirectory() as folder:
-        workspace = Workspace.at(Path(folder))
-        run = Run("ingest", workspace, WorkspaceSettings.load(workspace.settings_file))
-        with drafting(workspace):
-            bookkeeping.begin_records(run, is_tracked=False)
-            load_inbox.fn(run, inbox)
-            with open_draft(workspace) as warehouse:
-                histories = Histories(warehouse, run.until)
-                [history] = histories
-                windows = Windows.of(history, histories.events_of(history), SETTINGS)
-                yield Case(warehouse, replace(history, events=no_events()), windows)
+    with night(inbox) as warehouse:
+        histories = Histories(warehouse, END_OF_TIME)
+        [history] = histories
+        windows = Windows.of(history, histories.events_of(history), SETTINGS)
+        yield Case(warehouse, replace(history, events=no_events()), windows)
 
 
 def even_cuts(history: ComponentHistory, steps: int) -> list[dt.datetime]:

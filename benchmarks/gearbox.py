@@ -18,7 +18,6 @@ from rotorwatch.core.arrays import Floats
 from rotorwatch.core.text_table import text_table
 from rotorwatch.gearbox.averaging import synchronous_average
 from rotorwatch.gearbox.description import Gearbox
-from rotorwatch.gearbox.measure import measure
 from rotorwatch.gearbox.readings import Measurement
 from rotorwatch.gearbox.rotation import Rotation
 from rotorwatch.readers.vibration import read_raw

@@ -1,4 +1,4 @@
-"""Prefect flows: order and fan-out only."""
+"""Prefect flows: the order of the steps, and nothing else."""
 
 from rotorwatch.core.offline import disable_telemetry
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from prefect import flow
 
 from rotorwatch.flows.conduct import run_one_analysis
-from rotorwatch.tasks.run import RunSummary
+from rotorwatch.pipeline.run import RunSummary
 
 
 @flow(name="events")
@@ -17,7 +17,7 @@ def events(
 
     Args:
         workspace: The folder that holds the settings, the warehouse and the reports.
-        as_of: Use nothing after the end of this UTC day. Live alerts are left alone.
+        as_of: Use nothing after the end of this UTC day. The run is then a trial.
         retrain: Scan every recording again, even if neither it nor the rules have changed.
     """
     return run_one_analysis("events", workspace, as_of=as_of, retrain=retrain)

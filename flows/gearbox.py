@@ -6,7 +6,7 @@ from pathlib import Path
 from prefect import flow
 
 from rotorwatch.flows.conduct import run_one_analysis
-from rotorwatch.tasks.run import RunSummary
+from rotorwatch.pipeline.run import RunSummary
 
 
 @flow(name="gearbox")
@@ -20,7 +20,7 @@ def gearbox(
 
     Args:
         workspace: The folder that holds the settings, the warehouse and the reports.
-        as_of: Use nothing after the end of this UTC day. Live alerts are left alone.
+        as_of: Use nothing after the end of this UTC day. The run is then a trial.
         baseline_acquisitions: How many acquisitions teach a baseline. Empty: as in the settings.
         retrain: Fit the baselines and try unreadable files again, even if nothing is new.
     """

@@ -4,10 +4,13 @@ from pathlib import Path
 
 from prefect import flow
 
-from rotorwatch.flows.conduct import attempt, conclude, conducting, require
-from rotorwatch.tasks.ingest import load_inbox
-from rotorwatch.tasks.run import RunSummary
-from rotorwatch.tasks.sensors import check_sensors
+from rotorwatch.core.workspace import Workspace
+from rotorwatch.flows.conduct import conclude
+from rotorwatch.pipeline.conducting import conducting
+from rotorwatch.pipeline.publishing import publishing
+from rotorwatch.pipeline.run import Run, RunSummary
+from rotorwatch.tasks import steps
+from rotorwatch.tasks.policy import attempt, require
 
 
 @flow(name="ingest")
@@ -18,7 +21,8 @@ def ingest(inbox: Path | None = None, workspace: Path = Path()) -> RunSummary:
         inbox: The folder to read. Empty: the one in the settings, or the last one used.
         workspace: The folder that holds the settings, the warehouse and the reports.
     """
-    with conducting("ingest", workspace, inbox=inbox, reads_inbox=True, is_tracked=False) as run:
-        require(run, load_inbox, run.inbox)
-        attempt(run, "sensors", check_sensors)
+    run = Run("ingest", Workspace.at(workspace))
+    with conducting(run), publishing(run, inbox=inbox, reads_inbox=True, is_tracked=False):
+        require(run, steps.load_inbox)
+        attempt(run, steps.check_sensors)
     return conclude(run)

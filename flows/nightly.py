@@ -6,14 +6,16 @@ from pathlib import Path
 from prefect import flow
 
 from rotorwatch.core.analyses import select_analyses
-from rotorwatch.flows.conduct import attempt, conclude, conducting, require
-from rotorwatch.flows.late import skip_if_overtaken
-from rotorwatch.tasks.analysis import analyse
-from rotorwatch.tasks.archive import archive_old_samples, has_archive
-from rotorwatch.tasks.ingest import load_inbox
-from rotorwatch.tasks.retention import clear_expired
-from rotorwatch.tasks.run import RunSummary
-from rotorwatch.tasks.sensors import check_sensors
+from rotorwatch.core.workspace import Workspace
+from rotorwatch.flows.conduct import conclude
+from rotorwatch.pipeline.conducting import conducting
+from rotorwatch.pipeline.publishing import publishing
+from rotorwatch.pipeline.run import Run, RunSummary
+from rotorwatch.pipeline.steps.retention import has_archive
+from rotorwatch.scheduling.late import skip_if_overtaken
+from rotorwatch.tasks import steps
+from rotorwatch.tasks.analyses import ANALYSIS_TASKS
+from rotorwatch.tasks.policy import attempt, require
 
 
 @flow(name="nightly")
@@ -30,11 +32,13 @@ def nightly(
 ) -> RunSummary:
     """Load the inbox, run every analysis, update the alerts and write the morning report.
 
+    With as_of or a changed setting it is a trial, which leaves the live results alone.
+
     Args:
         inbox: The folder to read. Empty: the one in the settings, or the last one used.
         workspace: The folder that holds the settings, the warehouse and the reports.
         only: The analyses to run. Empty: all of them.
-        as_of: Use nothing after the end of this UTC day. Live alerts are left alone.
+        as_of: Use nothing after the end of this UTC day. The run is then a trial.
         alpha: The most that a flight state raises a threshold. Empty: as in the settings.
         pca_cutoff: The percentile past which a flight state is unusual. Empty: as in the settings.
         trimming: The percentile that the density filter keeps. Empty: as in the settings.
@@ -50,21 +54,21 @@ def nightly(
         "trimming": trimming,
         "false_alarm_rate": false_alarm_rate,
     }
-    with conducting(
-        "nightly",
-        workspace,
-        inbox=inbox,
-        reads_inbox=True,
-        is_reported=True,
-        as_of=as_of,
-        retrain=retrain,
+    run = Run(
+        "nightly", Workspace.at(workspace), as_of=as_of, retrain=retrain,
         overrides={"thresholds": thresholds},
-    ) as run:
-        require(run, load_inbox, run.inbox)
-        for analysis in analyses:
-            attempt(run, analysis.name, analyse, analysis.name)
-        attempt(run, "sensors", check_sensors)
-        attempt(run, "retention", clear_expired)
-        if has_archive(run):
-            attempt(run, "archive", archive_old_samples)
+    )  # fmt: skip
+    with conducting(run, is_reported=True):
+        with publishing(run, inbox=inbox, reads_inbox=True):
+            require(run, steps.load_inbox)
+            for analysis in analyses:
+                attempt(run, ANALYSIS_TASKS[analysis.name])
+            attempt(run, steps.check_sensors)
+            if not run.is_trial:
+                attempt(run, steps.clear_expired)
+                if has_archive(run):
+                    attempt(run, steps.archive_old_samples)
+            attempt(run, steps.update_alerts)
+            attempt(run, steps.report_morning)
+        attempt(run, steps.send_notifications)
     return conclude(run)

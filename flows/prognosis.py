@@ -6,8 +6,8 @@ from pathlib import Path
 from prefect import flow
 
 from rotorwatch.flows.conduct import run_one_analysis
+from rotorwatch.pipeline.run import RunSummary
 from rotorwatch.prognosis.settings import Objective
-from rotorwatch.tasks.run import RunSummary
 
 
 @flow(name="prognosis")
@@ -21,7 +21,7 @@ def prognosis(
 
     Args:
         workspace: The folder that holds the settings, the warehouse and the reports.
-        as_of: Use nothing after the end of this UTC day. Live alerts are left alone.
+        as_of: Use nothing after the end of this UTC day. The run is then a trial.
         retrain: Fit the models again even if the failure histories have not changed.
         objective: The hour whose cost the policy minimises. Empty: as in the settings.
     """

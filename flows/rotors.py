@@ -7,7 +7,7 @@ from typing import Literal
 from prefect import flow
 
 from rotorwatch.flows.conduct import run_one_analysis
-from rotorwatch.tasks.run import RunSummary
+from rotorwatch.pipeline.run import RunSummary
 
 
 @flow(name="rotors")
@@ -22,7 +22,7 @@ def rotors(
 
     Args:
         workspace: The folder that holds the settings, the warehouse and the reports.
-        as_of: Use nothing after the end of this UTC day. Live alerts are left alone.
+        as_of: Use nothing after the end of this UTC day. The run is then a trial.
         retrain: Fit the models again even if the labelled flights have not changed.
         false_alarm_rate: The share of healthy flights to flag. Empty: as in the settings.
         identify_by: The method that names a fault. Empty: as in the settings.

@@ -5,10 +5,15 @@ from pathlib import Path
 
 from prefect import flow
 
-from rotorwatch.flows.conduct import attempt, conclude, conducting
-from rotorwatch.flows.late import skip_if_overtaken
-from rotorwatch.tasks.run import RunSummary
-from rotorwatch.tasks.sweep import RankBy, sweep_settings
+from rotorwatch.core.workspace import Workspace
+from rotorwatch.flows.conduct import conclude
+from rotorwatch.pipeline.conducting import conducting
+from rotorwatch.pipeline.publishing import publishing
+from rotorwatch.pipeline.run import Run, RunSummary
+from rotorwatch.pipeline.steps.sweep import RankBy
+from rotorwatch.scheduling.late import skip_if_overtaken
+from rotorwatch.tasks import steps
+from rotorwatch.tasks.policy import attempt
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.sweep import plan_trials
 
@@ -36,7 +41,8 @@ def sweep(
     """
     if skipped := skip_if_overtaken():
         return skipped
-    with conducting("sweep", workspace, as_of=as_of) as run:
+    run = Run("sweep", Workspace.at(workspace), as_of=as_of)
+    with conducting(run), publishing(run):
         base = run.settings.of(Settings)
         trials = plan_trials(
             base,
@@ -45,5 +51,5 @@ def sweep(
             alpha=alpha,
             false_alarm_rate=false_alarm_rate,
         )
-        attempt(run, "sweep", sweep_settings, trials, rank_by)
+        attempt(run, steps.sweep_settings, trials, rank_by)
     return conclude(run)

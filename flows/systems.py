@@ -6,7 +6,7 @@ from pathlib import Path
 from prefect import flow
 
 from rotorwatch.flows.conduct import run_one_analysis
-from rotorwatch.tasks.run import RunSummary
+from rotorwatch.pipeline.run import RunSummary
 
 
 @flow(name="systems")
@@ -21,7 +21,7 @@ def systems(
 
     Args:
         workspace: The folder that holds the settings, the warehouse and the reports.
-        as_of: Use nothing after the end of this UTC day. Live alerts are left alone.
+        as_of: Use nothing after the end of this UTC day. The run is then a trial.
         retrain: Train new models. An auto-encoder is kept if it validates as well as the old.
         confidence: The share of sound windows under each threshold. Empty: as in the settings.
         k: The residual's weight in the fused index. Empty: as in the settings.

@@ -6,8 +6,8 @@ from pathlib import Path
 from prefect import flow
 
 from rotorwatch.flows.conduct import run_one_analysis
+from rotorwatch.pipeline.run import RunSummary
 from rotorwatch.takeoffs.settings import ThresholdRule
-from rotorwatch.tasks.run import RunSummary
 
 
 @flow(name="takeoffs")
@@ -21,7 +21,7 @@ def takeoffs(
 
     Args:
         workspace: The folder that holds the settings, the warehouse and the reports.
-        as_of: Use nothing after the end of this UTC day. Live alerts are left alone.
+        as_of: Use nothing after the end of this UTC day. The run is then a trial.
         retrain: Train every model again, unless it is pinned.
         threshold_rule: The rule that decides outliers. Empty: as in the settings.
     """

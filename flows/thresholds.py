@@ -6,7 +6,7 @@ from pathlib import Path
 from prefect import flow
 
 from rotorwatch.flows.conduct import run_one_analysis
-from rotorwatch.tasks.run import RunSummary
+from rotorwatch.pipeline.run import RunSummary
 
 
 @flow(name="thresholds")
@@ -22,7 +22,7 @@ def thresholds(
 
     Args:
         workspace: The folder that holds the settings, the warehouse and the reports.
-        as_of: Use nothing after the end of this UTC day. Live alerts are left alone.
+        as_of: Use nothing after the end of this UTC day. The run is then a trial.
         alpha: The most that a flight state raises a threshold. Empty: as in the settings.
         pca_cutoff: The percentile past which a flight state is unusual. Empty: as in the settings.
         trimming: The percentile that the density filter keeps. Empty: as in the settings.

@@ -1,4 +1,4 @@
-"""Prefect tasks: load from the warehouse, call the library, store and log."""
+"""Thin, named Prefect tasks: one for each step of a night, and one for each analysis."""
 
 from rotorwatch.core.offline import disable_telemetry
 

@@ -13,7 +13,7 @@ from rotorwatch.core.errors import ConfigurationError, RotorwatchError
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.model_state import unpack
 from rotorwatch.core.settings.load import WorkspaceSettings
-from rotorwatch.tasks.run import StepStatus
+from rotorwatch.pipeline.run import StepStatus
 from tests.ingest.tables import table
 
 CHECKOUT = Path(__file__).parents[1]

@@ -37,7 +37,7 @@ def main() -> None:
         for name in given.parts or [name for name in PARTS if name != "archive"]:
             rows = PARTS[name]((given.keep or Path(scratch)).resolve() / name, given.data)
             cells = [row.cells() for row in rows]
-            print("\n".join(text_table([name, "measured", "floor", "ratio", "target"], cells)))
+            print("\n".join(text_table([name, "measured", "floor", "ratio"], cells)))
             print(flush=True)
 
 

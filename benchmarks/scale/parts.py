@@ -15,7 +15,7 @@ from pathlib import Path
 import httpx
 
 from benchmarks.scale import fleets, floors, methods
-from benchmarks.scale.runs import Command, apart, command, python, warm_flow
+from benchmarks.scale.runs import Command, apart, command, python
 from rotorwatch.simulate.thresholds import FleetPlan, write_fleet
 
 _AIRCRAFT, _LOGS, _ACQUISITIONS = 100, 600, 1000
@@ -29,59 +29,52 @@ class Row:
     work: str
     measured: float
     floor: float | None = None
-    target: str = ""
     unit: str = "s"
 
     def cells(self) -> list[str]:
         measured = f"{self.measured:.1f} {self.unit}"
         if self.floor is None:
-            return [self.work, measured, "", "", self.target]
+            return [self.work, measured, "", ""]
         ratio = f"{self.measured / self.floor:.2f}"
-        return [self.work, measured, f"{self.floor:.1f} {self.unit}", ratio, self.target]
+        return [self.work, measured, f"{self.floor:.1f} {self.unit}", ratio]
 
 
 def indicators(folder: Path, data: Path) -> Iterator[Row]:
     """A shared machine's speed drifts, so each night is set against the floors on either side."""
-    warm, whole = _empty(folder / "warm"), _empty(folder / "whole")
+    workspace = _empty(folder / "whole")
     _indicator_inbox(folder, "csv")
     apart("Bringing the files into memory", floors.tables, folder)
-    taken = [apart("DuckDB", floors.tables, folder)]
-    for work, target, inbox, flags in _nights(folder):
-        seconds = apart(work, warm_flow, "nightly", inbox, warm, bool(flags))
+    taken, peaks = [apart("DuckDB", floors.tables, folder)], []
+    for work, inbox, flags in _nights(folder):
+        peaks.append(command("run", inbox, "--workspace", workspace, *flags))
         taken.append(apart("DuckDB", floors.tables, folder))
-        yield Row(f"{work}, start-up left out", seconds, statistics.mean(taken[-2:]), target)
-    peaks = []
-    for work, _, inbox, flags in _nights(folder):
-        peaks.append(command("run", inbox, "--workspace", whole, *flags))
-        yield Row(f"{work}, whole command", peaks[-1].seconds, statistics.median(taken))
+        yield Row(work, peaks[-1].seconds, statistics.mean(taken[-2:]))
     yield _memory(*peaks)
-    speed = apart("The paper's methods, and sweeps", methods.methods_and_sweep, warm)
-    yield Row("a plain loop / the paper's methods", speed["loop"], speed["ours"], ">= 10")
-    yield Row("a sweep of 45 / of 1", speed["sweep of 45"], speed["sweep of 1"], "<= 5")
+    speed = apart("The paper's methods, and sweeps", methods.methods_and_sweep, workspace)
+    yield Row("a plain loop / the paper's methods", speed["loop"], speed["ours"])
+    yield Row("a sweep of 45 / of 1", speed["sweep of 45"], speed["sweep of 1"])
 
 
 def parquet(folder: Path, data: Path) -> Iterator[Row]:
     inbox = _indicator_inbox(folder, "parquet")
-    yield from _ingest(inbox, _floor("DuckDB", floors.tables, folder), "<= 2.5")
+    yield from _ingest(inbox, _floor("DuckDB", floors.tables, folder))
 
 
 def logs(folder: Path, data: Path) -> Iterator[Row]:
     if not (inbox := folder / "inbox").exists():
         fleets.write_logs(inbox, data, _LOGS)
-    yield from _ingest(inbox, _floor("DuckDB", floors.logs, folder), "<= 1.5")
+    yield from _ingest(inbox, _floor("DuckDB", floors.logs, folder))
     files = folder / "whole" / "warehouse" / "fleet.duckdb", floors.database_of(folder)
     ours, theirs = (file.stat().st_size / 2**20 for file in files)
-    yield Row("their warehouse", ours, theirs, "<= 1.2", "MiB")
+    yield Row("their warehouse", ours, theirs, "MiB")
 
 
 def vibration(folder: Path, data: Path) -> Iterator[Row]:
     if not (inbox := folder / "inbox").exists():
         fleets.write_acquisitions(inbox, data, _ACQUISITIONS)
     floor = _floor("NumPy", floors.spectra, folder)
-    seconds = apart("To alerts", warm_flow, "nightly", inbox, _empty(folder / "warm"))
-    yield Row("to alerts, start-up left out", seconds, floor, "<= 5")
     done = command("run", inbox, "--workspace", _empty(folder / "whole"))
-    yield Row("to alerts, whole command", done.seconds, floor)
+    yield Row("to alerts", done.seconds, floor)
     yield Row("signal / whole command", _ACQUISITIONS * _ACQUISITION_S, done.seconds)
     yield _memory(done)
 
@@ -91,9 +84,9 @@ def small(folder: Path, data: Path) -> Iterator[Row]:
     for work in ("first run", "nothing new"):
         floor = _empty_flow(folder)
         done = command("run", folder / "inbox", "--workspace", folder / "workspace")
-        yield Row(work, done.seconds, floor, "<= 1.5")
+        yield Row(work, done.seconds, floor)
     for words in (["--help"], ["query", "FROM alerts", "--workspace", str(folder / "workspace")]):
-        yield Row(words[0], command(*words).seconds, target="< 1")
+        yield Row(words[0], command(*words).seconds)
 
 
 def serve(folder: Path, data: Path) -> Iterator[Row]:
@@ -111,7 +104,7 @@ def serve(folder: Path, data: Path) -> Iterator[Row]:
         while log.stem not in httpx.get(f"{desk}/files", trust_env=False, timeout=60).text:
             time.sleep(0.25)
         httpx.get(desk, trust_env=False, timeout=60).raise_for_status()
-        yield Row("one new log, to the desk", time.perf_counter() - started, floor, "<= 1.5")
+        yield Row("one new log, to the desk", time.perf_counter() - started, floor)
 
 
 def archive(folder: Path, data: Path) -> Iterator[Row]:
@@ -130,7 +123,7 @@ def archive(folder: Path, data: Path) -> Iterator[Row]:
 
     turns = [list(map(one_more_log, workspaces.values())) for _ in range(5)]
     few, many = map(statistics.median, zip(*turns, strict=True))
-    yield Row(f"one more log, with {10 * _LOGS:,} / with {_LOGS}", many, few, "<= 2")
+    yield Row(f"one more log, with {10 * _LOGS:,} / with {_LOGS}", many, few)
     for work, pattern in (("fleet.duckdb", "fleet.duckdb"), ("its archive", "archive/*")):
         sizes = (file.stat().st_size for file in workspace.glob(f"warehouse/{pattern}"))
         yield Row(work, sum(sizes) / 2**20, unit="MiB")
@@ -141,13 +134,13 @@ def _floor(title: str, work: Callable[[Path], float], folder: Path) -> float:
     return statistics.median(apart(title, work, folder) for _ in range(3))
 
 
-def _nights(folder: Path) -> Iterator[tuple[str, str, Path, list[str]]]:
-    """Each one's name, target, inbox and flags."""
+def _nights(folder: Path) -> Iterator[tuple[str, Path, list[str]]]:
+    """Each one's name, inbox and flags."""
     inbox = _indicator_inbox(folder, "csv")
-    yield "from empty", "<= 3", inbox, []
-    yield "a refit", "<= 1.5", inbox, ["--retrain"]
+    yield "from empty", inbox, []
+    yield "a refit", inbox, ["--retrain"]
     shutil.copytree(folder / "new", inbox, dirs_exist_ok=True)
-    yield "1% new", "<= 0.5", inbox, []
+    yield "1% new", inbox, []
 
 
 def _indicator_inbox(folder: Path, suffix: str) -> Path:
@@ -158,17 +151,15 @@ def _indicator_inbox(folder: Path, suffix: str) -> Path:
     return folder / "inbox"
 
 
-def _ingest(inbox: Path, floor: float, target: str) -> Iterator[Row]:
-    seconds = apart("Ingest", warm_flow, "ingest", inbox, _empty(inbox.with_name("warm")))
-    yield Row("ingest and sensor checks, start-up left out", seconds, floor, target)
+def _ingest(inbox: Path, floor: float) -> Iterator[Row]:
     done = command("ingest", inbox, "--workspace", _empty(inbox.with_name("whole")))
-    yield Row("the same, whole command", done.seconds, floor)
+    yield Row("ingest and sensor checks", done.seconds, floor)
     yield _memory(done)
 
 
 def _memory(*commands: Command) -> Row:
     peak = max(each.peak_mib for each in commands)
-    return Row("peak memory, all processes", peak, target="< 3815", unit="MiB")
+    return Row("peak memory, all processes", peak, unit="MiB")
 
 
 def _empty_flow(folder: Path) -> float:

@@ -1,6 +1,5 @@
-"""Times the product: as a whole command, or with start-up left out."""
+"""Times whole commands."""
 
-import importlib
 import multiprocessing
 import os
 import subprocess
@@ -10,15 +9,9 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, TypeVar
 
 import psutil
-
-from rotorwatch.cli.prefect_session import prefect_session
-from rotorwatch.cli.warming import chores_for, warm_up
-from rotorwatch.core.memory import collect_garbage_rarely
-from rotorwatch.core.workspace import Workspace
 
 Result = TypeVar("Result")
 _LOOK_EVERY_S = 0.25
@@ -62,21 +55,3 @@ def python(*arguments: object) -> Command:
 def _begin(title: str) -> None:
     print(title, "...", file=sys.stderr)
     os.sync()  # or this stage would pay for what the last one wrote
-
-
-def warm_flow(name: str, inbox: Path, folder: Path, retrain: bool = False) -> float:
-    """Seconds for one flow, less imports and starting Prefect and MLflow."""
-    collect_garbage_rarely()
-    workspace = Workspace.at(folder)
-    with prefect_session(workspace) as wait_for_server:
-        flow = getattr(importlib.import_module(f"rotorwatch.flows.{name}"), name)
-        warm_up(chores_for(name, workspace, inbox, has_work=retrain))
-        wait_for_server()
-        # Prefect finishes starting during its first flow.
-        importlib.import_module("prefect").flow(name="empty")(lambda: None)()
-        started = time.perf_counter()
-        summary = flow(inbox, folder, **({"retrain": True} if retrain else {}))
-        seconds = time.perf_counter() - started
-    steps = (f"{step.name} {step.seconds:.1f}" for step in summary.steps if step.seconds >= 0.1)
-    print(f"{seconds:.1f} s: {', '.join(steps)}", file=sys.stderr)
-    return seconds

@@ -71,7 +71,10 @@ def load(folder: Path, truth: Truth) -> Case:
         histories = Histories(warehouse, clock.END_OF_TIME)
         alerts = [Alert(**row) for row in warehouse.records("alerts.stored")]
         return Case(
-            list(histories), stored_fleet(warehouse), truth(folder, histories.maintenance), alerts
+            list(histories),
+            stored_fleet(warehouse),
+            truth(folder, warehouse.frame("subjects.all_maintenance", until=END_OF_TIME)),
+            alerts,
         )
 
 

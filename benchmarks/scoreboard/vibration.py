@@ -13,8 +13,8 @@ from scipy import signal
 from benchmarks.scoreboard.product import night
 from benchmarks.scoreboard.row import Row, Scorer
 from rotorwatch.core.arrays import Floats
-from rotorwatch.gearbox.description import Bearing
 from rotorwatch.gearbox.hearing import DEFECTS
+from rotorwatch.gearbox.parts import Bearing
 from rotorwatch.readers.vibration import read_raw
 
 PRODUCT, PLAIN = "gearbox", "plain: envelope past 10"

@@ -10,7 +10,6 @@ import numpy as np
 
 from rotorwatch.alerts.episodes import Episode, Sourced, gather
 from rotorwatch.core.fleet import Fleet
-from rotorwatch.core.names import name_key
 from rotorwatch.core.outcome import Course, Outcome
 from rotorwatch.core.wording import listing
 
@@ -109,7 +108,7 @@ def _is_mended_before(earlier: Episode, episode: Episode) -> bool:
 
 def _is_whole(episode: Episode, fleet: Fleet) -> bool:
     gearboxes = fleet.types.get(fleet.type_of(episode.lead.aircraft), {}).get("gearboxes", {})
-    return name_key(episode.lead.subject) in map(name_key, [episode.assembly or "", *gearboxes])
+    return fleet.key(episode.lead.subject) in map(fleet.key, [episode.assembly or "", *gearboxes])
 
 
 def _courses(episodes: Iterable[Episode]) -> list[Course]:

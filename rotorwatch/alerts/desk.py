@@ -8,8 +8,7 @@ from typing import Any
 from rotorwatch.alerts import entries
 from rotorwatch.alerts.entries import Day, Row
 from rotorwatch.core.errors import ConfigurationError
-from rotorwatch.core.names import spelling_key
-from rotorwatch.core.reach import is_whole_aircraft
+from rotorwatch.core.subjects import ROTORS, is_piece_of_rotors, is_whole_aircraft
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.decisions import Change, Decisions
 from rotorwatch.warehouse.reading import open_published
@@ -228,12 +227,16 @@ def _told_of(alert: Row, last: Row) -> str:
 
 def _known_part(workspace: Workspace, alert: Row, written: str) -> str:
     """A record that names nothing would change nothing, and nobody would know."""
+    from rotorwatch.warehouse.fleet import stored_fleet
+
     with open_published(workspace) as warehouse:
         known = [name for (name,) in warehouse.execute("desk.subjects").fetchall()]
+        fleet = stored_fleet(warehouse)
     for name in (*alert["sources"], *sorted(known)):
-        if spelling_key(name) == spelling_key(written):
+        if fleet.key(name) == fleet.key(written):
             return name
-    if is_whole_aircraft(alert["aircraft"], written):
+    is_its_rotor = ROTORS in alert["sources"] and is_piece_of_rotors(written)
+    if is_its_rotor or is_whole_aircraft(alert["aircraft"], written):
         return written
     raise ConfigurationError(
         f"no component is called {written}; this alert is on {', '.join(alert['sources'])}"

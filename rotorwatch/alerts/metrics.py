@@ -3,7 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -14,7 +14,6 @@ from rotorwatch.alerts.reconcile import MERGED, Alert
 from rotorwatch.core.arrays import Times
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.history import FAULT_EVENTS
-from rotorwatch.core.names import name_key
 
 MEASURES = (
     "faults", "faults_alerted", "false_alerts", "false_alerts_per_1000_operations",
@@ -30,6 +29,12 @@ class Fault:
     """Its onset; or the start of the window before it was found."""
     found_at: np.datetime64
     component: str = field(default="", compare=False)
+    reaches: frozenset[str] = field(default=frozenset(), compare=False)
+    """The other units that its record concerns, as one on the whole aircraft does."""
+
+    @property
+    def places(self) -> set[tuple[str, str]]:
+        return {(self.aircraft, unit) for unit in (self.unit, *self.reaches)}
 
 
 class Lead(NamedTuple):
@@ -79,22 +84,27 @@ class Judge:
     """By aircraft and subject's key, when the flights began that are labelled with a fault."""
 
     def unit_of(self, aircraft: str, subject: str) -> str:
-        return name_key(self.fleet.assembly_of(self.fleet.type_of(aircraft), subject) or subject)
+        return self.fleet.key(
+            self.fleet.assembly_of(self.fleet.type_of(aircraft), subject) or subject
+        )
 
     def faults_in(self, maintenance: pd.DataFrame) -> list[Fault]:
-        """``maintenance`` has aircraft, timestamp, component, event and onset."""
-        faults = {}
+        """``maintenance`` has aircraft, timestamp, component, event and onset.
+
+        With a ``subject`` column, a record has a row for each subject that it reaches.
+        """
+        faults, reached, unit_of = {}, defaultdict(set), cache(self.unit_of)
         for row in maintenance[maintenance["event"].isin(FAULT_EVENTS)].itertuples():
             times, found_at = self.operations.get(row.aircraft), row.timestamp.to_datetime64()
             if times is None or not (stop := int(times.searchsorted(found_at, "right"))):
                 continue
             since = times[max(stop - self.window_operations, 0)]
             since = since if pd.isna(row.onset) else row.onset.to_datetime64()
-            unit = self.unit_of(row.aircraft, row.component)
-            faults[row.aircraft, unit, found_at] = Fault(
-                row.aircraft, unit, since, found_at, row.component
-            )
-        return list(faults.values())
+            key = row.aircraft, unit_of(row.aircraft, row.component), found_at
+            faults[key] = Fault(*key[:2], since, found_at, row.component)
+            if isinstance(subject := getattr(row, "subject", None), str):
+                reached[key].add(unit_of(row.aircraft, subject))
+        return [replace(fault, reaches=frozenset(reached[key])) for key, fault in faults.items()]
 
     def score(
         self,
@@ -107,7 +117,8 @@ class Judge:
         score = AlertScore(len(faults), sound_operations=self._sound_operations(faults))
         by_unit, warnings, unit_of = defaultdict(list), defaultdict(list), cache(self.unit_of)
         for fault in sorted(faults, key=lambda fault: fault.found_at):
-            by_unit[fault.aircraft, fault.unit].append(fault)
+            for place in fault.places:
+                by_unit[place].append(fault)
         for alert in alerts:
             if alert.cause != "component" or alert.ended == MERGED:
                 continue
@@ -132,7 +143,7 @@ class Judge:
 
     def _is_labelled(self, alert: Alert) -> bool:
         """Then it is not false; nor is it a find, since the label may have raised it."""
-        times = self.labelled.get((alert.aircraft, name_key(alert.subject)), ())
+        times = self.labelled.get((alert.aircraft, self.fleet.key(alert.subject)), ())
         return any(alert.first_seen <= time <= alert.last_seen for time in times)
 
     def _lead(self, alert: Alert, fault: Fault) -> Lead:

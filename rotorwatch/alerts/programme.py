@@ -14,7 +14,6 @@ from rotorwatch.alerts.metrics import Fault, Judge
 from rotorwatch.alerts.reconcile import MERGED, Alert
 from rotorwatch.alerts.scoring import Scorer
 from rotorwatch.core import clock
-from rotorwatch.core.reach import is_whole_aircraft
 from rotorwatch.core.settings.load import WorkspaceSettings
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.thresholds.settings import Settings
@@ -144,20 +143,8 @@ def _faults(
     """Every recorded fault, once; also those on parts that no analysis watches."""
     watched = warehouse.execute("desk.watched_subjects").fetchall()
     units = {(aircraft, judge.unit_of(aircraft, subject)) for aircraft, subject in watched}
-    faults = judge.faults_in(warehouse.frame("indicators.maintenance", until=clock.END_OF_TIME))
-    # A record is there again for each declared system or gearbox that it reaches.
-    reached = {(f.aircraft, f.found_at) for f in faults if (f.aircraft, f.unit) in units}
-    named = {(row["aircraft"], row["component"]) for row in warehouse.records("desk.reaching")}
-
-    def is_watched(fault: Fault) -> bool:
-        return (fault.aircraft, fault.unit) in units
-
-    def is_repeat(fault: Fault) -> bool:
-        is_whole = is_whole_aircraft(fault.aircraft, fault.component)
-        reaches = is_whole or (fault.aircraft, fault.component) in named
-        return reaches and not is_watched(fault) and (fault.aircraft, fault.found_at) in reached
-
-    return [fault for fault in faults if not is_repeat(fault)], is_watched
+    faults = judge.faults_in(warehouse.frame("subjects.all_maintenance", until=clock.END_OF_TIME))
+    return faults, lambda fault: bool(fault.places & units)
 
 
 def _ratio(part: float, whole: float) -> float | None:

@@ -9,7 +9,6 @@ import numpy as np
 from rotorwatch.alerts.metrics import AlertScore, Fault, Judge
 from rotorwatch.alerts.reconcile import Alert
 from rotorwatch.core.arrays import Times
-from rotorwatch.core.names import name_key
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.fleet import stored_fleet
 
@@ -19,12 +18,12 @@ _ON_INDICATORS = ("gearbox", "thresholds", "prognosis")
 class Scorer:
     def __init__(self, warehouse: Warehouse, until: dt.datetime, window_operations: int) -> None:
         self.fleet, self._window = stored_fleet(warehouse), window_operations
-        self._maintenance = warehouse.frame("indicators.maintenance", until=until)
+        self._maintenance = warehouse.frame("subjects.all_maintenance", until=until)
         self._operations = _times(warehouse, "alerts.operations", until)
         self._flights = _times(warehouse, "alerts.flights", until)
         self._labelled: dict[tuple[str, str], list[dt.datetime]] = defaultdict(list)
         for aircraft, subject, time in warehouse.execute("alerts.labelled_faults").fetchall():
-            self._labelled[aircraft, name_key(subject)].append(time)
+            self._labelled[aircraft, self.fleet.key(subject)].append(time)
 
     def judge(self, analysis: str | None, aircraft: Collection[str] | None = None) -> Judge:
         is_on_indicators = analysis is None or analysis in _ON_INDICATORS
@@ -35,7 +34,7 @@ class Scorer:
     def faults(self, judge: Judge, watched: Iterable[tuple[str, str]]) -> list[Fault]:
         """Those on a watched aircraft and subject."""
         units = {(aircraft, judge.unit_of(aircraft, subject)) for aircraft, subject in watched}
-        return [f for f in judge.faults_in(self._maintenance) if (f.aircraft, f.unit) in units]
+        return [f for f in judge.faults_in(self._maintenance) if f.places & units]
 
     def score_on(
         self,

@@ -17,31 +17,20 @@ from rotorwatch.core.names import AIRCRAFT
 from rotorwatch.core.spreadsheet import rows_to_csv
 from rotorwatch.core.wording import printable
 from rotorwatch.core.workspace import Workspace
+from rotorwatch.warehouse.reading import open_published
 
 _STATES = {
     "acknowledge": "acknowledged",
-    "ack": "acknowledged",
     "watch": "watching",
     "close": "closed",
     "reopen": "open",
 }
 _BRIEF_COLUMNS = ("id", "level", "state", "aircraft", "subject", "cause", "first_seen", "advice")
 _READING_COLUMNS = ("timestamp", "operation", "component", "indicator", "value", "threshold")
-_ACTIONS_OF = {
-    "outcome": ("close",),
-    "on": ("close", "record"),
-    "seen": (*_STATES, "record", "undo"),
-    **dict.fromkeys(("event", "component", "serial"), ("record",)),
-    **dict.fromkeys(("type", "since"), ("figures",)),
-}
-_ONLY_WARNED = ("list", "show", *_STATES, "audit")
-"""Programs for 0.1.0 expect status 0 with any --aircraft; an audit trail outlives its data."""
 
 
 def alerts(given: Namespace) -> int:
     workspace = Workspace.at(given.workspace)
-    _check_usage(given)
-    given.is_aircraft_unknown = False
     if given.aircraft is not None:
         _resolve_aircraft(workspace, given)
         _check_ids_are_its(workspace, given)
@@ -57,7 +46,6 @@ def _resolve_aircraft(workspace: Workspace, given: Namespace) -> None:
     """A misspelt aircraft has no alerts, which must not pass for a healthy one."""
     from rotorwatch.core.settings.section import suggestion
     from rotorwatch.warehouse.names import Names
-    from rotorwatch.warehouse.reading import open_published
 
     with open_published(workspace) as warehouse:
         known = [row["aircraft"] for row in warehouse.records("report.aircraft")]
@@ -65,35 +53,19 @@ def _resolve_aircraft(workspace: Workspace, given: Namespace) -> None:
             given.aircraft,
             Names(warehouse).name_of(AIRCRAFT, given.aircraft),
         )
-    given.is_aircraft_unknown = given.aircraft not in known
-    if given.is_aircraft_unknown:
-        _object(given, f"no aircraft is called {spelling}{suggestion(spelling, known)}")
+        known += [row["aircraft"] for row in warehouse.records("desk.alert_places")]
+    if given.aircraft not in known:
+        said = f"no aircraft is called {spelling}{suggestion(spelling, known)}"
+        raise ConfigurationError(printable(said))
 
 
 def _check_ids_are_its(workspace: Workspace, given: Namespace) -> None:
     for alert_id in given.ids:
         owner = desk.alert_with_history(workspace, alert_id)[0]["aircraft"]
         if owner != given.aircraft:
-            _object(given, f"alert {alert_id} is on {owner}, not {given.aircraft}")
-
-
-def _object(given: Namespace, said: str) -> None:
-    if given.action not in _ONLY_WARNED:
-        raise ConfigurationError(printable(said))
-    print(f"rotorwatch: {printable(said)}", file=sys.stderr)
-
-
-def _check_usage(given: Namespace) -> None:
-    action = given.action
-    if given.ids and action in {"list", "figures"}:
-        raise ConfigurationError(f"alerts {action} takes no ids; try show")
-    if not given.ids and action not in {"list", "figures", "watched", "audit"}:
-        raise ConfigurationError(f"alerts {action} needs the id of an alert")
-    if given.ids[1:] and action in {"record", "undo"}:
-        raise ConfigurationError(f"alerts {action} takes one alert at a time")
-    for option, actions in _ACTIONS_OF.items():
-        if getattr(given, option) is not None and action not in actions:
-            raise ConfigurationError(f"--{option} goes with alerts {', '.join(actions)}")
+            raise ConfigurationError(
+                printable(f"alert {alert_id} is on {owner}, not {given.aircraft}")
+            )
 
 
 def _decide(workspace: Workspace, given: Namespace) -> None:
@@ -194,10 +166,11 @@ def _list(workspace: Workspace, given: Namespace) -> None:
     rows = [[alert[name] for name in columns] for alert in found]
     if rows or given.format != "table":
         _print(columns, rows, given.format)
-    elif not workspace.warehouse_file.exists():
+        return
+    with open_published(workspace) as warehouse:
+        has_analysed = warehouse.value("runs.has_analysed")
+    if not has_analysed:
         print("No night has run in this workspace yet, so nothing is being watched.")
-    elif given.is_aircraft_unknown:
-        print(printable(f"{given.aircraft} is not a known aircraft, so it is not being watched."))
     else:
         print("No alert is open. The report says which aircraft are not being watched.")
 
@@ -236,7 +209,6 @@ def report(given: Namespace) -> int:
     from rotorwatch.core.settings.shared import AlertSettings
     from rotorwatch.report.gathering import gather_morning
     from rotorwatch.report.morning import write_report
-    from rotorwatch.warehouse.reading import open_published
 
     workspace = Workspace.at(given.workspace)
     settings = WorkspaceSettings.load(workspace.settings_file).of(AlertSettings)

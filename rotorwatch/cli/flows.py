@@ -1,15 +1,11 @@
 """The commands that run a Prefect flow."""
 
-import atexit
-import gc
 import importlib
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
 from rotorwatch.cli.prefect_session import prefect_session
-from rotorwatch.cli.warming import chores_for
-from rotorwatch.core.memory import collect_garbage_rarely
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.draft import turn_to_write
 
@@ -33,20 +29,17 @@ def sweep(given: Namespace) -> int:
 
 def run_flow(name: str, folder: Path, **parameters: Any) -> int:
     """Run the flow, print its summary and give the exit status."""
-    collect_garbage_rarely()
     workspace = Workspace.at(folder)
     # The turn is taken first, because the temporary server's database is in the workspace too.
     with turn_to_write(workspace), prefect_session(workspace) as wait_for_server:
         from rotorwatch.flows.conduct import RunFailedError
-        from rotorwatch.tasks.summary import summary_lines
+        from rotorwatch.pipeline.run import summary_lines
 
         flow = getattr(importlib.import_module(f"rotorwatch.flows.{name}"), name)
-        inbox, retrain = parameters.get("inbox"), parameters.get("retrain", False)
-        wait_for_server(chores_for(name, workspace, inbox, has_work=retrain))
+        wait_for_server()
         try:
             summary = flow(workspace=workspace.root, **parameters)
         except RunFailedError as failure:
             summary = failure.summary
         print("\n".join(summary_lines(summary)), flush=True)
-    atexit.register(gc.freeze)  # or Python spends a second on objects that are about to go
     return summary.exit_status

@@ -8,7 +8,7 @@ from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.settings.load import WorkspaceSettings
 from rotorwatch.core.settings.shared import AlertSettings
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.tasks.notify import destinations_of
+from rotorwatch.pipeline.steps.notify import destinations_of
 
 
 def send_test(given: Namespace) -> int:

@@ -8,6 +8,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from rotorwatch import __version__
+from rotorwatch.cli.alert_arguments import add_alert_actions
 from rotorwatch.cli.desk_arguments import add_desk
 from rotorwatch.core.analyses import ANALYSES
 
@@ -19,12 +20,12 @@ AddCommand = Callable[[str, str, str], argparse.ArgumentParser]
 
 
 class _Command(argparse.ArgumentParser):
-    """Takes options between its words, as in ``alerts --workspace DIR close 7``."""
+    """Takes options between its words, as in ``models pin --by me NAME``."""
 
     _is_mixing = False
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
-        if self._is_mixing or "--" in args:
+        if self._is_mixing or self._subparsers or "--" in args:
             return super().parse_known_args(args, namespace)
         self._is_mixing = True
         try:
@@ -91,7 +92,7 @@ def _add_flows(add: AddCommand) -> None:
 
     sweep = add("sweep", "flows:sweep", "compare settings by their alerts, IAC and BAR")
     for flag in ("--pca-cutoff", "--trimming", "--alpha", "--false-alarm-rate"):
-        run.add_argument(flag, type=float, metavar="X", help="for this run only")
+        run.add_argument(flag, type=float, metavar="X", help="makes this run a trial")
         sweep.add_argument(
             flag, type=_numbers, nargs="+", action="extend", metavar="X", help="values for the grid"
         )
@@ -107,40 +108,18 @@ def _add_flows(add: AddCommand) -> None:
 def _add_reading(add: AddCommand) -> None:
     query = add("query", "query:query", "run read-only SQL on the views; times are in UTC")
     query.add_argument("sql", metavar="SQL")
+    query.add_argument("--trial", metavar="RUN_ID|latest", help="read a trial's views instead")
     add("report", "alerts:report", "write the morning report again, with the latest decisions")
 
     alerts = add("alerts", "alerts:alerts", "list alerts, decide on them, and see how they did")
-    actions = (
-        "list", "show", "acknowledge", "ack", "watch", "close", "reopen", "record", "undo",
-        "watched", "audit", "figures",
-    )  # fmt: skip
-    alerts.add_argument("action", nargs="?", choices=actions, default="list")
-    alerts.add_argument("ids", nargs="*", type=int, metavar="ID")
-    alerts.add_argument("--all", action="store_true", help="list closed and ended alerts too")
-    alerts.add_argument("--aircraft", help="this aircraft's only; ids are checked against it")
-    alerts.add_argument("--finding", "--note", metavar="TEXT", help="what was found or decided")
-    outcomes = ("confirmed", "no-fault-found", "sensor", "new-normal")
-    alerts.add_argument("--outcome", choices=outcomes, help="close: what it turned out to be")
-    alerts.add_argument("--event", help="record: the maintenance event, such as replacement")
-    alerts.add_argument("--component", help="record: default: the alert's subject")
-    alerts.add_argument("--serial", help="record: the part's serial number")
-    alerts.add_argument(
-        "--on", type=_day, metavar="DATE", help="close, record: default: after the alert's data"
-    )
-    alerts.add_argument(
-        "--seen", metavar="REVISION", help="refuse if the alert has changed since show gave this"
-    )
-    alerts.add_argument("--type", help="figures: this aircraft type's only")
-    alerts.add_argument("--since", type=_day, metavar="DATE", help="figures: from this day")
-
+    add_alert_actions(alerts, _Command, _day)
     models = add("models", "models:models", "list model versions; pin one, or go back to one")
     models.add_argument("action", nargs="?", choices=("list", "pin", "unpin"), default="list")
     models.add_argument("name", nargs="?", metavar="NAME")
     models.add_argument("version", nargs="?", type=int, metavar="VERSION", help="default: newest")
 
-    for command in (alerts, models):
-        command.add_argument("--by", metavar="NAME", help="who decides; default: your login name")
-    for command in (query, alerts, models):
+    models.add_argument("--by", metavar="NAME", help="who decides; default: your login name")
+    for command in (query, models):
         command.add_argument("--format", choices=("table", "csv", "json"), default="table")
 
 

@@ -7,13 +7,12 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from urllib.parse import quote
 
-from rotorwatch.cli.warming import Chore, warm_up
 from rotorwatch.core.addresses import LOOPBACK, served_addresses
 from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.workspace import Workspace
@@ -46,8 +45,8 @@ def _spell_out_database(path: Path) -> None:
 
 
 @contextmanager
-def prefect_session(workspace: Workspace) -> Iterator[Callable[..., None]]:
-    """Yields a function that waits for the server, and meanwhile does the chores it is given."""
+def prefect_session(workspace: Workspace) -> Iterator[Callable[[], None]]:
+    """Yields a function that waits for the server, so that imports can be done meanwhile."""
     keep_prefect_in(workspace)
     for name, value in served_addresses(workspace).items():
         os.environ.setdefault(name, value)
@@ -112,7 +111,6 @@ def _wait_for(
     url: str,
     server: "subprocess.Popen[bytes] | None",
     workspace: Workspace,
-    chores: Iterable[Chore] = (),
 ) -> None:
     from prefect.client.orchestration import get_client
 
@@ -125,7 +123,6 @@ def _wait_for(
                 )
         return
     port = int(url.removesuffix("/api").rpartition(":")[2] or 0)
-    warm_up(chores, lambda: _is_listening(port))
     deadline = time.monotonic() + _START_TIMEOUT_S
     while server.poll() is None and time.monotonic() < deadline:
         if _is_listening(port):

@@ -9,13 +9,15 @@ import duckdb
 from rotorwatch.cli.output import print_rows
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.warehouse.reading import open_published, run_user_query
+from rotorwatch.warehouse.reading import open_published, open_trial, run_user_query
 
 _BATCH_ROWS = 10_000
 
 
 def query(given: Namespace) -> int:
-    with open_published(Workspace.at(given.workspace)) as warehouse:
+    workspace = Workspace.at(given.workspace)
+    opened = open_trial(workspace, given.trial) if given.trial else open_published(workspace)
+    with opened as warehouse:
         result = run_user_query(warehouse, given.sql)
         print_rows([column[0] for column in result.description], _rows(result), given.format)
     return 0

@@ -8,6 +8,7 @@ from argparse import Namespace
 from contextlib import ExitStack, suppress
 
 from rotorwatch.cli.prefect_session import keep_prefect_in
+from rotorwatch.cli.processes import Server
 from rotorwatch.core import addresses
 from rotorwatch.core.addresses import LOOPBACK
 from rotorwatch.core.errors import RotorwatchError
@@ -16,7 +17,6 @@ from rotorwatch.core.settings.shared import ScheduleSettings, TrackingSettings
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.desk.server import RunningDesk, desk_url, serving_desk
 from rotorwatch.desk.site import Site
-from rotorwatch.serving.processes import Server
 from rotorwatch.tracking.tracker import Tracker, shown_uri, tracking_uri
 from rotorwatch.warehouse.draft import turn_to_write
 
@@ -41,7 +41,6 @@ def serve(given: Namespace) -> int:
         addresses.check_ports(ports, site.host)
         stack.callback(log.info, "Stopped")
         servers = (_start_desk if given.desk_only else _start)(site, ports, stack)
-        site.runner.keep_one_ready()
         while True:
             time.sleep(1)
             for server in servers:
@@ -84,9 +83,9 @@ def _start(site: Site, ports: dict[str, int], stack: ExitStack) -> list[Server |
     }
     for name, value in variables.items():
         os.environ.setdefault(name, value)
-    from rotorwatch.flows import deploy, late
+    from rotorwatch.scheduling import deployments, late
 
-    deploy.check_schedules(settings.of(ScheduleSettings))
+    deployments.check_schedules(settings.of(ScheduleSettings))
     log.info("Starting the servers; their logs are in %s", workspace.prefect_folder)
     servers = {}
     # A run that is under way has its own server on the same databases, and is waited for.
@@ -97,7 +96,7 @@ def _start(site: Site, ports: dict[str, int], stack: ExitStack) -> list[Server |
             servers["mlflow"] = stack.enter_context(_mlflow(workspace, settings, ports["mlflow"]))
         for name, server in servers.items():
             server.wait_until_answering(urls[name] + ("/api" * (name == "prefect")) + "/health")
-        deployed = deploy.deploy(
+        deployed = deployments.deploy(
             workspace, settings.of(ScheduleSettings), is_own_server="prefect" in ports
         )
         addresses.announce(workspace, variables)

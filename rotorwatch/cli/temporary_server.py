@@ -1,16 +1,17 @@
 """Prefect's temporary server, as a child process that cannot outlive its parent.
 
-It prints its port, and stops when its standard input closes, as it does even on ``kill -9``.
+Prefect's own launcher leaves its server running for good if the run is killed, with an open API
+on the workspace's database. This one prints its port, and stops when its standard input closes,
+as it does even on ``kill -9``.
 """
 
 import asyncio
+import gc
 import os
 import socket
 import sys
 import threading
 import time
-
-from rotorwatch.core.memory import collect_garbage_rarely
 
 _SETTINGS = {"PREFECT_UI_ENABLED": "false"}
 _LAST_WRITES_S = 0.3
@@ -24,7 +25,7 @@ def serve() -> None:
     os.environ.update(_SETTINGS)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
-    collect_garbage_rarely()
+    gc.set_threshold(100_000, 20, 100)
     import uvicorn
     from prefect.server.api.server import create_app
 

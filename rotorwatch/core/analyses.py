@@ -1,9 +1,9 @@
-"""The register of analyses. A line in ``ANALYSES`` is all that the shared code needs.
+"""The register of analyses.
 
 An analysis called NAME provides:
 
 - ``rotorwatch.NAME.settings.Settings``: its ``[NAME]`` section of ``rotorwatch.toml``;
-- ``rotorwatch.tasks.NAME.analyse(context) -> Outcome``: its part of the night;
+- ``rotorwatch.pipeline.analyses.NAME``: ``analyse(context) -> Outcome``, and its ``TABLES``;
 - ``rotorwatch.flows.NAME.NAME``: its own flow, for reruns;
 - ``rotorwatch.simulate.NAME.write_demo(inbox, request)``: its part of the demo fleet.
 """

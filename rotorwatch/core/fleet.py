@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+from rotorwatch.core.airframe import AircraftClass, class_named
 from rotorwatch.core.errors import ConfigurationError
-from rotorwatch.core.names import name_key
+from rotorwatch.core.names import COMPONENT, Naming
 from rotorwatch.core.settings.section import SectionT, parse_section, read_toml, suggestion
 
 FLEET_FILE = "fleet.toml"
@@ -15,6 +16,7 @@ SIMULATED_MARK = ".simulated"
 DEFAULT_TYPE = "fleet"
 """The type of an aircraft that ``aircraft/`` does not list."""
 
+_CLASS_KEYS = {"events": "class", "takeoffs": "aircraft_class"}
 TYPE_TABLES = (
     "channels",
     "systems",
@@ -32,9 +34,10 @@ class Fleet:
     types: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """The ``[types.NAME]`` tables, as written."""
     aircraft_types: Mapping[str, str] = field(default_factory=dict)
+    naming: Naming = field(default_factory=Naming)
 
     @classmethod
-    def read(cls, path: Path) -> Self:
+    def read(cls, path: Path, naming: Naming | None = None) -> Self:
         document = read_toml(path)
         types = document.pop("types", {})
         if document or not isinstance(types, dict):
@@ -49,8 +52,24 @@ class Fleet:
                         f"{path}: types.{name}.{key} is not one of the tables "
                         f"{', '.join(TYPE_TABLES)}{suggestion(key, TYPE_TABLES)}"
                     )
-            _check_assemblies(tables.get("assemblies", {}), f"{path}: types.{name}.assemblies")
-        return cls(types)
+        fleet = cls(types, naming=naming or Naming())
+        for name, tables in types.items():
+            _check_assemblies(
+                fleet, tables.get("assemblies", {}), f"{path}: types.{name}.assemblies"
+            )
+        return fleet
+
+    def key(self, name: str) -> str:
+        """The same for all names of one component or system, with aliases and ``keep_apart``."""
+        return self.naming.identify(COMPONENT, name)[0]
+
+    def class_of(self, type_name: str, asker: str) -> AircraftClass | None:
+        """As the type's ``events`` or ``takeoffs`` table states it; that of the ``asker`` first."""
+        tables = self.types.get(type_name, {})
+        stated = {
+            name: class_named(tables.get(name, {}).get(key)) for name, key in _CLASS_KEYS.items()
+        }
+        return stated[asker] or next(filter(None, stated.values()), None)
 
     def type_of(self, aircraft: str) -> str:
         """Without an ``aircraft/`` table the fleet is one type: the only one described, if any."""
@@ -69,16 +88,16 @@ class Fleet:
         """
         if not (tables := self.types.get(type_name)):
             return None
-        names = {name_key(component)}
+        names = {self.key(component)}
         boxes = [
             name
             for name, described in tables.get("gearboxes", {}).items()
             if f"{component}.".casefold().startswith(f"{name}.".casefold())
-            or names.intersection(map(name_key, gearbox_parts(name, described)))
+            or names.intersection(map(self.key, gearbox_parts(name, described)))
         ]
-        names.update(map(name_key, boxes))
+        names.update(map(self.key, boxes))
         for assembly, members in tables.get("assemblies", {}).items():
-            if names.intersection(map(name_key, [assembly, *members])):
+            if names.intersection(map(self.key, [assembly, *members])):
                 return str(assembly)
         return max(boxes, key=len, default=None)
 
@@ -131,7 +150,7 @@ def _as_table(value: Any) -> Mapping[str, Any]:
     return value if isinstance(value, dict) else {}
 
 
-def _check_assemblies(assemblies: Mapping[str, Any], place: str) -> None:
+def _check_assemblies(fleet: Fleet, assemblies: Mapping[str, Any], place: str) -> None:
     homes: dict[str, str] = {}
     for name, members in assemblies.items():
         if not isinstance(members, list) or not all(isinstance(each, str) for each in members):
@@ -139,7 +158,7 @@ def _check_assemblies(assemblies: Mapping[str, Any], place: str) -> None:
                 f'{place}.{name} must be a list of components, such as ["gearbox", "bearing"]'
             )
         for member in members:
-            if homes.setdefault(name_key(member), name) != name:
+            if homes.setdefault(fleet.key(member), name) != name:
                 raise ConfigurationError(
-                    f"{place}: {member} is in both {homes[name_key(member)]} and {name}"
+                    f"{place}: {member} is in both {homes[fleet.key(member)]} and {name}"
                 )

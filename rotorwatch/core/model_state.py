@@ -15,6 +15,19 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
+_CLASSES = {
+    "rotorwatch.gearbox.baseline:GearboxModel": "rotorwatch.gearbox.model:GearboxModel",
+    "rotorwatch.gearbox.model:GearboxModel": "rotorwatch.gearbox.model:GearboxModel",
+    "rotorwatch.prognosis.model:LifeModel": "rotorwatch.prognosis.model:LifeModel",
+    "rotorwatch.rotors.model:RotorModel": "rotorwatch.rotors.model:RotorModel",
+    "rotorwatch.systems.model:SystemModel": "rotorwatch.systems.model:SystemModel",
+    "rotorwatch.systems.regression.model:RegressionModel": (
+        "rotorwatch.systems.regression.model:RegressionModel"
+    ),
+    "rotorwatch.takeoffs.model:TakeoffModel": "rotorwatch.takeoffs.model:TakeoffModel",
+    "rotorwatch.thresholds.model:ThresholdModel": "rotorwatch.thresholds.model:ThresholdModel",
+}
+"""Each name that any release has stored, and where that class is now. No other is ever loaded."""
 
 
 @dataclass(frozen=True)
@@ -59,10 +72,9 @@ def unpack(description: str, arrays: bytes) -> Any:
     document = json.loads(description)
     if document["format"] > FORMAT:
         raise RotorwatchError("the model was saved by a newer Rotorwatch; upgrade Rotorwatch")
-    module, _, name = document["class"].partition(":")
-    if not (module.startswith("rotorwatch.") and "__" not in module and name.isidentifier()):
+    if document["class"] not in _CLASSES:
         raise RotorwatchError(f"{document['class']} is not a Rotorwatch model")
     with np.load(io.BytesIO(arrays), allow_pickle=False) as saved:
-        return resolve_name(document["class"]).from_state(
+        return resolve_name(_CLASSES[document["class"]]).from_state(
             ModelState(document["model"], dict(saved))
         )

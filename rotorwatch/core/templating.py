@@ -19,13 +19,6 @@ def environment(package: str) -> Environment:
     )
 
 
-def compile_all(package: str) -> None:
-    """Ahead of the first page, which would otherwise wait for it."""
-    templates = environment(f"rotorwatch.{package}")
-    for name in templates.list_templates(["html", "css"]):
-        templates.get_template(name)
-
-
 def render(template: str, /, **values: Any) -> str:
     """``template`` is a package and a file, such as ``report/chart.html``."""
     package, _, name = template.partition("/")

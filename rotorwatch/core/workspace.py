@@ -90,9 +90,18 @@ class Workspace:
     def reports_folder(self) -> Path:
         return self.root / "reports"
 
-    @property
-    def data_docs_folder(self) -> Path:
-        return self.reports_folder / "data-docs"
+    def trial_file(self, run_id: str) -> Path:
+        """A trial's warehouse. It lies beside the live one, whose archive it reads."""
+        return self.warehouse_folder / f"trial-{run_id}.duckdb"
+
+    def trial_reports_folder(self, run_id: str) -> Path:
+        return self.reports_folder / "trials" / run_id
+
+    def trials(self) -> list[str]:
+        """The run ids of those that are kept, oldest first."""
+        files = self.warehouse_folder.glob(self.trial_file("*").name)
+        in_order = sorted(files, key=lambda file: file.stat().st_mtime_ns)
+        return [file.stem.removeprefix("trial-") for file in in_order]
 
     @property
     def error_log(self) -> Path:

@@ -33,18 +33,10 @@ class Runner:
         self._thread: threading.Thread | None = None
         self._process: subprocess.Popen[bytes] | None = None
         self._log = workspace.prefect_folder / "desk-run.log"
-        self._keeps_one_ready = False
 
     @property
     def is_busy(self) -> bool:
         return self._thread is not None
-
-    def keep_one_ready(self) -> None:
-        """From now on, the next run's process does its imports before it is asked for."""
-        with self._lock, suppress(OSError):
-            self._keeps_one_ready = True
-            if self._thread is None:
-                self._ready_process()
 
     def ask(self) -> None:
         with self._lock:
@@ -71,26 +63,22 @@ class Runner:
                         self._thread = None
                         break
                     self._is_wanted = False
-                    process = self._ready_process()
-                process.communicate(b"start\n")
+                    process = self._process = self._start()
+                process.wait()
                 has_failed = process.returncode not in _DONE
                 lines = self._log.read_text(encoding="utf-8", errors="replace").splitlines()
             except OSError as error:
                 has_failed, lines = True, [explain(error)]
             self.last = Ending(clock.now(), has_failed, lines[-_LINES_KEPT:])
-        if self._keeps_one_ready:
-            self.keep_one_ready()
 
-    def _ready_process(self) -> "subprocess.Popen[bytes]":
-        if self._process is None or (self._process.poll() is not None and not self._is_stopped):
-            self._log.parent.mkdir(exist_ok=True)
-            command = [sys.executable, "-P", "-m", "rotorwatch.cli.standby"]
-            with self._log.open("wb") as output:
-                self._process = subprocess.Popen(
-                    [*command, str(self._workspace.root)],
-                    stdin=subprocess.PIPE,
-                    stdout=output,
-                    stderr=subprocess.STDOUT,
-                    start_new_session=True,
-                )
-        return self._process
+    def _start(self) -> "subprocess.Popen[bytes]":
+        self._log.parent.mkdir(exist_ok=True)
+        command = [sys.executable, "-P", "-m", "rotorwatch", "run"]
+        with self._log.open("wb") as output:
+            return subprocess.Popen(
+                [*command, "--workspace", str(self._workspace.root)],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                start_new_session=True,
+            )

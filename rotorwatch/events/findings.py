@@ -6,19 +6,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from rotorwatch.core.clock import END_OF_TIME
-from rotorwatch.core.names import spelling_key
 from rotorwatch.core.outcome import Cause, Ending, Finding
-from rotorwatch.core.reach import is_whole_aircraft
 from rotorwatch.core.wording import count
 from rotorwatch.events.logbook import Logged, duration
 from rotorwatch.events.results import Event
 from rotorwatch.events.settings import Settings
 
 Repair = tuple[dt.datetime, str]
-"""When, and on which component."""
+"""When, and a subject that it reached."""
 Seen = tuple[Logged, Event]
 
-_EVERYTHING = "*"
 _LEAD_UP_S = 10
 _MOST_TOLD, _MOST_CHARTS = 3, 4
 _CAUTION = "A shipped limit, which does not replace the flight manual"
@@ -39,11 +36,6 @@ class _Spell:
 
 def find(flights: Sequence[Logged], repairs: Sequence[Repair], settings: Settings) -> list[Finding]:
     """``flights`` are one aircraft's, oldest first."""
-    aircraft = flights[0].aircraft
-    repairs = [
-        (time, _EVERYTHING if is_whole_aircraft(aircraft, component) else spelling_key(component))
-        for time, component in repairs
-    ]
     return [*_incidents(flights, repairs, settings), *_conditions(flights, repairs, settings)]
 
 
@@ -103,10 +95,7 @@ def _last_seen(seen: Sequence[Seen]) -> dt.datetime:
 def _is_repaired(
     subject: str, after: dt.datetime, repairs: Sequence[Repair], by: dt.datetime | None = None
 ) -> bool:
-    return any(
-        after <= time <= (by or time) and component in (spelling_key(subject), _EVERYTHING)
-        for time, component in repairs
-    )
+    return any(after <= time <= (by or time) and name == subject for time, name in repairs)
 
 
 def _finding(

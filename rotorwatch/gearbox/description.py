@@ -9,8 +9,6 @@ from pydantic import BeforeValidator, Field, model_validator
 from rotorwatch.core.settings.section import SettingsSection, suggestion
 from rotorwatch.gearbox.parts import Bearing, Gear, Part, Planetary, Races, Shaft
 
-__all__ = ["TACHOMETER", "Bearing", "Gear", "Gearbox", "Part", "Sensor", "Shaft", "Tachometer"]
-
 TACHOMETER = "tachometer"
 _RATIO_TOLERANCE = 1e-3
 

@@ -11,7 +11,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from rotorwatch.core.history import FAULT_EVENTS, RENEWING_EVENTS
-from rotorwatch.core.names import spelling_key
 from rotorwatch.gearbox.description import Gearbox
 from rotorwatch.gearbox.model import GearboxModel
 from rotorwatch.gearbox.quality import ChannelFault
@@ -190,11 +189,11 @@ class GearboxHistory:
                 yield each
 
     def _renewals(self, aircraft: str, components: Collection[str]) -> list[Event]:
-        names = {spelling_key(name) for name in (self.name, *components)}
+        names = {self.name, *components}
         return [
             event
             for event in self.events.get(aircraft, ())
-            if event.event in RENEWING_EVENTS and spelling_key(event.component) in names
+            if event.event in RENEWING_EVENTS and event.component in names
         ]
 
     def _faulty_spans(

@@ -67,9 +67,6 @@ def measure_acquisition(
     return measurement
 
 
-measure = measure_acquisition  # the released name, which in the package is this module's
-
-
 @dataclass
 class _Acquisition:
     gearbox: Gearbox

@@ -5,7 +5,6 @@ HTML unescaped. So values are escaped before rendering, and only the page's cont
 """
 
 import html
-import os
 from collections.abc import Sequence
 from copy import copy
 from functools import cache
@@ -13,12 +12,11 @@ from pathlib import Path
 from typing import Any
 
 import nh3
-import pandas as pd
 from markupsafe import Markup
 
 from rotorwatch.core.files import safe_name, write_atomically
 from rotorwatch.core.templating import render
-from rotorwatch.ingest.checks import Checker, CheckResult, Validation
+from rotorwatch.ingest.checks import CheckResult, Validation
 from rotorwatch.warehouse.connection import Warehouse
 
 SENSORS_PAGE = "Sensors across the fleet"
@@ -90,14 +88,6 @@ class DataDocs:
         page = _view().render(ValidationResultsPageRenderer().render(document))
         content = page[page.index('<div id="section-1"') : page.rfind("<footer")]
         return Markup(nh3.clean(content, tags=_TAGS, attributes={"*": {"class", "hidden"}}))
-
-
-def warm_up() -> None:
-    """Great Expectations takes seconds to import, and another over its first check and page."""
-    nowhere = Path(os.devnull)
-    checker = Checker(nowhere)
-    checker.check("aircraft", pd.DataFrame({"aircraft": ["a"], "type": ["a"]}))
-    DataDocs(nowhere)._render(*checker.take_validations())
 
 
 @cache

@@ -28,7 +28,7 @@ from rotorwatch.ingest.ledger import (
     Sighting,
     Version,
 )
-from rotorwatch.ingest.reading import ReadAhead, Reading, Request, Spread, one_by_one, read_file
+from rotorwatch.ingest.reading import Mapper, ReadAhead, Reading, Request, one_by_one, read_file
 from rotorwatch.ingest.removals import Removal
 from rotorwatch.ingest.respelling import follow_fleet, follow_settings
 from rotorwatch.ingest.writing import Arrival, Writer
@@ -80,13 +80,13 @@ class Ingest:
         checker: Checker,
         data_docs: DataDocs,
         run_id: str,
-        spread: Spread = one_by_one,
+        mapper: Mapper = one_by_one,
     ) -> None:
         self._warehouse, self._settings, self._run_id = warehouse, settings, run_id
         self._checker, self._data_docs = checker, data_docs
         self._kinds = input_kinds()
         self._ledger = Ledger(warehouse)
-        self._writer, self._spread = Writer(warehouse, self._ledger, run_id), spread
+        self._writer, self._mapper = Writer(warehouse, self._ledger, run_id), mapper
         self._waiting: list[Arrival] = []
         """New files that have been read, and will be stored together."""
         self._result = IngestResult()
@@ -97,7 +97,11 @@ class Ingest:
     def run(self, inbox: Path, uploads: Path | None = None) -> IngestResult:
         files, self._result.strays = scan_inbox(inbox, self._kinds, uploads)
         if (inbox / FLEET_FILE).exists():
-            types = json.dumps(Fleet.read(inbox / FLEET_FILE).types, sort_keys=True, default=str)
+            types = json.dumps(
+                Fleet.read(inbox / FLEET_FILE, self._settings.naming).types,
+                sort_keys=True,
+                default=str,
+            )
             self._warehouse.execute("files.store_fleet", types=types)
         spellings = self._other_spellings()
         with self._warehouse.transaction():
@@ -164,7 +168,7 @@ class Ingest:
         expected = [
             seen for seen in sightings if self._is_to_be_read(seen, digests[seen.file.path])
         ]
-        with closing(ReadAhead(expected, self._request, self._spread)) as readings:
+        with closing(ReadAhead(expected, self._request, self._mapper)) as readings:
             for sighting in sightings:
                 self._consider(sighting, digests[sighting.file.path], readings)
                 progress.advance()

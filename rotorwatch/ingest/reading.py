@@ -14,8 +14,8 @@ from rotorwatch.warehouse.names import Resolution
 
 log = logging.getLogger(__name__)
 
-Spread = Callable[..., Generator["Reading", None, None]]
-"""Takes a function, its items and their number, as ``tasks.spreading.spread`` does after a run."""
+Mapper = Callable[..., Generator["Reading", None, None]]
+"""Takes a function and its items, as ``Executor.map`` does."""
 CHANGED = "it changed while it was being read; it is tried again next run"
 _PLAIN = (".csv", ".tsv", ".txt", ".log", ".bin", ".ulg", ".tlog", ".wav", ".npy")
 _GROWTH, _GROWTH_IF_PACKED = 5, 50
@@ -70,7 +70,7 @@ def read_file(request: Request) -> Reading:
 
 
 def one_by_one(
-    function: Callable[..., Reading], items: Any, *_: Any, **__: Any
+    function: Callable[..., Reading], items: Any, **_: Any
 ) -> Generator[Reading, None, None]:
     yield from map(function, items)
 
@@ -79,17 +79,15 @@ class ReadAhead:
     """Gives any file's reading: at once if it is among those expected, and asked for in order."""
 
     def __init__(
-        self, expected: Sequence[Sighting], request: Callable[[Sighting], Request], spread: Spread
+        self, expected: Sequence[Sighting], request: Callable[[Sighting], Request], mapper: Mapper
     ) -> None:
         self._request, self._next = request, 0
         self._positions = {sighting.file.path: at for at, sighting in enumerate(expected)}
-        self._readings = spread(
+        self._readings = mapper(
             read_file,
             map(request, expected),
-            len(expected),
             footprint=_footprint,
             if_lost=Reading.failed,
-            is_first_here=True,
         )
 
     def of(self, sighting: Sighting) -> Reading:

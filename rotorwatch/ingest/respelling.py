@@ -8,8 +8,8 @@ import pandas as pd
 
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.names import AIRCRAFT, COMPONENT
-from rotorwatch.core.reach import declared_parts, declared_reach
 from rotorwatch.core.settings.ingest import IngestSettings
+from rotorwatch.core.subjects import declared_subjects
 from rotorwatch.ingest.indicator_values import store_indicators, store_written
 from rotorwatch.ingest.indicators import Indicators
 from rotorwatch.ingest.kind import InputKind
@@ -17,6 +17,7 @@ from rotorwatch.ingest.removals import JOINED, Removal, put_away, written_values
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.file_rows import on_table
 from rotorwatch.warehouse.names import Names, Source
+from rotorwatch.warehouse.subjects import resolve_subjects
 
 _TABLES_WITH_AIRCRAFT = ("state_samples", "recordings", "vibration_manifest")
 _NAMED_IN_OUTCOMES = {"aircraft": AIRCRAFT, "subject": COMPONENT, "component": COMPONENT}
@@ -60,7 +61,6 @@ def follow_settings(
         warehouse.execute("indicators.forget_unused")
         _rename_results(warehouse, names, before)
     if names.spellings:
-        warehouse.clear("threshold_checkpoint")
         for kind in kinds.values():
             kind.settle(warehouse)
     return removals
@@ -75,22 +75,13 @@ def respell_aircraft(warehouse: Warehouse, kind: InputKind, file_id: int | None 
 
 
 def follow_fleet(warehouse: Warehouse, fleet: Fleet) -> None:
-    """Let records find what ``fleet.toml`` declares."""
-    declared = []
-    for type_name, tables in fleet.types.items():
-        declared += list(tables.get("assemblies", {}))
-        for whole, parts in declared_parts(fleet, type_name).items():
-            declared += [whole, *parts]
+    """Register the names that ``fleet.toml`` declares, and resolve every record's."""
+    declared = [name for type_name in fleet.types for name in declared_subjects(fleet, type_name)]
     names = Names(warehouse)
     names.resolve(COMPONENT, declared, Source.FLEET_FILE)
     subjects = [row[0] for row in warehouse.execute("names.labelled_subjects").fetchall()]
     names.resolve(COMPONENT, subjects, Source.RECORD)
-    rows = [
-        (aircraft, component, part)
-        for aircraft, component in warehouse.execute("names.maintained").fetchall()
-        for part in declared_reach(fleet, aircraft, component)
-    ]
-    warehouse.replace("event_reach", pd.DataFrame(rows, columns=["aircraft", "component", "part"]))
+    resolve_subjects(warehouse)
 
 
 def drop_doubled_values(

@@ -49,16 +49,12 @@ class Morning:
 
 def stored_outcomes(
     warehouse: Warehouse,
-    run_id: str | None,
-    is_replay: bool,
     known: Mapping[str, Outcome] | None = None,
 ) -> dict[str, Outcome]:
     """The latest outcome of each analysis, in running order. Those ``known`` are not read again."""
     found = dict(known or {})
     if wanted := [a.name for a in ANALYSES if a.name not in found]:
-        stored = warehouse.execute(
-            "report.outcomes", run_id=run_id, is_replay=is_replay, analyses=wanted
-        )
+        stored = warehouse.execute("report.outcomes", analyses=wanted)
         found |= {name: Outcome.model_validate_json(text) for name, text in stored.fetchall()}
     return {a.name: found[a.name] for a in ANALYSES if a.name in found}
 
@@ -77,14 +73,14 @@ def gather_morning(
     ``outcomes`` are those of its ``stored_outcomes`` that are already in memory.
     """
     run = _find_run(warehouse, run_id, may_be_absent=abandoned_because is not None)
-    run_id, is_replay = run["run_id"], run["as_of"] is not None
+    run_id = run["run_id"]
     until = clock.end_of(run["as_of"])
     lasting = ["ingest", "sensors", *(analysis.name for analysis in ANALYSES)]
-    steps = warehouse.records("report.steps", run_id=run_id, is_replay=is_replay, lasting=lasting)
+    steps = warehouse.records("report.steps", run_id=run_id, lasting=lasting)
     failures = {step["step"]: step["summary"][0] for step in steps if step["status"] in _FAILED}
     if abandoned_because:
         failures = {"night": abandoned_because} | failures
-    outcomes = stored_outcomes(warehouse, run_id, is_replay, outcomes)
+    outcomes = stored_outcomes(warehouse, outcomes)
     behind = _analyses_behind(warehouse, steps)
     files_set_aside = warehouse.records("report.files_set_aside")
     fleet = fleet_status(
@@ -119,7 +115,13 @@ def _find_run(warehouse: Warehouse, run_id: str | None, *, may_be_absent: bool) 
         return run
     if not may_be_absent:
         raise ConfigurationError("there is nothing to report yet; first: rotorwatch run")
-    return {"run_id": None, "started_at": clock.now(), "as_of": None, "is_simulated": False}
+    return {
+        "run_id": None,
+        "started_at": clock.now(),
+        "as_of": None,
+        "trial": None,
+        "is_simulated": False,
+    }
 
 
 def _analyses_behind(warehouse: Warehouse, steps: list[dict[str, Any]]) -> list[str]:
@@ -135,14 +137,11 @@ def _analyses_behind(warehouse: Warehouse, steps: list[dict[str, Any]]) -> list[
 
 
 def _alerts(warehouse: Warehouse, run: dict[str, Any]) -> list[dict[str, Any]]:
-    is_replay = run["as_of"] is not None
-    alerts = warehouse.records(
-        "alerts.ranked_replay" if is_replay else "alerts.ranked", everything=True
-    )
+    alerts = warehouse.records("alerts.ranked", everything=True)
     shown = [
         alert["id"] for alert in alerts if alert["state"] in LIVE_STATES or alert["is_showing"]
     ]
-    charted = warehouse.execute("alerts.findings", is_replay=is_replay, ids=shown[:_MOST_CHARTED])
+    charted = warehouse.execute("alerts.findings", ids=shown[:_MOST_CHARTED])
     findings = dict(charted.fetchall())
     changes = {"ended_at": "ended", "raised_at": "new", "worsened_at": "worse"}
     for alert in alerts:

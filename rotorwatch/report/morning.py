@@ -27,11 +27,13 @@ _STATE_TITLES |= {"closed": "Closed, still showing", "clear": "Nothing found"}
 
 
 def write_report(workspace: Workspace, morning: Morning) -> Path:
-    """A live report is also kept under its day. A replay's has a name of its own."""
+    """A live report is also kept under its day. A trial's is kept apart."""
     page, folder = render_report(morning), workspace.reports_folder
-    if morning.run["as_of"]:
-        path = folder / f"as-of-{morning.run['as_of']}.html"
+    if morning.run["trial"]:
+        path = workspace.trial_reports_folder(morning.run["run_id"]) / LIVE_REPORT
         write_atomically(path, page)
+        if morning.run["as_of"]:
+            write_atomically(path := folder / f"as-of-{morning.run['as_of']}.html", page)
         return path
     if "night" not in morning.failures:
         write_atomically(folder / f"report-{morning.run['started_at']:%Y-%m-%d}.html", page)

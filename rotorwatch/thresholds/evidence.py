@@ -1,34 +1,20 @@
 """One method's verdicts on one history, with what the alerts and the report need to read them."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel
 
 from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.core.history import RENEWING_EVENTS, ComponentHistory, records_of
-from rotorwatch.core.outcome import Time
 from rotorwatch.signals.sensors import QualityFlag, sensor_faults
 from rotorwatch.thresholds.verdicts import Verdicts
 
 _SAMPLE_OPERATIONS = 4000
-
-
-class Carried(BaseModel):
-    """The first part of an exceedance, for a history that starts within it."""
-
-    first_seen: Time
-    raised_at: Time
-    until: Time
-    """Of the first reading past the limit that the figures below leave out."""
-    past: int
-    read: int
-    worst: float
 
 
 @dataclass(frozen=True)
@@ -37,8 +23,6 @@ class Evidence:
     verdicts: Verdicts
     events: pd.DataFrame
     """Maintenance, to mark on charts."""
-    carried: Mapping[tuple[str, str], Carried] = field(default_factory=dict)
-    """By aircraft and indicator."""
     floors: Collection[str] = ()
     """The indicators whose limit is a floor, even if the method watches them for a rise."""
 

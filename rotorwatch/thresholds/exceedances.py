@@ -1,7 +1,6 @@
 """Readings past a value in ``limits/``. No learned threshold ever hides the manufacturer's."""
 
-from collections.abc import Iterable, Iterator
-from functools import cache
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,13 +12,12 @@ from rotorwatch.core.wording import count, digits_to_tell_apart, figure
 from rotorwatch.signals.episodes import find_episodes
 from rotorwatch.thresholds import trends
 from rotorwatch.thresholds.episodes import advice_when_ended, is_renewed_since
-from rotorwatch.thresholds.evidence import Carried, Evidence
+from rotorwatch.thresholds.evidence import Evidence
 
 _LASTING, _OF = 8, 10
 """With no level stated, so many of so many readings in a row must be past the limit."""
 _EXPLAINED = 100
 """The flight state is weighed over so many of an exceedance's latest operations."""
-_LABEL = "Limit on "
 
 
 def exceedances(evidence: Evidence, settings: EpisodeSettings) -> Iterator[Finding]:
@@ -34,19 +32,6 @@ def exceedances(evidence: Evidence, settings: EpisodeSettings) -> Iterator[Findi
                 yield (
                     each.model_copy(update={"reason": each.reason + remark}) if is_common else each
                 )
-
-
-def is_exceedance(finding: Finding) -> bool:
-    return any(label.startswith(_LABEL) for label in finding.evidence)
-
-
-def carried_before(
-    evidence: Evidence, found: Iterable[tuple[Finding, np.datetime64]]
-) -> Iterator[tuple[Finding, Carried]]:
-    """What each exceedance had come to by a time that lies within it."""
-    limit_of = cache(lambda name: _Limit(evidence, evidence.history.indicators.index(name)))
-    for finding, time in found:
-        yield finding, limit_of(finding.indicators[0]).carried(finding, time)
 
 
 def _is_lasting(is_past: Bools, firsts: Ints) -> Bools:
@@ -78,67 +63,26 @@ class _Limit:
     def _past(self, readings: Floats) -> Bools:
         return self._side * readings > self._side * self._limit
 
-    def carried(self, finding: Finding, until: np.datetime64) -> Carried:
-        acquisitions = self._evidence.history.acquisitions
-        span, times = acquisitions.spans[finding.aircraft], acquisitions.operation_times
-        edges = np.array([finding.first_seen, until], times.dtype)
-        first, stop = span.start + times[span].searchsorted(edges)
-        stop += self._is_past[stop : span.stop].argmax()
-        readings = self._readings[first:stop]
-        return Carried(
-            first_seen=finding.first_seen,
-            raised_at=finding.raised_at or finding.first_seen,
-            until=times[stop],
-            past=int(self._is_past[first:stop].sum()),
-            read=int((~np.isnan(readings)).sum()),
-            worst=self._side * np.nanmax(self._side * readings, initial=self._side * self._limit),
-        )
-
     def findings(self, settings: EpisodeSettings) -> Iterator[Finding]:
-        history, going_on = self._evidence.history, self._going_on()
+        history = self._evidence.history
         starts, read = history.installation_starts, np.flatnonzero(~np.isnan(self._readings))
         stops, firsts = np.append(starts[1:], len(self._readings)), read.searchsorted(starts)
         is_past, ends = self._is_past[read], np.append(firsts[1:], len(read))
         has_grounds = is_past if self._level else _is_lasting(is_past, firsts)
-        is_wanted = has_grounds.copy()
-        is_wanted[read.searchsorted(list(going_on))] = True
         for found in find_episodes(
             is_past,
             settings.quiet_operations,
             renewed_at=np.repeat(ends, ends - firsts),
-            is_wanted=is_wanted,
+            is_wanted=has_grounds,
         ):
             part = firsts.searchsorted(found.rows[0], "right") - 1
             own, stop = read[firsts[part] : ends[part]], int(stops[part])
             rows, grounds = read[found.rows], found.rows[has_grounds[found.rows]]
             ended = found.ended if found.ended == "cleared" else None
-            if taken_up := [at for at in going_on if rows[0] <= at <= rows[-1]]:
-                earlier, times = going_on[taken_up[0]], history.acquisitions.operation_times[rows]
-                rows = rows[times >= np.datetime64(earlier.first_seen)]
-                yield self._finding(rows, int(rows[0]), own, ended, stop, earlier)
-            else:
-                rows = rows[found.rows > grounds[0] - _OF]
-                yield self._finding(rows, int(read[grounds[0]]), own, ended, stop)
+            rows = rows[found.rows > grounds[0] - _OF]
+            yield self._finding(rows, int(read[grounds[0]]), own, ended, stop)
 
-    def _going_on(self) -> dict[int, Carried]:
-        """The exceedances that began before this history, by the row at which each is taken up."""
-        acquisitions, found = self._evidence.history.acquisitions, {}
-        for (aircraft, name), carried in self._evidence.carried.items():
-            if name == self._name:
-                span = acquisitions.spans[aircraft]
-                at = acquisitions.operation_times[span].searchsorted(np.datetime64(carried.until))
-                found[span.start + int(at)] = carried
-        return found
-
-    def _finding(
-        self,
-        rows: Ints,
-        raised: int,
-        read: Ints,
-        ended: Ending,
-        stop: int,
-        earlier: Carried | None = None,
-    ) -> Finding:
+    def _finding(self, rows: Ints, raised: int, read: Ints, ended: Ending, stop: int) -> Finding:
         history, readings = self._evidence.history, self._readings
         aircraft = self._aircraft[history.acquisitions.aircraft_of[raised]]
         times = history.acquisitions.operation_times
@@ -146,12 +90,8 @@ class _Limit:
         if not ended and (not is_fitted or is_renewed_since(self._evidence, aircraft, stop - 1)):
             ended = "maintained"
         level: Level = "red" if self._level == "red" else "amber"
-        counted = rows[times[rows] >= np.datetime64(earlier.until)] if earlier else rows
-        worst = readings[counted[(self._side * readings[counted]).argmax()]]
-        past, span = len(counted), int(np.count_nonzero((read >= counted[0]) & (read <= rows[-1])))
-        if earlier:
-            worst = self._side * max(self._side * worst, self._side * earlier.worst)
-            past, span = past + earlier.past, span + earlier.read
+        worst = readings[rows[(self._side * readings[rows]).argmax()]]
+        past, span = len(rows), int(np.count_nonzero((read >= rows[0]) & (read <= rows[-1])))
         digits = digits_to_tell_apart(worst, self._limit)
         now = "" if ended else f", and last read {figure(readings[read[-1]], digits)}"
         advice = "Follow the manufacturer's instructions " + (
@@ -161,9 +101,9 @@ class _Limit:
             aircraft=aircraft,
             subject=history.component,
             level=level,
-            first_seen=earlier.first_seen if earlier else times[rows[0]],
+            first_seen=times[rows[0]],
             last_seen=times[rows[-1]],
-            raised_at=earlier.raised_at if earlier else times[raised],
+            raised_at=times[raised],
             reason=f"{self._name} was {'over' if self._side > 0 else 'under'} its "
             f"{'mandatory ' if self._level else ''}limit of {figure(self._limit, digits)} in "
             f"{past:,} of {count(span, 'operation')}; it reached {figure(worst, digits)}"
@@ -172,7 +112,7 @@ class _Limit:
             ended=ended,
             severity=1 + abs(worst - self._limit) / (abs(self._limit) or 1),
             indicators=[self._name],
-            evidence={_LABEL + self._name: figure(self._limit, 6)},
+            evidence={f"Limit on {self._name}": figure(self._limit, 6)},
             charts=[] if ended and level == "amber" else [self._chart(aircraft, int(rows[0]))],
         )
 

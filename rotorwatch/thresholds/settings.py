@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import Field
 
 from rotorwatch.core.figure_directions import FIGURE_DIRECTIONS
-from rotorwatch.core.names import COMPONENT, Naming, spelling_key
+from rotorwatch.core.names import COMPONENT, Naming
 from rotorwatch.core.settings.section import SettingsSection
 
 Direction = Literal["up", "down", "both"]
@@ -60,7 +60,8 @@ class Settings(SettingsSection):
     refit_nightly_below: int = Field(default=2_000_000, ge=0)
     """A fleet with fewer values than this is refitted on every night that brings any."""
     refit_growth: float = Field(default=0.05, ge=0)
-    """A larger one is refitted when it has grown by this share; until then new data is judged."""
+    """A larger one is refitted when it has grown by this share. Until then its models are kept."""
+    _apart: tuple[str, ...] = ()
     seed: int = Field(default=0, ge=0, lt=2**32)
     """Decides which operations are drawn as nominal."""
 
@@ -88,16 +89,18 @@ class Settings(SettingsSection):
             return entry
 
         directions = {renamed(entry): way for entry, way in self.directions.items()}
-        return self.model_copy(update={"directions": directions})
+        settings = self.model_copy(update={"directions": directions})
+        settings._apart = tuple(naming.apart)
+        return settings
 
     def _entries_for(self, component: str, indicator: str) -> list[str]:
         """The one that counts is last."""
-        ending, key = f"/{indicator.lower()}", spelling_key(component)
+        ending, identify = f"/{indicator.lower()}", Naming(apart=self._apart).identify
         return [entry for entry in self.directions if entry.lower() == indicator.lower()] + [
             entry
             for entry in self.directions
             if entry.lower().endswith(ending)
-            and spelling_key(entry.lower().removesuffix(ending)) == key
+            and identify(COMPONENT, entry[: -len(ending)]) == identify(COMPONENT, component)
         ]
 
     def floors_among(self, component: str, indicators: Iterable[str]) -> set[str]:

@@ -1,7 +1,6 @@
 """Follows the alerting method over the fleet, for the alerts and each aircraft's page."""
 
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,8 +36,7 @@ class Watch:
         self.thresholds: dict[tuple[str, str, str], tuple[float, float]] = {}
         """Type, component and indicator, to the threshold and its margin over normal readings."""
 
-    def add(self, evidence: Evidence, to_beat: Mapping[str, float] | None = None) -> None:
-        """``to_beat`` is the ``nearest_severities`` of the watch that will merge this one."""
+    def add(self, evidence: Evidence) -> None:
         history = evidence.history
         self._findings += find(evidence, self._settings)
         for name, threshold, margin in zip(
@@ -48,10 +46,7 @@ class Watch:
                 self.thresholds[history.type, history.component, name] = threshold, margin
         coverage = list(coverage_of(evidence))
         self.coverage += coverage
-        self._note_latest(evidence, coverage, to_beat or {})
-
-    def nearest_severities(self) -> dict[str, float]:
-        return {aircraft: nearest.severity for aircraft, nearest in self._nearest.items()}
+        self._note_latest(evidence, coverage)
 
     def merge(self, other: "Watch") -> None:
         self._findings += other._findings
@@ -63,9 +58,7 @@ class Watch:
             if aircraft not in self._nearest or nearest.severity > self._nearest[aircraft].severity:
                 self._nearest[aircraft] = nearest
 
-    def _note_latest(
-        self, evidence: Evidence, coverage: list[Coverage], to_beat: Mapping[str, float]
-    ) -> None:
+    def _note_latest(self, evidence: Evidence, coverage: list[Coverage]) -> None:
         history, verdicts = evidence.history, evidence.verdicts
         rows = history.acquisitions.newest_operations
         severities = np.where(evidence.is_trusted[rows], evidence.severity[rows], -np.inf)
@@ -86,7 +79,7 @@ class Watch:
                 cells = [history.indicators[column], reading, threshold, round(severity, 2)]
             self._rows[aircraft].append([history.component, *cells, own.detail])
             nearest = self._nearest[aircraft].severity if aircraft in self._nearest else -np.inf
-            if severity > max(nearest, to_beat.get(aircraft, -np.inf)):
+            if severity > nearest:
                 shown = trends.shown_operations(evidence, aircraft, row)
                 self._nearest[aircraft] = _Nearest(
                     severity, trends.Trend.of(evidence, aircraft, column, shown)

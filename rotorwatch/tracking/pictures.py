@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rotorwatch.core.chart_styles import BAND_COLOUR, MARK_COLOUR, line_styles
-from rotorwatch.core.content import Chart, Line
+from rotorwatch.core.content import Chart
 
 _MARKERS = {"circle": "o", "square": "s", "triangle": "^", "diamond": "D", "cross": "x"}
 _LEGEND_COLUMNS = 4
@@ -31,10 +31,6 @@ def to_png(chart: Chart) -> bytes:
         picture = io.BytesIO()
         figure.savefig(picture, format="png", dpi=110, pil_kwargs={"compress_level": 3})
     return picture.getvalue()
-
-
-def warm_up() -> None:
-    to_png(Chart(title="", x_label="", y_label="", lines=[Line(label="a", x=[0], y=[0])]))
 
 
 def _draw(axes: Any, chart: Chart) -> None:

@@ -37,23 +37,19 @@ class Registered(Generic[ModelT]):
 
 @dataclass(frozen=True)
 class Registry:
-    """A replay sees no live model, which may have learned from its future, and registers apart."""
+    """A trial's models are logged with their MLflow runs, and get no version."""
 
     warehouse: Warehouse
     tracker: Tracker
     run_id: str
     pins: Mapping[str, int]
-    is_replay: bool
+    is_trial: bool
 
     def full_name(self, name: str) -> str:
-        return f"{self.tracker.experiment}-{safe_name(name)}" + (
-            "-replay" if self.is_replay else ""
-        )
+        return f"{self.tracker.experiment}-{safe_name(name)}"
 
     def current(self, name: str, kind: type[ModelT]) -> Registered[ModelT] | None:
         """The pinned version, or else the newest. A pinned model must be used, not retrained."""
-        if self.is_replay:
-            return None
         full_name = self.full_name(name)
         pinned = self.pins.get(full_name)
         rows = self._pinned(full_name, pinned) if pinned else self._newest(full_name)
@@ -89,6 +85,8 @@ class Registry:
         highest = self.warehouse.value("models.highest_version", name=full_name)
         version = None
         if mlflow_run_id:
+            self.tracker.log_model(packed, mlflow_run_id)
+        if mlflow_run_id and not self.is_trial:
             after = max(highest, self.pins.get(full_name, 0))
             version = self.tracker.register(full_name, packed, mlflow_run_id, after)
         row = {

@@ -64,14 +64,6 @@ def _client(uri: str) -> Any:
     return mlflow.MlflowClient(uri, registry_uri=os.environ.get("MLFLOW_REGISTRY_URI") or uri)
 
 
-def open_store(workspace: Workspace) -> None:
-    """Import MLflow, and make or open the workspace's own store. No server is asked."""
-    workspace.mlruns_folder.mkdir(exist_ok=True)
-    client = _client(uri := tracking_uri(workspace))
-    if uri == local_tracking_uri(workspace):
-        client.search_registered_models(max_results=1)
-
-
 def _tolerant(
     method: Callable[Concatenate["Tracker", Arguments], Result],
 ) -> Callable[Concatenate["Tracker", Arguments], Result | None]:
@@ -166,12 +158,15 @@ class Tracker:
         _client(self.uri).log_inputs(self.parent_id, [used])
 
     @_tolerant
-    def register(self, name: str, model: PackedModel, run_id: str, after: int = 0) -> int:
-        """Log the model with a run, as the next version of ``name`` that is above ``after``."""
-        client = _client(self.uri)
+    def log_model(self, model: PackedModel, run_id: str) -> None:
         with tempfile.TemporaryDirectory() as scratch:
             _save_model(model, scratch)
-            client.log_artifacts(run_id, str(Path(scratch, "model")), "model")
+            _client(self.uri).log_artifacts(run_id, str(Path(scratch, "model")), "model")
+
+    @_tolerant
+    def register(self, name: str, model: PackedModel, run_id: str, after: int = 0) -> int:
+        """Make a run's logged model the next version of ``name`` that is above ``after``."""
+        client = _client(self.uri)
         if not client.search_registered_models(f"name = '{name}'"):
             client.create_registered_model(name)
         source = f"{client.get_run(run_id).info.artifact_uri}/model"
@@ -290,12 +285,6 @@ def _save_model(model: PackedModel, scratch: str) -> None:
         data_path=str(data),
         pip_requirements=[f"rotorwatch>={__version__}"],
     )
-
-
-def warm_up() -> None:
-    """Before MLflow saves its first model, it lists every installed package."""
-    with tempfile.TemporaryDirectory() as scratch:
-        _save_model(PackedModel("{}", b"", ""), scratch)
 
 
 def _key(name: str) -> str:

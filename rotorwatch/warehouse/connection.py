@@ -1,7 +1,6 @@
 """A connection that runs named SQL with bound values."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -111,14 +110,6 @@ class Warehouse:
         self.connection.execute(
             f"DELETE FROM store.{_identifier(table)} WHERE file_id = ?", [file_id]
         )
-
-    @contextmanager
-    def checkpointing(self) -> Iterator[None]:
-        """Pack what has been written, on another core. The block must not use the connection."""
-        with ThreadPoolExecutor(1) as thread:
-            packing = thread.submit(self.execute, "session.checkpoint")
-            yield
-            packing.result()
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

@@ -8,20 +8,14 @@ that dies leaves the warehouse as it was.
 import logging
 import os
 import shutil
-import sys
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from contextvars import copy_context
 from pathlib import Path
-from threading import Event, Timer
-from typing import BinaryIO
 
 from filelock import FileLock, Timeout
 
 from rotorwatch.core.errors import RotorwatchError, explain
-from rotorwatch.core.files import clone, write_back_gently
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse import outside_writers
 from rotorwatch.warehouse.archive_files import packed_copy
@@ -31,10 +25,6 @@ from rotorwatch.warehouse.schema import applied_migrations, migrate, pending_mig
 log = logging.getLogger(__name__)
 
 _PUBLISH_ATTEMPTS = 60
-_HEAD_START_S = 0.3
-"""For a run's first writes to MLflow, which would wait for the disk behind the copy."""
-_LAST_WRITES_S = 1.0
-"""For its last ones, to MLflow and Prefect, which would wait while the old file is freed."""
 
 
 @contextmanager
@@ -53,35 +43,30 @@ def turn_to_write(workspace: Workspace) -> Iterator[None]:
 
 
 @contextmanager
-def drafting(
-    workspace: Workspace, meanwhile: Callable[[], object] = lambda: None
-) -> Iterator[list[str]]:
-    """Make the draft, and publish it if the block ends without an error.
+def drafting(workspace: Workspace, *, keep_as: Path | None = None) -> Iterator[list[str]]:
+    """Make the draft. If the block ends without an error, publish it, or keep it as that file.
 
-    Yields what the user should be told about the warehouse as it was found. ``meanwhile`` is
-    called while that is being copied.
+    Yields what the user should be told about the warehouse as it was found.
     """
     with turn_to_write(workspace), ExitStack() as held:
         _discard(workspace.draft_file)
         try:
-            with ThreadPoolExecutor(1) as thread:
-                copying = thread.submit(copy_context().run, _start_draft, workspace, held)
-                meanwhile()
-            notes = copying.result()
+            notes = _start_draft(workspace, held)
             # While one connection stays open, each step's own opens and closes at no cost.
-            with _writing_back(workspace.draft_file), open_draft(workspace) as draft:
-                migrate(draft)
+            with open_draft(workspace) as draft:
+                _upgrade(draft)
                 yield notes
                 # Closing hides a failed checkpoint, and would leave part of the night in the log.
                 draft.execute("session.checkpoint")
                 packed = packed_copy(draft)
             if packed:
                 packed.replace(workspace.draft_file)
-            _publish(workspace, held)
-            # Closing the old file frees its blocks, which need not be waited for.
-            closing = Timer(_LAST_WRITES_S, held.pop_all().close)
-            closing.daemon = True
-            closing.start()
+            with workspace.draft_file.open("rb+") as file:
+                os.fsync(file.fileno())
+            if keep_as:
+                workspace.draft_file.replace(keep_as)
+            else:
+                _publish(workspace, held)
         finally:
             _discard(workspace.draft_file)
 
@@ -90,6 +75,15 @@ def open_draft(workspace: Workspace) -> Warehouse:
     draft = Warehouse(workspace.draft_file)
     draft.execute("session.write_lazily")
     return draft
+
+
+def _upgrade(draft: Warehouse) -> None:
+    is_outdated = bool(applied_migrations(draft) and pending_migrations(draft))
+    migrate(draft)
+    if is_outdated:
+        from rotorwatch.warehouse.subjects import resolve_subjects
+
+        resolve_subjects(draft)
 
 
 def _start_draft(workspace: Workspace, held: ExitStack) -> list[str]:
@@ -119,7 +113,7 @@ def _copy_published(workspace: Workspace, held: ExitStack, notes: list[str]) -> 
         log.warning("Upgrading the warehouse; the old one is kept as %s", backup)
     source = held.enter_context(outside_writers.kept_from_writers(workspace))
     with workspace.draft_file.open("wb") as draft:
-        clone(source, draft)
+        shutil.copyfileobj(source, draft, 2**23)
     shutil.copymode(workspace.warehouse_file, workspace.draft_file)
     if _copy_logs(workspace, workspace.draft_file):
         notes.append(
@@ -127,27 +121,6 @@ def _copy_published(workspace: Workspace, held: ExitStack, notes: list[str]) -> 
             "committed is taken in, and its log (.wal) moves to warehouse/backups"
         )
         log.warning("%s", notes[-1])
-
-
-@contextmanager
-def _writing_back(path: Path) -> Iterator[None]:
-    """The copy goes to the disk while the run works, and not all at its end."""
-    if sys.platform != "linux" or not path.exists():
-        yield
-        return
-    is_ending = Event()
-
-    def write_back(file: BinaryIO) -> None:
-        is_ending.wait(_HEAD_START_S)
-        write_back_gently(file)
-
-    with path.open("rb+") as file, ThreadPoolExecutor(1) as thread:
-        writing = thread.submit(write_back, file)
-        try:
-            yield
-        finally:
-            is_ending.set()
-        writing.result()  # a failed write is told only to the first that waits for it
 
 
 def _copy_logs(workspace: Workspace, copy: Path) -> bool:
@@ -159,8 +132,6 @@ def _copy_logs(workspace: Workspace, copy: Path) -> bool:
 
 
 def _publish(workspace: Workspace, held: ExitStack) -> None:
-    with workspace.draft_file.open("rb+") as file:
-        os.fsync(file.fileno())
     logs = outside_writers.keep_logs(workspace, "taken-in")
     if os.name == "nt":
         held.close()

@@ -15,13 +15,15 @@ def stored_fleet(warehouse: Warehouse) -> Fleet:
     types, naming = json.loads(warehouse.value("files.fleet") or "{}"), stored_naming(warehouse)
     for members in (m for tables in types.values() for m in tables.get("assemblies", {}).values()):
         members[:] = [naming.identify(COMPONENT, name)[1] or name for name in members]
-    return Fleet(types, dict(warehouse.execute("files.aircraft_types").fetchall()))
+    return Fleet(types, dict(warehouse.execute("files.aircraft_types").fetchall()), naming)
 
 
 def fleet_for_any_spelling(warehouse: Warehouse) -> Fleet:
     """For reading a file, whose aircraft are not yet under their names."""
     fleet = stored_fleet(warehouse)
-    return Fleet(fleet.types, _BySpelling(fleet.aircraft_types, Names(warehouse).detached()))
+    return Fleet(
+        fleet.types, _BySpelling(fleet.aircraft_types, Names(warehouse).detached()), fleet.naming
+    )
 
 
 @dataclass(frozen=True, eq=False)

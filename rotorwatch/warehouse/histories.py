@@ -1,16 +1,14 @@
 """Reads indicators from the warehouse, a few components at a time so that memory stays flat."""
 
 import datetime as dt
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from rotorwatch.core.arrays import Bools, Floats, Ints
+from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.core.history import EVENT_COLUMNS, Acquisitions, ComponentHistory
-from rotorwatch.core.names import spelling_key
-from rotorwatch.core.reach import is_whole_aircraft, wholes_of
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.exported_state import exported_state
 from rotorwatch.warehouse.fleet import stored_fleet
@@ -32,18 +30,13 @@ class Histories:
         *,
         state_window_s: float = 10,
         only: Collection[str] | None = None,
-        since: Mapping[str, dt.datetime] | None = None,
     ) -> None:
-        """``only`` names the components to read; ``since`` gives aircraft a later start."""
+        """``only`` names the components to read."""
         self._warehouse, self._until = warehouse, until
         self._window_us = round(state_window_s * 1e6)
         known = warehouse.records("indicators.components")
         self._components = [row for row in known if only is None or row["component"] in only]
         self._keys = warehouse.frame("indicators.acquisitions", until=until)
-        self._is_recent = bool(since)
-        if since:
-            start = self._keys["aircraft"].map(since).astype("datetime64[us]")
-            self._keys = self._keys[~(self._keys["timestamp"] < start)].reset_index(drop=True)
         self._fleet = stored_fleet(warehouse)
         self._types = self._keys["aircraft"].astype("category").map(self._fleet.type_of)
         self._recent: dict[str, tuple[Ints, Ints, Acquisitions]] = {}
@@ -53,9 +46,8 @@ class Histories:
         return len(self._components) * self._types.nunique()
 
     @cached_property
-    def maintenance(self) -> pd.DataFrame:
-        """Every event, with onset, serial and note."""
-        events = self._warehouse.frame("indicators.events", until=self._until)
+    def _maintenance(self) -> pd.DataFrame:
+        events = self._warehouse.frame("subjects.maintenance", until=self._until, subjects=[])
         events = events.astype(EVENT_COLUMNS | {"onset": "datetime64[us]", "component": "str"})
         # Each component takes a few rows, and with Arrow's text that costs more than it saves.
         text = pd.StringDtype("python", na_value=np.nan)
@@ -69,7 +61,7 @@ class Histories:
         """
         if history is self._latest[0]:
             return self._latest[1]
-        return self._events(history.type, history.component, history.acquisitions)
+        return self._events(history.component, history.acquisitions)
 
     def __iter__(self) -> Iterator[ComponentHistory]:
         if self._keys.empty:
@@ -77,7 +69,7 @@ class Histories:
         ids = self._keys["acquisition_id"].to_numpy()
         type_codes, type_names = pd.factorize(self._types.astype("str"), sort=True)
         series_ids = [entry["series_ids"] for entry in self._components]
-        readings = readings_of(self._warehouse, series_ids, ids, are_few=self._is_recent)
+        readings = readings_of(self._warehouse, series_ids, ids)
         for entry, (read, values) in zip(self._components, readings, strict=True):
             is_present = ~np.isnan(values).all(axis=0)
             for code, type_name in enumerate(type_names):
@@ -129,9 +121,9 @@ class Histories:
             name: self._limits[key]
             for name in indicators
             for owner in (None, type_name)
-            if (key := (owner, component.lower(), name.lower())) in self._limits
+            if (key := (owner, component, name.lower())) in self._limits
         }
-        in_full = self._events(type_name, component, acquisitions)
+        in_full = self._events(component, acquisitions)
         events = in_full[list(EVENT_COLUMNS)]
         history = ComponentHistory(
             type_name,
@@ -152,46 +144,14 @@ class Histories:
     def _accepted(self) -> pd.DataFrame:
         return self._warehouse.frame("desk.accepted_levels").astype(EVENT_COLUMNS)
 
-    def _events(self, type_name: str, component: str, acquisitions: Acquisitions) -> pd.DataFrame:
-        events = self.maintenance
-        keys, is_on_aircraft = self._recorded_on
-        is_own = self._event_names["component"] == component
-        is_on_whole = (
-            np.isin(keys, list(wholes_of(self._fleet, type_name, component))) | is_on_aircraft
-        )
-        is_there = np.array(
-            [name in acquisitions.spans for name in self._event_names["aircraft"]], bool
-        )
-        own = events.take(np.flatnonzero(is_own & is_there))
-        is_shared = is_on_whole & is_there & ~is_own
-        if not is_shared.any():
-            return own.reset_index(drop=True)
-        shared = events[is_shared]
-        # When a whole fails it is not known which part did, and the others' lives were cut short.
-        shared = shared.assign(event=shared["event"].replace("failure", "fault"))
-        both = pd.concat([own, shared])
-        is_repeat = both.assign(event=both["event"].replace("failure", "fault")).duplicated(
-            list(EVENT_COLUMNS)
-        )
-        return (
-            both[~(is_repeat & both.index.isin(shared.index))].sort_index().reset_index(drop=True)
-        )
-
-    @cached_property
-    def _event_names(self) -> dict[str, np.ndarray]:
-        return {name: self.maintenance[name].to_numpy(object) for name in ("aircraft", "component")}
-
-    @cached_property
-    def _recorded_on(self) -> tuple[np.ndarray, Bools]:
-        """For each event, its component's spelling key, and whether that is the whole aircraft."""
-        events = self.maintenance
-        pairs = zip(events["aircraft"], events["component"], strict=True)
-        is_whole = np.array([is_whole_aircraft(*pair) for pair in pairs], dtype=bool)
-        return np.array(list(map(spelling_key, events["component"])), dtype=str), is_whole
+    def _events(self, component: str, acquisitions: Acquisitions) -> pd.DataFrame:
+        events = self._maintenance
+        own = events[(events["subject"] == component) & events["aircraft"].isin(acquisitions.spans)]
+        return own.drop(columns="subject").reset_index(drop=True)
 
     @cached_property
     def _limits(self) -> dict[tuple[str | None, str, str], tuple[float, str | None]]:
-        rows = self._warehouse.execute("indicators.limits").fetchall()
+        rows = self._warehouse.execute("subjects.limits").fetchall()
         return {
             (owner, component, name): (limit, level)
             for owner, component, name, limit, level in rows

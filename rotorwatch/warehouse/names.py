@@ -83,6 +83,11 @@ class Names:
         alike = (s.name for s in self.spellings.values() if (s.kind, s.key) == (kind, key))
         return stated or next(alike, spelling)
 
+    def spellings_of(self, kind: str, spelling: str) -> list[str]:
+        """All that have been seen of the name that it stands for."""
+        name = self.name_of(kind, spelling)
+        return [s.spelling for s in self.spellings.values() if (s.kind, s.name) == (kind, name)]
+
     def note(self, kind: str, written: Iterable[str], source: Source) -> bool:
         """Take in spellings without storing them. Gives whether any was news."""
         is_news = False

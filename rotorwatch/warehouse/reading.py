@@ -29,6 +29,17 @@ def open_published(workspace: Workspace) -> Iterator[Warehouse]:
         yield warehouse
 
 
+def open_trial(workspace: Workspace, run_id: str) -> Warehouse:
+    """A kept trial's warehouse, as it left it. ``run_id`` may be ``latest``."""
+    kept = workspace.trials()
+    if not kept:
+        raise ConfigurationError("no trial is kept; a run with --as-of or a changed setting is one")
+    if run_id not in (*kept, "latest"):
+        raise ConfigurationError(f"no trial {run_id} is kept; choose from {', '.join(kept)}")
+    path = workspace.trial_file(kept[-1] if run_id == "latest" else run_id)
+    return Warehouse(path, read_only=True)
+
+
 def run_user_query(warehouse: Warehouse, sql: str) -> duckdb.DuckDBPyConnection:
     """Run one reading statement, with no way to reach other files or the network."""
     if not warehouse.value("session.is_sealed"):

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pyarrow as pa
 
 from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.warehouse.connection import ROW_GROUP, Warehouse
@@ -12,12 +11,11 @@ _CELLS_AT_ONCE = 2_500_000
 
 
 def readings_of(
-    warehouse: Warehouse, groups: Sequence[list[int]], acquisition_ids: Ints, *, are_few: bool
+    warehouse: Warehouse, groups: Sequence[list[int]], acquisition_ids: Ints
 ) -> Iterator[tuple[Ints, Floats]]:
     """For each group: places in ``acquisition_ids``, and its values there, a row for each series.
 
     Neighbouring series are stored together, so several groups cost little more to read than one.
-    ``are_few`` if the acquisitions are a small share of all.
     """
     batch: list[list[int]] = []
     for number, group in enumerate(groups, 1):
@@ -25,25 +23,24 @@ def readings_of(
         following = len(groups[number]) if number < len(groups) else np.inf
         if (sum(map(len, batch)) + following) * len(acquisition_ids) > _CELLS_AT_ONCE:
             series_ids = [each for own in batch for each in own]
-            places, values = _read(warehouse, series_ids, acquisition_ids, are_few)
+            places, values = _read(warehouse, series_ids, acquisition_ids)
             for own in np.split(values, np.cumsum([len(own) for own in batch[:-1]], dtype=int)):
                 yield places, own
             batch = []
 
 
 def _read(
-    warehouse: Warehouse, series_ids: list[int], acquisition_ids: Ints, are_few: bool
+    warehouse: Warehouse, series_ids: list[int], acquisition_ids: Ints
 ) -> tuple[Ints, Floats]:
-    with warehouse.lend(wanted=pa.table({"acquisition_id": acquisition_ids})):
-        batches = warehouse.batches(
-            "indicators.recent_series_values" if are_few else "indicators.series_values",
-            ROW_GROUP,
-            series_ids=series_ids,
-            first_id=min(series_ids),
-            last_id=max(series_ids),
-        )
-        parts = [[column.to_numpy() for column in batch.columns] for batch in batches]
-    # Readings that were not asked for, as from after a replay's day, go to a spare last place.
+    batches = warehouse.batches(
+        "indicators.series_values",
+        ROW_GROUP,
+        series_ids=series_ids,
+        first_id=min(series_ids),
+        last_id=max(series_ids),
+    )
+    parts = [[column.to_numpy() for column in batch.columns] for batch in batches]
+    # Readings that were not asked for, as from after a trial's day, go to a spare last place.
     is_read = np.zeros(acquisition_ids.max() + 2, dtype=bool)
     for acquired, _, _ in parts:
         is_read.put(acquired, True, mode="clip")

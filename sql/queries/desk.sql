@@ -27,7 +27,7 @@ UNION SELECT subject FROM store.alerts
 UNION SELECT name FROM store.spellings WHERE kind = 'component';
 
 -- name: alert_places
-SELECT id, aircraft, subject FROM store.alerts WHERE NOT is_replay;
+SELECT id, aircraft, subject FROM store.alerts;
 
 -- name: outcomes
 SELECT id, outcome FROM alerts WHERE outcome IS NOT NULL;
@@ -39,7 +39,7 @@ SELECT id, outcome, raised_at, decided_at FROM alerts WHERE state = 'closed';
 SELECT DISTINCT entry.aircraft, entry.subject
 FROM (
     SELECT unnest(from_json(outcome::JSON -> 'coverage', '[{"aircraft": "VARCHAR", "subject": "VARCHAR"}]')) AS entry
-    FROM store.outcomes WHERE NOT is_replay
+    FROM store.outcomes
 );
 
 -- name: hours
@@ -110,9 +110,6 @@ SELECT greatest((SELECT count(*) FROM operations), count(*) FILTER (timestamp > 
     sum(if(timestamp > $since, coalesce(airborne_hours, duration_s / 3600), 0)) AS hours
 FROM store.current_recordings LEFT JOIN main.usage USING (aircraft, flight)
 WHERE aircraft = $aircraft;
-
--- name: reaching
-SELECT DISTINCT aircraft, component FROM store.event_reach;
 
 -- name: accepted_levels
 SELECT DISTINCT coalesce(name, aircraft) AS aircraft, timestamp, event

@@ -1,5 +1,5 @@
 -- name: findings
-SELECT findings FROM store.alerts WHERE NOT is_replay AND id = $id;
+SELECT findings FROM store.alerts WHERE id = $id;
 
 -- name: alert_series
 -- A part with no indicator named stands for all its series.
@@ -36,8 +36,8 @@ ORDER BY level DESC NULLS LAST, alert_id IS NULL, health_index DESC NULLS LAST, 
 -- name: maintenance
 SELECT timestamp, component, event, serial, note FROM main.maintenance WHERE aircraft = $aircraft AND $component IS NULL
 UNION ALL
-SELECT timestamp, recorded_on, event, serial, note FROM store.reached_maintenance
-WHERE aircraft = $aircraft AND lower(component) = lower($component)
+SELECT timestamp, component, event, serial, note FROM store.subject_maintenance
+WHERE aircraft = $aircraft AND subject = $component
 ORDER BY timestamp DESC;
 
 -- name: component_alerts

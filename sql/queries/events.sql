@@ -1,9 +1,3 @@
--- name: scans
-SELECT scan_key, scan FROM store.event_scans WHERE scan_key IN (SELECT unnest($keys::VARCHAR[]));
-
--- name: forget_other_scans
-DELETE FROM store.event_scans WHERE scan_key NOT IN (SELECT unnest($keys::VARCHAR[]));
-
 -- name: source_files
 SELECT aircraft, flight, file_id FROM store.current_recordings;
 

@@ -119,31 +119,11 @@ SELECT acquisition_id, series_id, value
 FROM store.current_values
 WHERE series_id BETWEEN $first_id AND $last_id AND series_id IN (SELECT unnest($series_ids::INTEGER[]));
 
--- name: recent_series_values
-SELECT acquisition_id, series_id, value
-FROM store.current_values JOIN wanted USING (acquisition_id)
-WHERE series_id BETWEEN $first_id AND $last_id AND series_id IN (SELECT unnest($series_ids::INTEGER[]));
-
 -- name: with_serials
 SELECT DISTINCT component FROM store.serials;
 
 -- name: component_serials
 SELECT acquisition_id, serial FROM store.current_serials WHERE component = $component;
-
--- name: maintenance
--- For an analysis that looks for its own names: an event on a whole is there again for each that it reaches.
-SELECT aircraft, timestamp, component, event, onset, serial, note
-FROM store.reached_maintenance WHERE timestamp < $until ORDER BY aircraft, timestamp, component, event;
-
--- name: events
-SELECT aircraft, timestamp, component, event, onset, serial, note
-FROM main.maintenance WHERE timestamp < $until ORDER BY aircraft, timestamp, component, event;
-
--- name: limits
-SELECT type, lower(component) AS component, lower(indicator) AS indicator, "limit", level FROM main.limits;
-
--- name: labels
-SELECT aircraft, flight, subject, label FROM main.labels ORDER BY ALL;
 
 -- name: flag_tally
 SELECT

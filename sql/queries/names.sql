@@ -71,6 +71,3 @@ SELECT rowid, outcome FROM store.outcomes;
 
 -- name: store_outcome
 UPDATE store.outcomes SET outcome = $outcome WHERE rowid = $row_id;
-
--- name: maintained
-SELECT DISTINCT aircraft, component FROM main.maintenance ORDER BY ALL;

@@ -15,10 +15,3 @@ JOIN aircraft_types USING (aircraft)
 LEFT JOIN failed USING (type, component)
 WHERE first_at < $until
 ORDER BY ALL;
-
--- name: comparison
-SELECT comparison FROM store.policy_comparisons WHERE digest = $digest LIMIT 1;
-
--- name: keep_comparison
-DELETE FROM store.policy_comparisons WHERE is_replay = $is_replay AND type = $type AND component = $component;
-INSERT INTO store.policy_comparisons VALUES ($is_replay, $type, $component, $digest, $comparison);

@@ -1,6 +1,6 @@
 -- name: run
--- The given run, or else the newest that was neither a replay, a sweep nor an ingest.
-SELECT run_id, flow, started_at, as_of, is_simulated, data_fingerprint
+-- The given run, or else the newest that was live, and neither a sweep nor an ingest.
+SELECT run_id, flow, started_at, as_of, trial, is_simulated, data_fingerprint
 FROM store.runs
 WHERE run_id = $run_id OR ($run_id IS NULL AND as_of IS NULL AND flow NOT IN ('sweep', 'ingest'))
 ORDER BY started_at DESC LIMIT 1;
@@ -9,7 +9,7 @@ ORDER BY started_at DESC LIMIT 1;
 -- Each step as it last ran: a rerun of one analysis must not hide another's failure.
 SELECT step, steps.status, summary, seconds, started_at, run_id, data_fingerprint
 FROM store.steps JOIN store.runs USING (run_id)
-WHERE run_id = $run_id OR (NOT $is_replay AND as_of IS NULL AND list_contains($lasting::VARCHAR[], step))
+WHERE run_id = $run_id OR (as_of IS NULL AND list_contains($lasting::VARCHAR[], step))
 QUALIFY row_number() OVER (PARTITION BY step ORDER BY started_at DESC) = 1
 ORDER BY started_at, steps.rowid;
 
@@ -52,8 +52,4 @@ QUALIFY row_number() OVER (PARTITION BY aircraft ORDER BY timestamp DESC, compon
 ORDER BY aircraft, timestamp DESC, component;
 
 -- name: outcomes
--- A replay shows only what was worked out for its own day.
-SELECT analysis, outcome
-FROM store.outcomes JOIN store.runs USING (run_id)
-WHERE is_replay = $is_replay AND as_of IS NOT DISTINCT FROM (SELECT as_of FROM store.runs WHERE $is_replay AND run_id = $run_id)
-    AND list_contains($analyses, analysis);
+SELECT analysis, outcome FROM store.outcomes WHERE list_contains($analyses, analysis);

@@ -21,10 +21,7 @@ SELECT aircraft, flight, score, label, model FROM main.rotor_findings;
 -- name: statistics
 SELECT * EXCLUDE (key) FROM store.rotor_statistics WHERE key = $key ORDER BY time_s;
 
--- name: repairs
-SELECT aircraft, list(timestamp ORDER BY timestamp) AS times,
-    list(timestamp ORDER BY timestamp) FILTER (event = 'adjustment') AS adjustments
-FROM store.reached_maintenance
-WHERE timestamp < $until AND event <> 'inspection'
-    AND regexp_matches(component, '(^|[^a-z])(rotor|prop|propeller|motor)s?([^a-z]|$)', 'i')
-GROUP BY aircraft;
+-- name: forget
+DELETE FROM store.rotor_assessments WHERE key IN (SELECT unnest($keys::VARCHAR[]));
+DELETE FROM store.rotor_votes WHERE key IN (SELECT unnest($keys::VARCHAR[]));
+DELETE FROM store.rotor_statistics WHERE key IN (SELECT unnest($keys::VARCHAR[]));

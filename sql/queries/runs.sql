@@ -1,6 +1,6 @@
 -- name: begin
-INSERT INTO store.runs (run_id, flow, started_at, as_of, inbox, is_simulated, settings, release, mlflow_run_id, prefect_run_id)
-VALUES ($run_id, $flow, $started_at, $as_of, $inbox, $is_simulated, $settings, $release, $mlflow_run_id, $prefect_run_id);
+INSERT INTO store.runs (run_id, flow, started_at, as_of, trial, inbox, is_simulated, settings, release, mlflow_run_id, prefect_run_id)
+VALUES ($run_id, $flow, $started_at, $as_of, $trial, $inbox, $is_simulated, $settings, $release, $mlflow_run_id, $prefect_run_id);
 
 -- name: finish
 UPDATE store.runs SET finished_at = now(), status = $status, data_fingerprint = $fingerprint WHERE run_id = $run_id;
@@ -28,11 +28,11 @@ DELETE FROM store.step_inputs WHERE step = $step;
 INSERT INTO store.step_inputs VALUES ($step, $run_id, $digest);
 
 -- name: store_outcome
-DELETE FROM store.outcomes WHERE analysis = $analysis AND is_replay = $is_replay;
-INSERT INTO store.outcomes VALUES ($analysis, $is_replay, $run_id, $outcome);
+DELETE FROM store.outcomes WHERE analysis = $analysis;
+INSERT INTO store.outcomes VALUES ($analysis, $run_id, $outcome);
 
 -- name: outcome
-SELECT outcome FROM store.outcomes WHERE analysis = $analysis AND is_replay = $is_replay;
+SELECT outcome FROM store.outcomes WHERE analysis = $analysis;
 
 -- name: record_tracked
 INSERT INTO store.tracked_runs VALUES ($run_id, $analysis, $mlflow_run_id, $description);
@@ -52,3 +52,16 @@ WHERE status = 'loaded' GROUP BY kind ORDER BY kind;
 
 -- name: method_rates
 SELECT iac, bar FROM method_metrics WHERE method = $method;
+
+-- name: forget_results
+DELETE FROM store.models;
+DELETE FROM store.system_trainings;
+DELETE FROM store.outcomes;
+DELETE FROM store.step_inputs;
+DELETE FROM store.steps;
+DELETE FROM store.quality_flags;
+DELETE FROM store.alerts;
+DELETE FROM store.alert_decisions;
+
+-- name: has_analysed
+SELECT count(*) > 0 FROM store.outcomes;

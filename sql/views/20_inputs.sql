@@ -84,6 +84,16 @@ LEFT JOIN (
     WHERE kind = 'component' AND system.spelling IN (SELECT system FROM store.declared_systems) GROUP BY ALL
 ) AS declared ON written = subject;
 
+CREATE OR REPLACE VIEW store.reach AS
+SELECT aircraft, name AS component, subject, is_same FROM store.subjects WHERE kind = 'maintenance';
+
+CREATE OR REPLACE VIEW store.subject_labels AS
+SELECT coalesce(owner.name, own.aircraft) AS aircraft, flight, meant.subject, arg_max(label, (file_id, line)) AS label
+FROM store.labels AS own
+JOIN store.subjects AS meant ON kind = 'label' AND meant.name = own.subject
+LEFT JOIN store.aircraft_names AS owner ON owner.spelling = own.aircraft
+GROUP BY ALL;
+
 -- The inbox's records, and those made from alerts. A fault that is in both counts once, as the inbox has it.
 CREATE OR REPLACE VIEW maintenance AS
 WITH entered AS (
@@ -98,11 +108,11 @@ stated AS (
 ),
 repeated AS (
     SELECT id FROM entered
-    JOIN (FROM stated LEFT JOIN store.event_reach USING (aircraft, component)) AS other USING (aircraft)
+    JOIN (FROM stated LEFT JOIN store.reach USING (aircraft, component)) AS other USING (aircraft)
     WHERE entered.event IN ('fault', 'failure') AND other.event IN (entered.event, 'failure')
         AND (is_filed OR outcome IS NOT NULL) AND other.timestamp BETWEEN same_from AND same_until
         AND list_has_any(
-            list_append(same_parts::JSON::VARCHAR[], lower(entered.component)), [lower(other.component), lower(part)]
+            list_append(same_parts::JSON::VARCHAR[], lower(entered.component)), [lower(other.component), lower(subject)]
         )
 )
 SELECT aircraft, timestamp, component, event, onset, serial, note
@@ -115,13 +125,14 @@ QUALIFY row_number() OVER (
     PARTITION BY aircraft, timestamp, lower(component), event ORDER BY file_id DESC NULLS LAST, line DESC
 ) = 1;
 
+-- Each event, for each subject that it reaches. component is what it was recorded on.
 -- When a whole fails it is not known which part did, so for each of them it is a fault.
-CREATE OR REPLACE VIEW store.reached_maintenance AS
-SELECT *, component AS recorded_on FROM main.maintenance
-UNION ALL
-SELECT aircraft, timestamp, part, if(event = 'failure', 'fault', event), onset, NULL, note, component
-FROM main.maintenance JOIN store.event_reach USING (aircraft, component)
-WHERE lower(part) <> lower(component);
+CREATE OR REPLACE VIEW store.subject_maintenance AS
+SELECT aircraft, timestamp, component, if(is_same, event, replace(event, 'failure', 'fault')) AS event, onset, serial, note, subject
+FROM main.maintenance AS own JOIN store.reach USING (aircraft, component)
+QUALIFY is_same OR row_number() OVER (
+    PARTITION BY aircraft, subject, timestamp, replace(own.event, 'failure', 'fault') ORDER BY is_same DESC, component
+) = 1;
 
 CREATE OR REPLACE VIEW limits AS
 SELECT type, component, indicator, "limit", level

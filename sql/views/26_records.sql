@@ -29,7 +29,8 @@ known_types AS (
     UNION SELECT unnest(json_keys(types)) FROM store.fleet
     UNION SELECT 'fleet'
 ),
-subjects AS (SELECT lower(system) AS subject FROM store.declared_systems UNION SELECT unnest(['rotors', 'takeoff', 'takeoffs'])),
+labelled AS (SELECT lower(system) AS subject FROM store.declared_systems UNION SELECT unnest(['engine', 'rotors', 'takeoff'])),
+limited AS (SELECT name AS component, subject FROM store.subjects WHERE kind = 'limit'),
 events AS (FROM store.named_maintenance SEMI JOIN flown USING (aircraft)),
 -- scope is what a name is looked for within.
 strays AS (
@@ -37,32 +38,15 @@ strays AS (
     FROM store.named_maintenance ANTI JOIN flown USING (aircraft)
     UNION ALL
     SELECT file_id, line, 'component', 'on ' || aircraft, component, event
-    FROM events ANTI JOIN store.event_reach USING (aircraft, component)
-    WHERE NOT EXISTS (
-        FROM measured WHERE measured.aircraft = events.aircraft AND (
-            measured.component = events.component
-            OR starts_with(regexp_replace(lower(measured.component), '[\s_-]', '', 'g'), regexp_replace(lower(events.component), '[\s_-]', '', 'g') || '.')
-        )
-    ) AND NOT (
-        -- The subjects of the events analysis, which runs after this is first read.
-        aircraft IN (SELECT aircraft FROM store.recordings) AND (
-            regexp_full_match(component, 'airframe|battery|electrical|engine( [1-4])?|main (gearbox|rotor)', 'i')
-            OR lower(component) IN (SELECT lower(subject) FROM store.events)
-        )
-    ) AND NOT (
-        regexp_matches(component, '(^|[^a-z])(rotor|prop|propeller|motor)s?([^a-z]|$)', 'i')
-        AND aircraft IN (SELECT aircraft FROM store.recordings)
-        AND aircraft NOT IN (SELECT aircraft FROM measured WHERE regexp_matches(measured.component, 'rotor.', 'i') AND measured.component <> 'rotors')
-    )
+    FROM events ANTI JOIN store.reach USING (aircraft, component)
     UNION ALL
     SELECT file_id, line, 'type', '', type, NULL FROM store.named_limits WHERE type NOT IN (FROM known_types)
     UNION ALL
-    SELECT file_id, line, 'component', '', component, NULL FROM store.named_limits
-    WHERE lower(component) NOT IN (SELECT lower(component) FROM store.series)
+    SELECT file_id, line, 'component', '', component, NULL FROM store.named_limits ANTI JOIN limited USING (component)
     UNION ALL
     SELECT file_id, line, 'indicator', lower(component), indicator, NULL FROM store.named_limits AS own
-    WHERE lower(component) IN (SELECT lower(component) FROM store.series) AND NOT EXISTS (
-        FROM store.series WHERE lower(series.component) = lower(own.component) AND lower(series.indicator) = lower(own.indicator)
+    JOIN limited USING (component) WHERE NOT EXISTS (
+        FROM store.series WHERE series.component = subject AND lower(series.indicator) = lower(own.indicator)
     )
     UNION ALL
     SELECT file_id, line, 'aircraft', '', aircraft, NULL FROM store.named_labels ANTI JOIN flown USING (aircraft)
@@ -70,7 +54,8 @@ strays AS (
     SELECT file_id, line, 'flight', aircraft, flight, NULL
     FROM store.named_labels SEMI JOIN flown USING (aircraft) ANTI JOIN store.current_recordings USING (aircraft, flight)
     UNION ALL
-    SELECT file_id, line, 'subject', '', subject, NULL FROM store.named_labels WHERE subject NOT IN (FROM subjects)
+    SELECT file_id, line, 'subject', '', subject, NULL FROM store.labels
+    WHERE subject NOT IN (SELECT name FROM store.subjects WHERE kind = 'label')
 ),
 candidates AS (
     SELECT 'aircraft' AS kind, '' AS scope, aircraft AS candidate FROM flown
@@ -80,7 +65,7 @@ candidates AS (
     UNION SELECT 'indicator', lower(component), indicator FROM store.series
     UNION SELECT 'type', '', type FROM known_types
     UNION SELECT 'flight', aircraft, flight FROM store.current_recordings
-    UNION SELECT 'subject', '', subject FROM subjects
+    UNION SELECT 'subject', '', subject FROM labelled
 ),
 nearest AS (
     SELECT kind, scope, name, arg_min(candidate, (

@@ -17,14 +17,9 @@ FROM (
     LEFT JOIN (
         FROM alert_decisions QUALIFY sequence = max(sequence) OVER (PARTITION BY alert_id)
     ) AS latest ON alert_id = id
-    WHERE NOT is_replay
 );
 
-CREATE OR REPLACE VIEW as_of_alerts AS
-SELECT id, aircraft, subject, level, coalesce(ended, 'open') AS state,
-    cause, first_seen, last_seen, ended IS NULL AS is_showing, severity, reason, advice, evidence, analyses, run_id
-FROM store.alerts
-WHERE is_replay;
+CREATE OR REPLACE VIEW as_of_alerts AS FROM store.as_of_alerts;
 
 CREATE OR REPLACE VIEW alert_parts AS
 SELECT id AS alert_id, part[1] AS component, part[2] AS indicator, rank
@@ -32,7 +27,7 @@ FROM (
     SELECT id, unnest(pairs) AS part, generate_subscripts(pairs, 1) AS rank
     FROM (
         SELECT id, coalesce(parts::JSON::VARCHAR[][], [[subject, NULL]]) AS pairs
-        FROM store.alerts WHERE NOT is_replay
+        FROM store.alerts
     )
 );
 

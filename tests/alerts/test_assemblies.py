@@ -13,7 +13,7 @@ from rotorwatch.alerts.metrics import Judge
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.outcome import Coverage, Outcome
-from rotorwatch.tasks.sweep import sweep_settings
+from rotorwatch.pipeline.steps.sweep import sweep_settings
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.sweep import plan_trials
 from tests.alerts.test_grounds import SIZE, between, fleet_with, ramp
@@ -141,7 +141,7 @@ def test_a_declared_assembly_joins_alerts_keeps_a_decision_and_is_measured(bench
     assert bench.rows(alarming) == [("A000",)]
 
     with bench.running("sweep") as sweep:
-        sweep_settings.fn(sweep, plan_trials(Settings()), "alerts")
+        sweep_settings(sweep, plan_trials(Settings()), "alerts")
     table = bench.query("FROM sweep ORDER BY rank")
     assert table["undecided_alerts"].notna().all()
     others = (table["false_alerts"] + table["undecided_alerts"]).tolist()

@@ -8,7 +8,7 @@ import pytest
 
 from rotorwatch.cli import main
 from rotorwatch.flows.sweep import sweep
-from rotorwatch.tasks.summary import summary_lines
+from rotorwatch.pipeline.run import summary_lines
 from tests.support.small_fleet import write_small_fleet
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("prefect_api")]

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.pipeline.steps.sweep import sweep_settings
 from rotorwatch.simulate.thresholds import FleetPlan, simulate_fleet
-from rotorwatch.tasks.sweep import sweep_settings
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.sweep import plan_trials
 from rotorwatch.warehouse.decisions import Decisions
@@ -149,7 +149,7 @@ def test_a_pinned_model_judges_newer_data_new_aircraft_and_no_new_component(benc
 def test_the_sweep_agrees_with_the_night_and_alarms_grow_with_the_rate(night):
     with night.running("sweep") as run:
         trials = plan_trials(run.settings.of(Settings), false_alarm_rate=[0.0005, 0.005, 0.05])
-        run.summary.steps.append(sweep_settings.fn(run, trials))
+        run.summary.steps.append(sweep_settings(run, trials))
     table = night.query("FROM sweep ORDER BY false_alarm_rate")
     nightly = night.rows("SELECT iac, bar FROM method_metrics WHERE method = 'conditioned'")
     assert tuple(table.loc[0, ["iac", "bar"]]) == pytest.approx(nightly[0])

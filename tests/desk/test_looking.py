@@ -10,8 +10,8 @@ from rotorwatch.core.settings.shared import AlertSettings
 from rotorwatch.desk.plots import extremes
 from rotorwatch.desk.published import Published
 from rotorwatch.desk.spectra import amplitude_spectrum
-from rotorwatch.tasks.report import report_abandoned
-from rotorwatch.tasks.sweep import sweep_settings
+from rotorwatch.pipeline.steps.report import report_abandoned
+from rotorwatch.pipeline.steps.sweep import sweep_settings
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.sweep import plan_trials
 from tests.desk.conftest import desk_of
@@ -175,7 +175,7 @@ def test_a_slow_reader_does_not_keep_the_next_on_the_old_warehouse(bench):
 
 def test_a_sweeps_setting_is_adopted_as_its_page_says(fleet):
     with fleet.running("sweep", is_tracked=False) as run:
-        sweep_settings.fn(run, plan_trials(Settings(), false_alarm_rate=[0.0005, 0.01]))
+        sweep_settings(run, plan_trials(Settings(), false_alarm_rate=[0.0005, 0.01]))
     wanted = {"method": "conditioned", "setting": "false_alarm_rate=0.01"}
     with desk_of(fleet.workspace) as desk:
         page = desk.get("/sweep", params=wanted).text

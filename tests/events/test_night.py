@@ -49,7 +49,7 @@ def test_the_views_have_their_columns(school):
 def test_a_replay_sees_no_later_flight_and_takes_no_indicator_away(school):
     before = school.rows(COUNTS)
     school.analyse("events", as_of=TODAY - dt.timedelta(4))
-    assert school.outcome("events", is_replay=True).findings == []
+    assert school.outcome("events").findings == []
     assert school.rows("SELECT count(*) FROM usage") == [(10,)]
     assert school.rows(COUNTS) == before
     school.analyse("events")

@@ -8,12 +8,12 @@ from pandas.testing import assert_frame_equal
 from rotorwatch.core.content import Chart
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.gearbox.history import Acquisition, Event, GearboxHistory
-from rotorwatch.gearbox.measure import measure
+from rotorwatch.gearbox.measure import measure_acquisition
 from rotorwatch.gearbox.readings import Reading, Summary
 from rotorwatch.gearbox.settings import Settings
 from rotorwatch.ingest.vibration import Vibration
+from rotorwatch.pipeline.analyses.gearbox.raw import Job, in_lots
 from rotorwatch.simulate.gearbox import FLEET_TOML, TYPE
-from rotorwatch.tasks.gearbox.raw import Job, in_lots
 from rotorwatch.tracking.pictures import to_png
 from rotorwatch.warehouse.decisions import Decisions
 from tests.gearbox.support import (
@@ -104,7 +104,7 @@ def test_na4_stays_against_the_healthy_variance(whole):
 
 
 def test_the_registered_model_gives_the_stored_spread(whole):
-    residual = measure(channels(DAYS[12]), GEARBOX).residuals["output"]
+    residual = measure_acquisition(channels(DAYS[12]), GEARBOX).residuals["output"]
     turn = pd.DataFrame(residual.average.signal().T, columns=residual.sensors)
     found = whole.load_model(MODEL, 1).predict(turn.assign(shaft="output"))
     assert found["VAR_STD"][0] == pytest.approx(series(whole, "VAR_STD.axial")[12], rel=1e-3)

@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks.gearbox import TEETH, mesh_prominence, plain_load, plain_script, rig
 from benchmarks.scoreboard import vibration
-from rotorwatch.gearbox.measure import measure
+from rotorwatch.gearbox.measure import measure_acquisition
 from rotorwatch.readers.vibration import read_raw
 from rotorwatch.simulate.demo import DemoRequest
 from rotorwatch.simulate.gearbox import write_demo
@@ -52,7 +52,7 @@ def test_real_data_agrees_with_a_plain_scipy_script(shared_data):
     path, gearbox = shared_data / "gearbox-rig" / "spur1_50hz_Low.zip", rig(TEETH["spur"])
     plain = plain_script(plain_load(path), gearbox)
     compared = 0
-    for each in measure(read_raw(path).channels(gearbox.channels), gearbox).readings:
+    for each in measure_acquisition(read_raw(path).channels(gearbox.channels), gearbox).readings:
         if each.indicator in ("RMS", "STD", "FM0", "FM4", "NA4", "GE2", "ENERGY_RATIO"):
             expected = plain[each.component.partition(".")[2], each.indicator, each.sensor]
             assert each.value == pytest.approx(expected, rel=0.05), each

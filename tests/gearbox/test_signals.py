@@ -11,7 +11,7 @@ from rotorwatch.gearbox.averaging import Average, synchronous_average
 from rotorwatch.gearbox.description import Bearing
 from rotorwatch.gearbox.envelope import Envelope
 from rotorwatch.gearbox.indicators import gear_indicators
-from rotorwatch.gearbox.measure import measure
+from rotorwatch.gearbox.measure import measure_acquisition
 from rotorwatch.gearbox.model import ShaftBaseline
 from rotorwatch.gearbox.quality import channel_fault
 from rotorwatch.gearbox.rotation import Rotation, TachometerError, speed_from_mesh
@@ -19,7 +19,7 @@ from tests.gearbox.support import GEARBOX, NAME, WHEEL, channels, simulated, val
 
 
 def measured(samples, gearbox=GEARBOX, **options):
-    return measure(channels(samples), gearbox, name=NAME, **options)
+    return measure_acquisition(channels(samples), gearbox, name=NAME, **options)
 
 
 def average_of(turn):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.ingest.checks import Checker
-from rotorwatch.tasks.run import StepStatus
+from rotorwatch.pipeline.run import StepStatus
 from tests.ingest.tables import HEADER, files, row, table, values
 
 

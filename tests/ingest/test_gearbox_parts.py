@@ -1,7 +1,7 @@
 import pytest
 
 from rotorwatch.core.fleet import Fleet
-from rotorwatch.core.reach import declared_parts, declared_reach, wholes_of
+from rotorwatch.core.subjects import declared_parts, declared_reach, wholes_of
 from rotorwatch.gearbox.description import Gearbox
 
 STAGE = {

@@ -2,7 +2,7 @@ import os
 
 import pandas as pd
 
-from rotorwatch.tasks.run import StepStatus
+from rotorwatch.pipeline.run import StepStatus
 from tests.ingest.tables import HEADER, files, row, table, values
 
 

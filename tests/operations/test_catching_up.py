@@ -6,8 +6,8 @@ import pytest
 from prefect.flow_engine import run_flow
 
 from rotorwatch.core import clock
-from rotorwatch.flows.deploy import deploy
 from rotorwatch.flows.nightly import nightly
+from rotorwatch.scheduling.deployments import deploy
 from tests.operations.test_shared_prefect import SCHEDULE, client, miss_three_nights, states  # noqa: F401
 from tests.support.small_fleet import write_small_fleet
 

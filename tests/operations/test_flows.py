@@ -13,10 +13,10 @@ from rotorwatch.flows.ingest import ingest
 from rotorwatch.flows.sweep import sweep
 from rotorwatch.flows.thresholds import thresholds
 from rotorwatch.ingest.load import Ingest
+from rotorwatch.pipeline.analyses import thresholds as thresholds_task
+from rotorwatch.pipeline.run import StepStatus
 from rotorwatch.simulate.demo import mark_simulated
-from rotorwatch.tasks import thresholds as thresholds_task
 from rotorwatch.tasks.policy import is_passing_fault
-from rotorwatch.tasks.run import StepStatus
 from rotorwatch.warehouse.decisions import Decisions
 from tests.support.small_fleet import write_small_fleet
 

@@ -11,7 +11,7 @@ import pytest
 from rotorwatch.core import clock
 from rotorwatch.core.model_state import pack
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.tasks.context import Context
+from rotorwatch.pipeline.context import Context
 from rotorwatch.thresholds.model import ThresholdModel
 from rotorwatch.tracking.tracked_run import TrackedRun
 from rotorwatch.tracking.tracker import Tracker

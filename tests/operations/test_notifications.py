@@ -17,7 +17,7 @@ from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError, RotorwatchError
 from rotorwatch.core.settings.load import WorkspaceSettings
 from rotorwatch.flows.conduct import RunFailedError
-from rotorwatch.tasks.summary import summary_lines
+from rotorwatch.pipeline.run import summary_lines
 from rotorwatch.warehouse.decisions import Decisions
 from rotorwatch.warehouse.statements import sql_files
 from tests.operations.receivers import chat_server, mail_server

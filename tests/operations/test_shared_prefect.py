@@ -17,13 +17,12 @@ from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.model_state import pack
 from rotorwatch.core.settings.shared import ScheduleSettings
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.flows import deployments as listed
-from rotorwatch.flows.deploy import deploy
 from rotorwatch.flows.ingest import ingest
-from rotorwatch.flows.late import catch_up
-from rotorwatch.tasks import prefect_runs
-from rotorwatch.tasks.prefect_runs import every_page, flow_runs, mark_killed_runs
-from rotorwatch.tasks.retention import clear_expired
+from rotorwatch.pipeline.steps.retention import clear_expired
+from rotorwatch.scheduling import deployments as listed
+from rotorwatch.scheduling.deployments import deploy
+from rotorwatch.scheduling.flow_runs import every_page, flow_runs, mark_killed_runs
+from rotorwatch.scheduling.late import catch_up
 from rotorwatch.thresholds.model import ThresholdModel
 from rotorwatch.tracking.tracker import Tracker
 from tests.support.servers import wait_for
@@ -129,7 +128,7 @@ def test_a_night_that_was_killed_is_run_again_once(client, bench, monkeypatch):
     ids = deploy(bench.workspace, SCHEDULE).ids
     killed = client.create_flow_run_from_deployment(ids["nightly"], state=Running())
     assert catch_up(bench.workspace, ids) == []  # it may only just have started
-    monkeypatch.setattr(prefect_runs, "UNSIGNED_GRACE", dt.timedelta(0))
+    monkeypatch.setattr(flow_runs, "UNSIGNED_GRACE", dt.timedelta(0))
     assert catch_up(bench.workspace, ids)[0] == "Marked 1 killed run as crashed"
     catch_up(bench.workspace, ids)
     runs = flow_runs(client, deployment_id={"any_": [ids["nightly"]]})
@@ -169,8 +168,8 @@ def test_retention_removes_killed_runs_and_every_runs_artifacts(client, bench, m
     tracker = Tracker(bench.workspace, "rotorwatch")
     tracker.start("killed", {}, {})
     tracker.register("rotorwatch-m", pack(ThresholdModel("zscore")), tracker.parent_id)
-    monkeypatch.setattr(prefect_runs, "UNSIGNED_GRACE", dt.timedelta(0))
-    monkeypatch.setattr(prefect_runs, "_PAGE", 2)
+    monkeypatch.setattr(flow_runs, "UNSIGNED_GRACE", dt.timedelta(0))
+    monkeypatch.setattr(flow_runs, "_PAGE", 2)
     for _ in range(3):
         ingest(bench.inbox, bench.workspace.root)
     stripped, expired, kept = (
@@ -189,7 +188,7 @@ def test_retention_removes_killed_runs_and_every_runs_artifacts(client, bench, m
 
     yes, no = (True, True), (False, False)
     with bench.running("nightly") as run:
-        clear_expired.fn(run)
+        clear_expired(run)
     assert left() == [yes, yes, no, yes, yes]
     assert bench.mlflow.get_run(tracker.parent_id).info.status == "KILLED"
 
@@ -199,7 +198,7 @@ def test_retention_removes_killed_runs_and_every_runs_artifacts(client, bench, m
         with run.open_warehouse() as warehouse:
             run_id = bench.rows("SELECT run_id FROM runs WHERE prefect_run_id = ?", kept)[0][0]
             warehouse.execute("runs.record_inputs", step="current", run_id=run_id, digest="")
-        clear_expired.fn(run)
+        clear_expired(run)
     assert left() == [no, yes, no, no, yes]
     assert run.tracker.problem is None
     assert tracker.parent_id not in {each.info.run_id for each in bench.mlflow_runs()}

@@ -14,9 +14,9 @@ import pytest
 from rotorwatch.cli.warming import chores_for, warm_up
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.settings.load import WorkspaceSettings
+from rotorwatch.pipeline.run import Run
 from rotorwatch.simulate.thresholds import FleetPlan, write_fleet
 from rotorwatch.tasks import spreading, workers
-from rotorwatch.tasks.run import Run
 from tests.support import jobs
 from tests.support.servers import wait_for
 

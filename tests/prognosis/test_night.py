@@ -6,11 +6,11 @@ import pytest
 
 from rotorwatch.core.content import Chart
 from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.pipeline.run import StepStatus
 from rotorwatch.prognosis import reference
 from rotorwatch.prognosis.validation import score
 from rotorwatch.simulate.demo import DemoRequest
 from rotorwatch.simulate.prognosis import write_demo
-from rotorwatch.tasks.run import StepStatus
 from rotorwatch.warehouse.decisions import Decisions
 from tests.prognosis.fleets import START, as_long, put_in_inbox, wearing_fleet
 
@@ -168,7 +168,7 @@ def test_with_only_faults_it_says_that_it_cannot_predict(bench, monkeypatch):
     readings, events = wearing_fleet(3)
     put_in_inbox(bench, readings, events.assign(event="fault"))
     bench.ingest()
-    monkeypatch.delattr("rotorwatch.tasks.prognosis.Histories")
+    monkeypatch.delattr("rotorwatch.pipeline.analyses.prognosis.Histories")
     assert bench.analyse("prognosis").summary[0].startswith("cannot predict 1 component")
     assert bench.rows("SELECT component, status FROM prognosis_status") == [
         ("pump", "cannot_predict")

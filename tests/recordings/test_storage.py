@@ -15,7 +15,7 @@ from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.recording import Channel
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.ingest.withdrawal import restore_removed, withdraw
-from rotorwatch.tasks.archive import archive_old_samples, has_archive
+from rotorwatch.pipeline.steps.retention import archive_old_samples, has_archive
 from rotorwatch.warehouse.backup import back_up, restore_backup
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.reading import open_published, run_user_query
@@ -75,7 +75,7 @@ def log(start, seed, rows=200):
 def archive(bench):
     with bench.running("nightly", is_tracked=False) as run:
         assert has_archive(run)
-        return archive_old_samples.fn(run)
+        return archive_old_samples(run)
 
 
 @pytest.fixture

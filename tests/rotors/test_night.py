@@ -6,10 +6,10 @@ import pytest
 
 from rotorwatch.core.airframe import Airframe
 from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.pipeline.analyses.rotors.scope import is_something_else
 from rotorwatch.simulate.demo import DemoRequest
 from rotorwatch.simulate.hexacopter.turbulence import LEVELS
 from rotorwatch.simulate.rotors import write_demo
-from rotorwatch.tasks.rotors.scope import is_something_else
 from rotorwatch.tracking.pictures import to_png
 from tests.recordings.samples import dataflash_text
 from tests.rotors import drones
@@ -97,7 +97,7 @@ def test_later_nights_do_only_the_new_work_and_a_replay_spoils_nothing(taught, f
 
     taught.analyse("rotors", as_of="2026-03-02")
     assert taught.rows("SELECT max(flight) FROM rotor_findings") == [("f2",)]
-    assert "2 healthy flights" in taught.outcome("rotors", is_replay=True).notices[0]
+    assert "2 healthy flights" in taught.outcome("rotors").notices[0]
 
     taught.write(
         "maintenance/m.csv", "aircraft,timestamp,component,event\nB,2026-03-06,Motor 2,fault\n"
@@ -199,7 +199,7 @@ def test_a_drone_with_no_label_starts_from_its_first_flights(bench):
     assert "nobody has labelled" in outcome.coverage[0].detail
 
     bench.analyse("rotors", as_of="2026-03-02")
-    (waiting,) = bench.outcome("rotors", is_replay=True).coverage
+    (waiting,) = bench.outcome("rotors").coverage
     assert (waiting.status, "the most so far is 2" in waiting.detail) == ("learning", True)
 
     event = "aircraft,timestamp,component,event\nA,2026-03-08,motor 2,adjustment\n"

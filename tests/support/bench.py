@@ -42,17 +42,17 @@ class Bench:
         self.workspace.settings_file.write_text(toml, encoding="utf-8")
 
     def ingest(self, inbox=None):
-        from rotorwatch.tasks.ingest import load_inbox
+        from rotorwatch.pipeline.steps.ingest import load_inbox
 
         with self.running("ingest", inbox=inbox or self.inbox, is_tracked=False) as run:
             run.summary.steps.append(load_inbox.fn(run, run.inbox))
         return run.summary.steps[0]
 
     def analyse(self, name, *, as_of=None, retrain=False, is_reported=False):
-        from rotorwatch.tasks.analysis import analyse
+        from rotorwatch.pipeline.runner import analyse
 
         with self.running(name, is_reported=is_reported, as_of=as_of, retrain=retrain) as run:
-            run.summary.steps.append(analyse.fn(run, name))
+            run.summary.steps.append(analyse(run, name))
             # Tonight's alerts and report use the one in memory, and later nights' the stored one.
             with run.open_warehouse() as warehouse:
                 stored = warehouse.value("runs.outcome", analysis=name, is_replay=run.is_replay)
@@ -70,10 +70,10 @@ class Bench:
     def running(
         self, flow, *, inbox=None, is_tracked=True, is_reported=False, as_of=None, retrain=False
     ):
-        from rotorwatch.tasks import bookkeeping
-        from rotorwatch.tasks.alerts import update_alerts
-        from rotorwatch.tasks.report import report_morning
-        from rotorwatch.tasks.run import Run
+        from rotorwatch.pipeline import records
+        from rotorwatch.pipeline.run import Run
+        from rotorwatch.pipeline.steps.alerts import update_alerts
+        from rotorwatch.pipeline.steps.report import report_morning
 
         if is_tracked:
             self.ensure_mlflow()
@@ -84,14 +84,14 @@ class Bench:
         run = Run(flow, self.workspace, settings, as_of=day, retrain=retrain)
         run.inbox = inbox
         with drafting(self.workspace):
-            bookkeeping.begin_records(run, is_tracked=is_tracked)
+            records.begin_records(run, is_tracked=is_tracked)
             yield run
             if is_reported:
-                run.summary.steps.append(update_alerts.fn(run))
-            bookkeeping.close_tracking(run)
-            bookkeeping.finish_records(run)
+                run.summary.steps.append(update_alerts(run))
+            records.close_tracking(run)
+            records.finish_records(run)
             if is_reported:
-                report_morning.fn(run)
+                report_morning(run)
         run.tracker.finish(has_failed=False)
 
     def query(self, sql, *values):

@@ -3,7 +3,7 @@ import pytest
 
 from rotorwatch.core.airframe import Airframe
 from rotorwatch.core.fleet import Fleet
-from rotorwatch.tasks.airframes import alike_aircraft
+from rotorwatch.pipeline.analyses.airframes import alike_aircraft
 from rotorwatch.tracking.pictures import to_png
 from rotorwatch.warehouse.recordings import FlightEntry
 from tests.systems.piston import piston_flight

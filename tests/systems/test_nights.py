@@ -6,9 +6,9 @@ import pytest
 
 from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.pipeline.run import StepStatus
 from rotorwatch.simulate.systems import FLEET_TOML, HydraulicsPlan, Leak, write_fleet
 from rotorwatch.systems.model import Reconstructor
-from rotorwatch.tasks.run import StepStatus
 from rotorwatch.tracking.pictures import to_png
 from rotorwatch.warehouse.decisions import Decisions
 from tests.systems.support import QUICK_TOML, flight_frame

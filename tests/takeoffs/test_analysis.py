@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rotorwatch.pipeline.analyses.takeoffs import search as takeoffs_search
+from rotorwatch.pipeline.analyses.takeoffs import training as takeoffs_training
 from rotorwatch.simulate.demo import DemoRequest
 from rotorwatch.simulate.takeoffs import TYPE, as_flights, simulate_takeoffs, write_demo
 from rotorwatch.takeoffs.kinds import KNOWN_KINDS, Kind
-from rotorwatch.tasks.takeoffs import search as takeoffs_search
-from rotorwatch.tasks.takeoffs import training as takeoffs_training
 from rotorwatch.tracking.pictures import to_png
 from rotorwatch.warehouse.decisions import Decisions
 from tests.takeoffs.flights import drawn

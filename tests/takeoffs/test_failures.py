@@ -7,14 +7,14 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 
+from rotorwatch.pipeline.analyses.takeoffs import _analyse_type
+from rotorwatch.pipeline.analyses.takeoffs.outcome import _coverage, _failures
+from rotorwatch.pipeline.analyses.takeoffs.search import Flight
+from rotorwatch.pipeline.analyses.takeoffs.training import Flown
 from rotorwatch.simulate.takeoffs import simulate_takeoffs
 from rotorwatch.takeoffs.kind_model import Judge
 from rotorwatch.takeoffs.kinds import Kind
 from rotorwatch.takeoffs.settings import Settings
-from rotorwatch.tasks.takeoffs import _analyse_type
-from rotorwatch.tasks.takeoffs.outcome import _coverage, _failures
-from rotorwatch.tasks.takeoffs.search import Flight
-from rotorwatch.tasks.takeoffs.training import Flown
 from rotorwatch.warehouse.recordings import FlightEntry
 from tests.takeoffs.flights import takeoffs_in
 

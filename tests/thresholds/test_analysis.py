@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from rotorwatch.core.clock import END_OF_TIME
+from rotorwatch.pipeline.run import StepStatus
 from rotorwatch.simulate.thresholds import FleetPlan, simulate_fleet, write_fleet
-from rotorwatch.tasks.run import StepStatus
 from rotorwatch.thresholds.methods import METHODS
 from rotorwatch.warehouse.histories import Histories
 from rotorwatch.warehouse.reading import open_published

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rotorwatch.pipeline.steps.sensors import check_sensors
 from rotorwatch.simulate.thresholds import FleetPlan, legacy_limits, simulate_fleet
-from rotorwatch.tasks.sensors import check_sensors
 from rotorwatch.thresholds.checkpoint import Checkpoint
 from rotorwatch.warehouse.decisions import Decisions
 from tests.gearbox import support as vibration
@@ -35,7 +35,7 @@ def night(bench):
     bench.ingest()
     summary = bench.analyse("thresholds", is_reported=True).summary[0]
     with bench.running("sensors", is_tracked=False) as run:
-        check_sensors.fn(run)
+        check_sensors(run)
     return summary
 
 

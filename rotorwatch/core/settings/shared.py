@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 from pydantic import ConfigDict, Field, SecretStr, model_validator
 
 from rotorwatch.core.settings.episodes import EpisodeSettings
-from rotorwatch.core.settings.ingest import IngestSettings as IngestSettings
 from rotorwatch.core.settings.section import SettingsSection
 
 
@@ -86,6 +85,8 @@ class RetentionSettings(SettingsSection):
     """Dated reports, and MLflow and Prefect runs, are kept this long."""
     model_versions: int = Field(default=30, ge=1)
     """The newest versions of each model that are kept, beside any that is pinned."""
+    trials: int = Field(default=3, ge=1)
+    """The newest trials that are kept. Each is a copy of the warehouse."""
 
 
 class ClusterSettings(SettingsSection):
@@ -96,4 +97,4 @@ class ClusterSettings(SettingsSection):
     scheduler: str = ""
     """A Dask scheduler, such as "tcp://127.0.0.1:8786". Empty keeps the work on this machine."""
     shared_folder: str = "warehouse/shared"
-    """Where workers read their Parquet, relative to the workspace. All must see the same path."""
+    """Not used: Dask carries the work to its workers."""

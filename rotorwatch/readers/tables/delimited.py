@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
-from rotorwatch.core.encodings import is_binary, to_utf8
+from rotorwatch.core.encodings import to_utf8
 from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.tables.grid import Grid, Layout
 from rotorwatch.readers.tables.header import HEADER_SEARCH_ROWS, Header, NoHeaderError, find_header
@@ -25,11 +25,10 @@ _TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
 def read_delimited(content: bytes, layout: Layout, settings: IngestSettings) -> tuple[Header, Grid]:
-    if is_binary(content):
-        raise NoHeaderError(
-            "it is a binary file in no known format; tables are CSV, TSV, Parquet, xlsx or xls"
-        )
-    content, notes = to_utf8(content, settings.encoding)
+    try:
+        content, notes = to_utf8(content, settings.encoding)
+    except InputError as error:
+        raise NoHeaderError(f"{error}. Tables are CSV, TSV, Parquet, xlsx or xls") from error
     content = content.rstrip(b"\x1a\0")
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")

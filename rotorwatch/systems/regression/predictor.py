@@ -41,16 +41,6 @@ class Residuals:
     def level(self) -> Floats:
         return np.asarray(self.quantiles[len(SHARES) // 2])
 
-    def packed(self) -> Floats:
-        """All but ``frozen``, in one row."""
-        table = np.vstack([self.quantiles, self.phase_levels, self.doubt])
-        return np.concatenate([[self.samples, len(self.doubt)], table.ravel()])
-
-    @classmethod
-    def unpacked(cls, row: Floats, frozen: list[int]) -> Self:
-        table = row[2:].reshape(-1, int(row[1]))
-        return cls(table[: len(SHARES)], table[len(SHARES) : -1], table[-1], float(row[0]), frozen)
-
 
 @dataclass(frozen=True)
 class Check:

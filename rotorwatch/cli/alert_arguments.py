@@ -1,0 +1,69 @@
+"""The sub-commands of ``rotorwatch alerts``, each with its own arguments and help."""
+
+import datetime as dt
+from argparse import SUPPRESS, ArgumentParser
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+_OUTCOMES = ("confirmed", "no-fault-found", "sensor", "new-normal")
+_SHARED: dict[str, dict[str, Any]] = {
+    "--workspace": {"type": Path, "metavar": "DIR", "help": "default: this folder"},
+    "--aircraft": {"metavar": "NAME", "help": "this aircraft's only; ids are checked against it"},
+    "--format": {"choices": ("table", "csv", "json"), "help": "of a list; default: table"},
+}
+_ALL: dict[str, Any] = {"action": "store_true", "help": "list closed and ended alerts too"}
+
+
+def add_alert_actions(
+    alerts: ArgumentParser, parser_class: type[ArgumentParser], day: Callable[[str], dt.date]
+) -> None:
+    for flag in ("--aircraft", "--format"):
+        alerts.add_argument(flag, **_SHARED[flag])
+    alerts.add_argument("--all", **_ALL)
+    actions = alerts.add_subparsers(title="actions", metavar="ACTION", parser_class=parser_class)
+    alerts.set_defaults(action="list", ids=[], format="table", outcome=None, on=None)
+
+    def add(name: str, summary: str, ids: str | int = 0, *aliases: str) -> ArgumentParser:
+        action = actions.add_parser(
+            name, aliases=aliases, help=summary, description=summary, allow_abbrev=False
+        )
+        action.set_defaults(action=name)
+        if ids:
+            action.add_argument("ids", nargs=ids, type=int, metavar="ID", help="an alert's number")
+        for flag, options in _SHARED.items():
+            # A default here would undo a value that was given before the action.
+            action.add_argument(flag, default=SUPPRESS, **options)
+        return action
+
+    add("list", "list the alerts that need someone (the default)").add_argument(
+        "--all", default=SUPPRESS, **_ALL
+    )
+    add("show", "give an alert's evidence, history and revision", "+")
+    acknowledge = add("acknowledge", "say that an alert has been seen", "+", "ack")
+    watch = add("watch", "put an alert under close monitoring", "+")
+    close = add("close", "close an alert, with what it turned out to be", "+")
+    close.add_argument("--outcome", choices=_OUTCOMES, help="what it turned out to be")
+    reopen = add("reopen", "take back the decision on an alert", "+")
+    record = add("record", "record maintenance from an alert", 1)
+    record.add_argument("--event", required=True, help="such as replacement or adjustment")
+    record.add_argument("--component", metavar="NAME", help="default: the alert's subject")
+    record.add_argument("--serial", metavar="TEXT", help="the part's serial number")
+    undo = add("undo", "take back an alert's latest fault, baseline or maintenance", 1)
+    for action in (close, record):
+        action.add_argument(
+            "--on", type=day, metavar="DATE", help="default: after the alert's data"
+        )
+    for action in (acknowledge, watch, close, reopen, record, undo):
+        action.add_argument("--finding", "--note", metavar="TEXT", help="what was found or decided")
+        action.add_argument("--by", metavar="NAME", help="who decides; default: your login name")
+        action.add_argument(
+            "--seen",
+            metavar="REVISION",
+            help="refuse if the alert has changed since show gave this",
+        )
+    add("watched", "list the watched alerts, or with ids their readings since", "*")
+    add("audit", "list every change that a person made", "*")
+    figures = add("figures", "measure the programme: what was told, what was found, and how soon")
+    figures.add_argument("--type", help="this aircraft type's only")
+    figures.add_argument("--since", type=day, metavar="DATE", help="from this day")

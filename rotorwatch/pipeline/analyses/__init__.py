@@ -1,0 +1,1 @@
+"""A package for each analysis, with ``analyse(context)`` and the ``TABLES`` of its results."""

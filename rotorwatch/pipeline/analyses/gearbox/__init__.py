@@ -1,0 +1,165 @@
+"""The ``gearbox`` analysis: measure what is new, learn the baselines, and store the results."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import pandas as pd
+
+from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.outcome import Coverage, Outcome
+from rotorwatch.core.wording import count, listing
+from rotorwatch.gearbox.catalogue import Catalogue
+from rotorwatch.gearbox.defects import defect_findings
+from rotorwatch.gearbox.findings import coverage, sensor_findings
+from rotorwatch.gearbox.history import Acquisition, Event, GearboxHistory
+from rotorwatch.gearbox.readings import Summary
+from rotorwatch.gearbox.settings import Settings
+from rotorwatch.pipeline.analyses.gearbox import diagnoses, report
+from rotorwatch.pipeline.analyses.gearbox.baseline import Baseline, baseline_table, learn_baseline
+from rotorwatch.pipeline.analyses.gearbox.indicators import Entry, publish
+from rotorwatch.pipeline.analyses.gearbox.raw import Row, measure_what_is_new, stored_measurements
+from rotorwatch.pipeline.context import Context, NoInputError
+
+TABLES = ("vibration_acquisitions", "vibration_faults", "gearbox_baselines", "vibration_verdicts")
+_UNNAMED = "gearbox"
+_IDENTITY = ("aircraft", "operation", "timestamp", "source", "serial", "problem")
+
+
+def analyse(context: Context) -> Outcome:
+    warehouse, settings = context.warehouse, context.settings.of(Settings)
+    warehouse.clear(*TABLES)
+    listed = warehouse.records("gearbox.acquisitions", until=context.until)
+    unlisted = [row["path"] for row in warehouse.records("gearbox.unlisted_files")]
+    if not listed:
+        publish(context, [])
+        reason = "no vibration"
+        awaited = [
+            (aircraft, gearbox)
+            for aircraft, type_name in context.fleet.aircraft_types.items()
+            for gearbox in context.fleet.types.get(type_name, {}).get("gearboxes", ())
+        ]
+        reason = f"no manifest lists {listing(unlisted)}" if unlisted else reason
+        raise NoInputError(reason, awaited=awaited)
+
+    rows = {row["source"]: row for row in listed if not row["is_superseded"]}
+    catalogue = _catalogue(context, list(rows.values()))
+    newly_measured, failures = measure_what_is_new(context, catalogue, list(rows.values()))
+    histories = _histories(context, catalogue, list(rows.values()))
+    baselines = {}
+    for history in histories:
+        history.mark_quiet_channels(settings)
+        history.rescale_moments(settings)
+        is_learnable = history.description and history.acquisitions
+        baselines[history] = (
+            learn_baseline(context, history) if is_learnable else Baseline(None, {})
+        )
+    publish(
+        context,
+        [
+            Entry(each, rows[each.source], own.model, own.digest)
+            for history, own in baselines.items()
+            for each in history.acquisitions
+            if each.summary
+        ],
+    )
+
+    acquisitions, faults, models, _ = _store(context, listed, rows, baselines)
+    findings = [each for history in histories for each in sensor_findings(history, settings)]
+    troubles = report.troubles(acquisitions, unlisted) + list(catalogue.mistakes.values())
+    summary = [f"{count(len(rows), 'acquisition')}, {newly_measured:,} newly measured"]
+    if findings:
+        current = sum(finding.ended is None for finding in findings)
+        tally = f"{count(len(findings), 'sensor fault')}, {current:,} current"
+        summary.append(f"{tally}; see the view vibration_faults")
+    load = partial(stored_measurements, warehouse)
+    defects = [each for history in histories for each in defect_findings(history, settings, load)]
+    return Outcome(
+        summary=summary + troubles,
+        findings=findings + defects,
+        coverage=list(_coverage(catalogue, baselines)),
+        sections=[
+            report.fleet_section(
+                acquisitions, faults, models, diagnoses.fleet_blocks(histories, load)
+            ),
+            *report.aircraft_sections(context, histories),
+        ],
+        # Readings kept from deleted files stay so for ever, and are no news.
+        notices=[line for line in troubles if report.TROUBLES[report.KEPT] not in line],
+        failures=[*catalogue.mistakes.values(), *failures],
+        set_aside=[line for line in troubles if report.TROUBLES[report.UNREADABLE] in line],
+    )
+
+
+def _catalogue(context: Context, rows: Sequence[Row]) -> Catalogue:
+    """Mistakes in ``fleet.toml`` stop the analysis only if they leave it nothing to do."""
+    catalogue = Catalogue(context.fleet)
+    types = {context.fleet.type_of(row["aircraft"]) for row in rows}
+    if types <= catalogue.mistakes.keys():
+        raise ConfigurationError(catalogue.mistakes[min(types)])
+    return catalogue
+
+
+def _histories(context: Context, catalogue: Catalogue, rows: Sequence[Row]) -> list[GearboxHistory]:
+    events = defaultdict(list)
+    for entry in context.maintenance():
+        entry["component"] = entry["subject"]
+        events[entry["aircraft"]].append(Event(*(entry[name] for name in Event._fields)))
+    histories = {
+        (type_name, name): GearboxHistory(type_name, name, gearbox, events=events)
+        for type_name, described in catalogue.gearboxes.items()
+        for name, gearbox in described.items()
+    }
+    for row in rows:
+        summary = Summary.from_json(row["summary"]) if row["summary"] else None
+        name = row["name"] or (summary.gearbox if summary else row["gearbox"]) or _UNNAMED
+        key = context.fleet.type_of(row["aircraft"]), name
+        if key not in histories:
+            histories[key] = GearboxHistory(*key, None, events=events)
+        identity = {name: row[name] for name in _IDENTITY}
+        histories[key].acquisitions.append(Acquisition(**identity, summary=summary))
+    return list(histories.values())
+
+
+def _store(
+    context: Context,
+    listed: Sequence[Row],
+    rows: dict[str, Row],
+    baselines: dict[GearboxHistory, Baseline],
+) -> list[pd.DataFrame]:
+    """Fill each of ``TABLES``, and give their contents."""
+    acquisitions = [report.acquisition_row(row) for row in listed if row["is_superseded"]]
+    models = []
+    for history, baseline in baselines.items():
+        label = baseline.registered.label if baseline.registered else None
+        acquisitions += [
+            report.acquisition_row(rows[each.source], each, label) for each in history.acquisitions
+        ]
+        origin = {"type": history.type, "gearbox": history.name}
+        shafts = baseline_table(baseline.model).to_dict("records")
+        models += [origin | shaft | {"model": label} for shaft in shafts]
+    frames = [pd.DataFrame(acquisitions), report.fault_table(list(baselines)), pd.DataFrame(models)]
+    frames.append(diagnoses.verdict_table(list(baselines)))
+    for table, frame in zip(TABLES, frames, strict=True):
+        context.warehouse.append(table, frame.assign(run_id=context.run.id))
+    return frames
+
+
+def _coverage(
+    catalogue: Catalogue, baselines: dict[GearboxHistory, Baseline]
+) -> Iterator[Coverage]:
+    known = defaultdict(set)
+    for aircraft, type_name in catalogue.fleet.aircraft_types.items():
+        known[type_name].add(aircraft)
+    covered = set()
+    for history in baselines:
+        known[history.type].update(history.by_aircraft)
+    for history, baseline in baselines.items():
+        for aircraft in sorted(known[history.type] if history.description else history.by_aircraft):
+            covered.add(aircraft)
+            yield from coverage(history, aircraft, baseline.model, baseline.unlearned)
+    for type_name, mistake in catalogue.mistakes.items():
+        for aircraft in sorted(known[type_name] - covered):
+            yield Coverage(
+                aircraft=aircraft, subject=_UNNAMED, status="not_assessed", detail=mistake
+            )

@@ -1,0 +1,201 @@
+"""The ``systems`` analysis: judge every flight of every piston engine and declared system."""
+
+import logging
+from typing import Any
+
+import pandas as pd
+
+from rotorwatch.core.errors import explain
+from rotorwatch.core.outcome import Coverage, Outcome
+from rotorwatch.core.wording import count
+from rotorwatch.pipeline.analyses.systems.flights import SystemFlights
+from rotorwatch.pipeline.analyses.systems.models import ModelKeeper
+from rotorwatch.pipeline.analyses.systems.regression import RegressionKeeper
+from rotorwatch.pipeline.analyses.systems.subjects import Subject, find_subjects
+from rotorwatch.pipeline.analyses.systems.validation import Comparison, LastNight
+from rotorwatch.pipeline.context import Context
+from rotorwatch.systems.assessment import Assessment
+from rotorwatch.systems.judgement import Judgement
+from rotorwatch.systems.preparation import Layout, Status, Unusable
+from rotorwatch.systems.presentation import SystemReport
+from rotorwatch.systems.reconstructors import MODELS, PCA, REGRESSION, TITLES
+from rotorwatch.systems.selection import Event, Flight, Role
+from rotorwatch.systems.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_MOST_FAILURES_NAMED = 5
+TABLES = (
+    "system_health", "system_causes", "system_metrics", "system_validation", "system_sensitivity",
+)  # fmt: skip
+
+
+def analyse(context: Context) -> Outcome:
+    last_night = LastNight.read(context.warehouse)
+    context.warehouse.clear(*TABLES)
+    subjects = find_subjects(context)
+    outcomes, errors = [], []
+    for subject in subjects:
+        try:
+            is_flown = bool(subject.entries)
+            outcomes.append(
+                _analyse_system(context, subject, last_night) if is_flown else _no_data(subject)
+            )
+        except Exception as error:  # one bad system must not stop the rest
+            log.debug("%s %s", subject.type, subject.system, exc_info=True)
+            errors.append(error)
+            if len(errors) == sum(bool(subject.entries) for subject in subjects):
+                raise
+            outcomes.append(_failure(context, subject, explain(error)))
+    return Outcome.joined(outcomes)
+
+
+def _analyse_system(context: Context, subject: Subject, last_night: LastNight) -> Outcome:
+    settings, system = context.settings.of(Settings), subject.declaration(context.fleet)
+    flights, (recipe, units) = (
+        _flights(context, subject),
+        subject.recipe(Layout.of(system, settings)),
+    )
+    own_events, all_events = _events(context, subject)
+    # Until fleet.toml names the system's components, any fault may have been one of its own.
+    suspect_events = own_events if system.components and not subject.found else all_events
+    source = SystemFlights(context, subject.place, recipe, subject.entries)
+
+    # An auto-encoder takes seconds to train, and is blind to an engine's faults: only on request.
+    names = () if subject.found else MODELS
+    unusable = source.unusable() if names else {}
+    keeper = ModelKeeper(
+        context, source, [f for f in flights if f.key not in unusable], suspect_events
+    )
+    choices = {name: keeper.choose(name) for name in names}
+    rebuilt = {name: keeper.assess(choice, flights, unusable) for name, choice in choices.items()}
+    regression = RegressionKeeper(context, source, flights, units, own_events, suspect_events)
+    regressed = regression.assess()
+    assessments: dict[str, Judgement] = {REGRESSION: regressed, **rebuilt}
+
+    comparison = Comparison(source, assessments, last_night)
+    pinned = [
+        name for name, choice in choices.items() if choice and choice.is_pinned and name != PCA
+    ]
+    chosen = comparison.choose(settings, pinned + [REGRESSION] * regression.is_pinned)
+    metrics = {name: found.metrics(settings.beta) for name, found in rebuilt.items() if found.model}
+    report = SystemReport(
+        subject.type, subject.system, assessments, chosen, own_events, settings, source.load
+    )
+    outcome = Outcome(
+        summary=report.summary(),
+        findings=report.findings(),
+        coverage=[report.coverage(aircraft) for aircraft in subject.aircraft],
+        sections=report.sections(metrics, comparison.validations, units),
+        notices=[
+            *keeper.notices,
+            *regression.notices,
+            *_learned_faults(subject, report.main),
+            *_change_of_model(report, last_night),
+        ],
+        failures=[
+            f"{subject.type} {subject.system}, {' '.join(key)}: {why}"
+            for key, why in source.failed.items()
+        ][:_MOST_FAILURES_NAMED],
+    )
+
+    labels = {
+        name: keeper.publish(name, choice, rebuilt[name], metrics[name])
+        for name, choice in choices.items()
+        if choice
+    }
+    if regressed.model:
+        labels[REGRESSION] = regression.publish(regressed, comparison.validations[REGRESSION])
+    for name, found in assessments.items():
+        tables = {
+            "system_health": found.health().assign(raises_alerts=name == chosen),
+            "system_causes": found.cause_rows(),
+            "system_metrics": metrics.get(name, pd.DataFrame()),
+        }
+        if name in comparison.validations:
+            tables["system_validation"] = comparison.validation_row(name)
+            tables["system_sensitivity"] = comparison.sensitivity_rows(name, units)
+        for table, rows in tables.items():
+            _store(
+                context, subject, table, rows.assign(model=name, registered_model=labels.get(name))
+            )
+    return outcome
+
+
+def _no_data(subject: Subject) -> Outcome:
+    return Outcome(
+        summary=[f"{subject.type} {subject.system}: no recordings"],
+        coverage=[
+            Coverage(
+                aircraft=name,
+                subject=subject.system,
+                status="no_data",
+                detail="there is no recording",
+            )
+            for name in subject.aircraft
+        ],
+    )
+
+
+def _flights(context: Context, subject: Subject) -> list[Flight]:
+    """A twin's engines also take the labels of ``engine``, unless they have their own."""
+    names = [*(subject.found.components if subject.found else ()), subject.system]
+    labels = {flight: label for name in names for flight, label in context.labels(name).items()}
+    return [
+        Flight(e.aircraft, e.flight, e.timestamp, labels.get((e.aircraft, e.flight)))
+        for e in subject.entries
+    ]
+
+
+def _events(context: Context, subject: Subject) -> tuple[list[Event], list[Event]]:
+    """Maintenance on this system, and on anything."""
+
+    def events(rows: list[dict[str, Any]]) -> list[Event]:
+        found = ((r["aircraft"], r["timestamp"], r["event"], r["onset"]) for r in rows)
+        return [Event(*each) for each in dict.fromkeys(found)]
+
+    own = context.maintenance(subject.system, *(subject.found.components if subject.found else ()))
+    return events(own), events(
+        context.warehouse.records("subjects.all_maintenance", until=context.until)
+    )
+
+
+def _change_of_model(report: SystemReport, last_night: LastNight) -> list[str]:
+    earlier = last_night.chosen.get((report.type, report.system), report.chosen)
+    if earlier == report.chosen or not report.main.roles:
+        return []
+    return [
+        f"{report.type} {report.system}: alerts now come from the {TITLES[report.chosen]}, "
+        f"and no longer from the {TITLES[earlier]}"
+    ]
+
+
+def _learned_faults(subject: Subject, assessment: Judgement) -> list[str]:
+    roles = assessment.roles
+    learned = sum(
+        f.is_faulty and roles.get(f.key, Role.TEST) is not Role.TEST for f in assessment.flights
+    )
+    if not learned:
+        return []
+    return [
+        f"{subject.type} {subject.system}: the model took as sound {count(learned, 'flight')} "
+        "now labelled faulty, and may miss that fault; retrain it"
+    ]
+
+
+def _failure(context: Context, subject: Subject, why: str) -> Outcome:
+    flights, failed = _flights(context, subject), Unusable(Status.FAILED, why)
+    rows = Assessment(flights, {flight.key: failed for flight in flights}, None).health()
+    for name in (REGRESSION, *(() if subject.found else MODELS)):
+        marked = rows.assign(model=name, raises_alerts=name == REGRESSION)
+        _store(context, subject, "system_health", marked)
+    line = f"{subject.type} {subject.system} failed: {why}"
+    coverage = [
+        Coverage(aircraft=name, subject=subject.system, status="not_assessed", detail=why)
+        for name in subject.aircraft
+    ]
+    return Outcome(summary=[line], coverage=coverage, notices=[line], failures=[line])
+
+
+def _store(context: Context, subject: Subject, table: str, rows: pd.DataFrame) -> None:
+    context.warehouse.append(table, rows.assign(run_id=context.run.id, **subject.place))

@@ -1,0 +1,205 @@
+"""Keeps one system's models: trains when due, adopts what validates, logs and registers."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property, partial
+
+import pandas as pd
+
+from rotorwatch.core import clock
+from rotorwatch.core.errors import RotorwatchError
+from rotorwatch.core.progress import Progress
+from rotorwatch.pipeline.analyses.systems.flights import SystemFlights
+from rotorwatch.pipeline.context import Context
+from rotorwatch.pipeline.keeping import Chosen, Trained, keep_model, model_name
+from rotorwatch.systems import charts
+from rotorwatch.systems.assessment import IN_USE, Assessment
+from rotorwatch.systems.fitting import Fitted, fit, validate
+from rotorwatch.systems.metrics import METRICS
+from rotorwatch.systems.model import Score, SystemModel
+from rotorwatch.systems.preparation import Unusable, still_learning
+from rotorwatch.systems.selection import (
+    Event,
+    Flight,
+    FlightKey,
+    Role,
+    sound_flights,
+    split_faults,
+    spread,
+)
+from rotorwatch.systems.settings import Settings
+from rotorwatch.systems.windows import Segments
+from rotorwatch.tracking.registry import Registered
+from rotorwatch.tracking.tracked_run import TrackedRun
+
+Earlier = Registered[SystemModel] | None
+_MAX_VALIDATION_FAULTS = 40
+_TRAINING_SETTINGS = {
+    "window", "recombination", "max_wander", "epochs", "epoch_windows", "batch_size",
+    "learning_rate", "dropout", "patience", "loss_tolerance", "pca_components", "seed",
+}  # fmt: skip
+_RULE_SETTINGS = {"confidence", "margin", "min_residual", "channel_limit", "beta"}
+
+
+def registry_name(context: Context, place: dict[str, str], model: str) -> str:
+    # The doubled dash keeps type a-b, system c apart from type a, system b-c.
+    return model_name(
+        context, lambda system: f"systems-{place['type']}--{system}-{model}", place["system"]
+    )
+
+
+def is_due(context: Context, place: dict[str, str], model: str) -> bool:
+    """Whether the schedule calls for training."""
+    last = context.warehouse.value("systems.last_training", **place, model=model)
+    days = (clock.now() - last) / dt.timedelta(days=1) if last else float("inf")
+    return 0 < context.settings.of(Settings).retrain_days <= days
+
+
+def record_training(context: Context, place: dict[str, str], **row: object) -> None:
+    row |= {**place, "trained_at": clock.now(), "run_id": context.run.id}
+    context.warehouse.append("system_trainings", pd.DataFrame([row]))
+
+
+@dataclass
+class ModelKeeper:
+    context: Context
+    source: SystemFlights
+    usable: Sequence[Flight]
+    events: Sequence[Event]
+    notices: list[str] = field(default_factory=list)
+    _trainings: dict[str, TrackedRun] = field(default_factory=dict)
+    """Tonight's, of the models that were adopted."""
+
+    @cached_property
+    def settings(self) -> Settings:
+        return self.context.settings.of(Settings)
+
+    @cached_property
+    def sound(self) -> list[Flight]:
+        return sound_flights(self.usable, self.events, self.settings)
+
+    def assess(
+        self,
+        choice: Chosen[SystemModel] | None,
+        flights: Sequence[Flight],
+        unusable: Mapping[FlightKey, Unusable],
+    ) -> Assessment:
+        scores: dict[FlightKey, Score | Unusable] = dict(unusable)
+        if choice is None:
+            waiting = still_learning(len(self.sound), self.settings.min_flights)
+            return Assessment(flights, scores | {f.key: waiting for f in self.usable}, None)
+        model = choice.model
+        scores |= self.source.scores(model.reconstructor, self.usable)
+        if not choice.is_pinned:
+            faulty = (scores[flight.key] for flight in split_faults(self.usable)[0])
+            model = model.recalibrated([s for s in faulty if isinstance(s, Score)], self.settings)
+        return Assessment(flights, scores, model)
+
+    def choose(self, name: str) -> Chosen[SystemModel] | None:
+        context, place = self.context, self.source.place
+
+        def train(earlier: Earlier, reason: str) -> Trained[SystemModel] | Earlier:
+            if len(self.sound) < self.settings.min_flights:
+                return earlier
+            try:
+                return self._challenge(name, earlier.model if earlier else None, reason) or earlier
+            except RotorwatchError as error:
+                if earlier is None:
+                    raise
+                self.notices.append(f"{self._title(name)} was not retrained: {error}")
+                return earlier
+
+        return keep_model(
+            context,
+            registry_name(context, place, name),
+            SystemModel,
+            reason_to_retrain=lambda _: "schedule" if is_due(context, place, name) else None,
+            fit=train,
+            suits=lambda model: model.reconstructor.layout == self.source.layout,
+        )
+
+    def publish(
+        self, name: str, choice: Chosen[SystemModel], assessment: Assessment, metrics: pd.DataFrame
+    ) -> str:
+        """Log tonight's figures, register the model if it has changed, and give its label."""
+        model, training = assessment.trained, self._trainings.get(name, TrackedRun(""))
+        windows = metrics[metrics["unit"] == "window"].set_index("rule")
+        in_use = metrics[metrics["unit"] == "flight"].set_index("rule").loc[IN_USE]
+        figures = {metric: in_use[metric] for metric in METRICS}
+        pictures = charts.densities(model) if choice.trained_because else {}
+        if in_use["faulty"]:
+            figures |= {f"{m}.{rule}": row[m] for rule, row in windows.iterrows() for m in METRICS}
+            by_k = assessment.metrics_by_k(self.settings.beta)
+            pictures["metrics_against_k"] = charts.metrics_against_k(by_k, model.rule.k)
+        counts = {"flights_judged": len(assessment.verdicts), "abnormal": len(assessment.causes)}
+        limits = {key: value for key, value in asdict(model.rule).items() if value is not None}
+        mlflow_run_id = choice.track(
+            TrackedRun(
+                self._title(name),
+                params={"model": name, **self.source.place, **training.params}
+                | ({} if choice.is_pinned else self.settings.model_dump(include=_RULE_SETTINGS)),
+                metrics={**figures, **counts, **limits, **training.metrics},
+                why_absent=dict.fromkeys(figures, "too few test flights are labelled or flagged"),
+                tags=training.tags,
+                curves=training.curves,
+                tables={"metrics": metrics, **training.tables},
+                charts={**pictures, **training.charts},
+            )
+        )
+        return choice.revised(model).register(mlflow_run_id).label
+
+    def _title(self, name: str) -> str:
+        return "{type} {system} {name}".format(**self.source.place, name=name)
+
+    @cached_property
+    def _sound_readings(self) -> dict[FlightKey, Segments]:
+        return {flight.key: self.source.readings(flight) for flight in self.sound}
+
+    def _challenge(
+        self, name: str, earlier: SystemModel | None, reason: str
+    ) -> Trained[SystemModel] | None:
+        """``None`` if the new model validates worse than the earlier one."""
+        sound, roles = self._sound_readings, earlier.roles if earlier else {}
+        train = partial(
+            fit, layout=self.source.layout, sound=sound, settings=self.settings, earlier_roles=roles
+        )
+        (fitted,) = self.context.map(train, [name], Progress(self._title(name), 1, "models"))
+        testing = [sound[key] for key, role in fitted.model.roles.items() if role is Role.TEST]
+        faults = spread(split_faults(self.usable)[0], _MAX_VALIDATION_FAULTS)
+        faulty = [self.source.readings(flight) for flight in faults]
+        contenders = [fitted.model, *([earlier] if earlier else [])]
+        validation, *rival = validate(contenders, testing, faulty, self.settings)
+        is_adopted = not rival or validation >= rival[0]
+        record = {"validation": validation, "earlier_validation": rival[0] if rival else None}
+        row = {"model": name, "reason": reason, "flights": len(sound), "is_adopted": is_adopted}
+        record_training(self.context, self.source.place, **row, **record)
+        training = self._describe(
+            name, fitted, record, {"reason": reason, "adopted": str(is_adopted)}
+        )
+        if is_adopted:
+            self._trainings[name] = training
+            return Trained(fitted.model)
+        self.context.track(replace(training, name=f"{training.name} (not adopted)"))
+        self.notices.append(
+            f"{self._title(name)}: the retrained model validated at {validation:.3f}, "
+            f"against {rival[0]:.3f}, so the earlier one stays"
+        )
+        return None
+
+    def _describe(
+        self, name: str, fitted: Fitted, record: dict[str, float | None], tags: dict[str, str]
+    ) -> TrackedRun:
+        roles = [(*key, role.value) for key, role in fitted.model.roles.items()]
+        return TrackedRun(
+            self._title(name),
+            params=self.settings.model_dump(include=_TRAINING_SETTINGS)
+            | self.source.layout.system.model_dump(exclude={"components"})
+            | {"device": fitted.device, "is_cycle": fitted.model.reconstructor.scaler.is_cycle},
+            metrics={key: value for key, value in record.items() if value is not None}
+            | {"training_seconds": fitted.seconds, "sound_flights": len(roles)},
+            tags=tags,
+            curves=fitted.losses,
+            tables={"split": pd.DataFrame(roles, columns=["aircraft", "flight", "role"])},
+            charts={"loss": charts.loss_curves(fitted.losses)} if fitted.losses else {},
+        )

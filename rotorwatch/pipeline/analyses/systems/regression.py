@@ -1,0 +1,181 @@
+"""Keeps one system's regression. It trains in a moment, so it follows the sound flights closely."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from rotorwatch.core.digests import release_digest_of
+from rotorwatch.core.progress import Progress
+from rotorwatch.core.wording import count, figure, listing
+from rotorwatch.pipeline.analyses.systems.flights import SystemFlights
+from rotorwatch.pipeline.analyses.systems.models import is_due, record_training, registry_name
+from rotorwatch.pipeline.context import Context
+from rotorwatch.pipeline.keeping import Chosen, Trained, keep_model
+from rotorwatch.systems.preparation import Unusable, still_learning
+from rotorwatch.systems.reconstructors import REGRESSION
+from rotorwatch.systems.regression.assessment import Group, RegressionAssessment, groups_of
+from rotorwatch.systems.regression.model import RegressionModel
+from rotorwatch.systems.regression.training import fit_regression
+from rotorwatch.systems.selection import HEALTHY, Event, Flight, FlightKey, sound_flights
+from rotorwatch.systems.sensitivity import Validation
+from rotorwatch.systems.settings import Settings
+from rotorwatch.tracking.registry import Registered
+from rotorwatch.tracking.tracked_run import TrackedRun
+
+Earlier = Registered[RegressionModel] | None
+_SETTINGS = {"spreads", "min_health_index"}
+_CHANGED_SHARE = 0.1
+_NOTABLE_LOSS = 2
+
+
+@dataclass
+class RegressionKeeper:
+    context: Context
+    source: SystemFlights
+    flights: Sequence[Flight]
+    units: Mapping[str, str]
+    own_events: Sequence[Event]
+    suspect_events: Sequence[Event]
+    """Those whose faults may have been this system's."""
+    notices: list[str] = field(default_factory=list)
+    _chosen: Chosen[RegressionModel] | None = None
+    _sound: list[Flight] | None = None
+
+    @cached_property
+    def settings(self) -> Settings:
+        return self.context.settings.of(Settings)
+
+    @property
+    def is_pinned(self) -> bool:
+        return bool(self._chosen and self._chosen.is_pinned)
+
+    def assess(self) -> RegressionAssessment:
+        self._chosen = keep_model(
+            self.context,
+            registry_name(self.context, self.source.place, REGRESSION),
+            RegressionModel,
+            reason_to_retrain=self._why_train,
+            fit=self._fit,
+            suits=lambda model: model.predictor.recipe == self.source.recipe,
+        )
+        if self._chosen:
+            return self._judge(self._chosen.model)
+        waiting = still_learning(len(self._sound_flights(None)), self.settings.min_flights)
+        scores = {flight.key: waiting for flight in self.flights} | self._unusable
+        return RegressionAssessment(self.flights, scores, None, self._groups)
+
+    def publish(self, assessment: RegressionAssessment, validation: Validation) -> str:
+        """Log tonight's figures, register the model if it has changed, and give its label."""
+        model, place, sound = assessment.trained, self.source.place, validation.sound
+        chosen = self._chosen
+        assert chosen
+        sizes = pd.DataFrame(validation.smallest_faults.items(), columns=["channel", "size"])
+        mlflow_run_id = chosen.track(
+            TrackedRun(
+                "{type} {system} {model}".format(**place, model=REGRESSION),
+                params={"model": REGRESSION, **place, "channels": self.source.recipe.channels}
+                | ({} if self.is_pinned else self.settings.model_dump(include=_SETTINGS)),
+                metrics={
+                    "validation": validation.score,
+                    "false_alarm_rate": sum(sound) / len(sound),
+                    "sound_flights": len(model.flights),
+                    "flights_set_aside": len(model.set_aside),
+                    "flights_judged": len(assessment.verdicts),
+                    "abnormal": len(assessment.causes),
+                },
+                tables={"smallest_faults": sizes},
+            )
+        )
+        if reason := chosen.trained_because:
+            row = {"model": REGRESSION, "reason": reason, "flights": len(model.flights)}
+            record_training(
+                self.context, place, **row, validation=validation.score, is_adopted=True
+            )
+        return chosen.register(mlflow_run_id).label
+
+    @cached_property
+    def _unusable(self) -> dict[FlightKey, Unusable]:
+        return self.source.unusable_to_regression()
+
+    @cached_property
+    def _groups(self) -> dict[FlightKey, Group]:
+        return groups_of(self.flights, self.own_events)
+
+    def _judge(self, model: RegressionModel) -> RegressionAssessment:
+        scores = self.source.residuals(model.predictor)
+        return RegressionAssessment(self.flights, scores, model, self._groups, self.units)
+
+    def _sound_flights(self, earlier: Earlier) -> list[Flight]:
+        """A lasting fault comes to lie among the early flights, and must not become the norm."""
+        if self._sound is None:
+            flagged = self._judge(earlier.model).causes if earlier else {}
+            usable = [flight for flight in self.flights if flight.key not in self._unusable]
+            self._sound = [
+                flight
+                for flight in sound_flights(usable, self.suspect_events, self.settings)
+                if flight.label == HEALTHY or flight.key not in flagged
+            ]
+        return self._sound
+
+    def _details(self, sound: Sequence[Flight]) -> dict[str, Any]:
+        return {
+            "settings": release_digest_of(self.settings.model_dump(include=_SETTINGS)),
+            "flights": [
+                release_digest_of(self.source.entries[f.key].digest, self._groups[f.key], f.label)
+                for f in sound
+            ],
+        }
+
+    def _why_train(self, earlier: Registered[RegressionModel]) -> str | None:
+        sound = self._sound_flights(earlier)
+        then, now = earlier.details, self._details(sound)
+        if then["settings"] != now["settings"]:
+            return "settings"
+        changed = len(set(then["flights"]) ^ set(now["flights"]))
+        if not (changed and self.settings.retrain_days):
+            return None
+        model = earlier.model
+        given = {*model.flights, *model.set_aside}
+        is_room = len(sound) < self.settings.max_flights
+        if any(f.is_faulty and f.key in given for f in self.flights) or (
+            is_room and any(f.label == HEALTHY and f.key not in given for f in sound)
+        ):
+            return "labels"
+        if is_room and changed >= _CHANGED_SHARE * len(given):
+            return "flights"
+        return "schedule" if is_due(self.context, self.source.place, REGRESSION) else None
+
+    def _fit(self, earlier: Earlier, reason: str) -> Trained[RegressionModel] | Earlier:
+        if len(sound := self._sound_flights(earlier)) < self.settings.min_flights:
+            return earlier
+        title = "{type} {system}".format(**self.source.place)
+        progress, samples = (
+            Progress(f"Reading sound flights for {title}", len(sound), "flights"),
+            {},
+        )
+        for flight in sound:
+            samples[flight.key] = self.source.samples(flight)
+            progress.advance()
+        labelled = {flight.key for flight in sound if flight.label == HEALTHY}
+        model = fit_regression(
+            self.source.recipe, samples, self.settings, labelled=labelled, groups=self._groups
+        )
+        if odd := [" ".join(key) for key in model.set_aside if key in labelled]:
+            self.notices.append(
+                f"{title}: the regression did not learn from {count(len(odd), 'flight')} labelled "
+                f"healthy but grossly unlike the rest: {listing(odd)}"
+            )
+        before = earlier.model.smallest_faults() if earlier else {}
+        if lost := [
+            f"{name} from {figure(before[name], 3)} to {figure(size, 3)}"
+            for name, size in model.smallest_faults().items()
+            if size > _NOTABLE_LOSS * before.get(name, size)
+        ]:
+            self.notices.append(
+                f"{title}: the newly learned flights raise the smallest fault that would be seen "
+                f"in {listing(lost)}; check that they are sound"
+            )
+        return Trained(model, self._details(sound))

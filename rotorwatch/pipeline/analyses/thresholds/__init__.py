@@ -1,0 +1,110 @@
+"""The ``thresholds`` analysis: fit, judge, measure, store and log every method."""
+
+import pandas as pd
+
+from rotorwatch.core.outcome import Outcome
+from rotorwatch.core.settings.section import suggestion
+from rotorwatch.core.wording import count
+from rotorwatch.pipeline.analyses.thresholds.fleet import judge_fleet
+from rotorwatch.pipeline.analyses.thresholds.log import log_method
+from rotorwatch.pipeline.analyses.thresholds.models import MethodModels
+from rotorwatch.pipeline.context import Context, NoInputError
+from rotorwatch.pipeline.keeping import Chosen
+from rotorwatch.thresholds import presentation
+from rotorwatch.thresholds.methods import METHODS
+from rotorwatch.thresholds.metrics import faults_frame, overall, series_frame, with_rates
+from rotorwatch.thresholds.model import ThresholdModel
+from rotorwatch.thresholds.settings import Settings
+from rotorwatch.thresholds.verdicts import Status
+from rotorwatch.thresholds.watch import Watch
+from rotorwatch.tracking.tracked_run import TrackedRun
+
+TABLES = (
+    "threshold_series", "threshold_explanations", "threshold_faults", "threshold_verdicts",
+    "threshold_places",
+)  # fmt: skip
+_MAX_NOTICES_NAMED = 3
+
+
+def analyse(context: Context) -> Outcome:
+    context.warehouse.clear(*TABLES)
+    settings, models = context.settings.of(Settings), MethodModels(context)
+    results = judge_fleet(context, models)
+    watch = results.watch
+    if not watch.coverage:
+        raise NoInputError("no indicators")
+
+    series = {name: with_rates(series_frame(results.series[name])) for name in METHODS}
+    chosen = {name: models.chosen(name, _thresholds(series[name])) for name in METHODS}
+    scores = pd.DataFrame(
+        {
+            name: _store_and_log(
+                context, chosen[name], series[name], faults_frame(results.faults[name])
+            )
+            for name in METHODS
+        }
+    ).T
+    judged = [name for name, rows in series.items() if (rows["status"] == Status.OK).any()]
+    chart = presentation.iac_against_bar(
+        "Each indicator, by method", {m: series[m] for m in judged}
+    )
+    context.run.tracker.log_to_parent(
+        TrackedRun(
+            "",
+            tables={"methods": scores.rename_axis("method").reset_index()},
+            charts={"iac_against_bar": chart},
+        )
+    )
+    notices = _unused_directions(settings, series[settings.alert_method])
+    notices += _notices(chosen[settings.alert_method], watch)
+    summary = presentation.summary_lines(scores.loc[judged], series)
+    if models.unrefitted:
+        summary[0] += f"; {count(len(models.unrefitted), 'component')} judged without a refit"
+    return Outcome(
+        summary=summary + notices[:_MAX_NOTICES_NAMED],
+        findings=watch.findings(),
+        coverage=watch.coverage,
+        sections=[
+            presentation.comparison(scores.loc[judged], series, settings.alert_method),
+            *watch.aircraft_sections(),
+        ],
+        notices=notices,
+    )
+
+
+def _thresholds(series: pd.DataFrame) -> list[list[object]]:
+    fitted = series[series["status"] == Status.OK]
+    return fitted[["type", "component", "indicator", "threshold"]].dropna().to_numpy().tolist()
+
+
+def _store_and_log(
+    context: Context, chosen: Chosen[ThresholdModel], series: pd.DataFrame, faults: pd.DataFrame
+) -> dict[str, float]:
+    method, scores = chosen.model.method, overall(series, faults)
+    mlflow_run_id = log_method(context, chosen.model, series, faults, scores, chosen.tags)
+    is_fitted = (series["status"] == Status.OK).any()
+    registered = chosen.register(mlflow_run_id) if is_fitted else chosen.registered
+    origin = {"run_id": context.run.id, "method": method}
+    stored = series.drop(columns=["iac", "bar", "window_share"])
+    label = registered.label if registered else None
+    context.warehouse.append("threshold_series", stored.assign(**origin, model=label))
+    context.warehouse.append("threshold_faults", faults.assign(**origin))
+    return scores
+
+
+def _unused_directions(settings: Settings, series: pd.DataFrame) -> list[str]:
+    """A misspelt entry would leave its indicator watched the wrong way, with no sign of it."""
+    names = set(zip(series["component"], series["indicator"], strict=True))
+    known = {text.lower() for own in names for text in (own[1], "/".join(own))}
+    return [
+        f"thresholds.directions: {entry} is not used: there is no such indicator"
+        + suggestion(entry, sorted(known))
+        for entry in settings.unused_directions(names)
+    ]
+
+
+def _notices(chosen: Chosen[ThresholdModel], watch: Watch) -> list[str]:
+    if chosen.earlier and chosen.is_pinned:
+        return [f"Alerts use the pinned model {chosen.earlier.label}."]
+    earlier = chosen.earlier.details.get("thresholds", []) if chosen.earlier else []
+    return watch.moved_since({(row[0], row[1], row[2]): row[3] for row in earlier})

@@ -1,0 +1,121 @@
+"""Takes the threshold methods over every component, and stores their verdicts."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import pyarrow as pa
+
+from rotorwatch.core.progress import Progress
+from rotorwatch.core.settings.episodes import EpisodeSettings
+from rotorwatch.core.settings.shared import AlertSettings
+from rotorwatch.pipeline.analyses.thresholds import store
+from rotorwatch.pipeline.analyses.thresholds.models import Key, MethodModels
+from rotorwatch.pipeline.context import Context
+from rotorwatch.signals.sensors import Survey
+from rotorwatch.thresholds.assessment import Job, assess
+from rotorwatch.thresholds.metrics import Columns
+from rotorwatch.thresholds.settings import Settings
+from rotorwatch.thresholds.verdicts import Method, Status
+from rotorwatch.thresholds.watch import Watch
+from rotorwatch.warehouse.connection import Appender
+from rotorwatch.warehouse.histories import Histories
+
+_MOST_VALUES_IN_A_BATCH = 3_000_000
+_BATCHES_FOR_A_CORE = 4
+_BYTES_FOR_A_VALUE = 80
+"""With its verdicts, on their way back."""
+
+
+@dataclass(frozen=True)
+class Judged:
+    """What a worker sends back of one component. The first three are by method."""
+
+    fitted: dict[str, Method]
+    series: dict[str, Columns]
+    faults: dict[str, Columns]
+    key: Key
+    verdicts: pa.Table
+    explanations: pa.Table
+    sensors: Survey
+
+
+@dataclass
+class FleetResults:
+    watch: Watch
+    series: dict[str, Columns] = field(default_factory=lambda: defaultdict(_no_columns))
+    faults: dict[str, Columns] = field(default_factory=lambda: defaultdict(_no_columns))
+
+
+def _no_columns() -> Columns:
+    return defaultdict(list)
+
+
+def judge_fleet(context: Context, models: MethodModels) -> FleetResults:
+    settings, warehouse = context.settings.of(Settings), context.warehouse
+    episodes = context.settings.of(AlertSettings).indicators
+    histories = Histories(warehouse, context.until, state_window_s=settings.state_window_s)
+    jobs = (models.job(history, histories.events_of(history)) for history in histories)
+    share = models.values // (_BATCHES_FOR_A_CORE * context.run.executor.cores)
+    results, survey, places = FleetResults(Watch(episodes)), Survey(), store.Places(warehouse)
+    verdicts = Appender(warehouse, "threshold_verdicts")
+    explanations = Appender(warehouse, "threshold_explanations")
+    progress = Progress("Thresholds", len(histories), "components")
+    for batch, watch in context.run.executor.map(
+        partial(judge_components, settings, episodes),
+        _batches(jobs, min(share, _MOST_VALUES_IN_A_BATCH)),
+        is_heavy=share > _MOST_VALUES_IN_A_BATCH / 10,
+        footprint=lambda jobs: _BYTES_FOR_A_VALUE * sum(job.history.values.size for job in jobs),
+    ):
+        results.watch.merge(watch)
+        for judged in batch:
+            statuses = (status for own in judged.series.values() for status in own["status"])
+            models.take(
+                judged.key, judged.fitted, is_learning=Status.TOO_LITTLE_HISTORY in statuses
+            )
+            for gathered, own in ((results.series, judged.series), (results.faults, judged.faults)):
+                for method, columns in own.items():
+                    for name, values in columns.items():
+                        gathered[method][name] += values
+            survey.add(judged.sensors)
+            explanations.add(judged.explanations)
+            verdicts.add(places.numbered(judged.key, judged.verdicts))
+        progress.advance(len(batch))
+    verdicts.flush()
+    explanations.flush()
+    places.store()
+    context.run.survey = survey
+    return results
+
+
+def _batches(jobs: Iterable[Job], values: int) -> Iterator[list[Job]]:
+    """Components mostly share their flight states, which a batch sends and works on once."""
+    batch: list[Job] = []
+    for job in jobs:
+        batch.append(job)
+        if sum(each.history.values.size for each in batch) >= values:
+            yield batch
+            batch = []
+    yield from [batch] * bool(batch)
+
+
+def judge_components(
+    settings: Settings, episodes: EpisodeSettings, jobs: Sequence[Job]
+) -> tuple[list[Judged], Watch]:
+    watch = Watch(episodes)
+    return [_judge(job, settings, watch) for job in jobs], watch
+
+
+def _judge(job: Job, settings: Settings, watch: Watch) -> Judged:
+    history, results = job.history, assess(job, settings, watch)
+    key, verdicts = (history.type, history.component), {m: r.verdicts for m, r in results.items()}
+    return Judged(
+        {m: result.model.components[key] for m, result in results.items() if m not in job.kept},
+        {method: result.series for method, result in results.items()},
+        {method: result.faults for method, result in results.items()},
+        key,
+        store.verdict_rows(history, verdicts, settings),
+        store.explanations(history, verdicts["conditioned"]),
+        Survey.of(history),
+    )

@@ -1,0 +1,121 @@
+"""Threshold results as the warehouse's rows."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from rotorwatch.core.arrays import Ints
+from rotorwatch.core.history import Acquisitions, ComponentHistory
+from rotorwatch.thresholds.settings import Settings
+from rotorwatch.thresholds.verdicts import Verdicts
+from rotorwatch.warehouse.connection import Warehouse
+
+
+class Places:
+    """A number for each component of each aircraft, which its verdicts are stored under."""
+
+    def __init__(self, warehouse: Warehouse) -> None:
+        self._warehouse = warehouse
+        self._ids: dict[tuple[str, ...], int] = {}
+
+    def numbered(self, key: tuple[str, str], rows: pa.Table) -> pa.Table:
+        """The ``verdict_rows`` of a type and component, ready to store."""
+        aircraft = rows["aircraft"].combine_chunks()
+        places = ((*key, name) for name in aircraft.dictionary.to_pylist())
+        ids = pa.array([self._ids.setdefault(each, len(self._ids)) for each in places], pa.int32())
+        return rows.drop_columns("aircraft").append_column("place_id", ids.take(aircraft.indices))
+
+    def store(self) -> None:
+        places = pd.DataFrame(list(self._ids), columns=["type", "component", "aircraft"])
+        self._warehouse.append("threshold_places", places.reset_index(names="place_id"))
+
+
+def verdict_rows(
+    history: ComponentHistory,
+    verdicts: Mapping[str, Verdicts],
+    settings: Settings,
+) -> pa.Table:
+    """What the ``alarms`` view needs for each operation, from every method's verdicts."""
+    weights, conditioned = verdicts["flight_state"].weights, verdicts["conditioned"]
+    acquisitions = history.acquisitions
+    size = len(acquisitions.starts)
+    later = acquisitions.newest_operations[acquisitions.aircraft_of] - np.arange(size)
+    columns = {
+        name: pa.DictionaryArray.from_arrays(codes, names, safe=False)
+        for name, (codes, names) in _coded_names(acquisitions).items()
+    }
+    columns["timestamp"] = acquisitions.operation_times
+    for name, values in {
+        "weight": _or(weights, 0.0),
+        "is_newest": later < settings.smoothing_radius,
+        "health": conditioned.health.index.round(2) if conditioned.health else np.nan,
+        "is_unfamiliar": _or(conditioned.is_unfamiliar, False),
+        "is_stateless": _or(conditioned.is_stateless, False),
+    }.items():
+        columns[name] = pa.array(np.broadcast_to(values, size), from_pandas=True)
+    shape = history.peaks.shape
+    lists = {
+        "peaks": history.peaks,
+        "expected": _or(conditioned.expected, np.nan),
+        "thresholds": conditioned.thresholds,
+        "severities": _or(conditioned.severity, np.nan),
+    }
+    if len(acquisitions.times) > size:
+        lists["means"] = conditioned.values
+    for name, matrix in lists.items():
+        columns[name] = _as_lists(np.broadcast_to(matrix, shape))
+    # Nearly all are false throughout, which an empty list says in less room.
+    is_learning = np.broadcast_to(_or(conditioned.is_learning, False), shape)
+    has_any = is_learning.any(axis=1)
+    columns["is_learning"] = pa.ListArray.from_arrays(
+        np.append(0, np.cumsum(has_any) * shape[1]), is_learning[has_any].ravel()
+    )
+    return pa.table(columns)
+
+
+@lru_cache(maxsize=1)
+def _coded_names(acquisitions: Acquisitions) -> dict[str, tuple[Ints, pa.Array]]:
+    """As dictionaries, which are quicker to send and to store than a name in every row."""
+    coded = {
+        name: pd.factorize(acquisitions.operations[name]) for name in ("aircraft", "operation")
+    }
+    return {
+        name: (codes.astype(np.int32), pa.array(names.tolist(), pa.string()))
+        for name, (codes, names) in coded.items()
+    }
+
+
+def explanations(history: ComponentHistory, verdicts: Verdicts) -> pa.Table:
+    width = len(history.indicators)
+    drivers = verdicts.drivers or [()] * width
+    return pa.table(
+        {
+            "type": [history.type] * width,
+            "component": [history.component] * width,
+            "indicator": list(history.indicators),
+            "direction": list(verdicts.directions or ["up"] * width),
+            "drivers": pa.array([[name for name, _ in d] for d in drivers], pa.list_(pa.string())),
+            "shares": pa.array(
+                [[share for _, share in d] for d in drivers], pa.list_(pa.float64())
+            ),
+        }
+    )
+
+
+def _or(values: np.ndarray | None, default: float) -> np.ndarray | float:
+    """A pinned model has nothing to say of a component that it does not know."""
+    return default if values is None else values
+
+
+def _as_lists(matrix: np.ndarray) -> pa.Array:
+    """Each row as one list, with NULL for NaN: in DuckDB a NaN is greater than any threshold."""
+    flat = np.ascontiguousarray(matrix, float).ravel()
+    # Arrow's own search for NaN goes value by value.
+    is_valid = ~np.isnan(flat)
+    bits = None if is_valid.all() else pa.py_buffer(np.packbits(is_valid, bitorder="little"))
+    values = pa.Array.from_buffers(pa.float64(), len(flat), [bits, pa.py_buffer(flat)])
+    starts = np.arange(0, len(flat) + 1, matrix.shape[1], dtype=np.int32)
+    return pa.ListArray.from_arrays(starts, values)

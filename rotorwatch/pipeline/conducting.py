@@ -1,0 +1,119 @@
+"""What every run does around its steps: take its turn, name itself, and end truthfully."""
+
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from prefect.artifacts import create_markdown_artifact
+from prefect.logging.handlers import APILogHandler
+
+from rotorwatch.core.errors import RotorwatchError, explain
+from rotorwatch.core.settings.shared import AlertSettings
+from rotorwatch.core.wording import count
+from rotorwatch.pipeline import records
+from rotorwatch.pipeline.run import Run, RunSummary, Step, StepStatus
+from rotorwatch.pipeline.steps.notify import notify
+from rotorwatch.pipeline.steps.report import report_abandoned, report_morning
+from rotorwatch.scheduling import flow_runs
+from rotorwatch.warehouse.draft import drafting, turn_to_write
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def conducting(run: Run, *, is_reported: bool = False) -> Iterator[Run]:
+    """If a live run that ``is_reported`` stops, that is notified and put on the report."""
+    with _tidying():
+        flow_runs.sign_this_run(run.workspace)
+    with _logging_to_prefect(), turn_to_write(run.workspace):
+        try:
+            run.load_settings()
+            _name(run)
+            _mark_killed_runs(run)
+            yield run
+        except BaseException as error:
+            _abandon(run, error, is_reported=is_reported)
+            _name(run, "stopped, and changed nothing")
+            if isinstance(error, RotorwatchError) or not isinstance(error, Exception):
+                raise
+            raise RotorwatchError(
+                f"{explain(error)}; the warehouse is as the last run left it"
+            ) from error
+        if any(step.name in ("webhook", "notify") for step in run.summary.failures):
+            _report_again(run)
+        run.tracker.finish(has_failed=bool(run.summary.failures))
+        _publish_artifact(run.summary)
+        _name(run, run.summary.result)
+
+
+@contextmanager
+def _tidying() -> Iterator[None]:
+    """Prefect's records are not worth a night."""
+    try:
+        yield
+    except Exception as error:
+        log.warning("Prefect's records of runs cannot be kept up: %s", explain(error))
+
+
+def _name(run: Run, result: str | None = None) -> None:
+    title = run.summary.title(run.started_at) + ", retrained" * run.retrain
+    with _tidying():
+        flow_runs.name_this_run(title, result, is_trial=run.is_trial)
+
+
+def _mark_killed_runs(run: Run) -> None:
+    with _tidying():
+        if killed := flow_runs.mark_killed_runs(run.workspace):
+            said = f"marked {count(len(killed), 'killed run')} as crashed"
+            run.summary.steps.append(Step("prefect", StepStatus.DONE, [said]))
+
+
+def _report_again(run: Run) -> None:
+    """Notifying follows publishing, so its failure is added to the run's records afterwards."""
+    records.describe_in_mlflow(run)
+    try:
+        with drafting(run.workspace):
+            report_morning(run)
+    except Exception as error:
+        log.warning("The failure to notify is not on the report: %s", explain(error))
+
+
+def _abandon(run: Run, error: BaseException, *, is_reported: bool) -> None:
+    """Nothing of the run is kept. Say so wherever we still can, without hiding the error."""
+    run.tracker.finish(has_failed=True)
+    records.note_unexpected(run.workspace, error)
+    if is_reported and not run.is_trial and isinstance(error, Exception):
+        run.summary.steps.append(Step("night", StepStatus.FAILED, [explain(error)]))
+        with suppress(Exception):
+            for step in notify(run):
+                log.warning("%s: %s", step.name, "; ".join(step.summary))
+        with suppress(Exception):
+            report_abandoned(run.workspace, run.settings.of(AlertSettings), explain(error))
+
+
+def _publish_artifact(summary: RunSummary) -> None:
+    links = " · ".join(
+        f"[{name}]({address})"
+        for name, address in summary.links.items()
+        if re.fullmatch(r"https?://[^\s()<>]+", address)
+    )
+    kind = "trial" if summary.is_trial else summary.flow
+    create_markdown_artifact(
+        f"# {kind}: {summary.status}\n\n{links}\n\n{records.as_markdown(summary)}\n",
+        key=f"{kind}-summary",
+        description=f"Summary of run {summary.run_id}",
+    )
+
+
+@contextmanager
+def _logging_to_prefect() -> Iterator[None]:
+    logger, handler = logging.getLogger("rotorwatch"), APILogHandler(logging.INFO)
+    level = logger.level
+    logger.setLevel(min(logger.getEffectiveLevel(), logging.INFO))
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

@@ -1,0 +1,89 @@
+"""After downtime Prefect holds a late run for each time that was missed. One is enough."""
+
+import datetime as dt
+from collections.abc import Iterable, Mapping
+from typing import Any
+from uuid import UUID
+
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.objects import FlowRun, State
+from prefect.context import FlowRunContext
+from prefect.states import Cancelled
+
+from rotorwatch.core import clock
+from rotorwatch.core.wording import count
+from rotorwatch.core.workspace import Workspace
+from rotorwatch.scheduling.flow_runs import CATCH_UP, flow_runs, mark_killed_runs
+from rotorwatch.warehouse.reading import open_published
+
+_A_NIGHT = dt.timedelta(hours=25)
+
+
+def skip_if_overtaken() -> Any:
+    """A state for a scheduled flow to return at once, if a later run of it is due as well."""
+    context = FlowRunContext.get()
+    ours = context.flow_run if context else None
+    if not (ours and ours.deployment_id and _is_routine(ours)) or ours.run_count > 1:
+        return None
+    since = {"after_": ours.expected_start_time}
+    due = _due([ours.deployment_id], ["SCHEDULED", "PENDING", "RUNNING", "COMPLETED"], since)
+    return _skipped() if _is_overtaken(ours, due) else None
+
+
+def catch_up(workspace: Workspace, ids: Mapping[str, UUID]) -> list[str]:
+    """Before a worker starts: leave one run for each schedule that was missed. Says what it did."""
+    killed = mark_killed_runs(workspace)
+    late = _due(ids.values(), ["SCHEDULED"], {})
+    surplus = [run for run in late if _is_overtaken(run, late)]
+    said = [f"Marked {count(len(killed), 'killed run')} as crashed"] * bool(killed)
+    said += [f"Skipped {count(len(surplus), 'late run')}"] * bool(surplus)
+    with get_client(sync_client=True) as client:
+        for run in surplus:
+            client.set_flow_run_state(run.id, _skipped())
+        if not any(run.deployment_id == ids["nightly"] for run in late):
+            was_killed = any(run.deployment_id == ids["nightly"] for run in killed)
+            if not (was_killed or _is_behind(workspace)):
+                return said
+            # The key keeps a service that restarts again and again to one try an hour.
+            key = f"{CATCH_UP}-{ids['nightly']}-{clock.now():%Y%m%d%H}"
+            night = client.create_flow_run_from_deployment(
+                ids["nightly"], name=CATCH_UP, idempotency_key=key
+            )
+            if not (night.state and night.state.is_scheduled()):
+                return said
+    return [*said, "A night was missed, so one starts now"]
+
+
+def _is_behind(workspace: Workspace) -> bool:
+    with open_published(workspace) as warehouse:
+        last = warehouse.value("runs.last_night")
+    return last is not None and clock.now() - last >= _A_NIGHT
+
+
+def _due(ids: Iterable[UUID], states: list[str], times: Mapping[str, object]) -> list[FlowRun]:
+    with get_client(sync_client=True) as client:
+        runs = flow_runs(
+            client,
+            deployment_id={"any_": list(ids)},
+            state={"type": {"any_": states}},
+            expected_start_time={**times, "before_": dt.datetime.now(dt.UTC)},
+        )
+    return list(filter(_is_routine, runs))
+
+
+def _is_routine(run: FlowRun) -> bool:
+    """What somebody asked for is always run."""
+    return run.auto_scheduled or run.name.partition(": ")[0] == CATCH_UP
+
+
+def _is_overtaken(run: FlowRun, due: Iterable[FlowRun]) -> bool:
+    return any(
+        (other.deployment_id, other.parameters) == (run.deployment_id, run.parameters)
+        and other.expected_start_time > run.expected_start_time
+        for other in due
+        if other.expected_start_time and run.expected_start_time
+    )
+
+
+def _skipped() -> State[None]:
+    return Cancelled(name="Skipped", message="A later run is due, and takes in everything.")

@@ -1,1 +1,0 @@
-"""The servers that ``rotorwatch serve`` runs."""
