@@ -2,18 +2,21 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test pytest lint types layers lock clean
+.PHONY: demo test test-all pytest lint types layers lock clean
 
 demo: $(INSTALLED)
 	$(BIN)/rotorwatch demo --workspace demo
 
 # mypy takes one core for a minute or more, and the tests start on the other meanwhile.
 test: lint layers
+	$(MAKE) --no-print-directory -j 2 types pytest TIERS='small_night or not (integration or validation)'
+
+test-all: lint layers
 	$(MAKE) --no-print-directory -j 2 types pytest
 
-# More processes than two cores, because the slow tests spend much of their time waiting for servers.
+# More processes than two cores, because the integration tests spend much of their time waiting for servers.
 pytest: $(INSTALLED)
-	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder --durations 15 $(PYTEST_ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder --durations 15 -m '$(TIERS)' $(PYTEST_ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

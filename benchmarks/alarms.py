@@ -21,9 +21,9 @@ from rotorwatch.core.arrays import Bools
 from rotorwatch.core.clock import END_OF_TIME
 from rotorwatch.core.history import ComponentHistory, no_events
 from rotorwatch.core.offline import disable_telemetry
-from rotorwatch.core.text_table import text_table
-from rotorwatch.thresholds.methods import METHODS
+from rotorwatch.core.text.tables import text_table
 from rotorwatch.thresholds.metrics import Windows, measure, with_rates
+from rotorwatch.thresholds.model import METHODS
 from rotorwatch.thresholds.presentation import rate
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.warehouse.connection import Warehouse

@@ -13,11 +13,10 @@ from scipy.signal import lfilter
 
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.history import EVENT_COLUMNS, Acquisitions, ComponentHistory
-from rotorwatch.core.text_table import text_table
-from rotorwatch.simulate.flight_states import PARAMETERS
-from rotorwatch.simulate.thresholds import FleetPlan, simulate_fleet
+from rotorwatch.core.text.tables import text_table
+from rotorwatch.simulate.thresholds import PARAMETERS, FleetPlan, simulate_fleet
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
-from rotorwatch.thresholds.methods import METHODS
+from rotorwatch.thresholds.model import METHODS
 
 RATES = [0.0005, 0.002, 0.01, 0.05]
 AIRCRAFT, OPERATIONS, FLEETS, WARM_UP = 20, 300, 20, 40

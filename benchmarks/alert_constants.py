@@ -14,10 +14,10 @@ from benchmarks.scoreboard import indicators
 from benchmarks.scoreboard.replay import SETTINGS, alerts_of
 from rotorwatch.core.offline import disable_telemetry
 from rotorwatch.core.outcome import Finding
-from rotorwatch.core.text_table import text_table
+from rotorwatch.core.text.tables import text_table
+from rotorwatch.thresholds.alerting.evidence import Evidence
+from rotorwatch.thresholds.alerting.findings import find
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
-from rotorwatch.thresholds.evidence import Evidence
-from rotorwatch.thresholds.findings import find
 from rotorwatch.thresholds.settings import Settings
 
 SETS: dict[str, indicators.Truth] = {

@@ -11,12 +11,12 @@ import httpx
 from benchmarks.scale import runs
 from benchmarks.scale.fleets import write_benchmark_fleet
 from rotorwatch.alerts.desk import decide, ranked_alerts
-from rotorwatch.core import addresses
-from rotorwatch.core.text_table import text_table
+from rotorwatch.core.text.tables import text_table
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.desk import links
-from rotorwatch.desk.server import serving_desk
+from rotorwatch.desk.app import serving_desk
 from rotorwatch.desk.site import Site
+from rotorwatch.settings import addresses
 from rotorwatch.warehouse.reading import open_published
 
 _REPEATS = 3
@@ -78,7 +78,7 @@ def main() -> None:
         workspace = Workspace.at(folder / "workspace")
         if not workspace.warehouse_file.exists():
             runs.apart("Simulating", write_benchmark_fleet, folder, given.aircraft, "parquet")
-            runs.apart("The night", runs.warm_flow, "nightly", folder / "inbox", workspace.root)
+            runs.command("run", folder / "inbox", "--workspace", workspace.root)
         print("\n".join(text_table(["page", "seconds", "CPU seconds"], measure(workspace))))
 
 

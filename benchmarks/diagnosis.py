@@ -17,7 +17,7 @@ from benchmarks.gearbox import TEETH, rig
 from benchmarks.timing import cpu_seconds
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.fleet import Fleet
-from rotorwatch.core.text_table import text_table
+from rotorwatch.core.text.tables import text_table
 from rotorwatch.gearbox import Gearbox, Settings, measure_acquisition
 from rotorwatch.gearbox.readings import Measurement
 from rotorwatch.readers.vibration import read_raw
@@ -111,14 +111,16 @@ def planets() -> list[str]:
         | {"shafts": {"input": 1}, "planetaries": {"stage": stage}}
     )
     rows = []
-    for knock in (0, 1, 2, 4):
+    for impact in (0, 1, 2, 4):
         found = [
             named(measure_acquisition({"ring": samples[:, 0], "tachometer": samples[:, 1]}, box))
             for seed in range(_SEEDS)
-            for samples in [simulate_stage(Stage(planet_damage=knock), np.random.default_rng(seed))]
+            for samples in [
+                simulate_stage(Stage(planet_damage=impact), np.random.default_rng(seed))
+            ]
         ]
         right = found.count([("gearbox.stage-planets", "tooth")])
-        rows.append([str(knock), f"{right}/{_SEEDS}", str(sum(map(bool, found)) - right)])
+        rows.append([str(impact), f"{right}/{_SEEDS}", str(sum(map(bool, found)) - right)])
     return list(text_table(["simulated knock over mesh", "planet named", "other named"], rows))
 
 

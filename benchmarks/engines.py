@@ -8,8 +8,8 @@ from pathlib import Path
 from unittest.mock import patch
 
 from benchmarks.scoreboard.systems import LeftOut, engine_flights, engine_row
-from rotorwatch.core.text_table import text_table
-from rotorwatch.systems import engines
+from rotorwatch.core.text.tables import text_table
+from rotorwatch.systems import declaration
 from rotorwatch.systems.regression import predictor
 from rotorwatch.systems.regression.training import fit_regression
 from rotorwatch.systems.settings import Settings
@@ -34,7 +34,7 @@ def main() -> None:
         for name in ("RIDGE", "WITHIN_FLIGHT", "BETWEEN_AIRCRAFT"):
             with patch.object(predictor, name, factor * getattr(predictor, name)):
                 trials[f"{name} x {factor}"] = left_out.by_regression(usual)
-        in_f, shares = engines.LEAST_FAULT_F, engines.LEAST_FAULT_SHARE
+        in_f, shares = declaration.LEAST_FAULT_F, declaration.LEAST_FAULT_SHARE
         with (
             patch.dict(in_f, {name: factor * size for name, size in in_f.items()}),
             patch.dict(shares, {name: factor * size for name, size in shares.items()}),

@@ -15,9 +15,10 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.timing import timed
 from rotorwatch.core.arrays import Floats
-from rotorwatch.core.text_table import text_table
+from rotorwatch.core.text.tables import text_table
 from rotorwatch.gearbox.averaging import synchronous_average
 from rotorwatch.gearbox.description import Gearbox
+from rotorwatch.gearbox.measure import measure_acquisition
 from rotorwatch.gearbox.readings import Measurement
 from rotorwatch.gearbox.rotation import Rotation
 from rotorwatch.readers.vibration import read_raw
@@ -140,7 +141,7 @@ def _compare(path: Path) -> list[str]:
     gearbox = rig(teeth)
     load_s, raw = timed(partial(read_raw, path))
     channels = raw.channels(gearbox.channels)
-    measure_s, ours = timed(partial(measure, channels, gearbox))
+    measure_s, ours = timed(partial(measure_acquisition, channels, gearbox))
     plain_load_s, data = timed(partial(plain_load, path))
     plain_s, plain = timed(partial(plain_script, data, gearbox))
     return [

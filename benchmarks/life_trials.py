@@ -10,7 +10,7 @@ from scipy.integrate import quad
 from scipy.stats import CensoredData, weibull_min
 
 from rotorwatch.core.history import EVENT_COLUMNS, ComponentHistory
-from rotorwatch.prognosis.assessment import Assessment
+from rotorwatch.prognosis.assessment import LifeAssessment
 from rotorwatch.prognosis.lives import Life, lives_of
 from rotorwatch.prognosis.settings import Settings
 from rotorwatch.prognosis.training import train
@@ -54,9 +54,9 @@ def cut(life: Life, share: float) -> Life:
     )  # fmt: skip
 
 
-def assessed(lives: list[Life]) -> Assessment:
+def assessed(lives: list[Life]) -> LifeAssessment:
     model = train("part", lives, Settings())
-    return Assessment("type", "part", lives, model, model.estimates(lives))
+    return LifeAssessment("type", "part", lives, model, model.estimates(lives))
 
 
 def plain_weibull(lives: Sequence[Life], ages: Sequence[float]) -> pd.DataFrame:
@@ -97,7 +97,7 @@ def few_lives(lives: list[Life], failed: int = 6, draws: int = 6) -> pd.DataFram
     return pd.concat(frames)
 
 
-def _judged(fleet: Assessment, cuts: list[tuple[Life, float]]) -> Iterator[pd.DataFrame]:
+def _judged(fleet: LifeAssessment, cuts: list[tuple[Life, float]]) -> Iterator[pd.DataFrame]:
     parts = [cut(*each) for each in cuts]
     ages = [int(part.ages[-1]) for part in parts]
     known = {

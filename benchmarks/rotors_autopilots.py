@@ -12,7 +12,7 @@ import pandas as pd
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.recording import Recording
 from rotorwatch.readers.recordings import read_recordings
-from rotorwatch.rotors import balance, lasting, verdicts, vibration
+from rotorwatch.rotors import balance, persistence, verdicts, vibration
 from rotorwatch.rotors.model import RotorModel
 from rotorwatch.rotors.settings import RotorsTable
 from rotorwatch.rotors.training import train
@@ -20,7 +20,7 @@ from rotorwatch.rotors.training import train
 _CONSTANTS = (
     (balance, "_USUAL_TWIST"),
     (balance, "_USUAL_LEAN"),
-    (lasting, "_GUST_S"),
+    (persistence, "_GUST_S"),
     (vibration, "_USUAL_SPREAD"),
     (verdicts, "_UNCONFIRMED"),
 )
@@ -65,7 +65,7 @@ def report(data: Path) -> None:
 
 
 def _flights(folder: Path) -> list[tuple[Recording, int]]:
-    """Each with its damage, which is 0 for a sound flight."""
+    """Each with its damage, which is 0 for a healthy flight."""
     truth = pd.read_csv(folder / "truth.csv", index_col="flight").iloc[:, 0]
     paths = sorted(folder.glob("inbox/flights/*/*"))
     return [(r, int(truth.get(r.flight, 0))) for path in paths for r in read_recordings(path)]

@@ -13,14 +13,15 @@ import pandas as pd
 
 from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.core.recording import Recording
-from rotorwatch.rotors import identification, limits
-from rotorwatch.rotors.baseline import KINDS, Baseline
-from rotorwatch.rotors.hypotheses import RESIDUAL_TESTS, weigh
+from rotorwatch.rotors import limits
 from rotorwatch.rotors.model import RotorModel
+from rotorwatch.rotors.motion import known_faults
+from rotorwatch.rotors.motion.baseline import KINDS, Baseline
+from rotorwatch.rotors.motion.hypotheses import RESIDUAL_TESTS, weigh
+from rotorwatch.rotors.motion.windows import Windows, whole_windows
 from rotorwatch.rotors.settings import ATTITUDE, RotorsTable, Settings
 from rotorwatch.rotors.signals import as_modelled
 from rotorwatch.rotors.training import train
-from rotorwatch.rotors.windows import Windows, whole_windows
 from rotorwatch.simulate import hexacopter
 from rotorwatch.simulate.hexacopter.airframe import GEOMETRY
 from rotorwatch.simulate.hexacopter.flights import MOTORS, RATE_HZ, FlightPlan, fly
@@ -137,7 +138,7 @@ def _identify(model: RotorModel, faulty: list[Flown]) -> None:
     others = {name: state for name, state in model.states.items() if name != FAULTS[-1]}
     for flight in faulty:
         ends = whole_windows(values := flight.steady, model.windows, model.settings.max_order)
-        is_steady = identification.is_steady(model.states, values, ends, model.windows)
+        is_steady = known_faults.is_steady(model.states, values, ends, model.windows)
         answers = model.identify(values, ends)
         for method, given in answers.items():
             table = np.array([[fault in each.candidates for fault in FAULTS] for each in given])
@@ -147,7 +148,7 @@ def _identify(model: RotorModel, faulty: list[Flown]) -> None:
         steady.update(itertools.compress(names, is_steady))
         if flight.label == FAULTS[-1]:
             odds = model.settings.decisive_odds
-            guesses = identification.by_likelihood(others, values, ends, model.windows, odds)
+            guesses = known_faults.by_likelihood(others, values, ends, model.windows, odds)
             unlabelled.update(answer.name for answer in guesses)
     _print_table(accepted)
     print(f"Likelihood, steady windows: {_shares(steady)}")

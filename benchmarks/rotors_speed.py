@@ -10,10 +10,10 @@ from statsmodels.tsa.tsatools import lagmat
 from benchmarks.rotors_simulated import FAULTS, fitted, training_flights
 from benchmarks.timing import cpu_seconds
 from rotorwatch.core.arrays import Floats, Ints
-from rotorwatch.rotors import identification
+from rotorwatch.rotors.motion import known_faults
+from rotorwatch.rotors.motion.windows import centred, cut, residuals, whiteness, whole_windows
 from rotorwatch.rotors.scorer import Scorer
 from rotorwatch.rotors.settings import ATTITUDE
-from rotorwatch.rotors.windows import centred, cut, residuals, whiteness, whole_windows
 from rotorwatch.signals.autoregression import Autoregression
 
 _LENGTH, _LAGS = 2000, 50
@@ -42,7 +42,7 @@ def report(cache: Path | None) -> None:
         "statsmodels loop, VAR whiteness": cpu_seconds(lambda: _loop(baselines, values, ends)),
         "the same statistics, ours": cpu_seconds(vectorised),
         "likelihood, with the unknown-fault check": cpu_seconds(
-            lambda: identification.by_likelihood(model.states, values, ends, windows, odds)
+            lambda: known_faults.by_likelihood(model.states, values, ends, windows, odds)
         ),
     }
     print("\nCPU time for each decision")

@@ -1,4 +1,4 @@
-"""Simulated fleets in which most parts come off sound, so that the true lives are known."""
+"""Simulated fleets in which most parts come off healthy, so that the true lives are known."""
 
 from dataclasses import dataclass, replace
 from typing import Literal

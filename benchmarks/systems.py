@@ -17,7 +17,7 @@ import torch
 from rotorwatch.core.arrays import Bools
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.recording import Recording
-from rotorwatch.core.wording import count
+from rotorwatch.core.text.wording import count
 from rotorwatch.systems.declaration import System
 from rotorwatch.systems.fitting import fit
 from rotorwatch.systems.model import Reconstructor
@@ -25,12 +25,12 @@ from rotorwatch.systems.preparation import Layout, Unusable
 from rotorwatch.systems.reconstructors import LSTM_AE, MODELS, REGRESSION
 from rotorwatch.systems.regression.samples import Recipe, Samples
 from rotorwatch.systems.regression.training import fit_regression
-from rotorwatch.systems.rule import Verdict
+from rotorwatch.systems.rule import FlightVerdict
 from rotorwatch.systems.settings import Settings
 from rotorwatch.systems.windows import Segments, cut
 
 PAPER = {"margin": 1, "min_residual": 0, "channel_limit": 0, "max_wander": 1}
-SOUND_RUN = 10  # the rig holds each valve and accumulator setting for ten cycles
+HEALTHY_RUN = 10  # the rig holds each valve and accumulator setting for ten cycles
 
 
 def load_rig(
@@ -83,7 +83,9 @@ def regress(
     seconds, unseen = time.process_time() - started, leakage.drop(healthy)
     baseline = model.baseline("rig")
     verdicts = [model.judge(model.predictor.score(cycles[key]), baseline) for key in unseen.index]
-    flags = np.array([isinstance(verdict, Verdict) and verdict.abnormal for verdict in verdicts])
+    flags = np.array(
+        [isinstance(verdict, FlightVerdict) and verdict.abnormal for verdict in verdicts]
+    )
     show(title, REGRESSION, flags, unseen, seconds)
 
 
@@ -137,7 +139,7 @@ def main() -> None:
     trained = {name: run("as labelled", name, healthy, Settings()) for name in MODELS}
     run("the paper's thresholds", LSTM_AE, healthy, Settings.model_validate(PAPER))
     sound = leakage.index[leakage == 0].to_numpy()
-    runs = np.arange(len(sound)) // SOUND_RUN
+    runs = np.arange(len(sound)) // HEALTHY_RUN
     for seed in range(1, arguments.splits + 1):
         unseen = np.random.default_rng(seed).choice(runs[-1] + 1, 5, replace=False)
         drawn = sound[~np.isin(runs, unseen)].tolist()

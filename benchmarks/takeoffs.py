@@ -13,10 +13,9 @@ import pandas as pd
 from benchmarks.timing import cpu_seconds
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.recording import Recording
-from rotorwatch.core.text_table import text_table
+from rotorwatch.core.text.tables import text_table
 from rotorwatch.readers.recordings import read_recordings
-from rotorwatch.simulate.takeoffs import simulate_takeoffs
-from rotorwatch.simulate.takeoffs_flight import Fault, SimulatedTakeoff
+from rotorwatch.simulate.takeoffs import Fault, SimulatedTakeoff, simulate_takeoffs
 from rotorwatch.takeoffs.classify import Classifier
 from rotorwatch.takeoffs.kind_model import RULES
 from rotorwatch.takeoffs.kinds import KNOWN_KINDS, Kind

@@ -42,7 +42,7 @@ def nightly(
         alpha: The most that a flight state raises a threshold. Empty: as in the settings.
         pca_cutoff: The percentile past which a flight state is unusual. Empty: as in the settings.
         trimming: The percentile that the density filter keeps. Empty: as in the settings.
-        false_alarm_rate: The share of sound operations that may alarm. Empty: as in the settings.
+        false_alarm_rate: The share of healthy operations that may alarm. Empty: as in the settings.
         retrain: Train every model again, even if nothing is new.
     """
     if skipped := skip_if_overtaken():

@@ -23,7 +23,7 @@ def systems(
         workspace: The folder that holds the settings, the warehouse and the reports.
         as_of: Use nothing after the end of this UTC day. The run is then a trial.
         retrain: Train new models. An auto-encoder is kept if it validates as well as the old.
-        confidence: The share of sound windows under each threshold. Empty: as in the settings.
+        confidence: The share of healthy windows under each threshold. Empty: as in the settings.
         k: The residual's weight in the fused index. Empty: as in the settings.
     """
     return run_one_analysis(

@@ -26,7 +26,7 @@ def thresholds(
         alpha: The most that a flight state raises a threshold. Empty: as in the settings.
         pca_cutoff: The percentile past which a flight state is unusual. Empty: as in the settings.
         trimming: The percentile that the density filter keeps. Empty: as in the settings.
-        false_alarm_rate: The share of sound operations that may alarm. Empty: as in the settings.
+        false_alarm_rate: The share of healthy operations that may alarm. Empty: as in the settings.
     """
     return run_one_analysis(
         "thresholds",

@@ -8,15 +8,13 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
-from rotorwatch.core.memory import collect_garbage_rarely, reuse_memory
 from rotorwatch.core.offline import disable_telemetry
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.draft import drafting
 from tests.support.bench import Bench
 
 disable_telemetry()
-collect_garbage_rarely()
-reuse_memory()
+gc.set_threshold(100_000, 20, 100)
 for variable in ("MLFLOW_TRACKING_URI", "PREFECT_API_URL"):
     os.environ.pop(variable, None)
 
@@ -39,13 +37,20 @@ def skip_unless_required(reason):
     pytest.skip(reason)
 
 
+TIERS = {
+    "shared_data": pytest.mark.validation,
+    **dict.fromkeys(("make_bench", "prefect_api", "browser", "installed"), pytest.mark.integration),
+}
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "shared_data" in getattr(item, "fixturenames", ()):
-            item.add_marker(pytest.mark.shared_data)
-    # Files of slow tests start first, so that no process is left alone with one at the end.
-    with_quick_tests = {item.path for item in items if not item.get_closest_marker("slow")}
-    items.sort(key=lambda item: item.path in with_quick_tests)
+        for fixture in TIERS.keys() & set(getattr(item, "fixturenames", ())):
+            item.add_marker(TIERS[fixture])
+    # Files with servers start first, so that no process is left alone with one at the end.
+    served = {item.path for item in items if "prefect_api" in getattr(item, "fixturenames", ())}
+    items.sort(key=lambda item: ("releases" not in item.path.parts, item.path not in served))
 
 
 def pytest_sessionfinish():
@@ -54,53 +59,31 @@ def pytest_sessionfinish():
 
 @pytest.fixture(scope="session")
 def shared_data():
-    """The folder of public data. A test that uses it is marked ``shared_data``."""
+    """The folder of public data."""
     if not SHARED_DATA.is_dir():
         skip_unless_required(f"the public data is not in {SHARED_DATA}")
     return SHARED_DATA
 
 
 @pytest.fixture(scope="session")
-def _only_work_that_a_helper_could_take():
+def _only_work_that_a_worker_could_take():
     """Tests run on one core, where work that cannot be sent to another would go unnoticed."""
-    from rotorwatch.tasks import spreading
+    from rotorwatch.pipeline.executor import Executor
 
-    def checked(function, item, original=spreading._timed_here):
-        result = original(function, item)
-        pickle.dumps((function, item, result), protocol=5)
-        return result
+    def sendable(value):
+        pickle.dumps(value, protocol=5)
+        return value
+
+    def checked(self, function, items, original=Executor._begin_here):
+        return original(self, lambda item: sendable(sendable((function, item))[0](item)), items)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(spreading, "_timed_here", checked)
+        patch.setattr(Executor, "_begin_here", checked)
         yield
 
 
 @pytest.fixture(scope="session")
-def _each_shape_of_chart_drawn_once():
-    """Drawing MLflow's pictures would take a tenth of the tests' time, and none looks at them."""
-    from rotorwatch.tracking import tracker
-
-    drawn = {}
-
-    def once(chart, original=tracker.to_png):
-        lines = [
-            (line.role, line.style, min(len(line.y), 2), None in line.y) for line in chart.lines
-        ]
-        axes = chart.x_label, chart.y_label, chart.is_log_y, chart.is_time_axis
-        shape = *axes, len(chart.bands), bool(chart.marks), *lines
-        if shape not in drawn:
-            drawn[shape] = original(chart)
-        return drawn[shape]
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tracker, "to_png", once)
-        yield
-
-
-@pytest.fixture(scope="session")
-def make_bench(
-    tmp_path_factory, _only_work_that_a_helper_could_take, _each_shape_of_chart_drawn_once
-):
+def make_bench(tmp_path_factory, _only_work_that_a_worker_could_take):
     """Makes a ``Bench``. Each gets copies of an empty MLflow store and warehouse, to save time."""
     empty = Workspace.at(tmp_path_factory.mktemp("warehouse"))
     with drafting(empty):

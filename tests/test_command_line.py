@@ -12,8 +12,8 @@ from rotorwatch.core.analyses import ANALYSES
 from rotorwatch.core.errors import ConfigurationError, RotorwatchError
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.model_state import unpack
-from rotorwatch.core.settings.load import WorkspaceSettings
 from rotorwatch.pipeline.run import StepStatus
+from rotorwatch.settings.file import WorkspaceSettings
 from tests.ingest.tables import table
 
 CHECKOUT = Path(__file__).parents[1]
@@ -143,5 +143,16 @@ def test_an_aircraft_is_found_in_any_spelling_and_an_unknown_one_is_said(bench, 
     bench.write("indicators/a.csv", table([1], aircraft="G-ABCD"))
     bench.ingest()
     for name, is_known in (("gabcd", True), ("G-ABCE", False)):
-        assert main(["alerts", "--aircraft", name, "--workspace", str(bench.workspace.root)]) == 0
+        status = main(["alerts", "--aircraft", name, "--workspace", str(bench.workspace.root)])
+        assert status == (0 if is_known else 2)
         assert ("no aircraft is called" not in capsys.readouterr().err) == is_known
+
+
+def test_each_action_on_alerts_has_its_own_help(capsys):
+    helps = {}
+    for action in ("close", "record", "figures"):
+        with pytest.raises(SystemExit):
+            main(["alerts", action, "--help"])
+        helps[action] = capsys.readouterr().out
+    for flag, owner in {"--outcome": "close", "--event": "record", "--since": "figures"}.items():
+        assert [action for action, text in helps.items() if flag in text] == [owner]

@@ -6,7 +6,7 @@ from rotorwatch.signals.episodes import find_episodes, next_renewals
 
 
 def step_by_step(story, quiet):
-    """x shows trouble, . is sound, ? has no verdict, and | is a repair between rows."""
+    """x shows trouble, . is healthy, ? has no verdict, and | is a repair between rows."""
     episodes, row, sound = [], 0, 0
     for mark in story:
         live = episodes[-1] if episodes and not episodes[-1][1] else None

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.scale import parts
 from rotorwatch.core.offline import disable_telemetry
-from rotorwatch.core.text_table import text_table
+from rotorwatch.core.text.tables import text_table
 
 PARTS = {
     "indicators": parts.indicators,

@@ -10,9 +10,9 @@ from benchmarks import reference_thresholds as reference
 from rotorwatch.core.clock import END_OF_TIME
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.thresholds.flight_state import Screening
-from rotorwatch.thresholds.methods import METHODS
 from rotorwatch.thresholds.metrics import Windows
+from rotorwatch.thresholds.model import METHODS
+from rotorwatch.thresholds.paper.flight_state import Screening
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.sweep import Sweep, plan_trials
 from rotorwatch.warehouse.histories import Histories

@@ -12,7 +12,7 @@ from pathlib import Path
 from benchmarks import scoreboard
 from benchmarks.scoreboard.row import COLUMNS, Scorer
 from rotorwatch.core.offline import disable_telemetry
-from rotorwatch.core.text_table import text_table
+from rotorwatch.core.text.tables import text_table
 
 
 def scorers() -> dict[str, Scorer]:

@@ -1,4 +1,4 @@
-"""The ``events`` analysis on crashes, sound flights and injected faults, beside plain limits."""
+"""The ``events`` analysis on crashes, healthy flights and injected faults, beside plain limits."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace

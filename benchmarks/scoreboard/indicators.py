@@ -9,13 +9,14 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from benchmarks.scoreboard.healthy_fleet import healthy_fleet
 from benchmarks.scoreboard.product import night
 from benchmarks.scoreboard.replay import alerts_of, only, operation_times, replayed
 from benchmarks.scoreboard.row import Row, Scorer
-from benchmarks.scoreboard.sound_fleet import sound_fleet
 from rotorwatch.alerts.metrics import Judge
 from rotorwatch.alerts.reconcile import Alert
 from rotorwatch.core import clock
+from rotorwatch.core.clock import END_OF_TIME
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.outcome import Finding
@@ -79,7 +80,7 @@ def load(folder: Path, truth: Truth) -> Case:
 
 
 def plain_alerts(histories: Sequence[ComponentHistory]) -> list[Alert]:
-    """RMS, or else any indicator, at twice its part's early median, twice running."""
+    """RMS, or else any indicator, at twice its part's early median, twice in a row."""
     has_rms = any(name.startswith("RMS") for each in histories for name in each.indicators)
     findings = []
     for history in histories:
@@ -142,7 +143,7 @@ def _faults(aircraft: object, component: str, onset: pd.Series, found: pd.Series
 
 
 def lives(folder: Path, maintenance: pd.DataFrame) -> pd.DataFrame:
-    """Only the first 30% of a steady life is known to be sound."""
+    """Only the first 30% of a steady life is known to be healthy."""
     truth = pd.read_csv(folder / "truth.csv", parse_dates=["start", "end"])
     sound = (truth["end"] - truth["start"]) * (0.3 * truth["steady_for_first_30_pct"])
     return _faults(truth["aircraft"], "rig", truth["start"] + sound, truth["end"])
@@ -158,8 +159,8 @@ def one_shaft(folder: Path, maintenance: pd.DataFrame) -> pd.DataFrame:
     return _faults("IMS", "rig", pd.Series([times.iloc[0]]), pd.Series([times.iloc[-1]]))
 
 
-def _sound_rows(data: Path) -> Iterator[Row]:
-    histories, fleet = list(sound_fleet()), Fleet()
+def _healthy_rows(data: Path) -> Iterator[Row]:
+    histories, fleet = list(healthy_fleet()), Fleet()
     truth = histories[0].events.assign(component="", onset=pd.NaT)
     case = Case(histories, fleet, truth, [])
     for method, alerts in (
@@ -187,4 +188,4 @@ SETS: dict[str, Scorer] = {
             ("engines-life", recorded, "check", _FAILED_ENGINES),
         ]
     )
-} | {"bearing-lives-poorer": _poorer_lives, "sound-fleet": _sound_rows}
+} | {"bearing-lives-poorer": _poorer_lives, "sound-fleet": _healthy_rows}

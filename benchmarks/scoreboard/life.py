@@ -19,7 +19,7 @@ from rotorwatch.prognosis.lives import Life
 from rotorwatch.prognosis.settings import Settings
 from rotorwatch.prognosis.validation import score
 
-_SOUND_BEYOND = 125
+_HEALTHY_BEYOND = 125
 _PLAIN = "plain: Weibull on age"
 
 
@@ -79,13 +79,13 @@ def _row(data: str, method: str, lives: list[Life], alerts: pd.DataFrame, remark
     for life in failed:
         began = alerts.loc[alerts["aircraft"] == life.aircraft, "first_seen"]
         left = life.remaining[np.searchsorted(life.times, began.to_numpy("datetime64[us]"))]
-        timely = left[left <= _SOUND_BEYOND]
+        timely = left[left <= _HEALTHY_BEYOND]
         warnings += [timely.max()] if len(timely) else []
         true_alerts += len(timely)
         false_alerts += len(left) - len(timely)
     return Row(
         data, "design", method, faults=len(failed), faults_alerted=len(warnings),
-        sound=sum(int((life.remaining > _SOUND_BEYOND).sum()) for life in failed),
+        sound=sum(int((life.remaining > _HEALTHY_BEYOND).sum()) for life in failed),
         false_alerts=false_alerts, true_alerts=true_alerts,
         warning=float(np.median(warnings)) if warnings else None, remark=remark,
     )  # fmt: skip

@@ -6,15 +6,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rotorwatch.alerts.assemblies import episodes_of
+from rotorwatch.alerts.episodes import episodes_of
 from rotorwatch.alerts.reconcile import Alert, Reconciler
 from rotorwatch.core.arrays import Bools, Times
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.history import Acquisitions, ComponentHistory
 from rotorwatch.core.outcome import Finding, Outcome
-from rotorwatch.core.settings.shared import AlertSettings
-from rotorwatch.thresholds.evidence import Evidence
-from rotorwatch.thresholds.findings import find
+from rotorwatch.settings.sections import AlertSettings
+from rotorwatch.thresholds.alerting.evidence import Evidence
+from rotorwatch.thresholds.alerting.findings import find
 from rotorwatch.thresholds.model import ThresholdModel
 
 SETTINGS = AlertSettings()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from rotorwatch.core.wording import figure
+from rotorwatch.core.text.wording import figure
 
 COLUMNS = (
     "set", "use", "method", "faults alerted", "false alerts", "per 1,000 sound",
@@ -22,7 +22,7 @@ class Row:
     faults: int = 0
     faults_alerted: int = 0
     sound: int = 0
-    """Operations, flights or acquisitions that are known to be sound."""
+    """Operations, flights or acquisitions that are known to be healthy."""
     false_alerts: int = 0
     true_alerts: int | None = None
     warning: float | None = None

@@ -1,7 +1,7 @@
 """Injected engine faults, the hydraulic rig's leaks and the pump's closing valve.
 
 The plain method is a ridge regression of each channel on the others, the air temperature and the
-speed. A flight is flagged when a median residual is 4 sd from those of sound flights left out.
+speed. A flight is flagged when a median residual is 4 sd from those of healthy flights left out.
 """
 
 import shutil
@@ -19,11 +19,11 @@ from rotorwatch.core.arrays import Floats
 from rotorwatch.core.engine_channels import engine_readings
 from rotorwatch.core.recording import Channel, Recording
 from rotorwatch.readers.recordings import read_recordings
-from rotorwatch.systems.engines import declare_engines, piston_channels
+from rotorwatch.systems.declaration import declare_engines, piston_channels
 from rotorwatch.systems.preparation import Layout, Unusable
 from rotorwatch.systems.regression.samples import Recipe, Samples
 from rotorwatch.systems.regression.training import fit_regression
-from rotorwatch.systems.rule import Verdict
+from rotorwatch.systems.rule import FlightVerdict
 from rotorwatch.systems.settings import Settings
 
 FAULTS = {
@@ -104,7 +104,7 @@ class LeftOut:
         return samples
 
     def by_regression(self, settings: Settings, *, is_stranger: bool = False) -> pd.DataFrame:
-        """A stranger's aircraft has no flight among the sound ones."""
+        """A stranger's aircraft has no flight among the healthy ones."""
         rows = []
         for key, cases in self.samples.items():
             sound = {
@@ -118,7 +118,7 @@ class LeftOut:
             for fault, samples in cases.items():
                 score = model.predictor.score(samples)
                 verdict = model.judge(score, baseline)
-                is_flagged = isinstance(verdict, Verdict) and verdict.abnormal
+                is_flagged = isinstance(verdict, FlightVerdict) and verdict.abnormal
                 named = model.causes(score, baseline)[0].channel if is_flagged else ""
                 rows.append((fault, common.get(named, named)))
         return pd.DataFrame(rows, columns=["fault", "named"])
@@ -213,7 +213,7 @@ def hydraulic_rig(data: Path) -> Iterator[Row]:
 
 
 def pump(data: Path) -> Iterator[Row]:
-    """A part is faulty if half of its rows are, and sound if none is. The rest are not counted."""
+    """A part is faulty if half of its rows are, and healthy if none is. No other counts."""
     truth = pd.read_csv(data / "pump/truth.csv").set_index(["aircraft", "flight"])
     share = truth["anomalous_rows"] / truth["rows"]
     yield from _rows("pump", data / "pump/inbox", share[(share == 0) | (share >= 0.5)] > 0)

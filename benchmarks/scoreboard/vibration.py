@@ -13,7 +13,7 @@ from scipy import signal
 from benchmarks.scoreboard.product import night
 from benchmarks.scoreboard.row import Row, Scorer
 from rotorwatch.core.arrays import Floats
-from rotorwatch.gearbox.hearing import DEFECTS
+from rotorwatch.gearbox.diagnosis.bearing_frequencies import DEFECTS
 from rotorwatch.gearbox.parts import Bearing
 from rotorwatch.readers.vibration import read_raw
 
@@ -43,7 +43,7 @@ bearings.input-bearing = {{ shaft = "input", elements = 8, element_mm = 7.94, pi
 bearings.idler-bearing = {{ shaft = "idler", elements = 8, element_mm = 7.94, pitch_mm = 33.5 }}
 bearings.output-bearing = {{ shaft = "output", elements = 8, element_mm = 7.94, pitch_mm = 33.5 }}
 """
-_SOUND_BEFORE, _DAMAGED_FROM = 500, 600
+_HEALTHY_BEFORE, _DAMAGED_FROM = 500, 600
 
 
 def plain_defect(samples: Floats, rate: float, speed_hz: float, orders: Mapping[str, float]) -> str:
@@ -86,7 +86,7 @@ def _alerted_defects(inbox: Path) -> dict[str, str]:
 
 
 def _row(data: str, method: str, truth: Mapping[str, str], named: Mapping[str, str]) -> Row:
-    """``truth`` is empty for a sound one."""
+    """``truth`` is empty for a healthy one."""
     faulty, sound = (
         [name for name in truth if bool(truth[name]) is side] for side in (True, False)
     )
@@ -158,15 +158,15 @@ def one_shaft(data: Path) -> Iterator[Row]:
             f"{method}, each acquisition alone",
             faults=sum(number >= _DAMAGED_FROM for number in numbers),
             faults_alerted=int((right >= _DAMAGED_FROM).sum()),
-            sound=sum(number < _SOUND_BEFORE for number in numbers),
-            false_alerts=named["acquisition"][named["acquisition"] < _SOUND_BEFORE].nunique(),
+            sound=sum(number < _HEALTHY_BEFORE for number in numbers),
+            false_alerts=named["acquisition"][named["acquisition"] < _HEALTHY_BEFORE].nunique(),
             remark=f"first named at {right.min()}; another bearing or defect in "
             f"{named['acquisition'][~is_right].nunique()}",
         )
 
 
 def rig(data: Path) -> Iterator[Row]:
-    """Case 1 of each gear set is sound. The others have two or three seeded faults each."""
+    """Case 1 of each gear set is healthy. The others have two or three seeded faults each."""
     files = sorted((data / "gearbox-rig").glob("*.zip"))
     sets = {"spur": (32, 96, 48, 80), "helical": (16, 48, 24, 40)}
     fleet = "".join(_RIG_GEARBOX.format(name, *teeth) for name, teeth in sets.items())

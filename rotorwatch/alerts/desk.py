@@ -1,17 +1,94 @@
 """What an analyst does with alerts: list them, decide, record maintenance, and undo."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+import json
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from rotorwatch.alerts import entries
-from rotorwatch.alerts.entries import Day, Row
+from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.subjects import ROTORS, is_piece_of_rotors, is_whole_aircraft
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.decisions import Change, Decisions
 from rotorwatch.warehouse.reading import open_published
+
+Row = Mapping[str, Any]
+Day = dt.date | dt.datetime | None
+_MOMENT = dt.timedelta(seconds=1)
+
+
+def event_of(outcome: str | None, alert: Row) -> str | None:
+    """The maintenance event that closing with this outcome records."""
+    if outcome == "confirmed" and alert["cause"] == "component":
+        return "fault"
+    # A single event has no baseline, and an adjustment would end the events before it unseen.
+    if outcome in {None, "no-fault-found"} or alert["is_single_event"]:
+        return None
+    return "adjustment"
+
+
+def time_of(on: Day, alert: Row, *, may_precede: bool) -> dt.datetime:
+    """A day means its end. With none, it is just after the data that the alert shows.
+
+    Not the time of the decision: data comes late, and what was flown in between would pass as
+    repaired without ever being judged.
+    """
+    if on is None:
+        goes_on = alert["is_showing"] and not alert["is_single_event"]
+        return (alert["data_until" if goes_on else "shown_until"] + _MOMENT).replace(microsecond=0)
+    if not isinstance(on, dt.datetime):
+        time = dt.datetime.combine(on, dt.time(23, 59, 59))
+    else:
+        time = on.astimezone(dt.UTC).replace(tzinfo=None) if on.tzinfo else on
+    # A day's grace, for those whose today is UTC's tomorrow.
+    if (time.date() - max(clock.now(), alert["data_until"]).date()).days > 1:
+        raise ConfigurationError(f"{time.date()} is in the future")
+    if time < alert["first_seen"] and not may_precede:
+        raise ConfigurationError(
+            f"alert {alert['id']} began on {alert['first_seen']:%Y-%m-%d}, after {time.date()}"
+        )
+    return time
+
+
+def add_entry(
+    change: Change, alert: Row, event: str, time: dt.datetime, **given: str | int | None
+) -> int:
+    """``given`` may have component, serial and note; and the decision and outcome behind it."""
+    entry = dict.fromkeys(("decision", "outcome", "serial", "note")) | given
+    entry |= {"component": given.get("component") or alert["subject"], "event": event}
+    entry["timestamp"] = time.isoformat(timespec="seconds")
+    parts = {name.lower() for name in (str(entry["component"]), *alert["sources"])}
+    (added,) = change.run(
+        "add_entry",
+        **entry,
+        alert_id=alert["id"],
+        aircraft=alert["aircraft"],
+        alert_since=alert["first_seen"].isoformat(timespec="seconds"),
+        alert_parts=json.dumps(sorted(parts)),
+    )
+    _audit(change, "recorded", alert, entry, None if entry["outcome"] else entry["note"])
+    return added["id"]
+
+
+def undo_entry(change: Change, alert: Row, entry: Row, note: str | None = None) -> None:
+    change.run("undo_entry", id=entry["id"])
+    _audit(change, "undone", alert, entry, note)
+
+
+def described(entry: Row) -> str:
+    """
+    >>> described({"event": "fault", "component": "gear", "timestamp": "2026-03-01T10:00:00"})
+    'fault on gear at 2026-03-01 10:00 UTC'
+    """
+    time = str(entry["timestamp"]).replace("T", " ")[:16]
+    serial = f", serial {entry['serial']}" if entry.get("serial") else ""
+    return f"{entry['event']} on {entry['component']} at {time} UTC{serial}"
+
+
+def _audit(change: Change, action: str, alert: Row, entry: Row, note: Any) -> None:
+    change.audit(action, alert, outcome=entry["outcome"], detail=described(entry), note=note)
+
 
 LIVE_STATES = ("open", "acknowledged", "watching")
 EXPORT_COLUMNS = (
@@ -112,10 +189,10 @@ def record_maintenance(
     _check_length("a serial", serial, _MAX_NAME_LENGTH)
     _check_length("a component", component, _MAX_NAME_LENGTH)
     alert = alert_with_history(workspace, alert_id)[0]
-    time = entries.time_of(on, alert, may_precede=True)
+    time = time_of(on, alert, may_precede=True)
     part = _known_part(workspace, alert, component) if component else alert["subject"]
     with _changing(workspace, [alert], by, seen) as change:
-        return entries.add_entry(
+        return add_entry(
             change, alert, event, time, component=part, serial=serial or None, note=note or None
         )
 
@@ -141,7 +218,7 @@ def undo(
         if entry in _closing_entries(alert):
             _decide(change, alert, "open", note, None, None)
         else:
-            entries.undo_entry(change, alert, entry, note)
+            undo_entry(change, alert, entry, note)
     return entry
 
 
@@ -168,14 +245,14 @@ def _decide(
     if is_kept:
         return effects
     for earlier in _closing_entries(alert):
-        entries.undo_entry(change, alert, earlier)
-        effects.append(f"The {entries.described(earlier)} is undone, from the next run.")
-    if event := entries.event_of(outcome, alert):
-        time = entries.time_of(on, alert, may_precede=False)
+        undo_entry(change, alert, earlier)
+        effects.append(f"The {described(earlier)} is undone, from the next run.")
+    if event := event_of(outcome, alert):
+        time = time_of(on, alert, may_precede=False)
         origin = {"decision": decision["sequence"], "outcome": outcome, "note": finding}
         # A fault is in one part, but a new level is in every part that shows it.
         for part in [alert["subject"]] if event == "fault" else alert["sources"]:
-            entries.add_entry(change, alert, event, time, component=part, **origin)
+            add_entry(change, alert, event, time, component=part, **origin)
         what = "A fault is recorded at" if event == "fault" else "A new baseline starts after"
         effects.append(f"{what} {time:%Y-%m-%d %H:%M} UTC, from the next run.")
     elif outcome == "no-fault-found":

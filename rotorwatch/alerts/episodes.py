@@ -1,13 +1,17 @@
-"""Gathers findings into episodes: one for each stretch of trouble on a subject."""
+"""Gathers findings into episodes: one for each fault, on a subject or across its assembly."""
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
 
 from rotorwatch.core.clock import END_OF_TIME
-from rotorwatch.core.outcome import Finding, Level
+from rotorwatch.core.fleet import Fleet
+from rotorwatch.core.outcome import Course, Finding, Level, Outcome
+from rotorwatch.core.text.wording import listing
 
 Key = tuple[str, str, str]
 """Aircraft, subject and cause. A sensor's fault is never merged with its component's."""
@@ -112,3 +116,160 @@ def _end(finding: Finding) -> dt.datetime:
 def _importance(sourced: Sourced) -> tuple[bool, bool, bool, float]:
     finding = sourced.finding
     return bool(finding.ended), not finding.names_defect, finding.level != "red", -finding.severity
+
+
+_ECHO = 0.5
+"""A neighbour's rise is an echo if its source rose by this share of it, or more, meanwhile."""
+_MOST_UNITS, _LEAST_UNITS = 0.75, 3
+
+
+def episodes_of(outcomes: Mapping[str, Outcome], fleet: Fleet) -> list[Episode]:
+    """``outcomes`` is by analysis."""
+    watched = defaultdict(list)
+    for entry in outcomes["thresholds"].coverage if "thresholds" in outcomes else ():
+        watched[entry.aircraft].append(entry.subject)
+    findings = (Sourced(name, found) for name, each in outcomes.items() for found in each.findings)
+    return _join(gather(findings), fleet, watched)
+
+
+def _join(
+    episodes: Iterable[Episode], fleet: Fleet, watched: Mapping[str, Iterable[str]]
+) -> list[Episode]:
+    """``watched`` gives each aircraft's subjects, to tell when most change at once."""
+    joined, by_assembly = [], defaultdict(list)
+    for episode in episodes:
+        lead = episode.lead
+        assembly = fleet.assembly_of(fleet.type_of(lead.aircraft), lead.subject)
+        if assembly is None:
+            joined.append(episode)
+        else:
+            by_assembly[episode.key[0], assembly, lead.cause].append(
+                replace(episode, assembly=assembly)
+            )
+    for same in by_assembly.values():
+        joined += [_as_one(group, fleet) for group in _groups(same, fleet)]
+    return _with_common_steps(joined, fleet, watched)
+
+
+def _groups(episodes: Iterable[Episode], fleet: Fleet) -> list[list[Episode]]:
+    """Parts first. Whatever fails in a gearbox shows on the whole, which so links no two faults."""
+    groups: list[list[Episode]] = []
+    for episode in sorted(episodes, key=lambda each: (_is_whole(each, fleet), each.first_seen)):
+        fitting = [group for group in groups if _belongs(episode, group, _is_whole(episode, fleet))]
+        if fitting:
+            # Of several, the one that goes on as long as it does, and began nearest.
+            min(fitting, key=partial(_distance, episode)).append(episode)
+        else:
+            groups.append([episode])
+    return _without_twins(groups)
+
+
+def _without_twins(groups: list[list[Episode]]) -> list[list[Episode]]:
+    """A part that went quiet while its gearbox still showed the fault has had only the one."""
+    kept: list[list[Episode]] = []
+    for group in groups:
+        twin = next((other for other in kept if _are_twins(other, group)), None)
+        if twin is None:
+            kept.append(group)
+        else:
+            twin += group
+    return kept
+
+
+def _are_twins(earlier: Sequence[Episode], later: Sequence[Episode]) -> bool:
+    return (
+        earlier[0].key == later[0].key
+        and earlier[0].ended == "cleared"
+        and any(
+            each.first_seen <= earlier[0].last_seen and later[0].first_seen <= each.end
+            for each in (*earlier, *later)
+        )
+    )
+
+
+def _distance(episode: Episode, group: Sequence[Episode]) -> tuple[bool, dt.timedelta]:
+    is_over = all(each.ended for each in group)
+    return is_over != bool(episode.ended), abs(group[0].first_seen - episode.first_seen)
+
+
+def _belongs(episode: Episode, group: Sequence[Episode], is_whole: bool) -> bool:
+    since = _began(episode)
+    live = [each for each in group if each.end >= since and _began(each) <= episode.end]
+    live = [each for each in live if not _is_repaired_before(each, episode)]
+    # One reading cannot show that it is a fault of its own.
+    is_one_reading = episode.first_seen == episode.last_seen and not episode.lead.names_defect
+    if not live or is_whole or is_one_reading or any(each.key == episode.key for each in live):
+        return bool(live)
+    if any(each.first_seen >= since for each in live):
+        return True
+    until = min(episode.last_seen, episode.first_seen + (episode.first_seen - since))
+    rise = max((_rise(course, since, until) for course in _courses([episode])), default=np.inf)
+    return any(_rise(course, since, until) >= _ECHO * rise > 0 for course in _courses(live))
+
+
+def _is_repaired_before(earlier: Episode, episode: Episode) -> bool:
+    return earlier.ended == "maintained" and earlier.last_seen < episode.first_seen
+
+
+def _is_whole(episode: Episode, fleet: Fleet) -> bool:
+    gearboxes = fleet.types.get(fleet.type_of(episode.lead.aircraft), {}).get("gearboxes", {})
+    return fleet.key(episode.lead.subject) in map(fleet.key, [episode.assembly or "", *gearboxes])
+
+
+def _courses(episodes: Iterable[Episode]) -> list[Course]:
+    return [m.finding.course for each in episodes for m in each.members if m.finding.course]
+
+
+def _began(episode: Episode) -> dt.datetime:
+    return min([episode.first_seen, *(course.times[0] for course in _courses([episode]))])
+
+
+def _rise(course: Course, since: dt.datetime, until: dt.datetime) -> float:
+    times = np.array([since, until, *course.times], "datetime64[us]").astype(float)
+    before, after = np.interp(times[:2], times[2:], course.rises)
+    return float(after - before)
+
+
+def _as_one(group: Sequence[Episode], fleet: Fleet) -> Episode:
+    def likelihood(episode: Episode) -> tuple[bool, bool, bool, float]:
+        findings = [member.finding for member in episode.members]
+        measured = [finding.severity for finding in findings if finding.indicators]
+        return (
+            episode.ended is not None,
+            not any(finding.names_defect for finding in findings),
+            _is_whole(episode, fleet),
+            -max(measured, default=0),
+        )
+
+    ranked = sorted(group, key=likelihood)
+    members = tuple(member for episode in ranked for member in episode.members)
+    others = list(dict.fromkeys(episode.lead.subject for episode in ranked))[1:]
+    remark = f"It also shows on {listing(others, limit=3)}." if others else ""
+    return Episode(members, group[0].assembly, remark)
+
+
+def _with_common_steps(
+    episodes: list[Episode], fleet: Fleet, watched: Mapping[str, Iterable[str]]
+) -> list[Episode]:
+    """Unrelated parts cannot shake one another, so a step on all of them has another cause."""
+    steps = defaultdict(list)
+    for at, episode in enumerate(episodes):
+        if (own := _courses([episode])) and own[0].is_step and episode.lead.cause == "component":
+            steps[episode.lead.aircraft].append(at)
+    for aircraft, found in steps.items():
+        type_name = fleet.type_of(aircraft)
+        units = {fleet.assembly_of(type_name, name) or name for name in watched.get(aircraft, ())}
+        for at in found:
+            together = sum(_is_simultaneous(episodes[at], episodes[other]) for other in found)
+            if together >= _LEAST_UNITS:
+                remark = f"{together} unrelated parts stepped at once"
+                is_most = together >= _MOST_UNITS * len(units)
+                remark += ": if no work was done, suspect the acquisition unit." if is_most else "."
+                episodes[at] = replace(
+                    episodes[at], remark=f"{episodes[at].remark} {remark}".strip()
+                )
+    return episodes
+
+
+def _is_simultaneous(one: Episode, other: Episode) -> bool:
+    return _began(one) <= other.first_seen and _began(other) <= one.first_seen

@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 
 from rotorwatch.alerts.desk import OUTCOMES
-from rotorwatch.alerts.metrics import Fault, Judge
+from rotorwatch.alerts.metrics import Fault, Judge, Scorer
 from rotorwatch.alerts.reconcile import MERGED, Alert
-from rotorwatch.alerts.scoring import Scorer
 from rotorwatch.core import clock
-from rotorwatch.core.settings.load import WorkspaceSettings
 from rotorwatch.core.workspace import Workspace
+from rotorwatch.settings.file import WorkspaceSettings
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.reading import open_published

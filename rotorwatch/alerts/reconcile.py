@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from rotorwatch.alerts.episodes import Episode, Key, key_of
-from rotorwatch.core.settings.shared import AlertSettings
+from rotorwatch.settings.sections import AlertSettings
 
 WITHDRAWN, MERGED = "withdrawn", "merged"
 _MAX_FINDINGS_SHOWN = 6
@@ -235,3 +235,17 @@ def _overlap(alert: Alert, episode: Episode | Alert) -> bool:
 def _both_go_on(alert: Alert, episode: Episode) -> bool:
     """A refit can shift an episode clear of where it was, and it is still the same trouble."""
     return not (alert.ended or episode.ended or alert.is_single_event)
+
+
+# Just under a day, so that the last night's news is not told again when tonight starts early.
+NEWS_LASTS = dt.timedelta(hours=23)
+
+
+def is_news(happened_at: dt.datetime | None, run_started_at: dt.datetime) -> bool:
+    """By the clock alone: a rerun, or a run that nobody read, does not use the news up.
+
+    >>> night = dt.datetime.fromisoformat("2026-03-02 02:00")
+    >>> [is_news(night - dt.timedelta(hours=hours), night) for hours in (0, 11, 24)]
+    [True, True, False]
+    """
+    return happened_at is not None and happened_at > run_started_at - NEWS_LASTS

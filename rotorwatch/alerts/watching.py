@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from rotorwatch.core import clock
-from rotorwatch.core.settings.load import WorkspaceSettings
-from rotorwatch.core.settings.shared import AlertSettings
-from rotorwatch.core.wording import count
+from rotorwatch.core.text.wording import count
 from rotorwatch.core.workspace import Workspace
+from rotorwatch.settings.file import WorkspaceSettings
+from rotorwatch.settings.sections import AlertSettings
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.reading import open_published

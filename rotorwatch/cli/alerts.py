@@ -10,12 +10,12 @@ from typing import Any
 
 from rotorwatch.alerts import desk
 from rotorwatch.alerts.audit import AUDIT_COLUMNS, audit_trail
-from rotorwatch.alerts.entries import described
+from rotorwatch.alerts.desk import described
 from rotorwatch.cli.output import print_rows
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.names import AIRCRAFT
-from rotorwatch.core.spreadsheet import rows_to_csv
-from rotorwatch.core.wording import printable
+from rotorwatch.core.text.tables import rows_to_csv
+from rotorwatch.core.text.wording import printable
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.reading import open_published
 
@@ -44,7 +44,7 @@ def alerts(given: Namespace) -> int:
 
 def _resolve_aircraft(workspace: Workspace, given: Namespace) -> None:
     """A misspelt aircraft has no alerts, which must not pass for a healthy one."""
-    from rotorwatch.core.settings.section import suggestion
+    from rotorwatch.core.sections import suggestion
     from rotorwatch.warehouse.names import Names
 
     with open_published(workspace) as warehouse:
@@ -205,10 +205,10 @@ def _show(workspace: Workspace, alert_id: int) -> None:
 
 
 def report(given: Namespace) -> int:
-    from rotorwatch.core.settings.load import WorkspaceSettings
-    from rotorwatch.core.settings.shared import AlertSettings
     from rotorwatch.report.gathering import gather_morning
     from rotorwatch.report.morning import write_report
+    from rotorwatch.settings.file import WorkspaceSettings
+    from rotorwatch.settings.sections import AlertSettings
 
     workspace = Workspace.at(given.workspace)
     settings = WorkspaceSettings.load(workspace.settings_file).of(AlertSettings)

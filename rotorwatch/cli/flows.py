@@ -1,12 +1,19 @@
 """The commands that run a Prefect flow."""
 
 import importlib
+import logging
+import shutil
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
 from rotorwatch.cli.prefect_session import prefect_session
+from rotorwatch.core import clock
+from rotorwatch.core.analyses import select_analyses
+from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.fleet import SIMULATED_MARK
 from rotorwatch.core.workspace import Workspace
+from rotorwatch.simulate.demo import DemoRequest, write_demo_inbox
 from rotorwatch.warehouse.draft import turn_to_write
 
 _SWEPT = ("pca_cutoff", "trimming", "alpha", "false_alarm_rate")
@@ -43,3 +50,20 @@ def run_flow(name: str, folder: Path, **parameters: Any) -> int:
             summary = failure.summary
         print("\n".join(summary_lines(summary)), flush=True)
     return summary.exit_status
+
+
+log = logging.getLogger(__name__)
+
+
+def demo(given: Namespace) -> int:
+    workspace = Workspace.at(given.workspace)
+    inbox = workspace.root / "demo-inbox"
+    with turn_to_write(workspace):
+        if inbox.exists():
+            if not (inbox / SIMULATED_MARK).exists():
+                raise ConfigurationError(f"{inbox} was not made by the demo; move it away")
+            shutil.rmtree(inbox)
+        log.info("Simulating a fleet in %s", inbox)
+        request = DemoRequest(clock.now().date(), given.seed, given.aircraft, given.operations)
+        write_demo_inbox(inbox, request, select_analyses(given.only))
+        return run_flow("nightly", workspace.root, inbox=inbox, only=given.only)

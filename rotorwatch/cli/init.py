@@ -4,9 +4,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from rotorwatch.core.fleet import FLEET_FILE
-from rotorwatch.core.settings.template import settings_template
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.ingest.kinds import input_kinds
+from rotorwatch.ingest.kinds.registry import input_kinds
+from rotorwatch.settings.file import settings_template
 
 _FLEET_TEMPLATE = """\
 # What describes each aircraft type. Indicator thresholds need none of it.

@@ -2,13 +2,13 @@
 
 from argparse import Namespace
 
-from rotorwatch.alerts.outbox import Message, addresses_unlogged
+from rotorwatch.alerts.notifications import Message, addresses_unlogged
 from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError
-from rotorwatch.core.settings.load import WorkspaceSettings
-from rotorwatch.core.settings.shared import AlertSettings
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.pipeline.steps.notify import destinations_of
+from rotorwatch.settings.file import WorkspaceSettings
+from rotorwatch.settings.sections import AlertSettings
 
 
 def send_test(given: Namespace) -> int:

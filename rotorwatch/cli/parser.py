@@ -2,6 +2,7 @@
 
 import argparse
 import datetime as dt
+from argparse import ArgumentParser
 from collections.abc import Callable
 from pathlib import Path
 from pkgutil import resolve_name
@@ -9,7 +10,6 @@ from typing import Any
 
 from rotorwatch import __version__
 from rotorwatch.cli.alert_arguments import add_alert_actions
-from rotorwatch.cli.desk_arguments import add_desk
 from rotorwatch.core.analyses import ANALYSES
 
 _EXIT_STATUS = (
@@ -70,7 +70,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_setting_up(add: AddCommand) -> None:
-    demo = add("demo", "demo:demo", "simulate a fleet, run a night on it, say where the report is")
+    demo = add("demo", "flows:demo", "simulate a fleet, run a night on it, say where the report is")
     demo.add_argument("--aircraft", type=_at_least(1), default=12, help="helicopters; default 12")
     demo.add_argument(
         "--operations", type=_at_least(1), default=240, help="for each helicopter; default 240"
@@ -145,7 +145,7 @@ def _add_keeping(add: AddCommand) -> None:
     for command in (removed, names):
         command.add_argument("--format", choices=("table", "csv", "json"), default="table")
 
-    backup = add("backup", "backup:backup", "save the workspace in a zip file, even during a run")
+    backup = add("backup", "records:backup", "save the workspace in a zip file, even during a run")
     backup.add_argument(
         "target",
         nargs="?",
@@ -153,7 +153,7 @@ def _add_keeping(add: AddCommand) -> None:
         metavar="TARGET",
         help="a folder or NAME.zip; default: backups/",
     )
-    restore = add("restore", "backup:restore", "make the workspace what a backup holds")
+    restore = add("restore", "records:restore", "make the workspace what a backup holds")
     restore.add_argument(
         "backup", type=Path, metavar="BACKUP", help="a backup, or a folder of them"
     )
@@ -196,3 +196,24 @@ def _at_least(lowest: int) -> Callable[[str], int]:
         return int(text)
 
     return whole_number
+
+
+def add_desk(add: Callable[[str, str, str], ArgumentParser], serve: ArgumentParser) -> None:
+    serve.add_argument(
+        "--host",
+        metavar="ADDRESS",
+        help="where the desk listens; default 127.0.0.1, and any other needs rotorwatch users",
+    )
+    serve.add_argument(
+        "--desk-only", action="store_true", help="no schedule, Prefect UI or MLflow UI"
+    )
+
+    users = add("users", "users:users", "list, add and remove the people who may use the desk")
+    actions = ("list", "add", "remove", "password", "role")
+    users.add_argument("action", nargs="?", choices=actions, default="list")
+    users.add_argument("name", nargs="?", metavar="NAME")
+    users.add_argument("--role", choices=("read", "decide"), help="default for a new user: read")
+    users.add_argument(
+        "--password-stdin", action="store_true", help="read the password from standard input"
+    )
+    users.add_argument("--format", choices=("table", "csv", "json"), default="table")

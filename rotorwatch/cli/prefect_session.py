@@ -13,9 +13,9 @@ from functools import partial
 from pathlib import Path
 from urllib.parse import quote
 
-from rotorwatch.core.addresses import LOOPBACK, served_addresses
 from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.workspace import Workspace
+from rotorwatch.settings.addresses import LOOPBACK, served_addresses
 
 log = logging.getLogger(__name__)
 

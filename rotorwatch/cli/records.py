@@ -1,17 +1,18 @@
-"""``rotorwatch withdraw``, ``removed`` and ``names``."""
+"""``rotorwatch withdraw``, ``removed``, ``names``, ``backup`` and ``restore``."""
 
 from argparse import Namespace
 from collections.abc import Sequence
 
 from rotorwatch.cli.output import print_rows
 from rotorwatch.core.errors import ConfigurationError
-from rotorwatch.core.settings.ingest import IngestSettings
-from rotorwatch.core.settings.load import WorkspaceSettings
-from rotorwatch.core.wording import printable
+from rotorwatch.core.text.wording import printable
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.ingest import withdrawal
-from rotorwatch.ingest.removals import Removal, counted
-from rotorwatch.ingest.respelling import names_under
+from rotorwatch.ingest.versions import withdrawal
+from rotorwatch.ingest.versions.removals import Removal, counted
+from rotorwatch.ingest.versions.respelling import names_under
+from rotorwatch.settings.file import WorkspaceSettings
+from rotorwatch.settings.ingest import IngestSettings
+from rotorwatch.warehouse.backup import back_up, restore_backup
 from rotorwatch.warehouse.reading import open_published
 
 _NEXT = "The analyses and the report follow at the next run."
@@ -70,3 +71,18 @@ def _used(given: Namespace) -> Workspace:
 
 def _numbers(removals: Sequence[Removal]) -> str:
     return " ".join(str(removal.id) for removal in removals)
+
+
+def backup(given: Namespace) -> int:
+    path = back_up(Workspace.at(given.workspace), given.target)
+    print(f"wrote {path} ({path.stat().st_size / 2**20:,.1f} MiB); the inbox is not in it")
+    return 0
+
+
+def restore(given: Namespace) -> int:
+    workspace = Workspace.at(given.workspace)
+    restored = restore_backup(given.backup, workspace, may_replace=given.force)
+    print(f"restored the backup of {restored.made_at:%Y-%m-%d %H:%M} UTC to {workspace.root}")
+    if restored.replaced:
+        print(f"what was there is kept as {restored.replaced}")
+    return 0

@@ -25,7 +25,7 @@ class Analysis:
 
 # In running order: an analysis may read what an earlier one stored.
 ANALYSES: tuple[Analysis, ...] = (
-    Analysis("gearbox", "Gearbox", ("rotorwatch.ingest.vibration:Vibration",)),
+    Analysis("gearbox", "Gearbox", ("rotorwatch.ingest.kinds.vibration:Vibration",)),
     Analysis("events", "Events"),
     Analysis("thresholds", "Thresholds"),
     Analysis("prognosis", "Remaining life"),

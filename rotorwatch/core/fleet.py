@@ -8,7 +8,7 @@ from typing import Any, Self
 from rotorwatch.core.airframe import AircraftClass, class_named
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.names import COMPONENT, Naming
-from rotorwatch.core.settings.section import SectionT, parse_section, read_toml, suggestion
+from rotorwatch.core.sections import SectionT, parse_section, read_toml, suggestion
 
 FLEET_FILE = "fleet.toml"
 SIMULATED_MARK = ".simulated"

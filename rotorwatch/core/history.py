@@ -14,7 +14,7 @@ from rotorwatch.core.fleet import DEFAULT_TYPE
 EVENT_COLUMNS = {"aircraft": "str", "timestamp": "datetime64[us]", "event": "str"}
 FAULT_EVENTS = ("fault", "failure")
 LIFE_ENDING_EVENTS = (*FAULT_EVENTS, "replacement")
-"""After one of these the component is mended or new."""
+"""After one of these the component is repaired or new."""
 RENEWING_EVENTS = (*LIFE_ENDING_EVENTS, "adjustment")
 """After one of these the readings start from a new baseline. An adjusted part keeps its age."""
 EVENTS = (*RENEWING_EVENTS, "inspection")

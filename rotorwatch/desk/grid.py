@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from rotorwatch.core.wording import figure, natural_order
+from rotorwatch.core.text.wording import figure, natural_order
 from rotorwatch.desk.links import Row
 from rotorwatch.report.fleet_status import GAP_TITLES
 

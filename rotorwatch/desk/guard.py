@@ -11,11 +11,11 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from rotorwatch.core.addresses import is_ip_address, is_loopback
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.desk import links
 from rotorwatch.desk.accounts import Account
 from rotorwatch.desk.site import Site
+from rotorwatch.settings.addresses import is_ip_address, is_loopback
 
 MAX_FORM_BYTES = 256 * 2**10
 READING_METHODS = ("GET", "HEAD")

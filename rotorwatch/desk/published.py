@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 from rotorwatch.alerts.desk import LIVE_STATES
 from rotorwatch.alerts.watching import Watch, watched
 from rotorwatch.core.errors import ConfigurationError
-from rotorwatch.core.settings.shared import AlertSettings
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.report.gathering import Morning, gather_morning
 from rotorwatch.report.morning import LIVE_REPORT
+from rotorwatch.settings.sections import AlertSettings
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.reading import open_published
 

@@ -4,19 +4,17 @@ import secrets
 import time
 from functools import cached_property
 
-from rotorwatch.core.addresses import LOOPBACK, is_loopback
 from rotorwatch.core.errors import ConfigurationError, explain
-from rotorwatch.core.settings.desk import DeskSettings
-from rotorwatch.core.settings.ingest import IngestSettings
-from rotorwatch.core.settings.load import WorkspaceSettings
-from rotorwatch.core.settings.shared import AlertSettings
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.desk.accounts import Accounts
-from rotorwatch.desk.arrivals import Arrivals, inbox_of, signatures_in
+from rotorwatch.desk.accounts import Accounts, Sessions
 from rotorwatch.desk.published import Published, signature_of
 from rotorwatch.desk.runner import Runner
-from rotorwatch.desk.sessions import Sessions
+from rotorwatch.desk.uploads import Arrivals, inbox_of, signatures_in
 from rotorwatch.report.gathering import Morning
+from rotorwatch.settings.addresses import LOOPBACK, is_loopback
+from rotorwatch.settings.file import WorkspaceSettings
+from rotorwatch.settings.ingest import IngestSettings
+from rotorwatch.settings.sections import AlertSettings, DeskSettings
 
 _MESSAGES_KEPT = 200
 

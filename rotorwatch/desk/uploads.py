@@ -1,25 +1,71 @@
-"""Files that are dropped on the desk. They go in the workspace, and never in the inbox."""
+"""Files that arrive, in the inbox or dropped on the desk. The latter never go in the inbox.
+
+It looks, and does not ask to be notified, because an inbox is often a network share.
+"""
 
 import itertools
 import re
 import secrets
 import shutil
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from rotorwatch.core.errors import ConfigurationError, InputError
 from rotorwatch.core.fleet import FLEET_FILE
-from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.desk.arrivals import inbox_of
 from rotorwatch.ingest.inbox import InboxFile, scan_inbox
-from rotorwatch.ingest.kinds import input_kinds
+from rotorwatch.ingest.kinds.registry import input_kinds
 from rotorwatch.ingest.ledger import FAILED, LOADED, SET_ASIDE
 from rotorwatch.readers.archives import MIB, check_file_size, is_housekeeping
+from rotorwatch.settings.ingest import IngestSettings
 from rotorwatch.warehouse.connection import Warehouse
+
+PATIENCE = 15
+"""A whole file waits this many quiet times for others that are still arriving."""
+
+
+def inbox_of(workspace: Workspace, settings: IngestSettings, warehouse: Warehouse) -> Path:
+    """The one that a run which names none reads."""
+    inbox = workspace.root / Path(settings.inbox).expanduser()
+    if inbox.exists() or "inbox" in settings.model_fields_set:
+        return inbox
+    return Path(warehouse.value("runs.last_inbox") or inbox)
+
+
+def signatures_in(inbox: Path, uploads: Path) -> dict[str, str]:
+    found = {}
+    for file in scan_inbox(inbox, input_kinds(), uploads)[0]:
+        with suppress(OSError, InputError):
+            found[file.path] = file.signature()
+    return found
+
+
+class Arrivals:
+    def __init__(self) -> None:
+        self._since: dict[tuple[str, str], float] = {}
+        self._answered: set[tuple[str, str]] = set()
+
+    def is_run_due(
+        self,
+        present: Mapping[str, str],
+        read: Collection[tuple[str, str]],
+        *,
+        now_s: float,
+        quiet_s: float,
+    ) -> bool:
+        """True once for each file. ``present`` and ``read`` pair a path with its signature."""
+        self._answered &= set(present.items())
+        fresh = [each for each in present.items() if each not in read]
+        self._since = {e: self._since.get(e, now_s) for e in fresh if e not in self._answered}
+        ages = {each: now_s - since for each, since in self._since.items()}
+        if not ages or (min(ages.values()) < quiet_s and max(ages.values()) < PATIENCE * quiet_s):
+            return False
+        self._answered |= {each for each, age in ages.items() if age >= quiet_s}
+        return True
+
 
 WAITING = "waiting"
 _MAX_NAME_BYTES = 200

@@ -16,16 +16,16 @@ from markupsafe import Markup
 from rotorwatch import __version__
 from rotorwatch.core import clock
 from rotorwatch.core.content import Chart
-from rotorwatch.core.settings.ingest import IngestSettings
-from rotorwatch.core.spreadsheet import rows_to_csv
-from rotorwatch.core.templating import environment
+from rotorwatch.core.text.tables import rows_to_csv
+from rotorwatch.core.text.templating import environment
 from rotorwatch.desk import links
 from rotorwatch.desk.accounts import MAX_NAME_LENGTH
+from rotorwatch.desk.charts.plots import Plot, Window
 from rotorwatch.desk.grid import STATE_TITLES, cell
 from rotorwatch.desk.guard import READING_METHODS, Visitor
-from rotorwatch.desk.plots import Plot, Window
 from rotorwatch.desk.site import Site
-from rotorwatch.ingest.kinds import input_kinds
+from rotorwatch.ingest.kinds.registry import input_kinds
+from rotorwatch.settings.ingest import IngestSettings
 
 
 class Visit:

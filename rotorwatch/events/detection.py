@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats
-from rotorwatch.core.wording import listing
-from rotorwatch.events.flight import Flight
+from rotorwatch.core.text.wording import listing
+from rotorwatch.events.flight import Flight, Trace, inside, joined, spans_of, total_s
 from rotorwatch.events.results import Event, Unchecked
 from rotorwatch.events.rules import Condition, Rule
-from rotorwatch.events.traces import Trace, inside, joined, spans_of, total_s
 
 ENGINE = "engine"
 _DIP_SHARE = 0.1

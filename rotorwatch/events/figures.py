@@ -1,4 +1,4 @@
-"""One number for each flight and question, taken in steady flight so that flights compare."""
+"""A flight's usage, and its figures, which are taken in steady flight so that flights compare."""
 
 from collections.abc import Iterator
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.events.detection import engine_name
-from rotorwatch.events.flight import Flight, unit_in
+from rotorwatch.events.flight import Flight, Trace, inside, joined, total_s, unit_in
 from rotorwatch.events.quantities.motors import is_steady
-from rotorwatch.events.results import Figure
-from rotorwatch.events.traces import Trace, inside
+from rotorwatch.events.quantities.piston import RUNNING_RPM
+from rotorwatch.events.results import Figure, Usage
 
 _STATE = {
     "piston": ("engine_rpm", "fuel_flow_gph", "manifold_pressure_inhg"),
@@ -185,3 +185,32 @@ class Figures:
         rise_a = flight.at("battery_a", loaded_s).mean() - flight.at("battery_a", resting_s).mean()
         if rise_a > 1:
             yield "battery", "battery_resistance_mohm", float(1000 * sag_v / rise_a)
+
+
+_RUNNING_ABOVE = {
+    "engine_rpm": RUNNING_RPM,
+    "rotor_speed_pct": 20,
+    "torque_pct": 5,
+    "thrust_pct": 2,
+    "armed": 0.5,
+}
+"""The first of these that is logged tells whether anything turns."""
+
+
+def usage_of(flight: Flight) -> Usage:
+    air = flight.air
+    return Usage(
+        airborne_hours=None if air is None else total_s(air) / 3600,
+        running_hours=_running_hours(flight),
+        takeoffs=None if air is None else len(flight.liftoffs_s),
+    )
+
+
+def _running_hours(flight: Flight) -> float | None:
+    for name, least in _RUNNING_ABOVE.items():
+        if traces := flight.traces(name):
+            spans = [t.times_s[t.runs(t.values > least)] + np.array([0, t.step_s]) for t in traces]
+            # A few lost seconds of the log are no shutdown.
+            running = joined(np.concatenate(spans), 1 if flight.aircraft.is_drone else 10)
+            return total_s(running.clip(max=flight.recording.duration_s)) / 3600
+    return None

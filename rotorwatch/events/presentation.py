@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from rotorwatch.core.content import Block, Chart, Line, Section, Table, thinned
-from rotorwatch.core.wording import count, listing
-from rotorwatch.events.coverage import latest, unchecked_now
+from rotorwatch.core.text.wording import count, listing
+from rotorwatch.events.findings import latest, unchecked_now
 from rotorwatch.events.flight import unit_in
-from rotorwatch.events.logbook import Logged, amount, duration
+from rotorwatch.events.results import Logged, amount, duration
 from rotorwatch.events.rules import Rule
 
 ByAircraft = Mapping[str, Sequence[Logged]]

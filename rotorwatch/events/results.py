@@ -1,9 +1,14 @@
-"""What a scan of one flight gives. It is plain data, and is kept from night to night."""
+"""What a scan of one flight gives, and what the alerts and the pages need to know of it."""
 
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Literal
 
 from rotorwatch.core.content import Chart, Content
 from rotorwatch.core.outcome import Level
+from rotorwatch.core.text.wording import figure
+from rotorwatch.events.rules import Rule
 
 
 class Event(Content):
@@ -69,3 +74,59 @@ class Scan(Content):
     @property
     def has_flown(self) -> bool:
         return self.usage.airborne_hours != 0
+
+
+_CLOSE_UNITS = ("%", "°")
+
+
+@dataclass(frozen=True)
+class Logged:
+    type: str
+    aircraft: str
+    flight: str
+    timestamp: dt.datetime
+    is_dated: bool
+    duration_s: float
+    description: str
+    """The class of aircraft, in words."""
+    model: str | None
+    rules: Mapping[str, Rule]
+    scan: Scan
+
+    def time_at(self, seconds: float) -> dt.datetime:
+        return self.timestamp + dt.timedelta(seconds=seconds)
+
+    def events_of(self, *kinds: str) -> list[Event]:
+        return [event for event in self.scan.events if self.rules[event.rule].kind in kinds]
+
+    def title_of(self, event: Event) -> str:
+        return ", ".join(filter(None, [self.rules[event.rule].title, event.part]))
+
+    def measure_of(self, event: Event) -> str:
+        """Such as ``tilt reached 170° (limit 60°), over 2 s``."""
+        if (event.worst_value, event.limit, event.unit) == (1, 0.5, ""):  # a switch
+            return event.quantity
+        verb = "fell to" if self.rules[event.rule].direction == "below" else "reached"
+        worst, limit = (amount(value, event.unit) for value in (event.worst_value, event.limit))
+        length_s = event.end_s - event.start_s
+        lasting = f", over {duration(length_s)}" if length_s >= 1 else ""
+        return f"{event.quantity} {verb} {worst} (limit {limit}){lasting}"
+
+
+def amount(value: float, unit: str) -> str:
+    """
+    >>> amount(170.26, "°"), amount(1500, "ft/min"), amount(2.31, "")
+    ('170.3°', '1500 ft/min', '2.31')
+    """
+    number = figure(value, 4 if abs(value) >= 100 else 3)
+    return f"{number}{unit}" if unit in _CLOSE_UNITS else f"{number} {unit}".strip()
+
+
+def duration(seconds: float) -> str:
+    """
+    >>> duration(1.84), duration(227.4), duration(1900)
+    ('1.8 s', '227 s', '32 min')
+    """
+    if seconds >= 600:
+        return f"{seconds / 60:,.0f} min"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"

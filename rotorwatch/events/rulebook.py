@@ -12,7 +12,7 @@ from rotorwatch.core.airframe import Airframe
 from rotorwatch.core.digests import settings_digest_of
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.names import name_key
-from rotorwatch.core.settings.section import parse_section, suggestion
+from rotorwatch.core.sections import parse_section, suggestion
 from rotorwatch.events.aircraft import Aircraft
 from rotorwatch.events.rules import Rule
 from rotorwatch.events.settings import TypeSettings

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from rotorwatch.core.outcome import Cause, Level
-from rotorwatch.core.settings.section import SettingsSection
+from rotorwatch.core.sections import SettingsSection
 
 Phase = Literal["ground", "air", "climb", "cruise", "descent", "liftoff", "touchdown"]
 Kind = Literal["incident", "condition", "handling"]

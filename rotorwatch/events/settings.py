@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from rotorwatch.core.airframe import class_named
-from rotorwatch.core.settings.section import SettingsSection
+from rotorwatch.core.sections import SettingsSection
 
 MAX_RULES = 200
 

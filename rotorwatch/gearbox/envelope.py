@@ -10,8 +10,7 @@ from scipy import fft
 
 from rotorwatch.core.arrays import Floats
 from rotorwatch.gearbox.averaging import USABLE_BAND
-from rotorwatch.gearbox.rotation import Rotation
-from rotorwatch.gearbox.windows import hann
+from rotorwatch.gearbox.rotation import Rotation, hann
 
 Fault = TypeVar("Fault")
 

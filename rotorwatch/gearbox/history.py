@@ -13,10 +13,8 @@ from typing import NamedTuple
 from rotorwatch.core.history import FAULT_EVENTS, RENEWING_EVENTS
 from rotorwatch.gearbox.description import Gearbox
 from rotorwatch.gearbox.model import GearboxModel
-from rotorwatch.gearbox.quality import ChannelFault
-from rotorwatch.gearbox.readings import Measurement, Reading, Summary
+from rotorwatch.gearbox.readings import ChannelFault, Measurement, PartVerdict, Reading, Summary
 from rotorwatch.gearbox.settings import Settings
-from rotorwatch.gearbox.verdicts import Verdict
 
 _UNDIAGNOSED = "it was measured before diagnosis was added, and its raw file cannot be read now"
 
@@ -51,7 +49,7 @@ class Acquisition:
     def faults(self) -> dict[str, ChannelFault]:
         return self.summary.faults if self.summary else {}
 
-    def verdicts(self, component: str, sensors: Sequence[str]) -> list[Verdict]:
+    def verdicts(self, component: str, sensors: Sequence[str]) -> list[PartVerdict]:
         """What it says of a part that these sensors watch. There is always at least one."""
         own = [v for v in self._verdicts if v.component == component]
         dead = [name for name, fault in self.faults.items() if fault.kind != "clipped"]
@@ -67,10 +65,10 @@ class Acquisition:
             return own
         else:
             why = "its sensor did not work"
-        return [Verdict(component, "cannot tell", detail=why)]
+        return [PartVerdict(component, "cannot tell", detail=why)]
 
     @property
-    def _verdicts(self) -> list[Verdict]:
+    def _verdicts(self) -> list[PartVerdict]:
         return (self.summary and self.summary.verdicts) or []
 
     def readings(self, measurement: Measurement, model: GearboxModel) -> Iterator[Reading]:
@@ -109,7 +107,7 @@ class GearboxHistory:
         return dict(grouped)
 
     @cached_property
-    def verdicts(self) -> dict[tuple[str, str], list[list[Verdict]]]:
+    def verdicts(self) -> dict[tuple[str, str], list[list[PartVerdict]]]:
         """By aircraft and component, for each of ``by_aircraft``. Mark quiet channels first."""
         gearbox = self.description
         watched = [

@@ -9,10 +9,10 @@ import numpy as np
 
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.wording import count
+from rotorwatch.core.text.wording import count
 from rotorwatch.gearbox import averaging, planetary
 from rotorwatch.gearbox.description import TACHOMETER, Gearbox, member_name
-from rotorwatch.gearbox.diagnosis import Diagnosis
+from rotorwatch.gearbox.diagnosis.acquisition import Diagnosis
 from rotorwatch.gearbox.envelope import Envelope, default_band
 from rotorwatch.gearbox.indicators import (
     broadband_indicators,
@@ -21,8 +21,14 @@ from rotorwatch.gearbox.indicators import (
     shaft_indicators,
 )
 from rotorwatch.gearbox.parts import Races
-from rotorwatch.gearbox.quality import ChannelFault, channel_fault
-from rotorwatch.gearbox.readings import Measurement, Reading, Residual, Summary
+from rotorwatch.gearbox.readings import (
+    ChannelFault,
+    Measurement,
+    Reading,
+    Residual,
+    Summary,
+    channel_fault,
+)
 from rotorwatch.gearbox.rotation import Rotation, TachometerError, speed_from_mesh
 from rotorwatch.gearbox.settings import SignalSettings
 

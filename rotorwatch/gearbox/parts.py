@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from rotorwatch.core.settings.section import SettingsSection
+from rotorwatch.core.sections import SettingsSection
 
 Role = Literal["sun", "planets", "ring", "bearings"]
 _PROFILE_SHIFT_TEETH = 6

@@ -72,7 +72,7 @@ class Separated:
 
 
 def ring_residual(ring: Average, stage: Planetary) -> Average:
-    """The passing planets give each mesh harmonic sidebands, in a sound stage too."""
+    """The passing planets give each mesh harmonic sidebands, in a healthy stage too."""
     reach = min(2 * stage.planets + 1, stage.ring_teeth // 4)
     return ring.residual([stage.ring_teeth], shaft_orders=reach, sidebands=reach)
 

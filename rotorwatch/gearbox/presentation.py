@@ -7,11 +7,10 @@ import pandas as pd
 
 from rotorwatch.core.arrays import Times
 from rotorwatch.core.content import Block, Chart, Line, Mark, thinned
-from rotorwatch.core.wording import listing
+from rotorwatch.core.text.wording import listing
 from rotorwatch.gearbox.indicators import standard_moment
 from rotorwatch.gearbox.model import GearboxModel
-from rotorwatch.gearbox.readings import Measurement
-from rotorwatch.gearbox.verdicts import Picture, Verdict
+from rotorwatch.gearbox.readings import Measurement, PartVerdict, Picture
 
 TREND_POINTS = 200
 _TURN_POINTS = 360
@@ -47,7 +46,7 @@ def picture_chart(title: str, pictures: Sequence[tuple[str, Picture]]) -> Chart:
     )
 
 
-def strength_chart(component: str, times: Times, verdicts: Sequence[Verdict]) -> Chart:
+def strength_chart(component: str, times: Times, verdicts: Sequence[PartVerdict]) -> Chart:
     """An acquisition that could not tell is left out."""
     strengths = np.array([each.strength for each in verdicts], dtype=float)
     is_named = np.array([each.answer == "defect" for each in verdicts])

@@ -1,16 +1,153 @@
-"""All that is kept of an acquisition. Later nights work from this, and never from its samples."""
+"""All that is kept of an acquisition: its channels' quality, its verdicts and its readings."""
 
+import base64
 import json
+import math
+import re
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
+from rotorwatch.core.arrays import Floats, true_runs
+from rotorwatch.core.text.wording import count
 from rotorwatch.gearbox.averaging import Average
-from rotorwatch.gearbox.quality import ChannelFault
-from rotorwatch.gearbox.verdicts import Picture, Verdict
 
-_SAVED_TYPE = np.dtype("<c8")
+_DROPOUT_SHARE = 0.02
+_MIN_DROPOUT_SAMPLES = 100
+_PILE_UP = 3
+
+
+class ChannelFault(NamedTuple):
+    kind: Literal["clipped", "dead", "dropout", "lost_pulses"]
+    detail: str
+
+
+def channel_fault(
+    samples: Floats, *, clipped_samples: int = 6, full_scale: float | None = None
+) -> ChannelFault | None:
+    """What is wrong with an accelerometer's samples, if anything."""
+    low, high = samples.min(), samples.max()
+    if not np.isfinite(high - low):
+        missing = int((~np.isfinite(samples)).sum())
+        if missing == len(samples):
+            return ChannelFault("dead", "it has no samples")
+        return ChannelFault("dropout", f"it lacks {count(missing, 'sample')}")
+    if low == high or _flickers(samples):
+        return ChannelFault("dead", "it does not move")
+    if full_scale is not None and max(high, -low) >= full_scale:
+        clipped = int((np.abs(samples) >= full_scale).sum())
+    else:
+        clipped = sum(_pile_at(samples, extreme, clipped_samples) for extreme in (low, high))
+    if clipped:
+        return ChannelFault("clipped", f"it has {count(clipped, 'sample')} at the recorder's limit")
+    if frozen := _frozen_samples(samples):
+        return ChannelFault("dropout", f"it holds one value for {frozen:,} samples in a row")
+    return None
+
+
+def _flickers(samples: Floats) -> bool:
+    """A converter with nothing connected wanders over a step or two."""
+    return len(set(samples[:64].tolist())) <= 3 and len(np.unique(samples)) <= 3
+
+
+def _pile_at(samples: Floats, extreme: float, least: int) -> int:
+    """A coarse converter repeats its extreme too, but then the next levels are as common."""
+    piled = int(np.count_nonzero(samples == extreme))
+    if piled < least:
+        return 0
+    tallies = np.unique(np.abs(samples - extreme), return_counts=True)[1]
+    return piled if piled > _PILE_UP * tallies[1:4].mean() else 0
+
+
+def _frozen_samples(samples: Floats) -> int:
+    least = max(_MIN_DROPOUT_SAMPLES, _DROPOUT_SHARE * len(samples))
+    repeats = samples[1:] == samples[:-1]
+    if np.count_nonzero(repeats) < least:
+        return 0
+    longest = int(np.diff(true_runs(repeats)).max()) + 1
+    return longest if longest > least else 0
+
+
+Answer = Literal["defect", "heard from elsewhere", "nothing stands out", "cannot tell"]
+PictureKind = Literal["envelope", "teeth", "orders"]
+_PICTURE_POINTS = 360
+_PICTURE_TYPE = np.dtype("<f2")
+
+
+class PartVerdict(NamedTuple):
+    component: str
+    answer: Answer
+    defect: str | None = None
+    """If nothing stands out, the one that came nearest."""
+    strength: float | None = None
+    """As a multiple of the limit at which it is named."""
+    sensor: str | None = None
+    detail: str = ""
+    """The evidence, or why it cannot tell."""
+    headline: str = ""
+    """A named defect in an engineer's words."""
+
+
+class Picture(NamedTuple):
+    """A spectrum or one turn, at even steps, small enough to keep for every acquisition."""
+
+    kind: PictureKind
+    source: str
+    """Its sensor, and its band."""
+    start: float
+    step: float
+    marks: list[tuple[float, str]]
+    values: Floats
+
+    @classmethod
+    def of(
+        cls,
+        kind: PictureKind,
+        source: str,
+        values: Floats,
+        step: float,
+        *,
+        start: float = 0,
+        marks: list[tuple[float, str]] | None = None,
+    ) -> Self:
+        """Keeps the value furthest from zero in each stretch, so that no peak is lost."""
+        pooled = math.ceil(len(values) / _PICTURE_POINTS)
+        stretches = values[: len(values) // pooled * pooled].reshape(-1, pooled)
+        kept = stretches[np.arange(len(stretches)), np.abs(stretches).argmax(axis=1)]
+        small = np.where(np.isnan(kept), 0, kept).clip(-60_000, 60_000).astype(_PICTURE_TYPE)
+        return cls(kind, source, start + step * (pooled - 1) / 2, step * pooled, marks or [], small)
+
+    @property
+    def places(self) -> Floats:
+        return self.start + self.step * np.arange(len(self.values))
+
+    def saved(self) -> list[Any]:
+        return [*self[:-1], base64.b64encode(self.values.tobytes()).decode()]
+
+    @classmethod
+    def loaded(
+        cls, kind: PictureKind, source: str, start: float, step: float, marks: Any, values: str
+    ) -> Self:
+        samples = np.frombuffer(base64.b64decode(values), _PICTURE_TYPE)
+        return cls(kind, source, start, step, [(at, label) for at, label in marks], samples)
+
+
+Judgement = tuple[list[PartVerdict], Picture | None]
+
+
+def in_words(part: str, kind: str) -> str:
+    """
+    >>> in_words("bearing1", "bearing"), in_words("DE", "bearing"), in_words("pinion", "gear")
+    ('bearing 1', 'bearing DE', 'the pinion')
+    """
+    if not re.search(f"{kind}|pinion|wheel|sun|planet|ring|mast|carrier", part, re.IGNORECASE):
+        return f"{kind} {part}"
+    spaced = re.sub(r"(?<=[^\W\d_]{3})[-_]?(?=\d)|[-_]", " ", part)
+    return spaced if spaced[-1].isdigit() else f"the {spaced}"
+
+
+_SPECTRUM_TYPE = np.dtype("<c8")
 
 
 class Reading(NamedTuple):
@@ -46,7 +183,7 @@ class Summary:
     """Component to the reason that it has no readings."""
     variances: list[Reading] = field(default_factory=list)
     """What NA4 and NB4 were divided by."""
-    verdicts: list[Verdict] | None = None
+    verdicts: list[PartVerdict] | None = None
     """At least one for each part. ``None`` if a release that made no diagnosis measured it."""
 
     def to_json(self) -> str:
@@ -58,7 +195,7 @@ class Summary:
         summary.faults = {name: ChannelFault(*fault) for name, fault in summary.faults.items()}
         summary.variances = [Reading(*each) for each in summary.variances]
         if summary.verdicts is not None:
-            summary.verdicts = [Verdict(*each) for each in summary.verdicts]
+            summary.verdicts = [PartVerdict(*each) for each in summary.verdicts]
         return summary
 
 
@@ -82,7 +219,7 @@ class Measurement:
             name: (each.sensors, each.gears, each.average.highest_order + 1)
             for name, each in self.residuals.items()
         }
-        spectra = (each.average.orders.astype(_SAVED_TYPE) for each in self.residuals.values())
+        spectra = (each.average.orders.astype(_SPECTRUM_TYPE) for each in self.residuals.values())
         pictures = {name: picture.saved() for name, picture in self.pictures.items()}
         details = {"readings": self.readings, "shafts": shafts, "pictures": pictures}
         return {
@@ -93,7 +230,7 @@ class Measurement:
 
     @classmethod
     def from_row(cls, summary: str, details: str, spectra: bytes) -> Self:
-        saved, rest = json.loads(details), np.frombuffer(spectra, _SAVED_TYPE)
+        saved, rest = json.loads(details), np.frombuffer(spectra, _SPECTRUM_TYPE)
         residuals = {}
         for name, (sensors, gears, orders) in saved["shafts"].items():
             own, rest = np.split(rest, [len(sensors) * orders])

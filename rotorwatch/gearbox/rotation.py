@@ -2,15 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
 from scipy import fft
 
 from rotorwatch.core.arrays import Floats
-from rotorwatch.core.wording import count
-from rotorwatch.gearbox.windows import hann
+from rotorwatch.core.text.wording import count
+
+
+@lru_cache(maxsize=16)
+def hann(points: int) -> Floats:
+    """``np.hanning``, which costs as much as the transform that it is for. Read-only."""
+    window = np.hanning(points)
+    window.flags.writeable = False
+    return window
+
 
 _MAX_INTERVAL_CHANGE = 1.5
 """No shaft changes speed by this factor from one pulse to the next."""

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from rotorwatch.core.settings.section import SettingsSection
+from rotorwatch.core.sections import SettingsSection
 
 
 class SignalSettings(SettingsSection):

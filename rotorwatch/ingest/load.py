@@ -14,12 +14,11 @@ from rotorwatch.core.digests import settings_digest_of
 from rotorwatch.core.errors import ConfigurationError, InputError
 from rotorwatch.core.fleet import FLEET_FILE, Fleet
 from rotorwatch.core.progress import Progress
-from rotorwatch.core.settings.ingest import IngestSettings, ReadingSettings
-from rotorwatch.ingest.checks import Checker
-from rotorwatch.ingest.data_docs import DataDocs
+from rotorwatch.ingest.checks.checker import Checker
+from rotorwatch.ingest.checks.data_docs import DataDocs
 from rotorwatch.ingest.inbox import InboxFile, scan_inbox
-from rotorwatch.ingest.kind import Contents, InputKind, Loading, LoadReport
-from rotorwatch.ingest.kinds import input_kinds
+from rotorwatch.ingest.kinds.kind import Contents, InputKind, Loading, LoadReport
+from rotorwatch.ingest.kinds.registry import input_kinds
 from rotorwatch.ingest.ledger import (
     DUPLICATE,
     LOADED,
@@ -29,10 +28,11 @@ from rotorwatch.ingest.ledger import (
     Version,
 )
 from rotorwatch.ingest.reading import Mapper, ReadAhead, Reading, Request, one_by_one, read_file
-from rotorwatch.ingest.removals import Removal
-from rotorwatch.ingest.respelling import follow_fleet, follow_settings
+from rotorwatch.ingest.versions.removals import Removal
+from rotorwatch.ingest.versions.respelling import follow_fleet, follow_settings
 from rotorwatch.ingest.writing import Arrival, Writer
 from rotorwatch.readers.archives import check_file_size
+from rotorwatch.settings.ingest import IngestSettings, ReadingSettings
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.fleet import fleet_for_any_spelling, stored_fleet
 from rotorwatch.warehouse.names import Names

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rotorwatch.core.errors import ConfigurationError, InputError, RotorwatchError, explain
-from rotorwatch.ingest.checks import Validation
+from rotorwatch.ingest.checks.checker import Validation
 from rotorwatch.ingest.inbox import size_in
-from rotorwatch.ingest.kind import Contents, InputKind, Loading, LoadReport, SetAsideError
+from rotorwatch.ingest.kinds.kind import Contents, InputKind, Loading, LoadReport, SetAsideError
 from rotorwatch.ingest.ledger import FAILED, LOADED, SET_ASIDE, Sighting
 from rotorwatch.warehouse.names import Resolution
 

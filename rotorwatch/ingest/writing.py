@@ -9,12 +9,12 @@ import pyarrow as pa
 
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.names import AIRCRAFT
-from rotorwatch.ingest.kind import InputKind, LoadReport
+from rotorwatch.ingest.kinds.kind import InputKind, LoadReport
 from rotorwatch.ingest.ledger import LOADED, Ledger, Sighting, Version
 from rotorwatch.ingest.reading import CHANGED, Reading
-from rotorwatch.ingest.removals import Removal, counted
-from rotorwatch.ingest.respelling import respell_aircraft
-from rotorwatch.ingest.versions import take_over
+from rotorwatch.ingest.versions.corrections import take_over
+from rotorwatch.ingest.versions.removals import Removal, counted
+from rotorwatch.ingest.versions.respelling import respell_aircraft
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.names import Names
 

@@ -9,13 +9,13 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.logging.handlers import APILogHandler
 
 from rotorwatch.core.errors import RotorwatchError, explain
-from rotorwatch.core.settings.shared import AlertSettings
-from rotorwatch.core.wording import count
+from rotorwatch.core.text.wording import count
 from rotorwatch.pipeline import records
 from rotorwatch.pipeline.run import Run, RunSummary, Step, StepStatus
 from rotorwatch.pipeline.steps.notify import notify
 from rotorwatch.pipeline.steps.report import report_abandoned, report_morning
 from rotorwatch.scheduling import flow_runs
+from rotorwatch.settings.sections import AlertSettings
 from rotorwatch.warehouse.draft import drafting, turn_to_write
 
 log = logging.getLogger(__name__)

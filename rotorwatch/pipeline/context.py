@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.outcome import Coverage, Outcome
 from rotorwatch.core.progress import Progress
-from rotorwatch.core.settings.load import WorkspaceSettings
 from rotorwatch.pipeline.run import Run
+from rotorwatch.settings.file import WorkspaceSettings
 from rotorwatch.tracking.registry import Registry
-from rotorwatch.tracking.tracked_run import TrackedRun
+from rotorwatch.tracking.tracker import TrackedRun
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.decisions import Decisions
 from rotorwatch.warehouse.recordings import FlightEntry, list_flights

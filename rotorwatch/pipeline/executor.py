@@ -18,7 +18,7 @@ import scipy.linalg  # noqa: F401  (its BLAS must be loaded for the limit on thr
 from threadpoolctl import threadpool_limits
 
 from rotorwatch.core.errors import ConfigurationError, RotorwatchError, explain
-from rotorwatch.core.settings.shared import ClusterSettings
+from rotorwatch.settings.sections import ClusterSettings
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from rotorwatch.core.model_state import Model
 from rotorwatch.core.names import COMPONENT
 from rotorwatch.pipeline.context import Context
 from rotorwatch.tracking.registry import Registered
-from rotorwatch.tracking.tracked_run import TrackedRun
+from rotorwatch.tracking.tracker import TrackedRun
 from rotorwatch.warehouse.names import Names
 
 ModelT = TypeVar("ModelT", bound=Model)

@@ -11,10 +11,10 @@ from pathlib import Path
 
 from rotorwatch.core import clock
 from rotorwatch.core.analyses import ANALYSES
-from rotorwatch.core.settings.shared import RetentionSettings
 from rotorwatch.pipeline import records
 from rotorwatch.pipeline.run import Run, Step, StepStatus
 from rotorwatch.pipeline.runner import declaration_of
+from rotorwatch.settings.sections import RetentionSettings
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.draft import drafting, open_draft
 

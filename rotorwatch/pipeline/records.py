@@ -12,14 +12,14 @@ from rotorwatch import __version__
 from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError, RotorwatchError
 from rotorwatch.core.fleet import SIMULATED_MARK
-from rotorwatch.core.settings.ingest import IngestSettings
-from rotorwatch.core.settings.shared import WarehouseSettings
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.ingest.respelling import follow_fleet
+from rotorwatch.ingest.versions.respelling import follow_fleet
 from rotorwatch.pipeline.run import Run, RunSummary, Step, StepStatus, summary_lines
+from rotorwatch.settings.ingest import IngestSettings
+from rotorwatch.settings.sections import WarehouseSettings
 from rotorwatch.thresholds.presentation import WHY_ABSENT
 from rotorwatch.thresholds.settings import Settings
-from rotorwatch.tracking.tracked_run import TrackedRun
+from rotorwatch.tracking.tracker import TrackedRun
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.decisions import Decisions
 from rotorwatch.warehouse.fleet import stored_fleet

@@ -9,11 +9,11 @@ from pathlib import Path
 from rotorwatch.core import clock
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.outcome import Outcome
-from rotorwatch.core.settings.load import Overrides, WorkspaceSettings
-from rotorwatch.core.settings.shared import ClusterSettings, TrackingSettings
-from rotorwatch.core.wording import printable
+from rotorwatch.core.text.wording import printable
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.pipeline.executor import Executor
+from rotorwatch.settings.file import Overrides, WorkspaceSettings
+from rotorwatch.settings.sections import ClusterSettings, TrackingSettings
 from rotorwatch.signals.sensors import Survey
 from rotorwatch.tracking.tracker import Tracker
 from rotorwatch.warehouse.connection import Warehouse

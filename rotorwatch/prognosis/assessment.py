@@ -9,8 +9,7 @@ import pandas as pd
 
 from rotorwatch.prognosis.assumptions import check
 from rotorwatch.prognosis.lives import Life
-from rotorwatch.prognosis.member import LOOKS_WORN
-from rotorwatch.prognosis.model import LifeModel
+from rotorwatch.prognosis.model import LOOKS_WORN, LifeModel
 from rotorwatch.prognosis.policy import Comparison
 from rotorwatch.prognosis.validation import MIN_LIVES_TO_CHOOSE, best_model, validate
 
@@ -32,7 +31,7 @@ class Part:
 
 
 @dataclass(frozen=True, eq=False)
-class Assessment:
+class LifeAssessment:
     type: str
     component: str
     lives: list[Life]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rotorwatch.core.content import Band, Chart, Line, Mark, thinned
-from rotorwatch.prognosis.assessment import Assessment, Part
+from rotorwatch.prognosis.assessment import LifeAssessment, Part
 from rotorwatch.prognosis.policy import Comparison
 
 _POINTS = 120
@@ -12,7 +12,7 @@ _HORIZONS_SHOWN = 3
 _AGE = "Age (operations)"
 
 
-def control_chart(assessment: Assessment, part: Part) -> Chart:
+def control_chart(assessment: LifeAssessment, part: Part) -> Chart:
     lines = []
     for name, rows in (("hsmm", part.hsmm), ("hmm", part.hmm)):
         shown = rows.iloc[np.union1d(thinned(rows["warning_probability"], _POINTS), len(rows) - 1)]
@@ -42,7 +42,7 @@ def control_chart(assessment: Assessment, part: Part) -> Chart:
     )
 
 
-def remaining_life_chart(assessment: Assessment, part: Part) -> Chart:
+def remaining_life_chart(assessment: LifeAssessment, part: Part) -> Chart:
     spaced = np.linspace(0, len(part.best) - 1, _POINTS).round().astype(int)
     rows = part.best.iloc[np.unique(spaced)].round({"mean_operations": 1})
     ages, mean = rows["age_operations"], rows["mean_operations"]
@@ -67,7 +67,7 @@ def remaining_life_chart(assessment: Assessment, part: Part) -> Chart:
     )
 
 
-def validation_chart(assessment: Assessment) -> Chart:
+def validation_chart(assessment: LifeAssessment) -> Chart:
     """What the chosen model and age alone said, on average, as the failures drew near."""
     horizon, estimates = assessment.model.horizon, assessment.estimates
     last_ages = np.array([x.ages[-1] if x.has_failed else np.nan for x in assessment.lives])
@@ -87,7 +87,7 @@ def validation_chart(assessment: Assessment) -> Chart:
     )
 
 
-def reliability_charts(assessment: Assessment, part: Part) -> list[Chart]:
+def reliability_charts(assessment: LifeAssessment, part: Part) -> list[Chart]:
     """For a part in service."""
     curves = assessment.distributions
     reach = 1.3 * max(rows["p95_operations"].iloc[-1] for rows in (part.hsmm, part.hmm, part.best))

@@ -38,7 +38,7 @@ class Terms:
     """Between samples."""
     objective: Objective = "operating_hour"
     inspection_renews: bool = False
-    """The paper's reading, in which a part that is found sound starts a new life."""
+    """The paper's reading, in which a part that is found healthy starts a new life."""
 
     @property
     def downtime_weight(self) -> float:

@@ -1,19 +1,103 @@
-"""Expectation-maximisation for the hidden semi-Markov model, on failed and suspended histories.
+"""Expectation-maximisation for the hidden semi-Markov model, on failed and censored histories.
 
 All that is hidden in a history is the *onset*, when the warning state began. So the E step is one
 integral over the onset, taken at fixed Gauss nodes between the samples, and needs no recursion.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import product
+from typing import Self
 
 import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import gammaincc, gammaln
 
 from rotorwatch.core.arrays import Floats, run_starts
-from rotorwatch.prognosis import erlang
 from rotorwatch.prognosis.emissions import Normal, patterns_of
 from rotorwatch.prognosis.hsmm import Hsmm, Series
 from rotorwatch.prognosis.sojourns import Sojourns
+
+Shapes = tuple[int, ...]
+_NEGLIGIBLE_WEIGHT = 1e-13
+_RATE_REACH = 1.5
+"""How far the log of a rate may move in one step."""
+
+
+def log_density(times: Floats, shape: int, rate: float) -> Floats:
+    return shape * np.log(rate) + (shape - 1) * np.log(times) - rate * times - gammaln(shape)
+
+
+def log_survival(times: Floats, shape: int, rate: float) -> Floats:
+    scaled = rate * times
+    survival = gammaincc(shape, scaled)
+    if np.all(survival > 1e-290):
+        return np.log(survival)
+    # Where that underflows, the last term of the Poisson sum is nearly all of it.
+    tail = log_density(scaled, shape, 1)
+    return np.where(survival > 1e-290, np.log(np.maximum(survival, 1e-290)), tail)
+
+
+@dataclass(frozen=True, eq=False)
+class Stays:
+    """What the likelihood needs of the times spent in one state."""
+
+    completed: float
+    total_time: float
+    total_log_time: float
+    open_times: Floats
+    open_weights: Floats
+
+    @classmethod
+    def of(cls, times: Floats, weights: Floats, open_times: Floats, open_weights: Floats) -> Self:
+        """From stays that ended, and open ones that were still going on."""
+        matters = open_weights > _NEGLIGIBLE_WEIGHT
+        sums = float(weights.sum()), float(weights @ times), float(weights @ np.log(times))
+        return cls(*sums, open_times[matters], open_weights[matters])
+
+    def log_likelihood(self, shape: int, rate: float) -> float:
+        ended = self.completed * (shape * np.log(rate) - gammaln(shape))
+        ended += (shape - 1) * self.total_log_time - rate * self.total_time
+        return ended + self.open_weights @ log_survival(self.open_times, shape, rate)
+
+
+def neighbours(shapes: Shapes, max_shape: int) -> Iterator[Shapes]:
+    """
+    >>> list(neighbours((1, 3), max_shape=3))
+    [(1, 2), (2, 2), (2, 3)]
+    """
+    options = (range(max(1, shape - 1), min(max_shape, shape + 1) + 1) for shape in shapes)
+    return (other for other in product(*options) if other != shapes)
+
+
+def improved(
+    states: Sequence[Stays],
+    shapes: Shapes,
+    rate: float,
+    alternatives: Callable[[Shapes], Iterator[Shapes]],
+) -> tuple[Shapes, float]:
+    """Shapes, and one rate for all ``states``, that are at least as likely as those given."""
+
+    def loss(tried: Shapes, log_rate: float) -> float:
+        pairs = zip(states, tried, strict=True)
+        return -sum(state.log_likelihood(shape, np.exp(log_rate)) for state, shape in pairs)
+
+    @cache
+    def best_rate(tried: Shapes) -> tuple[float, float]:
+        same_mean = np.log(rate * sum(tried) / sum(shapes))
+        found = minimize_scalar(
+            lambda log_rate: loss(tried, log_rate),
+            bounds=(same_mean - _RATE_REACH, same_mean + _RATE_REACH),
+            method="bounded",
+        )
+        return min((found.fun, found.x), (loss(tried, same_mean), same_mean))
+
+    best = shapes
+    while (better := min([best, *alternatives(best)], key=lambda k: best_rate(k)[0])) != best:
+        best = better
+    return best, float(np.exp(best_rate(best)[1]))
+
 
 _GAUSS_NODES = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 _MIN_PIECES_IN_A_LIFE = 100
@@ -87,16 +171,16 @@ class _Sample:
         ratios = model.warning.log_density(self.patterns, self.size) - as_healthy
         evidence = np.append(0, np.cumsum(ratios))
         onsets = evidence[self.stops][self.life_of_node] - evidence[self.next_row]
-        onsets += self.log_widths + np.log(share) + erlang.log_density(self.onset_times, *healthy)
+        onsets += self.log_widths + np.log(share) + log_density(self.onset_times, *healthy)
         onsets += np.where(
             self.node_has_failed,
-            erlang.log_density(self.spells, *warning)[self.spell_of],
-            erlang.log_survival(self.spells, *warning)[self.spell_of],
+            log_density(self.spells, *warning)[self.spell_of],
+            log_survival(self.spells, *warning)[self.spell_of],
         )
         unwarned = np.where(
             self.has_failed,
-            erlang.log_density(self.ends, *healthy) + np.log(max(1 - share, 1e-300)),
-            erlang.log_survival(self.ends, *healthy),
+            log_density(self.ends, *healthy) + np.log(max(1 - share, 1e-300)),
+            log_survival(self.ends, *healthy),
         )
         peak = np.maximum(np.maximum.reduceat(onsets, self.first_nodes), unwarned)
         # Subnormal numbers are slow, and weights so small change nothing.
@@ -114,9 +198,9 @@ class _Sample:
         before_life = np.append(0, begun)[np.append(0, self.stops[:-1])]
         return (begun - before_life[self.life_of_row]).clip(0, 1)
 
-    def stays(self, expected: _Expectation) -> tuple[erlang.Stays, erlang.Stays]:
+    def stays(self, expected: _Expectation) -> tuple[Stays, Stays]:
         failed, onsets, unwarned = self.has_failed, expected.onsets, expected.unwarned
-        healthy = erlang.Stays.of(
+        healthy = Stays.of(
             np.append(self.onset_times, self.ends[failed]),
             np.append(onsets, unwarned[failed]),
             self.ends[~failed],
@@ -126,7 +210,7 @@ class _Sample:
             np.bincount(self.spell_of, onsets * is_kind, len(self.spells)).astype(float)
             for is_kind in (self.node_has_failed, ~self.node_has_failed)
         )
-        return healthy, erlang.Stays.of(self.spells, ended, self.spells, still_open)
+        return healthy, Stays.of(self.spells, ended, self.spells, still_open)
 
     def first_guess(self, shape: int, is_rate_shared: bool) -> Hsmm:
         is_late = (self.progress > 0.7) & self.has_failed[self.life_of_row]
@@ -190,17 +274,17 @@ def _maximised(
 ) -> Hsmm:
     """Equations 14, 15 and 17. With no ``max_shape`` the shapes stay as they are."""
 
-    def alternatives(shapes: erlang.Shapes) -> Iterator[erlang.Shapes]:
-        return erlang.neighbours(shapes, max_shape) if max_shape else iter(())
+    def alternatives(shapes: Shapes) -> Iterator[Shapes]:
+        return neighbours(shapes, max_shape) if max_shape else iter(())
 
     model, stays = expected.model, sample.stays(expected)
     before = model.sojourns
     if is_rate_shared:
-        shapes, rate = erlang.improved(stays, before.shapes, before.rates[0], alternatives)
+        shapes, rate = improved(stays, before.shapes, before.rates[0], alternatives)
         rates = [rate, rate]
     else:
         found = [
-            erlang.improved([state], (shape,), rate, alternatives)
+            improved([state], (shape,), rate, alternatives)
             for state, shape, rate in zip(stays, before.shapes, before.rates, strict=True)
         ]
         shapes, rates = found[0][0] + found[1][0], [rate for _, rate in found]
@@ -217,7 +301,7 @@ def _maximised(
 
 def _reshaped(sojourns: Sojourns, max_shape: int, is_rate_shared: bool) -> Iterator[Sojourns]:
     """The neighbouring shapes, with rates that keep the mean times."""
-    for healthy, warning in erlang.neighbours(sojourns.shapes, max_shape):
+    for healthy, warning in neighbours(sojourns.shapes, max_shape):
         if is_rate_shared:
             rates = ((healthy + warning) / sum(sojourns.means),) * 2
         elif healthy == sojourns.shapes[0] or warning == sojourns.shapes[1]:

@@ -8,12 +8,12 @@ import numpy as np
 
 from rotorwatch.core.arrays import Bools
 from rotorwatch.core.outcome import Coverage, Finding
-from rotorwatch.core.wording import count, listing
+from rotorwatch.core.text.wording import count, listing
 from rotorwatch.prognosis import charts
-from rotorwatch.prognosis.assessment import Assessment, Part
-from rotorwatch.prognosis.member import LOOKS_WORN
+from rotorwatch.prognosis.assessment import LifeAssessment, Part
+from rotorwatch.prognosis.model import LOOKS_WORN
+from rotorwatch.prognosis.presentation import caution, life_left
 from rotorwatch.prognosis.settings import Settings
-from rotorwatch.prognosis.wording import caution, life_left
 from rotorwatch.signals.episodes import find_episodes
 
 _RECENT_OPERATIONS = 3
@@ -34,7 +34,7 @@ class _Notice:
     act: float
 
     @classmethod
-    def of(cls, assessment: Assessment, settings: Settings) -> Self:
+    def of(cls, assessment: LifeAssessment, settings: Settings) -> Self:
         longest = _MAX_NOTICE_SHARE * assessment.model.whole.hsmm.sojourns.mean_life
         return cls(
             min(settings.plan_within_operations, longest),
@@ -42,7 +42,7 @@ class _Notice:
         )
 
 
-def findings(assessment: Assessment, settings: Settings) -> Iterator[Finding]:
+def findings(assessment: LifeAssessment, settings: Settings) -> Iterator[Finding]:
     notice = _Notice.of(assessment, settings)
     for part in assessment.parts:
         has_crossed = part.hsmm["warning_probability"].to_numpy() >= (assessment.control_limit or 2)
@@ -78,7 +78,7 @@ def findings(assessment: Assessment, settings: Settings) -> Iterator[Finding]:
             )
 
 
-def coverage(assessment: Assessment) -> Iterator[Coverage]:
+def coverage(assessment: LifeAssessment) -> Iterator[Coverage]:
     """For each part in service. One that has come off has no life left to watch."""
     whole = assessment.model.whole
     for part in assessment.in_service:
@@ -124,7 +124,12 @@ def _is_short(part: Part, operations: float) -> Bools:
 
 
 def _reason(
-    assessment: Assessment, part: Part, row: int, notice: _Notice, has_crossed: bool, is_live: bool
+    assessment: LifeAssessment,
+    part: Part,
+    row: int,
+    notice: _Notice,
+    has_crossed: bool,
+    is_live: bool,
 ) -> str:
     estimate, newest, name = part.best.iloc[row], part.best.iloc[-1], assessment.component
     ago = int(newest["age_operations"] - estimate["age_operations"]) if is_live else 0
@@ -154,7 +159,7 @@ def _advice(part: Part, row: int, notice: _Notice, has_crossed: bool, is_red: bo
     return f"Plan to replace within {count(max(int(low), 1), 'operation')}"
 
 
-def _evidence(assessment: Assessment, part: Part, row: int) -> dict[str, str]:
+def _evidence(assessment: LifeAssessment, part: Part, row: int) -> dict[str, str]:
     estimate = part.best.iloc[row]
     return {
         "Remaining life": life_left(estimate),

@@ -1,4 +1,4 @@
-"""A component's history, cut into the lives of the parts that were installed."""
+"""A component's history, cut into the lives of its parts, of which some are censored."""
 
 import hashlib
 from collections.abc import Iterator
@@ -8,8 +8,9 @@ from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
+from scipy.integrate import cumulative_trapezoid
 
-from rotorwatch.core.arrays import Floats, Ints, Times
+from rotorwatch.core.arrays import Bools, Floats, Ints, Times
 from rotorwatch.core.history import LIFE_ENDING_EVENTS, ComponentHistory
 from rotorwatch.signals.sensors import sensor_faults
 
@@ -25,7 +26,7 @@ class Life:
 
     aircraft: str
     ending: Ending
-    """Only ``failure`` is a failed history. A ``fault`` was mended first, so it is suspended."""
+    """Only ``failure`` is a failed history. A ``fault`` was repaired first, so it is suspended."""
     operations: np.ndarray
     times: Times
     """Each operation's last acquisition: when all that it tells was known."""
@@ -140,3 +141,47 @@ def _columns(matrix: Floats, names: tuple[str, ...], wanted: tuple[str, ...]) ->
     place = {name.lower(): column for column, name in enumerate(names)}
     padded = np.column_stack([matrix, np.full(len(matrix), np.nan)])
     return padded[:, [place.get(name.lower(), -1) for name in wanted]]
+
+
+CURVE_POINTS = 33
+_BISECTIONS, _LOG_HAZARD_RANGE = 20, 12.0
+
+
+def kaplan_meier(times: Floats, has_ended: Bools) -> tuple[Floats, Floats]:
+    """The distinct times, and the share that lasts beyond each.
+
+    >>> kaplan_meier(np.array([1.0, 2, 3, 4]), np.array([1, 0, 1, 0]) > 0)[1].tolist()
+    [0.75, 0.75, 0.375, 0.375]
+    """
+    from scipy.stats import CensoredData, ecdf
+
+    survival = ecdf(CensoredData.right_censored(times, ~has_ended)).sf
+    return survival.quantiles, survival.probabilities
+
+
+@dataclass(frozen=True, eq=False)
+class Futures:
+    """How much longer each suspended life might have lasted."""
+
+    horizon: int
+    reliability: Floats
+    """Shape (lives, ``CURVE_POINTS``): from the life's end, at even steps up to the horizon."""
+
+    @property
+    def times(self) -> Floats:
+        return np.linspace(0, self.horizon, CURVE_POINTS)
+
+    def with_means(self, means: Floats) -> "Futures":
+        """Each life's hazard, scaled so that its mean up to the horizon is the one given."""
+        curves = self.reliability.clip(1e-12, 1 - 1e-9 * self.times / self.horizon)
+        log_factor, step = np.zeros(len(means)), _LOG_HAZARD_RANGE
+        for _ in range(_BISECTIONS):
+            scaled, step = curves ** np.exp(log_factor)[:, None], step / 2
+            log_factor += np.where(np.trapezoid(scaled, self.times) > means, step, -step)
+        return Futures(self.horizon, scaled)
+
+    def completed(self, life: int, flown: Ints) -> Floats:
+        """The mean life left up to the horizon, where ``flown`` more are known to have passed."""
+        further = cumulative_trapezoid(self.reliability[life], self.times, initial=0)
+        known = np.minimum(flown, self.horizon)
+        return known + np.interp(self.horizon - known, self.times, further)

@@ -1,4 +1,4 @@
-"""The report's sections on remaining life and policy."""
+"""The report's sentences and sections on remaining useful life and policy."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,12 +6,76 @@ from typing import Any
 import pandas as pd
 
 from rotorwatch.core.content import Block, Section, Table
-from rotorwatch.core.wording import count, figure, listing
+from rotorwatch.core.text.wording import count, figure, listing
 from rotorwatch.prognosis import charts
-from rotorwatch.prognosis.assessment import Assessment, Part
+from rotorwatch.prognosis.assessment import LifeAssessment, Part
 from rotorwatch.prognosis.policy import LIMITS, Comparison
 from rotorwatch.prognosis.validation import LATE_WEIGHT, PLAINLY_BETTER, needed_lead
-from rotorwatch.prognosis.wording import TELL_LITTLE, basis, caution, is_far, life_left
+
+TELL_LITTLE = "the readings tell little about life"
+_FAR_MEAN, _FAR_LOW_END = 0.9, 0.25
+"""Shares of the horizon."""
+_FEW_FAILURES = 10
+
+
+def is_far(estimate: pd.Series) -> bool:
+    """Whether the mean is so near the horizon that it means "that or more"."""
+    mean, low, horizon = (estimate[f"{name}_operations"] for name in ("mean", "p05", "horizon"))
+    return bool(mean >= _FAR_MEAN * horizon and low >= _FAR_LOW_END * horizon)
+
+
+def life_left(estimate: pd.Series) -> str:
+    """Such as "about 18 operations left (90% interval 9 to 31)"."""
+    mean, low, high = (round(estimate[f"{name}_operations"]) for name in ("mean", "p05", "p95"))
+    text = f"about {count(mean, 'operation')}{' or more' if is_far(estimate) else ''} left"
+    if not is_far(estimate) and high > estimate["horizon_operations"]:
+        text += f", counting no further than {estimate['horizon_operations']:,.0f}"
+    if estimate["model"] == "age":
+        text += ", by its age"
+    return f"{text} (90% interval {low:,} to {high:,})"
+
+
+def caution(assessment: LifeAssessment, part: Part) -> str:
+    """A figure from age alone must not pass for a clean bill of health."""
+    if assessment.best != "age":
+        return ""
+    if assessment.may_be_far_less(part):
+        return "its readings look worn, so it may have far less"
+    return "that says nothing of its condition"
+
+
+def basis(assessment: LifeAssessment) -> str:
+    in_service, failures = len(assessment.in_service), assessment.failures
+    sentences = [
+        f"{count(in_service, 'part')} in service; {failures:,} failed and "
+        f"{len(assessment.lives) - in_service - failures:,} came off or were mended first.",
+        _choice(assessment),
+    ]
+    if horizon := assessment.model.horizon_of(assessment.best):
+        sentences.append(f"A mean counts no more than {count(horizon, 'operation')} ahead.")
+    if assessment.model.is_stated:
+        sentences.append("The model's parameters are those stated in fleet.toml.")
+    elif failures < _FEW_FAILURES:
+        sentences.append("With so few failures the estimates and their intervals are rough.")
+    return " ".join(sentences)
+
+
+def _choice(assessment: LifeAssessment) -> str:
+    best = assessment.best
+    if assessment.readings_tell_little:
+        return (
+            f"No model clearly beats age alone: on this fleet {TELL_LITTLE}. So the figures are "
+            "by age, and say nothing of a part's condition, except that the interval reaches "
+            "lower where the readings look worn. Rely on the indicator alerts for warning."
+        )
+    text = f"The figures are from the {best} model"
+    if not assessment.scores["validation_lives"].any():
+        return f"{text}, and are not validated: there is no failure to try them on."
+    if not assessment.can_compare:
+        return f"{text}: there are too few failures to compare the models."
+    also = ", and it beats age alone" if "age" in assessment.scores.index else ""
+    return f"{text}: on this fleet no other is better on both errors{also}."
+
 
 MAX_DISAGREEMENT = 0.02
 _SHOWN_PARTS = 25
@@ -23,7 +87,7 @@ _POLICY_NAMES = {
 }
 
 
-def headline(assessment: Assessment) -> str:
+def headline(assessment: LifeAssessment) -> str:
     scores, limit = assessment.scores.loc[assessment.best], assessment.control_limit
     line = f"{assessment.title}: {len(assessment.in_service):,} in service, "
     line += f"{assessment.failures:,} failed; {assessment.best}"
@@ -38,7 +102,7 @@ def headline(assessment: Assessment) -> str:
     return line + (f"; control limit {limit:g}" if limit else "; no policy")
 
 
-def sections(assessment: Assessment) -> Iterator[Section]:
+def sections(assessment: LifeAssessment) -> Iterator[Section]:
     title = f"Remaining life: {assessment.title}"
     yield Section(title=title, blocks=list(_fleet_blocks(assessment)))
     for part in assessment.in_service:
@@ -56,7 +120,7 @@ def sections(assessment: Assessment) -> Iterator[Section]:
         )
 
 
-def example_part(assessment: Assessment) -> Part:
+def example_part(assessment: LifeAssessment) -> Part:
     """The part in service with the least life left, or else the last to have come off."""
     if assessment.in_service:
         return assessment.in_service[0]
@@ -78,7 +142,7 @@ def unpredicted_section(statuses: pd.DataFrame) -> Section:
     )
 
 
-def _fleet_blocks(assessment: Assessment) -> Iterator[Block]:
+def _fleet_blocks(assessment: LifeAssessment) -> Iterator[Block]:
     yield basis(assessment)
     if assessment.in_service:
         yield _parts_table(assessment)
@@ -95,7 +159,7 @@ def _fleet_blocks(assessment: Assessment) -> Iterator[Block]:
         yield from _policy_blocks(assessment.title, assessment.comparison)
 
 
-def _validation_blocks(assessment: Assessment) -> Iterator[Block]:
+def _validation_blocks(assessment: LifeAssessment) -> Iterator[Block]:
     horizons = {name: assessment.model.horizon_of(name) for name in assessment.scores.index}
     yield Table(
         title="Validation on lives not trained on, in operations",
@@ -128,7 +192,7 @@ def _validation_blocks(assessment: Assessment) -> Iterator[Block]:
     yield charts.validation_chart(assessment)
 
 
-def _parts_table(assessment: Assessment) -> Table:
+def _parts_table(assessment: LifeAssessment) -> Table:
     rows = []
     for part in assessment.in_service:
         newest = part.best.iloc[-1]
@@ -148,7 +212,7 @@ def _parts_table(assessment: Assessment) -> Table:
     return Table.of("In service, least life first", pd.DataFrame(rows), limit=_SHOWN_PARTS)
 
 
-def _model_blocks(assessment: Assessment) -> Iterator[Block]:
+def _model_blocks(assessment: LifeAssessment) -> Iterator[Block]:
     whole, checks = assessment.model.whole, assessment.checks
     sojourns = whole.hsmm.sojourns
     if whole.age:

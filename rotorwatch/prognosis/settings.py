@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from rotorwatch.core.settings.section import SettingsSection
+from rotorwatch.core.sections import SettingsSection
 
 MAX_SHAPE = 50
 Objective = Literal["operating_hour", "elapsed_hour"]
@@ -20,7 +20,7 @@ class Settings(SettingsSection):
     objective: Objective = "operating_hour"
     """Minimise the cost of each "operating_hour", or "elapsed_hour", which includes downtime."""
     inspection_renews: bool = False
-    """Whether the policy takes a part that is inspected and found sound to be as good as new."""
+    """Whether the policy takes a part that is inspected and found healthy to be as good as new."""
     cells: int = Field(default=30, ge=5, le=100)
     """L: the cells into which the decision process divides the probability of the warning state."""
     rates: Literal["separate", "shared"] = "separate"

@@ -9,16 +9,13 @@ import numpy as np
 
 from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.prognosis.age import AgeModel
-from rotorwatch.prognosis.calibration import Calibration, Trial
 from rotorwatch.prognosis.conditioning import Conditioner
 from rotorwatch.prognosis.estimation import fit_hsmm
 from rotorwatch.prognosis.hsmm import Series
-from rotorwatch.prognosis.learned import Network, default_horizon
-from rotorwatch.prognosis.lives import Life
-from rotorwatch.prognosis.member import Member
-from rotorwatch.prognosis.model import LifeModel, Seen
+from rotorwatch.prognosis.learned import Calibration, Network, Trial, default_horizon
+from rotorwatch.prognosis.lives import CURVE_POINTS, Futures, Life
+from rotorwatch.prognosis.model import LifeModel, Member, Seen
 from rotorwatch.prognosis.settings import Settings
-from rotorwatch.prognosis.suspensions import CURVE_POINTS, Futures
 
 FOLDS = 5
 TRAINING_SETTINGS = {
@@ -133,7 +130,7 @@ def _age_model(lives: list[Life], averted: dict[int, float]) -> AgeModel:
 
 
 def _futures(member: Member, suspended: list[Series], horizon: int) -> Futures:
-    """By the hsmm, which tells a part that came off worn from one that came off sound."""
+    """By the hsmm, which tells a part that came off worn from one that came off healthy."""
     if not suspended:
         return Futures(horizon, np.empty((0, CURVE_POINTS)))
     newest = np.array([rows[-1] for rows in member.posteriors("hsmm", suspended)])

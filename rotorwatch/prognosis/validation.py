@@ -13,8 +13,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from rotorwatch.core.arrays import Floats, Ints
-from rotorwatch.prognosis.lives import Life
-from rotorwatch.prognosis.suspensions import kaplan_meier
+from rotorwatch.prognosis.lives import Life, kaplan_meier
 
 MODELS = ("age", "hsmm", "hmm", "learned")
 MIN_LIVES_TO_CHOOSE = 3

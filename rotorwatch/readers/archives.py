@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.settings.ingest import IngestSettings
+from rotorwatch.settings.ingest import IngestSettings
 
 MIB = 2**20
 _MAX_MEMBERS = 10_000

@@ -19,12 +19,12 @@ import pyarrow.parquet as pq
 
 from rotorwatch.core.errors import InputError, explain
 from rotorwatch.core.names import name_key
-from rotorwatch.core.settings.ingest import IngestSettings
-from rotorwatch.core.wording import count, listing
+from rotorwatch.core.text.wording import count, listing
 from rotorwatch.readers.archives import check_unpacked_size, unpack
 from rotorwatch.readers.vibration_instruments import TDMS, Signal, is_uff, read_tdms, read_uff
 from rotorwatch.readers.vibration_matlab import HDF5, check_mat, read_mat
 from rotorwatch.readers.vibration_text import read_text
+from rotorwatch.settings.ingest import IngestSettings
 
 _NPY, _PARQUET, _MAT, _ZIP = b"\x93NUMPY", b"PAR1", (b"MATLAB", HDF5), b"PK\x03\x04"
 _WAV = (b"RIFF", b"RIFX", b"RF64")

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.settings.ingest import IngestSettings
-from rotorwatch.core.wording import listing
+from rotorwatch.core.text.wording import listing
 from rotorwatch.readers.archives import check_unpacked_size
+from rotorwatch.settings.ingest import IngestSettings
 
 TDMS = b"TDSm"
 _UFF = re.compile(rb"(\xef\xbb\xbf)?\s*?    -1 *\r?\n {0,5}\d{2,4}(b.*)? *\r?\n")

@@ -13,8 +13,8 @@ from typing import IO, Any
 import numpy as np
 
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.archives import check_unpacked_size
+from rotorwatch.settings.ingest import IngestSettings
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
 _HEADER_BYTES, _USER_BLOCK_BYTES = 128, 512

@@ -10,12 +10,12 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from rotorwatch.core.arrays import Floats
-from rotorwatch.core.encodings import to_utf8
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.settings.ingest import IngestSettings
-from rotorwatch.core.wording import count
+from rotorwatch.core.text.encodings import to_utf8
+from rotorwatch.core.text.wording import count
 from rotorwatch.readers.tables.grid import quoted
 from rotorwatch.readers.tables.header import check_width
+from rotorwatch.settings.ingest import IngestSettings
 
 _HEAD_BYTES = 2**17
 _HEAD_LINES = 400

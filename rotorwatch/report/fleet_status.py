@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rotorwatch.core.outcome import Coverage
-from rotorwatch.core.wording import count, listing, natural_order
+from rotorwatch.core.text.wording import count, listing, natural_order
 
 GAP_TITLES = {
     "failed": "Not updated",

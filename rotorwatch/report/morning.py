@@ -13,9 +13,9 @@ from markupsafe import Markup
 
 from rotorwatch.alerts.desk import EXPORT_COLUMNS
 from rotorwatch.core.files import safe_name, write_atomically
-from rotorwatch.core.spreadsheet import rows_to_csv
-from rotorwatch.core.templating import render
-from rotorwatch.core.wording import figure
+from rotorwatch.core.text.tables import rows_to_csv
+from rotorwatch.core.text.templating import render
+from rotorwatch.core.text.wording import figure
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.report.fleet_status import GAP_TITLES
 from rotorwatch.report.gathering import Morning

@@ -13,9 +13,8 @@ import numpy as np
 from markupsafe import Markup
 
 from rotorwatch.core.arrays import Floats, true_runs
-from rotorwatch.core.chart_styles import BAND_COLOUR, MARK_COLOUR, line_styles
-from rotorwatch.core.content import Band, Chart, Line
-from rotorwatch.core.templating import render
+from rotorwatch.core.content import BAND_COLOUR, MARK_COLOUR, Band, Chart, Line, line_styles
+from rotorwatch.core.text.templating import render
 
 # Drawn at twice its size on the page, so that whole numbers are precise enough.
 _BOX = {"width": 1100, "height": 440, "left": 124, "right": 1040, "top": 16, "bottom": 366}

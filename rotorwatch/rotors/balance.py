@@ -1,4 +1,4 @@
-"""Finds and names a weak rotor from the controller's own commands.
+"""Finds and names a weak rotor from the controller's own commands to the motors.
 
 To hold the aircraft level the controller must put back what a weak rotor lacks: a *lean* towards
 its arm, and a *twist* in the sense of its torque, both of the size of the loss. Wind and load lean
@@ -7,26 +7,104 @@ rotor's spin, and the lean says which of the rotors with that spin it is.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from rotorwatch.core.airframe import Motor, motor_channels
 from rotorwatch.core.arrays import Floats
-from rotorwatch.rotors.lasting import (
+from rotorwatch.core.recording import Recording
+from rotorwatch.rotors.limits import MIN_PARTS
+from rotorwatch.rotors.persistence import (
+    Blocks,
     Sign,
     change_point,
     medians_to_landing,
     normal_limit,
     spread_of,
 )
-from rotorwatch.rotors.limits import MIN_PARTS
-from rotorwatch.rotors.outputs import Layout, Outputs
-from rotorwatch.rotors.settings import Settings
+from rotorwatch.rotors.settings import RotorsTable, Settings
+from rotorwatch.rotors.signals import airborne_at
+
+_LEAST_MOTORS = 3
+_PULSE_WIDTHS_US = (1000.0, 2200.0)
+_LEAST_BLOCKS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    numbers: tuple[int, ...]
+    motors: tuple[Motor, ...] = ()
+    """Empty unless every motor's place and spin are known."""
+
+    @cached_property
+    def arms(self) -> Floats:
+        """A column for each motor: its roll, pitch and yaw moments, or with no geometry itself."""
+        if not self.motors:
+            return np.eye(len(self.numbers))
+        bearings = np.radians([motor.bearing_deg for motor in self.motors])
+        spins = [1.0 if motor.is_clockwise else -1.0 for motor in self.motors]
+        return np.array([np.sin(bearings), np.cos(bearings), spins])
+
+
+@dataclass(frozen=True, eq=False)
+class Outputs:
+    layout: Layout
+    blocks: Blocks
+    """Each motor's output over the mean of all, less 1. Weight and battery charge cancel out."""
+
+    @property
+    def trim(self) -> Floats:
+        return np.median(self.blocks.values, axis=0)
+
+
+def outputs_of(recording: Recording, table: RotorsTable, settings: Settings) -> Outputs | None:
+    """``None`` if the recording holds no motor outputs, or next to none in the air."""
+    layout = _layout(recording, table)
+    if len(layout.numbers) < _LEAST_MOTORS:
+        return None
+    channels = [recording.channels[f"motor_{number}"] for number in layout.numbers]
+    times_s = channels[0].times_s
+    times_s = times_s[airborne_at(recording, times_s, settings)]
+    values = np.column_stack([each.resample(times_s, max_gap_s=1) for each in channels])
+    is_logged = np.isfinite(values).all(axis=1)
+    if is_logged.sum() < _LEAST_BLOCKS:
+        return None
+    times_s, values = times_s[is_logged], values[is_logged]
+    values = np.maximum(values - _zero(recording, values), 0)
+    mean = values.mean(axis=1)
+    # At under half the usual output the aircraft is not carried by its rotors.
+    is_lifting = mean > np.percentile(mean, 75) / 2
+    shares = values[is_lifting] / mean[is_lifting, None] - 1
+    blocks = Blocks.of(times_s[is_lifting], shares, channels[0].rate_hz)
+    return Outputs(layout, blocks) if len(blocks.values) >= _LEAST_BLOCKS else None
+
+
+def _layout(recording: Recording, table: RotorsTable) -> Layout:
+    motors = table.motors or recording.airframe.motors
+    spins = [motor.is_clockwise for motor in motors]
+    is_logged = all(motor.channel in recording.channels for motor in motors)
+    # A tricopter yaws by a servo, so its outputs hold no torque balance.
+    if motors and is_logged and 2 * spins.count(True) == 2 * spins.count(False) == len(spins):
+        return Layout(tuple(motor.number for motor in motors), motors)
+    names = motor_channels(recording.channels)
+    varying = [name for name in names if np.ptp(recording.channels[name].values) > 0]
+    return Layout(tuple(int(name.removeprefix("motor_")) for name in varying))
+
+
+def _zero(recording: Recording, values: Floats) -> float:
+    """The output at no thrust. A table does not say, but pulse widths are known by their size."""
+    if recording.airframe.motor_range:
+        return recording.airframe.motor_range[0]
+    low, high = _PULSE_WIDTHS_US
+    return low if low < np.median(values) and values.max() <= high else 0.0
+
 
 TEST = "balance"
 
-# Standard deviations of one motor's share of the output, between sound flights of one aircraft.
+# Standard deviations of one motor's share of the output, between healthy flights of one aircraft.
 _USUAL_LEAN, _USUAL_TWIST = 0.035, 0.005
 # Between aircraft. An arm a degree out of true twists one, with no harm.
 _OTHER_LEAN, _OTHER_TWIST = 1.5, 4.0
@@ -35,7 +113,7 @@ _SUDDEN_S, _SUDDEN_LOSS = 2.0, 0.6
 
 @dataclass(frozen=True, eq=False)
 class Balance:
-    """What sound flights lead one to expect of the motors of one layout."""
+    """What healthy flights lead one to expect of the motors of one layout."""
 
     layout: Layout
     trim: Floats
@@ -46,7 +124,7 @@ class Balance:
 
     @classmethod
     def of(cls, layout: Layout, trims: Floats, settings: Settings, *, is_own: bool) -> Self:
-        """``trims`` has a row for each sound flight of its own, or else for each other aircraft.
+        """``trims`` has a row for each healthy flight of its own, or else for each other aircraft.
 
         With none, all motors should work alike.
         """

@@ -9,8 +9,8 @@ import numpy as np
 
 from rotorwatch.core.content import Chart
 from rotorwatch.core.outcome import Coverage, Ending, Finding
-from rotorwatch.core.wording import count, figure, listing
-from rotorwatch.rotors.identification import HEALTHY, NONE, SEVERAL, UNKNOWN
+from rotorwatch.core.text.wording import count, figure, listing
+from rotorwatch.rotors.motion.known_faults import HEALTHY, NONE, SEVERAL, UNKNOWN
 from rotorwatch.rotors.settings import Settings
 from rotorwatch.signals.episodes import Episode, find_episodes, next_renewals
 
@@ -133,7 +133,7 @@ def _fault(
         is_known = flight.identified not in (None, NONE, UNKNOWN) and not _is_unplaced(flight)
         return bool(flight.is_sudden) or is_known or (flight.score or 0) >= settings.red_score
 
-    # The newest comes first: a rotor that was named earlier may have been mended off the record.
+    # The newest comes first: a rotor that was named earlier may have been repaired off the record.
     named = list(dict.fromkeys(_place(flight) for flight in reversed(episode) if flight.rotor))
     worst = max(episode, key=lambda f: (is_red(f), _place(f) in named[:1], f.score or 0))
     test = str(worst.detected_by).replace("_", " ")

@@ -1,18 +1,49 @@
-"""What training learns of one aircraft type, which is all that scoring needs."""
+"""What training learns of one aircraft type, and how that is saved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property
+from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
+from pydantic import BaseModel
 
 from rotorwatch.core.arrays import Floats, Ints
-from rotorwatch.rotors import identification
-from rotorwatch.rotors.detection import Detector
-from rotorwatch.rotors.identification import Answer, State
+from rotorwatch.rotors.motion import known_faults
+from rotorwatch.rotors.motion.detection import Detector
+from rotorwatch.rotors.motion.known_faults import Answer, State, streak_limit
+from rotorwatch.rotors.motion.windows import Windows
 from rotorwatch.rotors.references import Reference
-from rotorwatch.rotors.resemblance import streak_limit
 from rotorwatch.rotors.settings import RotorsTable, Settings
-from rotorwatch.rotors.windows import Windows
+
+
+def flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
+    """What JSON can hold. Each array is moved to ``arrays`` and leaves its key."""
+    if isinstance(value, np.ndarray):
+        key = f"a{len(arrays)}"
+        arrays[key] = value
+        return key
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json")
+    if is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in fields(value)}
+    if isinstance(value, dict):
+        return {name: flatten(item, arrays) for name, item in value.items()}
+    return [flatten(item, arrays) for item in value] if isinstance(value, tuple) else value
+
+
+def rebuild(kind: Any, saved: Any, arrays: dict[str, np.ndarray]) -> Any:
+    if kind in (bool, int, float, str):
+        return saved
+    if get_origin(kind) is dict:
+        return {name: rebuild(get_args(kind)[1], item, arrays) for name, item in saved.items()}
+    if get_origin(kind) is tuple:
+        return tuple(rebuild(get_args(kind)[0], item, arrays) for item in saved)
+    if isinstance(kind, type) and issubclass(kind, BaseModel):
+        return kind.model_validate(saved)
+    if isinstance(kind, type) and is_dataclass(kind):
+        hints = get_type_hints(kind)
+        return kind(**{name: rebuild(hints[name], item, arrays) for name, item in saved.items()})
+    return arrays[saved]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,5 +86,5 @@ class Fitted:
         """Every method's answer for each window of modelled samples."""
         odds, states, windows = self.settings.decisive_odds, self.states, self.windows
         return {
-            "likelihood": identification.by_likelihood(states, values, ends, windows, odds)
-        } | identification.by_tests(states, self.table.channels, values, ends, windows)
+            "likelihood": known_faults.by_likelihood(states, values, ends, windows, odds)
+        } | known_faults.by_tests(states, self.table.channels, values, ends, windows)

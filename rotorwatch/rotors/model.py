@@ -8,10 +8,11 @@ import pandas as pd
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.model_state import ModelState
 from rotorwatch.core.recording import Recording
-from rotorwatch.core.wording import listing
-from rotorwatch.rotors import packing, signature, verdicts
+from rotorwatch.core.text.wording import listing
+from rotorwatch.rotors import fitted, verdicts
 from rotorwatch.rotors.fitted import Fitted
-from rotorwatch.rotors.lasting import Sign
+from rotorwatch.rotors.motion import detection
+from rotorwatch.rotors.persistence import Sign
 from rotorwatch.rotors.references import Readings, name_of, reference_for
 from rotorwatch.rotors.scorer import Scorer, Verdict
 from rotorwatch.rotors.signals import native_rate, prepare
@@ -68,7 +69,7 @@ class RotorModel(Fitted):
         if signals.frozen:
             notes.append(f"{listing(signals.frozen)} froze in flight")
         if verdict.fault is None:
-            needed_s = signature.least(self.windows) * self.windows.step / self.rate_hz
+            needed_s = detection.least(self.windows) * self.windows.step / self.rate_hz
             notes.append(
                 f"it has {verdict.assessed_s:.1f} s of usable airborne time, "
                 f"and {needed_s:.1f} s are needed"
@@ -95,9 +96,9 @@ class RotorModel(Fitted):
 
     def state(self) -> ModelState:
         state = ModelState({})
-        state.description.update(packing.flatten(self, state.arrays))
+        state.description.update(fitted.flatten(self, state.arrays))
         return state
 
     @classmethod
     def from_state(cls, state: ModelState) -> Self:
-        return packing.rebuild(cls, state.description, state.arrays)
+        return fitted.rebuild(cls, state.description, state.arrays)

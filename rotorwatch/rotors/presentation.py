@@ -6,9 +6,9 @@ import pandas as pd
 from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.core.content import Chart, Line, Mark, Role, Table, thinned
 from rotorwatch.rotors import balance, vibration
+from rotorwatch.rotors.balance import Outputs
 from rotorwatch.rotors.model import RotorModel
-from rotorwatch.rotors.outputs import Outputs
-from rotorwatch.rotors.resemblance import streak_limit
+from rotorwatch.rotors.motion.known_faults import streak_limit
 from rotorwatch.rotors.scorer import STATISTICS
 
 _SPANS = 240

@@ -1,4 +1,4 @@
-"""Each aircraft's own motor balance and vibration when sound, since no two airframes are alike."""
+"""Each aircraft's healthy motor balance and vibration, since no two airframes are alike."""
 
 import datetime as dt
 from collections import defaultdict
@@ -11,9 +11,8 @@ import numpy as np
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.recording import Recording
 from rotorwatch.rotors import balance, vibration
-from rotorwatch.rotors.balance import Balance
-from rotorwatch.rotors.lasting import Sign
-from rotorwatch.rotors.outputs import Layout, Outputs, outputs_of
+from rotorwatch.rotors.balance import Balance, Layout, Outputs, outputs_of
+from rotorwatch.rotors.persistence import Sign
 from rotorwatch.rotors.settings import RotorsTable, Settings
 from rotorwatch.rotors.vibration import Shake, Vibration, shakes_of
 
@@ -38,7 +37,7 @@ class Readings:
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """The sound flights of one aircraft since one adjustment, or those of the whole type."""
+    """The healthy flights of one aircraft since one adjustment, or those of the whole type."""
 
     aircraft: str = ""
     since: str = ""

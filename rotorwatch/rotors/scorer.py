@@ -8,12 +8,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rotorwatch.core.arrays import Floats, Ints
-from rotorwatch.rotors import headings, identification, resemblance, signature
-from rotorwatch.rotors.detection import TESTS, window_statistics
+from rotorwatch.rotors import signals
 from rotorwatch.rotors.fitted import Fitted
-from rotorwatch.rotors.identification import Answer
+from rotorwatch.rotors.motion import detection, known_faults
+from rotorwatch.rotors.motion.detection import TESTS, window_statistics
+from rotorwatch.rotors.motion.known_faults import Answer
+from rotorwatch.rotors.motion.windows import is_whole
 from rotorwatch.rotors.signals import as_modelled
-from rotorwatch.rotors.windows import is_whole
 
 STATISTICS = (*TESTS, "known_fault")
 _SIGNATURE = STATISTICS.index("signature")
@@ -35,7 +36,7 @@ class Verdict:
     score: float | None = None
     """The highest statistic so far, as a multiple of its limit."""
     fault: bool | None = None
-    """``None`` while too little has been flown to call the aircraft sound."""
+    """``None`` while too little has been flown to call the aircraft healthy."""
     onset_s: float | None = None
     detected_s: float | None = None
     detected_by: str | None = None
@@ -61,7 +62,7 @@ class Scorer:
     def __init__(self, model: Fitted, *, limits: Floats | None = None) -> None:
         self._model, self._windows = model, model.windows
         self._limits = model.limits if limits is None else limits
-        self._past = model.settings.max_order + 1 + headings.PAST
+        self._past = model.settings.max_order + 1 + signals.PAST
         self._lookback = 3 * self._windows.signature + self._windows.identification
         kept = self._lookback + self._windows.detection + self._windows.block + self._past
         self._values = np.full((kept, len(model.table.channels)), np.nan)
@@ -144,7 +145,7 @@ class Scorer:
         has_terms = np.isfinite(terms[:, 0])
         stops, starts = ends[has_terms], ends[has_terms] - windows.block
         new_blocks = np.column_stack([starts, self._time_of(starts), self._time_of(stops - 1)])
-        span = signature.span(windows)
+        span = detection.span(windows)
         first = min(len(self._terms), span)
         self._terms = np.concatenate([self._terms[-span:], terms[has_terms]])
         self._blocks = np.concatenate([self._blocks[-span:], new_blocks])
@@ -176,7 +177,7 @@ class Scorer:
         odds = model.settings.decisive_odds
         found = [
             before,
-            *resemblance.streaks(model.states, values, at[kept], windows, odds, before),
+            *known_faults.streaks(model.states, values, at[kept], windows, odds, before),
         ]
         self._streak = found[-1]
         return np.array(found, dtype=float)[np.searchsorted(due[kept], ends, "right")]
@@ -185,7 +186,7 @@ class Scorer:
         detected_s = onset_s = float(self._time_of(np.array(end - 1)))
         self._onset = end
         if test == "signature":
-            oldest = max(blocks - signature.span(self._windows), 0)
+            oldest = max(blocks - detection.span(self._windows), 0)
             healthy = self._model.detector.signature
             change = healthy.change_point(self._terms[oldest:blocks], self._windows)
             start, start_s, stop_s = self._blocks[oldest + change]
@@ -208,7 +209,7 @@ class Scorer:
         values, at = self._around(ends, windows.identification)
         # An aircraft that never settles is in no known steady state, which is an answer too.
         is_due = ends - windows.identification >= self._onset + windows.settle
-        is_due |= identification.is_steady(model.states, values, at, windows)
+        is_due |= known_faults.is_steady(model.states, values, at, windows)
         is_due &= is_whole(values, at, windows.identification + model.settings.max_order)
         if is_due.any():
             self._steady_s = self._steady_s or float(self._time_of(ends[is_due] - 1)[0])

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from rotorwatch.core.airframe import Motor
-from rotorwatch.core.settings.section import SettingsSection
+from rotorwatch.core.sections import SettingsSection
 
 ATTITUDE = ("roll_deg", "pitch_deg", "yaw_deg")
 ALERT_SETTINGS = {"red_score", "clear_after_flights"}
@@ -50,7 +50,7 @@ class Settings(SettingsSection):
     red_score: float = Field(default=3, ge=1)
     """A lasting change is red from this score. A sudden or identified fault is always red."""
     clear_after_flights: int = Field(default=3, ge=1)
-    """An alert clears after this many sound flights in a row."""
+    """An alert clears after this many healthy flights in a row."""
 
 
 class RotorsTable(SettingsSection):

@@ -1,4 +1,11 @@
-"""Turns a recording into evenly spaced samples of airborne time."""
+"""Turns a recording into evenly spaced samples of airborne time.
+
+A telemetry link or a busy logger hands samples over in bursts. Read as they stand, the pauses are
+gaps and the bursts a far higher rate.
+
+An autopilot realigns its heading after takeoff, or when it changes compass. The estimate then
+steps within one sample, which an aircraft with inertia cannot do.
+"""
 
 from dataclasses import dataclass
 
@@ -7,10 +14,96 @@ import numpy as np
 from rotorwatch.core.arrays import Bools, Floats, run_starts, true_runs
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.recording import Channel, Recording
-from rotorwatch.core.wording import listing
-from rotorwatch.rotors import headings
-from rotorwatch.rotors.jitter import steadied
+from rotorwatch.core.text.wording import listing
 from rotorwatch.rotors.settings import RotorsTable, Settings
+
+_OFF_BEAT, _OFF_BEAT_SHARE = 0.35, 0.02
+_LEAST_SAMPLES = 50
+_CATCH_UP_S = 0.25
+_SMOOTHING_S = 0.5
+
+
+def steadied(channel: Channel) -> Channel:
+    """The same values. A clock that keeps its beat, with or without lost samples, is left alone."""
+    times, steps = channel.times_s, np.diff(channel.times_s)
+    if len(steps) < _LEAST_SAMPLES:
+        return channel
+    beats = steps / np.median(steps)
+    if np.mean(np.abs(beats - np.maximum(beats.round(), 1)) > _OFF_BEAT) < _OFF_BEAT_SHARE:
+        return channel
+    longest_usual = float(np.percentile(steps, 99))
+    period = float(steps[steps <= 3 * longest_usual].mean())
+    gaps = _gaps(times, period, max(3 * period, longest_usual))
+    reach = max(round(_SMOOTHING_S / period), 10)
+    even = np.concatenate([_smoothed(part, reach) for part in np.split(times, gaps)])
+    return Channel(even, channel.values)
+
+
+def _gaps(times: Floats, period: float, least_s: float) -> list[int]:
+    """The samples that follow a pause which no burst makes up for."""
+    lateness = times - period * np.arange(len(times))
+    reach = max(round(_CATCH_UP_S / period), 5)
+    gaps = [0]
+    for at in (np.flatnonzero(np.diff(times) > least_s) + 1).tolist():
+        before = lateness[max(at - reach, gaps[-1]) : at]
+        if lateness[at : at + reach].min() - before.min() > least_s:
+            gaps.append(at)
+    return gaps[1:]
+
+
+def _smoothed(times: Floats, reach: int) -> Floats:
+    """A moving mean, mirrored at the ends so that the first and last times stay."""
+    reach = min(reach, len(times) - 1)
+    sums = np.cumsum(np.pad(times - times[0], reach, "reflect", reflect_type="odd"))
+    width = 2 * reach + 1
+    return times[0] + (sums[width - 1 :] - np.append(0, sums[:-width])) / width
+
+
+PAST = 5
+"""How many earlier changes a reset is told from. No later one is used, so a stream can do it."""
+_LEAST_TURNS = 1 / 720
+_SCATTERS = 4
+
+
+def changes(heading: Floats, turn: float) -> Floats:
+    """The shorter way round; NaN for the first sample."""
+    change = np.diff(heading, prepend=np.nan)
+    return change - turn * np.round(change / turn)
+
+
+def without_resets(change: Floats, turn: float) -> Floats:
+    """A change far outside the last few is replaced by the one before it.
+
+    A real swing loses only its first sample, since that is among the last few of the next.
+
+    >>> without_resets(np.array([0.1] * 5 + [5, 0.1]), 360).tolist()[4:]
+    [0.1, 0.1, 0.1]
+    """
+    if len(change) <= PAST:
+        return change
+    before = np.array([change[at : at - PAST] for at in range(PAST)])
+    allowed = np.maximum(_SCATTERS * np.ptp(before, axis=0), _LEAST_TURNS * turn)
+    is_reset = np.abs(change[PAST:] - before[-1]) > allowed
+    return np.concatenate([change[:PAST], np.where(is_reset, before[-1], change[PAST:])])
+
+
+def without_resets_in_hindsight(change: Floats, turn: float) -> Floats:
+    """A change that stands out from both its neighbours is replaced by their mean.
+
+    Knowing what followed, this finds a reset in the middle of a swing, and leaves the swing whole.
+
+    >>> without_resets_in_hindsight(np.array([0.0, 1, 7, 3, 4]), 360).tolist()
+    [0.0, 1.0, 2.0, 3.0, 4.0]
+    """
+    if len(change) < PAST:
+        return change
+    padded = np.pad(change, 2, "edge")
+    first, before, _, after, last = (padded[at : at + len(change)] for at in range(5))
+    between = (before + after) / 2
+    unrest = np.maximum(np.abs(before - first), np.abs(last - after))
+    allowed = np.abs(after - before) / 2 + np.maximum(2 * unrest, _LEAST_TURNS * turn)
+    return np.where(np.abs(change - between) > allowed, between, change)
+
 
 _GROUND_CHANNELS = ("on_ground", "height_ft")
 AIRBORNE_CHANNELS = (*_GROUND_CHANNELS, "roll_deg")
@@ -80,8 +173,8 @@ def as_modelled(values: Floats, turns: tuple[float, ...]) -> Floats:
     modelled = np.where(np.isfinite(values), values, np.nan)
     for column, turn in enumerate(turns):
         if turn:
-            change = headings.changes(modelled[:, column], turn)
-            modelled[:, column] = headings.without_resets(change, turn)
+            change = changes(modelled[:, column], turn)
+            modelled[:, column] = without_resets(change, turn)
     modelled[np.isnan(modelled).any(axis=1)] = np.nan
     return modelled
 
@@ -106,8 +199,8 @@ def _evened(channel: Channel, turn: float, rate_hz: float) -> tuple[Floats, Floa
     values = channel.values
     if turn:
         # Before a filter or a bridge spreads a reset over several samples.
-        recorded = headings.changes(values, turn)[1:] / steps
-        change = headings.without_resets_in_hindsight(recorded, turn)
+        recorded = changes(values, turn)[1:] / steps
+        change = without_resets_in_hindsight(recorded, turn)
         values = values[0] + np.append(0, np.cumsum(change * steps))
     is_gap = steps > 1 + _LONGEST_BRIDGE * max(1, own_rate / rate_hz)
     slots = np.concatenate([[0], np.cumsum(np.where(is_gap, 2, steps))]).astype(int)

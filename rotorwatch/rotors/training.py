@@ -1,4 +1,4 @@
-"""The baseline phase: from labelled recordings to a ``RotorModel``."""
+"""From labelled recordings to a ``RotorModel``, and how small a change that would flag."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -10,13 +10,22 @@ import numpy as np
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.recording import Recording
-from rotorwatch.core.wording import count, listing
-from rotorwatch.rotors import oddity, signature
-from rotorwatch.rotors.identification import HEALTHY, NONE, SEVERAL, UNKNOWN, State
+from rotorwatch.core.text.wording import count, listing
+from rotorwatch.rotors import balance, vibration
+from rotorwatch.rotors.fitted import Fitted
 from rotorwatch.rotors.limits import MIN_PARTS
 from rotorwatch.rotors.model import RotorModel
+from rotorwatch.rotors.motion import detection, outlier_flights
+from rotorwatch.rotors.motion.known_faults import (
+    HEALTHY,
+    NONE,
+    SEVERAL,
+    UNKNOWN,
+    State,
+    longest_streak,
+)
+from rotorwatch.rotors.motion.windows import Windows, whole_windows
 from rotorwatch.rotors.references import Adjustments, fit_references, name_of
-from rotorwatch.rotors.resemblance import longest_streak
 from rotorwatch.rotors.scorer import Scorer
 from rotorwatch.rotors.settings import RotorsTable, Settings
 from rotorwatch.rotors.signals import (
@@ -27,7 +36,6 @@ from rotorwatch.rotors.signals import (
     prepare,
     unbroken,
 )
-from rotorwatch.rotors.windows import Windows, whole_windows
 
 MOST_FLIGHTS = 60
 """Of one label, that a model learns from."""
@@ -76,14 +84,16 @@ def train(
         raise InputError(f"no flight labelled healthy can be used: {listing(notes, 2)}")
 
     try:
-        detector, odd = oddity.fit_to_majority([f.modelled for f in healthy], windows, settings)
+        detector, odd = outlier_flights.fit_to_majority(
+            [f.modelled for f in healthy], windows, settings
+        )
         usual = [flight.modelled for at, flight in enumerate(healthy) if at not in odd]
         states = {HEALTHY: State.fit(usual, windows, settings)}
     except ValueError as error:
         which = "flights labelled healthy" if sound else "first flights"
         raise InputError(f"the {which} give no model: {error}") from error
     if sound:
-        detector = oddity.taught(detector, [healthy[at].modelled for at in odd], windows)
+        detector = outlier_flights.taught(detector, [healthy[at].modelled for at in odd], windows)
     detecting = RotorModel(table, settings, rate_hz, detector, dict(states))
     for fault, examples in sorted(flights.items()):
         try:
@@ -113,14 +123,14 @@ def train(
 def why_not_a_first_flight(
     recording: Recording, table: RotorsTable, settings: Settings
 ) -> str | None:
-    """``None`` if it has enough usable airborne time to stand for a sound flight."""
+    """``None`` if it has enough usable airborne time to stand for a healthy flight."""
     try:
         rate_hz = min(native_rate(recording, table), settings.max_rate_hz)
         flight = _prepared(recording, HEALTHY, table, rate_hz, settings)
     except InputError as reason:
         return str(reason)
     windows = Windows.of(settings, rate_hz)
-    is_long = np.isfinite(flight.modelled[:, 0]).sum() >= signature.least(windows) * windows.step
+    is_long = np.isfinite(flight.modelled[:, 0]).sum() >= detection.least(windows) * windows.step
     return None if is_long else _TOO_SHORT
 
 
@@ -199,3 +209,36 @@ def _doubts(flights: int, odd_flights: tuple[str, ...], of_references: list[str]
             f"how sound flights differ; label at least {MIN_PARTS}"
         )
     return notes
+
+
+_WORTH_TELLING = 1.5
+
+
+def losses(before: Fitted, after: Fitted) -> list[str]:
+    """In words, each change that must now be half as large again to be flagged."""
+    earlier, later = _smallest_changes(before), _smallest_changes(after)
+    ratios = {name: later[name] / earlier[name] for name in later if name in earlier}
+    return [
+        f"{name} must be {ratio:.1f} times as large to be flagged"
+        for name, ratio in ratios.items()
+        if ratio >= _WORTH_TELLING
+    ]
+
+
+def _smallest_changes(model: Fitted) -> dict[str, float]:
+    detector = model.detector
+    variance, _, _, signature = detector.limits
+    errors = np.exp(np.log(np.diag(detector.model.covariance)).mean())
+    found = {
+        "a jolt": float(np.sqrt(variance * errors)),
+        "a lasting change in the motion": detector.signature.reach(signature, model.windows),
+    }
+    for reference in model.references[1:]:
+        on = f" on {reference.aircraft}" if reference.aircraft else ""
+        if balance.TEST in reference.smallest:
+            found[f"a motor's extra output{on}"] = reference.smallest[balance.TEST]
+        if reference.shakes:
+            # A rougher reference hides as much as a wider limit does.
+            usual = np.mean([np.median(rows[:, 1]) for rows in reference.shakes.values()])
+            found[f"the vibration{on}"] = float(np.exp(usual)) * reference.smallest[vibration.TEST]
+    return found

@@ -10,8 +10,8 @@ import pandas as pd
 from rotorwatch.core.arrays import Floats
 from rotorwatch.rotors import balance, vibration
 from rotorwatch.rotors.fitted import Fitted
-from rotorwatch.rotors.identification import NONE, SEVERAL, UNKNOWN
-from rotorwatch.rotors.lasting import Sign
+from rotorwatch.rotors.motion.known_faults import NONE, SEVERAL, UNKNOWN
+from rotorwatch.rotors.persistence import Sign
 from rotorwatch.rotors.scorer import STATISTICS, Verdict
 
 # The statistics are squares, so this asks for a change five times as large.
@@ -39,7 +39,7 @@ def motion_limits(model: Fitted, signs: Sequence[Sign], rate_hz: float) -> Float
 
 
 def joined(motion: Verdict, signs: Sequence[Sign]) -> Verdict:
-    """Any test can flag a flight. It is sound only if its motion was assessed too."""
+    """Any test can flag a flight. It is healthy only if its motion was assessed too."""
     shown = [sign for sign in signs if sign.score > 1]
     if motion.fault is None and not shown:
         return motion

@@ -13,8 +13,7 @@ import numpy as np
 
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.recording import Recording
-from rotorwatch.rotors.jitter import steadied
-from rotorwatch.rotors.lasting import (
+from rotorwatch.rotors.persistence import (
     Blocks,
     Sign,
     change_point,
@@ -23,7 +22,7 @@ from rotorwatch.rotors.lasting import (
     spread_of,
 )
 from rotorwatch.rotors.settings import Settings
-from rotorwatch.rotors.signals import airborne_at
+from rotorwatch.rotors.signals import airborne_at, steadied
 
 TEST = "vibration"
 LEAST_RATE_HZ = 45.0
@@ -33,7 +32,7 @@ _LEVELS = re.compile(r"vibration_([xyz]|metric)_ms2")
 _SENSORS = re.compile(r"(roll|pitch|yaw)_rate(_\w+)?|(acc|accel|gyro)_[xyz](_\w+)?")
 _LEAST_S = 4.0
 _RATE_TOLERANCE = 1.25
-# Of the logarithm of the level: between sound flights of one aircraft, and between aircraft.
+# Of the logarithm of the level: between healthy flights of one aircraft, and between aircraft.
 _USUAL_SPREAD, _OTHER_SPREAD = 0.25, 0.55
 _TINY = 1e-12
 
@@ -76,7 +75,7 @@ def shakes_of(recording: Recording, settings: Settings) -> dict[str, Shake]:
 
 @dataclass(frozen=True, eq=False)
 class Vibration:
-    """What sound flights lead one to expect."""
+    """What healthy flights lead one to expect."""
 
     sound: Mapping[str, Floats]
     """For each channel, a row for each flight: its ``Shake``'s rate and level."""

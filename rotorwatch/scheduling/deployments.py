@@ -22,9 +22,9 @@ from prefect.workers.process import ProcessWorker
 
 from rotorwatch.core.analyses import ANALYSES
 from rotorwatch.core.errors import ConfigurationError
-from rotorwatch.core.settings.shared import ScheduleSettings
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.scheduling.flow_runs import FLEET_TAG, FLOWS, every_page, fleet_tag
+from rotorwatch.settings.sections import ScheduleSettings
 
 WORK_POOL = "rotorwatch"
 

@@ -11,7 +11,7 @@ from prefect.context import FlowRunContext
 from prefect.states import Cancelled
 
 from rotorwatch.core import clock
-from rotorwatch.core.wording import count
+from rotorwatch.core.text.wording import count
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.scheduling.flow_runs import CATCH_UP, flow_runs, mark_killed_runs
 from rotorwatch.warehouse.reading import open_published

@@ -8,7 +8,7 @@ import numpy as np
 
 from rotorwatch.core.arrays import Floats, Ints, run_starts, true_runs
 from rotorwatch.core.history import ComponentHistory
-from rotorwatch.core.wording import count, figure
+from rotorwatch.core.text.wording import count, figure
 
 MIN_REPEATS = 8
 MAX_CHANCE = 1e-9
@@ -126,7 +126,7 @@ def _stuck_runs(history: ComponentHistory, column: int) -> Iterator[QualityFlag]
 
 
 def _improbable_runs(values: Floats, lengths: Ints) -> Ints:
-    """Coarse sensors and counters repeat when sound, so each run is judged by the other runs."""
+    """Coarse sensors and counters repeat when healthy, so each run is judged by the other runs."""
     long = np.flatnonzero(lengths >= MIN_REPEATS)
     if (values == values[0]).all():
         return long

@@ -57,7 +57,7 @@ def write_demo(inbox: Path, request: DemoRequest) -> str:
 
 
 def _sorties() -> list[_Sortie]:
-    """A test aircraft flies each known fault and then sound flights; three others are in use."""
+    """A test aircraft flies each known fault and then healthy flights; three others are in use."""
     trials = list(itertools.product((1, 2, 6, None, None, None), LEVELS))
     sorties = [
         _Sortie(_TEST_AIRCRAFT, len(trials) - day, level, rotor, label=_label(rotor))

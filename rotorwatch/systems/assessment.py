@@ -1,7 +1,8 @@
-"""The auto-encoder's or the PCA's results on every flight of a system, and how good they are."""
+"""What a model has made of every flight of one system, and how good that is."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,29 +11,91 @@ import pandas as pd
 from rotorwatch.core.arrays import Bools
 from rotorwatch.core.content import Chart
 from rotorwatch.core.recording import Recording
-from rotorwatch.core.wording import figure
+from rotorwatch.core.text.wording import figure
 from rotorwatch.systems import charts
-from rotorwatch.systems.distances import Distances
-from rotorwatch.systems.judgement import Judgement
-from rotorwatch.systems.metrics import detection_metrics
-from rotorwatch.systems.model import Cause, Score, SystemModel
+from rotorwatch.systems.model import Cause, Score, SystemModel, verdict_columns
 from rotorwatch.systems.preparation import Unusable
-from rotorwatch.systems.rule import K_GRID, Rule, Verdict
-from rotorwatch.systems.scaling import FILL
-from rotorwatch.systems.selection import HEALTHY, Flight, FlightKey, Role, split_faults
-
-IN_USE = "in_use"
-_BLUNT_RESIDUAL = 1  # in sound ranges
+from rotorwatch.systems.rule import K_GRID, Distances, FlightVerdict, Rule, detection_metrics
+from rotorwatch.systems.selection import HEALTHY, FlightKey, Role, SystemFlight, split_faults
+from rotorwatch.systems.windows import FILL
 
 
 @dataclass(frozen=True)
-class Assessment(Judgement):
+class Judgement(ABC):
+    flights: Sequence[SystemFlight]
+    """In time order."""
+
+    @cached_property
+    @abstractmethod
+    def results(self) -> dict[FlightKey, FlightVerdict | Unusable]: ...
+
+    @cached_property
+    @abstractmethod
+    def causes(self) -> dict[FlightKey, list[Cause]]:
+        """For each abnormal flight."""
+
+    @cached_property
+    @abstractmethod
+    def roles(self) -> Mapping[FlightKey, Role]:
+        """Of the healthy flights that the model rests on. Empty if there is no model."""
+
+    @abstractmethod
+    def false_alarms(self) -> list[bool]:
+        """Which of the healthy flights are flagged, when the model has not learned them."""
+
+    @abstractmethod
+    def why_blunt(self, flight: SystemFlight) -> str:
+        """Why a fault on this flight might well be missed; empty if there is no such reason."""
+
+    @abstractmethod
+    def method(self) -> str:
+        """How a flight is judged, in a sentence."""
+
+    @abstractmethod
+    def evidence(self, flight: SystemFlight) -> dict[str, str]:
+        """For an abnormal flight, as is ``chart``."""
+
+    @abstractmethod
+    def chart(self, flight: SystemFlight, recording: Recording) -> Chart: ...
+
+    @cached_property
+    def verdicts(self) -> dict[FlightKey, FlightVerdict]:
+        return {
+            key: result for key, result in self.results.items() if isinstance(result, FlightVerdict)
+        }
+
+    def faults_found(self) -> list[bool]:
+        """Of the labelled faults that may shape a choice. One with no verdict is missed."""
+        return [flight.key in self.causes for flight in split_faults(self.flights)[0]]
+
+    def health(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            vars(flight)
+            | verdict_columns(self.results[flight.key])
+            | {"role": self.roles[flight.key].value if flight.key in self.roles else None}
+            for flight in self.flights
+        )
+
+    def cause_rows(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {"aircraft": aircraft, "flight": flight, "rank": rank, **asdict(cause)}
+            for (aircraft, flight), causes in self.causes.items()
+            for rank, cause in enumerate(causes, start=1)
+        )
+
+
+IN_USE = "in_use"
+_BLUNT_RESIDUAL = 1  # in healthy ranges
+
+
+@dataclass(frozen=True)
+class WindowAssessment(Judgement):
     scores: Mapping[FlightKey, Score | Unusable]
     model: SystemModel | None
     """With none, every score is ``Unusable``."""
 
     @cached_property
-    def results(self) -> dict[FlightKey, Verdict | Unusable]:
+    def results(self) -> dict[FlightKey, FlightVerdict | Unusable]:
         return {
             key: score if isinstance(score, Unusable) else self.trained.judge(score)
             for key, score in self.scores.items()
@@ -59,7 +122,7 @@ class Assessment(Judgement):
     def false_alarms(self) -> list[bool]:
         return [self.trained.rule.judge(flight).abnormal for flight in self._test_flights[0]]
 
-    def why_blunt(self, flight: Flight) -> str:
+    def why_blunt(self, flight: SystemFlight) -> str:
         if self.trained.rule.residual_threshold > _BLUNT_RESIDUAL * FILL:
             return "the flights taken as sound differ so much that only a gross fault would show"
         return ""
@@ -70,7 +133,7 @@ class Assessment(Judgement):
             f"under {self.trained.rule.min_health_index:g} the flight is abnormal."
         )
 
-    def evidence(self, flight: Flight) -> dict[str, str]:
+    def evidence(self, flight: SystemFlight) -> dict[str, str]:
         cause = self.causes[flight.key][0]
         return {
             "Its health index": f"{self.verdicts[flight.key].health_index:.2f} "
@@ -78,7 +141,7 @@ class Assessment(Judgement):
             f"{cause.channel} against its reconstruction": figure(cause.difference, 3),
         }
 
-    def chart(self, flight: Flight, recording: Recording) -> Chart:
+    def chart(self, flight: SystemFlight, recording: Recording) -> Chart:
         readings = self.trained.reconstructor.layout.prepare(recording)
         assert not isinstance(readings, Unusable)
         cause = self.causes[flight.key][0]
@@ -110,7 +173,7 @@ class Assessment(Judgement):
         )
 
     @cached_property
-    def _scored(self) -> list[Flight]:
+    def _scored(self) -> list[SystemFlight]:
         return [flight for flight in self.flights if isinstance(self.scores[flight.key], Score)]
 
     @cached_property
@@ -124,7 +187,7 @@ class Assessment(Judgement):
         ]
         return self._distances(sound), self._distances(split_faults(self._scored)[1])
 
-    def _distances(self, flights: Sequence[Flight]) -> list[Distances]:
+    def _distances(self, flights: Sequence[SystemFlight]) -> list[Distances]:
         scores = (self.scores[flight.key] for flight in flights)
         return [score.distances for score in scores if isinstance(score, Score)]
 

@@ -8,17 +8,16 @@ import pandas as pd
 
 from rotorwatch.core.content import Chart, Line, Mark, thinned
 from rotorwatch.systems.declaration import WHOLE
-from rotorwatch.systems.distances import bandwidth
 from rotorwatch.systems.model import Cause, SystemModel
-from rotorwatch.systems.rule import Verdict
-from rotorwatch.systems.selection import Event, Flight, Role
+from rotorwatch.systems.rule import FlightVerdict, bandwidth
+from rotorwatch.systems.selection import Event, Role, SystemFlight
 from rotorwatch.systems.windows import Segments
 
 _POINTS = 300
 
 
 def reading_against_reconstruction(
-    model: SystemModel, flight: Flight, readings: Segments, cause: Cause
+    model: SystemModel, flight: SystemFlight, readings: Segments, cause: Cause
 ) -> Chart:
     system = model.reconstructor.layout.system
     phase, channel = system.parts.index(cause.phase), system.channels.index(cause.channel)
@@ -37,7 +36,9 @@ def reading_against_reconstruction(
     )
 
 
-def history(title: str, judged: Sequence[tuple[Flight, Verdict]], events: Sequence[Event]) -> Chart:
+def history(
+    title: str, judged: Sequence[tuple[SystemFlight, FlightVerdict]], events: Sequence[Event]
+) -> Chart:
     """Each flight against the threshold, as in the paper's Figure 11."""
     severity = np.array([max(verdict.severity, 1e-3) for _, verdict in judged])
     shown = thinned(severity, _POINTS)

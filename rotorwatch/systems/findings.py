@@ -10,22 +10,22 @@ import numpy as np
 from rotorwatch.core.content import Chart
 from rotorwatch.core.outcome import Coverage, Ending, Finding
 from rotorwatch.core.recording import Recording
-from rotorwatch.core.wording import count, figure, listing
+from rotorwatch.core.text.wording import count, figure, listing
 from rotorwatch.signals import episodes
 from rotorwatch.systems import charts
+from rotorwatch.systems.assessment import Judgement
 from rotorwatch.systems.declaration import WHOLE
-from rotorwatch.systems.judgement import Judgement
 from rotorwatch.systems.model import Cause
 from rotorwatch.systems.preparation import NOT_FLOWN, Status, Unusable
 from rotorwatch.systems.reconstructors import TITLES
-from rotorwatch.systems.rule import Verdict
-from rotorwatch.systems.selection import HEALTHY, Event, Flight, by_aircraft
+from rotorwatch.systems.rule import FlightVerdict
+from rotorwatch.systems.selection import HEALTHY, Event, SystemFlight, by_aircraft
 from rotorwatch.systems.settings import Settings
 
 
 @dataclass(frozen=True)
 class Episode:
-    flights: list[Flight]
+    flights: list[SystemFlight]
     """The abnormal ones."""
     ended: Ending
     severity: float
@@ -35,7 +35,9 @@ class Episode:
 
 
 def find_episodes(
-    judged: Sequence[tuple[Flight, Verdict]], events: Sequence[Event], settings: Settings
+    judged: Sequence[tuple[SystemFlight, FlightVerdict]],
+    events: Sequence[Event],
+    settings: Settings,
 ) -> list[Episode]:
     """An episode ends with a repair, or with a run of normal flights. An inspection mends nothing.
 
@@ -93,14 +95,14 @@ class SystemFindings:
     events: Sequence[Event]
     """Maintenance on this system."""
     settings: Settings
-    load: Callable[[Flight], Recording]
+    load: Callable[[SystemFlight], Recording]
 
     @property
     def main(self) -> Judgement:
         return self.assessments[self.chosen]
 
     @cached_property
-    def histories(self) -> dict[str, list[Flight]]:
+    def histories(self) -> dict[str, list[SystemFlight]]:
         return by_aircraft(self.main.flights)
 
     def findings(self) -> list[Finding]:
@@ -128,13 +130,13 @@ class SystemFindings:
         status: Literal["learning", "monitored"] = "learning" if doubt else "monitored"
         return Coverage(**where, status=status, last_data=newest.timestamp, detail=doubt)
 
-    def newest(self, aircraft: str) -> Flight:
+    def newest(self, aircraft: str) -> SystemFlight:
         """A recorder also logs when the aircraft is only switched on, which is no flight."""
         history = self.histories[aircraft]
         flown = (f for f in reversed(history) if self.main.results[f.key] != NOT_FLOWN)
         return next(flown, history[-1])
 
-    def _why_learning(self, newest: Flight) -> str:
+    def _why_learning(self, newest: SystemFlight) -> str:
         roles = self.main.roles
         if len(roles) < self.settings.settled_flights:
             return f"the model rests on only {count(len(roles), 'sound flight')}"
@@ -144,7 +146,7 @@ class SystemFindings:
             return "its newest flight was assumed to be sound, to make the model"
         return ""
 
-    def _judged(self, aircraft: str) -> list[tuple[Flight, Verdict]]:
+    def _judged(self, aircraft: str) -> list[tuple[SystemFlight, FlightVerdict]]:
         verdicts = self.main.verdicts
         return [(f, verdicts[f.key]) for f in self.histories[aircraft] if f.key in verdicts]
 
@@ -155,7 +157,7 @@ class SystemFindings:
         title = f"{self.system} on {aircraft}"
         return charts.history(title, self._judged(aircraft), self._events(aircraft))
 
-    def _reconstruction(self, flight: Flight) -> Chart:
+    def _reconstruction(self, flight: SystemFlight) -> Chart:
         return self.main.chart(flight, self.load(flight))
 
     def _finding(self, episode: Episode) -> Finding:

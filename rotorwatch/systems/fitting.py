@@ -9,15 +9,13 @@ import numpy as np
 
 from rotorwatch.core.arrays import Floats
 from rotorwatch.systems import windows
-from rotorwatch.systems.distances import Distances
 from rotorwatch.systems.model import Reconstructor, SystemModel
 from rotorwatch.systems.preparation import Layout, frozen_channels
 from rotorwatch.systems.reconstructors import PCA, fit_pca
-from rotorwatch.systems.rule import Rule
-from rotorwatch.systems.scaling import Scaler
+from rotorwatch.systems.rule import Distances, Rule
 from rotorwatch.systems.selection import FlightKey, Role, assign_roles
 from rotorwatch.systems.settings import Settings
-from rotorwatch.systems.windows import Segments
+from rotorwatch.systems.windows import Scaler, Segments
 
 _PCA_WINDOWS = 2048
 _STOPPING_WINDOWS = 128
@@ -40,7 +38,7 @@ def fit(
     settings: Settings,
     earlier_roles: Mapping[FlightKey, Role] | None = None,
 ) -> Fitted:
-    """Make an ``lstm_ae`` or a ``pca`` from four or more sound flights, by aircraft and time."""
+    """Make an ``lstm_ae`` or a ``pca`` from four or more healthy flights, by aircraft and time."""
     if len(sound) < 4:
         raise ValueError(f"a model needs at least 4 sound flights, not {len(sound)}")
     started = time.perf_counter()
@@ -102,7 +100,7 @@ def validate(
     """Each model's balanced accuracy over the windows of flights that none has learned.
 
     A blind model raises no false alarm, so beside any labelled faults there are planted ones:
-    copies of the sound flights, each with one channel shifted by a part of one model's scale.
+    copies of the healthy flights, each with one channel shifted by a part of one model's scale.
     """
     spans = [model.reconstructor.scaler.usual_span for model in models]
     planted = [flight for span in spans for flight in _plant_faults(sound, span)]

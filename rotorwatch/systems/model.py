@@ -12,16 +12,14 @@ import pandas as pd
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.model_state import ModelState
 from rotorwatch.core.recording import Recording
-from rotorwatch.core.wording import listing
+from rotorwatch.core.text.wording import listing
 from rotorwatch.systems.declaration import System
-from rotorwatch.systems.distances import Distances
 from rotorwatch.systems.preparation import Layout, Status, Unusable, frozen_channels
 from rotorwatch.systems.reconstructors import Reconstruct, reconstructor
-from rotorwatch.systems.rule import Rule, Verdict
-from rotorwatch.systems.scaling import Scaler
+from rotorwatch.systems.rule import Distances, FlightVerdict, Rule
 from rotorwatch.systems.selection import FlightKey, Role
 from rotorwatch.systems.settings import Settings
-from rotorwatch.systems.windows import Segments, cut, rejoin
+from rotorwatch.systems.windows import Scaler, Segments, cut, rejoin
 
 MAX_CAUSES = 4
 _MIN_CAUSE_SHARE = 0.05
@@ -44,7 +42,7 @@ class Cause:
     channel: str
     phase: str
     share: float
-    """Of the flight's squared error beyond that of sound flights."""
+    """Of the flight's squared error beyond that of healthy flights."""
     difference: float
     """Mean reading minus reconstruction, in the channel's own units."""
     behaviour: str
@@ -107,20 +105,20 @@ class SystemModel:
     usual_errors: Floats
     """Each column's mean squared error on the calibration flights."""
     steady_channels: list[int]
-    """Those that held one value through some sound flight, and so may do so again."""
+    """Those that held one value through some healthy flight, and so may do so again."""
 
     def recalibrated(self, faulty: Sequence[Score], settings: Settings) -> Self:
         flights = sum(role is Role.CALIBRATION for role in self.roles.values())
         faults = Distances.joined([score.distances for score in faulty])
         return replace(self, rule=Rule.calibrate(self.calibration, flights, faults, settings))
 
-    def judge(self, score: Score) -> Verdict | Unusable:
+    def judge(self, score: Score) -> FlightVerdict | Unusable:
         channels = self.reconstructor.layout.system.channels
         frozen = [channels[at] for at in score.frozen if at not in self.steady_channels]
         return unless_frozen(self.rule.judge(score.distances), frozen)
 
     def causes(self, score: Score) -> list[Cause]:
-        """The channels and phases that differ most from sound flights, the largest first."""
+        """The channels and phases that differ most from healthy flights, the largest first."""
         excess = np.maximum(score.squared_errors - self.usual_errors, 0)
         shares = excess / max(excess.sum(), 1e-300)
         channels, phases = zip(*self.reconstructor.layout.system.columns, strict=True)
@@ -140,7 +138,7 @@ class SystemModel:
     def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
         """One row for each flight in a table of recordings, as ``flights/`` would hold it."""
 
-        def judge(recording: Recording) -> Verdict | Unusable:
+        def judge(recording: Recording) -> FlightVerdict | Unusable:
             flight = self.reconstructor.layout.prepare(recording)
             if isinstance(flight, Unusable):
                 return flight
@@ -184,7 +182,7 @@ class SystemModel:
         )
 
 
-def unless_frozen(verdict: Verdict, frozen: Sequence[str]) -> Verdict | Unusable:
+def unless_frozen(verdict: FlightVerdict, frozen: Sequence[str]) -> FlightVerdict | Unusable:
     """A frozen sensor may be just what the model expects, so its flight is never called normal."""
     if frozen and not verdict.abnormal:
         return Unusable(Status.FROZEN_CHANNEL, f"{listing(frozen)} held one value throughout")
@@ -192,7 +190,7 @@ def unless_frozen(verdict: Verdict, frozen: Sequence[str]) -> Verdict | Unusable
 
 
 def predict_flights(
-    frame: pd.DataFrame, judge: Callable[[Recording], Verdict | Unusable]
+    frame: pd.DataFrame, judge: Callable[[Recording], FlightVerdict | Unusable]
 ) -> pd.DataFrame:
     keys = [name for name in ("aircraft", "flight") if name in frame]
     groups = frame.groupby(keys, sort=False, dropna=False) if keys else [((), frame)]
@@ -202,9 +200,9 @@ def predict_flights(
     )
 
 
-def verdict_columns(result: Verdict | Unusable) -> dict[str, Any]:
+def verdict_columns(result: FlightVerdict | Unusable) -> dict[str, Any]:
     """The same columns either way: a flight with no verdict has a status, and no figures."""
-    if isinstance(result, Verdict):
+    if isinstance(result, FlightVerdict):
         return asdict(result) | {"status": Status.OK.value, "detail": None}
-    figures = dict.fromkeys(Verdict.__dataclass_fields__)
+    figures = dict.fromkeys(FlightVerdict.__dataclass_fields__)
     return figures | {"status": result.status.value, "detail": result.detail}

@@ -8,7 +8,7 @@ import numpy as np
 
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.recording import Recording
-from rotorwatch.core.wording import listing
+from rotorwatch.core.text.wording import listing
 from rotorwatch.signals.phases import detect_phases
 from rotorwatch.systems.declaration import System
 from rotorwatch.systems.settings import Settings

@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from rotorwatch.core.content import Block, Section, Table
-from rotorwatch.core.wording import count, figure, listing
+from rotorwatch.core.text.wording import count, figure, listing
 from rotorwatch.systems.findings import SystemFindings, describe
-from rotorwatch.systems.metrics import METRICS
 from rotorwatch.systems.preparation import Unusable
 from rotorwatch.systems.reconstructors import TITLES
-from rotorwatch.systems.selection import HEALTHY, Flight
+from rotorwatch.systems.rule import METRICS
+from rotorwatch.systems.selection import HEALTHY, SystemFlight
 from rotorwatch.systems.sensitivity import Validation
 
 _TABLE_ROWS = 30
@@ -76,7 +76,7 @@ class SystemReport(SystemFindings):
             rows.append(row)
         return Table.of("Newest flights and their health index", pd.DataFrame(rows))
 
-    def _abnormal_flights(self, flights: Sequence[Flight]) -> Table:
+    def _abnormal_flights(self, flights: Sequence[SystemFlight]) -> Table:
         rows = pd.DataFrame(
             {
                 "Aircraft": flight.aircraft,

@@ -1,4 +1,4 @@
-"""Which flights are taken to be sound, and the part that each plays in making a model."""
+"""Which flights are taken to be healthy, and the part that each plays in making a model."""
 
 import datetime as dt
 from collections import defaultdict
@@ -17,7 +17,7 @@ HEALTHY = "healthy"
 
 
 @dataclass(frozen=True)
-class Flight:
+class SystemFlight:
     aircraft: str
     flight: str
     timestamp: dt.datetime
@@ -58,7 +58,7 @@ _PATTERN = tuple(
 )
 
 
-def by_aircraft(flights: Sequence[Flight]) -> dict[str, list[Flight]]:
+def by_aircraft(flights: Sequence[SystemFlight]) -> dict[str, list[SystemFlight]]:
     grouped = defaultdict(list)
     for flight in flights:
         grouped[flight.aircraft].append(flight)
@@ -66,8 +66,8 @@ def by_aircraft(flights: Sequence[Flight]) -> dict[str, list[Flight]]:
 
 
 def sound_flights(
-    flights: Sequence[Flight], events: Sequence[Event], settings: Settings
-) -> list[Flight]:
+    flights: Sequence[SystemFlight], events: Sequence[Event], settings: Settings
+) -> list[SystemFlight]:
     """Those labelled healthy; if they are too few, also each aircraft's early, clear flights.
 
     ``flights`` are in time order, and the result is by aircraft and then time.
@@ -75,7 +75,7 @@ def sound_flights(
     chosen = {flight for flight in flights if flight.label == HEALTHY}
     histories = by_aircraft(flights)
     if len(chosen) < settings.min_flights:
-        later: list[tuple[int, Flight]] = []
+        later: list[tuple[int, SystemFlight]] = []
         for history in histories.values():
             clear = _clear_of_faults(history, events, settings.flights_before_fault)
             # The newest flights are the ones in question, so they do not define what is normal.
@@ -88,14 +88,16 @@ def sound_flights(
     return spread(ordered, settings.max_flights)
 
 
-def spread(flights: Sequence[Flight], limit: int) -> list[Flight]:
+def spread(flights: Sequence[SystemFlight], limit: int) -> list[SystemFlight]:
     """At most ``limit`` flights, evenly spaced."""
     positions = np.linspace(0, len(flights) - 1, min(limit, len(flights))).round()
     return [flights[int(position)] for position in positions]
 
 
-def _clear_of_faults(history: list[Flight], events: Sequence[Event], lead: int) -> list[Flight]:
-    suspect: set[Flight] = set()
+def _clear_of_faults(
+    history: list[SystemFlight], events: Sequence[Event], lead: int
+) -> list[SystemFlight]:
+    suspect: set[SystemFlight] = set()
     for event in events:
         if event.aircraft == history[0].aircraft and event.event in FAULT_EVENTS:
             before = [flight for flight in history if flight.timestamp <= event.timestamp]
@@ -123,11 +125,11 @@ def assign_roles(
     return roles if is_complete or not earlier else assign_roles(flights)
 
 
-def split_faults(flights: Sequence[Flight]) -> tuple[list[Flight], list[Flight]]:
+def split_faults(flights: Sequence[SystemFlight]) -> tuple[list[SystemFlight], list[SystemFlight]]:
     """The flights labelled faulty, in alternate blocks: those that choose k, and the test."""
     faulty = [f for history in by_aircraft(flights).values() for f in history if f.is_faulty]
     blocks = min(len(faulty), 10)
-    halves: tuple[list[Flight], list[Flight]] = ([], [])
+    halves: tuple[list[SystemFlight], list[SystemFlight]] = ([], [])
     for at, flight in enumerate(faulty):
         halves[(at * blocks // len(faulty) + 1) % 2].append(flight)
     return halves

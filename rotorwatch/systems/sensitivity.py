@@ -8,8 +8,8 @@ from itertools import product
 import numpy as np
 
 from rotorwatch.core.arrays import Floats
-from rotorwatch.systems.distances import Distances
 from rotorwatch.systems.model import SystemModel
+from rotorwatch.systems.rule import Distances
 from rotorwatch.systems.windows import Segments, cut
 
 TRIAL_FLIGHTS = 2
@@ -70,7 +70,7 @@ class Validation:
     planted_recall: float
     sound: Sequence[bool]
     faulty: Sequence[bool]
-    """Which of the sound flights, and of those labelled faulty, are flagged."""
+    """Which of the healthy flights, and of those labelled faulty, are flagged."""
 
     @property
     def score(self) -> float:

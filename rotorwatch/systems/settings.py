@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from rotorwatch.core.settings.section import SettingsSection
+from rotorwatch.core.sections import SettingsSection
 
 
 class Settings(SettingsSection):
@@ -15,21 +15,21 @@ class Settings(SettingsSection):
     alerts_from: Literal["best", "regression", "lstm_ae", "pca"] = Field(default="best")
     """The model that raises a declared system's alerts. best: the one that validates best."""
     spreads: float = Field(default=4, ge=2, le=100)
-    """The regression's limit, in standard deviations of a channel's level between sound flights."""
+    """The regression's limit, in standard deviations of a channel's level on healthy flights."""
     window: int = Field(default=50, ge=4, le=1000)
     """The samples in one window."""
     recombination: Literal["whole", "shortest"] = Field(default="whole")
     """Examine the whole of every phase, or cut each to the shortest as the paper does."""
     confidence: float = Field(default=0.95, ge=0.5, lt=1)
-    """The share of the sound windows' estimated density that lies under each threshold."""
+    """The share of the healthy windows' estimated density that lies under each threshold."""
     margin: float = Field(default=2, ge=1)
-    """Thresholds are multiplied by this, for sound conditions not yet seen. The paper's is 1."""
+    """Thresholds are multiplied by this, for healthy conditions not yet seen. The paper's is 1."""
     min_residual: float = Field(default=0.08, ge=0)
-    """The lowest residual threshold, as a share of the sound range. The paper's is 0."""
+    """The lowest residual threshold, as a share of the healthy range. The paper's is 0."""
     channel_limit: float = Field(default=0.35, ge=0)
-    """The lowest limit on one channel's error, as a share of its sound range. 0: no such limit."""
+    """The lowest limit on one channel's error, as a share of its healthy range. 0: none."""
     max_wander: float = Field(default=10, ge=1)
-    """The most that the sound range of a drifting channel is widened. The paper's is 1."""
+    """The most that the healthy range of a drifting channel is widened. The paper's is 1."""
     k: float | None = Field(default=None, ge=0, le=1)
     """The residual's weight in the fused index. Unset: the best on labelled faults, or else 0.5."""
     beta: float = Field(default=1, gt=0)
@@ -37,15 +37,15 @@ class Settings(SettingsSection):
     min_health_index: float = Field(default=0.8, gt=0, le=1)
     """A flight is abnormal when a smaller share of its windows is normal."""
     min_flights: int = Field(default=5, ge=4)
-    """With fewer sound flights, no model is trained."""
+    """With fewer healthy flights, no model is trained."""
     settled_flights: int = Field(default=20, ge=1)
-    """A model from fewer sound flights gives verdicts, but is reported as still learning."""
+    """A model from fewer healthy flights gives verdicts, but is reported as still learning."""
     max_flights: int = Field(default=400, ge=10)
-    """The most sound flights that one model learns from, spread over the fleet."""
+    """The most healthy flights that one model learns from, spread over the fleet."""
     early_flights: int = Field(default=50, ge=1)
-    """With no labels, up to this many of the first half of each aircraft's flights are sound."""
+    """With no labels, up to this many of the first half of each aircraft's flights are healthy."""
     flights_before_fault: int = Field(default=20, ge=0)
-    """This many flights before a fault or failure with no onset are not taken to be sound."""
+    """This many flights before a fault or failure with no onset are not taken to be healthy."""
     epochs: int = Field(default=20, ge=1, le=100_000)
     """The most epochs of training."""
     epoch_windows: int = Field(default=512, ge=1, le=100_000)

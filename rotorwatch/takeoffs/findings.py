@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from rotorwatch.core.outcome import Coverage, Finding
-from rotorwatch.core.wording import count
+from rotorwatch.core.text.wording import count
 from rotorwatch.takeoffs.model import Assessed, TakeoffModel
 from rotorwatch.takeoffs.presentation import climb_chart, evidence, profile_chart, what_was_unusual
 from rotorwatch.takeoffs.search import Takeoff

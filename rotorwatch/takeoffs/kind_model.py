@@ -3,22 +3,75 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import get_args
+from typing import Literal, Self, get_args
 
 import numpy as np
 
-from rotorwatch.core.arrays import Bools, Floats
+from rotorwatch.core.arrays import MAD_TO_SD, Bools, Floats
 from rotorwatch.takeoffs.climb import POINTS, Climb
-from rotorwatch.takeoffs.scores import (
-    Gaussian,
-    clever_sd_threshold,
-    held_out_distances,
-    mad_threshold,
-    modified_z_scores,
-    sd_threshold,
-)
+from rotorwatch.takeoffs.lstm import LstmReport, TypicalLstm, learn_typical
 from rotorwatch.takeoffs.settings import Settings, ThresholdRule
-from rotorwatch.takeoffs.typical import LstmReport, TypicalLstm, learn_typical
+
+
+def modified_z_scores(mean_squared_errors: Floats, smallest_sd: float | Floats) -> Floats:
+    """Each takeoff's mean squared error from its profile, over the sample's smallest deviation."""
+    return mean_squared_errors / smallest_sd
+
+
+def sd_threshold(scores: Floats, multiple: float) -> float:
+    """
+    >>> sd_threshold(np.array([1.0, 2, 3]), 3)
+    5.0
+    """
+    return float(scores.mean() + multiple * scores.std(ddof=1))
+
+
+def mad_threshold(
+    scores: Floats, multiple: float, centre: Literal["median", "mean"] = "median"
+) -> float:
+    median = np.median(scores)
+    deviation = MAD_TO_SD * np.median(np.abs(scores - median))
+    return float((median if centre == "median" else scores.mean()) + multiple * deviation)
+
+
+def clever_sd_threshold(scores: Floats, multiple: float) -> float:
+    """The SD threshold of what is left once no score is over it."""
+    while True:
+        threshold = sd_threshold(scores, multiple)
+        kept = scores[scores <= threshold]
+        if len(kept) == len(scores) or len(kept) < 3:
+            return threshold
+        scores = kept
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """A maximum-likelihood fit, with ``least_sd`` added so that few samples cannot collapse it."""
+
+    mean: Floats
+    covariance: Floats
+
+    @classmethod
+    def fit(cls, vectors: Floats, least_sd: Floats) -> Self:
+        mean = vectors.mean(axis=0)
+        centred = vectors - mean
+        return cls(mean, centred.T @ centred / len(vectors) + np.diag(least_sd**2))
+
+    def distances(self, vectors: Floats) -> Floats:
+        """Mahalanobis distances of the rows."""
+        centred = vectors - self.mean
+        return np.sqrt(np.sum(centred * np.linalg.solve(self.covariance, centred.T).T, axis=1))
+
+
+def held_out_distances(vectors: Floats, least_sd: Floats) -> Floats:
+    """Each row's distance from the fit of the others, which is what a new takeoff would get."""
+    return np.concatenate(
+        [
+            Gaussian.fit(np.delete(vectors, row, axis=0), least_sd).distances(vectors[[row]])
+            for row in range(len(vectors))
+        ]
+    )
+
 
 RULES: tuple[ThresholdRule, ...] = get_args(ThresholdRule)
 MEASURES = ("airspeed", "altitude", "pause", "gaussian")
@@ -31,7 +84,7 @@ _LEAST_SD = np.array([2.5] * _STRETCHES + [6.0] * _STRETCHES + [0.08])
 
 
 @dataclass(frozen=True)
-class Verdict:
+class TakeoffVerdict:
     measures: Floats
     """In the order of ``MEASURES``, as are the limits."""
     limits: dict[ThresholdRule, Floats]
@@ -81,7 +134,7 @@ class KindModel:
     duration_s: float
     """The median climb's."""
     band: Floats
-    """Shape (2, POINTS, 2): the 5th and 95th percentiles of the sound takeoffs."""
+    """Shape (2, POINTS, 2): the 5th and 95th percentiles of the healthy takeoffs."""
     median: Reference
     by_lstm: Reference | None = None
     """Set where the LSTM's profile is the one in use."""
@@ -112,7 +165,7 @@ class Judge:
         rule = self._settings.threshold_rule
         return limits_of(self.model.median.fleet_measures, rule, self._settings)
 
-    def verdicts(self, climbs: Sequence[Climb]) -> list[Verdict]:
+    def verdicts(self, climbs: Sequence[Climb]) -> list[TakeoffVerdict]:
         model, rule = self.model, self._settings.threshold_rule
         measures = model.reference.measure(climbs, has_airspeed=model.has_airspeed)
         baseline = model.median.measure(climbs, has_airspeed=model.has_airspeed)
@@ -122,7 +175,7 @@ class Judge:
         plain_scores = modified_z_scores(baseline[:, :2] ** 2, model.median.smallest_sd)
         is_odd = np.any(baseline > self._baseline_limits, axis=1)
         return [
-            Verdict(
+            TakeoffVerdict(
                 own, self.limits, rule, scores[at], z_limits, plain_scores[at], bool(is_odd[at])
             )
             for at, own in enumerate(measures)

@@ -7,29 +7,27 @@ from typing import Any, Self
 
 import pandas as pd
 
-from rotorwatch.core import saving
+from rotorwatch.core import model_state
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.model_state import ModelState
 from rotorwatch.core.recording import Recording
-from rotorwatch.takeoffs.classify import Classifier
+from rotorwatch.takeoffs.classify import Classifier, SupportVectorMachine
 from rotorwatch.takeoffs.climb import Climb, align, top_height
 from rotorwatch.takeoffs.kind_model import (
     MEASURES,
     RULES,
+    Gaussian,
     Judge,
     KindModel,
     Reference,
-    Verdict,
+    TakeoffVerdict,
     fit_kind,
 )
 from rotorwatch.takeoffs.kinds import KNOWN_KINDS, Classified, Kind
-from rotorwatch.takeoffs.network import Network
-from rotorwatch.takeoffs.scores import Gaussian
+from rotorwatch.takeoffs.lstm import LstmReport, Network, TypicalLstm
 from rotorwatch.takeoffs.search import Takeoff, find_takeoffs
 from rotorwatch.takeoffs.settings import Settings
 from rotorwatch.takeoffs.signals import MAX_GAP_S
-from rotorwatch.takeoffs.svm import SupportVectorMachine
-from rotorwatch.takeoffs.typical import LstmReport, TypicalLstm
 
 MAX_REFERENCE_TAKEOFFS = 400
 """A kind is learned from its newest takeoffs."""
@@ -44,7 +42,7 @@ class Assessed:
     status: str
     """``scored``, ``learning``, ``too_short``, ``unknown_kind`` or ``failed``."""
     climb: Climb | None = None
-    verdict: Verdict | None = None
+    verdict: TakeoffVerdict | None = None
 
     @property
     def is_outlier(self) -> bool:
@@ -219,12 +217,12 @@ class TakeoffModel:
 
     def state(self) -> ModelState:
         settings, kinds = self.settings.model_dump(mode="json"), dict(sorted(self.kinds.items()))
-        return saving.to_state(
+        return model_state.to_state(
             {"settings": settings, "classifier": self.classifier, "kinds": kinds}
         )
 
     @classmethod
     def from_state(cls, state: ModelState) -> Self:
-        saved = saving.from_state(state, _PARTS)
+        saved = model_state.from_state(state, _PARTS)
         kinds = {Kind(kind): part for kind, part in saved["kinds"].items()}
         return cls(Settings(**saved["settings"]), saved["classifier"], kinds)

@@ -6,9 +6,9 @@ import numpy as np
 
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.content import Band, Chart, Line, Role
-from rotorwatch.core.wording import figure
+from rotorwatch.core.text.wording import figure
 from rotorwatch.takeoffs.climb import HEIGHT, POINTS, SPEED, Climb
-from rotorwatch.takeoffs.kind_model import KindModel, Verdict
+from rotorwatch.takeoffs.kind_model import KindModel, TakeoffVerdict
 from rotorwatch.takeoffs.kinds import Kind
 from rotorwatch.takeoffs.model import Assessed
 from rotorwatch.takeoffs.signals import RATE_HZ
@@ -58,7 +58,7 @@ def what_was_unusual(assessed: Assessed, model: KindModel) -> str:
     return f"A {assessed.classified.kind.words} takeoff {', and '.join(parts)}."
 
 
-def evidence(verdict: Verdict) -> dict[str, str]:
+def evidence(verdict: TakeoffVerdict) -> dict[str, str]:
     limits = verdict.limits[verdict.rule]
     figures = {
         "Airspeed z-score": (verdict.z_scores[SPEED], verdict.z_limits[SPEED]),

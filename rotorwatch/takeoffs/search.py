@@ -8,9 +8,9 @@ import numpy as np
 from rotorwatch.core.airframe import AEROPLANE, MULTICOPTER
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.recording import Recording
-from rotorwatch.takeoffs import aeroplane, liftoff
-from rotorwatch.takeoffs.liftoff import Liftoff
-from rotorwatch.takeoffs.liftoff_altitude import from_altitude, from_vertical_speed, standstills
+from rotorwatch.takeoffs.liftoff import aeroplane, contact
+from rotorwatch.takeoffs.liftoff.altitude import from_altitude, from_vertical_speed, standstills
+from rotorwatch.takeoffs.liftoff.contact import Liftoff
 from rotorwatch.takeoffs.settings import Settings
 from rotorwatch.takeoffs.signals import (
     RATE_HZ,
@@ -34,13 +34,13 @@ HEADROOM = 0.8
 _Rule = Callable[[Signals, float], list[Liftoff] | None]
 # Best first: the rule's name, the channel that it relies on, and the rule.
 _RULES: tuple[tuple[str, str, _Rule], ...] = (
-    ("weight_on_wheels", "on_ground", liftoff.from_weight_on_wheels),
-    ("height", "height_ft", liftoff.from_height),
-    ("collective", "collective_pct", liftoff.from_collective),
+    ("weight_on_wheels", "on_ground", contact.from_weight_on_wheels),
+    ("height", "height_ft", contact.from_height),
+    ("collective", "collective_pct", contact.from_collective),
     ("altitude", "altitude_ft", from_altitude),
     ("vertical_speed", "vertical_speed_fpm", from_vertical_speed),
-    ("speed", "ground_speed_kt", liftoff.from_speed),
-    ("speed", "airspeed_kt", liftoff.from_speed),
+    ("speed", "ground_speed_kt", contact.from_speed),
+    ("speed", "airspeed_kt", contact.from_speed),
 )
 _AEROPLANE_RULES: tuple[tuple[str, str, _Rule], ...] = (
     _RULES[0],
@@ -224,7 +224,7 @@ def _speed_gained_on_ground(signals: Signals, at: int) -> float:
 def _may_have_hovered(signals: Signals, at: int) -> bool:
     """Altitude does not show a low hover. A nose-down run is flown, and a slow one may be."""
     pitch = signals.measured("pitch_deg", before(at, 8))
-    is_slow = signals.speed is None or signals.speed[after(at, 2)].max() < liftoff.FLYING_KT
+    is_slow = signals.speed is None or signals.speed[after(at, 2)].max() < contact.FLYING_KT
     return bool(is_slow or pitch.mean() < -2)
 
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from rotorwatch.core.settings.section import SettingsSection
+from rotorwatch.core.sections import SettingsSection
 
 ThresholdRule = Literal["sd", "mad", "clever_sd"]
 
@@ -29,7 +29,7 @@ class Settings(SettingsSection):
     min_takeoffs: int = Field(default=6, ge=4)
     """A kind with fewer takeoffs in its aircraft type is still being learned."""
     lstm_min_takeoffs: int = Field(default=20, ge=10)
-    """A kind with fewer sound takeoffs uses the median profile, and no LSTM is trained."""
+    """A kind with fewer healthy takeoffs uses the median profile, and no LSTM is trained."""
     lstm_units: int = Field(default=30, ge=1, le=512)
     """The size of the LSTM."""
     activation: Literal["tanh", "relu"] = "tanh"

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from rotorwatch.core.history import ComponentHistory
-from rotorwatch.thresholds.evidence import Evidence
-from rotorwatch.thresholds.methods import METHODS
+from rotorwatch.thresholds.alerting.evidence import Evidence
+from rotorwatch.thresholds.alerting.watch import Watch
 from rotorwatch.thresholds.metrics import Columns, Windows, measure
-from rotorwatch.thresholds.model import ThresholdModel
+from rotorwatch.thresholds.model import METHODS, ThresholdModel
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Verdicts
-from rotorwatch.thresholds.watch import Watch
 
 
 @dataclass(frozen=True)

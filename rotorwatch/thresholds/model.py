@@ -1,4 +1,4 @@
-"""One method's fitted thresholds for a whole fleet: the model that is registered."""
+"""The threshold methods by name, and one's fitted thresholds for a whole fleet."""
 
 from dataclasses import dataclass, field
 from typing import Self
@@ -10,9 +10,20 @@ from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.model_state import ModelState
 from rotorwatch.core.names import spelling_key
-from rotorwatch.thresholds.methods import METHODS
+from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
+from rotorwatch.thresholds.paper.fixed import DensityThresholds, LegacyThresholds, ZScoreThresholds
+from rotorwatch.thresholds.paper.flight_state import FlightStateThresholds
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Method, Status, Verdicts, no_verdicts
+
+_ALL: tuple[type[Method], ...] = (
+    LegacyThresholds,
+    ZScoreThresholds,
+    DensityThresholds,
+    FlightStateThresholds,
+    ConditionedThresholds,
+)
+METHODS = {method.name: method for method in _ALL}
 
 
 @dataclass

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rotorwatch.core.content import Chart, Line, Section, Table
-from rotorwatch.core.text_table import text_table
+from rotorwatch.core.text.tables import text_table
 from rotorwatch.thresholds.metrics import COUNTS, with_rates
 from rotorwatch.thresholds.verdicts import Status
 

@@ -5,9 +5,9 @@ from typing import Literal, Self
 
 from pydantic import Field
 
-from rotorwatch.core.figure_directions import FIGURE_DIRECTIONS
 from rotorwatch.core.names import COMPONENT, Naming
-from rotorwatch.core.settings.section import SettingsSection
+from rotorwatch.core.sections import SettingsSection
+from rotorwatch.settings.directions import FIGURE_DIRECTIONS
 
 Direction = Literal["up", "down", "both"]
 
@@ -20,7 +20,7 @@ class Settings(SettingsSection):
     )
     """The method whose alarms become alerts."""
     false_alarm_rate: float = Field(default=0.0005, ge=1e-9, le=0.25)
-    """The share of a sound part's operations that may alarm by chance (conditioned)."""
+    """The share of a healthy part's operations that may alarm by chance (conditioned)."""
     direction: Direction = "up"
     """The way a fault moves an indicator: "up", "down" or "both" (conditioned)."""
     directions: dict[str, Direction] = {}

@@ -12,12 +12,12 @@ import pandas as pd
 
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.history import ComponentHistory
-from rotorwatch.core.settings.section import parse_section
+from rotorwatch.core.sections import parse_section
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
-from rotorwatch.thresholds.fixed import DensityThresholds
-from rotorwatch.thresholds.flight_state import Screening, raised, saturation
-from rotorwatch.thresholds.methods import METHODS
 from rotorwatch.thresholds.metrics import COUNTS, Windows, with_rates
+from rotorwatch.thresholds.model import METHODS
+from rotorwatch.thresholds.paper.fixed import DensityThresholds
+from rotorwatch.thresholds.paper.flight_state import Screening, raised, saturation
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Verdicts
 

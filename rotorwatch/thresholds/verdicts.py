@@ -8,11 +8,40 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from rotorwatch.core.arrays import Bools, Floats
+from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.model_state import ModelState
-from rotorwatch.thresholds.health import Health
 from rotorwatch.thresholds.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Health:
+    """Everything is a multiple of its limit. The grounds are for ``rows``, and 0 elsewhere.
+
+    Those of shape (rows, indicators) tell which indicators take part.
+    """
+
+    index: Floats
+    """For every operation: above 1, the component alarms. NaN where nothing was judged."""
+    rows: Ints
+    """The operations in which some indicator is past its own limit."""
+    sizes: Floats
+    """Shape (rows, indicators): the lasting level."""
+    pairs: Floats
+    """Shape (rows, indicators): the lesser of the last two readings."""
+    is_past: Bools
+    """Shape (rows, indicators): past its own limit."""
+    step: Floats
+    growth: Floats
+    recurring: Floats
+    agreed: Floats
+    """The lasting level of the other indicators, however small a share of normal it is."""
+    borne_out: Floats
+    """The largest size plus 1, where a second, independent indicator is large too."""
+    sudden: Floats
+    """The same for the last three readings."""
+    at_usual_state: Floats
+    """Shape (operations, indicators): the reading in the fleet's mean flight state."""
 
 
 class Status(StrEnum):
@@ -42,7 +71,7 @@ class Verdicts:
     weights: Floats | None = None
     """For each operation, the share by which its flight state raised the thresholds."""
     expected: Floats | None = None
-    """What a sound part would have read, where the method knows."""
+    """What a healthy part would have read, where the method knows."""
     severity: Floats | None = None
     """The evidence as a multiple of its limit, where the method knows: above 1 is an alarm."""
     is_learning: Bools | None = None

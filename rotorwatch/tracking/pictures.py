@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rotorwatch.core.chart_styles import BAND_COLOUR, MARK_COLOUR, line_styles
-from rotorwatch.core.content import Chart
+from rotorwatch.core.content import BAND_COLOUR, MARK_COLOUR, Chart, line_styles
 
 _MARKERS = {"circle": "o", "square": "s", "triangle": "^", "diamond": "D", "cross": "x"}
 _LEGEND_COLUMNS = 4

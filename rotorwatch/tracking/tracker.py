@@ -9,22 +9,43 @@ import re
 import tempfile
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache, wraps
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 from urllib.parse import quote, urlsplit
 
 from rotorwatch import __version__
-from rotorwatch.core.addresses import MLFLOW_UI_VARIABLE
 from rotorwatch.core.errors import explain
 from rotorwatch.core.files import safe_name
 from rotorwatch.core.model_state import PackedModel
 from rotorwatch.core.offline import disable_telemetry
-from rotorwatch.core.spreadsheet import frame_to_csv
+from rotorwatch.core.text.tables import frame_to_csv
 from rotorwatch.core.workspace import Workspace
+from rotorwatch.settings.addresses import MLFLOW_UI_VARIABLE
 from rotorwatch.tracking import deletion, pyfunc
 from rotorwatch.tracking.pictures import to_png
-from rotorwatch.tracking.tracked_run import TrackedRun
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from rotorwatch.core.content import Chart
+
+
+@dataclass(frozen=True)
+class TrackedRun:
+    name: str
+    params: Mapping[str, Any] = field(default_factory=dict)
+    metrics: Mapping[str, float | None] = field(default_factory=dict)
+    """One that is not finite is left out, and a tag says so."""
+    why_absent: Mapping[str, str] = field(default_factory=dict)
+    """For that tag: why a metric may be undefined."""
+    tags: Mapping[str, str] = field(default_factory=dict)
+    curves: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    """Metrics with a value for each step, such as the loss in each epoch."""
+    tables: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)
+    charts: Mapping[str, "Chart"] = field(default_factory=dict)
+
 
 log = logging.getLogger(__name__)
 

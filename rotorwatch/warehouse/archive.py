@@ -12,8 +12,7 @@ import pyarrow.parquet as pq
 from rotorwatch.core.progress import Progress
 from rotorwatch.warehouse.archive_files import folder_of, listed_files
 from rotorwatch.warehouse.connection import Warehouse
-from rotorwatch.warehouse.recordings import load_channels
-from rotorwatch.warehouse.samples import coded_samples
+from rotorwatch.warehouse.recordings import coded_samples, load_channels
 from rotorwatch.warehouse.schema import migrate
 
 _SAMPLES_IN_A_FILE = 50_000_000

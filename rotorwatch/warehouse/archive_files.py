@@ -5,8 +5,7 @@ from pathlib import Path
 
 from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.workspace import ARCHIVE_FOLDER
-from rotorwatch.warehouse.connection import Warehouse
-from rotorwatch.warehouse.statements import named_sql
+from rotorwatch.warehouse.connection import Warehouse, named_sql
 
 _MOSTLY_FREE = 0.5
 

@@ -20,13 +20,12 @@ from pathlib import Path
 from rotorwatch import __version__
 from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError, RotorwatchError, explain
-from rotorwatch.core.settings.template import settings_template
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.warehouse import outside_writers
-from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.settings.file import settings_template
+from rotorwatch.warehouse import draft
+from rotorwatch.warehouse.connection import Warehouse, named_sql
 from rotorwatch.warehouse.draft import turn_to_write
 from rotorwatch.warehouse.schema import pending_migrations
-from rotorwatch.warehouse.statements import named_sql
 
 _MANIFEST = "rotorwatch-backup.json"
 _PATTERN = "rotorwatch-*.zip"
@@ -127,8 +126,8 @@ def _write(workspace: Workspace, path: Path, now: dt.datetime) -> None:
     ) as archive:
         archive.writestr(_MANIFEST, json.dumps(manifest))
         # The warehouse goes first, so that whatever it refers to is in the later copies.
-        with outside_writers.kept_from_writers(workspace) as published:
-            for log in outside_writers.write_logs(workspace):
+        with draft.kept_from_writers(workspace) as published:
+            for log in draft.write_logs(workspace):
                 with suppress(FileNotFoundError):
                     archive.write(log, name_of(log))
             with archive.open(name_of(workspace.warehouse_file), "w", force_zip64=True) as member:
@@ -244,6 +243,6 @@ def _put_in_place(staged: Workspace, workspace: Workspace) -> None:
     if staged.settings_file.exists():
         staged.settings_file.chmod(0o600)
         shutil.move(staged.settings_file, workspace.settings_file)
-    outside_writers.keep_logs(workspace, "not-applied")
+    draft.keep_logs(workspace, "not-applied")
     shutil.move(staged.warehouse_file, workspace.draft_file)
     workspace.draft_file.replace(workspace.warehouse_file)

@@ -1,14 +1,36 @@
 """A connection that runs named SQL with bound values."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
+from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import duckdb
 
 from rotorwatch.core.errors import RotorwatchError
-from rotorwatch.warehouse.statements import named_sql
+
+
+@cache
+def sql_files(folder: str) -> dict[str, str]:
+    """File stem to text, in order of name."""
+    entries = sorted(files("rotorwatch.sql").joinpath(folder).iterdir(), key=lambda e: e.name)
+    return {
+        entry.name.removesuffix(".sql"): entry.read_text(encoding="utf-8")
+        for entry in entries
+        if entry.name.endswith(".sql")
+    }
+
+
+@cache
+def named_sql(name: str) -> str:
+    """``"ingest.files"`` is the block under ``-- name: files`` in ``queries/ingest.sql``."""
+    file, block = name.split(".")
+    pieces = re.split(r"^-- name: (\w+)$", sql_files("queries")[file], flags=re.MULTILINE)
+    return dict(zip(pieces[1::2], pieces[2::2], strict=True))[block]
+
 
 if TYPE_CHECKING:
     import pandas as pd

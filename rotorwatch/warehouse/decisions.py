@@ -10,8 +10,7 @@ from typing import Any
 from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError, RotorwatchError
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.warehouse.connection import Warehouse
-from rotorwatch.warehouse.statements import named_sql, sql_files
+from rotorwatch.warehouse.connection import Warehouse, named_sql, sql_files
 
 _WAIT_S = 30
 _SHAPE = {

@@ -10,8 +10,7 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
-from rotorwatch.warehouse.connection import Warehouse
-from rotorwatch.warehouse.statements import named_sql
+from rotorwatch.warehouse.connection import Warehouse, named_sql
 
 _BATCH_ROWS = 1_000_000
 

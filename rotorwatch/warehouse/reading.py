@@ -10,7 +10,7 @@ from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.archive_files import escaped, folder_of, listed_files
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.decisions import Decisions
-from rotorwatch.warehouse.outside_writers import open_to_read
+from rotorwatch.warehouse.draft import open_to_read
 from rotorwatch.warehouse.schema import is_current, migrate
 
 # MULTI is a PIVOT. Whatever the statement, the file is open read-only and the session is sealed.

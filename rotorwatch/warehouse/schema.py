@@ -5,8 +5,7 @@ import hashlib
 from rotorwatch import __version__
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.warehouse.archive_files import define_view, listed_files
-from rotorwatch.warehouse.connection import Warehouse
-from rotorwatch.warehouse.statements import sql_files
+from rotorwatch.warehouse.connection import Warehouse, sql_files
 
 
 def applied_migrations(warehouse: Warehouse) -> set[str]:

@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 from rotorwatch.alerts import desk
-from rotorwatch.alerts.assemblies import episodes_of
-from rotorwatch.alerts.episodes import gather
+from rotorwatch.alerts.episodes import episodes_of, gather
 from rotorwatch.alerts.metrics import Judge
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.fleet import Fleet

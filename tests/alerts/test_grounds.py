@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rotorwatch.core.settings.episodes import EpisodeSettings
+from rotorwatch.settings.sections import EpisodeSettings
+from rotorwatch.thresholds.alerting.evidence import Evidence
+from rotorwatch.thresholds.alerting.exceedances import is_exceedance
+from rotorwatch.thresholds.alerting.findings import find
 from rotorwatch.thresholds.assessment import Job, assess
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
-from rotorwatch.thresholds.evidence import Evidence
-from rotorwatch.thresholds.exceedances import is_exceedance
-from rotorwatch.thresholds.findings import find
-from rotorwatch.thresholds.methods import METHODS
+from rotorwatch.thresholds.model import METHODS
 from rotorwatch.thresholds.settings import Settings
 from tests.conditioned.fleets import START, history
 
@@ -124,7 +124,7 @@ def test_a_short_burst_on_two_indicators_is_not_red_once_it_has_passed(seed):
 
 
 @SEEDS
-def test_aircraft_that_knock_hide_no_lasting_rise_on_another(seed):
+def test_aircraft_that_impact_hide_no_lasting_rise_on_another(seed):
     fleet = fleet_with(between(200, SIZE, 2), seed=seed)
     knocks = np.add.outer(SIZE * np.arange(1, 4), np.arange(50, SIZE - 20, 16)).ravel()
     fleet.values[np.add.outer(knocks, [0, 1]), 0] *= np.geomspace(2, 40, len(knocks))[:, None]

@@ -3,17 +3,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rotorwatch.core.settings.episodes import EpisodeSettings
-from rotorwatch.thresholds.evidence import Evidence
-from rotorwatch.thresholds.methods import METHODS
-from rotorwatch.thresholds.watch import Watch
+from rotorwatch.settings.sections import EpisodeSettings
+from rotorwatch.thresholds.alerting.evidence import Evidence
+from rotorwatch.thresholds.alerting.watch import Watch
+from rotorwatch.thresholds.model import METHODS
 from tests.support.histories import START, events, history_of
 
 SIZE = 200
 
 
 def watched(change, *happened, method="conditioned", seed=0):
-    """Six sound aircraft with two indicators, after ``change`` has had the first one's values."""
+    """Six healthy aircraft with two indicators, after ``change`` has had the first one's values."""
     rng = np.random.default_rng(seed)
     state = rng.normal(size=(6 * SIZE, 3))
     values = 50 + 3 * state[:, :1] + rng.normal(size=(6 * SIZE, 2))
@@ -37,7 +37,7 @@ def brief(watch):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("size", [0, 8, 1e6])
-def test_a_sound_fleet_with_a_lone_spike_has_no_alert(size, seed):
+def test_a_healthy_fleet_with_a_lone_spike_has_no_alert(size, seed):
     assert brief(watched(adding(120, size), seed=seed)) == []
 
 

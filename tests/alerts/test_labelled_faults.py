@@ -1,6 +1,6 @@
 import duckdb
 
-from rotorwatch.warehouse.statements import named_sql
+from rotorwatch.warehouse.connection import named_sql
 
 TABLES = """
 CREATE SCHEMA store;

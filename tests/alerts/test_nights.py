@@ -11,7 +11,7 @@ from rotorwatch.flows.sweep import sweep
 from rotorwatch.pipeline.run import summary_lines
 from tests.support.small_fleet import write_small_fleet
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("prefect_api")]
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("prefect_api")]
 ONLY = ["thresholds"]
 
 

@@ -24,9 +24,9 @@ from rotorwatch.prognosis.lives import lives_of
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.warehouse.backup import back_up, restore_backup
+from rotorwatch.warehouse.connection import sql_files
 from rotorwatch.warehouse.histories import Histories
 from rotorwatch.warehouse.reading import open_published
-from rotorwatch.warehouse.statements import sql_files
 from tests.support.small_fleet import write_small_fleet
 
 STEP = (100, 12)
@@ -318,9 +318,5 @@ def test_an_alert_of_another_aircraft_than_the_one_named_is_not_passed_over(flee
 
 
 def test_an_unknown_aircraft_never_looks_healthy(fleet, cli, capsys):
-    status, said = cli("alerts", "--aircraft", "ZZ")
-    assert (status, "No alert is open" in said, "not being watched" in said) == (0, False, True)
-    assert [cli("alerts", each, "--aircraft", "ZZ")[0] for each in ("figures", "watched")] == [2, 2]
-    words = ["alerts", "--aircraft", "ZZ", "--format", "json"]
-    assert main([*words, "--workspace", str(fleet.workspace.root)]) == 0
-    assert json.loads(capsys.readouterr().out) == []
+    for action in ("list", "figures", "watched", "audit"):
+        assert cli("alerts", action, "--aircraft", "ZZ") == (2, "")

@@ -9,8 +9,8 @@ import pytest
 
 from benchmarks import alarms
 from benchmarks.scoreboard import indicators
+from benchmarks.scoreboard.healthy_fleet import healthy_fleet
 from benchmarks.scoreboard.replay import only, replayed
-from benchmarks.scoreboard.sound_fleet import sound_fleet
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.thresholds.metrics import Windows, with_rates
 
@@ -76,14 +76,14 @@ def test_turbines_in_service_raise_few_false_alerts(shared_data):
     assert row.true_alerts >= 2
 
 
-def test_a_sound_simulated_fleet_of_300_series_is_quiet():
-    alerts = replayed(list(sound_fleet(seed=1)), Fleet(), nights=1)
+def test_a_healthy_simulated_fleet_of_300_series_is_quiet():
+    alerts = replayed(list(healthy_fleet(seed=1)), Fleet(), nights=1)
     assert len(alerts) <= 4  # in 4,000 flights
     assert all(alert.level == "amber" for alert in alerts)
 
 
 def test_a_replayed_warning_rests_on_nothing_later():
-    (history,) = sound_fleet(aircraft=3, flights=200, components=1)
+    (history,) = healthy_fleet(aircraft=3, flights=200, components=1)
     history.values[150:200] *= np.geomspace(1, 10, 50)[:, None]
     (alert,) = replayed([history], Fleet(), nights=5)
     history.values[170:200] *= 3

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from rotorwatch.alerts.episodes import Sourced, gather
 from rotorwatch.alerts.reconcile import Decision, Reconciler
 from rotorwatch.core.outcome import Finding
-from rotorwatch.core.settings.shared import AlertSettings
+from rotorwatch.settings.sections import AlertSettings
 
 
 def day(number):
@@ -88,7 +88,7 @@ def test_a_decision_stands_until_the_alert_worsens_and_then_stays_overruled():
     assert overruled(worse, severity=2)[0].overruled_decision == 7
 
 
-def test_a_red_alert_that_goes_quiet_needs_a_decision_unless_it_was_mended_or_is_old():
+def test_a_red_alert_that_goes_quiet_needs_a_decision_unless_it_was_repaired_or_is_old():
     red = night([], found(90, 95, level="red"))
     assert night(red)[0].needs_decision
     assert night(red, found(90, 95, level="red", ended="cleared"))[0].needs_decision

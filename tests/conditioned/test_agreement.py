@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rotorwatch.thresholds.conditioned.agreement import agreement, joint_limit
+from rotorwatch.thresholds.conditioned.criteria import agreement, joint_limit
 from tests.conditioned.fleets import Judged, noise
 
 
@@ -31,7 +31,7 @@ def test_more_indicators_do_not_mean_more_false_alarms(width):
     assert (index > 1).mean() < 0.015
 
 
-def test_indicators_that_jump_together_are_one_witness():
+def test_indicators_that_jump_together_are_one_indicator_criteria():
     rng = np.random.default_rng(0)
     twins = 100 + rng.normal(size=(8, 300, 1)) + rng.normal(0, 0.2, (8, 300, 3))
     strangers = 100 + rng.normal(size=(8, 300, 3))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rotorwatch.simulate.flight_states import PARAMETERS, simulate_states
+from rotorwatch.simulate.thresholds import PARAMETERS, simulate_states
 from tests.conditioned.fleets import Judged, healthy
 
 SHAPE = (12, 300)

@@ -98,7 +98,7 @@ def test_the_views_agree_with_each_other_and_with_the_metrics(night):
     assert shares.ngroups == 12
 
 
-@pytest.mark.slow
+@pytest.mark.integration
 def test_the_registered_model_gives_the_stored_alarms_in_a_new_process(night, fleet, tmp_path):
     given, found = tmp_path / "given.parquet", tmp_path / "found.parquet"
     fleet["indicators"].merge(fleet["flight_state"]).to_parquet(given)

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.desk.server import desk_url, serving_desk
+from rotorwatch.desk.app import desk_url, serving_desk
 from rotorwatch.desk.site import Site
 from tests.support.servers import free_ports
 from tests.support.small_fleet import write_small_fleet

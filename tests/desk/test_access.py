@@ -12,11 +12,11 @@ from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption,
 
 from rotorwatch.alerts.audit import audit_trail
 from rotorwatch.cli import main
-from rotorwatch.core.addresses import LOOPBACK
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.desk import sessions
+from rotorwatch.desk import accounts
 from rotorwatch.desk.accounts import Accounts
+from rotorwatch.settings.addresses import LOOPBACK
 from tests.desk.conftest import PASSWORD, desk_of
 
 
@@ -115,7 +115,7 @@ def test_a_session_ends_on_signing_out_and_with_time(empty, users):
 
 
 def test_guessing_is_slowed(empty, users, monkeypatch):
-    monkeypatch.setattr(sessions, "MAX_FAILURES", 2)
+    monkeypatch.setattr(accounts, "MAX_FAILURES", 2)
     users("add", "reader")
     assert [empty.sign_in("reader", "guess").status_code for _ in range(3)] == [401, 401, 429]
     assert empty.sign_in("reader").status_code == 429

@@ -1,6 +1,6 @@
 import pytest
 
-from rotorwatch.desk.arrivals import PATIENCE, Arrivals
+from rotorwatch.desk.uploads import PATIENCE, Arrivals
 from tests.desk.conftest import desk_of
 from tests.support.servers import wait_for
 

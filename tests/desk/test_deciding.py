@@ -3,9 +3,9 @@ import datetime as dt
 import io
 
 from rotorwatch.core import clock
-from rotorwatch.core.settings.shared import AlertSettings
 from rotorwatch.desk import published
 from rotorwatch.report.gathering import gather_morning
+from rotorwatch.settings.sections import AlertSettings
 from rotorwatch.warehouse.draft import drafting
 from rotorwatch.warehouse.reading import open_published
 

@@ -11,7 +11,7 @@ from tests.desk.conftest import PASSWORD
 from tests.support.servers import free_ports
 from tests.support.small_fleet import write_small_fleet
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.integration
 PATIENCE_MS = 60_000
 DROP = """([name, text]) => {
   const dataTransfer = new DataTransfer();

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import periodogram
 
-from rotorwatch.core.settings.shared import AlertSettings
-from rotorwatch.desk.plots import extremes
+from rotorwatch.desk.charts.plots import extremes
+from rotorwatch.desk.charts.spectra import amplitude_spectrum
 from rotorwatch.desk.published import Published
-from rotorwatch.desk.spectra import amplitude_spectrum
 from rotorwatch.pipeline.steps.report import report_abandoned
 from rotorwatch.pipeline.steps.sweep import sweep_settings
+from rotorwatch.settings.sections import AlertSettings
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.sweep import plan_trials
 from tests.desk.conftest import desk_of

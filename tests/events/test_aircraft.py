@@ -5,7 +5,7 @@ import pytest
 
 from rotorwatch.events import Rulebook
 from rotorwatch.events.aircraft import Aircraft
-from rotorwatch.events.oscillation import strongest_swing
+from rotorwatch.events.quantities.piston import strongest_swing
 from rotorwatch.simulate.events import simulate_circuit
 from tests.events.flights import Hover, found, recording, scan
 
@@ -22,7 +22,7 @@ def during(frame, start_s, end_s, changes):
     return frame
 
 
-def test_a_sound_circuit_has_its_usage_and_no_event():
+def test_a_healthy_circuit_has_its_usage_and_no_event():
     result = scan(simulate_circuit(0), model="c172s")
     assert result.events == []
     assert result.usage.airborne_hours * 3600 == pytest.approx(1080, abs=15)
@@ -129,7 +129,7 @@ def test_a_helicopters_handling_and_a_fast_touchdown():
     ]
 
 
-def test_a_sound_hover_has_its_usage_and_figures():
+def test_a_healthy_hover_has_its_usage_and_figures():
     flight = Hover().log()
     result = scan(flight)
     assert result.events == []

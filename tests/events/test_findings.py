@@ -3,9 +3,8 @@ from functools import cache
 
 from rotorwatch.events import Rulebook, Settings
 from rotorwatch.events.aircraft import Aircraft
-from rotorwatch.events.coverage import coverage_of
-from rotorwatch.events.findings import find
-from rotorwatch.events.logbook import Logged
+from rotorwatch.events.findings import coverage_of, find
+from rotorwatch.events.results import Logged
 from tests.events.flights import Hover, scan
 
 START = dt.datetime(2026, 1, 1)
@@ -14,7 +13,7 @@ RULES = Rulebook().rules_for(Aircraft("multicopter", is_drone=True))
 
 @cache
 def scan_of(letter):
-    """Sound, amber or red Vibration, no vibration channel, a Crash or a firm Landing."""
+    """Healthy, amber or red Vibration, no vibration channel, a Crash or a firm Landing."""
     hover = Hover()
     if letter != "?":
         hover.set(20, 40, vibration_z_ms2={"v": 40, "V": 70}.get(letter, 5))

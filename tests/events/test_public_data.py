@@ -19,7 +19,7 @@ def test_both_incidents_are_red_with_no_settings(bench, shared_data):
     assert abs(starts[1][0] - 34.5) < 1
 
 
-def test_sound_flights_have_nothing_that_calls_for_maintenance(shared_data):
+def test_healthy_flights_have_nothing_that_calls_for_maintenance(shared_data):
     sound = [
         *(r for name in ("garmin", "light-aircraft") for r in read_set(shared_data / name)),
         *read_set(shared_data / "helicopters"),

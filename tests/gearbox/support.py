@@ -75,7 +75,7 @@ def noise(turns, seed=0):
 
 
 def impacts(turns, order, seed=0, load=0, ringing_hz=4000, jitter=0.005):
-    """Ringing knocks whose spacing slips at random, and that swell ``load`` times in a turn."""
+    """Ringing impacts whose spacing slips at random, and that swell ``load`` times in a turn."""
     steps = np.random.default_rng([seed, 2]).normal(1, jitter, int(turns[-1] * order) - 1)
     places = np.searchsorted(turns, steps.cumsum() / order).clip(max=len(turns) - 1)
     knocks, since_s = np.zeros(len(turns)), np.arange(100) / RATE

@@ -1,4 +1,5 @@
-import itertools
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,8 @@ from rotorwatch.gearbox.history import Acquisition, Event, GearboxHistory
 from rotorwatch.gearbox.measure import measure_acquisition
 from rotorwatch.gearbox.readings import Reading, Summary
 from rotorwatch.gearbox.settings import Settings
-from rotorwatch.ingest.vibration import Vibration
-from rotorwatch.pipeline.analyses.gearbox.raw import Job, in_lots
+from rotorwatch.ingest.kinds.vibration import Vibration
+from rotorwatch.pipeline.analyses.gearbox.raw import RawSource, batch_sizes
 from rotorwatch.simulate.gearbox import FLEET_TOML, TYPE
 from rotorwatch.tracking.pictures import to_png
 from rotorwatch.warehouse.decisions import Decisions
@@ -58,15 +59,16 @@ def whole(make_bench):
         ([1] * 205, 10, [10] * 20 + [5]),
         ([99], 10, [50, 49]),
         ([99], 2**30, [99]),
-        ([99, 1, 40], 10, [1, 99, 40]),
+        ([99, 1, 40], 10, [99, 1, 40]),
     ],
 )
 def test_small_files_go_together_and_a_lone_file_is_shared_out(acquisitions, size, expected):
-    requests = [[(file, at) for at in range(number)] for file, number in enumerate(acquisitions)]
-    lots = in_lots([Job((), f"{size}:0:0", "", None, own, None, None) for own in requests], 2)
-    sent = [[request for job in lot for request in job.requests] for lot in lots]
-    assert list(map(len, sent)) == expected
-    assert sorted(itertools.chain(*sent)) == list(itertools.chain(*requests))
+    requests = [
+        SimpleNamespace(file=RawSource(Path(str(file)), None, size, None))
+        for file, number in enumerate(acquisitions)
+        for _ in range(number)
+    ]
+    assert list(batch_sizes(requests, 2)) == expected
 
 
 def test_every_indicator_lands(whole):
@@ -302,7 +304,7 @@ def test_two_gearboxes_share_a_file_and_odd_names_stay_text(bench):
     assert len(bench.rows("FROM vibration_acquisitions WHERE status = 'superseded'")) == 1
 
 
-@pytest.mark.slow
+@pytest.mark.integration
 def test_the_flow_runs_on_prefect(bench, prefect_api):
     from rotorwatch.flows.gearbox import gearbox
 

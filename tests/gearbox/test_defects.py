@@ -8,11 +8,9 @@ import pytest
 from rotorwatch.core.content import Chart
 from rotorwatch.core.digests import digest_of
 from rotorwatch.gearbox import Gearbox, Settings
-from rotorwatch.gearbox.defects import defect_findings
+from rotorwatch.gearbox.findings import defect_findings
 from rotorwatch.gearbox.history import Acquisition, Event, GearboxHistory
-from rotorwatch.gearbox.quality import ChannelFault
-from rotorwatch.gearbox.readings import Measurement, Summary
-from rotorwatch.gearbox.verdicts import Verdict
+from rotorwatch.gearbox.readings import ChannelFault, Measurement, PartVerdict, Summary
 from rotorwatch.report.svg import to_svg
 from tests.gearbox.support import (
     BEARING,
@@ -106,7 +104,9 @@ def test_too_short_is_not_quiet(first_night):
 
 
 def test_the_gearbox_page_has_pictures(first_night):
-    for section in first_night.outcome("gearbox").sections:
+    sections = first_night.outcome("gearbox").sections
+    assert len({None, "SHORT"} | {section.aircraft for section in sections}) == len(sections) > 2
+    for section in sections:
         charts = [block for block in section.blocks if isinstance(block, Chart)]
         assert len(charts) == {None: 2, "SHORT": 0}.get(section.aircraft, 1)
 
@@ -143,7 +143,7 @@ def findings(days, events=(), serials=""):
     acquisitions = []
     for day, mark in enumerate(days):
         answer = {".": "nothing stands out", "?": "cannot tell"}.get(mark, "defect")
-        verdict = Verdict(PART, answer, "cage", int(mark) if mark.isdigit() else 0, "top")
+        verdict = PartVerdict(PART, answer, "cage", int(mark) if mark.isdigit() else 0, "top")
         faults = {"top": ChannelFault("dead", "")} if mark == "x" else {}
         summary = Summary("box", 1, faults=faults, verdicts=[verdict])
         when, serial = START + pd.Timedelta(days=day), serials[day : day + 1] or None

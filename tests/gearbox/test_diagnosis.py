@@ -6,7 +6,7 @@ from pydantic import ValidationError
 from scipy import signal
 
 from rotorwatch.gearbox import Gearbox, measure_acquisition
-from rotorwatch.gearbox.demodulation import EnvelopeSpectra
+from rotorwatch.gearbox.diagnosis.demodulation import EnvelopeSpectra
 from rotorwatch.gearbox.readings import Measurement
 from rotorwatch.gearbox.rotation import Rotation, TachometerError
 from tests.gearbox.support import (
@@ -77,7 +77,7 @@ def test_each_defect_is_named_through_slip_gear_tones_and_a_wrong_speed(defect, 
     assert named(verdicts(knocks + tones + noise(turns, seed))) == {("bearing1", defect)}
 
 
-def test_a_narrow_resonance_is_found_beside_a_band_of_stray_knocks():
+def test_a_narrow_resonance_is_found_beside_a_band_of_stray_impacts():
     high = signal.butter(6, 6000, "high", fs=RATE, output="sos")
     stray = signal.sosfilt(high, 300 * (np.random.default_rng(1).random(len(TURNS)) < 5e-4))
     knocks = 4 * impacts(TURNS, ORDERS["BPFO"], ringing_hz=2500)
@@ -120,7 +120,7 @@ def test_a_strong_defects_harmonics_do_not_blame_another_race():
 
 
 @pytest.mark.parametrize("error", [0.985, 1, 1.017])
-def test_a_shafts_knocks_are_not_a_bearings_whose_order_is_nearly_whole(error):
+def test_a_shafts_impacts_are_not_a_bearings_whose_order_is_nearly_whole(error):
     bearing = {"shaft": "shaft", "orders": {"outer": 3.05, "inner": 4.95, "spin": 1.99}}
     samples = 30 * impacts(TURNS * error, 1, jitter=0) + noise(TURNS)
     assert not named(verdicts(samples, bearings={"b": bearing}))
@@ -216,7 +216,7 @@ def test_a_tooth_and_a_race_each_blame_their_own_part(seed):
     assert named(geared(simulated(seed, 1, race_damage=2))) == {("input-bearing", "outer race")}
 
 
-def test_one_stray_knock_is_no_tooth():
+def test_one_stray_impact_is_no_tooth():
     samples = simulated(seconds=1)
     samples[3000:3006, 0] += 60_000 * np.array([1, 0.9, -0.7, -0.6, 0.3, 0.2])
     found = geared(samples)

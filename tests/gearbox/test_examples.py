@@ -97,7 +97,7 @@ def test_the_demo_alerts_on_the_damaged_wheel(bench):
     assert len(live) <= 2
 
 
-def test_real_damaged_races_are_named_and_the_sound_bearing_is_quiet(shared_data):
+def test_real_damaged_races_are_named_and_the_healthy_bearing_is_quiet(shared_data):
     cwru, mfpt = next(vibration.damaged(shared_data)), next(vibration.mfpt(shared_data))
     assert (cwru.false_alerts, mfpt.remark) == (0, "2 named as labelled")
     assert cwru.faults_alerted >= 2

@@ -11,8 +11,8 @@ from nptdms import ChannelObject, RootObject, TdmsWriter
 from scipy.io import savemat
 
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.vibration import check_raw, read_raw
+from rotorwatch.settings.ingest import IngestSettings
 from tests.support.files import written
 
 LEFT, RIGHT = np.random.default_rng(0).integers(-100, 100, (2, 601)) / 16

@@ -5,7 +5,7 @@ import pytest
 from pydantic import ValidationError
 
 from rotorwatch.gearbox import Gearbox, measure_acquisition
-from rotorwatch.gearbox.gear_diagnosis import Burst
+from rotorwatch.gearbox.diagnosis.gears import Burst
 from rotorwatch.gearbox.indicators import standard_moment
 from rotorwatch.gearbox.planetary import Separated
 from rotorwatch.gearbox.rotation import Rotation
@@ -82,7 +82,7 @@ def test_a_cracked_tooth_is_named_on_its_own_gear(design, damage, part):
 
 
 @pytest.mark.parametrize("design", DESIGNS)
-def test_a_sound_stage_is_quiet(design):
+def test_a_healthy_stage_is_quiet(design):
     assert {v.answer for v in measured(design).summary.verdicts} == {"nothing stands out"}
 
 

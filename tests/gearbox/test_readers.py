@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.io import savemat, wavfile
 
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.vibration import check_raw, read_raw
+from rotorwatch.settings.ingest import IngestSettings
 from tests.gearbox.support import npz
 from tests.support.files import written, zipped
 

@@ -13,7 +13,7 @@ from rotorwatch.gearbox.envelope import Envelope
 from rotorwatch.gearbox.indicators import gear_indicators
 from rotorwatch.gearbox.measure import measure_acquisition
 from rotorwatch.gearbox.model import ShaftBaseline
-from rotorwatch.gearbox.quality import channel_fault
+from rotorwatch.gearbox.readings import channel_fault
 from rotorwatch.gearbox.rotation import Rotation, TachometerError, speed_from_mesh
 from tests.gearbox.support import GEARBOX, NAME, WHEEL, channels, simulated, values
 
@@ -178,7 +178,7 @@ def test_channel_faults(spoil, kind):
 
 
 @given(st.integers(0, 10_000), st.floats(2, 3000))
-def test_sound_noise_is_never_faulty_however_coarse_the_converter(seed, steps):
+def test_healthy_noise_is_never_faulty_however_coarse_the_converter(seed, steps):
     assert channel_fault(np.rint(np.random.default_rng(seed).normal(0, steps, 20_000))) is None
 
 

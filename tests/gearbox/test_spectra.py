@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import fft
 
-from rotorwatch.gearbox.demodulation import LEAST_HEIGHT, EnvelopeSpectra
+from rotorwatch.gearbox.diagnosis.demodulation import LEAST_HEIGHT, EnvelopeSpectra
 from rotorwatch.gearbox.envelope import Envelope
 from rotorwatch.gearbox.rotation import Rotation
 

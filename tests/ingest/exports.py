@@ -5,10 +5,10 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from rotorwatch.core.settings.ingest import IngestSettings
-from rotorwatch.core.settings.load import WorkspaceSettings
-from rotorwatch.ingest.checks import Checker
+from rotorwatch.ingest.checks.checker import Checker
 from rotorwatch.ingest.load import Ingest
+from rotorwatch.settings.file import WorkspaceSettings
+from rotorwatch.settings.ingest import IngestSettings
 from rotorwatch.warehouse.draft import drafting, open_draft
 
 START = dt.datetime(2024, 3, 1, 7)

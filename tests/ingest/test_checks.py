@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rotorwatch.core.errors import ConfigurationError
-from rotorwatch.ingest.checks import Checker
+from rotorwatch.ingest.checks.checker import Checker
 from rotorwatch.pipeline.run import StepStatus
 from tests.ingest.tables import HEADER, files, row, table, values
 

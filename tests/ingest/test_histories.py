@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 from rotorwatch.core.clock import END_OF_TIME
-from rotorwatch.ingest.indicator_values import settle_values
-from rotorwatch.warehouse import exported_state, value_blocks
+from rotorwatch.ingest.kinds.indicators import settle_values
+from rotorwatch.warehouse import flight_state
+from rotorwatch.warehouse import histories as value_blocks
 from rotorwatch.warehouse.draft import drafting, open_draft
 from rotorwatch.warehouse.histories import Histories
 from rotorwatch.warehouse.reading import open_published
@@ -65,7 +66,7 @@ def test_settling_what_is_new_leaves_what_settling_everything_does(fleet):
 @pytest.mark.parametrize("is_cut", [False, True])
 def test_histories_hold_the_views_values_and_mean_states(fleet, monkeypatch, at_once, is_cut):
     monkeypatch.setattr(value_blocks, "_CELLS_AT_ONCE", at_once)
-    monkeypatch.setattr(exported_state, "_SAMPLES_AT_ONCE", at_once)
+    monkeypatch.setattr(flight_state, "_SAMPLES_AT_ONCE", at_once)
     first, until = (START + dt.timedelta(days=days) for days in (5, 11))
     with open_published(fleet.workspace) as warehouse:
         since = {"B": first} if is_cut else None

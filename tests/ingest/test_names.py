@@ -9,8 +9,8 @@ from rotorwatch.cli import main
 from rotorwatch.core import clock
 from rotorwatch.core.clock import END_OF_TIME
 from rotorwatch.core.names import AIRCRAFT, Naming
-from rotorwatch.ingest.event_words import event_of
-from rotorwatch.report.records import gather_records
+from rotorwatch.ingest.kinds.small_tables import event_of
+from rotorwatch.report.gathering import gather_records
 from rotorwatch.warehouse.histories import Histories
 from rotorwatch.warehouse.reading import open_published
 from tests.ingest.exports import EVENTS, START, flights_in, load, readings

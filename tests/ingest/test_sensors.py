@@ -30,7 +30,7 @@ def test_a_faulty_sensor_is_flagged(rows, reading, expected):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_sound_sensors_that_repeat_or_skip_are_not(seed):
+def test_healthy_sensors_that_repeat_or_skip_are_not(seed):
     rng = RNG(seed)
     coarse = np.round(rng.normal(10, 0.4, 900))
     counter = rng.poisson(0.05, 900)

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.settings.ingest import IngestSettings
-from rotorwatch.ingest.indicators import Indicators
+from rotorwatch.ingest.kinds.indicators import Indicators
 from rotorwatch.readers.tables import read_table
+from rotorwatch.settings.ingest import IngestSettings
 from tests.support.files import written, zipped
 
 CLEAN = pd.DataFrame(

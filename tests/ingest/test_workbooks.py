@@ -9,12 +9,12 @@ import pytest
 import xlwt
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
-from rotorwatch.core.encodings import to_utf8
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.settings.ingest import IngestSettings
-from rotorwatch.ingest.indicators import Indicators
-from rotorwatch.ingest.small_tables import Labels
+from rotorwatch.core.text.encodings import to_utf8
+from rotorwatch.ingest.kinds.indicators import Indicators
+from rotorwatch.ingest.kinds.small_tables import Labels
 from rotorwatch.readers.tables import read_table
+from rotorwatch.settings.ingest import IngestSettings
 from tests.support.files import written, zipped
 
 COLUMNS = ["aircraft", "operation", "timestamp", "component", "SO1", "SO2"]
@@ -118,18 +118,13 @@ def test_an_unknown_binary_file_is_called_that(read, content):
         read(content)
 
 
-@pytest.mark.parametrize("encoding", ["auto", "cp1251"])
 @pytest.mark.parametrize("accents", ["boîte", "Борт", "OY-HÅB größe"])
-def test_one_stray_byte_spares_the_other_accents(accents, encoding):
-    content, notes = to_utf8(f"{accents}\n".encode() + b"40\xb0\n", encoding)
-    assert content.decode() == f"{accents}\n40\N{REPLACEMENT CHARACTER}\n"
-    assert notes == ["line 2 has a byte that is not UTF-8"]
-
-
-def test_lines_appended_in_windows_1252_keep_both_kinds_of_accent():
-    content, notes = to_utf8("boîte\n".encode() + 9 * "boîte\n".encode("cp1252"))
-    assert content.decode() == 10 * "boîte\n"
-    assert "from line 2" in notes[0]
+def test_a_stray_byte_is_refused_and_with_the_encoding_stated_spares_the_rest(accents):
+    text = f"G-ABCD,2026-01-01,{accents},1.5\n" * 50
+    with pytest.raises(InputError, match=r"set ingest\.encoding"):
+        to_utf8(text.encode() + b"40\xb0\n")
+    content, _ = to_utf8(text.encode() + b"40\xb0\n", "utf-8")
+    assert content.decode() == f"{text}40\N{REPLACEMENT CHARACTER}\n"
 
 
 @pytest.mark.parametrize("theirs", ["Flight", "Sortie No"])

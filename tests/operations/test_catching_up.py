@@ -11,7 +11,7 @@ from rotorwatch.scheduling.deployments import deploy
 from tests.operations.test_shared_prefect import SCHEDULE, client, miss_three_nights, states  # noqa: F401
 from tests.support.small_fleet import write_small_fleet
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.integration
 
 
 def test_a_worker_that_takes_every_late_run_does_one_night(client, bench, monkeypatch):  # noqa: F811

@@ -1,5 +1,4 @@
 import errno
-import gc
 import os
 
 import pytest
@@ -18,9 +17,10 @@ from rotorwatch.pipeline.run import StepStatus
 from rotorwatch.simulate.demo import mark_simulated
 from rotorwatch.tasks.policy import is_passing_fault
 from rotorwatch.warehouse.decisions import Decisions
+from tests.support.servers import wait_for
 from tests.support.small_fleet import write_small_fleet
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("prefect_api")]
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("prefect_api")]
 ONLY = ["thresholds"]
 
 
@@ -88,24 +88,12 @@ def test_only_a_passing_fault_is_retried(bench, monkeypatch):
     assert not any(map(is_passing_fault, [OSError(errno.ENOSPC, ""), InputError(), KeyError()]))
 
 
-def test_a_flow_collects_garbage_rarely_and_gives_its_caller_back_their_setting(bench, monkeypatch):
-    ours, during, original = gc.get_threshold(), [], Ingest.run
-    monkeypatch.setattr(
-        Ingest, "run", lambda *given: during.append(gc.get_threshold()) or original(*given)
-    )
-    gc.set_threshold(50_000, 10, 10)
-    try:
-        ingest(bench.inbox, bench.workspace.root)
-        assert (during, gc.get_threshold()) == ([ours], (50_000, 10, 10))
-    finally:
-        gc.set_threshold(*ours)
-
-
 def test_the_separate_flows_work_on_what_is_loaded(bench):
     write_small_fleet(bench)
     bench.ingest()
     bench.analyse("thresholds")
-    thresholds(bench.workspace.root, alpha=0.9)
+    bench.configure("[thresholds]\nalpha = 0.9")
+    thresholds(bench.workspace.root)
     alarms = bench.rows("FROM alarms ORDER BY ALL")
     logged = [run.data.params for run in bench.mlflow_runs() if "alpha" in run.data.params]
     assert [params["alpha"] for params in logged] == ["0.5", "0.9"]
@@ -174,3 +162,30 @@ def test_a_part_that_fails_fails_the_step_and_keeps_its_alert(bench, monkeypatch
     assert (step.status, step.summary) == (StepStatus.FAILED, ["gear broke", "1 of 2 done"])
     assert bench.rows("SELECT state, is_showing FROM alerts") == [("open", True)]
     assert bench.analyse("thresholds").status is StepStatus.DONE
+
+
+def test_an_analysis_that_fails_in_part_is_a_failed_task_with_its_cause(bench, monkeypatch):
+    write_small_fleet(bench, operations=50)
+    broken = Outcome(summary=["1 of 2 done"], failures=["gear broke"])
+    monkeypatch.setattr(thresholds_task, "analyse", lambda context: broken)
+    with pytest.raises(RunFailedError, match="thresholds: gear broke"):
+        bench.night(only=ONLY)
+    ours = FlowRunFilter(id={"any_": [latest_flow_run(bench)[0].id]})
+
+    def ended_tasks():
+        with get_client(sync_client=True) as client:
+            states = {task.name: task.state for task in client.read_task_runs(flow_run_filter=ours)}
+        return "notify" in states and all(state.is_final() for state in states.values()) and states
+
+    states = wait_for(ended_tasks)
+    assert [name for name, state in states.items() if not state.is_completed()] == ["thresholds"]
+    assert "gear broke" in states["thresholds"].message
+    assert set(states) == {
+        "ingest",
+        "thresholds",
+        "sensors",
+        "retention",
+        "alerts",
+        "report",
+        "notify",
+    }

@@ -16,22 +16,26 @@ from tests.support.bench import Bench
 from tests.support.servers import free_ports
 from tests.systems.support import QUICK_TOML
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.integration
 
 # Loaded into each Dask worker: it notes every item that it takes, and the first to take one dies.
 PRELOAD = """
 import os, pathlib, signal
-from rotorwatch.tasks import parcels
-def note_and_work(function, parcel, original=parcels.work_on):
+from rotorwatch.pipeline import executor
+def note_and_work(function, item, original=executor.work_for_dask):
     with open("taken", "a") as log:
-        print(os.getpid(), getattr(function, "func", function).__module__, file=log)
+        inner = function
+        while hasattr(inner, "func"):
+            is_wrapper = inner.func.__name__ in ("result_or_failure", "_each")
+            inner = inner.args[0] if is_wrapper else inner.func
+        print(os.getpid(), inner.__module__, file=log)
     try:
         pathlib.Path("died").touch(exist_ok=False)
     except FileExistsError:
-        return original(function, parcel)
+        return original(function, item)
     os.kill(os.getpid(), signal.SIGKILL)
 def dask_setup(worker):
-    parcels.work_on = note_and_work
+    executor.work_for_dask = note_and_work
 """
 # The analyses' own tests train these networks in full, on the same simulated flights.
 BRIEF_TRAINING = f"{QUICK_TOML}[takeoffs]\nepochs = 4\n"
@@ -135,7 +139,7 @@ def test_a_cluster_reads_the_inbox_and_gives_every_verdict_though_a_worker_is_ki
 
     taken = [line.split() for line in (tmp_path / "taken").read_text().splitlines()]
     assert len({pid for pid, _ in taken}) == 2
-    homes = {module.replace(".tasks", "").split(".")[1] for _, module in taken}
+    homes = {module.replace(".pipeline.analyses", "").split(".")[1] for _, module in taken}
     assert homes == {"ingest", *(analysis.name for analysis in ANALYSES)}
     files = bench.rows("SELECT count(*) FROM files")[0][0]
     assert sum("ingest" in module for _, module in taken) == files + 1
@@ -147,4 +151,3 @@ def test_a_cluster_reads_the_inbox_and_gives_every_verdict_though_a_worker_is_ki
         assert [(f.aircraft, f.subject, f.level, f.reason) for f in ours.findings] == [
             (f.aircraft, f.subject, f.level, f.reason) for f in theirs.findings
         ]
-    assert not list(bench.workspace.warehouse_folder.rglob("*.parquet"))

@@ -13,8 +13,7 @@ from rotorwatch.core.model_state import pack
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.pipeline.context import Context
 from rotorwatch.thresholds.model import ThresholdModel
-from rotorwatch.tracking.tracked_run import TrackedRun
-from rotorwatch.tracking.tracker import Tracker
+from rotorwatch.tracking.tracker import TrackedRun, Tracker
 from rotorwatch.warehouse.decisions import Decisions
 
 NAME = "rotorwatch-m"
@@ -88,7 +87,7 @@ def test_a_deleted_experiment_is_restored_and_that_is_said_once(bench):
     assert len(bench.mlflow_runs()) == 6
 
 
-@pytest.mark.slow
+@pytest.mark.integration
 def test_both_stores_stay_inside_a_workspace_whose_path_needs_encoding(tmp_path):
     workspace = Workspace.at(tmp_path / "flotte é 100%41 #1?")
     tracker = Tracker(workspace, "rotorwatch")

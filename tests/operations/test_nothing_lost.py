@@ -9,16 +9,16 @@ import pytest
 
 from rotorwatch.cli import main
 from rotorwatch.warehouse import schema
+from rotorwatch.warehouse.connection import sql_files
 from rotorwatch.warehouse.draft import drafting
-from rotorwatch.warehouse.statements import sql_files
 from tests.support.forked import ForkedCommand
 from tests.support.servers import free_ports, wait_for
 from tests.support.small_fleet import write_small_fleet
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("prefect_api")]
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("prefect_api")]
 ONLY = ["thresholds"]
 STAGES = (
-    "rotorwatch.ingest.flight_state:FlightState.store",
+    "rotorwatch.ingest.kinds.flight_state:FlightState.store",
     "rotorwatch.tracking.tracker:Tracker._log_artifacts",
     "rotorwatch.warehouse.draft._publish",
     "rotorwatch.tracking.tracker:Tracker.finish",

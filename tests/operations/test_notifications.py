@@ -9,17 +9,15 @@ from contextlib import closing
 
 import pytest
 
-from rotorwatch.alerts import outbox
-from rotorwatch.alerts.outbox import Message
-from rotorwatch.alerts.services import Service
-from rotorwatch.alerts.webhook import Webhook
+from rotorwatch.alerts import notifications
+from rotorwatch.alerts.notifications import Message, Service, Webhook
 from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError, RotorwatchError
-from rotorwatch.core.settings.load import WorkspaceSettings
 from rotorwatch.flows.conduct import RunFailedError
 from rotorwatch.pipeline.run import summary_lines
+from rotorwatch.settings.file import WorkspaceSettings
+from rotorwatch.warehouse.connection import sql_files
 from rotorwatch.warehouse.decisions import Decisions
-from rotorwatch.warehouse.statements import sql_files
 from tests.operations.receivers import chat_server, mail_server
 from tests.support.servers import free_ports
 from tests.support.small_fleet import write_small_fleet
@@ -34,8 +32,8 @@ def decisions(bench):
 
 def send(decisions, destination, *words, urgent=()):
     messages = [Message(word, f"Rotorwatch: {word}", {"event": "run_failed"}) for word in words]
-    outbox.queue(decisions, messages, [destination])
-    return str(outbox.deliver(decisions, destination, urgent))
+    notifications.queue(decisions, messages, [destination])
+    return str(notifications.deliver(decisions, destination, urgent))
 
 
 @pytest.mark.parametrize("kind", ["webhook", "mail", "chat"])
@@ -63,7 +61,7 @@ def test_a_refused_message_holds_up_no_other_and_is_sent_later(decisions, kind, 
 def test_a_message_is_given_up_after_a_week_unless_its_alert_is_still_open(decisions, monkeypatch):
     with chat_server() as server:
         webhook, server.refused = Webhook(f"http://{server.address}"), "Rotorwatch"
-        for _ in range(outbox.GIVE_UP_FAILURES + 1):
+        for _ in range(notifications.GIVE_UP_FAILURES + 1):
             assert "2 messages kept" in send(decisions, webhook, "old", "red")
         later = clock.now() + dt.timedelta(days=8)
         monkeypatch.setattr(clock, "now", lambda: later)
@@ -79,7 +77,7 @@ def test_slow_failures_of_old_messages_leave_time_for_new_ones(decisions, monkey
     with chat_server() as server:
         webhook, server.refused = Webhook(f"http://{server.address}"), "bad"
         send(decisions, webhook, "bad 1", "bad 2")
-        monkeypatch.setattr(outbox, "PATIENCE_S", 0)
+        monkeypatch.setattr(notifications, "PATIENCE_S", 0)
         assert "2 messages kept for the next run; 1 message sent" in send(decisions, webhook, "new")
     waiting = decisions.read("waiting_deliveries", destination="webhook")
     assert [row["failures"] for row in waiting] == [2, 1]
@@ -130,7 +128,7 @@ def test_a_wrong_setting_does_not_repeat_the_address(bench, line):
     assert "secret" not in "".join(traceback.format_exception(failure.value))
 
 
-@pytest.mark.slow
+@pytest.mark.integration
 def test_red_alerts_and_failed_nights_reach_each_address_once(bench, prefect_api):
     write_small_fleet(bench, step=(135, 100), names=("<!channel>", "A1", "A2"))
     report = bench.workspace.reports_folder / "report.html"

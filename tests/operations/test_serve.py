@@ -16,12 +16,13 @@ import httpx
 import pytest
 
 from rotorwatch.core import clock
-from rotorwatch.core.settings.shared import ScheduleSettings
+from rotorwatch.settings.sections import ScheduleSettings
+from rotorwatch.warehouse.reading import open_trial
 from tests.operations.conftest import CHECKOUT
 from tests.support.servers import free_ports, wait_for
 from tests.support.small_fleet import write_small_fleet
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.integration
 COMPARED = ("entrypoint", "parameters", "work_pool_name", "pull_steps")
 
 
@@ -143,13 +144,15 @@ def test_a_rerun_starts_from_the_prefect_ui_with_another_alpha_and_date(served, 
 
     assert wait_for(submit).ok
     run = finished_run(served, "rerun")
-    ((day, alpha),) = served.bench.rows(
-        "SELECT as_of, settings ->> '$.thresholds.alpha' FROM runs WHERE prefect_run_id = ?",
-        run["id"],
-    )
+    with open_trial(served.bench.workspace, "latest") as trial:
+        ((day, alpha),) = trial.connection.execute(
+            "SELECT as_of, settings ->> '$.thresholds.alpha' FROM runs WHERE prefect_run_id = ?",
+            [run["id"]],
+        ).fetchall()
     assert (day.day, alpha) == (15, "0.7")
     assert re.fullmatch(
-        rf"nightly [\d :-]+ as of {day}, alpha 0.7: .* amber on that day", run["name"]
+        rf"trial of nightly [\d :-]+ as of {day}, thresholds.alpha 0.7: .* amber on that day",
+        run["name"],
     )
     page.goto(f"{served.prefect}/v2/runs/flow-run/{run['id']}")
     page.get_by_text(run["name"]).first.wait_for()

@@ -15,7 +15,6 @@ from prefect.states import Running
 from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.model_state import pack
-from rotorwatch.core.settings.shared import ScheduleSettings
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.flows.ingest import ingest
 from rotorwatch.pipeline.steps.retention import clear_expired
@@ -23,21 +22,24 @@ from rotorwatch.scheduling import deployments as listed
 from rotorwatch.scheduling.deployments import deploy
 from rotorwatch.scheduling.flow_runs import every_page, flow_runs, mark_killed_runs
 from rotorwatch.scheduling.late import catch_up
+from rotorwatch.settings.sections import ScheduleSettings
 from rotorwatch.thresholds.model import ThresholdModel
 from rotorwatch.tracking.tracker import Tracker
 from tests.support.servers import wait_for
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.integration
 SCHEDULE = ScheduleSettings()
 
 STUCK_RUN = """
 import sys
 from prefect import flow, task
-from rotorwatch.flows.conduct import conducting
+from rotorwatch.core.workspace import Workspace
+from rotorwatch.pipeline.conducting import conducting
+from rotorwatch.pipeline.run import Run
 
 @flow(name="ingest")
 def stuck(workspace: str):
-    with conducting("ingest", workspace, is_tracked=False):
+    with conducting(Run("ingest", Workspace.at(workspace))):
         task(lambda: input(), name="stuck")()
 
 stuck(sys.argv[1])
@@ -128,7 +130,7 @@ def test_a_night_that_was_killed_is_run_again_once(client, bench, monkeypatch):
     ids = deploy(bench.workspace, SCHEDULE).ids
     killed = client.create_flow_run_from_deployment(ids["nightly"], state=Running())
     assert catch_up(bench.workspace, ids) == []  # it may only just have started
-    monkeypatch.setattr(flow_runs, "UNSIGNED_GRACE", dt.timedelta(0))
+    monkeypatch.setattr("rotorwatch.scheduling.flow_runs.UNSIGNED_GRACE", dt.timedelta(0))
     assert catch_up(bench.workspace, ids)[0] == "Marked 1 killed run as crashed"
     catch_up(bench.workspace, ids)
     runs = flow_runs(client, deployment_id={"any_": [ids["nightly"]]})
@@ -168,28 +170,23 @@ def test_retention_removes_killed_runs_and_every_runs_artifacts(client, bench, m
     tracker = Tracker(bench.workspace, "rotorwatch")
     tracker.start("killed", {}, {})
     tracker.register("rotorwatch-m", pack(ThresholdModel("zscore")), tracker.parent_id)
-    monkeypatch.setattr(flow_runs, "UNSIGNED_GRACE", dt.timedelta(0))
-    monkeypatch.setattr(flow_runs, "_PAGE", 2)
+    monkeypatch.setattr("rotorwatch.scheduling.flow_runs.UNSIGNED_GRACE", dt.timedelta(0))
+    monkeypatch.setattr("rotorwatch.scheduling.flow_runs._PAGE", 2)
     for _ in range(3):
         ingest(bench.inbox, bench.workspace.root)
-    stripped, expired, kept = (
+    _, expired, kept = (
         each for (each,) in bench.rows("SELECT prefect_run_id FROM runs ORDER BY started_at")
     )
-    with bench.running("nightly") as run, run.open_warehouse() as warehouse:
-        # As 0.1.0's retention left it.
-        client.delete_flow_run(stripped)
-        run_id = bench.rows("SELECT run_id FROM runs WHERE prefect_run_id = ?", stripped)[0][0]
-        warehouse.execute("retention.strip_run", run_id=run_id)
 
     def left():
         runs = {str(run.id) for run in flow_runs(client)}
         artifacts = {str(each.flow_run_id) for each in every_page(client.read_artifacts)}
-        return [(one in runs, one in artifacts) for one in (ours, theirs, stripped, expired, kept)]
+        return [(one in runs, one in artifacts) for one in (ours, theirs, expired, kept)]
 
     yes, no = (True, True), (False, False)
     with bench.running("nightly") as run:
         clear_expired(run)
-    assert left() == [yes, yes, no, yes, yes]
+    assert left() == [yes, yes, yes, yes]
     assert bench.mlflow.get_run(tracker.parent_id).info.status == "KILLED"
 
     later = clock.now() + dt.timedelta(days=91)
@@ -199,7 +196,7 @@ def test_retention_removes_killed_runs_and_every_runs_artifacts(client, bench, m
             run_id = bench.rows("SELECT run_id FROM runs WHERE prefect_run_id = ?", kept)[0][0]
             warehouse.execute("runs.record_inputs", step="current", run_id=run_id, digest="")
         clear_expired(run)
-    assert left() == [no, yes, no, no, yes]
+    assert left() == [no, yes, no, yes]
     assert run.tracker.problem is None
     assert tracker.parent_id not in {each.info.run_id for each in bench.mlflow_runs()}
     assert not bench.mlflow.search_model_versions()

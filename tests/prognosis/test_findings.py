@@ -11,7 +11,7 @@ from benchmarks.life_trials import assessed, cut
 from benchmarks.suspended_lives import FLEETS
 from rotorwatch.core.model_state import ModelState
 from rotorwatch.prognosis import LifeModel, Settings
-from rotorwatch.prognosis.assessment import Assessment
+from rotorwatch.prognosis.assessment import LifeAssessment
 from rotorwatch.prognosis.findings import coverage, findings
 from rotorwatch.prognosis.presentation import headline, sections
 from rotorwatch.prognosis.training import reason_to_retrain, train, training_record
@@ -61,7 +61,7 @@ def test_worn_readings_lower_the_interval_by_age_but_not_its_mean():
     assert rows["p05_operations"].iloc[0] < rows["p05_operations"].iloc[1]
 
     parts = [worn, replace(sound, aircraft="sound")]
-    assessment = Assessment("type", "part", parts, model, model.estimates(parts))
+    assessment = LifeAssessment("type", "part", parts, model, model.estimates(parts))
     vars(assessment)["best"] = "age"
     watched = {one.status: one.detail for one in coverage(assessment)}
     assert "may have far less" in watched["not_assessed"]

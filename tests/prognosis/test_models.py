@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from rotorwatch.core.errors import ConfigurationError, RotorwatchError
 from rotorwatch.core.model_state import pack, unpack
-from rotorwatch.core.settings.section import parse_section
+from rotorwatch.core.sections import parse_section
 from rotorwatch.prognosis import reference
-from rotorwatch.prognosis.assessment import Assessment
+from rotorwatch.prognosis.assessment import LifeAssessment
 from rotorwatch.prognosis.conditioning import Conditioner
 from rotorwatch.prognosis.findings import coverage, findings
 from rotorwatch.prognosis.plans import Plan
@@ -34,7 +34,7 @@ def model(lives):
 
 
 def assess(model, lives):
-    return Assessment("type", "pump", lives, model, model.estimates(lives))
+    return LifeAssessment("type", "pump", lives, model, model.estimates(lives))
 
 
 def test_events_and_serials_cut_the_lives():

@@ -198,7 +198,7 @@ def test_one_bad_component_does_not_stop_another(bench):
         bench.analyse("prognosis")
 
 
-@pytest.mark.slow
+@pytest.mark.integration
 def test_the_engines_in_service(bench, shared_data):
     bench.ingest(shared_data / "engines-life" / "inbox")
     bench.analyse("prognosis")

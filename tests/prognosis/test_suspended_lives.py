@@ -1,4 +1,4 @@
-"""Simulated fleets in which most parts come off sound, against their true lives."""
+"""Simulated fleets in which most parts come off healthy, against their true lives."""
 
 import numpy as np
 import pandas as pd
@@ -7,8 +7,8 @@ import pytest
 from benchmarks.life_trials import assessed
 from benchmarks.suspended_lives import FLEETS, SCALE, from_failures_alone, true_scores
 from rotorwatch.prognosis import Sojourns
-from rotorwatch.prognosis.calibration import Calibration, Trial
-from rotorwatch.prognosis.suspensions import CURVE_POINTS, Futures
+from rotorwatch.prognosis.learned import Calibration, Trial
+from rotorwatch.prognosis.lives import CURVE_POINTS, Futures
 from rotorwatch.prognosis.validation import best_model, validate
 
 

@@ -1,8 +1,8 @@
 import pytest
 
 from rotorwatch.core.fleet import Fleet
-from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.recordings import read_recordings
+from rotorwatch.settings.ingest import IngestSettings
 
 
 @pytest.fixture

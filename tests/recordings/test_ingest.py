@@ -257,8 +257,10 @@ def test_newer_readers_read_the_inbox_again_and_the_airframe_comes_back(bench, m
     log = samples.g1000(map(samples.g1000_row, range(5))).replace("Test", "Cessna 172S")
     bench.write("flights/A/log.csv", log)
     with monkeypatch.context() as earlier:
-        earlier.setattr("rotorwatch.ingest.flights._READERS_VERSION", None)
-        earlier.setattr("rotorwatch.ingest.flights_store.airframe_columns", lambda airframe: {})
+        earlier.setattr("rotorwatch.ingest.kinds.flights._READERS_VERSION", None)
+        earlier.setattr(
+            "rotorwatch.ingest.kinds.flight_storage.airframe_columns", lambda airframe: {}
+        )
         bench.ingest()
     assert flights(bench)[0].airframe == Airframe()
     bench.ingest()

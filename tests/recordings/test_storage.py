@@ -14,18 +14,18 @@ from rotorwatch.core.clock import END_OF_TIME
 from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.recording import Channel
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.ingest.withdrawal import restore_removed, withdraw
+from rotorwatch.ingest.versions.withdrawal import restore_removed, withdraw
 from rotorwatch.pipeline.steps.retention import archive_old_samples, has_archive
 from rotorwatch.warehouse.backup import back_up, restore_backup
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.reading import open_published, run_user_query
 from rotorwatch.warehouse.recordings import (
+    coded_samples,
     list_flights,
     load_channels,
     load_recording,
     load_recordings,
 )
-from rotorwatch.warehouse.samples import coded_samples
 from rotorwatch.warehouse.schema import migrate
 from tests.support.bench import Bench
 

@@ -16,12 +16,16 @@ from tests.support.bench import Bench
 
 RELEASES = {
     "0.1.0": "e725dee",
+    "0.2.0": "221a560",
 }
+DOCUMENTED = "0.2.0"
+"""The release whose documented names and examples must still run."""
 PINNED = "rotorwatch-thresholds-flight_state"
 
 
 @dataclass(frozen=True)
 class Release:
+    version: str
     source: Path
     site: Path
 
@@ -47,7 +51,9 @@ class Release:
 
 @pytest.fixture(scope="session", params=RELEASES)
 def release(request, tmp_path_factory):
-    built = Release(tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("site"))
+    built = Release(
+        request.param, tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("site")
+    )
     tree = subprocess.check_output(["git", "archive", RELEASES[request.param]], cwd=CHECKOUT)
     subprocess.run(["tar", "-x", "-C", built.source], input=tree, check=True)
     install_wheel(built.source, built.site)
@@ -91,3 +97,12 @@ def upgraded(released_workspace, tmp_path_factory):
 def copy_of(bench, folder):
     shutil.copytree(bench.workspace.root, folder / "workspace")
     return Bench(folder)
+
+
+def pytest_collection_modifyitems(items):
+    items[:] = [
+        item
+        for item in items
+        if not item.get_closest_marker("documented")
+        or item.callspec.params["release"] == DOCUMENTED
+    ]

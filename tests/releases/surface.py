@@ -12,14 +12,21 @@ from rotorwatch.cli.parser import build_parser
 
 
 def flags():
+    """An action that has become a sub-command counts as a choice of its command, with its flags."""
     (commands,) = [action for action in build_parser()._actions if action.choices]
-    return {
-        f"{name} {flag} {choice}": repr(action.default)
-        for name, command in commands.choices.items()
-        for action in command._actions
-        for flag in action.option_strings or [action.dest]
-        for choice in action.choices or [""]
-    }
+    found = {}
+    for name, command in commands.choices.items():
+        nested = [a.choices for a in command._actions if isinstance(a.choices, dict)]
+        parsers = [*(parser for choices in nested for parser in choices.values()), command]
+        for action in (action for parser in parsers for action in parser._actions):
+            is_nested = isinstance(action.choices, dict)
+            for flag in action.option_strings or ["action" if is_nested else action.dest]:
+                default = command.get_default("action") if is_nested else action.default
+                default = (
+                    command.get_default(action.dest) or default if default is None else default
+                )
+                found |= {f"{name} {flag} {each}": repr(default) for each in action.choices or [""]}
+    return found
 
 
 def flow_parameters():

@@ -7,6 +7,7 @@ import ast
 import datetime as dt
 import importlib
 import json
+import pkgutil
 import re
 import shlex
 import shutil
@@ -15,22 +16,24 @@ from collections import Counter
 
 import duckdb
 import numpy as np
+import pandas as pd
 import pytest
 
 from rotorwatch.cli.parser import build_parser
 from rotorwatch.core.analyses import ANALYSES
 from rotorwatch.core.model_state import pack, unpack
-from rotorwatch.core.settings.load import WorkspaceSettings
+from rotorwatch.settings.file import WorkspaceSettings
 from rotorwatch.simulate.systems import simulate_flight
 from rotorwatch.simulate.takeoffs import as_flights, simulate_takeoffs
 from rotorwatch.takeoffs import Kind
 from tests.operations.conftest import CHECKOUT
-from tests.releases import surface
+from tests.releases import predictions, surface
 from tests.releases.conftest import PINNED, copy_of
 from tests.support.small_fleet import write_small_fleet
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.integration
 
+documented = pytest.mark.documented
 VIEWS = "SELECT view_name FROM duckdb_views() WHERE schema_name = 'main' AND NOT internal"
 DECIDED = "SELECT id, aircraft, decided_by, finding FROM alerts WHERE decided_by IS NOT NULL"
 
@@ -54,14 +57,59 @@ def test_every_view_shows_the_same_rows(released_workspace, old):
         assert {view: after.execute(sql).fetchall() for view, sql in queries.items()} == expected
 
 
-def test_every_registered_model_loads(old):
-    stored = old.rows("SELECT name, version, description, arrays FROM store.models")
+def model_input(bench, name):
+    """A frame of the workspace's own data that the model can judge."""
+    analysis = name.split("-")[1]
+    if analysis == "gearbox":
+        shafts = bench.rows("SELECT shaft, sensors FROM gearbox_baselines")
+        turn = np.random.default_rng(0).normal(size=1024)
+        return pd.concat(
+            pd.DataFrame({"shaft": shaft} | dict.fromkeys(sensors.split(", "), turn))
+            for shaft, sensors in shafts
+        )
+    if analysis in ("thresholds", "prognosis"):
+        return bench.query(
+            "SELECT i.* EXCLUDE (file, line, serial), type FROM indicators i JOIN aircraft USING "
+            "(aircraft) QUALIFY aircraft = min(aircraft) OVER (PARTITION BY type) ORDER BY ALL"
+        ).pipe(
+            lambda rows: (
+                rows if analysis == "thresholds" else rows[rows["type"].map(name.__contains__)]
+            )
+        )
+    view, column = {
+        "systems": ("store.system_health", "registered_model"),
+        "takeoffs": ("store.takeoffs", "model"),
+        "rotors": ("rotor_findings", "model"),
+    }[analysis]
+    flights = f"SELECT DISTINCT aircraft, flight FROM {view} WHERE {column} = ? ORDER BY flight DESC, aircraft LIMIT 2"
+    samples = bench.query(
+        f"FROM recording_samples SEMI JOIN ({flights}) USING (aircraft, flight)", f"{name}/1"
+    )
+    keys = ["aircraft", "flight", "time_s"]
+    return samples.pivot_table("value", keys, "channel").rename_axis(columns=None).reset_index()
+
+
+def test_every_model_predicts_what_it_did(release, old, tmp_path):
+    names = [name for (name,) in old.rows("SELECT name FROM models")]
     done = {step for (step,) in old.rows("SELECT step FROM steps WHERE status = 'done'")}
-    kinds = done & {analysis.name for analysis in ANALYSES}
-    assert {name.split("-")[1] for name, *_ in stored} == kinds
-    for name, version, description, arrays in stored:
-        registered = old.load_model(name, version)._model_impl
-        assert pack(registered).digest == pack(unpack(description, arrays)).digest
+    assert {name.split("-")[1] for name in names} == done & {a.name for a in ANALYSES} - {"events"}
+    for folder in (inputs := tmp_path / "inputs", theirs := tmp_path / "theirs"):
+        folder.mkdir()
+    for name in names:
+        model_input(old, name).to_parquet(inputs / f"{name}.parquet")
+    release.python(predictions.__file__, old.workspace.root, inputs, theirs)
+    for name, frame in predictions.predict(old.workspace.root, inputs):
+        frame.to_parquet(tmp_path / "ours.parquet")
+        ours, expected = pd.read_parquet(tmp_path / "ours.parquet"), pd.read_parquet(theirs / name)
+        assert len(expected), name
+        pd.testing.assert_frame_equal(ours[expected.columns], expected, obj=name, rtol=1e-6)
+
+
+def test_the_warehouse_holds_the_same_models_as_mlflow(old):
+    for name, version, *saved in old.rows(
+        "SELECT name, version, description, arrays FROM store.models"
+    ):
+        assert pack(old.load_model(name, version)._model_impl).digest == pack(unpack(*saved)).digest
 
 
 def test_every_old_setting_is_read(old):
@@ -96,23 +144,28 @@ def test_a_night_keeps_alert_ids_decisions_and_pins(release, old, upgraded):
     assert used == [(f"{PINNED}/1",)]
 
 
-def test_every_module_path_imports_with_its_documented_names(release):
-    documented = set(re.findall(r"\w+", " ".join(code_in(release.docs.values()))))
-    for path in (release.site / "rotorwatch").rglob("*.py"):
-        name = ".".join(path.relative_to(release.site).with_suffix("").parts)
-        module = importlib.import_module(name.removesuffix(".__init__"))
-        # A word in the docs may be a namesake, unless its module or package is named too.
-        if {path.stem, path.parent.name} <= documented and path.parent.name != "tasks":
-            defined = {getattr(node, "name", "") for node in ast.parse(path.read_text()).body}
-            assert [each for each in defined & documented if not hasattr(module, each)] == [], name
+@documented
+def test_every_documented_name_imports(release):
+    """Dotted names; and the tables and sentences that give names within a package."""
+    text = "\n".join(release.docs.values())
+    names = set(re.findall(r"`(rotorwatch\.(?!toml|service)[a-z_]+(?:\.\w+)*)`", text))
+    names.remove("rotorwatch.flows.NAME.NAME")
+    for page, package in (("decisions.md", "alerts"), ("prognosis.md", "prognosis")):
+        table = release.docs[page].rpartition("| Module")[2].partition("\n\n")[0]
+        for _, modules, members, _ in (row.split("|") for row in table.splitlines()[2:]):
+            modules = re.findall(r"`(\w+)`", modules)
+            groups = members.split(";") if len(modules) > 1 else [members.partition(". An")[0]]
+            for module, group in zip(modules, groups, strict=True):
+                names |= {
+                    f"rotorwatch.{package}.{module}.{n}" for n in re.findall(r"`(\w+)`", group)
+                }
+    steps = release.docs["gearbox.md"].partition("The steps are public too")[2].partition(" in ")[0]
+    names |= {f"rotorwatch.gearbox.{name}" for name in re.findall(r"`([\w.]+)`", steps)}
+    assert len(names) > 40
+    assert all(pkgutil.resolve_name(name) for name in names)
 
 
-def code_in(pages):
-    for page in pages:
-        yield from re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-        yield from re.findall(r"`([^`\n]+)`", page)
-
-
+@documented
 def test_flags_and_flow_parameters_keep_their_places_and_defaults(release):
     released = json.loads(release.python(surface.__file__))
     assert min(map(len, released.values())) > 30
@@ -120,6 +173,7 @@ def test_flags_and_flow_parameters_keep_their_places_and_defaults(release):
     assert released["flow_parameters"].items() <= surface.flow_parameters().items()
 
 
+@documented
 def test_each_released_flow_takes_its_parameters(release, bench, prefect_api):
     write_small_fleet(bench)
     bench.night()
@@ -134,6 +188,7 @@ def test_each_released_flow_takes_its_parameters(release, bench, prefect_api):
         assert flow(**parameters).exit_status == 0, name
 
 
+@documented
 def test_the_documented_commands_run(release, upgraded, tmp_path, monkeypatch, capsys):
     old = copy_of(upgraded, tmp_path)
     ids = [str(row[0]) for row in old.rows("SELECT id FROM alerts WHERE state = 'open'")]
@@ -153,6 +208,7 @@ def test_the_documented_commands_run(release, upgraded, tmp_path, monkeypatch, c
             assert given.command(given) == 0, (line, capsys.readouterr())
 
 
+@documented
 def test_the_documented_python_runs(release, old, shared_data, monkeypatch, tmp_path):
     import mlflow
 

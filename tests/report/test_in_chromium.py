@@ -7,7 +7,7 @@ from rotorwatch.alerts.desk import decide
 from rotorwatch.cli import main
 from tests.support.small_fleet import write_small_fleet
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.integration
 MARKUP = '=<img src=x onerror="document.title=1"></svg></b>'
 NOTE = "</td><script>document.title=2</script>"
 

@@ -9,10 +9,9 @@ from pydantic import ValidationError
 from rotorwatch.core.model_state import ModelState, pack, unpack
 from rotorwatch.core.recording import Recording
 from rotorwatch.readers.recordings import read_recordings
-from rotorwatch.rotors import RotorModel, RotorsTable, Settings, sensitivity, train
-from rotorwatch.rotors.balance import Balance
-from rotorwatch.rotors.lasting import spread_of
-from rotorwatch.rotors.outputs import Layout
+from rotorwatch.rotors import RotorModel, RotorsTable, Settings, train, training
+from rotorwatch.rotors.balance import Balance, Layout
+from rotorwatch.rotors.persistence import spread_of
 from rotorwatch.simulate.hexacopter.airframe import GEOMETRY
 from rotorwatch.simulate.hexacopter.flights import FlightPlan, fly
 from tests.rotors.drones import QUAD, flight, recorded, ring
@@ -57,7 +56,7 @@ def test_the_stated_smallest_change_is_the_smallest_flagged(quad):
     ],
     ids=["wind or load", "a turn", "a turn before landing", "a fast leg"],
 )
-def test_what_sound_aircraft_do_is_not_flagged(quad, changes):
+def test_what_healthy_aircraft_do_is_not_flagged(quad, changes):
     assert judged(quad, **changes).fault is False
 
 
@@ -94,7 +93,7 @@ def test_a_table_with_no_geometry_still_names_a_motor_that_stands_out():
     assert (found.identified, found.rotor_position) == ("rotor_4", None)
 
 
-def test_a_weak_rotor_is_flagged_with_no_attitude_but_nothing_is_called_sound(quad):
+def test_a_weak_rotor_is_flagged_with_no_attitude_but_nothing_is_called_healthy(quad):
     weak, quiet = (quad.assess(recorded(flight(9, weak=n).drop(columns="yaw_deg"))) for n in (1, 0))
     assert (weak.status, weak.verdict.identified) == ("assessed", "rotor_1")
     assert (quiet.status, quiet.verdict.fault) == ("unusable", None)
@@ -125,7 +124,7 @@ def test_each_aircraft_is_judged_against_its_own_trim():
     assert judged(model, aircraft="new", weak=3, loss=0.3).identified == "rotor_3"
 
 
-def test_first_flights_are_never_called_sound_and_a_bad_fault_in_them_is_not_learned():
+def test_first_flights_are_never_called_healthy_and_a_bad_fault_in_them_is_not_learned():
     first = [each for each, _ in sound()]
     assert train([], first_flights=first).assess(first[0]).status == "learning"
     faulty = [each for each, _ in sound(weak=2, loss=0.4)]
@@ -164,8 +163,8 @@ def test_a_model_without_the_newer_fields_loads_and_tests_the_motion_alone(quad)
 
 
 def test_a_blunter_model_is_told_from_one_that_is_not(quad):
-    assert sensitivity.losses(quad, train(sound()[::-1])) == []
-    (loss,) = sensitivity.losses(quad, train(sound(shake=2)))
+    assert training.losses(quad, train(sound()[::-1])) == []
+    (loss,) = training.losses(quad, train(sound(shake=2)))
     assert loss.startswith("the vibration on A must be 2.0 times")
 
 
@@ -200,7 +199,7 @@ def test_half_of_a_simulated_rotors_thrust_is_found_and_named(labelled):
     assert found == [f"rotor_{n}" for n in range(1, 7)]
 
 
-def test_real_cut_propellers_with_any_two_sound_flights(shared_data):
+def test_real_cut_propellers_with_any_two_healthy_flights(shared_data):
     folder = shared_data / "quad-ardupilot/inbox/flights/quad"
     good, cut = (
         [read_recordings(path)[0] for path in sorted(folder.glob(names))]

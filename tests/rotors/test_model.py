@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.model_state import pack, unpack
 from rotorwatch.core.recording import Recording
-from rotorwatch.rotors.identification import by_likelihood
+from rotorwatch.rotors.motion.known_faults import by_likelihood
+from rotorwatch.rotors.motion.windows import whole_windows
 from rotorwatch.rotors.scorer import Scorer
 from rotorwatch.rotors.settings import ATTITUDE, Settings
 from rotorwatch.rotors.signals import as_modelled
 from rotorwatch.rotors.training import train
-from rotorwatch.rotors.windows import whole_windows
 from rotorwatch.simulate.hexacopter.flights import MOTORS
 from rotorwatch.simulate.hexacopter.turbulence import LEVELS
 
@@ -31,7 +31,7 @@ def detecting(labelled):
 
 
 @pytest.mark.parametrize("level", LEVELS)
-def test_an_unseen_healthy_flight_is_sound_on_any_heading(model, flown, level):
+def test_an_unseen_healthy_flight_is_healthy_on_any_heading(model, flown, level):
     frame = flown[None, level, 2]
     found = verdict(model, frame)
     assert (found.fault, found.onset_s, found.identified) == (False, None, None)
@@ -135,7 +135,7 @@ def test_one_sample_at_a_time_raises_the_alarm_as_it_happens(model, flown):
         (lambda frame: frame.assign(roll_deg=0.0), "frozen", "roll_deg froze"),
     ],
 )
-def test_a_flight_that_cannot_be_judged_is_never_sound(model, flown, spoil, status, words):
+def test_a_flight_that_cannot_be_judged_is_never_healthy(model, flown, spoil, status, words):
     found = model.assess(Recording.from_frame(spoil(flown[None, "light", 2])))
     assert (found.status, found.verdict.score, found.verdict.fault) == (status, None, None)
     assert words in found.note

@@ -157,7 +157,7 @@ def test_a_pinned_model_is_kept_when_the_labels_change(taught):
     assert models(taught) == [pinned]
 
 
-@pytest.mark.slow
+@pytest.mark.integration
 def test_the_flow_runs_with_its_own_settings(taught, prefect_api):
     from rotorwatch.flows.rotors import rotors
 

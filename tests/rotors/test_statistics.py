@@ -7,12 +7,12 @@ from scipy.signal import lfilter
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.api import VAR, AutoReg
 
-from rotorwatch.rotors import limits, signature
-from rotorwatch.rotors.baseline import Baseline
-from rotorwatch.rotors.detection import window_statistics
-from rotorwatch.rotors.hypotheses import log_likelihood
-from rotorwatch.rotors.settings import Settings
-from rotorwatch.rotors.windows import (
+from rotorwatch.rotors import limits
+from rotorwatch.rotors.motion import detection
+from rotorwatch.rotors.motion.baseline import Baseline
+from rotorwatch.rotors.motion.detection import window_statistics
+from rotorwatch.rotors.motion.hypotheses import log_likelihood
+from rotorwatch.rotors.motion.windows import (
     Windows,
     centred,
     cut,
@@ -22,6 +22,7 @@ from rotorwatch.rotors.windows import (
     whiteness,
     window_ends,
 )
+from rotorwatch.rotors.settings import Settings
 from rotorwatch.signals import autoregression
 
 WINDOWS = Windows.of(Settings(), 100)
@@ -117,9 +118,9 @@ def test_the_signature_forgives_what_healthy_flights_vary_in_and_dates_the_rest(
     def terms(size=1.0, coupling=0.0):
         errors = size * random.normal(size=(2040, 3))
         errors[1200:, 1] += coupling * errors[1200:, 0]
-        return signature.terms(centred(cut(errors, window_ends(2040, 50, 10), 50)))
+        return detection.terms(centred(cut(errors, window_ends(2040, 50, 10), 50)))
 
-    healthy = signature.Signature.fit([terms(size) for size in np.linspace(1, 3, 12)], WINDOWS)
+    healthy = detection.Signature.fit([terms(size) for size in np.linspace(1, 3, 12)], WINDOWS)
     limit = limits.chi_squared_limit(0.001, 6)
     assert np.nanmax(healthy.statistic(terms(size=3.2), 0, WINDOWS)) < limit
     changed = terms(size=2, coupling=0.6)

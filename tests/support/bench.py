@@ -8,24 +8,24 @@ from contextlib import contextmanager
 import pandas as pd
 
 from rotorwatch.core.outcome import Outcome
-from rotorwatch.core.settings.load import WorkspaceSettings
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.simulate.demo import write_table
-from rotorwatch.warehouse.draft import drafting
-from rotorwatch.warehouse.reading import open_published
+from rotorwatch.warehouse.reading import open_published, open_trial
 
 
 class Bench:
     """An inbox and a workspace, with the real warehouse, checks and MLflow.
 
-    ``ingest`` and ``analyse`` call the tasks directly, so they need no Prefect server and let
-    errors through. ``night`` runs the flow, and needs the ``prefect_api`` fixture.
+    ``ingest`` and ``analyse`` call the steps directly, so they need no Prefect server and let
+    errors through. ``night`` runs the flow, and needs the ``prefect_api`` fixture. After a trial,
+    ``query``, ``rows`` and ``outcome`` read that, until the next run.
     """
 
     def __init__(self, folder, prepare_mlflow=None, empty_warehouse=None):
         self.inbox = folder / "inbox"
         self.inbox.mkdir(parents=True, exist_ok=True)
         self.workspace = Workspace.at(folder / "workspace")
+        self.trial = None
         self._prepare_mlflow, self._empty_warehouse = prepare_mlflow, empty_warehouse
 
     def write(self, path, content):
@@ -45,17 +45,17 @@ class Bench:
         from rotorwatch.pipeline.steps.ingest import load_inbox
 
         with self.running("ingest", inbox=inbox or self.inbox, is_tracked=False) as run:
-            run.summary.steps.append(load_inbox.fn(run, run.inbox))
+            run.summary.steps.append(load_inbox(run))
         return run.summary.steps[0]
 
-    def analyse(self, name, *, as_of=None, retrain=False, is_reported=False):
+    def analyse(self, name, *, is_reported=False, **conditions):
         from rotorwatch.pipeline.runner import analyse
 
-        with self.running(name, is_reported=is_reported, as_of=as_of, retrain=retrain) as run:
+        with self.running(name, is_reported=is_reported, **conditions) as run:
             run.summary.steps.append(analyse(run, name))
             # Tonight's alerts and report use the one in memory, and later nights' the stored one.
             with run.open_warehouse() as warehouse:
-                stored = warehouse.value("runs.outcome", analysis=name, is_replay=run.is_replay)
+                stored = warehouse.value("runs.outcome", analysis=name)
             assert run.outcomes[name] == Outcome.model_validate_json(stored)
         assert run.tracker.problem is None, run.tracker.problem
         return run.summary.steps[0]
@@ -64,13 +64,14 @@ class Bench:
         from rotorwatch.flows.nightly import nightly
 
         self.ensure_mlflow()
+        self.trial = None
         return nightly(inbox or self.inbox, self.workspace.root, **parameters)
 
     @contextmanager
     def running(
-        self, flow, *, inbox=None, is_tracked=True, is_reported=False, as_of=None, retrain=False
+        self, flow, *, inbox=None, is_tracked=True, is_reported=False, as_of=None, **conditions
     ):
-        from rotorwatch.pipeline import records
+        from rotorwatch.pipeline.publishing import publishing
         from rotorwatch.pipeline.run import Run
         from rotorwatch.pipeline.steps.alerts import update_alerts
         from rotorwatch.pipeline.steps.report import report_morning
@@ -80,32 +81,32 @@ class Bench:
         if self._empty_warehouse and not list(self.workspace.warehouse_folder.glob("fleet.*")):
             shutil.copy(self._empty_warehouse, self.workspace.warehouse_file)
         day = dt.date.fromisoformat(as_of) if isinstance(as_of, str) else as_of
-        settings = WorkspaceSettings.load(self.workspace.settings_file)
-        run = Run(flow, self.workspace, settings, as_of=day, retrain=retrain)
-        run.inbox = inbox
-        with drafting(self.workspace):
-            records.begin_records(run, is_tracked=is_tracked)
+        run = Run(flow, self.workspace, as_of=day, **conditions)
+        run.load_settings()
+        with publishing(run, inbox=inbox, reads_inbox=bool(inbox), is_tracked=is_tracked):
             yield run
             if is_reported:
                 run.summary.steps.append(update_alerts(run))
-            records.close_tracking(run)
-            records.finish_records(run)
-            if is_reported:
                 report_morning(run)
         run.tracker.finish(has_failed=False)
+        self.trial = run.id if run.is_trial else None
+
+    def opened(self):
+        return (
+            open_trial(self.workspace, self.trial) if self.trial else open_published(self.workspace)
+        )
 
     def query(self, sql, *values):
-        with open_published(self.workspace) as warehouse:
+        with self.opened() as warehouse:
             return warehouse.connection.execute(sql, values).df()
 
     def rows(self, sql, *values):
-        with open_published(self.workspace) as warehouse:
+        with self.opened() as warehouse:
             return warehouse.connection.execute(sql, values).fetchall()
 
-    def outcome(self, analysis, *, is_replay=False):
-        with open_published(self.workspace) as warehouse:
-            stored = warehouse.value("runs.outcome", analysis=analysis, is_replay=is_replay)
-        return Outcome.model_validate_json(stored)
+    def outcome(self, analysis):
+        with self.opened() as warehouse:
+            return Outcome.model_validate_json(warehouse.value("runs.outcome", analysis=analysis))
 
     @property
     def mlflow_uri(self):

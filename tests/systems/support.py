@@ -7,7 +7,7 @@ from rotorwatch.core.recording import Recording
 from rotorwatch.simulate.systems import FLEET_TOML, TYPE, simulate_flight
 from rotorwatch.systems.declaration import System
 from rotorwatch.systems.preparation import Layout
-from rotorwatch.systems.selection import Flight
+from rotorwatch.systems.selection import SystemFlight
 from rotorwatch.systems.settings import Settings
 
 HYDRAULICS = System(**tomllib.loads(FLEET_TOML)["types"][TYPE]["systems"]["hydraulics"])
@@ -29,4 +29,6 @@ def day(number):
 
 
 def history(aircraft, number, labels=None):
-    return [Flight(aircraft, str(at), day(at), (labels or {}).get(at)) for at in range(number)]
+    return [
+        SystemFlight(aircraft, str(at), day(at), (labels or {}).get(at)) for at in range(number)
+    ]

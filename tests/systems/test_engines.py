@@ -26,7 +26,7 @@ def night(bench):
     return bench.outcome("systems")
 
 
-@pytest.mark.slow
+@pytest.mark.integration
 def test_a_mixed_fleet_with_no_settings_is_watched_night_after_night(bench):
     bench.configure("[systems]\nsettled_flights = 5\n")
     fly(bench, "A", [piston_flight(1, n, seconds=400, EGT2=90 * (n == 7)) for n in range(8)])

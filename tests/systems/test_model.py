@@ -16,7 +16,7 @@ from rotorwatch.systems.settings import Settings
 from rotorwatch.systems.windows import cut
 from tests.systems.support import LAYOUT, QUICK, flight_frame, prepared
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.integration
 TINY = Settings(epochs=1, epoch_windows=16)
 
 

@@ -13,7 +13,7 @@ from rotorwatch.tracking.pictures import to_png
 from rotorwatch.warehouse.decisions import Decisions
 from tests.systems.support import QUICK_TOML, flight_frame
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.integration
 LSTM = "rotorwatch-systems-sim-airliner--hydraulics-lstm_ae"
 TRAININGS = "FROM system_trainings WHERE model != 'regression'"
 HEALTH = (

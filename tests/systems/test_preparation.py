@@ -6,12 +6,12 @@ from scipy.signal import lfilter
 
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.recording import Channel, Recording
-from rotorwatch.core.settings.section import parse_section
+from rotorwatch.core.sections import parse_section
 from rotorwatch.systems import windows
 from rotorwatch.systems.declaration import System
 from rotorwatch.systems.preparation import Layout, Status
-from rotorwatch.systems.scaling import Scaler, wander_factor
 from rotorwatch.systems.settings import Settings
+from rotorwatch.systems.windows import Scaler, wander_factor
 from tests.systems.support import HYDRAULICS, LAYOUT, flight_frame, prepared
 
 

@@ -8,10 +8,10 @@ from benchmarks.scoreboard.systems import LeftOut, engine_flights
 from rotorwatch.core.model_state import pack, unpack
 from rotorwatch.core.recording import Recording
 from rotorwatch.systems import Layout, Recipe, Settings, System, fit_regression
-from rotorwatch.systems.engines import declare_engines, piston_channels
+from rotorwatch.systems.declaration import declare_engines, piston_channels
 from rotorwatch.systems.preparation import NOT_FLOWN
 from rotorwatch.systems.regression.assessment import RegressionAssessment, groups_of
-from rotorwatch.systems.regression.predictor import RIDGE, Check, Moments, Residuals
+from rotorwatch.systems.regression.predictor import RIDGE, Check, Moments
 from rotorwatch.systems.regression.spread import MAX_CREEP, Spread, creep_factor
 from rotorwatch.systems.selection import Event
 from tests.systems.piston import piston_flight
@@ -66,7 +66,7 @@ def test_a_random_walk_creeps_and_noise_does_not():
     assert np.median(creep_factor(noise.cumsum(axis=0), groups, 4)) > MAX_CREEP / 2
 
 
-def test_sound_flights_are_normal_in_any_weather(model):
+def test_healthy_flights_are_normal_in_any_weather(model):
     assert not any(causes(model, samples(1, n, air_c=2 * n - 125)) for n in range(50, 85))
 
 
@@ -100,7 +100,7 @@ def test_the_stated_smallest_fault_is_what_injection_finds(model):
 
 
 @pytest.mark.parametrize(("is_labelled", "size"), [(False, 80), (True, 300)])
-def test_a_faulty_flight_among_the_sound_is_set_aside(is_labelled, size):
+def test_a_faulty_flight_among_the_healthy_is_set_aside(is_labelled, size):
     sound = SOUND | {("1", "2"): samples(1, 2, EGT2=size)}
     model = fit_regression(RECIPE, sound, Settings(), labelled=sound if is_labelled else ())
     assert model.set_aside == [("1", "2")]
@@ -167,7 +167,7 @@ def test_a_model_and_its_scores_survive_saving(model):
     loaded, baseline = unpack(packed.description, packed.arrays), model.baseline("1")
     assert (loaded.predictor.recipe, loaded.predictor.digest) == (RECIPE, model.predictor.digest)
     assert loaded.flights == model.flights
-    again = Residuals.unpacked(score.packed(), score.frozen)
+    again = loaded.predictor.score(samples(1, 50, CHT1=40))
     assert loaded.judge(again, loaded.baseline("1")) == model.judge(score, baseline)
 
 

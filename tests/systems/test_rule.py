@@ -9,9 +9,7 @@ from scipy import stats
 from scipy.spatial.distance import cosine
 from sklearn import metrics as reference
 
-from rotorwatch.systems.distances import Distances, bandwidth, kde_threshold
-from rotorwatch.systems.metrics import detection_metrics
-from rotorwatch.systems.rule import Rule
+from rotorwatch.systems.rule import Distances, Rule, bandwidth, detection_metrics, kde_threshold
 from rotorwatch.systems.settings import Settings
 
 PAPER = Settings(margin=1, min_residual=0, channel_limit=0)
@@ -49,7 +47,7 @@ def test_one_wild_window_does_not_raise_the_threshold():
     assert kde_threshold(values, 0.95, bandwidth(values, 100)) < 1.2
 
 
-def test_the_papers_thresholds_pass_their_share_of_new_sound_windows():
+def test_the_papers_thresholds_pass_their_share_of_new_healthy_windows():
     rng = np.random.default_rng(2)
     seen, unseen = (distances(*rng.gamma(4, 0.01, (3, 20_000))) for _ in range(2))
     rule = Rule.calibrate(seen, 20_000, NO_FAULTS, PAPER)

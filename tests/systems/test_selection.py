@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rotorwatch.systems.findings import find_episodes
-from rotorwatch.systems.rule import Verdict
+from rotorwatch.systems.rule import FlightVerdict
 from rotorwatch.systems.selection import Event, Role, assign_roles, sound_flights, split_faults
 from rotorwatch.systems.settings import Settings
 from tests.systems.support import day, history
@@ -83,7 +83,7 @@ def test_faults_that_choose_k_are_not_those_that_test_it():
     ],
 )
 def test_episodes(severities, event, expected):
-    verdicts = [Verdict(float(value <= 1), value > 1, value, 0) for value in severities]
+    verdicts = [FlightVerdict(float(value <= 1), value > 1, value, 0) for value in severities]
     judged = list(zip(history("A", len(verdicts)), verdicts, strict=True))
     events = [Event("A", day(1) + LATER, event)] if event else []
     episodes = find_episodes(judged, events, Settings())

@@ -8,7 +8,7 @@ from rotorwatch.simulate.demo import DemoRequest
 from rotorwatch.simulate.systems import write_demo
 from tests.systems.support import QUICK_TOML
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.integration
 
 
 def test_the_hydraulic_rigs_leaks_are_found(bench, shared_data):

@@ -13,7 +13,7 @@ from rotorwatch.tracking.pictures import to_png
 from rotorwatch.warehouse.decisions import Decisions
 from tests.takeoffs.flights import drawn
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.integration
 B = Kind.CATEGORY_B
 MODEL = "rotorwatch-takeoffs-fleet"
 RESULTS = "SELECT * EXCLUDE (model, run_id) FROM takeoffs ORDER BY aircraft, flight"

@@ -3,10 +3,9 @@ import pytest
 from sklearn.svm import SVC
 
 from rotorwatch.simulate.takeoffs import simulate_takeoffs
-from rotorwatch.takeoffs.classify import Classifier
+from rotorwatch.takeoffs.classify import GAMMA, Classifier, SupportVectorMachine
 from rotorwatch.takeoffs.kinds import KNOWN_KINDS, Kind, kind_named
 from rotorwatch.takeoffs.settings import Settings
-from rotorwatch.takeoffs.svm import GAMMA, SupportVectorMachine
 from tests.takeoffs.flights import drawn, takeoffs_in
 
 SETTINGS = Settings()

@@ -9,7 +9,7 @@ import pytest
 
 from rotorwatch.pipeline.analyses.takeoffs import _analyse_type
 from rotorwatch.pipeline.analyses.takeoffs.outcome import _coverage, _failures
-from rotorwatch.pipeline.analyses.takeoffs.search import Flight
+from rotorwatch.pipeline.analyses.takeoffs.search import SearchedFlight
 from rotorwatch.pipeline.analyses.takeoffs.training import Flown
 from rotorwatch.simulate.takeoffs import simulate_takeoffs
 from rotorwatch.takeoffs.kind_model import Judge
@@ -21,14 +21,16 @@ from tests.takeoffs.flights import takeoffs_in
 
 @pytest.fixture
 def flown():
-    """Eight sound takeoffs, an outlier, and the one that a test spoils."""
+    """Eight healthy takeoffs, an outlier, and the one that a test spoils."""
     faults = [None] * 8 + ["descent_80", None]
     found = []
     for number, each in enumerate(
         simulate_takeoffs([(Kind.CATEGORY_B, f) for f in faults], seed=1)
     ):
         entry = FlightEntry("A", f"F{number}", dt.datetime(2026, 3, 1), True, 99, (), str(number))
-        found.append(Flown(Flight(entry, "t", "searched"), takeoffs_in(each.frame)[0], None, False))
+        found.append(
+            Flown(SearchedFlight(entry, "t", "searched"), takeoffs_in(each.frame)[0], None, False)
+        )
     return found
 
 

@@ -6,16 +6,16 @@ import pytest
 
 from rotorwatch.core.model_state import pack, unpack
 from rotorwatch.simulate.takeoffs import simulate_takeoffs
-from rotorwatch.takeoffs import typical
+from rotorwatch.takeoffs import lstm as typical
 from rotorwatch.takeoffs.climb import POINTS, SPEED, align
 from rotorwatch.takeoffs.kinds import KNOWN_KINDS, Kind
+from rotorwatch.takeoffs.lstm import as_arrays, hidden_states
 from rotorwatch.takeoffs.model import TakeoffModel
-from rotorwatch.takeoffs.network import as_arrays, hidden_states
 from rotorwatch.takeoffs.presentation import what_was_unusual
 from rotorwatch.takeoffs.settings import Settings
 from tests.takeoffs.flights import recordings_of, takeoffs_in
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.integration
 B = Kind.CATEGORY_B
 
 
@@ -45,7 +45,7 @@ def test_two_outliers_among_eight_are_found_with_the_median_profile(kind):
     assert [assessed(model, one.frame).is_outlier for one in simulated] == [False] * 6 + [True] * 2
 
 
-def test_too_few_takeoffs_are_learning_and_not_sound(fleet):
+def test_too_few_takeoffs_are_learning_and_not_healthy(fleet):
     row = assessed(TakeoffModel.fit(recordings_of(fleet[:5])), fleet[-1].frame).as_row()
     assert (row["status"], row["outlier"]) == ("learning", None)
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.spatial.distance import mahalanobis
 
-from rotorwatch.takeoffs.scores import (
+from rotorwatch.takeoffs.kind_model import (
     Gaussian,
     clever_sd_threshold,
     held_out_distances,

@@ -9,7 +9,7 @@ import pytest
 from rotorwatch.core.clock import END_OF_TIME
 from rotorwatch.pipeline.run import StepStatus
 from rotorwatch.simulate.thresholds import FleetPlan, simulate_fleet, write_fleet
-from rotorwatch.thresholds.methods import METHODS
+from rotorwatch.thresholds.model import METHODS
 from rotorwatch.warehouse.histories import Histories
 from rotorwatch.warehouse.reading import open_published
 from tests.support.histories import readings
@@ -137,7 +137,7 @@ def test_mlflow_has_a_child_for_each_method_with_the_stored_figures(fleet):
         assert {"series.csv", "iac_against_bar.png", "model"} <= artifacts
 
 
-@pytest.mark.slow
+@pytest.mark.integration
 def test_a_registered_model_reproduces_the_stored_alarms_in_a_new_process(fleet, tmp_path):
     state = fleet.query("""
         SELECT a.aircraft, a.timestamp, parameter, avg(s.value) AS value

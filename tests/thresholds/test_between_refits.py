@@ -1,15 +1,13 @@
-"""A large fleet's night judges only what is new, and must miss nothing by it."""
+"""A large fleet's night keeps its models, unless their past has changed."""
 
 import shutil
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import pytest
 
 from rotorwatch.pipeline.steps.sensors import check_sensors
 from rotorwatch.simulate.thresholds import FleetPlan, legacy_limits, simulate_fleet
-from rotorwatch.thresholds.checkpoint import Checkpoint
 from rotorwatch.warehouse.decisions import Decisions
 from tests.gearbox import support as vibration
 
@@ -79,8 +77,7 @@ def test_two_quick_nights_equal_the_same_models_judging_everything(copy_of):
     assert "without a refit" not in night(whole)
 
     ours, theirs = quick.query(ALARMS), whole.query(ALARMS)
-    pd.testing.assert_frame_equal(ours.drop(columns="threshold"), theirs.drop(columns="threshold"))
-    np.testing.assert_allclose(ours["threshold"], theirs["threshold"], rtol=1e-3)
+    pd.testing.assert_frame_equal(ours, theirs)
     for sql in (
         "SELECT * EXCLUDE (run_id) FROM alarm_metrics ORDER BY ALL",
         "SELECT * EXCLUDE (run_id) FROM fault_detections ORDER BY ALL",
@@ -105,38 +102,31 @@ def test_maintenance_refits_only_its_own_component(copy_of):
     assert bench.rows("SELECT count(*) FROM fault_detections WHERE timestamp = ?", time) == [(5,)]
 
 
-@pytest.mark.parametrize("change", ["late data", "a correction", "growth", "a replay"])
+@pytest.mark.parametrize("change", ["a correction", "growth"])
 def test_anything_that_can_alter_the_past_refits_everything(copy_of, change):
     bench = copy_of()
     write(bench, "monday", CUT, 392)
-    if change == "late data":
-        bench.write("indicators/late.parquet", FLEET[0].indicators.head(1).assign(value=9.0))
-    elif change == "a correction":
-        write(bench, "history", 1, CUT)
-    elif change == "growth":
+    if change == "a correction":
+        write(
+            bench,
+            "history",
+            0,
+            CUT,
+            [
+                replace(FLEET[0], indicators=FLEET[0].indicators.eval("value = value * 2")),
+                *FLEET[1:],
+            ],
+        )
+    else:
         other = FLEET[0].indicators.assign(aircraft="another")
         bench.write("indicators/another.parquet", other)
-    else:
-        bench.analyse("thresholds", as_of="2025-12-01")
     assert "without a refit" not in night(bench)
 
 
-def test_a_part_long_past_its_limit_is_not_read_again_from_its_start(fitted):
-    (stored,) = fitted.rows("SELECT checkpoint FROM store.threshold_checkpoint")[0]
-    assert any(
-        carried.first_seen < marks.run_up
-        for component in Checkpoint.model_validate_json(stored).components
-        for marks in component.marks.values()
-        for carried in marks.carried.values()
-    )
-
-
-@pytest.mark.parametrize(("operation", "is_refitted"), [(395, False), (200, True)])
-def test_a_recording_refits_only_if_it_covers_what_was_judged(copy_of, operation, is_refitted):
-    bench, start = copy_of(), FLEET[0].flight_state["timestamp"][operation]
-    times = start + pd.to_timedelta(np.arange(-30, 30), unit="s")
-    bench.write(f"flights/{FLEET[0].name}/a.csv", pd.DataFrame({"timestamp": times, "oat": 9}))
-    assert (QUICK not in night(bench)) == is_refitted
+def test_late_data_refits_its_own_component(copy_of):
+    bench = copy_of()
+    bench.write("indicators/late.parquet", FLEET[0].indicators.head(1).assign(value=9.0))
+    assert "2 components judged without a refit" in night(bench)
 
 
 def test_new_vibration_is_judged_by_the_kept_models_and_late_vibration_is_not(bench):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from rotorwatch.core.errors import ConfigurationError
-from rotorwatch.thresholds.methods import METHODS
 from rotorwatch.thresholds.metrics import Windows, measure, overall
+from rotorwatch.thresholds.model import METHODS
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.sweep import Sweep, plan_trials
 from tests.support.histories import events, history_of

@@ -6,10 +6,8 @@ from hypothesis import strategies as st
 
 from benchmarks import reference_thresholds as reference
 from rotorwatch.core.model_state import pack, unpack
-from rotorwatch.thresholds.flight_state import Screening
-from rotorwatch.thresholds.methods import METHODS
-from rotorwatch.thresholds.model import ThresholdModel
-from rotorwatch.thresholds.nominal_space import NominalSpace
+from rotorwatch.thresholds.model import METHODS, ThresholdModel
+from rotorwatch.thresholds.paper.flight_state import NominalSpace, Screening
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Status
 from tests.support.histories import history_of, readings

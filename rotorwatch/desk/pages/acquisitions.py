@@ -7,16 +7,16 @@ from fastapi.responses import Response
 
 from rotorwatch.core.content import Chart
 from rotorwatch.core.errors import InputError, explain
-from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.desk import links
-from rotorwatch.desk.arrivals import inbox_of
+from rotorwatch.desk.charts.plots import Plot
+from rotorwatch.desk.charts.spectra import raw_plots
 from rotorwatch.desk.grid import Column, Grid
-from rotorwatch.desk.plots import Plot
-from rotorwatch.desk.spectra import raw_plots
+from rotorwatch.desk.uploads import inbox_of
 from rotorwatch.desk.visit import Visiting, Windowed, not_found
-from rotorwatch.gearbox.catalogue import Catalogue
+from rotorwatch.gearbox.description import Catalogue
 from rotorwatch.gearbox.presentation import picture_chart
 from rotorwatch.gearbox.readings import Measurement
+from rotorwatch.settings.ingest import IngestSettings
 from rotorwatch.warehouse.fleet import stored_fleet
 
 router = APIRouter()

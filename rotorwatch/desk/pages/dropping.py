@@ -11,11 +11,11 @@ from starlette.requests import ClientDisconnect
 
 from rotorwatch.alerts.audit import note_change
 from rotorwatch.core.errors import InputError, explain
-from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.desk import links
 from rotorwatch.desk.grid import Column, Grid
 from rotorwatch.desk.uploads import Uploads, upload_path
 from rotorwatch.desk.visit import Visit, Visiting
+from rotorwatch.settings.ingest import IngestSettings
 
 router = APIRouter()
 

@@ -9,11 +9,11 @@ from fastapi.responses import Response
 from rotorwatch.core.airframe import Airframe
 from rotorwatch.core.content import Chart, Line
 from rotorwatch.core.recording import FIXED_CHANNELS, Channel, Recording
-from rotorwatch.core.wording import count
+from rotorwatch.core.text.wording import count
 from rotorwatch.desk import links
+from rotorwatch.desk.charts.plots import Plot, Span, Window
 from rotorwatch.desk.grid import Column, Grid
 from rotorwatch.desk.pages import tables
-from rotorwatch.desk.plots import Plot, Span, Window
 from rotorwatch.desk.visit import Visiting, Windowed, not_found
 from rotorwatch.signals.phases import PHASE_CHANNELS, PHASES, Phases, detect_phases
 from rotorwatch.warehouse.recordings import load_channels

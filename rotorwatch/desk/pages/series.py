@@ -6,9 +6,9 @@ from fastapi import APIRouter, Query
 from fastapi.responses import Response
 
 from rotorwatch.desk import links
+from rotorwatch.desk.charts.trends import SISTERS_DRAWN, Trends
 from rotorwatch.desk.grid import Column, Grid
 from rotorwatch.desk.pages import tables
-from rotorwatch.desk.trends import SISTERS_DRAWN, Trends
 from rotorwatch.desk.visit import Visiting, Windowed, csv_download, not_found
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.warehouse.fleet import stored_fleet

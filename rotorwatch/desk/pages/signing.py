@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import APIRouter, Form
 from fastapi.responses import RedirectResponse, Response
 
-from rotorwatch.desk.sessions import TooManyAttemptsError
+from rotorwatch.desk.accounts import TooManyAttemptsError
 from rotorwatch.desk.visit import Visiting
 
 router = APIRouter()

@@ -6,7 +6,7 @@ from rotorwatch.core.airframe import motor_channels
 from rotorwatch.core.engine_channels import find_engine_channels
 from rotorwatch.core.names import name_key
 from rotorwatch.core.recording import FIXED_CHANNELS
-from rotorwatch.events.channel_names import role_of
+from rotorwatch.events.aircraft import role_of
 from rotorwatch.events.quantities import crewed, drone, motors, piston
 
 QUANTITIES = crewed.QUANTITIES | piston.QUANTITIES | drone.QUANTITIES | motors.QUANTITIES

@@ -7,9 +7,8 @@ import numpy as np
 
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.names import name_key
-from rotorwatch.events.channel_names import channels_of
-from rotorwatch.events.flight import Flight, Quantity
-from rotorwatch.events.traces import Trace, whole_aircraft
+from rotorwatch.events.aircraft import channels_of
+from rotorwatch.events.flight import Flight, Quantity, Trace, whole_aircraft
 
 GRAVITY_MS2 = 9.80665
 _MOST_OF_12_V = 18

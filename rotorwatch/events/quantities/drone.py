@@ -5,9 +5,8 @@ from functools import partial
 import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats
-from rotorwatch.events.flight import Flight, Quantity
+from rotorwatch.events.flight import Flight, Quantity, Trace, inside, spans_of
 from rotorwatch.events.quantities.crewed import GRAVITY_MS2
-from rotorwatch.events.traces import Trace, inside, spans_of
 
 _HOLDS_ATTITUDE = "vehicle_control_mode.flag_control_attitude_enabled"
 _SUPPLIES = ("POWR.Vcc", "system_power.voltage5v_v", "system_power.voltage5V_v")

@@ -6,8 +6,7 @@ import numpy as np
 
 from rotorwatch.core.airframe import motor_channels
 from rotorwatch.core.arrays import Bools, Floats
-from rotorwatch.events.flight import Flight, Quantity
-from rotorwatch.events.traces import Trace, inside, whole_aircraft
+from rotorwatch.events.flight import Flight, Quantity, Trace, inside, whole_aircraft
 
 _FEWEST_MOTORS = 3
 _USUAL_RANGES = ((0, 1), (0, 100), (1000, 2000))

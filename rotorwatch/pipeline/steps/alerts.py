@@ -6,17 +6,15 @@ from dataclasses import fields
 
 import pandas as pd
 
-from rotorwatch.alerts.assemblies import episodes_of
-from rotorwatch.alerts.metrics import MEASURES, AlertScore
-from rotorwatch.alerts.news import is_news
-from rotorwatch.alerts.reconcile import Alert, Decision, Reconciler, standing_decision
-from rotorwatch.alerts.scoring import Scorer
+from rotorwatch.alerts.episodes import episodes_of
+from rotorwatch.alerts.metrics import MEASURES, AlertScore, Scorer
+from rotorwatch.alerts.reconcile import Alert, Decision, Reconciler, is_news, standing_decision
 from rotorwatch.core.outcome import Coverage, Outcome
-from rotorwatch.core.settings.shared import AlertSettings
 from rotorwatch.pipeline.run import Run, Step, StepStatus
 from rotorwatch.report.gathering import stored_outcomes
+from rotorwatch.settings.sections import AlertSettings
 from rotorwatch.thresholds.settings import Settings
-from rotorwatch.tracking.tracked_run import TrackedRun
+from rotorwatch.tracking.tracker import TrackedRun
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.decisions import Decisions
 

@@ -3,13 +3,13 @@
 import re
 from collections import defaultdict
 
-from rotorwatch.core.settings.ingest import IngestSettings
-from rotorwatch.core.wording import count, listing
-from rotorwatch.ingest.checks import Checker
-from rotorwatch.ingest.data_docs import DataDocs
+from rotorwatch.core.text.wording import count, listing
+from rotorwatch.ingest.checks.checker import Checker
+from rotorwatch.ingest.checks.data_docs import DataDocs
 from rotorwatch.ingest.ledger import DUPLICATE, FAILED, LOADED, SET_ASIDE
 from rotorwatch.ingest.load import FileResult, Ingest, IngestResult
 from rotorwatch.pipeline.run import Run, Step, StepStatus
+from rotorwatch.settings.ingest import IngestSettings
 
 _MAX_FILES_NAMED = 8
 _MAX_REMOVALS_NAMED = 3

@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 
-from rotorwatch.alerts import outbox
-from rotorwatch.alerts.outbox import Delivery, Destination, Message
-from rotorwatch.alerts.services import Service
-from rotorwatch.alerts.webhook import Webhook
+from rotorwatch.alerts import notifications
+from rotorwatch.alerts.notifications import Delivery, Destination, Message, Service, Webhook
 from rotorwatch.core.errors import RotorwatchError
-from rotorwatch.core.settings.shared import AlertSettings
 from rotorwatch.pipeline.run import Run, Step, StepStatus
+from rotorwatch.settings.sections import AlertSettings
 from rotorwatch.warehouse.decisions import Decisions
 from rotorwatch.warehouse.reading import open_published
 
@@ -33,9 +31,9 @@ def notify(run: Run) -> list[Step]:
         # A warehouse that will not open fails the night, and that must still be told.
         if not (messages := _failure(run, label)):
             raise
-    outbox.queue(decisions, messages, destinations)
+    notifications.queue(decisions, messages, destinations)
     urgent = {message.key for message in messages}
-    results = [(each, outbox.deliver(decisions, each, urgent)) for each in destinations]
+    results = [(each, notifications.deliver(decisions, each, urgent)) for each in destinations]
     steps = [
         _step("webhook", [result for result in results if isinstance(result[0], Webhook)]),
         _step("notify", [result for result in results if isinstance(result[0], Service)]),

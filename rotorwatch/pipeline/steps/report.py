@@ -3,14 +3,14 @@
 import os
 from collections import Counter
 
-from rotorwatch.core.addresses import REPORTS_URL_VARIABLE
-from rotorwatch.core.settings.shared import AlertSettings
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.pipeline.records import close_tracking, finish_records
 from rotorwatch.pipeline.run import Run, Step, StepStatus
 from rotorwatch.report.fleet_status import GAP_TITLES, AircraftStatus
 from rotorwatch.report.gathering import gather_morning
 from rotorwatch.report.morning import write_report
+from rotorwatch.settings.addresses import REPORTS_URL_VARIABLE
+from rotorwatch.settings.sections import AlertSettings
 from rotorwatch.warehouse.reading import open_published
 
 

@@ -3,10 +3,10 @@
 import datetime as dt
 from typing import Any
 
-from rotorwatch.core.settings.shared import RetentionSettings, WarehouseSettings
-from rotorwatch.core.wording import count
+from rotorwatch.core.text.wording import count
 from rotorwatch.pipeline.run import Run, Step, StepStatus
 from rotorwatch.scheduling import flow_runs
+from rotorwatch.settings.sections import RetentionSettings, WarehouseSettings
 from rotorwatch.warehouse.archive import archive_samples
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.decisions import Decisions

@@ -4,9 +4,9 @@ import pandas as pd
 
 from rotorwatch.core.digests import digest_of
 from rotorwatch.core.progress import Progress
-from rotorwatch.core.wording import count
-from rotorwatch.ingest.checks import Checker
-from rotorwatch.ingest.data_docs import SENSORS_PAGE, DataDocs
+from rotorwatch.core.text.wording import count
+from rotorwatch.ingest.checks.checker import Checker
+from rotorwatch.ingest.checks.data_docs import SENSORS_PAGE, DataDocs
 from rotorwatch.pipeline.run import Run, Step, StepStatus
 from rotorwatch.signals.sensors import QualityFlag, Survey
 from rotorwatch.thresholds.settings import Settings

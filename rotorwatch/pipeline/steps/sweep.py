@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from rotorwatch.alerts.assemblies import episodes_of
+from rotorwatch.alerts.episodes import episodes_of
 from rotorwatch.alerts.reconcile import Reconciler
 from rotorwatch.core import clock
 from rotorwatch.core.content import Chart
@@ -15,22 +15,21 @@ from rotorwatch.core.files import write_atomically
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.outcome import Coverage, Finding, Outcome
 from rotorwatch.core.progress import Progress
-from rotorwatch.core.settings.shared import AlertSettings
-from rotorwatch.core.spreadsheet import frame_to_csv
-from rotorwatch.core.text_table import text_table
+from rotorwatch.core.text.tables import frame_to_csv, text_table
 from rotorwatch.pipeline.context import Context
 from rotorwatch.pipeline.run import Run, Step, StepStatus
 from rotorwatch.pipeline.steps.alerts import Scoring
-from rotorwatch.thresholds.evidence import Evidence
-from rotorwatch.thresholds.findings import find
-from rotorwatch.thresholds.methods import METHODS
+from rotorwatch.settings.sections import AlertSettings
+from rotorwatch.thresholds.alerting.evidence import Evidence
+from rotorwatch.thresholds.alerting.findings import find
 from rotorwatch.thresholds.metrics import SCORING_SETTINGS, Windows
+from rotorwatch.thresholds.model import METHODS
 from rotorwatch.thresholds.presentation import WHY_ABSENT, iac_against_bar, rate, readable_scores
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.sweep import SWEPT, Sweep, Trial
 from rotorwatch.thresholds.verdicts import Verdicts
 from rotorwatch.tracking.pictures import to_png
-from rotorwatch.tracking.tracked_run import TrackedRun
+from rotorwatch.tracking.tracker import TrackedRun
 from rotorwatch.warehouse.histories import Histories
 
 _METRICS = ["iac", "bar", "faults", "faults_caught", "window_share"]

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.recording import Recording
-from rotorwatch.core.settings.ingest import IngestSettings
+from rotorwatch.readers.recordings.channels import prepare
 from rotorwatch.readers.recordings.formats import read_logs
-from rotorwatch.readers.recordings.prepare import prepare
 from rotorwatch.readers.recordings.split import flight_name, split_flights
+from rotorwatch.settings.ingest import IngestSettings
 
 __all__ = ["read_recordings"]
 

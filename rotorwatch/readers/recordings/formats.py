@@ -7,25 +7,32 @@ from functools import partial
 from pathlib import Path
 
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.archives import unpack
-from rotorwatch.readers.recordings.airdata import is_airdata, read_airdata
-from rotorwatch.readers.recordings.ardupilot import read_ardupilot
-from rotorwatch.readers.recordings.betaflight import is_betaflight, read_betaflight
-from rotorwatch.readers.recordings.dashlink import read_dashlink
-from rotorwatch.readers.recordings.dataflash import is_dataflash
-from rotorwatch.readers.recordings.dynon import is_dynon, read_dynon
-from rotorwatch.readers.recordings.engine_monitors import is_avidyne, is_jpi, read_avidyne, read_jpi
-from rotorwatch.readers.recordings.garmin import is_garmin, read_garmin
+from rotorwatch.readers.recordings.autopilots.ardupilot import read_ardupilot
+from rotorwatch.readers.recordings.autopilots.dataflash import is_dataflash
+from rotorwatch.readers.recordings.autopilots.mavlink import is_tlog
+from rotorwatch.readers.recordings.autopilots.px4 import is_ulog, read_ulog
+from rotorwatch.readers.recordings.autopilots.tlog import read_tlog
+from rotorwatch.readers.recordings.dashlink import is_mat, read_dashlink
+from rotorwatch.readers.recordings.exported.betaflight import is_betaflight, read_betaflight
+from rotorwatch.readers.recordings.exported.garmin import is_garmin, read_garmin
+from rotorwatch.readers.recordings.exported.recorders import (
+    is_airdata,
+    is_avidyne,
+    is_dynon,
+    is_jpi,
+    is_ntsb,
+    read_airdata,
+    read_avidyne,
+    read_dynon,
+    read_jpi,
+    read_ntsb,
+)
 from rotorwatch.readers.recordings.log import Log
-from rotorwatch.readers.recordings.matfile import is_mat
-from rotorwatch.readers.recordings.mavlink import is_tlog
-from rotorwatch.readers.recordings.ntsb import is_ntsb, read_ntsb
-from rotorwatch.readers.recordings.px4 import is_ulog, read_ulog
-from rotorwatch.readers.recordings.table_times import read_tables
-from rotorwatch.readers.recordings.tlog import read_tlog
+from rotorwatch.readers.recordings.table import read_tables
 from rotorwatch.readers.tables import Grid, Layout, read_table
 from rotorwatch.readers.tables.header import check_width
+from rotorwatch.settings.ingest import IngestSettings
 
 _RECORDERS = (
     (is_ulog, read_ulog),

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats, Ints
-from rotorwatch.readers.recordings import units
+from rotorwatch.readers.recordings import channels
 from rotorwatch.readers.recordings.log import Block, Column, Log, Loss
 
 BOOT_SPACING_S = 1e6
@@ -99,8 +99,8 @@ class Messages:
 
     def add(self, ours: str, beside: str, values: Floats, unit: str = "", source: str = "") -> None:
         """Add a channel, given in ``unit``, at the times of the channel ``beside``."""
-        our_unit = units.unit_of(ours)
-        values = values * (units.factor(unit, our_unit) or 1)
+        our_unit = channels.unit_of(ours)
+        values = values * (channels.factor(unit, our_unit) or 1)
         self._blocks[ours] = self._blocks[beside]
         self._blocks[ours].columns[ours] = Column(values, source or beside, our_unit or unit, unit)
 

@@ -1,7 +1,6 @@
 """One reader for every table: CSV, TSV, Parquet, xlsx and xls, as people really save them."""
 
-from rotorwatch.readers.tables.grid import Grid, Layout
-from rotorwatch.readers.tables.identifiers import parse_identifiers
+from rotorwatch.readers.tables.grid import Grid, Layout, parse_identifiers
 from rotorwatch.readers.tables.numbers import parse_numbers
 from rotorwatch.readers.tables.read import read_table
 from rotorwatch.readers.tables.times import parse_times

@@ -10,11 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
-from rotorwatch.core.encodings import to_utf8
-from rotorwatch.core.settings.ingest import IngestSettings
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.text.encodings import to_utf8
 from rotorwatch.readers.tables.grid import Grid, Layout
 from rotorwatch.readers.tables.header import HEADER_SEARCH_ROWS, Header, NoHeaderError, find_header
 from rotorwatch.readers.tables.rows import columns_from_rows, is_decoration
+from rotorwatch.settings.ingest import IngestSettings
 
 _DELIMITERS = (",", ";", "\t", "|")
 _HEAD_BYTES = 2**20

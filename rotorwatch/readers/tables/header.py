@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.names import name_key, tidy
-from rotorwatch.core.settings.ingest import IngestSettings
-from rotorwatch.core.wording import listing
+from rotorwatch.core.text.wording import listing
 from rotorwatch.readers.tables.grid import Layout, quoted
+from rotorwatch.settings.ingest import IngestSettings
 
 HEADER_SEARCH_ROWS = 200
 CLOCK = "\0clock"

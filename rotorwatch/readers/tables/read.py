@@ -9,13 +9,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rotorwatch.core.errors import InputError, explain
-from rotorwatch.core.settings.ingest import IngestSettings
 from rotorwatch.readers.archives import check_unpacked_size, is_workbook, unpack
 from rotorwatch.readers.tables.delimited import read_delimited
 from rotorwatch.readers.tables.grid import Grid, Layout
 from rotorwatch.readers.tables.header import Header, NoHeaderError, find_header
 from rotorwatch.readers.tables.rows import keep_data
 from rotorwatch.readers.tables.workbook import XLS_MARK, read_workbook
+from rotorwatch.settings.ingest import IngestSettings
 
 # The least that a cell costs in memory, however well the file compresses it.
 _BYTES_PER_CELL = 4

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from rotorwatch.core.errors import InputError, explain
-from rotorwatch.core.settings.ingest import IngestSettings
-from rotorwatch.core.wording import count
+from rotorwatch.core.text.wording import count
 from rotorwatch.readers.tables.grid import NO_RESULT, NO_RESULT_REMEDY, Grid, Layout
 from rotorwatch.readers.tables.header import Header, NoHeaderError, find_header
 from rotorwatch.readers.tables.rows import columns_from_rows
+from rotorwatch.settings.ingest import IngestSettings
 
 XLS_MARK = b"\xd0\xcf\x11\xe0"
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")

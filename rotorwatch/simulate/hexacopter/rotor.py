@@ -60,7 +60,7 @@ class RotorLoads:
 def blade_loads(speed: Floats, flow: HubFlow, inflow: Floats, health: Floats) -> RotorLoads:
     """``inflow`` is the mean induced velocity and its rise to the front and right edges.
 
-    ``health`` scales a rotor's loads: 1 is sound and 0 is lost.
+    ``health`` scales a rotor's loads: 1 is healthy and 0 is lost.
     """
     along = _ALONG @ np.array([speed, SPIN * flow.forward, SPIN * flow.right]).reshape(3, -1)
     through = _THROUGH @ np.array(

@@ -10,15 +10,15 @@ import numpy as np
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.content import Band, Chart, Line, thinned
 from rotorwatch.core.recording import Recording
-from rotorwatch.core.wording import figure, listing
-from rotorwatch.systems.judgement import Judgement
+from rotorwatch.core.text.wording import figure, listing
+from rotorwatch.systems.assessment import Judgement
 from rotorwatch.systems.model import Cause
 from rotorwatch.systems.preparation import Unusable
 from rotorwatch.systems.regression.model import RegressionModel
 from rotorwatch.systems.regression.predictor import Residuals
 from rotorwatch.systems.regression.spread import Baseline
-from rotorwatch.systems.rule import Verdict
-from rotorwatch.systems.selection import HEALTHY, Event, Flight, FlightKey, Role
+from rotorwatch.systems.rule import FlightVerdict
+from rotorwatch.systems.selection import HEALTHY, Event, FlightKey, Role, SystemFlight
 
 Group = tuple[str, int]
 """An aircraft, and how many times its offsets have been changed by maintenance."""
@@ -28,7 +28,7 @@ _BLUNT = 6  # least faults
 _POINTS = 300
 
 
-def groups_of(flights: Sequence[Flight], events: Sequence[Event]) -> dict[FlightKey, Group]:
+def groups_of(flights: Sequence[SystemFlight], events: Sequence[Event]) -> dict[FlightKey, Group]:
     """A repair should bring back the old readings. A new part or an adjustment need not."""
     changes = defaultdict(list)
     for event in events:
@@ -56,7 +56,7 @@ class RegressionAssessment(Judgement):
 
     @cached_property
     def baselines(self) -> dict[FlightKey, Baseline]:
-        """From the group's other sound flights; with none, from its first few normal ones."""
+        """From the group's other healthy flights; with none, from its first few normal ones."""
         sound: dict[Group | None, dict[FlightKey, Floats]] = defaultdict(dict)
         for key, level in zip(self.trained.flights, self.trained.levels, strict=True):
             sound[self.groups.get(key)][key] = level
@@ -68,12 +68,12 @@ class RegressionAssessment(Judgement):
                 baseline = baselines[flight.key] = self.trained.spread.baseline(np.array(own))
                 if group not in known and len(own) < _FIRST_FLIGHTS and not flight.is_faulty:
                     verdict = self.trained.judge(score, baseline)
-                    if isinstance(verdict, Verdict) and not verdict.abnormal:
+                    if isinstance(verdict, FlightVerdict) and not verdict.abnormal:
                         sound[group][flight.key] = score.level
         return baselines
 
     @cached_property
-    def results(self) -> dict[FlightKey, Verdict | Unusable]:
+    def results(self) -> dict[FlightKey, FlightVerdict | Unusable]:
         return {
             key: s if isinstance(s, Unusable) else self.trained.judge(s, self.baselines[key])
             for key, s in self.scores.items()
@@ -93,13 +93,13 @@ class RegressionAssessment(Judgement):
 
     def false_alarms(self) -> list[bool]:
         left_out = (self.trained.judge(*pair) for pair in self.trained.left_out())
-        return [isinstance(verdict, Verdict) and verdict.abnormal for verdict in left_out] + [
+        return [isinstance(verdict, FlightVerdict) and verdict.abnormal for verdict in left_out] + [
             f.key in self.causes
             for f in self.flights
             if f.label == HEALTHY and f.key in self.verdicts and f.key not in self.roles
         ]
 
-    def why_blunt(self, flight: Flight) -> str:
+    def why_blunt(self, flight: SystemFlight) -> str:
         score, baseline = self.scores[flight.key], self.baselines[flight.key]
         assert isinstance(score, Residuals)
         if not baseline.flights:
@@ -117,7 +117,7 @@ class RegressionAssessment(Judgement):
             "in which its worst channel is within its limit."
         )
 
-    def evidence(self, flight: Flight) -> dict[str, str]:
+    def evidence(self, flight: SystemFlight) -> dict[str, str]:
         cause, (_, limit) = self.causes[flight.key][0], self._check(flight)
         unit, own = self.units.get(cause.channel, ""), self.baselines[flight.key].flights
         size = f"{'+' * (cause.difference > 0)}{figure(cause.difference, 3)} {unit}".strip()
@@ -126,7 +126,7 @@ class RegressionAssessment(Judgement):
             "Sound flights of its own": f"{own:,}" if own else "none; it is judged by the fleet's",
         }
 
-    def chart(self, flight: Flight, recording: Recording) -> Chart:
+    def chart(self, flight: SystemFlight, recording: Recording) -> Chart:
         predictor, (at, limit) = self.trained.predictor, self._check(flight)
         samples, check = predictor.recipe.prepare(recording, may_lack=True), predictor.checks[at]
         assert not isinstance(samples, Unusable)
@@ -147,7 +147,7 @@ class RegressionAssessment(Judgement):
             bands=[Band(label="Limits", x=minutes, low=predicted - limit, high=predicted + limit)],
         )
 
-    def _check(self, flight: Flight) -> tuple[int, float]:
+    def _check(self, flight: SystemFlight) -> tuple[int, float]:
         """The check that shows the flight's first cause best, and its limit."""
         score, baseline = self.scores[flight.key], self.baselines[flight.key]
         assert isinstance(score, Residuals)

@@ -6,19 +6,18 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from rotorwatch.core import saving
+from rotorwatch.core import model_state
 from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.core.model_state import ModelState
 from rotorwatch.core.recording import Recording
-from rotorwatch.core.wording import listing
-from rotorwatch.systems.declaration import WHOLE, System
-from rotorwatch.systems.engines import Gauge
+from rotorwatch.core.text.wording import listing
+from rotorwatch.systems.declaration import WHOLE, Gauge, System
 from rotorwatch.systems.model import MAX_CAUSES, Cause, predict_flights, unless_frozen
 from rotorwatch.systems.preparation import Layout, Status, Unusable
 from rotorwatch.systems.regression.predictor import SHARES, Frame, Predictor, Residuals
 from rotorwatch.systems.regression.samples import Recipe
 from rotorwatch.systems.regression.spread import Baseline, Spread
-from rotorwatch.systems.rule import Verdict
+from rotorwatch.systems.rule import FlightVerdict
 from rotorwatch.systems.selection import FlightKey
 
 SEEN_SHARE = 0.9
@@ -36,16 +35,16 @@ class RegressionModel:
     predictor: Predictor
     spread: Spread
     swing: Floats
-    """How far a sound flight's residuals may stray from their own level."""
+    """How far a healthy flight's residuals may stray from their own level."""
     usual_samples: float
     min_health_index: float
     flights: list[FlightKey]
-    """The sound flights that it rests on."""
+    """The healthy flights that it rests on."""
     groups: Ints
     quantiles: Floats
     """Their residuals, each flight's from a regression that had not seen it."""
     set_aside: list[FlightKey]
-    """Given as sound, but unlike the rest."""
+    """Given as healthy, but unlike the rest."""
     steady_channels: list[int]
 
     @property
@@ -53,7 +52,7 @@ class RegressionModel:
         return self.quantiles[:, len(SHARES) // 2]
 
     def baseline(self, aircraft: str) -> Baseline:
-        """From the aircraft's newest group of sound flights; or else from the fleet."""
+        """From the aircraft's newest group of healthy flights; or else from the fleet."""
         own = [
             group
             for key, group in zip(self.flights, self.groups, strict=True)
@@ -61,13 +60,13 @@ class RegressionModel:
         ]
         return self.spread.baseline(self.levels[self.groups == (own[-1] if own else -1)])
 
-    def judge(self, score: Residuals, baseline: Baseline) -> Verdict | Unusable:
+    def judge(self, score: Residuals, baseline: Baseline) -> FlightVerdict | Unusable:
         """Abnormal if a level is past its limit, or a part of the flight is far past it."""
         departures, limit = score.quantiles - baseline.level, self.limit(score, baseline)
         level, part = self._ratios(departures, limit)
         is_normal = np.abs(departures) <= np.where(level > 1, limit, limit + self.swing)
         severity = float(max(level.max(), part.max()))
-        verdict = Verdict(float(is_normal.mean(axis=0).min()), severity > 1, severity, None)
+        verdict = FlightVerdict(float(is_normal.mean(axis=0).min()), severity > 1, severity, None)
         channels = self.predictor.recipe.channels
         if absent := [name for name, d in zip(channels, score.doubt, strict=False) if np.isinf(d)]:
             detail = f"the recording has little or no {listing(absent)}"
@@ -121,7 +120,7 @@ class RegressionModel:
         return WHOLE if len(parts) > 1 and sizes.min() > sizes.max() / 2 else parts[sizes.argmax()]
 
     def left_out(self) -> list[tuple[Residuals, Baseline]]:
-        """Each sound flight, as if it were new."""
+        """Each healthy flight, as if it were new."""
         rows, no_doubt = np.arange(len(self.flights)), np.zeros(len(self.swing))
         return [
             (
@@ -151,7 +150,7 @@ class RegressionModel:
     def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
         """One row for each flight in a table of recordings, as ``flights/`` would hold it."""
 
-        def judge(recording: Recording) -> Verdict | Unusable:
+        def judge(recording: Recording) -> FlightVerdict | Unusable:
             flight = self.predictor.recipe.prepare(recording, may_lack=True)
             if isinstance(flight, Unusable):
                 return flight
@@ -160,13 +159,13 @@ class RegressionModel:
         return predict_flights(frame, judge)
 
     def state(self) -> ModelState:
-        state = saving.to_state(self)
+        state = model_state.to_state(self)
         return ModelState(_plain(state.description), state.arrays)
 
     @classmethod
     def from_state(cls, state: ModelState) -> Self:
         parts = (cls, Predictor, Recipe, Layout, System, Gauge, Frame, Spread)
-        model: Self = saving.from_state(state, parts)
+        model: Self = model_state.from_state(state, parts)
         return model
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.core.digests import digest_of
-from rotorwatch.systems.engines import EVERY_CYLINDER
+from rotorwatch.systems.declaration import EVERY_CYLINDER
 from rotorwatch.systems.regression.samples import Recipe, Samples
-from rotorwatch.systems.scaling import held, typical_cycle
+from rotorwatch.systems.windows import held, typical_cycle
 
 SHARES = (np.arange(25) + 0.5) / 25
 """A flight's residuals are kept as these quantiles."""
@@ -70,7 +70,7 @@ def checks_of(recipe: Recipe) -> list[Check]:
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Where the sound flights lie. It centres a flight, and fills in what it did not record."""
+    """Where the healthy flights lie. It centres a flight, and fills in what it did not record."""
 
     centre: Floats
     """(moments, columns). Only a duty cycle has many moments."""
@@ -87,7 +87,7 @@ class Frame:
         may_be_cycle = recipe.engine is None and len(recipe.parts) == 1
         if may_be_cycle and (cycle := typical_cycle([f.values[:, :judged] for f in flights])):
             centre = np.hstack([cycle[0], np.tile(centre[:, judged:], (len(cycle[0]), 1))])
-        # A condition that no sound flight recorded has no centre, and so is never read.
+        # A condition that no healthy flight recorded has no centre, and so is never read.
         centre[:, ~is_known.any(axis=0)] = np.nan
         bare = cls(centre, np.empty(0), np.empty(0))
         pooled = np.concatenate([bare.centred(flight) for flight in flights])

@@ -9,10 +9,10 @@ import numpy as np
 from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.core.engine_channels import engine_readings, find_engine_channels
 from rotorwatch.core.recording import FIXED_CHANNELS, Channel, Recording
-from rotorwatch.core.wording import listing
+from rotorwatch.core.text.wording import listing
 from rotorwatch.signals.phases import PHASE_CHANNELS, detect_phases
-from rotorwatch.systems import engines
-from rotorwatch.systems.engines import Gauge
+from rotorwatch.systems import declaration
+from rotorwatch.systems.declaration import Gauge
 from rotorwatch.systems.preparation import (
     MAX_VALUES,
     MIN_CHANNEL_COVER,
@@ -63,7 +63,7 @@ class Recipe:
     ) -> Self:
         """``names`` and ``units`` are of one recording's channels, and show a piston engine."""
         system = layout.system
-        known = {c.name: c for c in engines.piston_channels(names, units or {})}
+        known = {c.name: c for c in declaration.piston_channels(names, units or {})}
         given = {*FIXED_CHANNELS, *(name for name, c in known.items() if c.quantity == _AIR)}
         channels = tuple(name for name in system.channels if name not in given)
         numbers = [known[name].engine for name in channels if name in known]
@@ -108,11 +108,11 @@ class Recipe:
             for name in ("airspeed_kt", "ground_speed_kt")
         )
         speed = np.fmax(air, ground)
-        if np.isfinite([rpm, speed]).any() and not engines.has_flown(rpm, speed):
+        if np.isfinite([rpm, speed]).any() and not declaration.has_flown(rpm, speed):
             return NOT_FLOWN
         if not (rpm > 0).any():
             return Unusable(Status.MISSING_CHANNEL, "the recording has no rpm")
-        is_used = engines.under_power(rpm, speed, _read(known.get(f"{prefix}fuel_flow"), times))
+        is_used = declaration.under_power(rpm, speed, _read(known.get(f"{prefix}fuel_flow"), times))
         coldness = np.exp(-np.cumsum(is_used, dtype=float) / _WARMING_S)
         if (phases := self.layout.system.phases) and not _AIRBORNE.issubset(phases):
             is_used &= np.isin(detect_phases(recording).at(times), phases)
@@ -138,7 +138,7 @@ class Recipe:
         judged = {gauge.common_name for gauge in self.gauges if gauge}
         power = [
             _read(None if name in judged else known.get(name), times)
-            for name in (prefix + quantity for quantity in (*engines.SET_BY_PILOT, "fuel_flow"))
+            for name in (prefix + quantity for quantity in (*declaration.SET_BY_PILOT, "fuel_flow"))
         ]
         conditions = [*self._conditions(recording, known, times), *power, coldness[is_used]]
         rows = np.column_stack([times, readings, *conditions])[(is_known | is_sparse).all(axis=1)]

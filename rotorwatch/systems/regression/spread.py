@@ -1,4 +1,4 @@
-"""How far the level of a sound flight strays from its aircraft's, and that from the fleet's."""
+"""How far the level of a healthy flight strays from its aircraft's, and that from the fleet's."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -31,7 +31,7 @@ class Spread:
     flight_limit: Floats
     aircraft_limit: Floats
     least: Floats
-    """A smaller change is no fault, however steady the sound flights."""
+    """A smaller change is no fault, however steady the healthy flights."""
     creep: Floats
     """What the limits were multiplied by, for a level that creeps."""
 
@@ -52,7 +52,7 @@ class Spread:
         return cls(fleet_level, spreads * within, spreads * between, least, creep)
 
     def baseline(self, own_levels: Floats) -> Baseline:
-        """From the levels of the aircraft's other sound flights, of which there may be none."""
+        """From the levels of the aircraft's other healthy flights, of which there may be none."""
         if not (number := len(own_levels)):
             limit = np.hypot(self.flight_limit, self.aircraft_limit)
             return Baseline(self.fleet_level, np.hypot(limit, self.least), 0)

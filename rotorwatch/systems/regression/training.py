@@ -27,7 +27,7 @@ _MAX_ODD_SHARE = 1 / 3
 _GROSS = 3  # limits
 _FAR_SPREADS = 4
 REPEATABILITY = 0.01
-"""The share of its reading by which a sound sensor may differ from one month to the next."""
+"""The share of its reading by which a healthy sensor may differ from one month to the next."""
 
 
 def fit_regression(

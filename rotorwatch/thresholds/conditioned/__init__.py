@@ -1,1 +1,1 @@
-"""The conditioned method: each reading against what a sound part reads in that flight state."""
+"""The conditioned method: each reading against what a healthy part reads in that flight state."""

@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.core.arrays import MAD_TO_SD, Bools, Floats, Ints, median
+from rotorwatch.core.arrays import MAD_TO_SD, Bools, Floats, Ints, Labels, Times, median
+from rotorwatch.core.history import ComponentHistory
 from rotorwatch.thresholds.conditioned.series import Series
 
 _SPIKE = 4.5
@@ -15,8 +16,8 @@ SHORTEST_BASELINE = 15
 """So many readings give a spread to within a fifth."""
 SURE = 3.0
 """The standard errors that are allowed for an offset that is not yet well known."""
-_SOUND_PART_CHANCE = 1e-3
-"""How often a sound part's offset lies past the fleet's range, on one side."""
+_HEALTHY_PART_CHANCE = 1e-3
+"""How often a healthy part's offset lies past the fleet's range, on one side."""
 _PRIOR_PARTS, _PRIOR_OFFSET = 3, 1.5
 """Before any are seen, parts are taken to differ by this many spreads, on this much evidence."""
 _WIDEST_PART = 4
@@ -86,11 +87,11 @@ class Openings:
 
 @dataclass(frozen=True)
 class FleetNorm:
-    """What the sound parts of a type have in common, on the response's scale."""
+    """What the healthy parts of a type have in common, on the response's scale."""
 
     centre: float
     allowance: float
-    """A sound part's offset lies within this of the centre."""
+    """A healthy part's offset lies within this of the centre."""
     spread: float
     spread_variety: float
     """The variance between parts of their log variances."""
@@ -192,7 +193,7 @@ def _offset_range(means: Floats, spread: float) -> tuple[float, float]:
         centre, freedom = sound.mean(), len(sound) - 1 + _PRIOR_PARTS
         squares = (((sound - centre) / spread) ** 2).sum() + _PRIOR_PARTS * _PRIOR_OFFSET**2
         variance = max(squares / freedom, 1) * (1 + 1 / len(sound))
-        allowance = -stdtrit(freedom, _SOUND_PART_CHANCE) * np.sqrt(variance) * spread
+        allowance = -stdtrit(freedom, _HEALTHY_PART_CHANCE) * np.sqrt(variance) * spread
         is_admitted = ~is_sound & (np.abs(means - centre) <= allowance)
         if not is_admitted.any():
             return float(centre), float(allowance)
@@ -244,3 +245,73 @@ def _quantile(values: Floats, is_used: Bools, share: float) -> Floats:
     ordered = np.sort(np.where(is_used, values, np.inf), axis=1)
     at = np.rint(share * np.maximum(counts - 1, 0)).astype(int)
     return np.where(counts > 0, ordered[np.arange(len(values)), at], 0)
+
+
+@dataclass(frozen=True, eq=False)
+class KnownParts:
+    aircraft: Labels
+    operations: Labels
+    times: Times
+    """Of each part's first operation."""
+    baselines: Floats
+    """Shape (indicators, 3, parts): offset, spread and allowance."""
+
+    @classmethod
+    def of(cls, history: ComponentHistory, baselines: dict[int, Baselines]) -> Self:
+        firsts = history.acquisitions.operations.iloc[history.installation_starts]
+        table = np.full((len(history.indicators), 3, len(firsts)), np.nan)
+        for column, found in baselines.items():
+            table[column] = found.offset, found.spread, found.allowance
+        aircraft, operations = (
+            np.array(firsts[name].tolist(), dtype=str) for name in ("aircraft", "operation")
+        )
+        return cls(aircraft, operations, firsts["timestamp"].to_numpy("datetime64[us]"), table)
+
+    def locate(self, history: ComponentHistory) -> tuple[Ints, dict[int, int]]:
+        """Each part's first operation; and which known part each is, if it was fitted earlier.
+
+        A history that comes with maintenance records is believed over what is remembered.
+        """
+        acquisitions = history.acquisitions
+        starts, continued = set(history.installation_starts.tolist()), {}
+        is_renewal = np.append(False, self.aircraft[1:] == self.aircraft[:-1])
+        for part, (aircraft, time) in enumerate(zip(self.aircraft, self.times, strict=True)):
+            if not (span := acquisitions.spans.get(aircraft)):
+                continue
+            times = acquisitions.operation_times[span]
+            if time < times[0]:
+                continued[span.start] = part
+            elif is_renewal[part] and history.events.empty and time <= times[-1]:
+                first = span.start + np.searchsorted(times, time)
+                stop = span.start + np.searchsorted(times, time, "right")
+                tied = acquisitions.operations["operation"].iloc[first:stop].tolist()
+                name = self.operations[part]
+                start = int(first) + (tied.index(name) if name in tied else 0)
+                starts.add(start)
+                continued.pop(start, None)
+        ordered = np.array(sorted(starts))
+        return ordered, {int(np.searchsorted(ordered, at)): part for at, part in continued.items()}
+
+    def recall_all(self, column: int, starts: Ints, continued: dict[int, int]) -> Baselines | None:
+        """If every part's baseline is remembered, so that none need be learned."""
+        if len(continued) < len(starts):
+            return None
+        known = [continued[part] for part in range(len(starts))]
+        offset, spread, allowance = self.baselines[column][:, known]
+        if np.isnan(offset).any():
+            return None
+        return Baselines(starts, offset, spread, allowance, np.zeros(len(starts), dtype=bool))
+
+    def recall(
+        self, column: int, fresh: Baselines, starts: Ints, continued: dict[int, int]
+    ) -> Baselines:
+        """``fresh``, with what is remembered for parts whose opening is not in the history."""
+        if not continued:
+            return fresh
+        here, there = np.array(list(continued.items())).T
+        table, ends = np.array([fresh.offset, fresh.spread, fresh.allowance]), fresh.ends.copy()
+        has_own = ~np.isnan(self.baselines[column, 0, there])
+        here, there = here[has_own], there[has_own]
+        table[:, here], ends[here] = self.baselines[column][:, there], starts[here]
+        is_bad = fresh.is_bad & np.isnan(table[0])
+        return Baselines(ends, table[0], table[1], table[2], is_bad)

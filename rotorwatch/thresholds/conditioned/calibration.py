@@ -24,7 +24,7 @@ _MIRROR, _WIDEST_MIRROR = 0.85, 1.1
 _FEW_PARTS = 10
 """With more parts than this, the watched side speaks more and more for itself."""
 _LASTING_SHARE = 0.1
-"""Where knocks use up the false-alarm rate, a lasting level may add this share to it."""
+"""Where impacts use up the false-alarm rate, a lasting level may add this share to it."""
 _SAMPLE = 5000
 _DEVIATES = np.linspace(0.5, 6.5, 61)
 
@@ -86,8 +86,8 @@ class LimitCurve:
 
     limits: Floats
     margins: Floats
-    """How far past the limit two readings in a row must be. Sound knocks widen this and not the
-    limit, or one aircraft that knocks would hide every lasting rise in its fleet."""
+    """How far past the limit two readings in a row must be. Healthy impacts widen this and not the
+    limit, or one aircraft that impacts would hide every lasting rise in its fleet."""
 
     @classmethod
     def of(cls, evidence: Evidence, side: int, is_healthy: Bools, baseline: int) -> Self:

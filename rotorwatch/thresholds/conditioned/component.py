@@ -5,12 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats, run_numbers, run_starts
-from rotorwatch.thresholds.conditioned.agreement import agreement
+from rotorwatch.thresholds.conditioned.criteria import MARGIN, Grounds, IndicatorCriteria, agreement
 from rotorwatch.thresholds.conditioned.evidence import Evidence
-from rotorwatch.thresholds.conditioned.grounds import MARGIN, Grounds, Witness
 from rotorwatch.thresholds.conditioned.indicator import IndicatorModel
-from rotorwatch.thresholds.health import Health
 from rotorwatch.thresholds.settings import Settings
+from rotorwatch.thresholds.verdicts import Health
 
 _SUPPORT = 0.5
 """An indicator takes part in its component's alarm from this share of its own limit."""
@@ -92,8 +91,12 @@ class Component:
             # A faulty sensor's reading is no witness; but a fall that is watched for may be real.
             is_heard = series.can_teach[places] | (model.side != 1)
             if is_heard.any():
-                witness = Witness(model, evidence, places[is_heard], self._settings)
-                grounds[:, rows[is_heard], at] = witness.grounds(is_alone=len(self._judged) == 1)
+                indicator_criteria = IndicatorCriteria(
+                    model, evidence, places[is_heard], self._settings
+                )
+                grounds[:, rows[is_heard], at] = indicator_criteria.grounds(
+                    is_alone=len(self._judged) == 1
+                )
         return Grounds(*grounds)
 
     def _highest_so_far(self, values: Floats) -> Floats:

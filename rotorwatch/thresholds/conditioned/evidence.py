@@ -82,7 +82,7 @@ class Evidence:
 
     @cached_property
     def normal(self) -> Floats:
-        """What the part reads when sound, on the response's scale, in each flight state."""
+        """What the part reads when healthy, on the response's scale, in each flight state."""
         own = self.baselines.offset
         if self.openings is not None:
             own = np.where(np.isnan(own) & ~self.baselines.is_bad, self.openings.means, own)

@@ -8,11 +8,10 @@ from rotorwatch.core.arrays import Bools, Floats, Ints, ranges
 from rotorwatch.thresholds.conditioned.baselines import Baselines, FleetNorm, Openings
 from rotorwatch.thresholds.conditioned.basis import Design, evenly, state_terms_of
 from rotorwatch.thresholds.conditioned.calibration import LimitCurve, chance_wander, find_suspects
-from rotorwatch.thresholds.conditioned.envelope import NO_NOVELTY, Envelope
 from rotorwatch.thresholds.conditioned.evidence import Evidence
 from rotorwatch.thresholds.conditioned.indicator import IndicatorModel
 from rotorwatch.thresholds.conditioned.regression import Regression
-from rotorwatch.thresholds.conditioned.response import Response, Scale
+from rotorwatch.thresholds.conditioned.response import NO_NOVELTY, Envelope, Response, Scale
 from rotorwatch.thresholds.conditioned.series import Readings
 from rotorwatch.thresholds.settings import Settings
 
@@ -29,7 +28,7 @@ class Lesson:
     response: Response
     evidence: Evidence
     opening: Ints
-    """The operations that gave sound parts their baselines."""
+    """The operations that gave healthy parts their baselines."""
     is_suspect: Bools
     """For each place in the series."""
 
@@ -49,7 +48,7 @@ class Learner:
             if len(common := self._common_novelty()):
                 lessons = self._learn(self._taught(lessons, also=common), lessons)
             lessons = self._learn(self._taught(lessons), lessons)
-        is_sound = self._sound_operations(lessons)
+        is_sound = self._healthy_operations(lessons)
         self.evidence = {column: lesson.evidence for column, lesson in lessons.items()}
         self.models = {
             column: self._calibrated(sides[column], lesson, is_sound)
@@ -65,7 +64,7 @@ class Learner:
         is_opening[read[ranges(firsts, sizes)]] = True
         return is_opening
 
-    def _sound_operations(self, lessons: dict[int, Lesson]) -> Bools:
+    def _healthy_operations(self, lessons: dict[int, Lesson]) -> Bools:
         """A fault that shows in one indicator may be at work, too faint to see, in the others."""
         is_sound = np.ones(len(self._acquisitions.starts), dtype=bool)
         for lesson in lessons.values():
@@ -82,7 +81,7 @@ class Learner:
 
     def _taught(self, lessons: dict[int, Lesson], also: Ints | None = None) -> dict[int, Bools]:
         """For each indicator, the operations that its response is next learned from."""
-        is_sound, taught = self._sound_operations(lessons), {}
+        is_sound, taught = self._healthy_operations(lessons), {}
         for column, lesson in lessons.items():
             is_taught = taught[column] = np.zeros(len(is_sound), dtype=bool)
             is_taught[lesson.evidence.series.rows] = self._healthy(lesson, is_sound)

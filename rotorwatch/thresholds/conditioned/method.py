@@ -10,19 +10,17 @@ import numpy as np
 from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.model_state import ModelState
-from rotorwatch.thresholds.conditioned.agreement import noise_correlation
-from rotorwatch.thresholds.conditioned.baselines import Baselines, Openings
+from rotorwatch.thresholds.conditioned.baselines import Baselines, KnownParts, Openings
 from rotorwatch.thresholds.conditioned.basis import Basis, design_of, state_terms_of
 from rotorwatch.thresholds.conditioned.component import Component
-from rotorwatch.thresholds.conditioned.envelope import NO_NOVELTY, Envelope, Novelty
+from rotorwatch.thresholds.conditioned.criteria import noise_correlation
 from rotorwatch.thresholds.conditioned.evidence import Evidence
 from rotorwatch.thresholds.conditioned.indicator import SIDES, IndicatorModel
 from rotorwatch.thresholds.conditioned.learning import Learner
-from rotorwatch.thresholds.conditioned.parts import KnownParts
+from rotorwatch.thresholds.conditioned.response import NO_NOVELTY, Envelope, Novelty
 from rotorwatch.thresholds.conditioned.series import Readings
-from rotorwatch.thresholds.health import Health
 from rotorwatch.thresholds.settings import Settings
-from rotorwatch.thresholds.verdicts import Method, Status, Verdicts
+from rotorwatch.thresholds.verdicts import Health, Method, Status, Verdicts
 
 
 @dataclass(frozen=True)

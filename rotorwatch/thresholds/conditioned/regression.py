@@ -6,8 +6,13 @@ import numpy as np
 
 from rotorwatch.core.arrays import Floats, Ints, nearest_quantiles, run_starts
 from rotorwatch.thresholds.conditioned.basis import Design
-from rotorwatch.thresholds.conditioned.curves import NO_CURVES, CurveFinder, evaluate
-from rotorwatch.thresholds.conditioned.response import Response, Scale
+from rotorwatch.thresholds.conditioned.response import (
+    NO_CURVES,
+    CurveFinder,
+    Response,
+    Scale,
+    evaluate,
+)
 
 _MAX_TERMS = 40
 _HUBER = 3.5

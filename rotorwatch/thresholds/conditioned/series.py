@@ -10,8 +10,7 @@ from rotorwatch.core.arrays import Bools, Floats, Ints, run_numbers
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.signals.sensors import sensor_faults
 from rotorwatch.thresholds.conditioned.basis import Design
-from rotorwatch.thresholds.conditioned.envelope import Novelty
-from rotorwatch.thresholds.conditioned.response import Response
+from rotorwatch.thresholds.conditioned.response import Novelty, Response
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,17 +5,15 @@ from collections.abc import Sequence
 
 from rotorwatch.core.history import RENEWING_EVENTS
 from rotorwatch.core.outcome import Coverage, Outcome
-from rotorwatch.core.wording import count, listing
+from rotorwatch.core.text.wording import count, listing
 from rotorwatch.events import presentation
-from rotorwatch.events.coverage import SUBJECT, coverage_of, unchecked_now
-from rotorwatch.events.findings import Repair, find
-from rotorwatch.events.logbook import Logged
+from rotorwatch.events.findings import SUBJECT, Repair, coverage_of, find, unchecked_now
+from rotorwatch.events.results import Logged
 from rotorwatch.events.settings import Settings
-from rotorwatch.pipeline.analyses.events.indicators import publish
 from rotorwatch.pipeline.analyses.events.scanning import Failed, scan_fleet
-from rotorwatch.pipeline.analyses.events.store import store_results
+from rotorwatch.pipeline.analyses.events.store import publish, store_results
 from rotorwatch.pipeline.context import Context, NoInputError
-from rotorwatch.tracking.tracked_run import TrackedRun
+from rotorwatch.tracking.tracker import TrackedRun
 
 TABLES = ("event_flights", "events", "events_unchecked", "flight_figures")
 

@@ -10,10 +10,9 @@ from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.recording import FIXED_CHANNELS, Recording
 from rotorwatch.events.aircraft import Aircraft, identify
-from rotorwatch.events.logbook import Logged
 from rotorwatch.events.model import scan_flight
 from rotorwatch.events.quantities import channels_read
-from rotorwatch.events.results import Scan
+from rotorwatch.events.results import Logged, Scan
 from rotorwatch.events.rulebook import Rulebook
 from rotorwatch.pipeline.cache import Work, cached_map, each
 from rotorwatch.pipeline.context import Context

@@ -8,14 +8,13 @@ import pandas as pd
 
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.outcome import Coverage, Outcome
-from rotorwatch.core.wording import count, listing
-from rotorwatch.gearbox.catalogue import Catalogue
-from rotorwatch.gearbox.defects import defect_findings
-from rotorwatch.gearbox.findings import coverage, sensor_findings
+from rotorwatch.core.text.wording import count, listing
+from rotorwatch.gearbox.description import Catalogue
+from rotorwatch.gearbox.findings import coverage, defect_findings, sensor_findings
 from rotorwatch.gearbox.history import Acquisition, Event, GearboxHistory
 from rotorwatch.gearbox.readings import Summary
 from rotorwatch.gearbox.settings import Settings
-from rotorwatch.pipeline.analyses.gearbox import diagnoses, report
+from rotorwatch.pipeline.analyses.gearbox import report
 from rotorwatch.pipeline.analyses.gearbox.baseline import Baseline, baseline_table, learn_baseline
 from rotorwatch.pipeline.analyses.gearbox.indicators import Entry, publish
 from rotorwatch.pipeline.analyses.gearbox.raw import Row, measure_what_is_new, stored_measurements
@@ -80,7 +79,7 @@ def analyse(context: Context) -> Outcome:
         coverage=list(_coverage(catalogue, baselines)),
         sections=[
             report.fleet_section(
-                acquisitions, faults, models, diagnoses.fleet_blocks(histories, load)
+                acquisitions, faults, models, report.fleet_blocks(histories, load)
             ),
             *report.aircraft_sections(context, histories),
         ],
@@ -139,7 +138,7 @@ def _store(
         shafts = baseline_table(baseline.model).to_dict("records")
         models += [origin | shaft | {"model": label} for shaft in shafts]
     frames = [pd.DataFrame(acquisitions), report.fault_table(list(baselines)), pd.DataFrame(models)]
-    frames.append(diagnoses.verdict_table(list(baselines)))
+    frames.append(report.verdict_table(list(baselines)))
     for table, frame in zip(TABLES, frames, strict=True):
         context.warehouse.append(table, frame.assign(run_id=context.run.id))
     return frames

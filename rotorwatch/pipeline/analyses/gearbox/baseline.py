@@ -12,7 +12,7 @@ from rotorwatch.pipeline.analyses.gearbox.raw import batches, stored_measurement
 from rotorwatch.pipeline.context import Context
 from rotorwatch.pipeline.keeping import Trained, keep_model, model_name
 from rotorwatch.tracking.registry import Registered
-from rotorwatch.tracking.tracked_run import TrackedRun
+from rotorwatch.tracking.tracker import TrackedRun
 
 BASELINE_COLUMNS = ["shaft", "sensors", "var_order", "acquisitions", "left_out", "learned_until"]
 

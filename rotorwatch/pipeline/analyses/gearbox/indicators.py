@@ -12,11 +12,11 @@ from rotorwatch.core.digests import digest_of
 from rotorwatch.core.progress import Progress
 from rotorwatch.gearbox.history import Acquisition
 from rotorwatch.gearbox.model import GearboxModel
-from rotorwatch.ingest.indicator_values import settle_values, store_indicators
+from rotorwatch.ingest.kinds.indicators import settle_values, store_indicators
 from rotorwatch.pipeline.analyses.gearbox.raw import Row, batches, stored_measurements
 from rotorwatch.pipeline.context import Context
 from rotorwatch.warehouse.connection import Warehouse
-from rotorwatch.warehouse.subjects import resolve_subjects
+from rotorwatch.warehouse.fleet import resolve_subjects
 
 _KEY = ["aircraft", "operation", "timestamp"]
 _COLUMNS = [*_KEY, "serial", "line", "component", "indicator", "value"]

@@ -12,9 +12,7 @@ import pyarrow as pa
 
 from rotorwatch.core.digests import digest_of
 from rotorwatch.core.errors import Failure, InputError, explain, result_or_failure
-from rotorwatch.core.settings.ingest import IngestSettings
-from rotorwatch.gearbox.catalogue import Catalogue
-from rotorwatch.gearbox.description import Gearbox
+from rotorwatch.gearbox.description import Catalogue, Gearbox
 from rotorwatch.gearbox.measure import measure_acquisition
 from rotorwatch.gearbox.readings import Measurement, has_verdicts
 from rotorwatch.gearbox.settings import Settings, SignalSettings
@@ -22,6 +20,7 @@ from rotorwatch.ingest.inbox import InboxFile, size_in
 from rotorwatch.pipeline.cache import Work, fill_shelf
 from rotorwatch.pipeline.context import Context
 from rotorwatch.readers.vibration import RawFile, read_raw
+from rotorwatch.settings.ingest import IngestSettings
 from rotorwatch.warehouse.connection import Warehouse
 
 Row = dict[str, Any]

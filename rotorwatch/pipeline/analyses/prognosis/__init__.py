@@ -9,8 +9,8 @@ from rotorwatch.core.errors import ConfigurationError, explain
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.outcome import Coverage, Outcome
 from rotorwatch.core.progress import Progress
-from rotorwatch.core.settings.section import suggestion
-from rotorwatch.core.wording import count
+from rotorwatch.core.sections import suggestion
+from rotorwatch.core.text.wording import count
 from rotorwatch.pipeline.analyses.prognosis.component import (
     NO_FAILURES,
     NoBasisError,

@@ -10,16 +10,15 @@ from rotorwatch.core.errors import Failure, RotorwatchError
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.model_state import pack
 from rotorwatch.core.progress import Progress
-from rotorwatch.core.wording import listing
+from rotorwatch.core.text.wording import listing
 from rotorwatch.pipeline.analyses.prognosis.records import track_assessment
 from rotorwatch.pipeline.cache import Work, cached_map, each
 from rotorwatch.pipeline.context import Context
 from rotorwatch.pipeline.keeping import Chosen, Trained, keep_model, model_name
-from rotorwatch.prognosis.assessment import Assessment
+from rotorwatch.prognosis.assessment import LifeAssessment
 from rotorwatch.prognosis.decision_process import Terms
 from rotorwatch.prognosis.lives import Life, lives_of
-from rotorwatch.prognosis.member import Member
-from rotorwatch.prognosis.model import LifeModel
+from rotorwatch.prognosis.model import LifeModel, Member
 from rotorwatch.prognosis.plans import Plan
 from rotorwatch.prognosis.policy import MAX_LIFE_SAMPLES, Comparison, compare_in_operations
 from rotorwatch.prognosis.settings import Settings
@@ -47,13 +46,13 @@ def is_pinned(context: Context, type_name: str, component: str) -> bool:
 
 def assess(
     context: Context, history: ComponentHistory, plan: Plan | None
-) -> tuple[Assessment, str]:
+) -> tuple[LifeAssessment, str]:
     """The assessment, and the label of its model."""
     lives = lives_of(history, context.settings.of(Settings).operation_numbers)
     chosen = _keep(context, history, lives, plan)
     model = chosen.model
     comparison, note = _policy(context, history, model, plan)
-    assessment = Assessment(
+    assessment = LifeAssessment(
         history.type, history.component, lives, model, model.estimates(lives), comparison, note
     )
     mlflow_run_id = track_assessment(context, assessment, plan, chosen.tags)

@@ -3,17 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from rotorwatch.core.wording import count
+from rotorwatch.core.text.wording import count
 from rotorwatch.pipeline.context import Context
 from rotorwatch.prognosis import charts
-from rotorwatch.prognosis.assessment import Assessment
+from rotorwatch.prognosis.assessment import LifeAssessment
 from rotorwatch.prognosis.plans import Plan
 from rotorwatch.prognosis.policy import Comparison
-from rotorwatch.prognosis.presentation import example_part
+from rotorwatch.prognosis.presentation import TELL_LITTLE, example_part
 from rotorwatch.prognosis.settings import Settings
 from rotorwatch.prognosis.training import TRAINING_SETTINGS
-from rotorwatch.prognosis.wording import TELL_LITTLE
-from rotorwatch.tracking.tracked_run import TrackedRun
+from rotorwatch.tracking.tracker import TrackedRun
 
 TABLES = (
     "prognosis_components", "life_estimates", "life_distributions", "life_models", "life_checks",
@@ -24,7 +23,7 @@ _WHY_ABSENT = dict.fromkeys(
 )
 
 
-def store_assessment(context: Context, assessment: Assessment, model_version: str) -> None:
+def store_assessment(context: Context, assessment: LifeAssessment, model_version: str) -> None:
     estimates, lives, model = assessment.estimates, assessment.lives, assessment.model
     owners = estimates["life"].to_numpy()
     detail = f"trained on {count(model.failures, 'failure')}"
@@ -61,7 +60,7 @@ def store_assessment(context: Context, assessment: Assessment, model_version: st
 
 
 def track_assessment(
-    context: Context, assessment: Assessment, plan: Plan | None, tags: dict[str, str]
+    context: Context, assessment: LifeAssessment, plan: Plan | None, tags: dict[str, str]
 ) -> str | None:
     """A run for each model, and one for the policy. Gives the best model's run."""
     settings, whole = context.settings.of(Settings), assessment.model.whole
@@ -108,7 +107,7 @@ def track_assessment(
     return run_ids[assessment.best]
 
 
-def _model_figures(assessment: Assessment) -> pd.DataFrame:
+def _model_figures(assessment: LifeAssessment) -> pd.DataFrame:
     whole = assessment.model.whole
     rows = {
         name: {

@@ -10,11 +10,9 @@ from rotorwatch.core.errors import ConfigurationError, Failure, result_or_failur
 from rotorwatch.core.outcome import Outcome
 from rotorwatch.core.progress import Progress
 from rotorwatch.core.recording import Recording
-from rotorwatch.core.wording import listing
-from rotorwatch.pipeline.analyses.rotors.first_flights import first_flights
-from rotorwatch.pipeline.analyses.rotors.outcome import outcome_of, tracked_run
-from rotorwatch.pipeline.analyses.rotors.refit import sensitivity_notices
-from rotorwatch.pipeline.analyses.rotors.scope import WatchedType, watched_types
+from rotorwatch.core.text.wording import listing
+from rotorwatch.pipeline.analyses.rotors.outcome import outcome_of, sensitivity_notices, tracked_run
+from rotorwatch.pipeline.analyses.rotors.scope import WatchedType, first_flights, watched_types
 from rotorwatch.pipeline.analyses.rotors.scoring import identity, load, score_flights
 from rotorwatch.pipeline.context import Context, NoInputError
 from rotorwatch.pipeline.keeping import Trained, keep_model

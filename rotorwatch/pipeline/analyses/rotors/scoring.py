@@ -10,11 +10,11 @@ import pandas as pd
 from rotorwatch.core.digests import release_digest_of
 from rotorwatch.core.errors import Failure
 from rotorwatch.core.recording import Recording
-from rotorwatch.pipeline.analyses.rotors.first_flights import direct_channels
+from rotorwatch.pipeline.analyses.rotors.scope import direct_channels
 from rotorwatch.pipeline.cache import Work, each, fill_shelf
 from rotorwatch.pipeline.context import Context
-from rotorwatch.rotors.identification import SEVERAL
 from rotorwatch.rotors.model import Assessment, RotorModel
+from rotorwatch.rotors.motion.known_faults import SEVERAL
 from rotorwatch.rotors.presentation import condensed
 from rotorwatch.rotors.settings import RotorsTable
 from rotorwatch.rotors.signals import AIRBORNE_CHANNELS

@@ -7,19 +7,18 @@ import pandas as pd
 
 from rotorwatch.core.errors import explain
 from rotorwatch.core.outcome import Coverage, Outcome
-from rotorwatch.core.wording import count
+from rotorwatch.core.text.wording import count
 from rotorwatch.pipeline.analyses.systems.flights import SystemFlights
 from rotorwatch.pipeline.analyses.systems.models import ModelKeeper
 from rotorwatch.pipeline.analyses.systems.regression import RegressionKeeper
 from rotorwatch.pipeline.analyses.systems.subjects import Subject, find_subjects
 from rotorwatch.pipeline.analyses.systems.validation import Comparison, LastNight
 from rotorwatch.pipeline.context import Context
-from rotorwatch.systems.assessment import Assessment
-from rotorwatch.systems.judgement import Judgement
+from rotorwatch.systems.assessment import Judgement, WindowAssessment
 from rotorwatch.systems.preparation import Layout, Status, Unusable
 from rotorwatch.systems.presentation import SystemReport
 from rotorwatch.systems.reconstructors import MODELS, PCA, REGRESSION, TITLES
-from rotorwatch.systems.selection import Event, Flight, Role
+from rotorwatch.systems.selection import Event, Role, SystemFlight
 from rotorwatch.systems.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -137,12 +136,12 @@ def _no_data(subject: Subject) -> Outcome:
     )
 
 
-def _flights(context: Context, subject: Subject) -> list[Flight]:
+def _flights(context: Context, subject: Subject) -> list[SystemFlight]:
     """A twin's engines also take the labels of ``engine``, unless they have their own."""
     names = [*(subject.found.components if subject.found else ()), subject.system]
     labels = {flight: label for name in names for flight, label in context.labels(name).items()}
     return [
-        Flight(e.aircraft, e.flight, e.timestamp, labels.get((e.aircraft, e.flight)))
+        SystemFlight(e.aircraft, e.flight, e.timestamp, labels.get((e.aircraft, e.flight)))
         for e in subject.entries
     ]
 
@@ -185,7 +184,7 @@ def _learned_faults(subject: Subject, assessment: Judgement) -> list[str]:
 
 def _failure(context: Context, subject: Subject, why: str) -> Outcome:
     flights, failed = _flights(context, subject), Unusable(Status.FAILED, why)
-    rows = Assessment(flights, {flight.key: failed for flight in flights}, None).health()
+    rows = WindowAssessment(flights, {flight.key: failed for flight in flights}, None).health()
     for name in (REGRESSION, *(() if subject.found else MODELS)):
         marked = rows.assign(model=name, raises_alerts=name == REGRESSION)
         _store(context, subject, "system_health", marked)

@@ -14,7 +14,7 @@ from rotorwatch.systems.preparation import Layout, Status, Unusable
 from rotorwatch.systems.reconstructors import REGRESSION
 from rotorwatch.systems.regression.predictor import Predictor, Residuals
 from rotorwatch.systems.regression.samples import Recipe, Samples
-from rotorwatch.systems.selection import Flight, FlightKey
+from rotorwatch.systems.selection import FlightKey, SystemFlight
 from rotorwatch.systems.windows import Segments
 from rotorwatch.warehouse.recordings import FlightEntry, load_recordings
 
@@ -72,7 +72,7 @@ class SystemFlights:
         return {key: result for key, result in results.items() if isinstance(result, Unusable)}
 
     def scores(
-        self, reconstructor: Reconstructor, flights: Sequence[Flight]
+        self, reconstructor: Reconstructor, flights: Sequence[SystemFlight]
     ) -> dict[FlightKey, Score | Unusable]:
         keys, verb = [flight.key for flight in flights], f"Scoring with {reconstructor.name}"
         results = self._examine(examine, self.layout, reconstructor, keys, verb)
@@ -83,13 +83,13 @@ class SystemFlights:
         results = self._examine(regress, predictor.recipe, predictor, self.entries, verb)
         return {key: r for key, r in results.items() if isinstance(r, Residuals | Unusable)}
 
-    def readings(self, flight: Flight) -> Segments:
+    def readings(self, flight: SystemFlight) -> Segments:
         return _usable(flight, self.layout.prepare(self.load(flight)))
 
-    def samples(self, flight: Flight) -> Samples:
+    def samples(self, flight: SystemFlight) -> Samples:
         return _usable(flight, self.recipe.prepare(self.load(flight)))
 
-    def load(self, flight: Flight) -> Recording:
+    def load(self, flight: SystemFlight) -> Recording:
         return next(self._load([flight.key]))
 
     def _examine(
@@ -133,7 +133,7 @@ class SystemFlights:
                 size, samples = 0, 0
 
 
-def _usable(flight: Flight, prepared: Prepared | Unusable) -> Prepared:
+def _usable(flight: SystemFlight, prepared: Prepared | Unusable) -> Prepared:
     if isinstance(prepared, Unusable):
         raise RotorwatchError(f"{flight.aircraft}, flight {flight.flight}: {prepared.detail}")
     return prepared

@@ -14,16 +14,16 @@ from rotorwatch.pipeline.analyses.systems.flights import SystemFlights
 from rotorwatch.pipeline.context import Context
 from rotorwatch.pipeline.keeping import Chosen, Trained, keep_model, model_name
 from rotorwatch.systems import charts
-from rotorwatch.systems.assessment import IN_USE, Assessment
+from rotorwatch.systems.assessment import IN_USE, WindowAssessment
 from rotorwatch.systems.fitting import Fitted, fit, validate
-from rotorwatch.systems.metrics import METRICS
 from rotorwatch.systems.model import Score, SystemModel
 from rotorwatch.systems.preparation import Unusable, still_learning
+from rotorwatch.systems.rule import METRICS
 from rotorwatch.systems.selection import (
     Event,
-    Flight,
     FlightKey,
     Role,
+    SystemFlight,
     sound_flights,
     split_faults,
     spread,
@@ -31,7 +31,7 @@ from rotorwatch.systems.selection import (
 from rotorwatch.systems.settings import Settings
 from rotorwatch.systems.windows import Segments
 from rotorwatch.tracking.registry import Registered
-from rotorwatch.tracking.tracked_run import TrackedRun
+from rotorwatch.tracking.tracker import TrackedRun
 
 Earlier = Registered[SystemModel] | None
 _MAX_VALIDATION_FAULTS = 40
@@ -65,7 +65,7 @@ def record_training(context: Context, place: dict[str, str], **row: object) -> N
 class ModelKeeper:
     context: Context
     source: SystemFlights
-    usable: Sequence[Flight]
+    usable: Sequence[SystemFlight]
     events: Sequence[Event]
     notices: list[str] = field(default_factory=list)
     _trainings: dict[str, TrackedRun] = field(default_factory=dict)
@@ -76,25 +76,25 @@ class ModelKeeper:
         return self.context.settings.of(Settings)
 
     @cached_property
-    def sound(self) -> list[Flight]:
+    def sound(self) -> list[SystemFlight]:
         return sound_flights(self.usable, self.events, self.settings)
 
     def assess(
         self,
         choice: Chosen[SystemModel] | None,
-        flights: Sequence[Flight],
+        flights: Sequence[SystemFlight],
         unusable: Mapping[FlightKey, Unusable],
-    ) -> Assessment:
+    ) -> WindowAssessment:
         scores: dict[FlightKey, Score | Unusable] = dict(unusable)
         if choice is None:
             waiting = still_learning(len(self.sound), self.settings.min_flights)
-            return Assessment(flights, scores | {f.key: waiting for f in self.usable}, None)
+            return WindowAssessment(flights, scores | {f.key: waiting for f in self.usable}, None)
         model = choice.model
         scores |= self.source.scores(model.reconstructor, self.usable)
         if not choice.is_pinned:
             faulty = (scores[flight.key] for flight in split_faults(self.usable)[0])
             model = model.recalibrated([s for s in faulty if isinstance(s, Score)], self.settings)
-        return Assessment(flights, scores, model)
+        return WindowAssessment(flights, scores, model)
 
     def choose(self, name: str) -> Chosen[SystemModel] | None:
         context, place = self.context, self.source.place
@@ -120,7 +120,11 @@ class ModelKeeper:
         )
 
     def publish(
-        self, name: str, choice: Chosen[SystemModel], assessment: Assessment, metrics: pd.DataFrame
+        self,
+        name: str,
+        choice: Chosen[SystemModel],
+        assessment: WindowAssessment,
+        metrics: pd.DataFrame,
     ) -> str:
         """Log tonight's figures, register the model if it has changed, and give its label."""
         model, training = assessment.trained, self._trainings.get(name, TrackedRun(""))
@@ -153,14 +157,14 @@ class ModelKeeper:
         return "{type} {system} {name}".format(**self.source.place, name=name)
 
     @cached_property
-    def _sound_readings(self) -> dict[FlightKey, Segments]:
+    def _healthy_readings(self) -> dict[FlightKey, Segments]:
         return {flight.key: self.source.readings(flight) for flight in self.sound}
 
     def _challenge(
         self, name: str, earlier: SystemModel | None, reason: str
     ) -> Trained[SystemModel] | None:
         """``None`` if the new model validates worse than the earlier one."""
-        sound, roles = self._sound_readings, earlier.roles if earlier else {}
+        sound, roles = self._healthy_readings, earlier.roles if earlier else {}
         train = partial(
             fit, layout=self.source.layout, sound=sound, settings=self.settings, earlier_roles=roles
         )

@@ -1,4 +1,4 @@
-"""Keeps one system's regression. It trains in a moment, so it follows the sound flights closely."""
+"""Keeps one system's regression. It trains quickly, so it follows the healthy flights closely."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ import pandas as pd
 
 from rotorwatch.core.digests import release_digest_of
 from rotorwatch.core.progress import Progress
-from rotorwatch.core.wording import count, figure, listing
+from rotorwatch.core.text.wording import count, figure, listing
 from rotorwatch.pipeline.analyses.systems.flights import SystemFlights
 from rotorwatch.pipeline.analyses.systems.models import is_due, record_training, registry_name
 from rotorwatch.pipeline.context import Context
@@ -19,11 +19,11 @@ from rotorwatch.systems.reconstructors import REGRESSION
 from rotorwatch.systems.regression.assessment import Group, RegressionAssessment, groups_of
 from rotorwatch.systems.regression.model import RegressionModel
 from rotorwatch.systems.regression.training import fit_regression
-from rotorwatch.systems.selection import HEALTHY, Event, Flight, FlightKey, sound_flights
+from rotorwatch.systems.selection import HEALTHY, Event, FlightKey, SystemFlight, sound_flights
 from rotorwatch.systems.sensitivity import Validation
 from rotorwatch.systems.settings import Settings
 from rotorwatch.tracking.registry import Registered
-from rotorwatch.tracking.tracked_run import TrackedRun
+from rotorwatch.tracking.tracker import TrackedRun
 
 Earlier = Registered[RegressionModel] | None
 _SETTINGS = {"spreads", "min_health_index"}
@@ -35,14 +35,14 @@ _NOTABLE_LOSS = 2
 class RegressionKeeper:
     context: Context
     source: SystemFlights
-    flights: Sequence[Flight]
+    flights: Sequence[SystemFlight]
     units: Mapping[str, str]
     own_events: Sequence[Event]
     suspect_events: Sequence[Event]
     """Those whose faults may have been this system's."""
     notices: list[str] = field(default_factory=list)
     _chosen: Chosen[RegressionModel] | None = None
-    _sound: list[Flight] | None = None
+    _sound: list[SystemFlight] | None = None
 
     @cached_property
     def settings(self) -> Settings:
@@ -63,7 +63,7 @@ class RegressionKeeper:
         )
         if self._chosen:
             return self._judge(self._chosen.model)
-        waiting = still_learning(len(self._sound_flights(None)), self.settings.min_flights)
+        waiting = still_learning(len(self._healthy_flights(None)), self.settings.min_flights)
         scores = {flight.key: waiting for flight in self.flights} | self._unusable
         return RegressionAssessment(self.flights, scores, None, self._groups)
 
@@ -108,7 +108,7 @@ class RegressionKeeper:
         scores = self.source.residuals(model.predictor)
         return RegressionAssessment(self.flights, scores, model, self._groups, self.units)
 
-    def _sound_flights(self, earlier: Earlier) -> list[Flight]:
+    def _healthy_flights(self, earlier: Earlier) -> list[SystemFlight]:
         """A lasting fault comes to lie among the early flights, and must not become the norm."""
         if self._sound is None:
             flagged = self._judge(earlier.model).causes if earlier else {}
@@ -120,7 +120,7 @@ class RegressionKeeper:
             ]
         return self._sound
 
-    def _details(self, sound: Sequence[Flight]) -> dict[str, Any]:
+    def _details(self, sound: Sequence[SystemFlight]) -> dict[str, Any]:
         return {
             "settings": release_digest_of(self.settings.model_dump(include=_SETTINGS)),
             "flights": [
@@ -130,7 +130,7 @@ class RegressionKeeper:
         }
 
     def _why_train(self, earlier: Registered[RegressionModel]) -> str | None:
-        sound = self._sound_flights(earlier)
+        sound = self._healthy_flights(earlier)
         then, now = earlier.details, self._details(sound)
         if then["settings"] != now["settings"]:
             return "settings"
@@ -149,7 +149,7 @@ class RegressionKeeper:
         return "schedule" if is_due(self.context, self.source.place, REGRESSION) else None
 
     def _fit(self, earlier: Earlier, reason: str) -> Trained[RegressionModel] | Earlier:
-        if len(sound := self._sound_flights(earlier)) < self.settings.min_flights:
+        if len(sound := self._healthy_flights(earlier)) < self.settings.min_flights:
             return earlier
         title = "{type} {system}".format(**self.source.place)
         progress, samples = (

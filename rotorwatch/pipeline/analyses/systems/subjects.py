@@ -7,11 +7,10 @@ from typing import Any
 
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.names import name_key
-from rotorwatch.core.settings.section import parse_section
+from rotorwatch.core.sections import parse_section
 from rotorwatch.pipeline.analyses.airframes import alike_aircraft
 from rotorwatch.pipeline.context import Context, NoInputError
-from rotorwatch.systems.declaration import System
-from rotorwatch.systems.engines import EVERY_CYLINDER, declare_engines, piston_channels
+from rotorwatch.systems.declaration import EVERY_CYLINDER, System, declare_engines, piston_channels
 from rotorwatch.systems.preparation import Layout
 from rotorwatch.systems.regression.samples import Recipe
 from rotorwatch.systems.settings import Settings

@@ -9,11 +9,10 @@ import pandas as pd
 
 from rotorwatch.core.digests import release_digest_of
 from rotorwatch.pipeline.analyses.systems.flights import SystemFlights
-from rotorwatch.systems.assessment import Assessment
-from rotorwatch.systems.judgement import Judgement
+from rotorwatch.systems.assessment import Judgement, WindowAssessment
 from rotorwatch.systems.reconstructors import REGRESSION
 from rotorwatch.systems.regression.assessment import RegressionAssessment
-from rotorwatch.systems.selection import Flight, Role, spread
+from rotorwatch.systems.selection import Role, SystemFlight, spread
 from rotorwatch.systems.sensitivity import (
     TRIAL_FLIGHTS,
     Validation,
@@ -85,7 +84,7 @@ class Comparison:
     def _smallest_faults(self, name: str, found: Judgement) -> Mapping[str, float]:
         if isinstance(found, RegressionAssessment):
             return found.trained.smallest_faults()
-        assert isinstance(found, Assessment)
+        assert isinstance(found, WindowAssessment)
         model, flights = found.trained, _trial_flights(found)
         digests = [self._source.entries[flight.key].digest for flight in flights]
         basis = self._bases[name] = release_digest_of(
@@ -96,7 +95,7 @@ class Comparison:
         )
 
 
-def _trial_flights(found: Judgement) -> list[Flight]:
+def _trial_flights(found: Judgement) -> list[SystemFlight]:
     """Flights that are normal as they are: the test's, or any if those are gone or flagged."""
     normal = [f for f in found.flights if f.key in found.verdicts and f.key not in found.causes]
     testing = [flight for flight in normal if found.roles.get(flight.key) is Role.TEST]
@@ -104,7 +103,7 @@ def _trial_flights(found: Judgement) -> list[Flight]:
 
 
 def _planted_sizes(assessments: Collection[Judgement]) -> dict[str, tuple[float, float]]:
-    """One yardstick for all: from the regression's least fault, up to twice the sound range."""
+    """One yardstick for all: from the regression's least fault, up to twice the healthy range."""
     first = next(iter(assessments), None)
     if isinstance(first, RegressionAssessment):
         frame, channels = first.trained.predictor.frame, first.trained.predictor.recipe.channels
@@ -114,7 +113,7 @@ def _planted_sizes(assessments: Collection[Judgement]) -> dict[str, tuple[float,
                 channels, first.trained.spread.least, frame.high - frame.low, strict=False
             )
         }
-    if isinstance(first, Assessment):
+    if isinstance(first, WindowAssessment):
         made = first.trained.reconstructor
         spans = zip(made.layout.system.channels, made.scaler.usual_span.max(axis=0), strict=True)
         return {name: (span / _LEAST_SIZES, span) for name, span in spans}

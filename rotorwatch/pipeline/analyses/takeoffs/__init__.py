@@ -10,9 +10,9 @@ from rotorwatch.core.errors import explain
 from rotorwatch.core.outcome import Outcome
 from rotorwatch.core.progress import Progress
 from rotorwatch.core.subjects import TAKEOFF
-from rotorwatch.core.wording import count, listing
+from rotorwatch.core.text.wording import count, listing
 from rotorwatch.pipeline.analyses.takeoffs.outcome import TypeResult, outcome_of
-from rotorwatch.pipeline.analyses.takeoffs.search import Flight, search_flights
+from rotorwatch.pipeline.analyses.takeoffs.search import SearchedFlight, search_flights
 from rotorwatch.pipeline.analyses.takeoffs.training import Flown, Refreshed, keep_takeoff_model
 from rotorwatch.pipeline.context import Context, NoInputError
 from rotorwatch.takeoffs.climb import HEIGHT, POINTS, SPEED
@@ -22,7 +22,7 @@ from rotorwatch.takeoffs.model import Assessed, TakeoffModel
 from rotorwatch.takeoffs.presentation import what_was_unusual
 from rotorwatch.takeoffs.search import Takeoff
 from rotorwatch.takeoffs.settings import Settings
-from rotorwatch.tracking.tracked_run import TrackedRun
+from rotorwatch.tracking.tracker import TrackedRun
 
 TABLES = ("takeoffs", "takeoff_flights", "takeoff_profiles")
 
@@ -156,7 +156,7 @@ def _profiles(model: TakeoffModel) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
 
-def _store_flights(context: Context, flights: Sequence[Flight]) -> None:
+def _store_flights(context: Context, flights: Sequence[SearchedFlight]) -> None:
     columns = ["type", "aircraft", "flight", "status", "takeoffs", "reason"]
     rows = [
         (f.type, f.entry.aircraft, f.entry.flight, f.status, len(f.takeoffs), f.reason)
@@ -166,7 +166,9 @@ def _store_flights(context: Context, flights: Sequence[Flight]) -> None:
     context.warehouse.append("takeoff_flights", frame)
 
 
-def _label_notes(labels: dict[tuple[str, str], str], flights: Sequence[Flight]) -> list[str]:
+def _label_notes(
+    labels: dict[tuple[str, str], str], flights: Sequence[SearchedFlight]
+) -> list[str]:
     known = {(flight.entry.aircraft, flight.entry.flight) for flight in flights}
     given = {label for flight, label in labels.items() if flight in known}
     strange = sorted(label for label in given if label != "healthy" and not kind_named(label))

@@ -8,10 +8,11 @@ import pandas as pd
 
 from rotorwatch.core.content import Block, Section, Table
 from rotorwatch.core.outcome import Coverage, Outcome
-from rotorwatch.core.wording import count, listing
-from rotorwatch.pipeline.analyses.takeoffs.search import Flight, is_drone, why_skipped
+from rotorwatch.core.text.wording import count, listing
+from rotorwatch.pipeline.analyses.takeoffs.search import SearchedFlight, is_drone, why_skipped
 from rotorwatch.pipeline.analyses.takeoffs.training import Flown, Refreshed
 from rotorwatch.pipeline.context import Context
+from rotorwatch.takeoffs.classify import LARGE_AEROPLANE
 from rotorwatch.takeoffs.findings import Judged, coverage, findings
 from rotorwatch.takeoffs.kind_model import RULES
 from rotorwatch.takeoffs.kinds import Kind
@@ -20,7 +21,6 @@ from rotorwatch.takeoffs.presentation import (
     kinds_chart,
 )
 from rotorwatch.takeoffs.settings import Settings, TypeSettings
-from rotorwatch.takeoffs.shape import LARGE_AEROPLANE
 
 _LISTED_TAKEOFFS = 10
 _RULE_NAMES = {"sd": "SD", "mad": "MAD", "clever_sd": "Clever SD"}
@@ -43,7 +43,7 @@ class TypeResult:
 
 def outcome_of(
     context: Context,
-    flights: Sequence[Flight],
+    flights: Sequence[SearchedFlight],
     results: Sequence[TypeResult],
     notes: list[str],
     settings: Settings,
@@ -80,7 +80,7 @@ def outcome_of(
     )
 
 
-def _is_unwatched_drone(context: Context, flight: Flight) -> bool:
+def _is_unwatched_drone(context: Context, flight: SearchedFlight) -> bool:
     stated = context.fleet.table(
         context.fleet.type_of(flight.entry.aircraft), "takeoffs", TypeSettings
     )
@@ -88,7 +88,7 @@ def _is_unwatched_drone(context: Context, flight: Flight) -> bool:
 
 
 def _watched_types(
-    context: Context, flights: Sequence[Flight], results: Sequence[TypeResult]
+    context: Context, flights: Sequence[SearchedFlight], results: Sequence[TypeResult]
 ) -> set[str]:
     """Test rigs, drones and airliners share the inbox, and nobody awaits their takeoffs."""
     described = context.fleet.types
@@ -113,14 +113,16 @@ def _judged(takeoffs: list[Pair]) -> list[Judged]:
     ]
 
 
-def _coverage(name: str, newest: Flight | None, pairs: list[Pair], settings: Settings) -> Coverage:
+def _coverage(
+    name: str, newest: SearchedFlight | None, pairs: list[Pair], settings: Settings
+) -> Coverage:
     problem = None
     if newest and newest.status != "searched":
         problem = f"flight {newest.entry.flight}: {newest.reason}"
     return coverage(name, _judged(pairs), settings, has_flown=bool(newest), problem=problem)
 
 
-def _summary(flights: Sequence[Flight], results: Sequence[TypeResult]) -> list[str]:
+def _summary(flights: Sequence[SearchedFlight], results: Sequence[TypeResult]) -> list[str]:
     assessed = [item for result in results for _, item in result.takeoffs]
     searched = sum(flight.status == "searched" for flight in flights)
     scored = sum(item.status == "scored" for item in assessed)
@@ -139,7 +141,7 @@ def _summary(flights: Sequence[Flight], results: Sequence[TypeResult]) -> list[s
     return lines + [f"{count(n, 'recording')} not searched: {why}" for why, n in passed.items()]
 
 
-def _failures(flights: Sequence[Flight], results: Sequence[TypeResult]) -> list[str]:
+def _failures(flights: Sequence[SearchedFlight], results: Sequence[TypeResult]) -> list[str]:
     lines = [
         f"{kind.words} takeoffs of {result.name} are not scored, as training failed: {why}"
         for result in results

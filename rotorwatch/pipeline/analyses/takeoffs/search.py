@@ -23,7 +23,7 @@ _DEAD_CHANNELS = f"its flight channels are constant, brief or over {MAX_INTERVAL
 
 
 @dataclass(frozen=True)
-class Flight:
+class SearchedFlight:
     entry: FlightEntry
     type: str
     """With the airframe, where one type holds several."""
@@ -60,7 +60,7 @@ def _airframe(context: Context, entry: FlightEntry) -> Airframe:
     )
 
 
-def search_flights(context: Context, settings: Settings) -> list[Flight]:
+def search_flights(context: Context, settings: Settings) -> list[SearchedFlight]:
     """Every flight, oldest first."""
     warehouse, fleet = context.warehouse, context.fleet
     entries = context.flights
@@ -83,14 +83,18 @@ def search_flights(context: Context, settings: Settings) -> list[Flight]:
     work = Work("Finding takeoffs", load, each(partial(find_takeoffs, settings=settings)))
     results = cached_map(context, Search, wanted, work)
     return [
-        Flight(entry, name, "skipped", why) if why else _flight(entry, name, results.get(key))
+        SearchedFlight(entry, name, "skipped", why)
+        if why
+        else _flight(entry, name, results.get(key))
         for key, entry, name, why in zip(keys, entries, types, skipped, strict=True)
     ]
 
 
-def _flight(entry: FlightEntry, type_name: str, result: Search | Failure | None) -> Flight:
+def _flight(entry: FlightEntry, type_name: str, result: Search | Failure | None) -> SearchedFlight:
     if isinstance(result, Failure):
-        return Flight(entry, type_name, "failed", result.reason)
+        return SearchedFlight(entry, type_name, "failed", result.reason)
     if result is None or not result.is_possible:
-        return Flight(entry, type_name, "not_assessed", _DEAD_CHANNELS if result else NO_CHANNELS)
-    return Flight(entry, type_name, "searched", takeoffs=result.takeoffs)
+        return SearchedFlight(
+            entry, type_name, "not_assessed", _DEAD_CHANNELS if result else NO_CHANNELS
+        )
+    return SearchedFlight(entry, type_name, "searched", takeoffs=result.takeoffs)

@@ -12,12 +12,13 @@ from rotorwatch.core.errors import Failure, explain, result_or_failure
 from rotorwatch.core.model_state import pack
 from rotorwatch.core.progress import Progress
 from rotorwatch.core.recording import Recording
-from rotorwatch.pipeline.analyses.takeoffs.search import Flight
+from rotorwatch.pipeline.analyses.takeoffs.search import SearchedFlight
 from rotorwatch.pipeline.context import Context
 from rotorwatch.pipeline.keeping import NO_MODEL, Chosen, Trained, keep_model
-from rotorwatch.takeoffs.classify import Classifier
+from rotorwatch.takeoffs.classify import Classifier, Shape, shape_of
 from rotorwatch.takeoffs.kind_model import KindModel
 from rotorwatch.takeoffs.kinds import Kind
+from rotorwatch.takeoffs.lstm import LstmReport
 from rotorwatch.takeoffs.model import (
     MAX_REFERENCE_TAKEOFFS,
     KindJob,
@@ -28,10 +29,8 @@ from rotorwatch.takeoffs.model import (
 from rotorwatch.takeoffs.presentation import profile_chart
 from rotorwatch.takeoffs.search import Takeoff
 from rotorwatch.takeoffs.settings import FINDING_SETTINGS, TRAINING_SETTINGS, Settings
-from rotorwatch.takeoffs.shape import Shape, shape_of
-from rotorwatch.takeoffs.typical import LstmReport
 from rotorwatch.tracking.registry import Registered
-from rotorwatch.tracking.tracked_run import TrackedRun
+from rotorwatch.tracking.tracker import TrackedRun
 from rotorwatch.warehouse.recordings import load_recording
 
 _IN_PART = "its takeoffs changed"
@@ -39,7 +38,7 @@ _IN_PART = "its takeoffs changed"
 
 @dataclass(frozen=True)
 class Flown:
-    flight: Flight
+    flight: SearchedFlight
     takeoff: Takeoff
     label: Kind | None
     is_labelled_healthy: bool

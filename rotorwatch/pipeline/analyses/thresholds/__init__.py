@@ -3,21 +3,20 @@
 import pandas as pd
 
 from rotorwatch.core.outcome import Outcome
-from rotorwatch.core.settings.section import suggestion
-from rotorwatch.core.wording import count
+from rotorwatch.core.sections import suggestion
+from rotorwatch.core.text.wording import count
 from rotorwatch.pipeline.analyses.thresholds.fleet import judge_fleet
-from rotorwatch.pipeline.analyses.thresholds.log import log_method
 from rotorwatch.pipeline.analyses.thresholds.models import MethodModels
+from rotorwatch.pipeline.analyses.thresholds.store import log_method
 from rotorwatch.pipeline.context import Context, NoInputError
 from rotorwatch.pipeline.keeping import Chosen
 from rotorwatch.thresholds import presentation
-from rotorwatch.thresholds.methods import METHODS
+from rotorwatch.thresholds.alerting.watch import Watch
 from rotorwatch.thresholds.metrics import faults_frame, overall, series_frame, with_rates
-from rotorwatch.thresholds.model import ThresholdModel
+from rotorwatch.thresholds.model import METHODS, ThresholdModel
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Status
-from rotorwatch.thresholds.watch import Watch
-from rotorwatch.tracking.tracked_run import TrackedRun
+from rotorwatch.tracking.tracker import TrackedRun
 
 TABLES = (
     "threshold_series", "threshold_explanations", "threshold_faults", "threshold_verdicts",

@@ -8,17 +8,16 @@ from functools import partial
 import pyarrow as pa
 
 from rotorwatch.core.progress import Progress
-from rotorwatch.core.settings.episodes import EpisodeSettings
-from rotorwatch.core.settings.shared import AlertSettings
 from rotorwatch.pipeline.analyses.thresholds import store
 from rotorwatch.pipeline.analyses.thresholds.models import Key, MethodModels
 from rotorwatch.pipeline.context import Context
+from rotorwatch.settings.sections import AlertSettings, EpisodeSettings
 from rotorwatch.signals.sensors import Survey
+from rotorwatch.thresholds.alerting.watch import Watch
 from rotorwatch.thresholds.assessment import Job, assess
 from rotorwatch.thresholds.metrics import Columns
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Method, Status
-from rotorwatch.thresholds.watch import Watch
 from rotorwatch.warehouse.connection import Appender
 from rotorwatch.warehouse.histories import Histories
 

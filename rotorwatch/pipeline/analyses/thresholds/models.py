@@ -16,8 +16,7 @@ from rotorwatch.core.history import RENEWING_EVENTS, ComponentHistory, records_o
 from rotorwatch.pipeline.context import Context
 from rotorwatch.pipeline.keeping import Chosen, Trained, keep_model
 from rotorwatch.thresholds.assessment import Job
-from rotorwatch.thresholds.methods import METHODS
-from rotorwatch.thresholds.model import ThresholdModel
+from rotorwatch.thresholds.model import METHODS, ThresholdModel
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Method
 from rotorwatch.tracking.registry import Registered

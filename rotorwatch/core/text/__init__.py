@@ -1,0 +1,1 @@
+"""Text going in and out: encodings, wording, tables and templates."""

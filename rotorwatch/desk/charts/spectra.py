@@ -1,0 +1,70 @@
+"""An acquisition's samples and spectra, read again from its raw file."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rotorwatch.core.arrays import Floats
+from rotorwatch.core.content import Chart
+from rotorwatch.core.errors import InputError
+from rotorwatch.desk.charts.plots import Plot, Window
+from rotorwatch.gearbox.description import Gearbox
+from rotorwatch.ingest.inbox import InboxFile
+from rotorwatch.readers.vibration import RawFile, read_raw
+from rotorwatch.settings.ingest import IngestSettings
+
+
+def amplitude_spectrum(samples: Floats, rate_hz: float) -> tuple[Floats, Floats]:
+    """Frequencies and amplitudes, under a Hann window. A sine of amplitude 3 reads 3.
+
+    >>> hertz, amplitudes = amplitude_spectrum(3 * np.sin(np.arange(1000) * np.pi / 10), 1000)
+    >>> float(hertz[amplitudes.argmax()]), round(float(amplitudes.max()), 3)
+    (50.0, 3.0)
+    """
+    taper = np.hanning(len(samples) + 1)[:-1]
+    centred = np.nan_to_num(samples - np.nanmean(samples))
+    amplitudes = 2 * np.abs(np.fft.rfft(centred * taper)) / taper.sum()
+    return np.fft.rfftfreq(len(samples), 1 / rate_hz)[1:], amplitudes[1:]
+
+
+def raw_plots(
+    row: dict[str, Any], gearbox: Gearbox, inbox: Path, settings: IngestSettings, window: Window
+) -> tuple[list[Plot], list[Chart]]:
+    """Each sensor's spectrum, and its samples. ``row`` is one of ``desk_flights.acquisition``."""
+    raw = _read(_locate(row, inbox), row["sha256"], row["part"], settings.model_dump_json())
+    rate = row["sample_rate_hz"] or raw.rate_of(gearbox.channels) or gearbox.sample_rate_hz
+    if not rate:
+        raise InputError("no sample rate is given")
+    channels = raw.channels(gearbox.channels, row["record"])
+    spectra, waveforms = [], []
+    for name, sensor in gearbox.sensors.items():
+        samples = channels[name].astype(float) * sensor.scale
+        if len(samples) < 4 or not np.isfinite(samples).any():
+            continue
+        line = window.line("", *amplitude_spectrum(samples, rate))
+        chart = Chart(title=f"{name}: spectrum", x_label="Hz", y_label="Amplitude", lines=[line])
+        spectra.append(Plot(chart, extent=(0, rate / 2), height=190))
+        line = Window().line("", np.arange(len(samples)) / rate, samples, 3000)
+        waveforms.append(
+            Chart(title=f"{name}: samples", x_label="Seconds", y_label="", lines=[line])
+        )
+    return spectra, waveforms
+
+
+def _locate(row: dict[str, Any], inbox: Path) -> Path:
+    """Never a file of the same name with other content."""
+    for place in (inbox / row["path"], Path(row["location"] or "")):
+        file = InboxFile(place, row["path"], "vibration")
+        if place.is_file() and (
+            file.signature() == row["signature"] or file.sha256() == row["sha256"]
+        ):
+            return place
+    raise InputError("it is gone, or has changed since it was read")
+
+
+@lru_cache(maxsize=1)
+def _read(place: Path, sha256: str, part: str | None, settings: str) -> RawFile:
+    """The last file is kept, since each zoom asks for it again."""
+    return read_raw(place, IngestSettings.model_validate_json(settings), part)

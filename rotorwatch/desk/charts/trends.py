@@ -1,0 +1,137 @@
+"""Charts of one component's history on one aircraft."""
+
+import datetime as dt
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rotorwatch.core.content import Chart, Line, Mark
+from rotorwatch.desk.charts.plots import Plot, Span, Window
+from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.fleet import stored_fleet
+
+SISTERS_DRAWN = 6
+Extent = tuple[float, float]
+Columns = dict[str, Any]
+_TIME = "Time (UTC)"
+
+
+class Trends:
+    def __init__(self, warehouse: Warehouse, aircraft: str, component: str, window: Window) -> None:
+        self._warehouse, self._window = warehouse, window
+        self._names = {"aircraft": aircraft, "component": component}
+        self._read: dict[tuple[str, ...], Columns] = {}
+
+    @cached_property
+    def events(self) -> list[dict[str, Any]]:
+        return self._warehouse.records("desk_pages.maintenance", **self._names)
+
+    @cached_property
+    def alerts(self) -> list[dict[str, Any]]:
+        return self._warehouse.records("desk_pages.component_alerts", **self._names)
+
+    def extent(self, first_s: float, last_s: float) -> Extent:
+        """The readings' span, and any maintenance since."""
+        return first_s, max([last_s, *(_seconds(row["timestamp"]) for row in self.events)])
+
+    def readings(self, indicator: str) -> Columns:
+        return self._columns("desk_pages.readings", indicator=indicator)
+
+    def series(self, indicator: str, method: str, extent: Extent, height: int) -> Plot:
+        """The readings, and what ``method`` made of them."""
+        line, own = self._window.line, self.readings(indicator)
+        every = self._columns("desk_pages.judged", indicator=indicator)
+        judged = {name: column[every["method"] == method] for name, column in every.items()}
+        times, is_alarm = judged["time_s"], judged["alarm"] > 0
+        lines = [line("Reading", own["time_s"], own["value"])]
+        if np.isfinite(judged["expected"]).any():
+            lines.append(line("Expected", times, judged["expected"], role="reference"))
+        if len(times):
+            lines.append(line(f"Threshold ({method})", times, judged["threshold"], role="limit"))
+        type_name = stored_fleet(self._warehouse).type_of(self._names["aircraft"])
+        for row in self._warehouse.records(
+            "desk_pages.limits", indicator=indicator, type=type_name, **self._names
+        ):
+            label = f"{row['level'] or 'fixed'} limit".capitalize()
+            lines.append(Line(label=label, x=extent, y=[row["limit"]] * 2, role="limit"))
+        if is_alarm.any():
+            alarms = times[is_alarm], judged["value"][is_alarm]
+            lines.append(line("Alarm", *alarms, role="alarm", style="points"))
+        title = indicator if len(times) else f"{indicator}, which {method} has not judged"
+        return self._over_time(title, indicator, lines, extent, height)
+
+    def health(self, extent: Extent) -> Plot | None:
+        own = self._columns("desk_pages.health")
+        if not len(own["time_s"]):
+            return None
+        lines = [
+            self._window.line("Health index", own["time_s"], own["health_index"]),
+            Line(label="Alarm level", x=extent, y=[1, 1], role="limit"),
+        ]
+        return self._over_time("All its series together", "Health index", lines, extent, 260)
+
+    def alarms(self, indicator: str, extent: Extent) -> Plot | None:
+        """A row for each method, marked where it alarmed."""
+        judged = self._columns("desk_pages.judged", indicator=indicator)
+        methods = sorted(set(judged["method"]), reverse=True)
+        x: list[float] = []
+        y: list[int] = []
+        for row, method in enumerate(methods):
+            times = judged["time_s"][(judged["method"] == method) & (judged["alarm"] > 0)]
+            times = times[self._window.within(times)]
+            # One mark for each two-thousandth of the view: thinning by value would keep none.
+            slots = (times - times[:1]) * 2000 // (np.ptp(times) or 1) if len(times) else times
+            times = times[np.unique(slots, return_index=True)[1]]
+            x, y = [*x, *times], y + [row] * len(times)
+        lines = [Line(label="", x=x, y=y, role="alarm", style="points")]
+        chart = Chart(
+            title="Each method's alarms", x_label=_TIME, y_label="", lines=lines, is_time_axis=True
+        )
+        height = 50 + 22 * len(methods)
+        return Plot(chart, extent=extent, y_names=methods, height=height) if methods else None
+
+    def beside_sisters(self, indicator: str, sisters: Sequence[str]) -> Chart:
+        """Counted back from each one's newest, since aircraft do not fly on the same days."""
+        lines = []
+        for name in dict.fromkeys([self._names["aircraft"], *sisters]):
+            values = self._columns("desk_pages.readings", indicator=indicator, aircraft=name)[
+                "value"
+            ]
+            if len(values):
+                lines.append(Window().line(name, np.arange(1.0 - len(values), 1), values, 800))
+        return Chart(
+            title="The same part on sister aircraft",
+            x_label="Readings, counted back from each aircraft's newest",
+            y_label=indicator,
+            lines=lines,
+        )
+
+    def _over_time(
+        self, title: str, y_label: str, lines: list[Line], extent: Extent, height: int
+    ) -> Plot:
+        marks = [Mark(x=_seconds(row["timestamp"]), label=row["event"]) for row in self.events]
+        spans = [
+            Span(_seconds(a["first_seen"]), _seconds(a["last_seen"]), f"#{a['id']}", a["level"])
+            for a in self.alerts
+        ]
+        chart = Chart(
+            title=title, x_label=_TIME, y_label=y_label, lines=lines, marks=marks, is_time_axis=True
+        )
+        return Plot(chart, spans, extent, height=height)
+
+    def _columns(self, query: str, **values: str) -> Columns:
+        if (key := (query, *values.values())) not in self._read:
+            found = self._warehouse.arrays(query, **(self._names | values))
+            self._read[key] = {name: _filled(column) for name, column in found.items()}
+        return self._read[key]
+
+
+def _filled(column: Any) -> Any:
+    is_text = column.dtype.kind in "OUT"
+    return np.asarray(column) if is_text else np.ma.filled(column.astype(float), np.nan)
+
+
+def _seconds(time: dt.datetime) -> float:
+    return time.replace(tzinfo=dt.UTC).timestamp()

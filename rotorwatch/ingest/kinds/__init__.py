@@ -1,0 +1,1 @@
+"""Each folder of the inbox: how its files are read and stored."""

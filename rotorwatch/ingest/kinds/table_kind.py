@@ -1,0 +1,94 @@
+"""The part of loading that every kind of table shares."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from rotorwatch.core.names import AIRCRAFT, COMPONENT
+from rotorwatch.ingest.kinds.kind import Contents, InputKind, Loading, SetAsideError
+from rotorwatch.ingest.kinds.records import DUPLICATE_COLUMN, Gate, Records, join_records, respelt
+from rotorwatch.readers.tables import Grid, Layout, read_table
+from rotorwatch.settings.ingest import IngestSettings
+from rotorwatch.warehouse.connection import Warehouse
+
+_LARGE_ROWS = 1_000_000
+
+
+class TableKind(InputKind):
+    """A folder of tables, checked by the suite of the same name."""
+
+    layout: Layout
+
+    @abstractmethod
+    def records(self, grid: Grid, settings: IngestSettings) -> Records:
+        """The table's cells as typed records."""
+
+    def prepare(self, loading: Loading, accepted: pd.DataFrame) -> Any:
+        """The accepted records, which have a ``line`` column too, as ``store`` takes them."""
+        return accepted
+
+    def store(self, warehouse: Warehouse, files: Mapping[int, Any]) -> None:
+        for file_id, accepted in files.items():
+            if accepted is not None:
+                warehouse.append(self.tables[0], accepted.assign(file_id=file_id))
+
+    def read(self, loading: Loading) -> Contents:
+        grids = read_table(loading.file.location, self.layout, loading.settings)
+        records = join_records([self.records(grid, loading.settings) for grid in grids], grids)
+        _release_cells(grids)
+        written = self._respell(loading, records.frame)
+        gate = self._judge(loading, grids, records)
+        objection = gate.objection(loading.settings.max_rejected_share)
+        report = gate.report(set_aside=objection is not None)
+        report.is_unterminated = grids[-1].is_unterminated
+        if report.is_unterminated and _last_line(grids[-1]) in report.rejections["line"].to_numpy():
+            report.notes.append("its last row is cut short: it may be only partly copied")
+        if objection:
+            raise SetAsideError(objection, report)
+        accepted = records.frame.drop(columns=DUPLICATE_COLUMN).assign(**written)
+        accepted["line"] = gate.lines[records.rows]
+        if gate.reasons:
+            accepted = accepted[gate.is_kept]
+        rows = self.prepare(loading, accepted) if len(accepted) else None
+        return Contents(report, rows, len(accepted) * self._values_in_a_record(accepted))
+
+    def _values_in_a_record(self, accepted: pd.DataFrame) -> int:
+        return max(sum(dtype.kind == "f" for dtype in accepted.dtypes), 1)
+
+    def _respell(self, loading: Loading, frame: pd.DataFrame) -> dict[str, pd.Series]:
+        """Let the checks see one name for each thing. Gives the columns as they were written."""
+        names, written = loading.names, {}
+        for column in frame.columns.intersection([AIRCRAFT, COMPONENT]):
+            written[column] = frame[column]
+            frame[column] = respelt(frame[column], names, column, self.names_source)
+        return written
+
+    def _judge(self, loading: Loading, grids: Sequence[Grid], records: Records) -> Gate:
+        gate = Gate(grids, records)
+        duplicates = gate.find_duplicates(self.keys)
+        records.frame[DUPLICATE_COLUMN] = _mask(len(records.frame), list(duplicates))
+        if len(records.frame):
+            gate.apply(loading.checker.check(self.folder, records.frame), duplicates)
+        return gate
+
+
+def _release_cells(grids: Sequence[Grid]) -> None:
+    """Once they are records, a large file's cells are gigabytes that nothing needs."""
+    for grid in grids:
+        grid.cells = grid.cells.schema.empty_table()
+    if sum(len(grid.lines) for grid in grids) > _LARGE_ROWS:
+        pa.default_memory_pool().release_unused()
+
+
+def _last_line(grid: Grid) -> int:
+    return max([*grid.lines[-1:].tolist(), *grid.malformed], default=0)
+
+
+def _mask(size: int, positions: Sequence[int]) -> np.ndarray:
+    mask = np.zeros(size, dtype=bool)
+    mask[positions] = True
+    return mask

@@ -1,0 +1,221 @@
+"""MAVLink telemetry logs, as a ground station records them from ArduPilot or PX4."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from rotorwatch.core.airframe import MULTICOPTER
+from rotorwatch.core.arrays import Floats
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.text.wording import listing
+from rotorwatch.readers.recordings.autopilots import ardupilot, px4
+from rotorwatch.readers.recordings.autopilots.dataflash import text_of
+from rotorwatch.readers.recordings.autopilots.mavlink import Packets, read_packets
+from rotorwatch.readers.recordings.log import Block, Log, Loss
+from rotorwatch.readers.recordings.messages import (
+    Messages,
+    drop_messages,
+    message_block,
+    out_of_sequence,
+)
+from rotorwatch.settings.ingest import IngestSettings
+
+_NOT_READINGS = (
+    "PARAM_", "MISSION_ITEM", "MISSION_REQUEST", "MISSION_COUNT", "MISSION_ACK", "COMMAND_", "LOG_",
+    "STATUSTEXT", "FILE_TRANSFER", "TIMESYNC", "AUTOPILOT_VERSION", "SERIAL_CONTROL", "REMOTE_LOG",
+)  # fmt: skip
+_BOOT_CLOCKS = {"time_boot_ms": 1e3, "time_usec": 1e6, "usec": 1e6}
+_MAX_INSTANCES = 32
+_LATEST_DELIVERY_S = 2
+_ARDUPILOT, _NO_AUTOPILOT, _PX4 = 3, 8, 12
+_ARMED_BIT, _STANDBY, _LANDED, _UNKNOWN_VOLTS, _FLOAT_PARAMETER = 128, 3, 1, 65_535, 9
+_MILLI_G_MS2 = 9.80665e-3
+_FIRMWARE = {1: "Plane", 10: "Rover", 11: "Rover", 12: "Sub"} | dict.fromkeys(
+    range(19, 26), "Plane"
+)
+
+
+def read_tlog(content: bytes, settings: IngestSettings) -> Log:
+    log = Log("mavlink", [], {})
+    streams = _from_the_aircraft(read_packets(content, settings, log), log)
+    for name, packets in streams.items():
+        for block in () if name.startswith(_NOT_READINGS) else _blocks(packets, log):
+            block.epoch_s = block.seconds
+            log.blocks.append(block)
+    messages = Messages(log.blocks)
+    _add_attitude(messages)
+    _add_airframe(messages, streams, log)
+    _add_states(messages)
+    _add_motion(messages, log)
+    _add_health(messages)
+    return log
+
+
+def _from_the_aircraft(streams: Mapping[str, Packets], log: Log) -> dict[str, Packets]:
+    """The link also carries the ground station, its radios and perhaps other aircraft."""
+    if not streams:
+        raise InputError("it is a MAVLink log with no readable messages")
+    senders, sizes = np.unique(
+        np.concatenate([packets.senders for packets in streams.values()]), return_counts=True
+    )
+    if beats := streams.get("HEARTBEAT"):
+        sizes *= np.isin(senders, beats.senders[beats.records["autopilot"] != _NO_AUTOPILOT])
+        if not sizes.any():
+            raise InputError("it is a MAVLink log in which no aircraft was heard")
+    aircraft = senders[sizes.argmax()]
+    others = senders[(sizes > 0) & (senders != aircraft)] if beats else senders[:0]
+    if len(others):
+        log.notes.append(
+            f"it holds more than one aircraft; system {aircraft // 256} was read, "
+            f"and not {listing(map(str, others // 256))}"
+        )
+    kept = {}
+    for name, packets in streams.items():
+        for row in np.flatnonzero(np.isin(packets.senders, others)).tolist():
+            log.losses.append(Loss(name, row + 1, None, "it is from another aircraft", True))
+        if (rows := packets.senders == aircraft).any():
+            kept[name] = Packets(
+                packets.definition,
+                packets.received_s[rows],
+                packets.senders[rows],
+                packets.records[rows],
+            )
+    return kept
+
+
+def _blocks(packets: Packets, log: Log) -> Iterator[Block]:
+    definition, records = packets.definition, packets.records
+    key = definition.instance_field
+    instances = records[key] if key else np.zeros(len(records), dtype=int)
+    found, sizes = np.unique(instances, return_counts=True)
+    kept = np.sort(found[np.argsort(-sizes)[:_MAX_INSTANCES]])
+    reason = f"only the {_MAX_INSTANCES} commonest instances of a message are read"
+    for row in np.flatnonzero(~np.isin(instances, kept)).tolist():
+        log.losses.append(Loss(definition.msgname, row + 1, None, reason, is_harmless=True))
+    for instance in kept:
+        rows = instances == instance
+        fields = {}
+        for name in definition.fieldnames:
+            values = records[name][rows]
+            if values.dtype.kind in "iuf" and name != key and name not in _BOOT_CLOCKS:
+                if values.ndim == 1:
+                    fields[name] = values
+                elif values.shape[1] <= _MAX_INSTANCES:  # longer ones are blocks of bytes
+                    fields |= {f"{name}[{at}]": column for at, column in enumerate(values.T)}
+        part = f"{definition.msgname}[{text_of(instance)}]" if instance else definition.msgname
+        block = message_block(part, packets.received_s[rows], fields, definition.fieldunits_by_name)
+        is_damaged = out_of_sequence(block.seconds)
+        block = drop_messages(block, is_damaged, "its time is damaged", log)
+        if clock := next((name for name in _BOOT_CLOCKS if name in definition.fieldnames), None):
+            sent_s = records[clock][rows][~is_damaged] / _BOOT_CLOCKS[clock]
+            block.seconds = _as_sent(block.seconds, sent_s)
+        yield block
+
+
+def _as_sent(received_s: Floats, since_boot_s: Floats) -> Floats:
+    """A radio delivers in bursts, so the aircraft's own clock spaces the samples where it can."""
+    seconds = received_s.copy()
+    for rows in np.split(np.arange(len(seconds)), np.flatnonzero(np.diff(since_boot_s) < 0) + 1):
+        if len(rows) > 1 and np.ptp(since_boot_s[rows]) > 0:
+            sent_s = since_boot_s[rows] + np.median(received_s[rows] - since_boot_s[rows])
+            if np.quantile(np.abs(sent_s - received_s[rows]), 0.99) < _LATEST_DELIVERY_S:
+                seconds[rows] = sent_s
+    return seconds
+
+
+def _parameters(packets: Packets | None, is_px4: bool) -> dict[str, float]:
+    if packets is None:
+        return {}
+    values = packets.records["param_value"].copy()
+    # PX4 sends a whole number's own bytes in the place of the float's.
+    is_whole = (packets.records["param_type"] != _FLOAT_PARAMETER) & is_px4
+    with np.errstate(invalid="ignore"):
+        numbers = np.where(is_whole, values.view("<i4"), values)
+    pairs = zip(packets.records["param_id"], numbers.tolist(), strict=True)
+    return {text_of(name): number for name, number in pairs if np.isfinite(number)}
+
+
+def _add_airframe(messages: Messages, streams: Mapping[str, Packets], log: Log) -> None:
+    autopilot = vehicle = 0
+    if beats := streams.get("HEARTBEAT"):
+        autopilot, vehicle = (int(beats.records[field][-1]) for field in ("autopilot", "type"))
+    parameters = _parameters(streams.get("PARAM_VALUE"), autopilot == _PX4)
+    if autopilot == _ARDUPILOT:
+        frame_class = px4.FRAME_CLASSES.get(vehicle, "")
+        said = streams["STATUSTEXT"].records["text"] if "STATUSTEXT" in streams else ()
+        firmware = _FIRMWARE.get(vehicle, "Copter" if frame_class else "")
+        banner = "\n".join([f"Ardu{firmware}", *map(text_of, said)])
+        airframe = ardupilot.ardupilot_airframe(parameters, banner, frame_class)
+        outputs = ardupilot.motor_outputs(parameters, airframe)
+    else:
+        airframe = px4.px4_airframe({**parameters, "MAV_TYPE": vehicle})
+        outputs = px4.motor_outputs(parameters, airframe) if autopilot == _PX4 else {}
+        if outputs:
+            limits = px4.output_range(parameters, outputs.get(1, 1))
+            airframe = replace(airframe, motor_range=limits, motor_ceiling=limits[1])
+    for motor, output in outputs.items():
+        name = messages.first(f"SERVO_OUTPUT_RAW.servo{output}_raw")
+        if name and messages.values(name).any():
+            messages.copy(f"motor_{motor}", (name, "us"))
+    if not parameters:
+        airframe = replace(airframe, motors=(), motor_ceiling=None)
+        if "motor_1" in messages:
+            log.notes.append("it has no parameters, so the first outputs were taken as the motors")
+    log.airframe = airframe
+
+
+def _add_attitude(messages: Messages) -> None:
+    messages.add_angles("ATTITUDE_TARGET.q", "desired_")
+    for axis, letter in zip(("roll", "pitch", "yaw"), "xyz", strict=True):
+        messages.copy(f"{axis}_deg", (f"ATTITUDE.{axis}", "rad"))
+        messages.copy(f"{axis}_rate_dps", (f"ATTITUDE.{axis}speed", "rad/s"))
+        messages.copy(f"desired_{axis}_deg", (f"NAV_CONTROLLER_OUTPUT.nav_{axis}", "deg"))
+        ours = f"accel_{letter}_ms2"
+        messages.copy(ours, (f"HIGHRES_IMU.{letter}acc", "m/s²"))
+        name = messages.first(f"SCALED_IMU.{letter}acc", f"RAW_IMU.{letter}acc")
+        if name and ours not in messages:
+            messages.add(ours, name, messages.values(name) * _MILLI_G_MS2, "m/s²")
+
+
+def _add_states(messages: Messages) -> None:
+    if modes := messages.first("HEARTBEAT.base_mode"):
+        is_armed = messages.values(modes) >= _ARMED_BIT
+        messages.add_state("armed", modes, messages.block(modes).seconds, is_armed.astype(float))
+    landed = messages.first("EXTENDED_SYS_STATE.landed_state")
+    if landed and (is_told := messages.values(landed) > 0).any():
+        states = (messages.values(landed)[is_told] == _LANDED).astype(float)
+        messages.add_state("on_ground", landed, messages.block(landed).seconds[is_told], states)
+    elif modes:
+        status = "HEARTBEAT.system_status"
+        states = (~is_armed | (messages.values(status) == _STANDBY)).astype(float)
+        messages.add_state("on_ground", status, messages.block(status).seconds, states)
+
+
+def _add_motion(messages: Messages, log: Log) -> None:
+    if up := messages.first("GLOBAL_POSITION_INT.relative_alt"):
+        messages.add_height(up, messages.values(up) / 1000)
+    messages.copy("altitude_ft", ("GLOBAL_POSITION_INT.alt", "mm"))
+    messages.copy("ground_speed_kt", ("VFR_HUD.groundspeed", "m/s"))
+    messages.copy("vertical_speed_fpm", ("VFR_HUD.climb", "m/s"))
+    if log.airframe.aircraft_class == MULTICOPTER:  # its airspeed is its ground speed again
+        messages.copy("throttle_pct", ("VFR_HUD.throttle", "%"))
+    else:
+        messages.copy("airspeed_kt", ("VFR_HUD.airspeed", "m/s"))
+
+
+def _add_health(messages: Messages) -> None:
+    # PX4 puts three other measures in these fields.
+    beats = messages.first("HEARTBEAT.autopilot")
+    for letter in "xyz" if beats and messages.values(beats)[-1] == _ARDUPILOT else ():
+        messages.copy(f"vibration_{letter}_ms2", (f"VIBRATION.vibration_{letter}", "m/s²"))
+    messages.copy("clipping_count", ("VIBRATION.clipping_0", ""))
+    if volts := messages.first("SYS_STATUS.voltage_battery"):
+        messages.values(volts)[messages.values(volts) == _UNKNOWN_VOLTS] = np.nan
+        messages.add_battery(
+            volts,
+            "SYS_STATUS.current_battery",
+            "BATTERY_STATUS.current_consumed",
+            "SYS_STATUS.battery_remaining",
+            scales=(0.001, 0.01),
+        )

@@ -1,0 +1,1 @@
+"""The paper's method: autoregressive models of the motion, and tests of their residuals."""

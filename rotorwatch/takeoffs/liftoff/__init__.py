@@ -1,0 +1,1 @@
+"""The ways of finding a lift-off, by the channels that a recording has."""

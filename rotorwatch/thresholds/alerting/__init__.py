@@ -1,0 +1,1 @@
+"""From one method's verdicts to findings, coverage and charts."""

@@ -1,0 +1,179 @@
+"""Decides which stretches of alarms are worth an analyst's time.
+
+An aircraft has hundreds of series, so at any false-alarm rate some series is nearly always just
+over its limit. An episode must therefore be well past the limit, or last.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from rotorwatch.core.arrays import Bools, Floats, Ints, run_numbers
+from rotorwatch.core.outcome import Ending, Level
+from rotorwatch.settings.sections import EpisodeSettings
+from rotorwatch.signals import episodes
+from rotorwatch.thresholds.alerting.evidence import Evidence
+
+MIN_ALARMS = 3
+_LEAP, _HUGE = 1.5, 3
+_TREND_OPERATIONS, _LONGEST_FORECAST = 20, 200
+_SIDES = {"up": 1, "down": -1, "both": 0}
+OnsetShape = Literal["growing", "step", "high", "recurring", "fresh"]
+
+
+@dataclass(frozen=True)
+class AlarmEpisode:
+    aircraft: str
+    operations: Ints
+    """Those on which some indicator alarms."""
+    columns: list[int]
+    """The indicators that take part, the strongest first."""
+    part_stop: int
+    """The operation after the part's last."""
+    level: Level
+    severity: float
+    ended: Ending
+    raised: int
+    """The operation at which it became an alert."""
+    manner: OnsetShape = "high"
+    to_red: int | None = None
+    """The operations until it is red, where a trend tells."""
+
+
+def find_episodes(evidence: Evidence, settings: EpisodeSettings) -> Iterator[AlarmEpisode]:
+    starts, size = evidence.history.installation_starts, len(evidence.alarms)
+    part_stops = np.append(starts[1:], size)[run_numbers(starts, size)]
+    is_alarm = np.logical_or.reduce(evidence.alarms, axis=1)
+    for found in episodes.find_episodes(is_alarm, settings.quiet_operations, renewed_at=part_stops):
+        severity = np.where(evidence.alarms[found.rows], evidence.severity[found.rows], 0)
+        # Nearly all are slight and brief, and are dropped here without a closer look.
+        if severity.max() < settings.amber_severity and len(severity) < settings.lasting_operations:
+            continue
+        stop = int(part_stops[found.rows[0]])
+        if episode := _weigh(evidence, found.rows, severity, stop, settings):
+            yield episode
+
+
+def find_leaps(evidence: Evidence, settings: EpisodeSettings) -> dict[str, tuple[int, int]]:
+    """By aircraft, the operation and column of a newest reading far beyond any spike in the fleet.
+
+    It may be a spike or a step. Only the next reading can tell, and that is a flight later.
+    Among hundreds of series some spike is always a record, so it must be huge or not alone.
+    """
+    verdicts, spans = evidence.verdicts, evidence.history.acquisitions.spans
+    newest = evidence.history.acquisitions.newest_operations
+    sides = np.array([_SIDES[way] for way in verdicts.directions or ["up"] * len(verdicts.status)])
+
+    def excess(rows: Any, column: int) -> Floats:
+        distance = evidence.excess(rows, column)
+        return distance * sides[column] if sides[column] else np.abs(distance)
+
+    leaps = defaultdict(list)
+    for column, margin in enumerate(evidence.margins):
+        latest = np.where(evidence.is_trusted[newest, column], excess(newest, column), 0)
+        if not (latest > settings.red_severity * margin).any():
+            continue
+        is_spike_or_healthy = evidence.is_trusted[:, column] & ~_in_a_run(
+            evidence.alarms[:, column]
+        )
+        is_spike_or_healthy[newest] = False
+        worst = excess(is_spike_or_healthy, column).max(initial=0)
+        for at in np.flatnonzero(latest > max(settings.red_severity * margin, _LEAP * worst)):
+            normal = abs(evidence.normal(newest[at], column))
+            leaps[at].append((latest[at] / margin, latest[at] > _HUGE * normal, column))
+    return {
+        list(spans)[at]: (int(newest[at]), max(found)[2])
+        for at, found in leaps.items()
+        if len(found) > 1 or found[0][1]
+    }
+
+
+def _in_a_run(alarms: Bools) -> Bools:
+    """Alarms that another confirms, and the reading that led into them."""
+    pairs = np.r_[alarms[:-1] & alarms[1:], False]
+    return pairs | np.roll(pairs, 1) | np.roll(pairs, -1)
+
+
+def _weigh(
+    evidence: Evidence,
+    operations: Ints,
+    severity: np.ndarray,
+    part_stop: int,
+    settings: EpisodeSettings,
+) -> AlarmEpisode | None:
+    alarms = (severity > 0).sum(axis=0)
+    # The second highest, so that one wild reading neither makes an alert nor colours it.
+    sustained = np.sort(severity, axis=0)[-2] if len(severity) > 1 else np.zeros(severity.shape[1])
+    is_red = sustained >= settings.red_severity
+    is_amber = (sustained >= settings.amber_severity) & (alarms >= MIN_ALARMS)
+    takes_part = is_red | is_amber | (alarms >= settings.lasting_operations)
+    has_persistence = evidence.verdicts.severity is not None
+    if not takes_part.any() and has_persistence and operations[-1] == part_stop - 1:
+        # Such a method's alarm already rests on two readings: enough for amber, while it is newest.
+        takes_part = severity[-1] >= settings.red_severity
+    if not takes_part.any():
+        return None
+    columns = sorted(np.flatnonzero(takes_part).tolist(), key=lambda column: -sustained[column])
+    operations = operations[(severity[:, columns] > 0).any(axis=1)]
+    aircraft = evidence.history.acquisitions.operations["aircraft"].iloc[operations[0]]
+    ended = ending(evidence, aircraft, int(operations[-1]), columns, part_stop, settings)
+    level: Level = "red" if is_red.any() else "amber"
+    strongest = max(float(sustained[columns[0]]), 1.0)
+    recent = np.arange(max(operations[0] - 5, 0), part_stop)
+    recent = recent[evidence.is_trusted[recent, columns[0]]]
+    to_red = operations_to(settings.red_severity, recent, evidence.severity[recent, columns[0]])
+    return AlarmEpisode(
+        aircraft,
+        operations,
+        columns,
+        part_stop,
+        level,
+        strongest,
+        ended,
+        int(operations[:MIN_ALARMS][-1]),
+        to_red=to_red,
+    )
+
+
+def operations_to(limit: float, operations: Ints, severity: Floats) -> int | None:
+    """When the line through the latest severities reaches ``limit``, if it clearly will."""
+    age, recent = operations[-_TREND_OPERATIONS:], severity[-_TREND_OPERATIONS:]
+    if len(age) < _TREND_OPERATIONS // 2:
+        return None
+    slope, level = np.polyfit(age - age[-1], recent, 1)
+    remaining = (limit - level) / max(slope, 1e-12)
+    is_clear = slope * len(age) > 3 * np.std(recent - slope * age)
+    return max(round(remaining), 1) if is_clear and remaining < _LONGEST_FORECAST else None
+
+
+def ending(
+    evidence: Evidence,
+    aircraft: str,
+    last: int,
+    columns: list[int],
+    part_stop: int,
+    settings: EpisodeSettings,
+) -> Ending:
+    # Only a healthy reading is a quiet one: a sensor that dies must not clear its alert.
+    quiet = evidence.is_trusted[last + 1 : part_stop, columns[0]].sum()
+    if quiet >= settings.quiet_operations:
+        return "cleared"
+    is_last_part = part_stop == evidence.history.acquisitions.spans[aircraft].stop
+    is_fitted = is_last_part and not is_renewed_since(evidence, aircraft, part_stop - 1)
+    return None if is_fitted else "maintained"
+
+
+def advice_when_ended(ended: Ending, level: Level) -> str:
+    if ended == "maintained":
+        return "None: the part has been mended or replaced"
+    return "Find out why it went quiet" if level == "red" else "None: back to normal"
+
+
+def is_renewed_since(evidence: Evidence, aircraft: str, operation: int) -> bool:
+    renewed = evidence.last_renewals.get(aircraft)
+    return renewed is not None and bool(
+        renewed >= evidence.history.acquisitions.operation_times[operation]
+    )

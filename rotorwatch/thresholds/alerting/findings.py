@@ -1,0 +1,226 @@
+"""Puts episodes and sensor faults into words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from rotorwatch.core.content import Chart
+from rotorwatch.core.outcome import Course, Finding
+from rotorwatch.core.text.wording import count, digits_to_tell_apart, figure, listing
+from rotorwatch.settings.sections import EpisodeSettings
+from rotorwatch.signals.sensors import QualityFlag
+from rotorwatch.thresholds.alerting import trends
+from rotorwatch.thresholds.alerting.episodes import (
+    AlarmEpisode,
+    advice_when_ended,
+    find_episodes,
+    find_leaps,
+    is_renewed_since,
+)
+from rotorwatch.thresholds.alerting.evidence import Evidence
+from rotorwatch.thresholds.alerting.exceedances import exceedances
+from rotorwatch.thresholds.alerting.health_episodes import health_episodes
+from rotorwatch.thresholds.conditioned.criteria import LASTING
+
+_MANNERS = {
+    "growing": " It is still growing.",
+    "step": " It stepped and has held level since: was work done?",
+    "recurring": " It comes and goes, and reads alike each time.",
+    "fresh": " It is new, and may yet pass.",
+    "high": "",
+}
+_COURSE_POINTS = 120
+
+
+def find(evidence: Evidence, settings: EpisodeSettings) -> Iterator[Finding]:
+    showing, health = set(), evidence.verdicts.health
+    episodes = (
+        health_episodes(evidence, health, settings) if health else find_episodes(evidence, settings)
+    )
+    spans = evidence.history.acquisitions.spans
+    for episode in episodes:
+        yield _component_finding(evidence, episode)
+        if episode.ended != "cleared" and episode.part_stop == spans[episode.aircraft].stop:
+            showing.add(episode.aircraft)
+    for aircraft, (operation, column) in find_leaps(evidence, settings).items():
+        if aircraft not in showing:
+            yield _leap_finding(evidence, aircraft, operation, column)
+    yield from exceedances(evidence, settings)
+    for fault in evidence.sensor_faults:
+        yield _sensor_finding(evidence, fault)
+
+
+def _component_finding(evidence: Evidence, episode: AlarmEpisode) -> Finding:
+    times = evidence.history.acquisitions.operation_times
+    # A red one that has gone quiet stays on the list, and needs its charts as well.
+    is_shown = not episode.ended or (episode.level, episode.ended) == ("red", "cleared")
+    return Finding(
+        aircraft=episode.aircraft,
+        subject=evidence.history.component,
+        level=episode.level,
+        first_seen=times[episode.operations[0]],
+        last_seen=times[episode.operations[-1]],
+        reason=_reason(evidence, episode),
+        advice=_advice(episode),
+        ended=episode.ended,
+        severity=episode.severity,
+        raised_at=times[episode.raised],
+        indicators=[evidence.history.indicators[column] for column in episode.columns],
+        course=_course(evidence, episode),
+        evidence=_figures(evidence, episode),
+        charts=_charts(evidence, episode) if is_shown else [],
+    )
+
+
+def _leap_finding(evidence: Evidence, aircraft: str, operation: int, column: int) -> Finding:
+    history, value = evidence.history, evidence.verdicts.values[operation, column]
+    name, time = history.indicators[column], history.acquisitions.operation_times[operation]
+    usual = evidence.fleet_band[1, column]
+    digits = digits_to_tell_apart(value, usual)
+    rows = trends.shown_operations(evidence, aircraft, operation)
+    return Finding(
+        aircraft=aircraft,
+        subject=history.component,
+        level="amber",
+        first_seen=time,
+        last_seen=time,
+        reason=f"{name} leapt to {figure(value, digits)} from about {figure(usual, digits)}, far "
+        "beyond any spike in the fleet. It is one reading so far.",
+        advice="Take another reading before the next flight",
+        ended="maintained" if is_renewed_since(evidence, aircraft, operation) else None,
+        indicators=[name],
+        evidence={name: f"{figure(value, digits)} at the newest operation"},
+        charts=[trends.trend_chart(evidence, aircraft, column, rows)],
+    )
+
+
+def _worst(evidence: Evidence, episode: AlarmEpisode, column: int) -> int:
+    rows = episode.operations[evidence.alarms[episode.operations, column]]
+    rows = (
+        rows if len(rows) else episode.operations[evidence.is_trusted[episode.operations, column]]
+    )
+    return int(rows[np.abs(evidence.excess(rows, column)).argmax()])
+
+
+def _reason(evidence: Evidence, episode: AlarmEpisode) -> str:
+    """The worst of the episode, and the present state."""
+    verdicts, names, column = evidence.verdicts, evidence.history.indicators, episode.columns[0]
+    row = _worst(evidence, episode, column)
+    newest = row + int(np.flatnonzero(evidence.is_trusted[row : episode.part_stop, column])[-1])
+    value, normal = verdicts.values[row, column], evidence.normal(row, column)
+    digits = digits_to_tell_apart(value, normal)
+    against = f"where {figure(normal, digits)} is normal"
+    if verdicts.expected is None:
+        against = f"against a threshold of {figure(verdicts.thresholds[row, column], digits)}"
+    elif verdicts.is_stateless is None or not verdicts.is_stateless[row]:
+        against += " for the flight state"
+    times = f" ({figure(value / normal, 2)} times)" if 0 < 1.5 * normal < value else ""
+    reason = f"{names[column]} reached {figure(value, digits)} {against}{times}"
+    if newest != row:
+        latest, usual = verdicts.values[newest, column], evidence.normal(newest, column)
+        now = "last read" if episode.ended == "maintained" else "now reads"
+        reason += f", and {now} {figure(latest, digits)} against {figure(usual, digits)}"
+    others = [names[other] for other in episode.columns[1:]]
+    support = f" {listing(others)} {'agrees' if len(others) == 1 else 'agree'}." if others else ""
+    return f"{reason}.{support}{'' if episode.ended else _MANNERS[episode.manner]}"
+
+
+def _advice(episode: AlarmEpisode) -> str:
+    if episode.ended:
+        return advice_when_ended(episode.ended, episode.level)
+    if episode.level == "red":
+        return "Inspect before the next flight"
+    if episode.manner == "step":
+        return "Was work done? If so, record it; if not, inspect at the next opportunity"
+    if episode.manner == "fresh":
+        return "Take another reading before the next flight"
+    if episode.to_red:
+        wait = count(episode.to_red, "operation")
+        return f"Plan an inspection: at this rate it is red in about {wait}"
+    return "Inspect at the next opportunity"
+
+
+def _course(evidence: Evidence, episode: AlarmEpisode) -> Course:
+    column, starts = episode.columns[0], evidence.history.installation_starts
+    start = starts[starts.searchsorted(episode.operations[0], "right") - 1]
+    rows = start + np.flatnonzero(evidence.is_trusted[start : episode.operations[-1] + 1, column])
+    excess = evidence.excess(rows, column)
+    excess *= np.sign(evidence.excess(_worst(evidence, episode, column), column))
+    scale = np.maximum(np.abs(evidence.normal(rows, column)), evidence.margins[column] / 10)
+    rises = np.nan_to_num(np.sign(excess) * np.log1p(np.abs(excess) / scale)).clip(-50, 50)
+    rises = pd.Series(rises).rolling(LASTING, min_periods=1).mean().to_numpy()
+    shown = min(int(rows.searchsorted(episode.operations[0])) + LASTING, len(rows)) - 1
+    left_normal = np.flatnonzero(rises[:shown] < rises[shown] / 3).max(initial=0)
+    left_normal = min(left_normal, rows.searchsorted(episode.operations[0]))
+    kept = np.linspace(max(left_normal - LASTING, 0), len(rows) - 1, _COURSE_POINTS).astype(int)
+    kept = np.union1d(kept, [shown])
+    return Course(
+        times=list(evidence.history.acquisitions.operation_times[rows[kept]]),
+        rises=rises[kept].round(4).tolist(),
+        is_step=episode.manner == "step",
+    )
+
+
+def _figures(evidence: Evidence, episode: AlarmEpisode) -> dict[str, str]:
+    verdicts, names, figures = evidence.verdicts, evidence.history.indicators, {}
+    for column in episode.columns[:6]:
+        row = _worst(evidence, episode, column)
+        value, normal = verdicts.values[row, column], evidence.normal(row, column)
+        digits = digits_to_tell_apart(value, normal)
+        day = evidence.history.acquisitions.operation_times[row].astype("datetime64[D]")
+        alarms = count(int(evidence.alarms[episode.operations, column].sum()), "operation")
+        figures[names[column]] = (
+            f"{figure(value, digits)} on {day}, where {figure(normal, digits)} is normal; "
+            f"past its limit in {alarms}"
+        )
+    column, operations = episode.columns[0], episode.operations
+    if verdicts.drivers and verdicts.drivers[column]:
+        shares = (f"{name} ({share:.0%})" for name, share in verdicts.drivers[column][:3])
+        figures["Threshold follows"] = listing(shares)
+    if verdicts.is_learning is not None and verdicts.is_learning[operations[0], column]:
+        figures["New part"] = "it began before the part had a baseline: it may be bad from new"
+    if verdicts.is_unfamiliar is not None and (
+        odd := int(verdicts.is_unfamiliar[operations].sum())
+    ):
+        figures["Caution"] = (
+            f"{count(odd, 'alarm')} came in a flight state outside what was learned"
+        )
+    return figures
+
+
+def _charts(evidence: Evidence, episode: AlarmEpisode) -> list[Chart]:
+    aircraft, columns = episode.aircraft, episode.columns
+    rows = trends.shown_operations(evidence, aircraft, int(episode.operations[0]))
+    charts = [
+        trends.trend_chart(evidence, aircraft, columns[0], rows),
+        trends.severity_chart(evidence, aircraft, columns[:4], rows),
+        trends.flight_state_chart(evidence, columns[0], rows),
+        *(trends.trend_chart(evidence, aircraft, column, rows) for column in columns[1:2]),
+    ]
+    return [chart for chart in charts if chart]
+
+
+def _sensor_finding(evidence: Evidence, fault: QualityFlag) -> Finding:
+    history = evidence.history
+    column = history.indicators.index(fault.indicator or "")
+    since = int(history.acquisitions.operation_of[fault.rows.start])
+    rows = trends.shown_operations(evidence, fault.aircraft, since)
+    return Finding(
+        aircraft=fault.aircraft,
+        subject=fault.component,
+        cause="sensor",
+        level="amber",
+        first_seen=pd.Timestamp(fault.first_seen),
+        last_seen=pd.Timestamp(fault.last_seen),
+        reason=f"{fault.indicator} {fault.detail}, so the part is unwatched.",
+        indicators=[history.indicators[column]],
+        advice="Check the sensor and its wiring"
+        if fault.is_current
+        else "None: it reads normally again",
+        ended=None if fault.is_current else "cleared",
+        evidence={str(fault.indicator): f"{fault.flag}: {fault.detail}"},
+        charts=[trends.trend_chart(evidence, fault.aircraft, column, rows)]
+        if fault.is_current
+        else [],
+    )
