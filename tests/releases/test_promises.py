@@ -81,7 +81,8 @@ def model_input(bench, name):
         "takeoffs": ("store.takeoffs", "model"),
         "rotors": ("rotor_findings", "model"),
     }[analysis]
-    flights = f"SELECT DISTINCT aircraft, flight FROM {view} WHERE {column} = ? ORDER BY flight DESC, aircraft LIMIT 2"
+    flights = f"SELECT DISTINCT aircraft, flight FROM {view} WHERE {column} = ?"
+    flights += " ORDER BY flight DESC, aircraft LIMIT 2"
     samples = bench.query(
         f"FROM recording_samples SEMI JOIN ({flights}) USING (aircraft, flight)", f"{name}/1"
     )

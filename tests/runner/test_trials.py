@@ -19,11 +19,7 @@ def query(bench, capsys, sql, *flags):
     status = main(
         ["query", sql, *flags, "--format", "json", "--workspace", str(bench.workspace.root)]
     )
-    return (
-        [list(row.values()) for row in json.loads(capsys.readouterr().out)]
-        if not status
-        else status
-    )
+    return status or [list(row.values()) for row in json.loads(capsys.readouterr().out)]
 
 
 def live_files(bench):

@@ -228,12 +228,12 @@ def flight_statistics(
 
 
 def _fit_signature(model: Autoregression, parts: Sequence[Floats], windows: Windows) -> Signature:
-    def terms(part: Floats) -> Floats:
+    def of_part(part: Floats) -> Floats:
         ends = window_ends(len(part), windows.block, windows.step)
         found = terms(centred(cut(residuals(model, part), ends, windows.block)))
         return found[np.isfinite(found[:, 0])]
 
-    return Signature.fit([terms(part) for part in parts], windows)
+    return Signature.fit([of_part(part) for part in parts], windows)
 
 
 def _held_out_peaks(parts: Sequence[Floats], baseline: Baseline, windows: Windows) -> Floats:
