@@ -22,7 +22,7 @@ def gearbox(
         workspace: The folder that holds the settings, the warehouse and the reports.
         as_of: Use nothing after the end of this UTC day. The run is then a trial.
         baseline_acquisitions: How many acquisitions teach a baseline. Empty: as in the settings.
-        retrain: Fit the baselines and try unreadable files again, even if nothing is new.
+        retrain: Measure every raw file and fit the baselines again, even if nothing is new.
     """
     return run_one_analysis(
         "gearbox",

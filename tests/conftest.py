@@ -1,8 +1,10 @@
 import gc
+import io
 import os
 import pickle
 import shutil
 from pathlib import Path
+from types import FunctionType
 
 import pytest
 from hypothesis import settings
@@ -70,8 +72,13 @@ def _only_work_that_a_worker_could_take():
     """Tests run on one core, where work that cannot be sent to another would go unnoticed."""
     from rotorwatch.pipeline.executor import Executor
 
+    class Pickler(pickle.Pickler):
+        def reducer_override(self, value):
+            is_spy = isinstance(value, FunctionType) and value.__module__.startswith("tests.")
+            return (str, ()) if is_spy else NotImplemented
+
     def sendable(value):
-        pickle.dumps(value, protocol=5)
+        Pickler(io.BytesIO(), protocol=5).dump(value)
         return value
 
     def checked(self, function, items, original=Executor._begin_here):

@@ -48,6 +48,8 @@ class Chosen(Generic[ModelT]):
     def tags(self) -> dict[str, str]:
         if self.trained_because or not self.earlier:
             return {"origin": f"trained: {self.trained_because}"}
+        if self.model is not self.earlier.model:
+            return {"origin": f"revised: {self.earlier.label}"}
         return {"origin": f"{'pinned' if self.is_pinned else 'kept'}: {self.earlier.label}"}
 
     def revised(self, model: ModelT, details: Mapping[str, Any] | None = None) -> Self:

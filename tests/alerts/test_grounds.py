@@ -7,8 +7,8 @@ import pytest
 
 from rotorwatch.settings.sections import EpisodeSettings
 from rotorwatch.thresholds.alerting.evidence import Evidence
-from rotorwatch.thresholds.alerting.exceedances import is_exceedance
 from rotorwatch.thresholds.alerting.findings import find
+from rotorwatch.thresholds.alerting.watch import Watch
 from rotorwatch.thresholds.assessment import Job, assess
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
 from rotorwatch.thresholds.model import METHODS
@@ -198,14 +198,19 @@ def test_only_a_limit_with_a_level_alerts_at_its_first_reading(level, direction,
     assert brief(found) == ([("component", level, None)] if level else [])
 
 
+def is_exceedance(finding):
+    return "limit of" in finding.reason
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_a_floor_is_a_floor_whichever_method_alerts(method):
     fleet = replace(fleet_with(between(SIZE - 20, SIZE, 0.3)), limits={"ci0": 7})
     settings = Settings(alert_method=method, directions={"ci0": "down"})
-    found = assess(Job(fleet, fleet.events, {}), settings=settings, episodes=EpisodeSettings())
-    (passed,) = filter(is_exceedance, found.watch.findings())
+    watch = Watch(EpisodeSettings())
+    results = assess(Job(fleet, fleet.events, {}), settings, watch)
+    (passed,) = filter(is_exceedance, watch.findings())
     assert "under its limit of 7 in 20 of 20 operations" in passed.reason
-    assert not found.results["legacy"].verdicts.alarms.any()
+    assert not results["legacy"].verdicts.alarms.any()
 
 
 def test_a_limit_is_passed_only_within_one_part():

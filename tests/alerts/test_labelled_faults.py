@@ -5,10 +5,8 @@ from rotorwatch.warehouse.connection import named_sql
 TABLES = """
 CREATE SCHEMA store;
 CREATE TABLE store.current_recordings AS SELECT 'A1' AS aircraft, 'F1' AS flight, 0 AS timestamp;
-CREATE TABLE store.alerts AS
-FROM (VALUES ('takeoff', 'takeoffs'), ('takeoff trim', 'systems')) AS given (subject, analyses);
-CREATE TABLE labels AS SELECT 'A1' AS aircraft, 'F1' AS flight, * FROM (
-    VALUES ('Take-off', 'rolling'), ('takeoff trim', 'jammed'), ('rotors', 'healthy')
+CREATE TABLE store.subject_labels AS SELECT 'A1' AS aircraft, 'F1' AS flight, * FROM (
+    VALUES ('takeoff', 'rolling'), ('takeoff trim', 'jammed'), ('rotors', 'healthy')
 ) AS given (subject, label);
 """
 

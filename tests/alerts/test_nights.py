@@ -66,20 +66,23 @@ def test_a_pinned_version_brings_its_thresholds_back(bench, cli):
     write_small_fleet(bench)
     bench.night(only=ONLY)
     first = bench.rows(thresholds)
-    summary = bench.night(only=ONLY, false_alarm_rate=0.1)
+    bench.configure(looser := "[thresholds]\nfalse_alarm_rate = 0.1\n")
+    summary = bench.night(only=ONLY)
     assert any("moved from" in line for line in summary_lines(summary))
     assert bench.rows(thresholds)[0][1] == f"{name}/2"
 
     assert cli("models", "pin", name, "9")[0] == 2
     assert cli("models", "pin", name, "1")[0] == 0
-    bench.night(only=ONLY, false_alarm_rate=0.1)
+    bench.night(only=ONLY)
     assert bench.rows(thresholds) == first
     ((component,),) = bench.rows("SELECT min(component) FROM thresholds")
-    bench.configure(f'[ingest]\ncomponent_aliases = {{ "{component}" = "{component.upper()}" }}')
-    bench.night(only=ONLY, false_alarm_rate=0.1)
+    bench.configure(
+        f'{looser}[ingest]\ncomponent_aliases = {{ "{component}" = "{component.upper()}" }}'
+    )
+    bench.night(only=ONLY)
     assert bench.rows("FROM thresholds WHERE component = ?", component.upper())
     assert bench.rows(thresholds) == first
-    bench.configure("")
+    bench.configure(looser)
     assert cli("models", "unpin", name)[0] == 0
-    bench.night(only=ONLY, false_alarm_rate=0.1)
+    bench.night(only=ONLY)
     assert bench.rows(thresholds)[0][1] == f"{name}/2"

@@ -70,7 +70,10 @@ def fleet(first_night):
 def cli(fleet, capsys):
     def run(*words):
         capsys.readouterr()
-        status = main([*words, "--workspace", str(fleet.workspace.root)])
+        try:
+            status = main([*words, "--workspace", str(fleet.workspace.root)])
+        except SystemExit as refusal:
+            status = refusal.code
         return status, "".join(capsys.readouterr())
 
     return run
@@ -225,12 +228,12 @@ def test_a_decision_on_an_alert_that_has_since_changed_level_is_refused(fleet):
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        ("watch 1 --outcome sensor", "--outcome goes with alerts close"),
+        ("watch 1 --outcome sensor", "unrecognized arguments: --outcome"),
         ("close 1 --on 2020-01-01", "a date goes with an outcome"),
         ("close 1 --outcome confirmed --on 2020-01-01", "began on"),
         ("close 1 --outcome confirmed --on 9999-12-31", "in the future"),
         ("close 1 99 --outcome confirmed", "no alert 99"),
-        ("record 1", "the event must be one of"),
+        ("record 1", "required: --event"),
         ("record 1 --event fault --component gaer", "no component is called gaer"),
         ("undo 1", "try reopen"),
         ("watched 1", "not being watched"),
@@ -314,9 +317,12 @@ def test_an_alert_of_another_aircraft_than_the_one_named_is_not_passed_over(flee
     for action in ("show", "ack"):
         for name, is_other in (("a0", False), ("A1", True)):
             status, said = cli("alerts", action, "1", "--aircraft", name)
-            assert (status, "alert 1 is on A0, not" in said) == (0, is_other)
+            assert (status, "alert 1 is on A0, not" in said) == (2 * is_other, is_other)
 
 
 def test_an_unknown_aircraft_never_looks_healthy(fleet, cli, capsys):
     for action in ("list", "figures", "watched", "audit"):
-        assert cli("alerts", action, "--aircraft", "ZZ") == (2, "")
+        assert cli("alerts", action, "--aircraft", "ZZ") == (
+            2,
+            "rotorwatch: no aircraft is called ZZ\n",
+        )

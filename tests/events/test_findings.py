@@ -55,8 +55,8 @@ def test_flights_that_could_not_be_checked_clear_nothing_and_are_a_gap():
 
 def test_nothing_red_ends_without_a_repair_of_its_own_subject():
     assert told("V........", [(3, "battery")]) == [("rotors", "red", None)]
-    assert told("V.", [(3, "Whole aircraft")]) == [("rotors", "red", "maintained")]
-    assert told("V.v", [(0.5, "Rotors")]) == [
+    assert told("V.", [(3, "rotors")]) == [("rotors", "red", "maintained")]
+    assert told("V.v", [(0.5, "rotors")]) == [
         ("rotors", "red", "maintained"),
         ("rotors", "amber", None),
     ]

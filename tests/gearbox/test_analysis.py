@@ -152,7 +152,7 @@ def test_a_replay_uses_no_future_and_spoils_nothing(whole, bench):
     assert list(series(bench, "VAR_STD.axial").index) == [13]
     bench.analyse("gearbox", as_of="2025-03-09")
     assert_frame_equal(indicators(bench, before="2025-03-10"), cut)
-    assert bench.analyse("gearbox").summary == ["14 acquisitions, 0 newly measured"]
+    assert bench.analyse("gearbox").status == "unchanged"
     assert_frame_equal(indicators(bench), live)
 
 
@@ -310,5 +310,5 @@ def test_the_flow_runs_on_prefect(bench, prefect_api):
 
     write_days(prepare(bench), DAYS[:5])
     bench.ingest()
-    assert gearbox(bench.workspace.root, baseline_acquisitions=3).exit_status == 0
+    bench.try_out(gearbox, baseline_acquisitions=3)
     assert list(series(bench, "VAR_STD.axial").index) == [3, 4]

@@ -137,7 +137,7 @@ def test_data_docs_show_the_failure_as_text_and_load_nothing(bench):
         "A1,2024-01-06,gear,<img src=x onerror=alert(1)>\n",
     )
     bench.ingest()
-    folder = bench.workspace.data_docs_folder
+    folder = bench.workspace.reports_folder / "data-docs"
     index = (folder / "index.html").read_text()
     page = (folder / re.search(r'href="(validations/[^"]+)"', index)[1]).read_text()
     assert "&lt;img src=x onerror=alert(1)&gt;" in page

@@ -1,7 +1,7 @@
 import pytest
 
 from rotorwatch.core.fleet import Fleet
-from rotorwatch.core.subjects import declared_parts, declared_reach, wholes_of
+from rotorwatch.core.subjects import Subjects
 from rotorwatch.gearbox.description import Gearbox
 
 STAGE = {
@@ -28,11 +28,11 @@ def test_records_reach_every_part_that_the_analysis_measures(stage):
     box, fleet = described(**stage)
     gearbox = Gearbox.model_validate(box)
     measured = [gearbox.component("main", part) for part in gearbox.parts]
-    assert sorted(declared_parts(fleet, "t")["main"]) == sorted(measured)
+    subjects = Subjects(fleet, "t", [], has_logs=False)
+    assert sorted(subjects.reached_by("A1", "main")) == sorted(["main", *measured])
     for name in measured:
         assert fleet.assembly_of("t", name) == "main"
-        assert "main" in wholes_of(fleet, "t", name)
-        assert declared_reach(fleet, "A1", name) == [name]
+        assert subjects.reached_by("A1", name) == [name]
 
 
 @pytest.mark.parametrize("wrong", [3, {"stage1": 3}, {"stage1": {"components": 3, "bearing": 3}}])

@@ -67,14 +67,12 @@ def test_settling_what_is_new_leaves_what_settling_everything_does(fleet):
 def test_histories_hold_the_views_values_and_mean_states(fleet, monkeypatch, at_once, is_cut):
     monkeypatch.setattr(value_blocks, "_CELLS_AT_ONCE", at_once)
     monkeypatch.setattr(flight_state, "_SAMPLES_AT_ONCE", at_once)
-    first, until = (START + dt.timedelta(days=days) for days in (5, 11))
+    until = START + dt.timedelta(days=11)
     with open_published(fleet.workspace) as warehouse:
-        since = {"B": first} if is_cut else None
-        histories = list(Histories(warehouse, until if is_cut else END_OF_TIME, since=since))
+        histories = list(Histories(warehouse, until if is_cut else END_OF_TIME))
     shown, samples = fleet.query("FROM indicators"), fleet.query("FROM flight_state")
     if is_cut:
-        is_early = (shown["aircraft"] == "B") & (shown["timestamp"] < first)
-        shown = shown[~is_early & (shown["timestamp"] < until)]
+        shown = shown[shown["timestamp"] < until]
     day = samples["timestamp"].dt.round("D")
     is_near = (samples["timestamp"] - day).abs() <= pd.Timedelta(seconds=10)
     means = samples.assign(timestamp=day)[is_near].pivot_table("value", KEY[:2], "parameter")

@@ -200,7 +200,7 @@ def test_an_event_on_a_whole_reaches_its_parts_and_an_adjustment_ends_no_life(be
     assert found["tail.wheel"][1][["component", "event"]].iloc[0].tolist() == ["tail", "fault"]
     assert bench.rows("SELECT count(*) FROM maintenance") == [(4,)]
     assert bench.rows("FROM unmatched") == []
-    on_system = "SELECT recorded_on FROM store.reached_maintenance WHERE component = ?"
+    on_system = "SELECT component FROM store.subject_maintenance WHERE subject = ?"
     assert bench.rows(on_system, "Hydraulic system") == [("Aircraft",)]
 
 

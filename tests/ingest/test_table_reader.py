@@ -134,8 +134,8 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(read, name):
             {"decimal": ","},
         ),
         (
-            (HEADER + "Борт,1,2024-03-04 10:00,c,i,1\n").encode("cp1251"),
-            r"line 2 is not UTF-8.*ingest.encoding",
+            (HEADER + "Борт,1,2024-03-04 10:00,Редуктор,Вибрация,1\n" * 20).encode("cp1251"),
+            r"not text in UTF-8.*ingest.encoding",
             {"encoding": "cp1251"},
         ),
         (

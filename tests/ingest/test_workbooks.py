@@ -113,8 +113,8 @@ def test_xls_reads_as_xlsx_does(read, is_1904):
     ],
     ids=["random", "counts", "pdf"],
 )
-def test_an_unknown_binary_file_is_called_that(read, content):
-    with pytest.raises(InputError, match="binary file in no known format"):
+def test_an_unknown_binary_file_is_refused_with_the_formats_that_are_read(read, content):
+    with pytest.raises(InputError, match=r"CSV.*Parquet"):
         read(content)
 
 

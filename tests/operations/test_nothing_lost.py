@@ -105,7 +105,7 @@ def test_a_copy_that_the_disk_failed_to_take_is_not_published(bench, monkeypatch
     def fail(file):
         raise OSError(errno.EIO, "bad sector")
 
-    monkeypatch.setattr("rotorwatch.warehouse.draft.write_back_gently", fail)
+    monkeypatch.setattr(os, "fsync", fail)
     with pytest.raises(OSError, match="bad sector"), drafting(bench.workspace):
         pass
     assert os.path.samestat(bench.workspace.warehouse_file.stat(), before)

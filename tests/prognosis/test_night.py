@@ -158,7 +158,7 @@ def test_stated_parameters_and_costs_through_the_flow(bench, prefect_api):
         "WHERE model = 'hsmm' AND aircraft = 'A' AND age_operations = 1"
     )
     assert new * 0.1333 == pytest.approx(19.333 - 0.1333, abs=0.01)
-    assert prognosis(bench.workspace.root, objective="elapsed_hour").exit_status == 0
+    bench.try_out(prognosis, objective="elapsed_hour")
     costs = dict(bench.rows("SELECT policy, cost_per_hour FROM maintenance_policies"))
     assert costs["run_to_failure"] == pytest.approx(849.3, abs=0.05)
 

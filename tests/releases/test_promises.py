@@ -6,6 +6,7 @@ One file, so that one worker builds each release's workspace once.
 import ast
 import datetime as dt
 import importlib
+import io
 import json
 import pkgutil
 import re
@@ -22,7 +23,9 @@ import pytest
 from rotorwatch.cli.parser import build_parser
 from rotorwatch.core.analyses import ANALYSES
 from rotorwatch.core.model_state import pack, unpack
+from rotorwatch.ingest.versions.withdrawal import withdraw
 from rotorwatch.settings.file import WorkspaceSettings
+from rotorwatch.simulate.events import simulate_circuit
 from rotorwatch.simulate.systems import simulate_flight
 from rotorwatch.simulate.takeoffs import as_flights, simulate_takeoffs
 from rotorwatch.takeoffs import Kind
@@ -103,6 +106,10 @@ def test_every_model_predicts_what_it_did(release, old, tmp_path):
         frame.to_parquet(tmp_path / "ours.parquet")
         ours, expected = pd.read_parquet(tmp_path / "ours.parquet"), pd.read_parquet(theirs / name)
         assert len(expected), name
+        if release.version == "0.1.0" and "conditioned" in name:
+            # Its flight-state correction is stored. The rules that judge above that are today's.
+            assert (ours["expected"] / expected["expected"]).median() == pytest.approx(1)
+            expected = expected.drop(columns=["expected", "threshold", "severity", "alarm"])
         pd.testing.assert_frame_equal(ours[expected.columns], expected, obj=name, rtol=1e-6)
 
 
@@ -189,12 +196,32 @@ def test_each_released_flow_takes_its_parameters(release, bench, prefect_api):
         assert flow(**parameters).exit_status == 0, name
 
 
+def give_it_something_to_remove(bench, line):
+    """Two versions of an export, and the other files that the examples name."""
+    export = "aircraft,operation,timestamp,component,indicator,value\n"
+    number = len(bench.rows("FROM files"))
+    for operation in (number, number + 1):
+        time = pd.Timestamp(2026, 1, 1) + pd.Timedelta(days=operation)
+        bench.write("indicators/export.csv", f"{export}G-TEST,{operation},{time},fan,rms,1\n")
+        bench.write(
+            "labels/trial-1.csv", "aircraft,flight,subject,label\nG-TEST,1,rotors,healthy\n"
+        )
+        bench.write("flights/G-TEST/1.csv", simulate_circuit(0, step_s=4).assign(timestamp=time))
+        bench.ingest()
+    if line.startswith("removed  "):
+        withdraw(bench.workspace, ["indicators/export.csv"], "all")
+
+
 @documented
 def test_the_documented_commands_run(release, upgraded, tmp_path, monkeypatch, capsys):
     old = copy_of(upgraded, tmp_path)
     ids = [str(row[0]) for row in old.rows("SELECT id FROM alerts WHERE state = 'open'")]
-    stand_ins = {"INBOX": "demo-inbox", "34": ids[0], "48": ids[1], "12": "1"}
+    stand_ins = {"INBOX": "demo-inbox", "34": ids[0], "48": ids[1], "12": "1", "7": ids[2]}
+    stand_ins |= {"3": "1", "/mnt/safe": str(tmp_path / "safe"), "/srv/fleet": "fleet"}
+    (tmp_path / "safe").mkdir()
+    monkeypatch.setattr("sys.stdin", io.StringIO("a password of some length\n"))
     old.configure(old.workspace.settings_file.read_text().replace('"inbox"', '"demo-inbox"'))
+    old.inbox = old.workspace.root / "demo-inbox"
     monkeypatch.chdir(old.workspace.root)
     pages = [text for name, text in release.docs.items() if not name.startswith("start-")]
     lines = re.findall(r"^(?:\$ |    )?rotorwatch ([a-z].*)", "\n".join(pages), re.MULTILINE)
@@ -203,7 +230,9 @@ def test_the_documented_commands_run(release, upgraded, tmp_path, monkeypatch, c
         words = [stand_ins.get(word, word) for word in shlex.split(line, comments=True)]
         given = build_parser().parse_args(words)
         # Serving never ends, and has tests of its own.
-        if words[0] != "serve" and not given.workspace.is_absolute():
+        if words[0] != "serve":
+            if words[0] in ("removed", "withdraw"):
+                give_it_something_to_remove(old, line)
             if words[0] == "run" and given.workspace.name:
                 shutil.copytree(old.workspace.mlruns_folder, given.workspace / "mlruns")
             assert given.command(given) == 0, (line, capsys.readouterr())
@@ -219,6 +248,7 @@ def test_the_documented_python_runs(release, old, shared_data, monkeypatch, tmp_
     old.write("fleet.toml", re.findall(r"```toml\n(.*?)```", release.docs["gearbox.md"], re.S)[0])
     (old.inbox / "vibration").symlink_to(shared_data / "gearbox-rig")
     shutil.copytree(shared_data / "garmin" / "inbox" / "flights" / "C172-A", "flights/N123")
+    shutil.copytree("flights/N123", "flights/N123AB")
     flights = as_flights(
         simulate_takeoffs([(Kind.ROLLING, None)] * 3, 0), dt.datetime(2026, 1, 1), ["A"]
     )

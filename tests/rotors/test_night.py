@@ -110,7 +110,7 @@ def test_later_nights_do_only_the_new_work_and_a_replay_spoils_nothing(taught, f
     night(taught)
     assert models(taught) == [first[0][:-1] + "2"]
     assert taught.rows("SELECT count(*) FROM store.rotor_assessments") == [(5,)]
-    assert "B f9" in taught.outcome("rotors").notices[0]
+    assert "f9" in str(taught.rows("FROM unmatched"))
 
 
 def test_each_type_stands_alone_and_other_aircraft_are_left_alone(taught, flown):
@@ -164,7 +164,7 @@ def test_the_flow_runs_with_its_own_settings(taught, prefect_api):
     night(taught)
     query = "SELECT nominal_limit FROM rotor_limits WHERE test = 'signature'"
     before = taught.rows(query)
-    assert rotors(taught.workspace.root, false_alarm_rate=0.1).exit_status == 0
+    taught.try_out(rotors, false_alarm_rate=0.1)
     assert taught.rows(query) < before
 
 

@@ -67,6 +67,12 @@ class Bench:
         self.trial = None
         return nightly(inbox or self.inbox, self.workspace.root, **parameters)
 
+    def try_out(self, flow, **settings):
+        """Run one analysis's flow with changed settings, which makes it a trial."""
+        summary = flow(self.workspace.root, **settings)
+        assert summary.exit_status == 0
+        self.trial = summary.run_id
+
     @contextmanager
     def running(
         self, flow, *, inbox=None, is_tracked=True, is_reported=False, as_of=None, **conditions

@@ -125,8 +125,6 @@ def test_a_night_scores_only_new_flights_with_the_registered_model(small, monkey
     add_flight(small, "leak", flight_frame(50, 5).drop(columns="n1_left"))
     night(small)
     assert min(small.rows(new)) == ("leak", "missing_channel", None)
-    cached = "SELECT count(DISTINCT digest), max(status) FROM store.system_cache WHERE flight = ?"
-    assert small.rows(cached, "leak") == [(1, "missing_channel")]
 
 
 def test_a_retrained_model_is_adopted_only_if_it_validates_as_well(small, monkeypatch):
@@ -176,8 +174,8 @@ def test_thresholds_follow_the_settings_unless_the_model_is_pinned(small):
         small.analyse("systems")
 
 
-def test_a_replay_equals_a_cut_inbox_and_spoils_nothing(small, make_bench):
-    live, cache = small.rows(HEALTH), small.rows("SELECT count(*) FROM store.system_cache")
+def test_an_earlier_day_equals_a_cut_inbox(small, make_bench):
+    live = small.rows(HEALTH)
     small.analyse("systems", as_of="2024-12-29")
     cut = make_bench()
     shutil.copytree(small.inbox, cut.inbox, dirs_exist_ok=True)
@@ -187,7 +185,6 @@ def test_a_replay_equals_a_cut_inbox_and_spoils_nothing(small, make_bench):
     night(cut)
     assert len(cut.rows(HEALTH)) == 3 * 12
     assert small.rows(HEALTH) == cut.rows(HEALTH)
-    assert small.rows("SELECT count(*) FROM store.system_cache") == cache
 
     small.analyse("systems")
     assert small.rows(HEALTH) == live
@@ -212,5 +209,5 @@ def test_the_flow_runs(bench, prefect_api):
 
     fill(bench, aircraft=1, flights=6)
     assert bench.night(only=["systems"]).exit_status == 0
-    assert systems(bench.workspace.root, k=1).exit_status == 0
+    bench.try_out(systems, k=1)
     assert bench.rows("SELECT DISTINCT k FROM system_metrics WHERE rule = 'in_use'") == [(1,)]

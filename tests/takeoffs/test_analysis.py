@@ -208,7 +208,7 @@ def test_the_flow_runs_on_prefect(bench, prefect_api):
     bench.write("flights/all.parquet", flights(1, [None] * 6 + ["descent_80", "descent_210"]))
     assert bench.night(only=["takeoffs"]).exit_status == 0
     assert bench.rows("SELECT count(*) FROM alerts WHERE subject = 'takeoff'") == [(2,)]
-    assert takeoffs(bench.workspace.root, threshold_rule="sd").exit_status == 0
+    bench.try_out(takeoffs, threshold_rule="sd")
     counted = "SELECT count(*) FILTER (outlier), count(*) FILTER (outlier_mad) FROM takeoffs"
     assert bench.rows(counted) == [(0, 2)]
 

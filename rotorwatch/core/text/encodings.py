@@ -19,7 +19,9 @@ def to_utf8(
     """
     # Left to choose among every code page, the library misreads small Western tables.
     candidates = _UNICODE + [_WESTERN] * (encoding == "auto")
-    found = charset_normalizer.from_bytes(content, cp_isolation=candidates).best()
+    matches = charset_normalizer.from_bytes(content, cp_isolation=candidates)
+    # Other text is almost never valid UTF-8, whichever reading looks more like a language.
+    found = next((m for m in matches if "utf_8" in m.could_be_from_charset), matches.best())
     if found is None and encoding == "auto":
         raise InputError(f"it is not text in UTF-8, UTF-16, UTF-32 or Windows-1252; {remedy}")
     text = content.decode(encoding, errors="replace") if found is None else str(found)

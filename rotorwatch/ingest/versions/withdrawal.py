@@ -135,4 +135,3 @@ def _settle(warehouse: Warehouse, removals: Iterable[Removal]) -> None:
             kind.settle(warehouse)
     warehouse.execute("files.list_aircraft_anew", file_ids=None)
     follow_fleet(warehouse, stored_fleet(warehouse))
-    warehouse.clear("threshold_checkpoint")

@@ -29,7 +29,9 @@ def read_delimited(content: bytes, layout: Layout, settings: IngestSettings) -> 
     try:
         content, notes = to_utf8(content, settings.encoding)
     except InputError as error:
-        raise NoHeaderError(f"{error}. Tables are CSV, TSV, Parquet, xlsx or xls") from error
+        raise NoHeaderError(
+            f"{error}. If it is not text, save it as CSV, Parquet or xlsx"
+        ) from error
     content = content.rstrip(b"\x1a\0")
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
