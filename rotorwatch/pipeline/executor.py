@@ -1,5 +1,6 @@
 """Shares a run's heavy work among this machine's cores (loky), or a cluster's (Dask)."""
 
+import gc
 import logging
 import os
 import signal
@@ -163,7 +164,10 @@ class Executor:
 
     def _start(self) -> futures.Executor:
         pool = loky.ProcessPoolExecutor(
-            self.cores, initializer=_end_with, initargs=(os.getpid(),), env=_ONE_THREAD
+            self.cores,
+            initializer=_begin_worker,
+            initargs=(os.getpid(), gc.get_threshold()),
+            env=_ONE_THREAD,
         )
         self._closing.callback(pool.shutdown, kill_workers=True)
         return pool
@@ -198,7 +202,7 @@ def work_for_dask(function: Callable[[Item], Result], item: Item) -> Result:
         raise RotorwatchError(f"on a Dask worker: {explain(error)}") from None
 
 
-def _end_with(parent: int) -> None:
+def _begin_worker(parent: int, thresholds: tuple[int, int, int]) -> None:
     """A worker leaves Ctrl-C to the run, and does not outlive one that is killed."""
 
     def watch() -> None:
@@ -206,5 +210,6 @@ def _end_with(parent: int) -> None:
             time.sleep(1)
         os._exit(1)
 
+    gc.set_threshold(*thresholds)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
