@@ -68,6 +68,10 @@ class Finding(Content):
     """It says what is wrong with the subject itself, which makes that the likeliest source."""
     raised_at: Time | None = None
     """When the data first gave grounds to tell the analyst, if later than ``first_seen``."""
+    red_at: Time | None = None
+    """When the data first made it red, where the analysis knows."""
+    ended_at: Time | None = None
+    """When the data showed that it had cleared, where the analysis knows."""
     indicators: list[str] = []
     """Those that show it, the strongest first."""
     course: Course | None = None

@@ -33,7 +33,9 @@ _MANNERS = {
 _COURSE_POINTS = 120
 
 
-def find(evidence: Evidence, settings: EpisodeSettings) -> Iterator[Finding]:
+def find(
+    evidence: Evidence, settings: EpisodeSettings, *, with_brief: bool = False
+) -> Iterator[Finding]:
     showing, health = set(), evidence.verdicts.health
     episodes = (
         health_episodes(evidence, health, settings) if health else find_episodes(evidence, settings)
