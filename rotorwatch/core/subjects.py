@@ -19,6 +19,9 @@ _WHICH_ONE = re.compile(
     r"|upper|lower|top|bottom|main|all|both|and|set|pair|blades?|bearings?|hub|assembly"
 )
 
+_BALANCED = re.compile(r"(rotor|prop|propeller|blade)s?|[mt]rh?")
+_OF_A_ROTOR = re.compile(r"tail|head|track|balance|vertical|lateral|radial|axial")
+
 
 def is_whole_aircraft(aircraft: str, name: str) -> bool:
     """
@@ -35,9 +38,32 @@ def is_piece_of_rotors(name: str) -> bool:
     >>> [is_piece_of_rotors(name) for name in ("Front-left prop", "motor3", "gimbal motor")]
     [True, True, False]
     """
-    words = re.findall(r"[^\W\d_]+|\d+", name.casefold())
+    words = _words(name)
     others = [word for word in words if not _ROTOR_PIECE.fullmatch(word)]
     return len(others) < len(words) and all(map(_WHICH_ONE.fullmatch, others))
+
+
+def can_adjust(aircraft: str, name: str, subject: str) -> bool:
+    """Whether an adjustment recorded on ``name`` can have changed a subject that the name reaches.
+
+    What is adjusted on an aircraft as a whole is the track and balance of its rotors.
+
+    >>> subjects = ("Tail rotor", "MR track", "tail rotor gearbox", "rotor bearing", "engine")
+    >>> [can_adjust("G-ABCD", "aircraft", subject) for subject in subjects]
+    [True, True, False, False, False]
+    """
+    if not is_whole_aircraft(aircraft, name) or is_whole_aircraft(aircraft, subject):
+        return True
+    words = _words(subject)
+    others = [word for word in words if not _BALANCED.fullmatch(word)]
+    return len(others) < len(words) and all(
+        (_WHICH_ONE.fullmatch(word) or _OF_A_ROTOR.fullmatch(word)) and "bearing" not in word
+        for word in others
+    )
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+|\d+", name.casefold())
 
 
 def declared_subjects(fleet: Fleet, type_name: str) -> list[str]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.names import AIRCRAFT, COMPONENT
-from rotorwatch.core.subjects import Subjects, label_subjects
+from rotorwatch.core.subjects import Subjects, can_adjust, label_subjects
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.names import Names, stored_naming
 
@@ -46,7 +46,7 @@ class _BySpelling(Mapping[str, str]):
         return len(self.by_name)
 
 
-_Row = tuple[str, str | None, str, str, bool]
+_Row = tuple[str, str | None, str, str, bool, bool]
 
 
 def resolve_subjects(warehouse: Warehouse) -> None:
@@ -54,13 +54,13 @@ def resolve_subjects(warehouse: Warehouse) -> None:
     fleet = stored_fleet(warehouse)
     rows = list(_maintenance(warehouse, fleet))
     for (name,) in warehouse.execute("names.labelled_subjects").fetchall():
-        rows += [("label", None, name, subject, True) for subject in label_subjects(fleet, name)]
+        rows += [("label", None, name, each, True, False) for each in label_subjects(fleet, name)]
     measured = defaultdict(list)
     for (component,) in warehouse.execute("subjects.measured").fetchall():
         measured[fleet.key(component)].append(component)
     for (name,) in warehouse.execute("subjects.limited").fetchall():
-        rows += [("limit", None, name, subject, True) for subject in measured[fleet.key(name)]]
-    columns = ["kind", "aircraft", "name", "subject", "is_same"]
+        rows += [("limit", None, name, each, True, False) for each in measured[fleet.key(name)]]
+    columns = ["kind", "aircraft", "name", "subject", "is_same", "is_adjustable"]
     warehouse.replace("subjects", pd.DataFrame(rows, columns=columns))
 
 
@@ -76,4 +76,6 @@ def _maintenance(warehouse: Warehouse, fleet: Fleet) -> Iterator[_Row]:
         subjects = subjects_of(fleet.type_of(aircraft), tuple(measured), has_logs)
         for name in dict.fromkeys([*subjects.names, *named]):
             for subject in subjects.reached_by(aircraft, name):
-                yield "maintenance", aircraft, name, subject, key(name) == key(subject)
+                is_same = key(name) == key(subject)
+                is_adjustable = is_same or can_adjust(aircraft, name, subject)
+                yield "maintenance", aircraft, name, subject, is_same, is_adjustable

@@ -85,7 +85,7 @@ LEFT JOIN (
 ) AS declared ON written = subject;
 
 CREATE OR REPLACE VIEW store.reach AS
-SELECT aircraft, name AS component, subject, is_same FROM store.subjects WHERE kind = 'maintenance';
+SELECT aircraft, name AS component, subject, is_same, is_adjustable FROM store.subjects WHERE kind = 'maintenance';
 
 CREATE OR REPLACE VIEW store.subject_labels AS
 SELECT coalesce(owner.name, own.aircraft) AS aircraft, flight, meant.subject, arg_max(label, (file_id, line)) AS label
@@ -130,6 +130,7 @@ QUALIFY row_number() OVER (
 CREATE OR REPLACE VIEW store.subject_maintenance AS
 SELECT aircraft, timestamp, component, if(is_same, event, replace(event, 'failure', 'fault')) AS event, onset, serial, note, subject
 FROM main.maintenance AS own JOIN store.reach USING (aircraft, component)
+WHERE is_adjustable OR own.event <> 'adjustment'
 QUALIFY is_same OR row_number() OVER (
     PARTITION BY aircraft, subject, timestamp, replace(own.event, 'failure', 'fault') ORDER BY is_same DESC, component
 ) = 1;

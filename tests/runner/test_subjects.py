@@ -109,6 +109,25 @@ def test_a_fault_on_the_whole_aircraft_counts_once_and_any_part_may_have_warned(
     assert bench.rows("SELECT faults, faults_alerted FROM alert_metrics") == [(1, 1)]
 
 
+@pytest.mark.parametrize(
+    ("part", "named", "state"),
+    [
+        ("tail gearbox", "aircraft", "open"),
+        ("tail gearbox", "tail gearbox", "maintained"),
+        ("main rotor", "aircraft", "maintained"),
+    ],
+)
+def test_balancing_the_aircraft_ends_only_a_rotors_alert(bench, part, named, state):
+    times = write_small_fleet(bench, step=(120, 12))
+    export = bench.inbox / "indicators/fleet.csv"
+    export.write_text(export.read_text().replace("gear", part))
+    bench.write("maintenance/log.csv", f"{MAINTENANCE}A0,{times[-1]},{named},track and balance\n")
+    bench.ingest()
+    bench.analyse("thresholds", is_reported=True)
+    assert bench.rows("SELECT aircraft, state FROM alerts") == [("A0", state)]
+    assert bench.rows("FROM unmatched") == []
+
+
 def test_a_passing_error_in_rotor_scoring_fails_the_step_and_is_tried_again(bench, monkeypatch):
     for day in range(1, 5):
         bench.write(f"flights/A/f{day}.parquet", log(drones.flight(day), day))
