@@ -1,5 +1,6 @@
 """Alerts from condition indicators: on a first night with the whole history, and as replayed."""
 
+import datetime as dt
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,23 +12,40 @@ import pandas as pd
 
 from benchmarks.scoreboard.healthy_fleet import healthy_fleet
 from benchmarks.scoreboard.product import night
-from benchmarks.scoreboard.replay import alerts_of, only, operation_times, replayed
 from benchmarks.scoreboard.row import Row, Scorer
 from rotorwatch.alerts.metrics import Judge
 from rotorwatch.alerts.reconcile import Alert
+from rotorwatch.backtest.ledger import Source, tell
+from rotorwatch.backtest.nights import Nights, only
+from rotorwatch.backtest.replay import replay
 from rotorwatch.core import clock
 from rotorwatch.core.clock import END_OF_TIME
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.outcome import Finding
+from rotorwatch.settings.sections import AlertSettings
 from rotorwatch.signals.episodes import find_episodes
 from rotorwatch.warehouse.fleet import stored_fleet
 from rotorwatch.warehouse.histories import Histories
 
-NIGHTS = 16
+REFITS, NIGHTS = 16, 400
+"""A rig's bearing lives for hours, so a replay's nights are shares of its readings."""
 Use = Literal["design", "check"]
 Truth = Callable[[Path, pd.DataFrame], pd.DataFrame]
 """From a set's folder and its maintenance, to every fault that it holds."""
+
+
+def replayed(histories: Sequence[ComponentHistory], fleet: Fleet, refits: int) -> list[Alert]:
+    """The back-test's alerts. With one refit, they are a first night's on the whole history."""
+    nights = Nights.evenly(histories, refits, NIGHTS)
+    return [told.alert for told in replay(histories, nights, fleet)]
+
+
+def alerts_of(findings: list[Finding], fleet: Fleet) -> list[Alert]:
+    """As one night would raise them. Their warnings are timed by the data alone."""
+    source = Source("thresholds")
+    source.note(dt.datetime.min, END_OF_TIME, findings)  # noqa: DTZ901
+    return [told.first for told in tell([source], fleet, AlertSettings())]
 
 
 @dataclass(frozen=True)
@@ -46,7 +64,11 @@ class Case:
         aircraft: Sequence[str] = (),
     ) -> Row:
         """An alert is false if it matches no fault, or begins before a known onset."""
-        times = operation_times(self.histories)
+        times = {
+            name: each.acquisitions.operation_times[span]
+            for each in self.histories
+            for name, span in each.acquisitions.spans.items()
+        }
         judge = Judge(self.fleet, {name: times[name] for name in aircraft or times}, 30)
         alerts = [alert for alert in alerts if alert.aircraft in judge.operations]
         score = judge.score(alerts, judge.faults_in(self.truth))
@@ -107,7 +129,7 @@ def _rows(name: str, truth: Truth, use: Use, aircraft: Sequence[str], data: Path
     case = load(data / name, truth)
     told = {
         "thresholds, first night": case.first_night,
-        "thresholds, replayed": replayed(case.histories, case.fleet, NIGHTS),
+        "thresholds, replayed": replayed(case.histories, case.fleet, REFITS),
         "plain: twice early median": plain_alerts(case.histories),
     }
     return (case.row(name, use, method, alerts, aircraft) for method, alerts in told.items())
@@ -126,8 +148,8 @@ def _poorer_lives(data: Path) -> Iterator[Row]:
         "every tenth": [only(each, is_tenth.to_numpy()) for each in whole.histories],
     }.items():
         case, name = replace(whole, histories=histories), f"bearing-lives, {cut}"
-        for method, nights in (("first night", 1), ("replayed", NIGHTS)):
-            alerts = replayed(histories, case.fleet, nights)
+        for method, refits in (("first night", 1), ("replayed", REFITS)):
+            alerts = replayed(histories, case.fleet, refits)
             yield case.row(name, "design", f"thresholds, {method}", alerts)
         yield case.row(name, "design", "plain: twice early median", plain_alerts(histories))
 
@@ -136,7 +158,9 @@ def recorded(folder: Path, maintenance: pd.DataFrame) -> pd.DataFrame:
     return maintenance
 
 
-def _faults(aircraft: object, component: str, onset: pd.Series, found: pd.Series) -> pd.DataFrame:
+def _faults(
+    aircraft: object, component: object, onset: pd.Series, found: pd.Series
+) -> pd.DataFrame:
     times = {"onset": onset, "timestamp": found}
     naive = {name: pd.to_datetime(t, utc=True).dt.tz_localize(None) for name, t in times.items()}
     return pd.DataFrame(naive).assign(aircraft=aircraft, component=component, event="failure")
@@ -159,13 +183,19 @@ def one_shaft(folder: Path, maintenance: pd.DataFrame) -> pd.DataFrame:
     return _faults("IMS", "rig", pd.Series([times.iloc[0]]), pd.Series([times.iloc[-1]]))
 
 
+def restarted(folder: Path, maintenance: pd.DataFrame) -> pd.DataFrame:
+    """Two bearings fail on one shaft: one fault, from the first onset, which is model-labelled."""
+    truth = pd.read_csv(folder / "truth.csv").dropna(subset="onset").sort_values("onset").head(1)
+    return _faults(truth["aircraft"], truth["component"], truth["onset"], truth["end"])
+
+
 def _healthy_rows(data: Path) -> Iterator[Row]:
     histories, fleet = list(healthy_fleet()), Fleet()
     truth = histories[0].events.assign(component="", onset=pd.NaT)
     case = Case(histories, fleet, truth, [])
     for method, alerts in (
         ("thresholds, first night", replayed(histories, fleet, 1)),
-        ("thresholds, replayed", replayed(histories, fleet, NIGHTS)),
+        ("thresholds, replayed", replayed(histories, fleet, REFITS)),
         ("plain: twice early median", plain_alerts(histories)),
     ):
         row = case.row("sound fleet (simulated)", "design", method, alerts)
@@ -185,6 +215,7 @@ SETS: dict[str, Scorer] = {
             ("turbines", recorded, "design", ()),
             ("bearing-lives", lives, "design", ()),
             ("bearings-on-one-shaft", one_shaft, "check", ()),
+            ("bearings-restarted", restarted, "design", ()),
             ("engines-life", recorded, "check", _FAILED_ENGINES),
         ]
     )

@@ -1,17 +1,36 @@
-"""The work on one component: fit, judge and measure each method, and follow the alerting one."""
+"""The work on one component: fit, judge and measure each method, and follow the alerting one.
 
-from collections.abc import Mapping
+It also says when a model is fitted again, for the nights and for their back-tests alike.
+"""
+
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import pandas as pd
 
-from rotorwatch.core.history import ComponentHistory
+from rotorwatch.core.history import RENEWING_EVENTS, ComponentHistory
 from rotorwatch.thresholds.alerting.evidence import Evidence
 from rotorwatch.thresholds.alerting.watch import Watch
 from rotorwatch.thresholds.metrics import Columns, Windows, measure
 from rotorwatch.thresholds.model import METHODS, ThresholdModel
 from rotorwatch.thresholds.settings import Settings
-from rotorwatch.thresholds.verdicts import Verdicts
+from rotorwatch.thresholds.verdicts import Status, Verdicts
+
+REFITTING_EVENTS = RENEWING_EVENTS
+"""A new record of one of these, like a new indicator, has its component fitted again at once."""
+
+
+def reason_to_refit(settings: Settings, fitted_on: int | None, values: int) -> str | None:
+    """For a fleet that now has ``values``, and had ``fitted_on`` when it was last refitted."""
+    if fitted_on is None or min(fitted_on, values) < settings.refit_nightly_below:
+        return "nightly"
+    has_grown = values > fitted_on * (1 + settings.refit_growth)
+    return f"the values grew from {fitted_on:,} to {values:,}" if has_grown else None
+
+
+def is_learning(statuses: Iterable[str]) -> bool:
+    """Such a component is fitted again on the next night, however large its fleet."""
+    return Status.TOO_LITTLE_HISTORY in statuses
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from rotorwatch.thresholds.alerting.watch import Watch
 from rotorwatch.thresholds.assessment import Job, assess
 from rotorwatch.thresholds.metrics import Columns
 from rotorwatch.thresholds.settings import Settings
-from rotorwatch.thresholds.verdicts import Method, Status
+from rotorwatch.thresholds.verdicts import Method
 from rotorwatch.warehouse.connection import Appender
 from rotorwatch.warehouse.histories import Histories
 
@@ -69,10 +69,7 @@ def judge_fleet(context: Context, models: MethodModels) -> FleetResults:
     ):
         results.watch.merge(watch)
         for judged in batch:
-            statuses = (status for own in judged.series.values() for status in own["status"])
-            models.take(
-                judged.key, judged.fitted, is_learning=Status.TOO_LITTLE_HISTORY in statuses
-            )
+            models.take(judged.key, judged.fitted, judged.series)
             for gathered, own in ((results.series, judged.series), (results.faults, judged.faults)):
                 for method, columns in own.items():
                     for name, values in columns.items():

@@ -12,10 +12,11 @@ import pandas as pd
 
 from rotorwatch import __version__
 from rotorwatch.core.digests import digest_of, settings_digest_of
-from rotorwatch.core.history import RENEWING_EVENTS, ComponentHistory, records_of
+from rotorwatch.core.history import ComponentHistory, records_of
 from rotorwatch.pipeline.context import Context
 from rotorwatch.pipeline.keeping import Chosen, Trained, keep_model
-from rotorwatch.thresholds.assessment import Job
+from rotorwatch.thresholds.assessment import REFITTING_EVENTS, Job, is_learning, reason_to_refit
+from rotorwatch.thresholds.metrics import Columns
 from rotorwatch.thresholds.model import METHODS, ThresholdModel
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Method
@@ -55,12 +56,12 @@ class MethodModels:
                 self.unrefitted.add(key)
         return Job(history, events, kept)
 
-    def take(self, key: Key, fitted: Mapping[str, Method], *, is_learning: bool) -> None:
-        """A component that is still learning is fitted again on the next night."""
+    def take(self, key: Key, fitted: Mapping[str, Method], series: Mapping[str, Columns]) -> None:
+        """Both are by method."""
         for method, part in fitted.items():
             self._parts[method][key] = part
             self._refitted.add(method)
-            if is_learning:
+            if is_learning(series[method]["status"]):
                 self._pasts[method].pop(repr(key), None)
 
     def chosen(self, method: str, thresholds: list[list[Any]]) -> Chosen[ThresholdModel]:
@@ -92,12 +93,9 @@ class MethodModels:
 
     def _reason_to_retrain(self, earlier: Registered[ThresholdModel]) -> str | None:
         then = earlier.details
-        if "values" not in then or self.values < self._settings.refit_nightly_below:
-            return "nightly"
-        if then["terms"] != self._terms:
+        if then.get("terms", self._terms) != self._terms:
             return "settings changed"
-        has_grown = self.values > then["values"] * (1 + self._settings.refit_growth)
-        return f"the values grew from {then['values']:,} to {self.values:,}" if has_grown else None
+        return reason_to_refit(self._settings, then.get("values"), self.values)
 
     def _part_for(self, model: ThresholdModel, key: Key) -> Method | None:
         """A pinned model may know the component by a name from before two were joined."""
@@ -117,7 +115,7 @@ def _past(history: ComponentHistory, events: pd.DataFrame, newest: Mapping[str, 
     is_past = acquisitions.times <= marks[acquisitions.aircraft_of[acquisitions.operation_of]]
     renewals = [
         [str(each[name]) for name in ("aircraft", "timestamp", "event", "onset")]
-        for each in records_of(events, RENEWING_EVENTS)
+        for each in records_of(events, REFITTING_EVENTS)
     ]
     # Added as integers, the bits give a sum that is exact, whatever their order.
     sums = [
