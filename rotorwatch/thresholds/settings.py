@@ -1,24 +1,28 @@
 """The ``[thresholds]`` section."""
 
 from collections.abc import Iterable
-from typing import Literal, Self
+from importlib.metadata import entry_points
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from rotorwatch.core.names import COMPONENT, Naming
 from rotorwatch.core.sections import SettingsSection
 from rotorwatch.settings.directions import FIGURE_DIRECTIONS
 
 Direction = Literal["up", "down", "both"]
+BUILT_IN_METHODS = ("legacy", "zscore", "density", "flight_state", "conditioned")
+DETECTORS_GROUP = "rotorwatch.detectors"
 
 
 class Settings(SettingsSection):
     """Alarm thresholds for condition indicators."""
 
-    alert_method: Literal["legacy", "zscore", "density", "flight_state", "conditioned"] = (
-        "conditioned"
-    )
-    """The method whose alarms become alerts."""
+    alert_method: str = "conditioned"
+    """The method whose alarms become alerts: "legacy", "zscore", "density", "flight_state",
+    "conditioned", or the name of an installed detector."""
+    detectors: dict[str, dict[str, Any]] = {}
+    """The keyword arguments of installed detectors, such as { robust = { sigmas = 5 } }."""
     false_alarm_rate: float = Field(default=0.0005, ge=1e-9, le=0.25)
     """The share of a healthy part's operations that may alarm by chance (conditioned)."""
     direction: Direction = "up"
@@ -74,6 +78,15 @@ class Settings(SettingsSection):
         if fitting := self._entries_for(component, indicator):
             return self.directions[fitting[-1]]
         return FIGURE_DIRECTIONS.get(indicator, self.direction)
+
+    @field_validator("alert_method")
+    @classmethod
+    def _check_method(cls, name: str) -> str:
+        if name not in BUILT_IN_METHODS:
+            known = [*BUILT_IN_METHODS, *sorted(entry_points(group=DETECTORS_GROUP).names)]
+            if name not in known:
+                raise ValueError(f"there is no such method; choose from {', '.join(known)}")
+        return name
 
     def unused_directions(self, series: Iterable[tuple[str, str]]) -> list[str]:
         """The entries that fit none of these components and indicators."""
