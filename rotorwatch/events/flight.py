@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats, Ints, true_runs
-from rotorwatch.core.names import name_key
+from rotorwatch.core.names import find_channel
 from rotorwatch.core.recording import Channel, Recording
 from rotorwatch.events.aircraft import Aircraft
 from rotorwatch.signals.phases import Phases, detect_phases
@@ -187,12 +187,7 @@ class Flight:
         return unit_in(name) or self.recording.units.get(self._spelt(name), "")
 
     def _spelt(self, name: str) -> str:
-        names = self.recording.channels
-        return name if name in names else self._spellings.get(name_key(name), name)
-
-    @cached_property
-    def _spellings(self) -> dict[str, str]:
-        return {name_key(name): name for name in self.recording.channels}
+        return find_channel(name, self.recording.channels, with_any_unit=False) or name
 
     @cached_property
     def phases(self) -> Phases:

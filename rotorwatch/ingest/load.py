@@ -85,8 +85,7 @@ class Ingest:
         self._warehouse, self._settings, self._run_id = warehouse, settings, run_id
         self._checker, self._data_docs = checker, data_docs
         self._kinds = input_kinds()
-        self._ledger = Ledger(warehouse)
-        self._writer, self._mapper = Writer(warehouse, self._ledger, run_id), mapper
+        self._mapper = mapper
         self._waiting: list[Arrival] = []
         """New files that have been read, and will be stored together."""
         self._result = IngestResult()
@@ -108,6 +107,8 @@ class Ingest:
             self._result.removals += follow_settings(
                 self._warehouse, self._settings, self._kinds, self._run_id
             )
+        self._ledger = Ledger(self._warehouse)
+        self._writer = Writer(self._warehouse, self._ledger, self._run_id)
         with ThreadPoolExecutor() as threads:
             sightings = {seen.file.path: seen for seen in threads.map(self._sight, files)}
         self._ledger.follow_moves(

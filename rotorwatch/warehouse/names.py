@@ -2,7 +2,7 @@
 
 import datetime as dt
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from copy import copy
 from dataclasses import dataclass, fields
 from enum import IntEnum
@@ -10,7 +10,7 @@ from enum import IntEnum
 import pandas as pd
 
 from rotorwatch.core import clock
-from rotorwatch.core.names import Naming
+from rotorwatch.core.names import COMPONENT, Naming, has_minus, rival_readings
 from rotorwatch.warehouse.connection import Warehouse
 
 
@@ -87,6 +87,20 @@ class Names:
         """All that have been seen of the name that it stands for."""
         name = self.name_of(kind, spelling)
         return [s.spelling for s in self.spellings.values() if (s.kind, s.name) == (kind, name)]
+
+    def ambiguous(self, written: Collection[str]) -> dict[str, list[str]]:
+        """Those spellings of components that could be either of two, and the two."""
+        known = {*written, *(spelling for kind, spelling in self.spellings if kind == COMPONENT)}
+        if not any(map(has_minus, known)):
+            return {}
+        others = sorted(known)
+        rivals = {each: rival_readings(each, others) for each in written}
+        return {
+            each: pair
+            for each, pair in rivals.items()
+            if len({self._naming.identify(COMPONENT, name)[0] for name in pair}) > 1
+            and each not in self._naming.apart
+        }
 
     def note(self, kind: str, written: Iterable[str], source: Source) -> bool:
         """Take in spellings without storing them. Gives whether any was news."""

@@ -9,7 +9,7 @@ import datetime as dt
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from functools import cache
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, Self
 
@@ -18,7 +18,8 @@ import pyarrow as pa
 
 from rotorwatch.core.airframe import Airframe, Motor
 from rotorwatch.core.arrays import Bools, Floats, Ints, run_starts
-from rotorwatch.core.names import name_key
+from rotorwatch.core.errors import InputError
+from rotorwatch.core.names import find_channel
 from rotorwatch.core.recording import Channel, Recording
 from rotorwatch.core.text.wording import natural_order
 from rotorwatch.warehouse.archive_files import as_pattern, folder_of
@@ -130,7 +131,16 @@ def _decoded(
     return numbers
 
 
-_key = cache(name_key)
+@lru_cache(maxsize=4096)
+def _channel_meant(name: str, channels: tuple[str, ...], sources: tuple[str, ...]) -> str | None:
+    """By our name for it, or else the recorder's. A name that could be several is none."""
+    try:
+        if channel := find_channel(name, channels, with_any_unit=False):
+            return channel
+        source = find_channel(name, sources, with_any_unit=False)
+    except InputError:
+        return None
+    return channels[sources.index(source)] if source else None
 
 
 @dataclass(frozen=True)
@@ -236,9 +246,9 @@ def _entry(row: dict[str, Any], listed: list[str]) -> FlightEntry:
     ids = dict(zip(row["channels"], row["channel_ids"], strict=True))
     digest = row["digest"]
     if absent := [name for name in listed if name not in ids]:
-        spellings = dict(zip(map(_key, row["sources"]), row["channels"], strict=True))
-        spellings |= {_key(name): name for name in ids}
-        if aliases := {name: spellings[_key(name)] for name in absent if _key(name) in spellings}:
+        channels, sources = tuple(ids), tuple(row["sources"])
+        meant = {name: _channel_meant(name, channels, sources) for name in absent}
+        if aliases := {name: channel for name, channel in meant.items() if channel}:
             ids |= {alias: ids[name] for alias, name in aliases.items()}
             digest = hashlib.sha256(repr((digest, aliases)).encode()).hexdigest()[: len(digest)]
     unit_of = dict(zip(row["channel_ids"], row["units"], strict=True))

@@ -58,6 +58,11 @@ FROM (
 ) AS held
 WHERE own.file_id = held.file_id AND status = 'loaded';
 
+-- name: read_again_if_any_rejected
+-- A row that was rejected as a duplicate may not be one, once two names have parted.
+UPDATE store.files SET reading_digest = reading_digest || '-'
+WHERE status = 'loaded' AND file_id IN (SELECT file_id FROM store.rejections);
+
 -- name: relocate
 UPDATE store.files SET path = $path, signature = $signature WHERE file_id = $file_id AND status = 'loaded';
 

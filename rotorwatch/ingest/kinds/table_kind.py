@@ -14,6 +14,7 @@ from rotorwatch.ingest.kinds.records import DUPLICATE_COLUMN, Gate, Records, joi
 from rotorwatch.readers.tables import Grid, Layout, read_table
 from rotorwatch.settings.ingest import IngestSettings
 from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.names import Names
 
 _LARGE_ROWS = 1_000_000
 
@@ -40,7 +41,7 @@ class TableKind(InputKind):
         grids = read_table(loading.file.location, self.layout, loading.settings)
         records = join_records([self.records(grid, loading.settings) for grid in grids], grids)
         _release_cells(grids)
-        written = self._respell(loading, records.frame)
+        written = self._respell(loading, records)
         gate = self._judge(loading, grids, records)
         objection = gate.objection(loading.settings.max_rejected_share)
         report = gate.report(set_aside=objection is not None)
@@ -59,9 +60,11 @@ class TableKind(InputKind):
     def _values_in_a_record(self, accepted: pd.DataFrame) -> int:
         return max(sum(dtype.kind == "f" for dtype in accepted.dtypes), 1)
 
-    def _respell(self, loading: Loading, frame: pd.DataFrame) -> dict[str, pd.Series]:
+    def _respell(self, loading: Loading, records: Records) -> dict[str, pd.Series]:
         """Let the checks see one name for each thing. Gives the columns as they were written."""
-        names, written = loading.names, {}
+        names, frame, written = loading.names, records.frame, {}
+        if COMPONENT in frame:
+            _reject_ambiguous(records, names)
         for column in frame.columns.intersection([AIRCRAFT, COMPONENT]):
             written[column] = frame[column]
             frame[column] = respelt(frame[column], names, column, self.names_source)
@@ -74,6 +77,15 @@ class TableKind(InputKind):
         if len(records.frame):
             gate.apply(loading.checker.check(self.folder, records.frame), duplicates)
         return gate
+
+
+def _reject_ambiguous(records: Records, names: Names) -> None:
+    components = records.frame[COMPONENT].astype("category")
+    for spelling, (one, other) in names.ambiguous(list(components.cat.categories)).items():
+        is_meant = (components == spelling).to_numpy()
+        reason = f"component {spelling!r} could be {one!r} or {other!r}; write it as one of them"
+        records.problems |= dict.fromkeys(np.flatnonzero(is_meant).tolist(), reason)
+        records.frame[COMPONENT] = records.frame[COMPONENT].mask(is_meant)
 
 
 def _release_cells(grids: Sequence[Grid]) -> None:

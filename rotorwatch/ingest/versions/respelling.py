@@ -16,7 +16,7 @@ from rotorwatch.settings.ingest import IngestSettings
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.file_rows import on_table
 from rotorwatch.warehouse.fleet import resolve_subjects
-from rotorwatch.warehouse.names import Names, Source
+from rotorwatch.warehouse.names import Names, Source, stored_naming
 
 _TABLES_WITH_AIRCRAFT = ("state_samples", "recordings", "vibration_manifest")
 _NAMED_IN_OUTCOMES = {"aircraft": AIRCRAFT, "subject": COMPONENT, "component": COMPONENT}
@@ -39,15 +39,23 @@ def names_under(warehouse: Warehouse, settings: IngestSettings) -> tuple[Names, 
 def follow_settings(
     warehouse: Warehouse, settings: IngestSettings, kinds: Mapping[str, InputKind], run_id: str
 ) -> list[Removal]:
-    """Does nothing unless the settings have changed, or an earlier release stored the rows."""
+    """Does nothing unless the settings have changed, or an earlier release named the rows."""
     rules = {"aliases": settings.naming.aliases, "apart": settings.naming.apart}
     wanted = {
         "rules": json.dumps(rules, sort_keys=True),
         "operation_gap_s": settings.operation_gap_hours * 3600,
         "flight_gap_s": settings.flight_gap_minutes * 60,
     }
-    if warehouse.records("names.settings") == [wanted]:
+    stored = stored_naming(warehouse)
+    outdated = [
+        each
+        for each in Names(warehouse).spellings.values()
+        if each.key != stored.identify(each.kind, each.spelling)[0]
+    ]
+    if warehouse.records("names.settings") == [wanted] and not outdated:
         return []
+    if outdated:
+        warehouse.execute("files.read_again_if_any_rejected")
     names, before = names_under(warehouse, settings)
     names.save()
     warehouse.execute("names.store_settings", **wanted)

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from rotorwatch.core.errors import ConfigurationError, InputError
 from rotorwatch.core.fleet import Fleet
-from rotorwatch.core.names import name_key, tidy
+from rotorwatch.core.names import find_channel, name_key, tidy
 from rotorwatch.core.recording import FIXED_CHANNELS
 from rotorwatch.core.sections import SettingsSection, parse_section
 from rotorwatch.readers.recordings.log import EARLIEST_EPOCH_S, Block, Column, Log, Loss, Target
@@ -165,8 +165,13 @@ def map_channels(
     notes, assumed = [], []
     built_in = dict(_by_common_name(columns)) if known is None else known
     built_in = {name: target for name, target in built_in.items() if name in columns}
-    chosen = dict(_matching(columns, declared, built_in))
-    exact = dict(_matching(columns, {name: Target(name) for name in FIXED_CHANNELS}, {}))
+    sources = {find_channel(theirs, columns): target for theirs, target in declared.items()}
+    chosen = {
+        source: _unless_restated(target, built_in.get(source))
+        for source, target in sources.items()
+        if source
+    }
+    exact = dict(_matching(columns, {name: Target(name) for name in FIXED_CHANNELS}))
     for source, target in (*chosen.items(), *exact.items(), *built_in.items()):
         if source in targets or any(target.name == other.name for other in targets.values()):
             continue
@@ -207,22 +212,24 @@ def rename(columns: Mapping[str, Column], targets: Mapping[str, Target]) -> dict
     return renamed
 
 
+def _unless_restated(declared: Target, own: Target | None) -> Target:
+    """Saying only what the format already says must not undo its sign or its unit."""
+    return own if own is not None and declared == Target(own.name) else declared
+
+
 def _matching(
-    columns: Mapping[str, Column], wanted: Mapping[str, Target], built_in: Mapping[str, Target]
+    columns: Mapping[str, Column], wanted: Mapping[str, Target]
 ) -> Iterator[tuple[str, Target]]:
     spellings = {_key(_BRACKETED.sub("", name)): name for name in reversed(list(columns))}
     spellings |= {_key(name): name for name in reversed(list(columns))}
     for theirs, target in wanted.items():
         if source := (theirs if theirs in columns else spellings.get(_key(theirs))):
-            own = built_in.get(source)
-            # Saying only what the format already says must not undo its sign or its unit.
-            is_restated = own is not None and target == Target(own.name)
-            yield source, built_in[source] if is_restated else target
+            yield source, target
 
 
 def targets_by_name(columns: Mapping[str, Column], own: Mapping[str, Target]) -> dict[str, Target]:
     """A format's own channels, however the file spells them, and then those with common names."""
-    found = dict(_matching(columns, own, {}))
+    found = dict(_matching(columns, own))
     return found | {name: to for name, to in _by_common_name(columns) if name not in found}
 
 
