@@ -4,7 +4,6 @@ import io
 import math
 import re
 import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -18,15 +17,17 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rotorwatch.core.errors import InputError, explain
-from rotorwatch.core.names import name_key
+from rotorwatch.core.names import find_channel, name_key
 from rotorwatch.core.text.wording import count, listing
 from rotorwatch.readers.archives import check_unpacked_size, unpack
 from rotorwatch.readers.vibration_instruments import TDMS, Signal, is_uff, read_tdms, read_uff
-from rotorwatch.readers.vibration_matlab import HDF5, check_mat, read_mat
+from rotorwatch.readers.vibration_matlab import HDF5, read_mat
 from rotorwatch.readers.vibration_text import read_text
 from rotorwatch.settings.ingest import IngestSettings
 
-_NPY, _PARQUET, _MAT, _ZIP = b"\x93NUMPY", b"PAR1", (b"MATLAB", HDF5), b"PK\x03\x04"
+_NPY, _PARQUET, _MAT = b"\x93NUMPY", b"PAR1", (b"MATLAB", HDF5)
+_TDMS_INDEX = b"TDSh"
+"""LabVIEW writes one beside each TDMS file. It holds no samples, and is no fault."""
 _WAV = (b"RIFF", b"RIFX", b"RF64")
 _RATE_NAMES = ("sampleratehz", "samplerate", "samplingrate", "samplingfrequency", "fs", "sr")
 _BYTES_PER_SAMPLE = 8
@@ -45,6 +46,8 @@ class RawFile:
     speed_rpm: float | None = None
     signals: list[Signal] = field(default_factory=list)
     """For the formats in which each channel has its own sample rate."""
+    repeated: list[str] = field(default_factory=list)
+    """Names that several channels share, such as a unit or a title, and so name none of them."""
 
     def rate_of(self, wanted: Mapping[str, int | str]) -> float | None:
         """The sample rate that the file gives these channels."""
@@ -65,11 +68,11 @@ class RawFile:
         if isinstance(channel, str):
             if channel in self.named:
                 return self.named[channel]
-            for name, samples in self.named.items() if "*" not in channel else ():
-                without_unit = re.split(r"[(\[](?!\d+\)\.)", name)[0]
-                if name_key(channel) in (name_key(name), name_key(without_unit)):
-                    return samples
-            if match := _only_match(self.named, channel):
+            names = [*self.named, *self.repeated]
+            match = None if "*" in channel else find_channel(channel, names)
+            if (match := match or _only_match(names, channel)) in self.repeated:
+                raise InputError(f"several channels are called {match!r}; give them by number")
+            if match:
                 return self.named[match]
             held = f"it has {listing(self.named, 8)}" if self.named else "give channels by number"
             raise InputError(f"it has no channel called {channel!r}; {held}")
@@ -116,13 +119,43 @@ def read_raw(
     """``part`` chooses a file in a zip archive, or an array or structure, or a TDMS group."""
     settings = settings or IngestSettings()
     members = dict(unpack(path, settings))
+    if "" in members or _is_npz(members):
+        return _read_members(members, settings, part)
+    return _read_members({"": _choose_member(members, part)}, settings, None)
+
+
+def check_raw(path: Path, settings: IngestSettings) -> None:
+    """Refuse a file from which no samples can be read. Of an archive, one member is enough."""
+    members = dict(unpack(path, settings))
+    if "" in members or _is_npz(members):
+        if not members.get("", b"").startswith(_TDMS_INDEX):
+            _read_members(members, settings, None)
+        return
+    causes = []
+    for name, content in members.items():
+        try:
+            _read_members({"": content}, settings, None)
+        except InputError as error:
+            causes.append(f"{name}: {error}")
+        else:
+            return
+    raise InputError(causes[0] if causes else "the archive is empty")
+
+
+def _is_npz(members: Mapping[str, bytes]) -> bool:
+    return bool(members) and all(content.startswith(_NPY) for content in members.values())
+
+
+def _read_members(
+    members: Mapping[str, bytes], settings: IngestSettings, part: str | None
+) -> RawFile:
+    """The arrays of an NPZ file, or one file with no name."""
     with _as_damage():
-        if members and all(content.startswith(_NPY) for content in members.values()):
+        if _is_npz(members):
             arrays = {n.removesuffix(".npy"): _read_npy(c) for n, c in members.items()}
             return _from_arrays(arrays, part)
-        if "" not in members:
-            members, part = {"": _choose_member(members, part)}, None
-        content = members[""]
+        if not (content := members[""]):
+            raise InputError("it is empty")
         if content.startswith(_MAT):
             return _from_arrays(read_mat(content, settings), part)
         if content.startswith(TDMS):
@@ -134,24 +167,6 @@ def read_raw(
         if content.startswith(_PARQUET):
             return _from_columns(_read_parquet(content, settings))
         return _from_columns(read_text(content, settings))
-
-
-def check_raw(path: Path, settings: IngestSettings) -> None:
-    """Refuse a file whose header shows it cut short or too large, without reading its samples."""
-    size = path.stat().st_size
-    with path.open("rb") as file, _as_damage():
-        head = file.read(128)
-        if not head:
-            raise InputError("it is empty")
-        if head.startswith(_ZIP):
-            with zipfile.ZipFile(file) as archive:
-                check_unpacked_size(sum(each.file_size for each in archive.infolist()), settings)
-        elif head.startswith(_PARQUET):
-            _check_parquet(pq.read_metadata(file), settings)
-        elif head.startswith(_MAT):
-            check_mat(file, settings)
-        elif head.startswith(b"RIFF") and size < int.from_bytes(head[4:8], "little") < 2**32 - 1:
-            raise EOFError("it is shorter than its header says")
 
 
 @contextmanager
@@ -180,6 +195,8 @@ def _read_npy(content: bytes) -> np.ndarray | None:
     shape, is_fortran, dtype = _parse_npy_header(content[:samples_at])
     if dtype.kind not in "biuf":
         return None
+    if samples_at + math.prod(shape) * dtype.itemsize > len(content):
+        raise EOFError("it is shorter than its header says")
     samples = np.frombuffer(content, dtype, math.prod(shape), samples_at)
     return samples.reshape(shape, order="F" if is_fortran else "C")
 
@@ -242,9 +259,7 @@ def _stated(numbers: Mapping[str, float], is_wanted: Callable[[str], bool]) -> f
 
 
 def _from_signals(signals: list[Signal]) -> RawFile:
-    """A name that several channels share, as a measurement's title, names none of them."""
-    uses = Counter(name for each in signals for name in set(each.names))
-    raw = _from_columns([([n for n in e.names if uses[n] == 1], e.samples) for e in signals])
+    raw = _from_columns([(each.names, each.samples) for each in signals])
     rates = {each.sample_rate_hz for each in signals if each.sample_rate_hz}
     raw.signals, raw.sample_rate_hz = signals, rates.pop() if len(rates) == 1 else None
     return raw
@@ -269,6 +284,9 @@ def _record(samples: np.ndarray, record: int | None) -> np.ndarray:
 def _read_wav(content: bytes) -> RawFile:
     from scipy.io import wavfile
 
+    declared = int.from_bytes(content[4:8], "little")
+    if content.startswith(b"RIFF") and len(content) < declared < 2**32 - 1:
+        raise EOFError("it is shorter than its header says")
     with warnings.catch_warnings(action="ignore"):
         warnings.filterwarnings("error", "Reached EOF")
         rate, samples = wavfile.read(io.BytesIO(content))
@@ -278,15 +296,12 @@ def _read_wav(content: bytes) -> RawFile:
     return RawFile(list(np.atleast_2d(samples.T)), sample_rate_hz=float(rate))
 
 
-def _check_parquet(metadata: pq.FileMetaData, settings: IngestSettings) -> None:
-    check_unpacked_size(metadata.num_rows * metadata.num_columns * _BYTES_PER_SAMPLE, settings)
-
-
 def _read_parquet(
     content: bytes, settings: IngestSettings
 ) -> list[tuple[list[str], np.ndarray | None]]:
     file = pq.ParquetFile(pa.BufferReader(content))
-    _check_parquet(file.metadata, settings)
+    cells = file.metadata.num_rows * file.metadata.num_columns
+    check_unpacked_size(cells * _BYTES_PER_SAMPLE, settings)
     kinds = (pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean)
     numeric = [each.name for each in file.schema_arrow if any(kind(each.type) for kind in kinds)]
     table = file.read(numeric, use_threads=False)
@@ -295,7 +310,8 @@ def _read_parquet(
 
 
 def _from_columns(columns: list[tuple[list[str], np.ndarray | None]]) -> RawFile:
-    named = {
-        name: samples for names, samples in columns if samples is not None for name in names if name
-    }
-    return RawFile([samples for _, samples in columns], named)
+    numeric = [(names, samples) for names, samples in columns if samples is not None]
+    uses = Counter(name for names, _ in numeric for name in set(names) if name)
+    named = {name: samples for names, samples in numeric for name in names if uses[name] == 1}
+    repeated = [name for name, number in uses.items() if number > 1]
+    return RawFile([samples for _, samples in columns], named, repeated=repeated)

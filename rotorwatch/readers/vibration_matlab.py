@@ -4,159 +4,136 @@ A field is named as MATLAB would reach it: ``bearing.gs``, ``runs(2).x``, ``cell
 """
 
 import io
+import itertools
 import math
-import struct
-import zlib
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from rotorwatch.core.errors import InputError
 from rotorwatch.readers.archives import check_unpacked_size
+from rotorwatch.readers.matlab import (
+    CELL,
+    MAX_ARRAYS,
+    MAX_DEPTH,
+    NUMBERS,
+    STRUCTURE,
+    MatFile,
+    check_array_count,
+)
 from rotorwatch.settings.ingest import IngestSettings
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
-_HEADER_BYTES, _USER_BLOCK_BYTES = 128, 512
-_NUMBERS = ("double", "single", "int", "uint", "logical")
-_CONTAINERS = ("struct", "cell")
-_COMPRESSED = 15
+_USER_BLOCK_BYTES = 512
+_READ_CLASSES = ("double", "single", "int", "uint", "logical", "struct", "cell", "char")
 _BYTES_PER_SAMPLE = 8
-_MAX_DEPTH, _MAX_FIELDS = 16, 20_000
+_MAX_UNWRITTEN = 100_000
+_CHUNKS_AT_ONCE = 2048
 _LABELS = ("Name", "name")
 _SAMPLES = ("Data", "data", "values")
 
 Named = Iterator[tuple[str, Any]]
 
 
-def check_mat(file: IO[bytes], settings: IngestSettings) -> None:
-    """Refuse a file that is cut short or too large, without reading its samples."""
-    if _is_hdf5(file):
-        import h5py
-
-        with h5py.File(file, "r") as root:
-            _datasets(root, settings)
-    else:
-        _variables(file, settings)
-
-
 def read_mat(content: bytes, settings: IngestSettings) -> dict[str, np.ndarray]:
     """Version 7.3 is HDF5, so a plain HDF5 file is read as well."""
-    file = io.BytesIO(content)
-    if _is_hdf5(file):
+    if content.startswith((HDF5, b"MATLAB 7.3")) or content.startswith(HDF5, _USER_BLOCK_BYTES):
         import h5py
 
-        with h5py.File(file, "r") as root:
-            # MATLAB stores its arrays with the axes reversed.
-            fields = {
-                name: each[()].T if "MATLAB_class" in each.attrs else each[()]
-                for name, each in _datasets(root, settings).items()
-            }
-    else:
-        from scipy.io import loadmat
-
-        names = _variables(file, settings)
-        variables = loadmat(io.BytesIO(content), variable_names=names)
-        fields = _limited(each for name in names for each in _fields(name, variables[name], 0))
-    return _with_labels({name: np.asarray(value) for name, value in fields.items()})
+        with h5py.File(io.BytesIO(content), "r") as root:
+            return _with_labels(dict(_Hdf5(root, settings).fields("", root, 0)))
+    file = MatFile(content, settings)
+    fields: dict[str, np.ndarray] = {}
+    for variable in file.variables():
+        for name, value in file.read(variable, (CELL, STRUCTURE, *NUMBERS)).items():
+            fields.update(_fields(name, value))
+    return _with_labels(fields)
 
 
-def _is_hdf5(file: IO[bytes]) -> bool:
-    file.seek(0)
-    head = file.read(_USER_BLOCK_BYTES + len(HDF5))
-    file.seek(0)
-    return head.startswith((HDF5, b"MATLAB 7.3")) or head[_USER_BLOCK_BYTES:] == HDF5
-
-
-def _limited(fields: Named) -> dict[str, Any]:
-    found = {}
-    for number, (name, value) in enumerate(fields):
-        if number >= _MAX_FIELDS:
-            raise InputError(f"it holds more than the limit of {_MAX_FIELDS:,} arrays")
-        if value is not None:
-            found[name] = value
-    return found
-
-
-def _variables(file: IO[bytes], settings: IngestSettings) -> list[str]:
-    from scipy.io import whosmat
-
-    check_unpacked_size(_declared_bytes(file), settings)
-    listed = [each for each in whosmat(file) if each[2].startswith(_NUMBERS + _CONTAINERS)]
-    check_unpacked_size(_BYTES_PER_SAMPLE * sum(math.prod(each[1]) for each in listed), settings)
-    return [each[0] for each in listed]
-
-
-def _declared_bytes(file: IO[bytes]) -> int:
-    """A structure's shape says nothing of its size, but each variable's first bytes do."""
-    end, total, at = file.seek(0, io.SEEK_END), 0, _HEADER_BYTES
-    file.seek(_HEADER_BYTES - 2)
-    tag = struct.Struct("<II" if file.read(2) == b"IM" else ">II")
-    while at + tag.size <= end:
-        file.seek(at)
-        kind, size = tag.unpack(file.read(tag.size))
-        at += tag.size + size
-        if at > end:
-            raise EOFError("it is shorter than its header says")
-        if kind == _COMPRESSED:
-            size = tag.unpack(zlib.decompressobj().decompress(file.read(4096), tag.size))[1]
-        total += size
-    file.seek(0)
-    return total
-
-
-def _fields(name: str, value: Any, depth: int) -> Named:
-    if type(value) is not np.ndarray or depth > _MAX_DEPTH:
-        yield name, None  # an object, a function or a sparse matrix
-    elif value.dtype.names:
+def _fields(name: str, value: Any) -> Named:
+    if type(value) is not np.ndarray:
+        return  # an object, a function or a sparse matrix
+    if value.dtype.names:
         for at, record in enumerate(value.ravel(order="F"), 1):
             for key in value.dtype.names:
                 place = f"{name}({at})" if value.size > 1 else name
-                yield from _fields(f"{place}.{key}", record[key], depth + 1)
+                yield from _fields(f"{place}.{key}", record[key])
     elif value.dtype.kind == "O":
         for at, cell in enumerate(value.ravel(order="F"), 1):
-            yield from _fields(f"{name}{{{at}}}", cell, depth + 1)
+            yield from _fields(f"{name}{{{at}}}", cell)
     else:
         yield name, value
 
 
-def _datasets(root: Any, settings: IngestSettings) -> dict[str, Any]:
-    """Links and storage that lead to other files are not followed."""
-    import h5py
+class _Hdf5:
+    """Reads a file within the limits. Links and storage that lead to others are not followed."""
 
-    def walk(name: str, node: Any, depth: int) -> Named:
+    def __init__(self, root: Any, settings: IngestSettings) -> None:
+        self._root, self._settings = root, settings
+        self._arrays = self._samples = self._unwritten = 0
+
+    def fields(self, name: str, node: Any, depth: int) -> Named:
+        import h5py
+
+        self._arrays += 1
+        check_array_count(self._arrays)
         kind = node.attrs.get("MATLAB_class", b"")
         kind = kind.decode(errors="replace") if isinstance(kind, bytes) else str(kind)
-        yield name, None
-        if depth > _MAX_DEPTH or (kind and not kind.startswith((*_NUMBERS, *_CONTAINERS, "char"))):
+        if depth > MAX_DEPTH or (kind and not kind.startswith(_READ_CLASSES)):
             return
         if isinstance(node, h5py.Group):
             for key in node:
                 if key[0] != "#" and isinstance(node.get(key, getlink=True), h5py.HardLink):
-                    yield from walk(f"{name}.{key}" if name else key, node[key], depth + 1)
-        elif not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
+                    yield from self.fields(f"{name}.{key}" if name else key, node[key], depth + 1)
             return
-        elif h5py.check_dtype(ref=node.dtype) and node.size <= _MAX_FIELDS:
+        if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
+            return
+        if not node.size or node.attrs.get("MATLAB_empty"):
+            return
+        if h5py.check_dtype(ref=node.dtype) and node.size <= MAX_ARRAYS:
             holder, _, key = name.rpartition(".")
-            for at, reference in enumerate(np.ravel(node[()]), 1):
+            for at, reference in enumerate(np.ravel(self._values(name, node)), 1):
                 place = f"{name}{{{at}}}" if kind == "cell" else f"{holder}({at}).{key}"
-                yield from walk(place, root[reference], depth + 1)
-        elif node.dtype.kind in "biuf" and node.size and not node.attrs.get("MATLAB_empty"):
-            yield name, _Text(node) if kind == "char" else node
+                yield from self.fields(place, self._root[reference], depth + 1)
+        elif node.dtype.kind in "biuf":
+            values = self._values(name, node)
+            if kind == "char":  # stored as numbers
+                text = values.astype("<u2").tobytes().decode("utf-16-le", errors="replace")
+                values = np.asarray(text)
+            yield name, values.T if kind else values  # MATLAB reverses the axes
 
-    found = _limited(walk("", root, 0))
-    check_unpacked_size(_BYTES_PER_SAMPLE * sum(each.size for each in found.values()), settings)
-    return found
+    def _values(self, name: str, node: Any) -> np.ndarray:
+        """HDF5 makes up what was never written, and unpacks all of a chunk to read any of it."""
+        if node.chunks:
+            written = node.id.get_num_chunks() * math.prod(node.chunks)
+        else:
+            written = node.size if node.id.get_storage_size() else 0
+        self._samples += max(node.size, written)
+        check_unpacked_size(_BYTES_PER_SAMPLE * self._samples, self._settings)
+        self._unwritten += max(node.size - written, 0)
+        if self._unwritten > _MAX_UNWRITTEN:
+            raise InputError(
+                f"{name} declares {node.size:,} values and holds {min(written, node.size):,}; "
+                f"the limit is {_MAX_UNWRITTEN:,} that were never written"
+            )
+        if not node.chunks:
+            return np.asarray(node[()])
+        values = np.empty(node.shape, node.dtype)
+        for block in _blocks(node.shape, node.chunks):
+            values[block] = node[block]
+        return values
 
 
-class _Text:
-    """A character array, which version 7.3 stores as numbers."""
-
-    def __init__(self, node: Any) -> None:
-        self.node, self.size, self.attrs = node, node.size, ()
-
-    def __getitem__(self, everything: tuple[()]) -> str:
-        return self.node[everything].astype("<u2").tobytes().decode("utf-16-le", errors="replace")
+def _blocks(shape: tuple[int, ...], chunk: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
+    """One read takes kilobytes for each chunk that it touches, however small the chunk is."""
+    axes, room = [], _CHUNKS_AT_ONCE
+    for length, side in zip(shape, chunk, strict=True):
+        chunks = min(math.ceil(length / side), room)
+        room //= chunks
+        step = chunks * side
+        axes.append([slice(start, start + step) for start in range(0, length, step)])
+    return itertools.product(*axes)
 
 
 def _with_labels(fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

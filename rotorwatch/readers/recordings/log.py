@@ -99,3 +99,5 @@ class Log:
     airframe: Airframe = field(default_factory=Airframe)
     is_in_order: bool = False
     """Whether a recorder wrote the rows, so that their order counts for more than its clock."""
+    is_unterminated: bool = False
+    """Whether its last row was read from a line with no end, and so may be cut short."""

@@ -229,7 +229,10 @@ _UNIT = re.compile(r"[(\[].*[)\]]|1/\w+|(?!true$|false$|nan$)[^-+.,\d].{0,24}|-"
 
 
 def read_tables(read: Callable[[Layout], list[Grid]], settings: IngestSettings) -> list[Log]:
-    return [table_log(grid, settings) for grid in _timed_grids(read, settings.sample_rate_hz)]
+    return [
+        replace(table_log(grid, settings), is_unterminated=grid.is_unterminated)
+        for grid in _timed_grids(read, settings.sample_rate_hz)
+    ]
 
 
 def _timed_grids(read: Callable[[Layout], list[Grid]], rate_hz: float | None) -> list[Grid]:

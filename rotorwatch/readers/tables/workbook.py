@@ -5,30 +5,36 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from rotorwatch.core.errors import InputError, explain
 from rotorwatch.core.text.wording import count
 from rotorwatch.readers.tables.grid import NO_RESULT, NO_RESULT_REMEDY, Grid, Layout
 from rotorwatch.readers.tables.header import Header, NoHeaderError, find_header
-from rotorwatch.readers.tables.rows import columns_from_rows
 from rotorwatch.settings.ingest import IngestSettings
 
 XLS_MARK = b"\xd0\xcf\x11\xe0"
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _NEVER_CALCULATED = re.compile(rb"fullCalcOnLoad=.(1|true)")
 _LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
+_MAX_ROWS, _MAX_COLUMNS = 2**20, 2**14
+"""Excel's own."""
+_ANY_TABLE_CELLS, _CELLS_PER_FILLED = 5_000_000, 50
+
+_Sheet = dict[int, dict[int, str]]
+"""The cells that hold anything, by row from 1 and column from 0. Blank ones then cost nothing."""
 
 
 @dataclass(frozen=True)
 class _Book:
-    sheets: dict[str, dict[int, list[str]]]
-    """By title, the rows that hold anything, by their number."""
+    sheets: dict[str, _Sheet]
     counts_from_1904: bool
 
 
@@ -39,19 +45,19 @@ def read_workbook(
     book = _open(content)
     tables, errors = [], {}
     for title, numbered in book.sheets.items():
-        lines, rows = list(numbered), list(numbered.values())
-        if not rows:
+        if not (lines := sorted(numbered)):
             continue
+        rows = [numbered[line] for line in lines]
         try:
-            position, header = find_header(rows, layout, settings)
+            position, header = find_header(map(_padded, rows), layout, settings)
         except NoHeaderError as error:
             errors[title] = error
             continue
         body = rows[position + 1 :]
-        cells = columns_from_rows(body, len(header.names))
+        cells = _columns(title, body, len(header.names))
         grid = Grid(cells, np.array(lines[position + 1 :], dtype=int), title)
         grid.counts_from_1904 = book.counts_from_1904
-        if formulas := sum(row.count(NO_RESULT) for row in body):
+        if formulas := sum(text == NO_RESULT for row in body for text in row.values()):
             grid.notes.append(
                 f"sheet {title} has {count(formulas, 'formula')} with no stored result; "
                 + NO_RESULT_REMEDY
@@ -64,10 +70,29 @@ def read_workbook(
     return iter(tables)
 
 
+def _padded(row: dict[int, str]) -> list[str]:
+    return [row.get(at, "") for at in range(max(row) + 1)]
+
+
+def _columns(title: str, rows: Sequence[dict[int, str]], width: int) -> pa.Table:
+    """A table has every cell, so a few that lie far apart could fill the memory with blanks."""
+    filled = sum(map(len, rows))
+    if len(rows) * width > max(_ANY_TABLE_CELLS, _CELLS_PER_FILLED * filled):
+        raise InputError(
+            f"sheet {title} has {len(rows):,} rows of {width:,} columns and only {filled:,} "
+            f"values, under the limit of 1 in {_CELLS_PER_FILLED}; delete its unused columns"
+        )
+    return pa.table(
+        {str(at): pa.array([row.get(at, "") for row in rows], pa.string()) for at in range(width)}
+    )
+
+
 def _open(content: bytes) -> _Book:
     try:
         with warnings.catch_warnings(action="ignore"):
             return _open_xls(content) if content.startswith(XLS_MARK) else _open_xlsx(content)
+    except InputError:
+        raise
     except Exception as error:  # both libraries let through whatever their parsers raise
         if "encrypted" in str(error) or "EncryptedPackage".encode("utf-16-le") in content:
             raise InputError("the workbook needs a password; save it without one") from error
@@ -86,44 +111,48 @@ def _open_xlsx(content: bytes) -> _Book:
         has_formulas = any(_FORMULA.search(archive.read(name)) for name in parts)
         is_uncalculated = bool(_NEVER_CALCULATED.search(archive.read("xl/workbook.xml")))
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    formulas = _formula_places(content) if has_formulas else {}
     sheets = {}
     for sheet in book.worksheets:
-        places, rows = formulas.get(sheet.title, set()), {}
-        results: dict[tuple[int, int], Any] = {}
-        for line, row in _numbered_rows(sheet):
-            rows[line] = [_cell_text(cell.value, cell.number_format or "") for cell in row]
-            if places:
-                results |= {(line, at): c for at, c in enumerate(row) if (line, at) in places}
+        # openpyxl gives either formulas or results, so it takes a second reading to have both.
+        written = _cells(sheet, data_only=False) if has_formulas else ()
+        places = {(cell.row, cell.column) for cell in written if cell.data_type == "f"}
+        rows: _Sheet = defaultdict(dict)
+        results = []
+        for cell in _cells(sheet, data_only=True):
+            if cell.value not in (None, ""):
+                rows[cell.row][cell.column - 1] = _cell_text(cell.value, cell.number_format or "")
+            if (cell.row, cell.column) in places:
+                results.append(cell)
         # Some programs that cannot calculate store 0, and ask Excel to work it out on opening.
-        are_placeholders = is_uncalculated and not any(cell.value for cell in results.values())
-        for (line, at), cell in results.items():
+        are_placeholders = is_uncalculated and not any(cell.value for cell in results)
+        for cell in results:
             is_absent = cell.value is None and cell.data_type == "n"
             if is_absent or (are_placeholders and cell.value == 0):
-                rows[line][at] = NO_RESULT
-        sheets[sheet.title] = _filled(rows.items())
+                rows[cell.row][cell.column - 1] = NO_RESULT
+        sheets[sheet.title] = rows
     return _Book(sheets, book.epoch.year == 1904)
 
 
-def _formula_places(content: bytes) -> dict[str, set[tuple[int, int]]]:
-    """openpyxl gives either formulas or results, so it takes a second reading to have both."""
-    import openpyxl
+def _cells(sheet: Any, *, data_only: bool) -> Iterator[Any]:
+    """Those that the file lists. ``iter_rows`` would make up every blank one between them."""
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._reader import WorkSheetParser
 
-    return {
-        sheet.title: {
-            (line, at)
-            for line, row in _numbered_rows(sheet)
-            for at, cell in enumerate(row)
-            if cell.data_type == "f"
-        }
-        for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True).worksheets
-    }
-
-
-def _numbered_rows(sheet: Any) -> Iterator[tuple[int, Any]]:
-    # Writers often declare the wrong size, which would cut the sheet short.
-    sheet.reset_dimensions()
-    return ((line, row) for line, row in enumerate(sheet.iter_rows(), start=1) if row)
+    book = sheet.parent
+    with sheet._get_source() as source:
+        parser = WorkSheetParser(
+            source, sheet._shared_strings, data_only, book.epoch,
+            book._date_formats, book._timedelta_formats,
+        )  # fmt: skip
+        for _, cells in parser.parse():
+            for cell in cells:
+                if cell["row"] > _MAX_ROWS or cell["column"] > _MAX_COLUMNS:
+                    raise InputError(
+                        f"sheet {sheet.title} has a cell in row {cell['row']:,}, column "
+                        f"{cell['column']:,}, past Excel's limit of {_MAX_ROWS:,} rows and "
+                        f"{_MAX_COLUMNS:,} columns"
+                    )
+                yield ReadOnlyCell(sheet, **cell)
 
 
 def _open_xls(content: bytes) -> _Book:
@@ -148,21 +177,14 @@ def _open_xls(content: bytes) -> _Book:
             value = xlrd.error_text_from_code.get(value, "#VALUE!")
         return _cell_text(value, formats[cell.xf_index])
 
-    sheets = {
-        sheet.name: _filled(enumerate(([*map(text_of, row)] for row in sheet.get_rows()), start=1))
-        for sheet in book.sheets()
-    }
+    sheets: dict[str, _Sheet] = {}
+    for sheet in book.sheets():
+        rows = sheets[sheet.name] = defaultdict(dict)
+        for row in range(sheet.nrows):
+            for at, value in enumerate(sheet.row_values(row)):
+                if value != "":
+                    rows[row + 1][at] = text_of(sheet.cell(row, at))
     return _Book(sheets, book.datemode == 1)
-
-
-def _filled(rows: Iterable[tuple[int, list[str]]]) -> dict[int, list[str]]:
-    filled = {}
-    for line, texts in rows:
-        while texts and not texts[-1]:
-            texts.pop()
-        if texts:
-            filled[line] = texts
-    return filled
 
 
 def _cell_text(value: Any, number_format: str) -> str:
