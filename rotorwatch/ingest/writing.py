@@ -8,11 +8,12 @@ import pandas as pd
 import pyarrow as pa
 
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.names import AIRCRAFT
+from rotorwatch.core.names import AIRCRAFT, COMPONENT
+from rotorwatch.ingest.inbox import size_in
 from rotorwatch.ingest.kinds.kind import InputKind, LoadReport
 from rotorwatch.ingest.ledger import LOADED, Ledger, Sighting, Version
 from rotorwatch.ingest.reading import CHANGED, Reading
-from rotorwatch.ingest.versions.corrections import take_over
+from rotorwatch.ingest.versions.corrections import CUT_IN_MID_LINE, take_over
 from rotorwatch.ingest.versions.removals import Removal, counted
 from rotorwatch.ingest.versions.respelling import respell_aircraft
 from rotorwatch.warehouse.connection import Warehouse
@@ -55,17 +56,24 @@ class Writer:
         is_reread = earlier is not None and earlier.sha256 == arrival.sighting.sha256
         file_id = earlier.file_id if earlier and is_reread else self._next_ids(1)[0]
         previous = earlier.file_id if earlier and not is_reread else None
+        may_be_cut = False
         if is_reread:
             kind.forget(warehouse, file_id)
             warehouse.execute("files.retire", file_id=file_id, run_id=self._run_id)
             warehouse.execute("files.erase", file_id=file_id)
-        elif earlier and earlier.rows_loaded > arrival.report.rows_loaded:
-            _vet_shrinking(earlier, arrival.report)
+        elif earlier:
+            if earlier.rows_loaded > arrival.report.rows_loaded:
+                _vet_shrinking(earlier, arrival.report)
+            if size_in(arrival.sighting.signature or "0") < size_in(earlier.signature or "0"):
+                kind.vet_smaller(warehouse, earlier.file_id, arrival.reading.contents.rows)
+                may_be_cut = arrival.report.is_unterminated
         self._store(kind, {file_id: arrival})
         removals: list[Removal] = []
         if self._ledger.has_history(path):
             warehouse.execute("files.supersede", path=path, file_id=previous)
-            removals, kept = take_over(warehouse, kind, path, file_id, previous, self._run_id)
+            removals, kept = take_over(
+                warehouse, kind, path, file_id, previous, self._run_id, may_be_cut=may_be_cut
+            )
             if kept:
                 rows = counted(kind.folder, kept)
                 arrival.report.notes.append(
@@ -98,7 +106,8 @@ class Writer:
                 respell_aircraft(self._warehouse, kind, file_id)
 
     def _record(self, arrivals: Mapping[int, Arrival]) -> list[Version]:
-        name_of = partial(Names(self._warehouse).name_of, AIRCRAFT)
+        names = Names(self._warehouse)
+        name_of = partial(names.name_of, AIRCRAFT)
         versions, files = [], []
         for file_id, each in arrivals.items():
             seen, report, status = each.sighting, each.report, each.reading.status
@@ -126,6 +135,10 @@ class Writer:
         if rejections := {at: rows for at, rows in rejections.items() if len(rows)}:
             types = {"part": "str", "line": "int64", "column_name": "str", "reason": "str"}
             rows = pd.concat(rejections, names=["file_id", None]).reset_index("file_id")
+            for kind in rows.columns.intersection([AIRCRAFT, COMPONENT]):
+                written = rows[kind].astype("str")
+                found = {each: names.name_of(kind, each) for each in written.dropna().unique()}
+                rows[kind] = written.map(found).astype("str")
             self._warehouse.append("rejections", rows.astype(types))
         return versions
 
@@ -135,10 +148,7 @@ def _vet_shrinking(earlier: Version, report: LoadReport) -> None:
     if not report.rows_loaded:
         raise InputError("it now has no rows")
     if report.is_unterminated and not earlier.is_unterminated:
-        raise InputError(
-            "it has shrunk and stops in the middle of a line, as if only partly copied; "
-            "if it is whole, end it with a line break"
-        )
+        raise InputError(CUT_IN_MID_LINE)
 
 
 def _check_rows(arrivals: Mapping[int, Arrival]) -> pa.Table:

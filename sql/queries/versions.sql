@@ -1,5 +1,5 @@
 -- These compare the `fresh` version of a path with those held before it, of which `previous` is the
--- last. They read `entries`, which rotorwatch/ingest/entries.py describes.
+-- last. They read `entries`, which rotorwatch/ingest/versions/entries.py describes.
 
 -- name: indicator_entries
 CREATE OR REPLACE TEMP VIEW entries AS
@@ -58,103 +58,87 @@ SELECT count(*) > 0 FROM verdicts WHERE verdict = 'kept';
 -- name: lacks_any_since_its_start
 SELECT EXISTS (FROM verdicts WHERE verdict = 'kept' AND timestamp >= (SELECT first FROM file_spans WHERE file_id = $fresh));
 
--- name: find_moments
--- A moment is one acquisition of a component, one event or one recording.
-CREATE OR REPLACE TEMP TABLE moments AS
-SELECT aircraft, part, timestamp, name, bool_or(file_id = $fresh) AS is_fresh, bool_or(file_id <> $fresh) AS is_held
-FROM entries WHERE file_id IN (FROM compared UNION ALL SELECT $fresh)
-GROUP BY ALL;
-
--- name: find_edits
--- A row is edited where a new one says the same, on the same line, with one of its names or its time
--- changed. That is believed where most lines are as they were, or where nothing else has gone.
+-- name: find_relabelled
+-- A row that differs in aircraft, component, indicator or time is another record. Only the rest of
+-- its key can be corrected: a flight's number, or the event.
 CREATE OR REPLACE TEMP TABLE arrivals AS
 FROM (FROM doubtful WHERE file_id = $fresh) ANTI JOIN (FROM doubtful WHERE file_id IN (FROM compared)) USING (identity);
-
-CREATE OR REPLACE TEMP TABLE edits AS
-SELECT old.row_id,
-    bool_or(old.item <> '' OR old.timestamp = new.timestamp) AS is_telling
-FROM verdicts AS old JOIN arrivals AS new USING (line, says)
-WHERE old.file_id = $previous AND verdict = 'kept'
-    AND (old.aircraft <> new.aircraft)::INTEGER + (old.part <> new.part)::INTEGER + (old.item <> new.item)::INTEGER
-        + (old.name <> new.name)::INTEGER + (old.timestamp IS DISTINCT FROM new.timestamp)::INTEGER = 1
-GROUP BY ALL;
 
 -- The same reading at the same time of day is the same flight, numbered anew.
 UPDATE verdicts SET verdict = 'corrected'
 WHERE verdict = 'kept' AND item <> '' AND timestamp <> date_trunc('day', timestamp)
     AND hash(aircraft, part, item, timestamp, says) IN (SELECT hash(aircraft, part, item, timestamp, says) FROM arrivals);
 
-SELECT count(*) > 0 FROM edits;
-
--- name: accept_edits
+-- name: find_reworded
+-- Two things can be done to a part in one day, so an event is corrected only in an edited file:
+-- on its own line, with at least half of the lines as they were.
 UPDATE verdicts SET verdict = 'corrected'
-WHERE row_id IN (SELECT row_id FROM edits) AND (
-    NOT EXISTS (
-        FROM verdicts ANTI JOIN (FROM edits WHERE is_telling) USING (row_id)
-        WHERE file_id = $previous AND verdict = 'kept'
-    )
-    OR (SELECT count(*) FROM entries WHERE file_id = $previous) <= 2 * (
+WHERE verdict = 'kept' AND file_id = $previous
+    AND row_id IN (SELECT row_id FROM verdicts SEMI JOIN arrivals USING (aircraft, part, timestamp, line))
+    AND (SELECT count(*) FROM entries WHERE file_id = $previous) <= 2 * (
         SELECT count(*) FROM (FROM entries WHERE file_id = $previous)
         SEMI JOIN (FROM entries WHERE file_id = $fresh) USING (identity, line)
-    )
+    );
+
+-- name: find_missing
+-- The rows that the fresh version may have left out on purpose. Those after the last line that it
+-- repeats are not among them, unless it goes on with rows of its own: a copy may have broken off there.
+CREATE OR REPLACE TEMP TABLE missing AS
+SELECT verdicts.* FROM verdicts
+LEFT JOIN (
+    SELECT file_id, max(line) AS last_repeated
+    FROM (FROM entries WHERE file_id IN (FROM compared)) SEMI JOIN (FROM entries WHERE file_id = $fresh) USING (identity)
+    GROUP BY ALL
+) USING (file_id)
+WHERE verdict = 'kept' AND (
+    line <= last_repeated
+    OR (SELECT max(line) FROM arrivals) = (SELECT max(line) FROM entries WHERE file_id = $fresh)
 );
 
 -- name: find_removed
--- The span is each aircraft's and component's own. It counts only if the fresh version repeats most
--- of what is held in it: one late flight in tonight's file must not remove the week since.
+-- Each series has its own span. It counts only if the fresh version repeats most of what is held in
+-- it: one late flight in tonight's file must not remove the week since.
 UPDATE verdicts SET verdict = 'removed'
-WHERE verdict = 'kept' AND row_id IN (
-    WITH spans AS (
-        SELECT aircraft, part, min(timestamp) FILTER (is_fresh) AS first, max(timestamp) FILTER (is_fresh) AS last,
-            max(timestamp) FILTER (is_held) AS last_held, count(*) FILTER (is_fresh AND is_held) AS repeated
-        FROM moments GROUP BY ALL
+WHERE row_id IN (
+    WITH times AS (
+        SELECT aircraft, part, item, timestamp, name, bool_or(file_id = $fresh) AS is_fresh, bool_or(file_id <> $fresh) AS is_held
+        FROM (FROM entries WHERE file_id IN (FROM compared UNION ALL SELECT $fresh))
+        SEMI JOIN (
+            FROM missing WHERE timestamp > (SELECT first FROM file_spans WHERE file_id = $fresh)
+        ) USING (aircraft, part, item)
+        GROUP BY ALL
+    ),
+    spans AS (
+        SELECT aircraft, part, item, min(timestamp) AS first, max(timestamp) AS last, count(*) FILTER (is_held) AS repeated
+        FROM times WHERE is_fresh GROUP BY ALL
     ),
     covered AS (
-        SELECT spans.* FROM spans JOIN moments USING (aircraft, part) GROUP BY ALL
-        HAVING count(*) FILTER (NOT is_fresh AND timestamp > first AND timestamp < last) <= repeated
+        SELECT spans.* FROM spans JOIN times USING (aircraft, part, item) GROUP BY ALL
+        HAVING repeated >= greatest(2, count(*) FILTER (NOT is_fresh AND timestamp > first AND timestamp < last))
     )
-    SELECT row_id
-    FROM verdicts
-    SEMI JOIN (SELECT DISTINCT aircraft, part, item FROM entries WHERE file_id = $fresh) USING (aircraft, part, item)
-    JOIN covered USING (aircraft, part)
-    JOIN moments USING (aircraft, part, timestamp, name)
-    -- A window that has moved on may begin in the middle of an acquisition.
-    WHERE if(is_fresh, timestamp > first OR last <= last_held, timestamp > first AND timestamp < last AND repeated > 1)
+    SELECT row_id FROM missing JOIN covered USING (aircraft, part, item) WHERE timestamp > first AND timestamp < last
 );
 
--- An aircraft that gains nothing, and loses a single time among the others' repeated rows, had a stray.
-UPDATE verdicts SET verdict = 'removed'
-WHERE verdict = 'kept' AND file_id = $previous
-    AND timestamp > (SELECT min(timestamp) FROM moments WHERE is_fresh AND is_held)
-    AND timestamp < (SELECT max(timestamp) FROM moments WHERE is_fresh AND is_held)
-    AND aircraft NOT IN (SELECT aircraft FROM moments WHERE NOT is_held)
-    AND aircraft IN (
-        SELECT aircraft FROM verdicts WHERE file_id = $previous AND verdict = 'kept'
-        GROUP BY ALL HAVING min(timestamp) = max(timestamp)
-    );
-
--- name: find_dropped_overrides
--- A version that only loses its end takes back what it overruled there. The other file's value stands.
-UPDATE verdicts SET verdict = 'removed'
-WHERE verdict = 'kept' AND NOT EXISTS (FROM arrivals) AND timestamp > (SELECT max(timestamp) FROM moments WHERE is_fresh)
-    AND identity IN (
-        SELECT (acquisition_id::BIGINT << 32) + series_id FROM store.indicator_overlaps
-        WHERE kept_file_id = $previous AND abs(value - kept_value) > 1e-6 * abs(kept_value)
-    );
-
 -- name: find_removed_untimed
--- With no times, the span is the lines between repeated ones; in a register that only shrinks, all of it.
+-- With no times, the span is the lines between repeated ones. A register that only shrinks covers its start too.
 UPDATE verdicts SET verdict = 'removed'
-WHERE verdict = 'kept' AND file_id = $previous AND row_id IN (
+WHERE file_id = $previous AND row_id IN (
     WITH repeated AS (
         SELECT aircraft, line FROM (FROM entries WHERE file_id = $previous)
         SEMI JOIN (FROM entries WHERE file_id = $fresh) USING (identity)
     )
     SELECT row_id
-    FROM verdicts LEFT JOIN (SELECT aircraft, min(line) AS first, max(line) AS last FROM repeated GROUP BY ALL) USING (aircraft)
+    FROM missing LEFT JOIN (SELECT aircraft, min(line) AS first, max(line) AS last FROM repeated GROUP BY ALL) USING (aircraft)
     WHERE (SELECT count(*) FROM repeated) >= (SELECT count(*) FROM verdicts WHERE file_id = $previous AND verdict = 'kept')
         AND (line BETWEEN first AND last OR ($is_register AND NOT EXISTS (FROM arrivals)))
+);
+
+-- name: last_line_changes_any
+WITH last_line AS (FROM entries WHERE file_id = $fresh AND line = (SELECT max(line) FROM entries WHERE file_id = $fresh))
+SELECT EXISTS (
+    FROM verdicts SEMI JOIN last_line ON verdicts.identity = last_line.identity
+        OR (verdicts.aircraft, verdicts.part, verdicts.timestamp) = (last_line.aircraft, last_line.part, last_line.timestamp)
+    WHERE verdict <> 'kept'
 );
 
 -- name: tally
@@ -193,6 +177,14 @@ SELECT coalesce(bool_and(is_same) AND count(*) = (SELECT count(*) FROM store.rec
     coalesce(sum(agreeing) / sum(values), 0)
 FROM channels;
 
+-- name: has_only_lost_ends
+-- Whether some channel is absent or stops sooner, while none is new or goes on for longer.
+WITH ends AS (
+    SELECT coalesce(max(time_s) FILTER (recording_id = $fresh), -1) - coalesce(max(time_s) FILTER (recording_id = $held), -1) AS gain_s
+    FROM store.samples WHERE recording_id IN ($held, $fresh) GROUP BY channel
+)
+SELECT min(gain_s) < -$slack_s AND max(gain_s) <= $slack_s FROM ends;
+
 -- name: drop_recording
 DELETE FROM store.recordings WHERE recording_id = $recording_id;
 
@@ -213,6 +205,9 @@ FROM cut_channels AS cut WHERE own.channel_id = cut.channel_id;
 
 UPDATE store.recordings SET duration_s = (SELECT max(last_s) FROM cut_channels), digest = md5(digest || $end_s)
 WHERE recording_id = $recording_id;
+
+-- name: raw_beginnings
+SELECT beginnings FROM store.vibration_files WHERE file_id = $file_id;
 
 -- name: keep_overwritten_raw_files
 -- A raw file with new content, which a manifest lists at a new time, is a new acquisition under an old

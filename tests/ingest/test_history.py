@@ -54,18 +54,14 @@ def test_other_aircraft_components_and_columns_are_not_covered(bench):
     assert result.removals == []
 
 
-def test_slips_of_the_hand_are_corrected_wherever_they_put_a_row(bench):
-    right = readings(range(6))
-    slips = {
-        "year": right.assign(
-            timestamp=right["timestamp"].mask(right.index == 2, START - 365 * DAY)
-        ),
-        "zone": right.assign(timestamp=right["timestamp"] - dt.timedelta(hours=2)),
-        "component": right.assign(component=["gear"] * 5 + ["gaer"]),
-        "column": right.rename(columns={"SO2": "S02"}),
-        "numbers": right.assign(operation=right["operation"] + 100)[1:],
-        "stray": pd.concat([right[:3], readings([2], "X"), right[3:]]),
-        "aircraft": right.assign(aircraft="Z"),
+def test_a_reading_of_another_aircraft_component_or_time_is_another_reading(bench):
+    """A chip count is 0 night after night, so equal values on one line show nothing."""
+    first = readings(range(3), SO1=0, SO2=0)
+    cases = {
+        "later": (first.assign(timestamp=first["timestamp"] + 3 * DAY), 12),
+        "aircraft": (first.assign(aircraft="Z"), 12),
+        "component": (first.assign(component="pump"), 12),
+        "renumbered": (first.assign(operation=first["operation"] + 100), 6),
     }
 
     def files(frames):
@@ -74,12 +70,46 @@ def test_slips_of_the_hand_are_corrected_wherever_they_put_a_row(bench):
             for name, frame in frames.items()
         }
 
-    load(bench, **files(slips))
-    load(bench, **files(dict.fromkeys(slips, right)))
-    held = bench.query("SELECT file, count(*) AS n FROM indicators GROUP BY ALL")
-    assert dict(held.to_numpy()) == {f"indicators/{name}.csv": 12 for name in slips}
-    listed = bench.rows("SELECT DISTINCT unnest(aircraft) FROM store.files WHERE status = 'loaded'")
-    assert sorted(listed) == sorted((f"A{name}",) for name in slips)
+    load(bench, **files(dict.fromkeys(cases, first)))
+    load(bench, **files({name: frame for name, (frame, _) in cases.items()}))
+    held = "SELECT file[12:-5], count(*) FROM indicators GROUP BY ALL"
+    assert dict(bench.rows(held)) == {name: values for name, (_, values) in cases.items()}
+    assert command(bench, "withdraw", "indicators/aircraft.csv", "--earlier") == 0
+    assert bench.rows("SELECT DISTINCT aircraft FROM indicators WHERE file LIKE '%craft%'") == [
+        ("Zaircraft",)
+    ]
+
+
+def test_a_rolling_maintenance_export_loses_no_record(bench):
+    cases = {
+        "window": (
+            ["A,20,tail,replacement", "B,02,tail,fault", "C,25,tail,inspection"],
+            ["A,20,tail,replacement", "B,30,tail,fault", "C,25,tail,inspection"],
+        ),
+        "aircraft": (["A,01,tail,replacement"], ["B,01,tail,replacement"]),
+        "component": (["A,01,tail,replacement"], ["A,01,main,replacement"]),
+        "event": (["A,01,tail,inspection"], ["A,01,tail,replacement"]),
+        "fewer": (
+            [
+                "A,01,tail,fault",
+                "B,10,tail,replacement",
+                "B,10,main,replacement",
+                "C,25,tail,fault",
+            ],
+            ["A,01,tail,fault", "C,25,tail,fault"],
+        ),
+    }
+
+    def lines(name, records):
+        return [name + record.replace(",", ",2024-03-", 1) for record in records]
+
+    for night in (0, 1):
+        texts = {name: "\n".join(lines(name, case[night])) for name, case in cases.items()}
+        load(bench, **{f"maintenance__{name}": f"{EVENTS}{text}\n" for name, text in texts.items()})
+    held = "SELECT concat_ws(',', aircraft, timestamp::DATE, component, event) FROM maintenance"
+    sent = {line for name, case in cases.items() for own in case for line in lines(name, own)}
+    assert sorted(line for (line,) in bench.rows(held)) == sorted(sent)
+    assert removed(bench) == []
 
 
 def test_what_was_removed_or_corrected_can_be_restored_and_then_stays(bench, capsys):
@@ -136,10 +166,7 @@ def test_the_small_tables_keep_their_history_and_take_corrections(bench):
         bench,
         maintenance__rolling=EVENTS + events(1, 2, 3),
         maintenance__edited=EVENTS + events(1, 9, aircraft="B"),
-        maintenance__stray=EVENTS
-        + events(1, aircraft="C")
-        + events(5, aircraft="X")
-        + events(9, aircraft="D"),
+        maintenance__deleted=EVENTS + events(1, 5, 9, aircraft="C"),
         labels__l=labels(1, 2, 3, 4),
         limits__l="".join(limits),
         aircraft__a="aircraft,type\nA,t\n",
@@ -147,18 +174,19 @@ def test_the_small_tables_keep_their_history_and_take_corrections(bench):
     load(
         bench,
         maintenance__rolling=EVENTS + events(3, 4),
-        maintenance__edited=EVENTS + events(1, 8, aircraft="B"),
-        maintenance__stray=EVENTS + events(1, aircraft="C") + events(9, aircraft="D"),
+        maintenance__edited=EVENTS + events(1, aircraft="B") + "B,2024-03-09,gear,inspection\n",
+        maintenance__deleted=EVENTS + events(1, 9, aircraft="C"),
         labels__l=labels(2, 4, 5),
-        limits__l="".join(limits[:-1]),
+        limits__l="".join(limits[:1] + limits[2:]),
         aircraft__a="aircraft,type\nB,t\n",
     )
     days = bench.rows(
         "SELECT aircraft, list(day(timestamp) ORDER BY timestamp) FROM maintenance GROUP BY ALL"
     )
-    assert dict(days) == {"A": [1, 2, 3, 4], "B": [1, 8], "C": [1], "D": [9]}
+    assert dict(days) == {"A": [1, 2, 3, 4], "B": [1, 9], "C": [1, 9]}
+    assert bench.rows("SELECT aircraft FROM maintenance WHERE event = 'inspection'") == [("B",)]
     assert bench.rows("SELECT string_agg(flight, '' ORDER BY flight) FROM labels") == [("1245",)]
-    assert bench.rows('SELECT "limit" FROM limits ORDER BY ALL') == [(1,), (2,)]
+    assert bench.rows('SELECT "limit" FROM limits ORDER BY ALL') == [(2,), (3,)]
     assert bench.rows("SELECT aircraft FROM aircraft ORDER BY ALL") == [("A",), ("B",)]
 
 
@@ -191,6 +219,7 @@ def test_a_recorder_that_reuses_its_file_name_loses_no_flight(bench):
     cases = {
         "next": (recording(0), recording(1), [40, 40]),
         "corrected": (recording(0), recording(0, torque=1.0), [40]),
+        "despiked": (recording(0), recording(0).drop(index=7), [39]),
         "grown": (recording(0), recording(0, range(60)), [60]),
         "moving": (recording(0), recording(0, range(30, 70)), [30, 40]),
         "clockless": (undated(0), undated(1), [40, 40]),

@@ -46,7 +46,7 @@ def test_overlaps_count_once_conflicts_are_reported_and_a_correction_uncovers_th
     assert bench.rows("SELECT file, line, value, kept_file, kept_value FROM conflicts") == [
         ("indicators/b.csv", 3, "0.3", "indicators/a-late.csv", "9.0")
     ]
-    bench.write("indicators/a-late.csv", table([1]))
+    bench.write("indicators/a-late.csv", table([1, 2, 3]))
     bench.ingest()
     assert values(bench) == {1: 0.1, 2: 0.2, 3: 0.3, 4: 0.4}
     assert count(bench, "conflicts") == 0
@@ -134,6 +134,19 @@ def test_every_sheet_is_read_and_a_rejection_names_its_own(bench):
     bench.ingest()
     assert files(bench) == {"indicators/book.xlsx": ("loaded", 3, 1)}
     assert bench.rows("SELECT part, line FROM rejected_rows") == [("April", 3)]
+
+
+def test_a_rejected_row_says_what_it_was_about(bench):
+    wide = "aircraft,timestamp,component,SO1,SO2\nG-A,2024-01-01,gear,1,2\n"
+    bench.write("indicators/a.csv", wide + "ga,2024-01-02,Gear,,\nG-A,2024-01-03,gear,1,x\n")
+    bench.write("indicators/b.csv", HEADER + "B,1,2024-01-04,pump,SO1,OVERRANGE\nB,2\n")
+    bench.write("limits/l.csv", "component,indicator,limit\ngear,SO1,3\ngear,SO2,high\n")
+    bench.ingest()
+    about = "SELECT aircraft, day(timestamp), component FROM store.rejections ORDER BY ALL"
+    assert bench.rows(about) == [
+        ("B", 4, "pump"), ("G-A", 2, "gear"), ("G-A", 3, "gear"),
+        (None, None, "gear"), (None, None, None),
+    ]  # fmt: skip
 
 
 def test_files_that_cannot_be_opened_do_not_stop_the_rest(bench):

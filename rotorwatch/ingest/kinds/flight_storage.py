@@ -161,7 +161,11 @@ def _is_better(later: _Export, earlier: _Export) -> bool:
     )
     if ours != theirs:
         return ours > theirs
-    return later.given_flight == earlier.given_flight and later.digest != earlier.digest
+    is_same_name = later.given_flight == earlier.given_flight
+    are_copies = is_same_name or (later.is_dated and later.timestamp == earlier.timestamp)
+    if are_copies and later.duration_s != earlier.duration_s:
+        return later.duration_s > earlier.duration_s
+    return is_same_name and later.digest != earlier.digest
 
 
 def _unique_names(exports: list[_Export]) -> dict[_Export, str]:

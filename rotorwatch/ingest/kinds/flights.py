@@ -127,6 +127,8 @@ def _without(reasons: dict[int, str], block: Block, log: Log) -> Block:
 
 _READERS_VERSION = 3
 """Raise it when the readers would make something else of a file that is already loaded."""
+_MAPPING_VERSION = 2
+"""Likewise for how the channels in ``fleet.toml`` are found, which concerns fewer fleets."""
 
 
 class Flights(InputKind):
@@ -151,6 +153,7 @@ class Flights(InputKind):
             raise _set_aside(objection, logs)
         report = _report(logs, loaded)
         report.aircraft = sorted({flight.recording.aircraft for flight in flights})
+        report.is_unterminated = logs[-1].is_unterminated
         rows = FlightRows.of(loading.file, flights) if flights else None
         return Contents(report, rows, len(rows.samples) if rows else 0)
 
@@ -171,11 +174,12 @@ class Flights(InputKind):
         }
         if not mappings:
             return _READERS_VERSION
+        versions = _READERS_VERSION, _MAPPING_VERSION
         if (aircraft := _subfolder(file)) in fleet.aircraft_types:
-            return _READERS_VERSION, mappings, fleet.type_of(aircraft)
+            return versions, mappings, fleet.type_of(aircraft)
         # The file may hold any aircraft.
         mapped = {name: kind for name, kind in fleet.aircraft_types.items() if kind in mappings}
-        return _READERS_VERSION, mappings, mapped, fleet.type_of(aircraft)
+        return versions, mappings, mapped, fleet.type_of(aircraft)
 
     def is_known_by_path(self, file: InboxFile) -> bool:
         return True

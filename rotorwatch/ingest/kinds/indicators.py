@@ -266,7 +266,7 @@ class Indicators(TableKind):
             problems |= dict(zip(records.tolist(), reasons, strict=True))
         for record in np.flatnonzero(np.isin(row_of, list(rows.problems))).tolist():
             problems[record] = rows.problems[int(row_of[record])]
-        return Records(frame, row_of, problems, rows.lost_cells, rows.notes)
+        return Records(frame, row_of, problems, rows.lost_cells, rows.notes, rows.about())
 
     def prepare(self, loading: Loading, accepted: pd.DataFrame) -> list[Values]:
         starts = range(0, len(accepted), VALUES_AT_ONCE)

@@ -65,6 +65,16 @@ class SetAsideError(InputError):
         self.report = report
 
 
+class ShorterCopyError(InputError):
+    """A file that holds only part of what is loaded under its path."""
+
+    def __init__(self, what: str) -> None:
+        super().__init__(
+            f"it is shorter than the copy that is loaded, as if only partly copied: {what}; "
+            "if that is meant, first take the longer one out with rotorwatch withdraw"
+        )
+
+
 class InputKind(ABC):
     """One folder of the inbox."""
 
@@ -89,6 +99,9 @@ class InputKind(ABC):
     @abstractmethod
     def store(self, warehouse: Warehouse, files: Mapping[int, Any]) -> None:
         """Store the rows of each file id. It must leave them as they are, to be stored again."""
+
+    def vet_smaller(self, warehouse: Warehouse, earlier_id: int, rows: Any) -> None:  # noqa: B027
+        """Refuse a smaller version that is a shorter copy, if its stored rows could not show it."""
 
     def recall(self, warehouse: Warehouse, file_ids: Sequence[int]) -> None:  # noqa: B027
         """Bring the files' rows back from an archive, before they are compared or taken out."""

@@ -29,6 +29,14 @@ class Records:
     lost_cells: list[tuple[int, str, str]] = field(default_factory=list)
     """Row, column and reason, for unreadable cells that the row can do without."""
     notes: list[str] = field(default_factory=list)
+    row_keys: pd.DataFrame | None = None
+    """The key of each row, where the frame does not have one record for each."""
+
+    def about(self) -> pd.DataFrame:
+        """For each row of the grid, whichever it gives of aircraft, timestamp and component."""
+        keys = self.frame if self.row_keys is None else self.row_keys
+        keys = keys.rename(columns={"gearbox": "component"})
+        return keys[keys.columns.intersection(["aircraft", "timestamp", "component"])]
 
 
 def read_columns(
@@ -95,6 +103,7 @@ def join_records(parts: Sequence[Records], grids: Sequence[Grid]) -> Records:
     frame = pd.concat([part.frame for part in parts], ignore_index=True)
     names = parts[0].frame.select_dtypes("category").columns
     joined = Records(frame.astype(dict.fromkeys(names, "category")), np.empty(0, dtype=int))
+    joined.row_keys = pd.concat([part.about() for part in parts], ignore_index=True)
     first_row = 0
     for part, grid in zip(parts, grids, strict=True):
         joined.problems |= {len(joined.rows) + at: why for at, why in part.problems.items()}
@@ -303,6 +312,6 @@ class Gate:
     def _rejections(self, rows: Any, columns: Any, reasons: Any) -> pd.DataFrame:
         rows = np.asarray(rows, dtype=int)
         parts = self._part_names[np.searchsorted(self._part_ends, rows, side="right")]
-        return pd.DataFrame(
-            {"part": parts, "line": self.lines[rows], "column_name": columns, "reason": reasons}
-        )
+        # What each row was about, so that its aircraft does not pass for healthy.
+        about = self.records.about().iloc[rows].reset_index(drop=True)
+        return about.assign(part=parts, line=self.lines[rows], column_name=columns, reason=reasons)

@@ -1,16 +1,21 @@
-"""The ``vibration/`` folder: manifests, which are loaded, and raw files, which are only noted."""
+"""The ``vibration/`` folder: manifests, which are loaded, and raw files, which are checked."""
 
+import hashlib
 import posixpath
 from collections.abc import Mapping
-from pathlib import PurePosixPath
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from rotorwatch.core import clock
 from rotorwatch.core.errors import InputError
+from rotorwatch.core.fleet import Fleet
 from rotorwatch.ingest.inbox import InboxFile
-from rotorwatch.ingest.kinds.kind import Contents, Loading, LoadReport
+from rotorwatch.ingest.kinds.kind import Contents, Loading, LoadReport, ShorterCopyError
 from rotorwatch.ingest.kinds.records import Records, read_columns
 from rotorwatch.ingest.kinds.table_kind import TableKind
 from rotorwatch.readers.tables import Grid, Layout
@@ -22,6 +27,15 @@ MAX_ACQUISITIONS = 1_000_000
 _NUMBERS = ("sample_rate_hz", "speed_rpm", "record", "count", "interval_s")
 _HEAD_BYTES = 2048
 _CLOCK_SLACK_S = 86_400
+_CHECKS_VERSION = 2
+"""Raise it when a raw file that is already loaded would be judged or noted otherwise."""
+_LEAST_BEGINNING_BYTES = 256
+
+
+@dataclass(frozen=True)
+class _RawFile:
+    location: str
+    beginnings: list[str]
 
 
 class Vibration(TableKind):
@@ -51,13 +65,24 @@ class Vibration(TableKind):
         if _is_manifest(loading.file):
             return super().read(loading)
         check_raw(loading.file.location, loading.settings)
-        return Contents(LoadReport(), str(loading.file.location.absolute()))
+        place = loading.file.location.absolute()
+        return Contents(LoadReport(), _RawFile(str(place), _beginnings(place)))
 
-    def store(self, warehouse: Warehouse, files: Mapping[int, pd.DataFrame | str | None]) -> None:
-        """A raw file gives its place, and a manifest its rows."""
-        raw = {file_id: place for file_id, place in files.items() if isinstance(place, str)}
-        noted = pd.DataFrame(raw.items(), columns=["file_id", "location"])
-        warehouse.append("vibration_files", noted)
+    def depends_on(self, file: InboxFile, fleet: Fleet) -> int:
+        return _CHECKS_VERSION
+
+    def vet_smaller(self, warehouse: Warehouse, earlier_id: int, rows: Any) -> None:
+        """No two acquisitions have the same noise, so one that begins as another does is a copy."""
+        if isinstance(rows, _RawFile):
+            held = warehouse.value("versions.raw_beginnings", file_id=earlier_id)
+            if held and held[: len(rows.beginnings)] == rows.beginnings:
+                raise ShorterCopyError("it begins with the same samples")
+
+    def store(self, warehouse: Warehouse, files: Mapping[int, Any]) -> None:
+        """A raw file is only noted, and a manifest gives its rows."""
+        raw = {at: vars(each) for at, each in files.items() if isinstance(each, _RawFile)}
+        noted = [{"file_id": file_id} | each for file_id, each in raw.items()]
+        warehouse.append("vibration_files", pa.Table.from_pylist(noted))
         super().store(warehouse, {at: rows for at, rows in files.items() if at not in raw})
 
     def records(self, grid: Grid, settings: IngestSettings) -> Records:
@@ -93,6 +118,16 @@ class Vibration(TableKind):
             raise InputError(f"it lists more than the limit of {MAX_ACQUISITIONS:,} acquisitions")
         paths = [_inbox_path(loading.file.path, name) for name in accepted["file"]]
         return accepted.drop(columns="file").assign(path=paths)
+
+
+def _beginnings(path: Path) -> list[str]:
+    """Digests of the first 256, 512, 1,024… bytes. The last covers over half of the file."""
+    digest, found = hashlib.sha256(), []
+    with path.open("rb") as file:
+        while len(piece := file.read(size := file.tell() or _LEAST_BEGINNING_BYTES)) == size:
+            digest.update(piece)
+            found.append(digest.hexdigest()[:16])
+    return found
 
 
 def _is_manifest(file: InboxFile) -> bool:

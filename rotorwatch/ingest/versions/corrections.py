@@ -1,12 +1,14 @@
 """What a file's new version does to the rows of those before it.
 
 A row that it repeats moves to it. One that it corrects, or leaves out of the span that it covers,
-is removed and kept for restoring. All others stay, under the version that brought them.
+is removed and kept for restoring. All others stay, under the version that brought them. A copy
+that broke off takes nothing away: it loads if it holds only whole rows, and is otherwise set aside.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
 
+from rotorwatch.core.errors import InputError
 from rotorwatch.ingest.kinds.kind import InputKind
 from rotorwatch.ingest.versions.entries import showing_entries
 from rotorwatch.ingest.versions.removals import CORRECTED, REMOVED, Removal, count_rows, put_away
@@ -15,12 +17,26 @@ from rotorwatch.warehouse.file_rows import delete_orphans, on_table
 
 _KEPT = "kept"
 _MOST_LISTED = 10_000
+CUT_IN_MID_LINE = (
+    "it has shrunk and stops in the middle of a line, as if only partly copied; "
+    "if it is whole, end it with a line break"
+)
 
 
 def take_over(
-    warehouse: Warehouse, kind: InputKind, path: str, fresh: int, previous: int | None, run_id: str
+    warehouse: Warehouse,
+    kind: InputKind,
+    path: str,
+    fresh: int,
+    previous: int | None,
+    run_id: str,
+    *,
+    may_be_cut: bool,
 ) -> tuple[list[Removal], int]:
-    """Gives what was removed, and how many of the previous version's rows stay."""
+    """Gives what was removed, and how many of the previous version's rows stay.
+
+    With ``may_be_cut``, the last line is not trusted to change a stored row.
+    """
     held = [row[0] for row in warehouse.execute("files.earlier_versions", path=path).fetchall()]
     if not held:
         return [], 0
@@ -31,6 +47,8 @@ def take_over(
             found = warehouse.execute("versions.compare", file_ids=[*held, fresh], fresh=fresh)
             if compared := [row[0] for row in found.fetchall()]:
                 _judge(warehouse, kind, fresh, previous)
+                if may_be_cut and warehouse.value("versions.last_line_changes_any", fresh=fresh):
+                    raise InputError(CUT_IN_MID_LINE)
     removals = _carry_out(warehouse, kind, path, compared, run_id) if compared else []
     remaining = {
         file_id: count_rows(warehouse, kind, file_id)
@@ -49,20 +67,18 @@ def take_over(
 def _judge(warehouse: Warehouse, kind: InputKind, fresh: int, previous: int | None) -> None:
     """Fill ``verdicts``, which the rows that are simply repeated stay out of."""
     versions = {"fresh": fresh, "previous": previous}
-    are_values = kind.folder == "indicators"
-    doubt = "doubt_changed_acquisitions" if are_values else "doubt_all"
+    doubt = "doubt_changed_acquisitions" if kind.folder == "indicators" else "doubt_all"
     warehouse.execute(f"versions.{doubt}", **versions)
     if not warehouse.value("versions.find_differences", **versions):
         return
-    if warehouse.value("versions.find_edits", **versions):
-        warehouse.execute("versions.accept_edits", **versions)
-    if kind.keys and "timestamp" not in kind.keys:
-        warehouse.execute("versions.find_removed_untimed", is_register=kind.is_register, **versions)
-    elif warehouse.value("versions.lacks_any_since_its_start", **versions):
-        warehouse.execute("versions.find_moments", **versions)
-        warehouse.execute("versions.find_removed", **versions)
-        if are_values:
-            warehouse.execute("versions.find_dropped_overrides", **versions)
+    warehouse.execute("versions.find_relabelled", **versions)
+    if kind.folder == "maintenance":
+        warehouse.execute("versions.find_reworded", **versions)
+    is_untimed = bool(kind.keys) and "timestamp" not in kind.keys
+    if is_untimed or warehouse.value("versions.lacks_any_since_its_start", **versions):
+        warehouse.execute("versions.find_missing", **versions)
+        query = "find_removed_untimed" if is_untimed else "find_removed"
+        warehouse.execute(f"versions.{query}", is_register=kind.is_register, **versions)
 
 
 def _carry_out(

@@ -22,7 +22,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from rotorwatch.core.names import AIRCRAFT, COMPONENT
-from rotorwatch.ingest.kinds.kind import InputKind
+from rotorwatch.ingest.kinds.kind import InputKind, ShorterCopyError
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.file_rows import delete_orphans, on_table
 from rotorwatch.warehouse.names import Names
@@ -58,7 +58,10 @@ class _Recording:
 def recording_entries(
     warehouse: Warehouse, tables: Sequence[str], held_ids: Sequence[int], fresh_id: int
 ) -> pd.DataFrame:
-    """An entry for each recording. A flight that a rolling window has cut is repaired first."""
+    """An entry for each recording. A flight that a rolling window has cut is repaired first.
+
+    Raises ``ShorterCopyError`` if any other flight would be replaced by a part of itself.
+    """
     found = warehouse.records("versions.recordings", file_ids=[*held_ids, fresh_id])
     recordings = [_Recording(**row) for row in found]
     fresh = defaultdict(list)
@@ -76,9 +79,10 @@ def recording_entries(
         is_cut = held.is_dated and new.is_dated and new.start_s > held.start_s + _SLACK_S
         is_first = new is min(candidates, key=lambda each: each.start_s)
         has_grown = new.end_s > held.end_s + _SLACK_S
-        # A file of one flight that has only lost its start was trimmed on purpose.
-        held.is_head = is_same and is_cut and is_first and (has_grown or len(recordings) > 2)
+        is_window = has_grown or (len(recordings) > 2 and new.end_s > held.end_s - _SLACK_S)
+        held.is_head = is_same and is_cut and is_first and is_window
         if not held.is_head:
+            _vet_successor(warehouse, held, new)
             held.successor = new
             held.is_repeated = is_same and not is_cut and new.duration_s >= held.duration_s
         elif has_grown:
@@ -88,6 +92,19 @@ def recording_entries(
             warehouse.execute("versions.drop_recording", recording_id=new.recording_id)
             delete_orphans(warehouse, tables, fresh_id)
     return _entries(warehouse, recordings)
+
+
+def _vet_successor(warehouse: Warehouse, held: _Recording, new: _Recording) -> None:
+    flight = f"{held.aircraft}'s flight {held.given_flight}"
+    if held.is_dated and new.is_dated and new.end_s > held.end_s + _SLACK_S:
+        return
+    if new.duration_s < held.duration_s - _SLACK_S:
+        raise ShorterCopyError(
+            f"{flight} has {new.duration_s:,.0f} of its {held.duration_s:,.0f} s"
+        )
+    pair = {"held": held.recording_id, "fresh": new.recording_id}
+    if warehouse.value("versions.has_only_lost_ends", slack_s=_SLACK_S, **pair):
+        raise ShorterCopyError(f"{flight} lacks a channel, or the end of one")
 
 
 def _match(
