@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from rotorwatch.cli.output import print_rows
 from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.fleet import FLEET_FILE
 from rotorwatch.core.text.wording import printable
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.ingest.versions import withdrawal
@@ -12,7 +13,7 @@ from rotorwatch.ingest.versions.removals import Removal, counted
 from rotorwatch.ingest.versions.respelling import names_under
 from rotorwatch.settings.file import WorkspaceSettings
 from rotorwatch.settings.ingest import IngestSettings
-from rotorwatch.warehouse.backup import back_up, restore_backup
+from rotorwatch.warehouse.backup import back_up, fleet_file_in, restore_backup
 from rotorwatch.warehouse.reading import open_published
 
 _NEXT = "The analyses and the report follow at the next run."
@@ -75,7 +76,11 @@ def _numbers(removals: Sequence[Removal]) -> str:
 
 def backup(given: Namespace) -> int:
     path = back_up(Workspace.at(given.workspace), given.target)
-    print(f"wrote {path} ({path.stat().st_size / 2**20:,.1f} MiB); the inbox is not in it")
+    print(f"wrote and verified {path} ({path.stat().st_size / 2**20:,.1f} MiB)")
+    if fleet_file := fleet_file_in(path):
+        print(f"of the inbox, it holds only {fleet_file}")
+    else:
+        print(f"the inbox is not in it, and no {FLEET_FILE} was found")
     return 0
 
 
@@ -83,6 +88,10 @@ def restore(given: Namespace) -> int:
     workspace = Workspace.at(given.workspace)
     restored = restore_backup(given.backup, workspace, may_replace=given.force)
     print(f"restored the backup of {restored.made_at:%Y-%m-%d %H:%M} UTC to {workspace.root}")
+    if restored.fleet_file == workspace.root / FLEET_FILE:
+        print(
+            f"its {FLEET_FILE} is {restored.fleet_file}; copy it to the inbox if that has lost it"
+        )
     if restored.replaced:
         print(f"what was there is kept as {restored.replaced}")
     return 0

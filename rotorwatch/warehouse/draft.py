@@ -123,6 +123,20 @@ def turn_to_write(workspace: Workspace) -> Iterator[None]:
         lock.release()
 
 
+def restoring_mark(workspace: Workspace) -> Path:
+    """It exists while a restore exchanges files, and so stays if one is killed then."""
+    return workspace.warehouse_folder / "restore.unfinished"
+
+
+def refuse_if_half_restored(workspace: Workspace, cause: str = "it was interrupted") -> None:
+    """The warehouse, decisions and models may then be of different days."""
+    if restoring_mark(workspace).exists():
+        raise RotorwatchError(
+            f"a restore of {workspace.root} did not finish ({cause}); finish it with rotorwatch "
+            f"restore --force. What was there before is in {workspace.backups_folder}"
+        )
+
+
 @contextmanager
 def drafting(workspace: Workspace, *, keep_as: Path | None = None) -> Iterator[list[str]]:
     """Make the draft. If the block ends without an error, publish it, or keep it as that file.
@@ -130,6 +144,7 @@ def drafting(workspace: Workspace, *, keep_as: Path | None = None) -> Iterator[l
     Yields what the user should be told about the warehouse as it was found.
     """
     with turn_to_write(workspace), ExitStack() as held:
+        refuse_if_half_restored(workspace)
         _discard(workspace.draft_file)
         try:
             notes = _start_draft(workspace, held)

@@ -1,3 +1,13 @@
+-- name: check_sqlite
+PRAGMA quick_check(1);
+
+-- name: tables
+SELECT table_name FROM duckdb_tables() WHERE schema_name = 'store';
+
+-- name: read_table
+-- DuckDB checks a block's checksum only when it reads the block.
+SELECT max(hash(COLUMNS(*))) FROM query_table($table);
+
 -- name: move_mlflow_paths
 -- For MLflow's SQLite database. Whatever came before /mlruns/artifacts was the old workspace.
 UPDATE experiments SET artifact_location = :new || substr(artifact_location, instr(artifact_location, '/mlruns/artifacts') + length('/mlruns/artifacts'))
