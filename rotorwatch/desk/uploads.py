@@ -18,7 +18,7 @@ from rotorwatch.core.fleet import FLEET_FILE
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.ingest.inbox import InboxFile, scan_inbox
 from rotorwatch.ingest.kinds.registry import input_kinds
-from rotorwatch.ingest.ledger import FAILED, LOADED, SET_ASIDE
+from rotorwatch.ingest.ledger import LOADED
 from rotorwatch.readers.archives import MIB, check_file_size, is_housekeeping
 from rotorwatch.settings.ingest import IngestSettings
 from rotorwatch.warehouse.connection import Warehouse
@@ -67,7 +67,7 @@ class Arrivals:
         return True
 
 
-WAITING = "waiting"
+WAITING, WITHDRAWN = "waiting", "withdrawn"
 _MAX_NAME_BYTES = 200
 _SPARE_BYTES = 256 * MIB
 _PLACING = threading.Lock()
@@ -117,15 +117,23 @@ class Uploads:
             partial.unlink(missing_ok=True)
 
     def place(self, partial: Path, wanted: PurePosixPath, warehouse: Warehouse) -> str:
-        """Gives its path. It takes the place of a file that was refused, and of no other."""
+        """Gives its path. It overwrites only a half-copied file that it begins with."""
         inbox = inbox_of(self._workspace, self._settings, warehouse)
         if inbox == self._workspace.root / "inbox" and not inbox.exists():
             inbox.mkdir()  # a run needs one, even if every file comes by the desk
         if not partial.stat().st_size:
             raise InputError("it is empty")
         digest = InboxFile(partial, "", "").sha256()
+        is_raw = wanted.parts[0] == "vibration" and "manifest" not in wanted.name.lower()
         with _PLACING:
             known = {row["path"]: row for row in warehouse.records("desk_files.all")}
+
+            def is_spoken_for(path: str) -> bool:
+                return (inbox / path).exists() or known.get(path, {}).get("holds_data", False)
+
+            def is_free(path: str) -> bool:
+                return not (is_spoken_for(path) or (self._folder / path).exists())
+
             for path in _spellings(wanted):
                 own, row = InboxFile(self._folder / path, path, ""), known.get(path)
                 is_here = own.location.is_file()
@@ -133,17 +141,33 @@ class Uploads:
                     is_here and own.sha256() == digest
                 ):
                     return path
-                is_refused = is_here and _verdict(own, row)["status"] in (SET_ASIDE, FAILED)
-                if not (inbox / path).exists() and (is_refused or not (row or is_here)):
+                is_in_use = is_here and not _verdict(own, row)["may_discard"]
+                if is_in_use and _begins_with(own.location, partial):
+                    raise InputError(f"it is a shorter copy of {path}, as if only partly copied")
+                is_completed = is_here and _begins_with(partial, own.location)
+                if is_free(path) or (is_completed and not (inbox / path).exists()):
                     break
-                if wanted.parts[0] == "vibration" and "manifest" not in wanted.name.lower():
-                    raise InputError(
-                        "another raw file has this name, and manifests know it by that; "
-                        "give this one a name of its own"
-                    )
+                if is_raw:  # manifests know it by its name, so it is the other that must move
+                    if is_in_use or is_spoken_for(path):
+                        raise InputError(
+                            "another raw file has this name, and manifests know it by that; "
+                            "give this one a name of its own, or withdraw the other"
+                        )
+                    own.location.rename(self._folder / next(filter(is_free, _spellings(wanted))))
+                    break
             own.location.parent.mkdir(parents=True, exist_ok=True)
             partial.replace(own.location)
         return path
+
+    def every_file(self, warehouse: Warehouse) -> list[dict[str, Any]]:
+        """What was made of each, less those that were refused and have since been taken away."""
+        rows = warehouse.records("desk_files.all")
+        refused = {r["path"] for r in rows if not r["holds_data"] and r["status"] != WITHDRAWN}
+        inbox = inbox_of(self._workspace, self._settings, warehouse)
+        if not refused or not inbox.is_dir():
+            return rows
+        gone = refused - {file.path for file in scan_inbox(inbox, input_kinds(), self._folder)[0]}
+        return [row for row in rows if row["path"] not in gone]
 
     def listed(self, warehouse: Warehouse) -> list[dict[str, Any]]:
         """Each with what the last run made of it, the newest first."""
@@ -160,7 +184,8 @@ class Uploads:
                 "only a dropped file that was not read can be discarded; for one that was, "
                 "see rotorwatch withdraw"
             )
-        (self._folder / path).unlink()
+        with _PLACING:
+            (self._folder / path).unlink()
 
 
 def _spellings(path: PurePosixPath) -> Iterator[str]:
@@ -172,6 +197,11 @@ def _spellings(path: PurePosixPath) -> Iterator[str]:
     stem, dot, suffixes = path.name.partition(".")
     for number in itertools.count(2):
         yield str(path.with_name(f"{stem}-{number}{dot}{suffixes}"))
+
+
+def _begins_with(whole: Path, start: Path) -> bool:
+    with whole.open("rb") as ours, start.open("rb") as theirs:
+        return all(ours.read(len(piece)) == piece for piece in iter(lambda: theirs.read(MIB), b""))
 
 
 def _verdict(file: InboxFile, row: dict[str, Any] | None) -> dict[str, Any]:

@@ -1,7 +1,11 @@
+import numpy as np
 import pytest
 
 from rotorwatch.desk.uploads import PATIENCE, Arrivals
+from rotorwatch.ingest.versions.withdrawal import withdraw
 from tests.desk.conftest import desk_of
+from tests.gearbox import support as gearbox
+from tests.support.files import written
 from tests.support.servers import wait_for
 
 TABLE = "aircraft,timestamp,component,SO1\nA0,2026-01-0{}T10:00:00Z,gear,1.5\n"
@@ -59,13 +63,72 @@ def test_dropped_files_are_read_beside_an_inbox_that_is_left_alone(bench):
         page = desk.get("/files").text
         assert (page.count("read, 1 row"), page.count("✗ Refused")) == (2, 2)
 
-        assert desk.upload("mended.csv", TABLE.format(4)).text == "indicators/mended.csv"
-        for name, status in (("day-2.csv", 400), ("../../rotorwatch.toml", 400), ("junk.csv", 303)):
+        assert desk.upload("mended.csv", TABLE.format(4)).text == "indicators/mended-2.csv"
+        answers = {"day-2.csv": 400, "../../rotorwatch.toml": 400, "junk.csv": 303}
+        for name, status in (answers | {"mended.csv": 303}).items():
             answer = desk.submit("/files", "/files/discard", path=f"indicators/{name}")
             assert answer.status_code == status
         assert bench.ingest().status == "done"
     assert len(bench.rows("FROM indicators")) == 4
     assert [path.name for path in bench.inbox.rglob("*.*")] == ["day.csv"]
+
+
+def test_a_refused_drop_outlives_the_next_of_its_name(bench):
+    weeks = [f"aircraft,timestamp,component,SO1\nA0,0{day}/03/2026,gear,1\n" for day in (1, 8)]
+    bench.ingest()
+    with desk_of(bench.workspace) as desk:
+        for week in weeks:
+            desk.upload("export.csv", week)
+            assert "date_order" in str(bench.ingest().summary)
+    bench.configure('[ingest]\ndate_order = "day_first"')
+    bench.ingest()
+    assert bench.rows("SELECT day(timestamp) FROM indicators ORDER BY ALL") == [(1,), (8,)]
+
+
+def test_a_discarded_file_is_gone_and_its_name_is_free(bench):
+    bench.write("indicators/bad.csv", "still,here\n")
+    bench.ingest()
+    with desk_of(bench.workspace) as desk:
+        desk.upload("day.csv", "nothing,useful\n")
+        bench.ingest()
+        desk.submit("/files", "/files/discard", path="indicators/day.csv")
+        for _ in range(2):
+            assert [row[0] for row in desk.table("/files", "files")] == ["indicators/bad.csv"]
+            bench.ingest()
+        assert desk.upload("day.csv", TABLE.format(1)).text == "indicators/day.csv"
+
+
+def test_a_raw_file_that_gave_nothing_is_refused_with_the_cause_and_can_be_replaced(bench):
+    def npy(samples):
+        return written(lambda to: np.save(to, samples))
+
+    def drop(**files):
+        return [desk.upload(f"{n}.npy", each, kind="vibration").text for n, each in files.items()]
+
+    def verdicts():
+        gearbox.night(bench)
+        return {row[0][10:-4]: (row[1], row[5]) for row in desk.table("/files", "files")}
+
+    whole = {name: npy(gearbox.simulated(seed)) for seed, name in enumerate(("cut", "few", "odd"))}
+    rows = "A,2025-03-01,cut.npy\nA,2025-03-02,few.npy\n"
+    gearbox.prepare(bench).write("vibration/manifest.csv", f"aircraft,timestamp,file\n{rows}")
+    bench.ingest()
+    with desk_of(bench.workspace) as desk:
+        drop(cut=whole["cut"][:9000], few=npy(gearbox.simulated()[:, :2]), odd=npy(np.ones(99)))
+        found = verdicts()
+        for name, cause in {"cut": "partly", "few": "no channel 3", "odd": "no manifest"}.items():
+            assert (found[name][0], cause in found[name][1]) == ("set aside", True)
+        assert desk.get("/files").text.count("✗ Refused") == 3
+
+        assert drop(**whole) == [f"vibration/{name}.npy" for name in whole]
+        found = verdicts()
+        assert found.keys() == {"manifest", *whole, "few-2", "odd-2"}
+        assert (found["cut"][0], found["few"][0]) == ("read", "read")
+        assert "shorter copy" in drop(cut=whole["cut"][:9000])[0]
+        assert "another raw file" in drop(cut=whole["few"])[0]
+        withdraw(bench.workspace, ["vibration/cut.npy"])
+        desk.submit("/files", "/files/discard", path="vibration/cut.npy")
+        assert drop(cut=whole["few"]) == ["vibration/cut.npy"]
 
 
 def test_what_cannot_be_a_file_of_the_inbox_is_refused(empty, tmp_path):

@@ -36,7 +36,7 @@ def every_file(visit: Visiting) -> Response:
     morning = visit.site.morning()
     with visit.published.warehouse() as warehouse:
         dropped = _uploads(visit).listed(warehouse)
-        rows = warehouse.records("desk_files.all")
+        rows = _uploads(visit).every_file(warehouse)
     refused = [row for row in dropped[_DROPS_SHOWN:] if row["may_discard"]]
     return visit.page(
         "files.html",
