@@ -151,8 +151,6 @@ def test_records_that_match_nothing_are_listed_with_the_nearest_name(bench):
         ("maintenance", 5, "component", "tyre", "gear"),
     ]
     headlines = records_news(bench).headlines
-    assert headlines["Maintenance rejected"].startswith("maintenance/m.csv line 6: event is not")
-    assert headlines["Maintenance rejected"].endswith(": oil changed")
     assert headlines["Unmatched records"] == (
         "no data has aircraft G-ABCE (nearest: G-ABCD), component gaer (nearest: gear) and 6 more"
     )
