@@ -31,7 +31,17 @@ def ingest(given: Namespace) -> int:
 def sweep(given: Namespace) -> int:
     grid = {name: [x for group in getattr(given, name) or () for x in group] for name in _SWEPT}
     ranking = {"rank_by": given.rank_by} if given.rank_by else {}
-    return run_flow("sweep", given.workspace, as_of=given.as_of, **grid, **ranking)
+    options = grid | ranking | _backtest_options(given)
+    return run_flow("sweep", given.workspace, as_of=given.as_of, **options)
+
+
+def backtest(given: Namespace) -> int:
+    return run_flow("backtest", given.workspace, **_backtest_options(given))
+
+
+def _backtest_options(given: Namespace) -> dict[str, Any]:
+    names = ("settings", "from_day", "to_day", "only", "step_days", "plant")
+    return {name: value for name in names if (value := getattr(given, name)) is not None}
 
 
 def run_flow(name: str, folder: Path, **parameters: Any) -> int:

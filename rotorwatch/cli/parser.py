@@ -103,6 +103,34 @@ def _add_flows(add: AddCommand) -> None:
         command.add_argument(
             "--as-of", type=_day, metavar="DATE", help="use nothing after the end of that UTC day"
         )
+    _add_backtests(add, sweep)
+
+
+def _add_backtests(add: AddCommand, sweep: ArgumentParser) -> None:
+    backtest = add("backtest", "flows:backtest", "replay the history as the nights would see it")
+    for command, values, meaning in (
+        (backtest, "VALUE", "a challenger's setting, tried beside those in use"),
+        (sweep, "V1,V2", "back-test every combination, in place of the paper's sweep"),
+    ):
+        option = command.add_argument
+        option(
+            "--set", dest="settings", action="append", metavar=f"SECTION.KEY={values}", help=meaning
+        )
+        option("--from", dest="from_day", type=_day, metavar="DATE", help="the first day to replay")
+        option("--to", dest="to_day", type=_day, metavar="DATE", help="the last day to replay")
+        _add_only(command)
+        option(
+            "--step-days", type=_at_least(1), metavar="N",
+            help="for analyses other than thresholds; default 7",
+        )  # fmt: skip
+        option(
+            "--plant", type=_at_least(0), metavar="N",
+            help="faults to plant of each shape and size; default 10 if under six are recorded",
+        )  # fmt: skip
+    adopt = add("adopt", "adopt:adopt", "write a back-test's settings to rotorwatch.toml")
+    adopt.add_argument("id", nargs="?", type=_at_least(1), metavar="BACKTEST_ID")
+    adopt.add_argument("--undo", action="store_true", help="take back the newest adoption")
+    adopt.add_argument("--by", metavar="NAME", help="who decides; default: your login name")
 
 
 def _add_reading(add: AddCommand) -> None:

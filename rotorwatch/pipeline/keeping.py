@@ -61,10 +61,16 @@ class Chosen(Generic[ModelT]):
     def track(self, tracked: TrackedRun) -> str | None:
         return self.context.track(replace(tracked, tags={**self.tags, **tracked.tags}))
 
-    def register(self, mlflow_run_id: str | None) -> Registered[ModelT]:
-        return self.registered or self.context.models.register(
+    def register(
+        self, mlflow_run_id: str | None, *, raises_alerts: bool = True
+    ) -> Registered[ModelT]:
+        """Unless it already is. The version that ``raises_alerts`` becomes MLflow's champion."""
+        models = self.context.models
+        registered = self.registered or models.register(
             self.name, self.model, mlflow_run_id, self.details
         )
+        models.name_champion(registered, raises_alerts=raises_alerts)
+        return registered
 
 
 def keep_model(

@@ -32,7 +32,7 @@ def publishing(
         run.inbox = records.find_inbox(run, inbox) if reads_inbox else None
         if run.is_trial and run.as_of:
             with run.open_warehouse() as warehouse:
-                _forget_results(warehouse)
+                forget_results(warehouse)
         records.begin_records(run, is_tracked=is_tracked)
         yield
         records.close_tracking(run)
@@ -46,7 +46,7 @@ def publishing(
             _show_as_of_alerts(run, trial_file)
 
 
-def _forget_results(warehouse: Warehouse) -> None:
+def forget_results(warehouse: Warehouse) -> None:
     """Whatever earlier nights learned or concluded may rest on data from after the trial's day."""
     warehouse.execute("runs.forget_results")
     for analysis in ANALYSES:

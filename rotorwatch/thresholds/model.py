@@ -1,5 +1,6 @@
 """The threshold methods by name, and one's fitted thresholds for a whole fleet."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -10,7 +11,9 @@ from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.model_state import ModelState
 from rotorwatch.core.names import spelling_key
+from rotorwatch.core.text.wording import listing
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
+from rotorwatch.thresholds.metrics import SCORING_SETTINGS
 from rotorwatch.thresholds.paper.fixed import DensityThresholds, LegacyThresholds, ZScoreThresholds
 from rotorwatch.thresholds.paper.flight_state import FlightStateThresholds
 from rotorwatch.thresholds.settings import Settings
@@ -24,6 +27,29 @@ _ALL: tuple[type[Method], ...] = (
     ConditionedThresholds,
 )
 METHODS = {method.name: method for method in _ALL}
+_FOR_EVERY_METHOD = {"direction", "directions", "state_window_s"}
+
+
+def why_without_effect(settings: Settings, changed: Iterable[str]) -> list[str]:
+    """A sentence for each of these, as ``section.key``, that the alerts do not depend on."""
+    method, said = settings.alert_method, []
+    for key in changed:
+        section, name = key.split(".")[:2]
+        users = [each for each, kind in METHODS.items() if name in kind.setting_names]
+        if section != "thresholds" or name in _FOR_EVERY_METHOD:
+            continue
+        if name in SCORING_SETTINGS:
+            said.append(f"{key} changes no alert: it only says how alarms are scored.")
+        elif users and name not in method_named(method, settings).setting_names:
+            said.append(
+                f"{key} changes no alert: they come from {method}, and it is a setting of "
+                f"{listing(users)}."
+            )
+    return said
+
+
+def method_named(name: str, settings: Settings | None = None) -> Method:
+    return METHODS[name](settings)
 
 
 @dataclass
@@ -41,7 +67,7 @@ class ThresholdModel:
         return model
 
     def learn(self, history: ComponentHistory, settings: Settings | None = None) -> None:
-        fitted = METHODS[self.method](settings).fit(history)
+        fitted = method_named(self.method, settings).fit(history)
         self.components[history.type, history.component] = fitted
 
     def part_for(self, history: ComponentHistory) -> Method | None:

@@ -1,7 +1,7 @@
 """Model versions: registered in MLflow, with a copy in the warehouse that the night works from."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Generic, TypeVar
@@ -101,6 +101,18 @@ class Registry:
             "models.add", **row, description=packed.description, arrays=packed.arrays
         )
         return _registered(model, row)
+
+    def name_champion(self, registered: Registered[ModelT], *, raises_alerts: bool) -> None:
+        if not self.is_trial:
+            version = registered.version if raises_alerts else None
+            self.tracker.name_champion(registered.name, version, registered.digest)
+
+    def depose(self, prefix: str, *, but: Collection[str]) -> None:
+        """Take the alias off the models whose names begin so, such as an uninstalled one's."""
+        names = {row["name"] for row in self.warehouse.records("models.list")} - set(but)
+        for name in sorted(names):
+            if not self.is_trial and name.startswith(f"{self.tracker.experiment}-{prefix}"):
+                self.tracker.name_champion(name, None)
 
     def _newest(self, full_name: str) -> list[dict[str, Any]]:
         return self.warehouse.records("models.find", name=full_name, version=None)

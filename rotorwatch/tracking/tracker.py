@@ -53,6 +53,8 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 TRAINING_VIEW = "workflowType=machine_learning"
 """Without this in its address, the MLflow UI opens on language-model traces."""
+CHAMPION = "champion"
+"""The alias of a model version that raises alerts."""
 _WORKSPACE_TAG = "rotorwatch.workspace"
 _MAX_VALUE_LENGTH = 5000
 
@@ -204,6 +206,15 @@ class Tracker:
                 "the earlier versions are still in the warehouse, and can be pinned"
             )
         return version
+
+    @_tolerant
+    def name_champion(self, name: str, version: int | None, digest: str = "") -> None:
+        """Put the alias on that version; with none, take it off the model."""
+        client = _client(self.uri)
+        if version and deletion.holds_version(client, name, version, digest):
+            client.set_registered_model_alias(name, CHAMPION, str(version))
+        elif client.search_registered_models(f"name = '{name}'"):
+            client.delete_registered_model_alias(name, CHAMPION)
 
     @_tolerant
     def has_lost(self, name: str, version: int, digest: str) -> bool:

@@ -58,7 +58,7 @@ def sweep_settings(run: Run, trials: Sequence[Trial], rank_by: RankBy | None = N
         warehouse.append("sweeps", table.assign(run_id=run.id))
         _log(Context("sweep", run, warehouse), trials, table)
 
-    table = table.sort_values("rank") if rank_by else table
+    table = table.sort_values("rank", kind="stable") if rank_by else table
     chart = _chart(table)
     run.tracker.log_to_parent(
         TrackedRun("", tables={"sweep": table}, charts={"iac_against_bar": chart})
@@ -71,7 +71,12 @@ def sweep_settings(run: Run, trials: Sequence[Trial], rank_by: RankBy | None = N
     readable = swept.join(readable_scores(table))
     readable["faults alerted"] = [rate(value, 0) for value in table["faults_alerted"]]
     readable["other alerts"] = [rate(value, 0) for value in _unexplained(table)]
-    return Step("sweep", StepStatus.DONE, text_table(readable.columns, readable.to_numpy()))
+    lines = text_table(readable.columns, readable.to_numpy())
+    if not table["faults"].any():
+        lines.append(
+            "No fault is recorded, so this cannot choose a setting; sweep --set plants some."
+        )
+    return Step("sweep", StepStatus.DONE, lines)
 
 
 class _Told:
@@ -106,14 +111,18 @@ def _unexplained(table: pd.DataFrame) -> pd.Series:
 
 
 def _ranks(table: pd.DataFrame, rank_by: RankBy) -> pd.Series:
-    """By alerts: a missed fault is the worst, then an alert with no fault, then a late one."""
+    """By alerts: a missed fault is the worst, then an alert with no fault, then a late one.
+
+    With no recorded fault that order would put the blindest first, so there is none.
+    """
     keys = {
         "alerts": [-table["faults_alerted"], _unexplained(table), -table["lead_operations"]],
         "iac": [-table["iac"], table["bar"]],
         "bar": [table["bar"], -table["iac"]],
     }[rank_by]
     order = table.index[np.lexsort(keys[::-1])]
-    return pd.Series(np.arange(len(table)) + 1, order).where(keys[0].notna())
+    is_ranked = keys[0].notna() & ((table["faults"] > 0) | (rank_by == "bar"))
+    return pd.Series(np.arange(len(table)) + 1, order).where(is_ranked)
 
 
 def _log(context: Context, trials: Sequence[Trial], table: pd.DataFrame) -> None:

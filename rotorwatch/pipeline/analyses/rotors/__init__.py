@@ -147,8 +147,8 @@ def _watch(
         context, f"rotors-{watched.name}", RotorModel, reason_to_retrain=why, fit=fit
     ):
         watch.previous = chosen.earlier
-        watch.registered = chosen.registered or chosen.register(
-            chosen.track(tracked_run(watched.name, chosen.model))
+        watch.registered = chosen.register(
+            None if chosen.registered else chosen.track(tracked_run(watched.name, chosen.model))
         )
     return watch
 

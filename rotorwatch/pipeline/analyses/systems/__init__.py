@@ -99,12 +99,16 @@ def _analyse_system(context: Context, subject: Subject, last_night: LastNight) -
     )
 
     labels = {
-        name: keeper.publish(name, choice, rebuilt[name], metrics[name])
+        name: keeper.publish(
+            name, choice, rebuilt[name], metrics[name], raises_alerts=name == chosen
+        )
         for name, choice in choices.items()
         if choice
     }
     if regressed.model:
-        labels[REGRESSION] = regression.publish(regressed, comparison.validations[REGRESSION])
+        labels[REGRESSION] = regression.publish(
+            regressed, comparison.validations[REGRESSION], raises_alerts=chosen == REGRESSION
+        )
     for name, found in assessments.items():
         tables = {
             "system_health": found.health().assign(raises_alerts=name == chosen),

@@ -125,6 +125,8 @@ class ModelKeeper:
         choice: Chosen[SystemModel],
         assessment: WindowAssessment,
         metrics: pd.DataFrame,
+        *,
+        raises_alerts: bool,
     ) -> str:
         """Log tonight's figures, register the model if it has changed, and give its label."""
         model, training = assessment.trained, self._trainings.get(name, TrackedRun(""))
@@ -151,7 +153,7 @@ class ModelKeeper:
                 charts={**pictures, **training.charts},
             )
         )
-        return choice.revised(model).register(mlflow_run_id).label
+        return choice.revised(model).register(mlflow_run_id, raises_alerts=raises_alerts).label
 
     def _title(self, name: str) -> str:
         return "{type} {system} {name}".format(**self.source.place, name=name)

@@ -67,7 +67,9 @@ class RegressionKeeper:
         scores = {flight.key: waiting for flight in self.flights} | self._unusable
         return RegressionAssessment(self.flights, scores, None, self._groups)
 
-    def publish(self, assessment: RegressionAssessment, validation: Validation) -> str:
+    def publish(
+        self, assessment: RegressionAssessment, validation: Validation, *, raises_alerts: bool
+    ) -> str:
         """Log tonight's figures, register the model if it has changed, and give its label."""
         model, place, sound = assessment.trained, self.source.place, validation.sound
         chosen = self._chosen
@@ -94,7 +96,7 @@ class RegressionKeeper:
             record_training(
                 self.context, place, **row, validation=validation.score, is_adopted=True
             )
-        return chosen.register(mlflow_run_id).label
+        return chosen.register(mlflow_run_id, raises_alerts=raises_alerts).label
 
     @cached_property
     def _unusable(self) -> dict[FlightKey, Unusable]:

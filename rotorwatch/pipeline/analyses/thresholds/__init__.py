@@ -13,7 +13,7 @@ from rotorwatch.pipeline.keeping import Chosen
 from rotorwatch.thresholds import presentation
 from rotorwatch.thresholds.alerting.watch import Watch
 from rotorwatch.thresholds.metrics import faults_frame, overall, series_frame, with_rates
-from rotorwatch.thresholds.model import METHODS, ThresholdModel
+from rotorwatch.thresholds.model import METHODS, ThresholdModel, why_without_effect
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Status
 from rotorwatch.tracking.tracker import TrackedRun
@@ -43,6 +43,9 @@ def analyse(context: Context) -> Outcome:
             for name in METHODS
         }
     ).T
+    context.models.depose(
+        "thresholds-", but=[context.models.full_name(chosen[settings.alert_method].name)]
+    )
     judged = [name for name, rows in series.items() if (rows["status"] == Status.OK).any()]
     chart = presentation.iac_against_bar(
         "Each indicator, by method", {m: series[m] for m in judged}
@@ -57,6 +60,9 @@ def analyse(context: Context) -> Outcome:
     notices = _unused_directions(settings, series[settings.alert_method])
     notices += _notices(chosen[settings.alert_method], watch)
     summary = presentation.summary_lines(scores.loc[judged], series)
+    if unused := why_without_effect(settings, context.run.summary.changes):
+        context.run.tracker.log_to_parent(TrackedRun("", tags={"no_effect": " ".join(unused)}))
+        notices = unused + notices
     if models.unrefitted:
         summary[0] += f"; {count(len(models.unrefitted), 'component')} judged without a refit"
     return Outcome(
@@ -82,7 +88,10 @@ def _store_and_log(
     method, scores = chosen.model.method, overall(series, faults)
     mlflow_run_id = log_method(context, chosen.model, series, faults, scores, chosen.tags)
     is_fitted = (series["status"] == Status.OK).any()
-    registered = chosen.register(mlflow_run_id) if is_fitted else chosen.registered
+    registered = chosen.registered
+    if is_fitted or registered:
+        raises_alerts = method == context.settings.of(Settings).alert_method
+        registered = chosen.register(mlflow_run_id, raises_alerts=raises_alerts)
     origin = {"run_id": context.run.id, "method": method}
     stored = series.drop(columns=["iac", "bar", "window_share"])
     label = registered.label if registered else None

@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Protocol, TypeVar
 
 import pyarrow as pa
 
+from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.progress import Progress
 from rotorwatch.pipeline.analyses.thresholds import store
 from rotorwatch.pipeline.analyses.thresholds.models import Key, MethodModels
@@ -56,15 +58,15 @@ def judge_fleet(context: Context, models: MethodModels) -> FleetResults:
     episodes = context.settings.of(AlertSettings).indicators
     histories = Histories(warehouse, context.until, state_window_s=settings.state_window_s)
     jobs = (models.job(history, histories.events_of(history)) for history in histories)
-    share = models.values // (_BATCHES_FOR_A_CORE * context.run.executor.cores)
+    cores = context.run.executor.cores
     results, survey, places = FleetResults(Watch(episodes)), Survey(), store.Places(warehouse)
     verdicts = Appender(warehouse, "threshold_verdicts")
     explanations = Appender(warehouse, "threshold_explanations")
     progress = Progress("Thresholds", len(histories), "components")
     for batch, watch in context.run.executor.map(
         partial(judge_components, settings, episodes),
-        _batches(jobs, min(share, _MOST_VALUES_IN_A_BATCH)),
-        is_heavy=share > _MOST_VALUES_IN_A_BATCH / 10,
+        batches_of(jobs, models.values, cores),
+        is_heavy=_share(models.values, cores) > _MOST_VALUES_IN_A_BATCH / 10,
         footprint=lambda jobs: _BYTES_FOR_A_VALUE * sum(job.history.values.size for job in jobs),
     ):
         results.watch.merge(watch)
@@ -85,12 +87,24 @@ def judge_fleet(context: Context, models: MethodModels) -> FleetResults:
     return results
 
 
-def _batches(jobs: Iterable[Job], values: int) -> Iterator[list[Job]]:
+class _HasHistory(Protocol):
+    @property
+    def history(self) -> ComponentHistory: ...
+
+
+JobT = TypeVar("JobT", bound=_HasHistory)
+
+
+def _share(values: int, cores: int) -> int:
+    return min(values // (_BATCHES_FOR_A_CORE * cores), _MOST_VALUES_IN_A_BATCH)
+
+
+def batches_of(jobs: Iterable[JobT], values: int, cores: int) -> Iterator[list[JobT]]:
     """Components mostly share their flight states, which a batch sends and works on once."""
-    batch: list[Job] = []
+    batch: list[JobT] = []
     for job in jobs:
         batch.append(job)
-        if sum(each.history.values.size for each in batch) >= values:
+        if sum(each.history.values.size for each in batch) >= _share(values, cores):
             yield batch
             batch = []
     yield from [batch] * bool(batch)
