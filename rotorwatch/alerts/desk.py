@@ -1,108 +1,34 @@
 """What an analyst does with alerts: list them, decide, record maintenance, and undo."""
 
 import datetime as dt
-import json
-from collections.abc import Iterator, Mapping, Sequence
+import hashlib
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from rotorwatch.core import clock
+from rotorwatch.alerts.entries import Day, Row, add_entry, described, event_of, time_of, undo_entry
+from rotorwatch.alerts.states import LIVE_STATES as LIVE_STATES
+from rotorwatch.alerts.states import MERGED
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.subjects import ROTORS, is_piece_of_rotors, is_whole_aircraft
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.decisions import Change, Decisions
 from rotorwatch.warehouse.reading import open_published
 
-Row = Mapping[str, Any]
-Day = dt.date | dt.datetime | None
-_MOMENT = dt.timedelta(seconds=1)
-
-
-def event_of(outcome: str | None, alert: Row) -> str | None:
-    """The maintenance event that closing with this outcome records."""
-    if outcome == "confirmed" and alert["cause"] == "component":
-        return "fault"
-    # A single event has no baseline, and an adjustment would end the events before it unseen.
-    if outcome in {None, "no-fault-found"} or alert["is_single_event"]:
-        return None
-    return "adjustment"
-
-
-def time_of(on: Day, alert: Row, *, may_precede: bool) -> dt.datetime:
-    """A day means its end. With none, it is just after the data that the alert shows.
-
-    Not the time of the decision: data comes late, and what was flown in between would pass as
-    repaired without ever being judged.
-    """
-    if on is None:
-        goes_on = alert["is_showing"] and not alert["is_single_event"]
-        return (alert["data_until" if goes_on else "shown_until"] + _MOMENT).replace(microsecond=0)
-    if not isinstance(on, dt.datetime):
-        time = dt.datetime.combine(on, dt.time(23, 59, 59))
-    else:
-        time = on.astimezone(dt.UTC).replace(tzinfo=None) if on.tzinfo else on
-    # A day's grace, for those whose today is UTC's tomorrow.
-    if (time.date() - max(clock.now(), alert["data_until"]).date()).days > 1:
-        raise ConfigurationError(f"{time.date()} is in the future")
-    if time < alert["first_seen"] and not may_precede:
-        raise ConfigurationError(
-            f"alert {alert['id']} began on {alert['first_seen']:%Y-%m-%d}, after {time.date()}"
-        )
-    return time
-
-
-def add_entry(
-    change: Change, alert: Row, event: str, time: dt.datetime, **given: str | int | None
-) -> int:
-    """``given`` may have component, serial and note; and the decision and outcome behind it."""
-    entry = dict.fromkeys(("decision", "outcome", "serial", "note")) | given
-    entry |= {"component": given.get("component") or alert["subject"], "event": event}
-    entry["timestamp"] = time.isoformat(timespec="seconds")
-    parts = {name.lower() for name in (str(entry["component"]), *alert["sources"])}
-    (added,) = change.run(
-        "add_entry",
-        **entry,
-        alert_id=alert["id"],
-        aircraft=alert["aircraft"],
-        alert_since=alert["first_seen"].isoformat(timespec="seconds"),
-        alert_parts=json.dumps(sorted(parts)),
-    )
-    _audit(change, "recorded", alert, entry, None if entry["outcome"] else entry["note"])
-    return added["id"]
-
-
-def undo_entry(change: Change, alert: Row, entry: Row, note: str | None = None) -> None:
-    change.run("undo_entry", id=entry["id"])
-    _audit(change, "undone", alert, entry, note)
-
-
-def described(entry: Row) -> str:
-    """
-    >>> described({"event": "fault", "component": "gear", "timestamp": "2026-03-01T10:00:00"})
-    'fault on gear at 2026-03-01 10:00 UTC'
-    """
-    time = str(entry["timestamp"]).replace("T", " ")[:16]
-    serial = f", serial {entry['serial']}" if entry.get("serial") else ""
-    return f"{entry['event']} on {entry['component']} at {time} UTC{serial}"
-
-
-def _audit(change: Change, action: str, alert: Row, entry: Row, note: Any) -> None:
-    change.audit(action, alert, outcome=entry["outcome"], detail=described(entry), note=note)
-
-
-LIVE_STATES = ("open", "acknowledged", "watching")
 EXPORT_COLUMNS = (
     "id", "level", "state", "aircraft", "subject", "cause", "first_seen", "last_seen", "severity",
     "advice", "reason", "decided_by", "decided_at", "finding", "outcome",
 )  # fmt: skip
 MAX_FINDING_LENGTH = 10_000
 OUTCOMES = {
-    "confirmed": "The fault was found and put right. It counts as a fault in every measure.",
+    "confirmed": "The fault was found. The alert reopens if later readings still show it.",
     "no-fault-found": "Nothing was wrong. It counts as a false alert, and no limit changes.",
     "sensor": "The sensor was at fault, and is put right. A new baseline starts.",
-    "new-normal": "The part is sound at its new level. A new baseline starts.",
+    "new-normal": "The part is healthy at its new level. A new baseline starts.",
 }
 _MAX_NAME_LENGTH = 200
+_SHOWN = ("subject", "condition", "last_seen", "judged_until", "severity")
+"""When one of these has changed, the person has not seen what they would be deciding on."""
 
 
 class ConflictError(ConfigurationError):
@@ -127,13 +53,16 @@ def alert_with_history(workspace: Workspace, alert_id: int) -> tuple[dict[str, A
             raise unknown
         alert, parts = found[0], warehouse.records("alerts.parts", id=alert_id)
         (times,) = warehouse.records(
-            "desk.data_times", aircraft=alert["aircraft"], seen=alert["last_seen"]
+            "desk.data_times",
+            aircraft=alert["aircraft"],
+            seen=alert["last_seen"],
+            judged=alert["judged_until"],
         )
+        shown = _digest(*(alert[name] for name in _SHOWN))
         alert |= {
             "sources": list(dict.fromkeys(part["component"] for part in parts)),
-            "revision": f"{last_change}.{alert['overruled_decision']}.{alert['level']}",
-            "data_until": times["newest"],
-            "shown_until": times["shown"],
+            "revision": f"{last_change}.{alert['overruled_decision']}.{alert['level']}.{shown}",
+            **times,
             "maintenance": list(map(_with_times, decisions.read("entries", alert_id=alert_id))),
         }
         return alert, warehouse.records("alerts.history", id=alert_id)
@@ -163,9 +92,14 @@ def decide(
     elif on is not None:
         raise ConfigurationError("a date goes with an outcome")
     alerts = [alert_with_history(workspace, each)[0] for each in dict.fromkeys(alert_ids)]
-    with _changing(workspace, alerts, by, seen) as change:
+    for alert in alerts:
+        if alert["condition"] == MERGED:
+            heir = f"alert {alert['merged_into']}" if alert["merged_into"] else "another"
+            raise ConflictError(f"alert {alert['id']} is now part of {heir}; decide on that one")
+    with _changing(workspace, alerts, by, seen, (state, finding, outcome, on)) as change:
         for alert in alerts:
-            alert["effect"] = " ".join(_decide(change, alert, state, finding, outcome, on))
+            effects = _decide(change, alert, state, finding, outcome, on) if change else []
+            alert["effect"] = " ".join(effects)
     return alerts
 
 
@@ -191,10 +125,11 @@ def record_maintenance(
     alert = alert_with_history(workspace, alert_id)[0]
     time = time_of(on, alert, may_precede=True)
     part = _known_part(workspace, alert, component) if component else alert["subject"]
-    with _changing(workspace, [alert], by, seen) as change:
-        return add_entry(
-            change, alert, event, time, component=part, serial=serial or None, note=note or None
-        )
+    with _changing(workspace, [alert], by, seen, (event, note, on, part, serial)) as change:
+        if change:
+            given = {"component": part, "serial": serial or None, "note": note or None}
+            return add_entry(change, alert, event, time, **given)
+    return Decisions(workspace).read("entries", alert_id=alert_id)[-1]["id"]
 
 
 def undo(
@@ -212,10 +147,12 @@ def undo(
         raise ConfigurationError(f"there is no maintenance entry {entry_id}")
     alert = alert_with_history(workspace, found[0]["alert_id"])[0]
     entry = next(each for each in alert["maintenance"] if each["id"] == entry_id)
-    if entry["undone_at"]:
-        raise ConflictError(f"{entry['undone_by']} has already undone that")
-    with _changing(workspace, [alert], by, seen) as change:
-        if entry in _closing_entries(alert):
+    with _changing(workspace, [alert], by, seen, (entry_id, note)) as change:
+        if change is None:
+            return entry
+        if entry["undone_at"]:
+            raise ConflictError(f"{entry['undone_by']} has already undone that")
+        if entry in _closing_entries(alert) and alert["condition"] != MERGED:
             _decide(change, alert, "open", note, None, None)
         else:
             undo_entry(change, alert, entry, note)
@@ -244,10 +181,12 @@ def _decide(
         effects.append(f"{alert['decided_by']} had left it {alert['outcome'] or alert['state']}.")
     if is_kept:
         return effects
-    for earlier in _closing_entries(alert):
+    event = event_of(outcome, alert)
+    # An alert is one fault, so a new outcome also replaces a confirmation from before it came back.
+    for earlier in _closing_entries(alert, with_earlier_fault=outcome is not None):
         undo_entry(change, alert, earlier)
         effects.append(f"The {described(earlier)} is undone, from the next run.")
-    if event := event_of(outcome, alert):
+    if event:
         time = time_of(on, alert, may_precede=False)
         origin = {"decision": decision["sequence"], "outcome": outcome, "note": finding}
         # A fault is in one part, but a new level is in every part that shows it.
@@ -255,43 +194,56 @@ def _decide(
             add_entry(change, alert, event, time, component=part, **origin)
         what = "A fault is recorded at" if event == "fault" else "A new baseline starts after"
         effects.append(f"{what} {time:%Y-%m-%d %H:%M} UTC, from the next run.")
+        effects += ["If later readings still show it, the alert reopens."] * (event == "fault")
     elif outcome == "no-fault-found":
         effects.append("It counts as a false alert, and no limit changes.")
+    elif state != "closed" and not alert["is_showing"] and alert["state"] not in LIVE_STATES:
+        effects.append("It is back on the list until somebody closes it.")
     return effects
 
 
-def _closing_entries(alert: Row) -> list[Row]:
+def _closing_entries(alert: Row, *, with_earlier_fault: bool = False) -> list[Row]:
     """What the outcome that now stands has recorded. One from before the alert came back stays."""
     return [
         entry
         for entry in alert["maintenance"]
-        if alert["outcome"]
-        and not entry["undone_at"]
-        and (entry["decision"] or 0) > alert["overruled_decision"]
+        if entry["decision"] and not entry["undone_at"]
+        if (alert["outcome"] and entry["decision"] > alert["overruled_decision"])
+        or (with_earlier_fault and entry["event"] == "fault")
     ]
 
 
 @contextmanager
 def _changing(
-    workspace: Workspace, alerts: Sequence[Row], by: str, seen: str | None
-) -> Iterator[Change]:
+    workspace: Workspace, alerts: Sequence[Row], by: str, seen: str | None, asked: tuple[Any, ...]
+) -> Iterator[Change | None]:
+    """Gives ``None`` if this very request made the last change, as on a double click."""
     if not by.strip():
         raise ConfigurationError("say who decides")
     _check_length("a name", by, _MAX_NAME_LENGTH)
     if seen is not None and len(alerts) != 1:
         raise ConfigurationError("a revision belongs to one alert; decide on one at a time")
-    with Decisions(workspace).changing(by) as change:
+    request = None if seen is None else _digest(by, seen, *asked)
+    with Decisions(workspace).changing(by, request) as change:
+        is_repeat = False
         for alert in alerts:
             last = change.run("last_change", alert_id=alert["id"])
-            revision = alert["revision"] if seen is None else seen
-            if last and revision.partition(".")[0] != str(_sequence(last)):
+            seen_change, _, seen_alert = (alert["revision"] if seen is None else seen).partition(
+                "."
+            )
+            is_repeat = bool(request and last and last[0]["request"] == request)
+            if last and seen_change != str(_sequence(last)) and not is_repeat:
                 raise ConflictError(_told_of(alert, last[0]))
-            if revision != alert["revision"]:
+            if seen_alert != alert["revision"].partition(".")[2]:
                 raise ConflictError(
                     f"alert {alert['id']} has changed since you looked, and is now "
                     f"{alert['level']} and {alert['state']}. Nothing was recorded; look again"
                 )
-        yield change
+        yield None if is_repeat else change
+
+
+def _digest(*values: Any) -> str:
+    return hashlib.sha256(ascii(values).encode()).hexdigest()[:12]
 
 
 def _told_of(alert: Row, last: Row) -> str:

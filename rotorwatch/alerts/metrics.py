@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rotorwatch.alerts.reconcile import MERGED, Alert
+from rotorwatch.alerts.lifecycle import Alert
+from rotorwatch.alerts.states import MERGED
 from rotorwatch.core.arrays import Times
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.history import FAULT_EVENTS
@@ -54,8 +55,13 @@ class AlertScore:
     true_alerts: list[Alert] = field(default_factory=list)
     false_alerts: list[Alert] = field(default_factory=list)
     undecided: list[Alert] = field(default_factory=list)
-    """Still showing, with no fault found and not closed: nobody knows yet."""
+    """No fault is recorded, but it is still on the list, or work was done: nobody has said yet."""
     sound_operations: int = 0
+
+    @property
+    def unmatched(self) -> list[Alert]:
+        """Those that match no fault, which is the count to use where there is no analyst."""
+        return [*self.false_alerts, *self.undecided]
 
     @property
     def leads(self) -> list[int]:
@@ -136,7 +142,7 @@ class Judge:
                     warnings[fault].append(self._lead(alert, fault))
             elif alert.ended and not outcome and self._is_labelled(alert):
                 continue
-            elif alert.id in closed or (alert.ended and not alert.is_single_event):
+            elif outcome or _came_to_nothing(alert, is_closed=alert.id in closed):
                 score.false_alerts.append(alert)
             else:
                 score.undecided.append(alert)
@@ -168,6 +174,12 @@ class Judge:
             times = self.operations[fault.aircraft]
             is_sound[fault.aircraft] &= (times < fault.since) | (times > fault.found_at)
         return sum(int(flags.sum()) for flags in is_sound.values())
+
+
+def _came_to_nothing(alert: Alert, *, is_closed: bool) -> bool:
+    """It was dismissed or it cleared, with no work done. A single event cannot clear."""
+    has_cleared = not (alert.is_live or alert.is_single_event)
+    return (is_closed or has_cleared) and not alert.has_had_work
 
 
 _ON_INDICATORS = ("gearbox", "thresholds", "prognosis")

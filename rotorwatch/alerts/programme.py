@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from rotorwatch.alerts.desk import OUTCOMES
+from rotorwatch.alerts.lifecycle import Alert
 from rotorwatch.alerts.metrics import Fault, Judge, Scorer
-from rotorwatch.alerts.reconcile import MERGED, Alert
+from rotorwatch.alerts.states import MERGED
 from rotorwatch.core import clock
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.settings.file import WorkspaceSettings
@@ -61,7 +62,7 @@ class Programme:
             ("Share confirmed", _shown(share, "%", 0),
              f"Of the alerts closed with an outcome: {told:,}"),
             ("False alerts", f"{self.false_alerts:,}" if self.alerts else "-",
-             f"Closed or cleared with no fault; still undecided: {self.undecided_alerts:,}"),
+             f"Found false, or cleared with no work; undecided: {self.undecided_alerts:,}"),
             ("Faults with no alert", missed,
              f"Of the faults recorded; on parts that nothing watches: {unwatched:,}"),
             ("Warning, in flights", _shown(self.warning_flights), warned),
@@ -86,7 +87,7 @@ def programme_figures(
         types = {name: scorer.fleet.type_of(name) for name in scorer.judge(None).operations}
         of_type = (name for name in types if type_name in {None, types[name]})
         judge = scorer.judge(None, {name for name in of_type if aircraft in {None, name}})
-        stored = [Alert(**row) for row in warehouse.records("alerts.stored")]
+        stored = [Alert(**row) for row in warehouse.records("alerts.with_decisions")]
         closures = {row["id"]: row for row in warehouse.records("desk.closed")}
         faults, is_watched = _faults(warehouse, judge)
         flown = warehouse.frame("desk.hours")

@@ -5,145 +5,96 @@ import itertools
 import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from rotorwatch.alerts.episodes import Episode, Key, key_of
+from rotorwatch.alerts.lifecycle import Alert, Decision, FollowUp, Lifecycle, Sighting, decided
+from rotorwatch.alerts.states import ACCEPTED, AWAITING_DATA, GONE_AFTER_WORK, MERGED, WITHDRAWN
 from rotorwatch.settings.sections import AlertSettings
 
-WITHDRAWN, MERGED = "withdrawn", "merged"
+__all__ = ["NEWS_LASTS", "Alert", "Reconciler", "is_news"]
+
 _MAX_FINDINGS_SHOWN = 6
 
 
 @dataclass(frozen=True)
-class Alert:
-    id: int
-    aircraft: str
-    subject: str
-    cause: str
-    level: str
-    first_seen: dt.datetime
-    last_seen: dt.datetime
-    ended: str | None
-    """``cleared`` or ``maintained``; ``withdrawn`` by reprocessing; ``merged`` into another."""
-    severity: float
-    reason: str
-    advice: str
-    evidence: str
-    analyses: str
-    is_single_event: bool
-    needs_decision: bool
-    """A red alert stays on the list though it goes quiet: a broken part can run smoothly."""
-    raised_at: dt.datetime
-    worsened_at: dt.datetime | None
-    ended_at: dt.datetime | None
-    overruled_decision: int
-    run_id: str
-    findings: str
-    """JSON of the findings, with their charts, while the alert needs someone."""
-    parts: str | None = None
-    """JSON of each component and indicator that it covers, the likeliest source first."""
-    warned_at: dt.datetime | None = None
-    """The time of the data that first gave grounds for it."""
-
-    @property
-    def keys(self) -> set[Key]:
-        subjects = {self.subject, *(subject for subject, _ in json.loads(self.parts or "[]"))}
-        return {key_of(self.aircraft, subject, self.cause) for subject in subjects}
-
-
-@dataclass(frozen=True)
-class Decision:
-    """The latest decision on an alert, and how the alert stood when it was made."""
-
-    sequence: int
-    level: str
-    severity: float
-    state: str = ""
-
-
-@dataclass(frozen=True)
 class Reconciler:
+    """One night's findings on the stored alerts. It reads and writes nothing."""
+
     run_id: str
     now: dt.datetime
     decisions: Mapping[int, Decision]
     settings: AlertSettings
+    follow_ups: Mapping[Key, FollowUp] = field(default_factory=dict)
+    """Where there is none, work is taken to have repaired what it ended."""
+    last_id: int = 0
+    """The highest id that has been given, also to an alert that is no longer stored."""
 
     def reconcile(self, stored: Sequence[Alert], episodes: Sequence[Episode]) -> list[Alert]:
         """Every alert there has been, brought up to date."""
-        by_key: dict[Key, list[Alert]] = defaultdict(list)
-        for alert in stored:
-            if alert.ended != MERGED:
-                for key in alert.keys:
-                    by_key[key].append(alert)
-        matches = self._match(by_key, episodes)
-        last_id = max([*(alert.id for alert in stored), *self.decisions], default=0)
-        new_ids = itertools.count(last_id + 1)
-        alerts, tonight = {}, defaultdict(list)
-        for position in sorted(range(len(episodes)), key=lambda at: episodes[at].first_seen):
-            episode, earlier = episodes[position], matches.get(position)
-            alert = self._updated(earlier.id if earlier else next(new_ids), episode, earlier)
-            alerts[alert.id] = alert
+        lifecycle = Lifecycle(self.now, self.settings)
+        alerts = {alert.id: decided(alert, self.decisions.get(alert.id)) for alert in stored}
+        unmerged = [alert for alert in alerts.values() if alert.ended != MERGED]
+        tonight = self._numbered(
+            unmerged, self._across_failed_repairs(episodes), max(alerts or [0])
+        )
+        by_key: dict[Key, list[int]] = defaultdict(list)
+        absorbed: dict[int, list[Alert]] = defaultdict(list)
+        for alert_id, episode in tonight.items():
             for key in episode.keys:
-                tonight[key].append(alert.id)
-        for alert in stored:
-            if alert.id not in alerts:
-                others = (alerts[other] for key in sorted(alert.keys) for other in tonight[key])
-                heir = next((other for other in others if _overlap(alert, other)), None)
-                alerts[alert.id] = self._without_episode(alert, is_merged=heir is not None)
-                if heir and heir.ended != "maintained" and self._is_owed_a_decision(alert):
-                    alerts[heir.id] = replace(heir, needs_decision=True)
+                by_key[key].append(alert_id)
+        for alert in (each for each in unmerged if each.id not in tonight):
+            others = (other for key in sorted(alert.keys) for other in by_key[key])
+            if heir := next((other for other in others if _overlap(alert, tonight[other])), None):
+                absorbed[heir] += [alert] * alert.is_live
+                alerts[alert.id] = lifecycle.merge(alert, heir)
+            else:
+                now = lifecycle.advance(alert, self.decisions.get(alert.id), self._missed(alert))
+                alerts[alert.id] = now if now.is_live else replace(now, findings="[]")
+        for alert_id, episode in tonight.items():
+            earlier, sighting = alerts.get(alert_id), self._seen(alert_id, episode)
+            sighting = replace(sighting, absorbed=absorbed[alert_id])
+            alert = lifecycle.advance(earlier, self.decisions.get(alert_id), sighting)
+            alerts[alert_id] = _with_charts(alert, episode, earlier)
         return sorted(alerts.values(), key=lambda alert: alert.id)
 
-    def _match(
-        self, stored: Mapping[Key, list[Alert]], episodes: Sequence[Episode]
-    ) -> dict[int, Alert]:
-        """Episode's position to alert. The newest episode chooses first, and takes a live alert.
+    def _follow_up(self, key: Key) -> FollowUp:
+        return self.follow_ups.get(key, FollowUp())
 
-        Of several that become one, it takes one that somebody is working on, and last a closed one.
-        """
+    def _across_failed_repairs(self, episodes: Sequence[Episode]) -> list[Episode]:
+        """An analysis ends an episode at any repair. One that is back at once is the same fault."""
+        joined: list[Episode] = []
+        latest: dict[Key, int] = {}
+        for episode in sorted(episodes, key=lambda each: each.first_seen):
+            at = latest.get(episode.key)
+            if at is not None and self._is_continued(joined[at], episode):
+                joined[at] = replace(episode, members=(*episode.members, *joined[at].members))
+            else:
+                latest[episode.key] = len(joined)
+                joined.append(episode)
+        return joined
 
-        def claim(alert: Alert, episode: Episode) -> tuple[bool, int, bool, int]:
-            standing = {"closed": 2, "acknowledged": 0, "watching": 0}.get(
-                standing_decision(alert, self.decisions), 1
-            )
-            is_other = key_of(alert.aircraft, alert.subject, alert.cause) != episode.key
-            return alert.ended is not None, standing, is_other, alert.id
-
-        matches: dict[int, Alert] = {}
-        taken: set[int] = set()
-        newest_first = sorted(
-            range(len(episodes)), key=lambda at: episodes[at].last_seen, reverse=True
+    def _is_continued(self, earlier: Episode, later: Episode) -> bool:
+        return (
+            earlier.ended == "maintained"
+            and not (earlier.lead.is_single_event or later.lead.is_single_event)
+            and self._follow_up(later.key).is_unrepaired(earlier.last_seen, later.first_seen)
         )
-        # When an alert splits, its id stays with its own subject.
-        for is_same, is_own in itertools.product((_overlap, _both_go_on), (True, False)):
-            for position in (at for at in newest_first if at not in matches):
-                episode = episodes[position]
-                fitting = [
-                    alert
-                    for key in episode.keys
-                    for alert in stored.get(key, ())
-                    if alert.id not in taken
-                    and is_same(alert, episode)
-                    and (not is_own or key == key_of(alert.aircraft, alert.subject, alert.cause))
-                ]
-                if fitting:
-                    matches[position] = min(fitting, key=partial(claim, episode=episode))
-                    taken.add(matches[position].id)
-        return matches
 
-    def _is_owed_a_decision(self, alert: Alert) -> bool:
-        return alert.needs_decision and standing_decision(alert, self.decisions) != "closed"
+    def _numbered(
+        self, stored: Sequence[Alert], episodes: Sequence[Episode], last_stored: int
+    ) -> dict[int, Episode]:
+        """Each episode under its alert's id, or under one that has never been used."""
+        matches = _match(stored, episodes)
+        new_ids = itertools.count(max(last_stored, self.last_id, *self.decisions) + 1)
+        return {
+            matches[at].id if at in matches else next(new_ids): episode
+            for at, episode in enumerate(episodes)
+        }
 
-    def _updated(self, alert_id: int, episode: Episode, earlier: Alert | None) -> Alert:
+    def _seen(self, alert_id: int, episode: Episode) -> Sighting:
         lead, current = episode.lead, episode.current
-        recently = self.now - dt.timedelta(days=self.settings.stale_after_days)
-        is_fresh_red = episode.level == "red" and (
-            not episode.ended or (earlier is None and episode.last_seen >= recently)
-        )
-        needs_decision = episode.ended != "maintained" and (
-            is_fresh_red or bool(earlier and earlier.needs_decision)
-        )
         own = [
             finding
             for finding in current
@@ -154,8 +105,7 @@ class Reconciler:
         if gravest not in own:
             reasons.append(f"On {gravest.subject}: {gravest.reason}")
         evidence = {label: text for f in reversed(own) for label, text in f.evidence.items()}
-        shown = current[:_MAX_FINDINGS_SHOWN] if needs_decision or not episode.ended else []
-        alert = Alert(
+        found = Alert(
             id=alert_id,
             aircraft=lead.aircraft,
             subject=lead.subject,
@@ -170,65 +120,72 @@ class Reconciler:
             evidence=json.dumps(lead.evidence | evidence, ensure_ascii=False),
             analyses=", ".join(sorted({member.analysis for member in episode.members})),
             is_single_event=all(finding.is_single_event for finding in current),
-            needs_decision=needs_decision,
-            raised_at=earlier.raised_at if earlier else self.now,
-            worsened_at=earlier.worsened_at if earlier else None,
-            ended_at=self._ended_at(episode, earlier),
-            overruled_decision=earlier.overruled_decision if earlier else 0,
+            raised_at=self.now,
             run_id=self.run_id,
-            findings="[" + ",".join(finding.model_dump_json() for finding in shown) + "]",
             parts=json.dumps(episode.parts, ensure_ascii=False),
             warned_at=episode.raised_at,
         )
-        return self._with_worsening(alert, earlier) if earlier else alert
+        is_renewed = max(own, key=lambda finding: finding.last_seen).ended == "maintained"
+        return Sighting(found, is_renewed, self._follow_up(episode.key))
 
-    def _ended_at(self, episode: Episode, earlier: Alert | None) -> dt.datetime | None:
-        """When we saw it end. Unset for one that was over before we first saw it."""
-        if not episode.ended or earlier is None:
-            return None
-        return earlier.ended_at if earlier.ended else self.now
+    def _missed(self, alert: Alert) -> Sighting:
+        """No finding gives it tonight. What ended it still counts, unless that record has gone."""
+        follow_up = self._follow_up(alert.key)
+        is_renewed = (
+            alert.ended == "maintained"
+            and alert.condition in (AWAITING_DATA, GONE_AFTER_WORK, ACCEPTED)
+            and alert.work_at in (None, *(work.time for work in follow_up.work))
+        )
+        ended = alert.ended if is_renewed or alert.ended == "cleared" else WITHDRAWN
+        return Sighting(replace(alert, ended=ended), is_renewed, follow_up)
 
-    def _with_worsening(self, alert: Alert, earlier: Alert) -> Alert:
-        if alert.ended and not alert.needs_decision:
-            return alert
-        decision = self.decisions.get(alert.id)
-        if decision and decision.sequence > alert.overruled_decision:
-            has_grown = alert.severity >= self.settings.comes_back_at * max(decision.severity, 1)
-            has_returned = bool(earlier.ended) and not alert.ended
-            # What spreads to another part may be a second fault, which must not pass as decided.
-            has_spread = bool(earlier.parts and not alert.ended and alert.keys - earlier.keys)
-            if (
-                has_grown
-                or has_returned
-                or has_spread
-                or (decision.level, alert.level) == ("amber", "red")
-            ):
-                return replace(alert, overruled_decision=decision.sequence, worsened_at=self.now)
-        elif (earlier.level, alert.level) == ("amber", "red") or (
-            earlier.ended and not alert.ended
-        ):
-            return replace(alert, worsened_at=self.now)
+
+def _with_charts(alert: Alert, episode: Episode, earlier: Alert | None) -> Alert:
+    if alert.ended and not alert.is_live:
         return alert
-
-    def _without_episode(self, alert: Alert, *, is_merged: bool) -> Alert:
-        if is_merged:
-            ended_at = alert.ended_at if alert.ended else self.now
-            return replace(
-                alert, ended=MERGED, ended_at=ended_at, needs_decision=False, findings="[]"
-            )
-        if alert.ended:
-            return alert
-        findings = alert.findings if alert.needs_decision else "[]"
-        return replace(alert, ended=WITHDRAWN, ended_at=self.now, findings=findings)
+    shown = episode.current[:_MAX_FINDINGS_SHOWN]
+    # An analysis draws nothing for what has ended, and the analyst still has to decide on it.
+    if alert.ended and earlier and earlier.findings != "[]" and not any(f.charts for f in shown):
+        return replace(alert, findings=earlier.findings)
+    return replace(alert, findings=f"[{','.join(each.model_dump_json() for each in shown)}]")
 
 
-def standing_decision(alert: Alert, decisions: Mapping[int, Decision]) -> str:
-    """The state that somebody chose, unless the alert has worsened since."""
-    decision = decisions.get(alert.id)
-    return decision.state if decision and decision.sequence > alert.overruled_decision else ""
+def _match(stored: Sequence[Alert], episodes: Sequence[Episode]) -> dict[int, Alert]:
+    """Episode's position to alert. The newest episode chooses first, and takes a live alert.
+
+    Of several that become one, it takes one that somebody is working on, and last a closed one.
+    """
+
+    def claim(alert: Alert, episode: Episode) -> tuple[bool, int, bool, int]:
+        standing = {"closed": 2, "acknowledged": 0, "watching": 0}.get(alert.state, 1)
+        return alert.ended is not None, standing, alert.key != episode.key, alert.id
+
+    by_key: dict[Key, list[Alert]] = defaultdict(list)
+    for alert in stored:
+        for key in alert.keys:
+            by_key[key].append(alert)
+    matches: dict[int, Alert] = {}
+    taken: set[int] = set()
+    newest_first = sorted(range(len(episodes)), key=lambda at: episodes[at].last_seen, reverse=True)
+    # When an alert splits, its id stays with its own subject.
+    for is_same, is_own in itertools.product((_overlap, _both_go_on), (True, False)):
+        for position in (at for at in newest_first if at not in matches):
+            episode = episodes[position]
+            fitting = [
+                alert
+                for key in episode.keys
+                for alert in by_key.get(key, ())
+                if alert.id not in taken
+                and is_same(alert, episode)
+                and (not is_own or key == alert.key)
+            ]
+            if fitting:
+                matches[position] = min(fitting, key=partial(claim, episode=episode))
+                taken.add(matches[position].id)
+    return matches
 
 
-def _overlap(alert: Alert, episode: Episode | Alert) -> bool:
+def _overlap(alert: Alert, episode: Episode) -> bool:
     return alert.first_seen <= episode.last_seen and episode.first_seen <= alert.last_seen
 
 

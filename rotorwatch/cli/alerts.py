@@ -10,7 +10,8 @@ from typing import Any
 
 from rotorwatch.alerts import desk
 from rotorwatch.alerts.audit import AUDIT_COLUMNS, audit_trail
-from rotorwatch.alerts.desk import described
+from rotorwatch.alerts.entries import described
+from rotorwatch.alerts.states import SHOWING
 from rotorwatch.cli.output import print_rows
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.names import AIRCRAFT
@@ -183,7 +184,12 @@ def _show_each(workspace: Workspace, given: Namespace) -> None:
 def _show(workspace: Workspace, alert_id: int) -> None:
     alert, history = desk.alert_with_history(workspace, alert_id)
     lines = [
-        f"#{alert_id} {alert['aircraft']} {alert['subject']}: {alert['level']}, {alert['state']}",
+        f"#{alert_id} {alert['aircraft']} {alert['subject']}: {alert['level']}, {alert['state']}"
+        + (
+            f" ({alert['condition']})"
+            if alert["condition"] not in (SHOWING, alert["state"])
+            else ""
+        ),
         f"  {alert['reason']}",
         f"  {alert['advice']}",
         f"  Seen: {alert['first_seen']} to {alert['last_seen']} UTC, by {alert['analyses']}",

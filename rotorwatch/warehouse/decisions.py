@@ -22,6 +22,7 @@ _SHAPE = {
     "finding": "VARCHAR",
     "outcome": "VARCHAR",
     "data_until": "TIMESTAMP",
+    "level": "VARCHAR",
 }
 _MAINTENANCE_SHAPE = {
     "id": "INTEGER",
@@ -42,8 +43,8 @@ _MAINTENANCE_SHAPE = {
 class Change:
     """What one person does at one time. Its statements are given ``:by`` and ``:at``."""
 
-    def __init__(self, connection: sqlite3.Connection, by: str) -> None:
-        self._connection, self.by = connection, by
+    def __init__(self, connection: sqlite3.Connection, by: str, request: str | None) -> None:
+        self._connection, self.by, self.request = connection, by, request
         self.at = clock.now().isoformat(timespec="seconds")
 
     def run(self, name: str, /, **values: Any) -> list[dict[str, Any]]:
@@ -56,7 +57,7 @@ class Change:
         alert = alert or {}
         place = {name: alert.get(name) for name in ("aircraft", "subject")}
         values = dict.fromkeys(("outcome", "detail", "note")) | place | told
-        self.run("audit", action=action, alert_id=alert.get("id"), **values)
+        self.run("audit", action=action, alert_id=alert.get("id"), request=self.request, **values)
 
 
 class Decisions:
@@ -71,15 +72,18 @@ class Decisions:
             return _run(connection, name, values)
 
     @contextmanager
-    def changing(self, by: str) -> Iterator[Change]:
+    def changing(self, by: str, request: str | None = None) -> Iterator[Change]:
         """All of it is stored or none, and nobody else writes meanwhile."""
         with self._connected() as connection:
             connection.execute("BEGIN IMMEDIATE")
-            yield Change(connection, by)
+            yield Change(connection, by, request)
             connection.execute("COMMIT")
 
     def pins(self) -> dict[str, int]:
         return {row["name"]: row["version"] for row in self.read("pins")}
+
+    def last_alert_id(self) -> int:
+        return max((row["last_id"] for row in self.read("last_alert_id")), default=0)
 
     def fleet_id(self) -> str:
         return self.write("fleet_id")[0]["id"]

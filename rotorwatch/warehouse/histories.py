@@ -1,8 +1,10 @@
 """Reads indicators from the warehouse, a few components at a time so that memory stays flat."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from rotorwatch.core.history import EVENT_COLUMNS, Acquisitions, ComponentHistor
 from rotorwatch.warehouse.connection import ROW_GROUP, Warehouse
 from rotorwatch.warehouse.fleet import stored_fleet
 from rotorwatch.warehouse.flight_state import exported_state, fill_from_recordings
+from rotorwatch.warehouse.repairs import with_repairs_as_read
 
 _CELLS_AT_ONCE = 2_500_000
 
@@ -182,8 +185,16 @@ class Histories:
             {name: level for name, (_, level) in limits.items() if level},
             events.merge(self._accepted) if len(self._accepted) else self._accepted,
         )
+        history = with_repairs_as_read(history, self._alerted.get(component, ()))
         self._latest = history, in_full
         return history
+
+    @cached_property
+    def _alerted(self) -> dict[str, list[dict[str, Any]]]:
+        by_component = defaultdict(list)
+        for alert in self._warehouse.records("alerts.repaired", until=self._until):
+            by_component[alert["component"]].append(alert)
+        return by_component
 
     @cached_property
     def _accepted(self) -> pd.DataFrame:

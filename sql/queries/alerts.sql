@@ -1,6 +1,9 @@
 -- name: stored
 FROM store.alerts ORDER BY id;
 
+-- name: with_decisions
+SELECT own.* REPLACE (shown.state AS state) FROM store.alerts AS own JOIN main.alerts AS shown USING (id) ORDER BY id;
+
 -- name: copy_decisions
 DELETE FROM store.alert_decisions;
 INSERT INTO store.alert_decisions
@@ -18,7 +21,7 @@ ORDER BY state NOT IN ('open', 'acknowledged', 'watching'), level <> 'red', stat
     cause = 'sensor', severity DESC, id;
 
 -- name: one
-FROM alerts JOIN (SELECT id, is_single_event, overruled_decision FROM store.alerts) USING (id)
+FROM alerts JOIN (SELECT id, is_single_event, overruled_decision, work_at, judged_until FROM store.alerts) USING (id)
 WHERE id = $id;
 
 -- name: history
@@ -28,10 +31,60 @@ SELECT state, decided_by, decided_at, finding, outcome FROM alert_decisions WHER
 SELECT id, findings FROM store.alerts WHERE id IN (SELECT unnest($ids::BIGINT[]));
 
 -- name: red_to_notify
-SELECT id, aircraft, subject, level, cause, first_seen, reason, advice, overruled_decision
-FROM alerts JOIN (SELECT id, overruled_decision FROM store.alerts) USING (id)
+SELECT id, aircraft, subject, level, cause, first_seen, reason, advice, reopenings AS overruled_decision
+FROM alerts JOIN (SELECT id, reopenings FROM store.alerts) USING (id)
 WHERE level = 'red' AND state = 'open'
 ORDER BY severity DESC;
+
+-- name: work
+-- An adjustment that an outcome recorded accepts a level. Where real work has the same time, that comes first.
+SELECT DISTINCT aircraft, subject, timestamp, event, accepted.aircraft IS NOT NULL AS is_acceptance
+FROM store.subject_maintenance
+LEFT JOIN (
+    SELECT coalesce(name, aircraft) AS aircraft, timestamp, event
+    FROM desk_maintenance LEFT JOIN store.aircraft_names ON spelling = aircraft
+    WHERE outcome IS NOT NULL AND event = 'adjustment'
+) AS accepted USING (aircraft, timestamp, event)
+WHERE event <> 'inspection' AND timestamp < $until
+ORDER BY timestamp, is_acceptance, event DESC;
+
+-- name: reading_times
+-- Of an indicator, once for each operation. For a subject with none, whenever the aircraft flew or was measured.
+WITH measured AS (
+    SELECT wanted.aircraft, subject, wanted.indicator, min(timestamp) AS timestamp
+    FROM wanted
+    JOIN store.series ON component = subject AND series.indicator = wanted.indicator
+    JOIN store.indicator_values USING (series_id)
+    JOIN store.acquisitions AS own USING (acquisition_id)
+    WHERE own.aircraft = wanted.aircraft AND timestamp >= since
+    GROUP BY wanted.aircraft, subject, wanted.indicator, coalesce(distinct_operation, operation)
+),
+operations AS (
+    SELECT aircraft, min(timestamp) AS timestamp FROM store.acquisitions
+    SEMI JOIN (FROM wanted WHERE indicator IS NULL) USING (aircraft)
+    GROUP BY aircraft, coalesce(distinct_operation, operation)
+    UNION SELECT aircraft, timestamp FROM store.current_recordings
+)
+SELECT aircraft, subject, indicator, list(DISTINCT timestamp ORDER BY timestamp)
+FROM (
+    FROM measured
+    UNION ALL
+    SELECT aircraft, subject, indicator, timestamp FROM wanted JOIN operations USING (aircraft)
+    WHERE indicator IS NULL AND timestamp >= since
+)
+WHERE timestamp < $until GROUP BY ALL;
+
+-- name: repaired
+-- The leading indicator of each part of the alerts that were on the list, and until when work can be their repair.
+SELECT aircraft, component, arg_min(indicator, rank) AS indicator, first_seen,
+    if(ended IS NULL, $until, greatest(last_seen, work_at)) AS "until"
+FROM store.alerts JOIN alert_parts ON alert_id = id
+WHERE cause = 'component' AND indicator IS NOT NULL AND condition <> 'merged' AND (ended IS NULL OR ended_at IS NOT NULL)
+GROUP BY id, aircraft, component, first_seen, ended, last_seen, work_at
+ORDER BY first_seen;
+
+-- name: measured
+SELECT DISTINCT aircraft, component FROM store.measured_series JOIN store.series USING (series_id);
 
 -- name: operations
 SELECT aircraft, list(first) AS times
@@ -47,7 +100,7 @@ SELECT component, indicator FROM alert_parts WHERE alert_id = $id ORDER BY rank;
 -- name: keep_as_of
 DELETE FROM store.as_of_alerts;
 INSERT INTO store.as_of_alerts
-SELECT id, aircraft, subject, level, coalesce(ended, 'open'),
+SELECT id, aircraft, subject, level, state,
     cause, first_seen, last_seen, ended IS NULL, severity, reason, advice, evidence, analyses, run_id
 FROM store.alerts;
 

@@ -15,6 +15,12 @@ DELETE FROM model_pins WHERE name = :name RETURNING name;
 -- name: on_alerts
 SELECT * FROM alert_decisions ORDER BY sequence;
 
+-- name: last_alert_id
+SELECT last_id FROM alert_ids;
+
+-- name: reserve_alert_ids
+UPDATE alert_ids SET last_id = :last_id WHERE last_id < :last_id;
+
 -- name: decide
 INSERT INTO alert_decisions
 VALUES (NULL, :alert_id, :state, :by, :at, :finding, :level, :severity, :outcome, :data_until)
@@ -47,10 +53,10 @@ SELECT *, alert_parts AS same_parts, min(alert_since, timestamp) AS same_from,
 FROM maintenance WHERE recorded_at < :until AND (undone_at IS NULL OR undone_at >= :until) ORDER BY id;
 
 -- name: audit
-INSERT INTO audit VALUES (NULL, :at, :by, :action, :alert_id, :aircraft, :subject, :outcome, :detail, :note);
+INSERT INTO audit VALUES (NULL, :at, :by, :action, :alert_id, :aircraft, :subject, :outcome, :detail, :note, :request);
 
 -- name: audit_trail
-SELECT * FROM audit ORDER BY sequence;
+SELECT sequence, at, by, action, alert_id, aircraft, subject, outcome, detail, note FROM audit ORDER BY sequence;
 
 -- name: last_change
 SELECT * FROM audit WHERE alert_id = :alert_id ORDER BY sequence DESC LIMIT 1;

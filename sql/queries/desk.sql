@@ -11,14 +11,16 @@ SELECT left(sha256(string_agg(to_json([aircraft, timestamp::VARCHAR, component, 
 FROM store.desk_maintenance;
 
 -- name: data_times
--- The aircraft's newest data, and the end of the last operation or flight that had begun by $seen.
+-- The aircraft's first and newest data, and the end of the last operation or flight that had begun by $seen and by $judged.
 WITH spans AS (
     SELECT min(timestamp) AS starts_at, max(timestamp) AS ends_at FROM store.acquisitions
     WHERE aircraft = $aircraft GROUP BY coalesce(distinct_operation, operation)
     UNION ALL
     SELECT timestamp, ends_at FROM store.current_recordings WHERE aircraft = $aircraft
 )
-SELECT greatest(max(ends_at), $seen) AS newest, greatest(max(ends_at) FILTER (starts_at <= $seen), $seen) AS shown
+SELECT least(min(starts_at), $seen) AS data_from, greatest(max(ends_at), $seen) AS data_until,
+    greatest(max(ends_at) FILTER (starts_at <= $seen), $seen) AS shown_until,
+    greatest(max(ends_at) FILTER (starts_at <= coalesce($judged::TIMESTAMP, starts_at)), $seen) AS judged_until
 FROM spans;
 
 -- name: subjects

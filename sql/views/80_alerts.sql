@@ -1,18 +1,28 @@
 -- A reader lays a temporary table of this name over it, with the decisions made since the last run.
 CREATE OR REPLACE VIEW alert_decisions AS FROM store.alert_decisions;
 
+-- A decision shows at once. The next night takes it in, with `decided` in rotorwatch/alerts/lifecycle.py.
 CREATE OR REPLACE VIEW alerts AS
-SELECT id, aircraft, subject, level,
+SELECT id, aircraft, subject, level, state, cause, first_seen, last_seen, ended IS NULL AS is_showing, severity, reason,
     CASE
-        WHEN decision = 'closed' THEN 'closed'
-        WHEN ended IS NULL OR needs_decision THEN coalesce(decision, 'open')
-        ELSE ended
-    END AS state,
-    cause, first_seen, last_seen, ended IS NULL AS is_showing, severity, reason, advice, evidence, analyses,
-    decided_by, decided_at, finding, raised_at, worsened_at, ended_at, run_id,
-    if(decision = 'closed', outcome, NULL) AS outcome
+        WHEN state = 'closed' THEN 'None: closed' || CASE outcome
+            WHEN 'confirmed' THEN ', with the fault confirmed'
+            WHEN 'no-fault-found' THEN ', with no fault found'
+            WHEN 'sensor' THEN ', as a fault of the sensor'
+            WHEN 'new-normal' THEN ', with its level accepted as normal'
+            ELSE ''
+        END
+        WHEN is_taken_back THEN 'Find out what it was, and close it: it was put back on the list'
+        ELSE advice
+    END AS advice,
+    evidence, analyses, decided_by, decided_at, finding, raised_at, worsened_at, ended_at, run_id,
+    if(state = 'closed', outcome, NULL) AS outcome, condition, merged_into
 FROM (
-    SELECT alert.*, latest.* EXCLUDE (state), if(sequence > overruled_decision, state, NULL) AS decision
+    SELECT alert.* EXCLUDE (state), latest.* EXCLUDE (state, level),
+        sequence <> last_decision AND condition <> 'merged'
+            AND NOT (latest.level IS NOT DISTINCT FROM 'amber' AND alert.level = 'red') AS is_new,
+        if(is_new, latest.state, alert.state) AS state,
+        is_new AND ended IS NOT NULL AND alert.state NOT IN ('open', 'acknowledged', 'watching') AS is_taken_back
     FROM store.alerts AS alert
     LEFT JOIN (
         FROM alert_decisions QUALIFY sequence = max(sequence) OVER (PARTITION BY alert_id)

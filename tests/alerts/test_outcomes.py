@@ -220,7 +220,11 @@ def test_of_people_who_decide_at_once_one_succeeds_and_the_others_are_told(fleet
 
 def test_a_decision_on_an_alert_that_has_since_changed_level_is_refused(fleet):
     revision = desk.alert_with_history(fleet.workspace, 1)[0]["revision"]
-    other = revision.replace("red", "amber") if "red" in revision else "0.0.red"
+    other = (
+        revision.replace("amber", "red")
+        if "amber" in revision
+        else revision.replace("red", "amber")
+    )
     with pytest.raises(desk.ConflictError, match="changed since you looked"):
         close(fleet, "no-fault-found", seen=other)
 
@@ -230,7 +234,8 @@ def test_a_decision_on_an_alert_that_has_since_changed_level_is_refused(fleet):
     [
         ("watch 1 --outcome sensor", "unrecognized arguments: --outcome"),
         ("close 1 --on 2020-01-01", "a date goes with an outcome"),
-        ("close 1 --outcome confirmed --on 2020-01-01", "began on"),
+        ("close 1 --outcome confirmed --on {month_ago}", "began on"),
+        ("record 1 --event replacement --on 0026-12-27", "before the first data from A0"),
         ("close 1 --outcome confirmed --on 9999-12-31", "in the future"),
         ("close 1 99 --outcome confirmed", "no alert 99"),
         ("record 1", "required: --event"),
@@ -241,7 +246,7 @@ def test_a_decision_on_an_alert_that_has_since_changed_level_is_refused(fleet):
     ],
 )
 def test_a_mistake_is_explained_and_records_nothing(fleet, cli, words, cause):
-    status, said = cli("alerts", *words.split())
+    status, said = cli("alerts", *words.format(month_ago=fleet.times[40].date()).split())
     assert (status, cause in said) == (2, True), said
     assert audit_trail(fleet.workspace) == fleet.rows("FROM alert_decisions") == []
 

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rotorwatch.alerts.episodes import Sourced, gather
-from rotorwatch.alerts.reconcile import Decision, Reconciler
+from rotorwatch.alerts.lifecycle import Decision
+from rotorwatch.alerts.reconcile import Reconciler
 from rotorwatch.core.outcome import Finding
 from rotorwatch.settings.sections import AlertSettings
 
@@ -76,7 +77,7 @@ def test_trouble_after_maintenance_is_a_new_alert():
 
 def test_a_decision_stands_until_the_alert_worsens_and_then_stays_overruled():
     stored = night([], found(10, 20, severity=2))
-    decisions = {1: Decision(sequence=7, level="amber", severity=2)}
+    decisions = {1: Decision(sequence=7, level="amber", severity=2, state="watching")}
 
     def overruled(alerts, **changes):
         return night(alerts, found(10, 25, **changes), decisions=decisions)

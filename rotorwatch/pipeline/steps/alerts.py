@@ -1,5 +1,6 @@
 """Turns every analysis's findings into alerts, and measures them against the recorded faults."""
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import fields
@@ -7,8 +8,11 @@ from dataclasses import fields
 import pandas as pd
 
 from rotorwatch.alerts.episodes import episodes_of
+from rotorwatch.alerts.follow_ups import follow_ups
+from rotorwatch.alerts.lifecycle import Alert, Decision
 from rotorwatch.alerts.metrics import MEASURES, AlertScore, Scorer
-from rotorwatch.alerts.reconcile import Alert, Decision, Reconciler, is_news, standing_decision
+from rotorwatch.alerts.reconcile import Reconciler, is_news
+from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.outcome import Coverage, Outcome
 from rotorwatch.pipeline.run import Run, Step, StepStatus
 from rotorwatch.report.gathering import stored_outcomes
@@ -26,29 +30,41 @@ def update_alerts(run: Run) -> Step:
     with run.open_warehouse() as warehouse:
         run.outcomes = stored_outcomes(warehouse, run.outcomes)
         stored = [Alert(**row) for row in warehouse.records("alerts.stored")]
-        decisions, now = ({}, run.until) if run.as_of else (_latest_decisions(run), run.started_at)
-        reconciler = Reconciler(run.id, now, decisions, run.settings.of(AlertSettings))
-        alerts = reconciler.reconcile(stored, episodes_of(run.outcomes, run.fleet(warehouse)))
+        episodes, people = episodes_of(run.outcomes, run.fleet(warehouse)), Decisions(run.workspace)
+        reconciler = Reconciler(
+            run.id,
+            run.until if run.as_of else run.started_at,
+            {} if run.as_of else _latest_decisions(people),
+            run.settings.of(AlertSettings),
+            follow_ups(warehouse, run.outcomes, stored, episodes, run.until),
+            last_id=0 if run.as_of else people.last_alert_id(),
+        )
+        alerts = reconciler.reconcile(stored, episodes)
+        if alerts and not (run.as_of or run.is_trial):
+            people.write("reserve_alert_ids", last_id=alerts[-1].id)
         with warehouse.transaction():
             warehouse.replace("alerts", _as_rows(alerts))
             if run.as_of:
                 warehouse.execute("alerts.keep_as_of")
             else:
-                Decisions(run.workspace).pass_to(warehouse, "alerts.copy_decisions")
-            closed = [a.id for a in alerts if standing_decision(a, decisions) == "closed"]
-            record_alert_metrics(run, warehouse, run.outcomes, alerts, closed)
+                people.pass_to(warehouse, "alerts.copy_decisions")
+            record_alert_metrics(run, warehouse, run.outcomes, alerts)
             return Step("alerts", StepStatus.DONE, _tell(warehouse, run))
 
 
 def _as_rows(alerts: list[Alert]) -> pd.DataFrame:
     rows = pd.DataFrame(map(vars, alerts), columns=[field.name for field in fields(Alert)])
-    return rows.astype(dict.fromkeys(("worsened_at", "ended_at", "warned_at"), "datetime64[us]"))
+    times = ("worsened_at", "ended_at", "warned_at", "work_at", "judged_until")
+    return rows.astype(dict.fromkeys(times, "datetime64[us]") | {"merged_into": "Int32"})
 
 
-def _latest_decisions(run: Run) -> dict[int, Decision]:
+def _latest_decisions(people: Decisions) -> dict[int, Decision]:
     return {
-        row["alert_id"]: Decision(row["sequence"], row["level"], row["severity"], row["state"])
-        for row in Decisions(run.workspace).read("on_alerts")
+        row["alert_id"]: Decision(
+            **{name: row[name] for name in ("sequence", "level", "severity", "state", "outcome")},
+            data_until=row["data_until"] and dt.datetime.fromisoformat(row["data_until"]),
+        )
+        for row in people.read("on_alerts")
     }
 
 
@@ -92,22 +108,39 @@ def record_alert_metrics(
     warehouse: Warehouse,
     outcomes: Mapping[str, Outcome],
     alerts: Sequence[Alert],
-    closed: Collection[int],
 ) -> None:
-    scoring, covered = Scoring(run, warehouse), defaultdict(list)
-    found = dict(warehouse.execute("desk.outcomes").fetchall())
-    for name, outcome in outcomes.items():
-        for entry in outcome.coverage:
-            covered[scoring.fleet.type_of(entry.aircraft), name].append(entry)
+    closed = {alert.id for alert in alerts if alert.state == "closed"}
+    scoring, found = Scoring(run, warehouse), dict(warehouse.execute("desk.outcomes").fetchall())
+    watched = _watched(warehouse, outcomes, scoring.fleet)
     rows = [
-        (*key, *scoring.score(key[1], alerts, coverage, closed, found).measures().values())
-        for key, coverage in sorted(covered.items())
+        (*key, *scoring.score_on(key[1], alerts, places, closed, found).measures().values())
+        for key, places in sorted(watched.items())
     ]
     table = pd.DataFrame(rows, columns=["type", "analysis", *MEASURES])
     warehouse.clear("alert_metrics")
     warehouse.append("alert_metrics", table.assign(run_id=run.id))
-    everything = [entry for coverage in covered.values() for entry in coverage]
-    metrics = scoring.score(None, alerts, everything, closed, found).measures()
+    everything = {place for places in watched.values() for place in places}
+    metrics = scoring.score_on(None, alerts, everything, closed, found).measures()
     run.tracker.log_to_parent(
         TrackedRun("", metrics=metrics, why_absent=WHY_ABSENT, tables={"alert_metrics": table})
     )
+
+
+def _watched(
+    warehouse: Warehouse, outcomes: Mapping[str, Outcome], fleet: Fleet
+) -> dict[tuple[str, str], set[tuple[str, str]]]:
+    """By type and analysis, each aircraft and subject whose faults it should have found.
+
+    That includes a part which has come off, so that its faults stay in the figures.
+    """
+    measured = defaultdict(set)
+    for aircraft, component in warehouse.execute("alerts.measured").fetchall():
+        measured[fleet.type_of(aircraft), component].add((aircraft, component))
+    watched: dict[tuple[str, str], set[tuple[str, str]]] = defaultdict(set)
+    for name, outcome in outcomes.items():
+        for entry in outcome.coverage:
+            watched[fleet.type_of(entry.aircraft), name].add((entry.aircraft, entry.subject))
+        followed = {(fleet.type_of(entry.aircraft), entry.subject) for entry in outcome.coverage}
+        for type_name, subject in followed:
+            watched[type_name, name] |= measured[type_name, subject]
+    return watched

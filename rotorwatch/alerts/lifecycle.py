@@ -1,0 +1,363 @@
+"""The life of an alert: the only place where its state is decided. docs/alerts.md has the diagram.
+
+Its inputs are taken in their order of time: the decision made since the last night, then
+tonight's findings, then the work on the part and the readings that followed it.
+"""
+
+import datetime as dt
+import json
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from rotorwatch.alerts.episodes import Key, key_of
+from rotorwatch.alerts.states import (
+    ACCEPTED,
+    AWAITING_DATA,
+    GONE_AFTER_WORK,
+    GONE_QUIET,
+    LIVE_STATES,
+    MERGED,
+    SHOWING,
+    STILL_THERE,
+    WITHDRAWN,
+)
+from rotorwatch.settings.sections import AlertSettings
+
+READINGS_TO_CLEAR = 3
+"""One reading of an indicator can be low by chance, and a detector needs three to call a fault."""
+NEW_SERIAL = "change of serial"
+
+
+@dataclass(frozen=True)
+class Alert:
+    id: int
+    aircraft: str
+    subject: str
+    cause: str
+    level: str
+    first_seen: dt.datetime
+    last_seen: dt.datetime
+    ended: str | None
+    """As the findings say: ``cleared`` or ``maintained``; or ``withdrawn`` or ``merged``."""
+    severity: float
+    reason: str
+    advice: str
+    evidence: str
+    analyses: str
+    is_single_event: bool
+    raised_at: dt.datetime
+    run_id: str
+    findings: str = "[]"
+    """JSON of the findings, with their charts, while the alert needs someone."""
+    parts: str | None = None
+    """JSON of each component and indicator that it covers, the likeliest source first."""
+    warned_at: dt.datetime | None = None
+    """The time of the data that first gave grounds for it."""
+    state: str = "open"
+    condition: str = SHOWING
+    """What the readings and the maintenance say, whatever anybody decided."""
+    was_red: bool = False
+    """It has been listed as a red. Going quiet does not end it: a broken part can run smoothly."""
+    is_put_back: bool = False
+    """A person put it back on the list after it had ended."""
+    worsened_at: dt.datetime | None = None
+    ended_at: dt.datetime | None = None
+    """When we saw it end, or leave the list. Unset for one that was over when we first saw it."""
+    work_at: dt.datetime | None = None
+    """The time of the recorded work that bears on it."""
+    judged_until: dt.datetime | None = None
+    """The newest reading of its subject that the analyses have judged."""
+    last_decision: int = 0
+    overruled_decision: int = 0
+    """The last decision that was made before it worsened."""
+    reopenings: int = 0
+    """It grows whenever the alert needs somebody again, and a red is then sent again."""
+    merged_into: int | None = None
+
+    @property
+    def key(self) -> Key:
+        return key_of(self.aircraft, self.subject, self.cause)
+
+    @property
+    def keys(self) -> set[Key]:
+        subjects = {self.subject, *(subject for subject, _ in json.loads(self.parts or "[]"))}
+        return {key_of(self.aircraft, subject, self.cause) for subject in subjects}
+
+    @property
+    def is_live(self) -> bool:
+        """It is on the list."""
+        return self.state in LIVE_STATES
+
+    @property
+    def needs_decision(self) -> bool:
+        """It is on the list, and going quiet would not take it off."""
+        return self.is_live and (self.was_red or self.is_put_back)
+
+    @property
+    def has_had_work(self) -> bool:
+        return self.work_at is not None or self.condition in (AWAITING_DATA, GONE_AFTER_WORK)
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The latest decision on an alert, and how the alert stood when it was made."""
+
+    sequence: int
+    level: str
+    severity: float
+    state: str
+    outcome: str | None = None
+    data_until: dt.datetime | None = None
+
+
+@dataclass(frozen=True)
+class Work:
+    time: dt.datetime
+    event: str
+    is_acceptance: bool = False
+    """Somebody accepted the level as normal. That starts a baseline, and repairs nothing."""
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """What was done to a part and when it was read, both in order of time."""
+
+    work: Sequence[Work] = ()
+    readings: Sequence[dt.datetime] = ()
+    judged_until: dt.datetime | None = None
+    needed: int = 0
+    """So many judged readings after a repair show whether it worked. With 0, it is trusted."""
+
+    def count(self, after: dt.datetime, until: dt.datetime | None) -> int:
+        if until is None:
+            return 0
+        return max(bisect_right(self.readings, until) - bisect_right(self.readings, after), 0)
+
+    def is_unrepaired(self, last_seen: dt.datetime, seen_again: dt.datetime) -> bool:
+        """Whether a fault that work had ended was back before the readings could clear it."""
+        between = [work for work in self.work if last_seen <= work.time < seen_again]
+        if not self.needed or any(work.is_acceptance for work in between):
+            return False
+        return self.count(between[-1].time if between else last_seen, seen_again) <= self.needed
+
+
+def decided(alert: Alert, decision: Decision | None) -> Alert:
+    """The alert once a new decision is taken in, as the view ``alerts`` has shown it meanwhile."""
+    if decision is None or decision.sequence == alert.last_decision:
+        return alert
+    alert = replace(alert, last_decision=decision.sequence)
+    # A run can publish between a person's look at an alert and the decision on it.
+    if (decision.level, alert.level) == ("amber", "red") or alert.ended == MERGED:
+        return replace(alert, overruled_decision=decision.sequence)
+    if decision.state == "closed":
+        return replace(alert, state="closed", is_put_back=False)
+    return replace(
+        alert,
+        state=decision.state,
+        is_put_back=alert.is_put_back or bool(alert.ended and not alert.is_live),
+        reopenings=alert.reopenings + (not alert.is_live),
+    )
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """What one night knows of an alert."""
+
+    found: Alert
+    """As the findings give it. One that they no longer give is as it was, and has ended."""
+    is_renewed: bool = False
+    """An analysis ended it at a repair, a new part or a new baseline of its own subject."""
+    follow_up: FollowUp = FollowUp()
+    absorbed: Sequence[Alert] = ()
+    """The alerts on the list that are merged into it tonight."""
+
+
+@dataclass(frozen=True)
+class Lifecycle:
+    now: dt.datetime
+    settings: AlertSettings
+
+    def advance(
+        self, earlier: Alert | None, decision: Decision | None, sighting: Sighting
+    ) -> Alert:
+        """The alert after a night. ``earlier`` has been ``decided``."""
+        alert = self._with_findings(earlier, sighting)
+        work = self._work_on(alert, sighting)
+        alert = replace(
+            alert,
+            condition=_condition(alert, earlier, work, sighting.follow_up),
+            work_at=work.time if work and work.event != NEW_SERIAL else None,
+            judged_until=sighting.follow_up.judged_until,
+        )
+        if earlier is None or (decision and decision.sequence == earlier.overruled_decision):
+            decision = None
+        if earlier and self._has_worsened(alert, earlier, decision, sighting):
+            alert = self._reopened(alert, decision)
+            decision = None
+        alert = replace(alert, state=_state(alert, decision))
+        if earlier:
+            alert = self._with_changes_noted(alert, earlier)
+        return _with_words(alert, work)
+
+    def merge(self, alert: Alert, heir: int) -> Alert:
+        return replace(
+            alert,
+            ended=MERGED,
+            condition=MERGED,
+            state="closed" if alert.state == "closed" else MERGED,
+            merged_into=heir,
+            advice=f"None: it is now part of alert {heir}",
+            ended_at=alert.ended_at if alert.ended and not alert.is_live else self.now,
+            findings="[]",
+        )
+
+    def _with_findings(self, earlier: Alert | None, sighting: Sighting) -> Alert:
+        found = sighting.found
+        before = [*filter(None, [earlier]), *sighting.absorbed]
+        recently = self.now - dt.timedelta(days=self.settings.stale_after_days)
+        # A red that was long over when we first saw it is only history.
+        is_current = not found.ended or found.last_seen >= recently
+        is_current = is_current or any(not each.ended for each in before)
+        alert = replace(
+            found,
+            was_red=(found.level == "red" and is_current) or any(each.was_red for each in before),
+            is_put_back=bool(found.ended) and any(each.is_put_back for each in before),
+        )
+        if earlier is None:
+            return alert
+        return replace(
+            alert,
+            raised_at=earlier.raised_at,
+            worsened_at=earlier.worsened_at,
+            last_decision=earlier.last_decision,
+            overruled_decision=earlier.overruled_decision,
+            reopenings=earlier.reopenings,
+        )
+
+    def _work_on(self, alert: Alert, sighting: Sighting) -> Work | None:
+        """The work that ended the alert; or else the last that failed to, or that explains it."""
+        follow_up = sighting.follow_up
+        repairs = [work for work in follow_up.work if not work.is_acceptance]
+        since = alert.first_seen
+        if alert.ended == WITHDRAWN:
+            # A step is withdrawn when the work that caused it is recorded.
+            since -= dt.timedelta(days=self.settings.stale_after_days)
+        during = [work for work in repairs if since <= work.time < alert.last_seen]
+        after = [work for work in repairs if work.time >= alert.last_seen]
+        if sighting.is_renewed:
+            # Work that came later than this would have found the alert cleared.
+            quiet = self.settings.indicators.quiet_operations
+            at_its_end = [
+                work
+                for work in follow_up.work
+                if work.time >= alert.last_seen
+                and follow_up.count(alert.last_seen, work.time) < quiet
+            ]
+            cause = [*at_its_end, *during[::-1], Work(alert.last_seen, NEW_SERIAL)][0]
+            return after[0] if cause.is_acceptance and after and alert.was_red else cause
+        if alert.ended and alert.was_red and after:
+            return after[0]
+        return during[-1] if during else None
+
+    def _has_worsened(
+        self, alert: Alert, earlier: Alert, decision: Decision | None, sighting: Sighting
+    ) -> bool:
+        """Whether it needs somebody again. Taking back an outcome or a record is no worsening."""
+        is_seen_again = alert.last_seen > earlier.last_seen
+        if decision and decision.state == "closed" and sighting.absorbed:
+            return True
+        # A red can come and go between two nights.
+        is_passing_red = is_seen_again and (alert.level, alert.condition) == ("red", GONE_QUIET)
+        if alert.ended and not (is_passing_red and alert.was_red):
+            return False
+        if is_seen_again and earlier.condition in (GONE_QUIET, WITHDRAWN):
+            return True
+        if alert.condition == STILL_THERE and _is_failed_repair_news(alert, earlier, decision):
+            return True
+        if decision is None:
+            return False
+        return (
+            (decision.level, alert.level) == ("amber", "red")
+            or alert.severity >= self.settings.comes_back_at * max(decision.severity, 1)
+            # What spreads to another part may be a second fault, which must not pass as decided.
+            or bool(earlier.parts and alert.keys - earlier.keys)
+        )
+
+    def _reopened(self, alert: Alert, decision: Decision | None) -> Alert:
+        return replace(
+            alert,
+            worsened_at=self.now,
+            reopenings=alert.reopenings + 1,
+            overruled_decision=decision.sequence if decision else alert.overruled_decision,
+        )
+
+    def _with_changes_noted(self, alert: Alert, earlier: Alert) -> Alert:
+        if alert.is_live and not earlier.is_live and alert.reopenings == earlier.reopenings:
+            alert = self._reopened(alert, None)
+        elif alert.is_live and (earlier.level, alert.level) == ("amber", "red"):
+            alert = replace(alert, worsened_at=self.now)
+        has_just_ended = not earlier.ended or (earlier.is_live and not alert.is_live)
+        ended_at = self.now if has_just_ended else earlier.ended_at
+        return replace(alert, ended_at=ended_at if alert.ended else None)
+
+
+def _is_failed_repair_news(alert: Alert, earlier: Alert, decision: Decision | None) -> bool:
+    seen_until = min(earlier.last_seen, (decision and decision.data_until) or earlier.last_seen)
+    was_known = (earlier.condition, earlier.work_at) == (STILL_THERE, alert.work_at)
+    is_said_repaired = bool(decision and decision.outcome == "confirmed")
+    return alert.last_seen > seen_until and (is_said_repaired or not was_known)
+
+
+def _condition(alert: Alert, earlier: Alert | None, work: Work | None, follow_up: FollowUp) -> str:
+    if not alert.ended:
+        return STILL_THERE if work else SHOWING
+    if work is None or (work.time < alert.last_seen and alert.ended != "maintained"):
+        return WITHDRAWN if alert.ended == WITHDRAWN else GONE_QUIET
+    if work.is_acceptance:
+        return ACCEPTED
+    # What the readings have shown stays shown, though the part is not judged tonight.
+    was_shown = (
+        earlier is not None
+        and (earlier.condition, earlier.last_seen) == (GONE_AFTER_WORK, alert.last_seen)
+        and earlier.work_at in (None, work.time)
+    )
+    readings = follow_up.count(max(work.time, alert.last_seen), follow_up.judged_until)
+    return GONE_AFTER_WORK if was_shown or readings >= follow_up.needed else AWAITING_DATA
+
+
+def _state(alert: Alert, decision: Decision | None) -> str:
+    """``decision`` is the one that stands."""
+    is_held = alert.is_put_back or (alert.was_red and alert.condition != GONE_AFTER_WORK)
+    if not alert.ended or is_held or (decision and decision.state == "closed"):
+        return decision.state if decision else "open"
+    return {GONE_QUIET: "cleared", WITHDRAWN: WITHDRAWN}.get(alert.condition, "maintained")
+
+
+def _with_words(alert: Alert, work: Work | None) -> Alert:
+    """An analysis advises on what it sees. What has become of an alert is said here."""
+    done = f"the {_WORK.get(work.event, work.event)} on {work.time:%Y-%m-%d}" if work else ""
+    if alert.condition == SHOWING:
+        return alert
+    if alert.condition == STILL_THERE:
+        return replace(alert, reason=f"It is still there after {done}. {alert.reason}")
+    on_the_list, off_it = {
+        GONE_QUIET: ("Find out why it went quiet", "None: it has cleared"),
+        WITHDRAWN: (
+            "Find out why reprocessing no longer shows it",
+            "None: reprocessing no longer shows it",
+        ),
+        ACCEPTED: (
+            "Find out what it was: a new baseline was started, but no repair is recorded",
+            "None: its level was accepted as normal",
+        ),
+        AWAITING_DATA: (
+            f"Check the next readings: too few since {done} to show that it is gone",
+            f"Close it with what was found: it ended with {done}",
+        ),
+        GONE_AFTER_WORK: (f"Close it with what was found: it is gone since {done}",) * 2,
+    }[alert.condition]
+    return replace(alert, advice=on_the_list if alert.is_live else off_it)
+
+
+_WORK = {"fault": "repair", "failure": "repair"}

@@ -1,0 +1,14 @@
+"""The words for where an alert stands. They are apart so that listing alerts imports little."""
+
+LIVE_STATES = ("open", "acknowledged", "watching")
+"""On the list. Off it, the state is closed, cleared, maintained, withdrawn or merged."""
+
+# An alert's condition: what the readings and the maintenance say.
+SHOWING = "showing"
+STILL_THERE = "still there after work"
+GONE_QUIET = "gone quiet"
+AWAITING_DATA = "awaiting data"
+GONE_AFTER_WORK = "gone after work"
+ACCEPTED = "accepted"
+WITHDRAWN = "withdrawn"
+MERGED = "merged"

@@ -1,0 +1,46 @@
+"""Whether the readings after a repair show that it worked.
+
+Each reading is weighed as coming from the fault's level or from the healthy one. Wald's sequential
+probability ratio test decides between them, and Page's CUSUM finds a later return to health.
+"""
+
+import numpy as np
+
+from rotorwatch.core.arrays import Floats
+
+_LEVEL_READINGS = 5
+_MAD_TO_SIGMA = 1.4826
+_DECISIVE = np.log(100)
+"""Odds of a hundred to one, as a log-likelihood ratio."""
+_MOST_FROM_ONE = 0.55 * _DECISIVE
+"""A single reading may be a spike or a dropout, so it takes two to decide."""
+_RECOVERED = 1.5 * _DECISIVE
+"""Recovery is looked for at every reading, so it takes three."""
+
+
+def readings_still_faulty(healthy: Floats, faulty: Floats, after: Floats) -> int:
+    """How many of the first readings ``after`` a repair are still at the fault's level.
+
+    ``healthy`` is from before the fault, and ``faulty`` from its start up to the repair. The answer
+    is 0 unless the evidence is decisive.
+
+    >>> healthy, faulty = np.array([1.0, 1.1, 0.9, 1.0, 1.05]), np.array([2.0, 2.1])
+    >>> cases = ([1, 1, 1], [2], [2, 2, 2], [2, 2, 1, 1, 1])
+    >>> [readings_still_faulty(healthy, faulty, np.array(after)) for after in cases]
+    [0, 0, 3, 2]
+    """
+    if len(healthy) < _LEVEL_READINGS or not len(faulty):
+        return 0
+    normal, fault = np.median(healthy), np.median(faulty[-_LEVEL_READINGS:])
+    if fault == normal:
+        return 0
+    rise = fault - normal
+    # The floor is for readings that are rounded to one value, whose scatter is zero.
+    sigma = max(_MAD_TO_SIGMA * np.median(np.abs(healthy - normal)), abs(rise) / 100)
+    ratios = (rise / sigma) * ((after - (normal + fault) / 2) / sigma)
+    evidence = np.append(0, np.cumsum(ratios.clip(-_MOST_FROM_ONE, _MOST_FROM_ONE)))
+    decided = np.flatnonzero(np.abs(evidence) >= _DECISIVE)
+    if not len(decided) or evidence[decided[0]] < 0:
+        return 0
+    recovered = np.flatnonzero(np.maximum.accumulate(evidence) - evidence >= _RECOVERED)
+    return int(evidence[: recovered[0]].argmax()) if len(recovered) else len(after)
