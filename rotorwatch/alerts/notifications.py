@@ -7,7 +7,7 @@ import json
 import logging
 import re
 import time
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -45,7 +45,7 @@ class Message:
 
     def to_json(self) -> str:
         # Chat services read <, > and & in "text" as markup.
-        text = html.escape(self.text, quote=False)
+        text = html.escape(printable(self.text), quote=False)
         return json.dumps({"key": self.key, "text": text, **self.details}, default=str)
 
 
@@ -161,13 +161,14 @@ class Service:
         else:
             self.name += f" ({plugin.service_name})"
             self._apprise.add(plugin)
+        self._as_text = _AS_TEXT.get(str(plugin and plugin.service_name), _with_lookalikes)
 
     def send(self, message: str) -> str | None:
         content = json.loads(message)
         body = html.unescape(content["text"])
         result = self._apprise.notify(
-            _without_mentions(body),
-            _without_mentions(printable(_title(body, content))),
+            self._as_text(_inert(body)),
+            self._as_text(_inert(_title(body, content))),
             notify_type="info" if content["event"] == "test" else "failure",
             body_format="text",
             timeout=_SERVICE_TIMEOUT_S,
@@ -182,9 +183,33 @@ def _title(body: str, content: dict[str, Any]) -> str:
     return body.partition(". ")[0]
 
 
-def _without_mentions(text: str) -> str:
-    """An aircraft called @all or <!channel> must not page a whole company."""
-    return re.sub(r"(?<=[@<])(?=[\w!#@/])", "\N{ZERO WIDTH SPACE}", text)
+def _inert(text: str) -> str:
+    """One line, in which a name such as @all, <!channel> or a URL mentions and links nothing."""
+    after = r"(?<=[@<])(?=[\w!#@/])|(?<=\])(?=[(\[:])|(?<=:)(?=//)|(?<=\b[wW]{3})(?=\.)"
+    return re.sub(after, "\N{ZERO WIDTH SPACE}", printable(text))
+
+
+# Within a word an underscore is no markup, and names such as cht_1 are common.
+_MARKUP = re.compile(r"[*`~]|(?<![^\W_])_|_(?![^\W_])")
+_LOOKALIKES = {
+    "*": "\N{ASTERISK OPERATOR}",
+    "`": "\N{MODIFIER LETTER GRAVE ACCENT}",
+    "~": "\N{TILDE OPERATOR}",
+    "_": "\N{FULLWIDTH LOW LINE}",
+}
+
+
+def _with_lookalikes(text: str) -> str:
+    """Slack, Google Chat and others have markup, and no way to escape it."""
+    return _MARKUP.sub(lambda found: _LOOKALIKES[found[0]], text)
+
+
+def _with_backslashes(text: str) -> str:
+    """Apprise sends Mattermost plain text, which Mattermost reads as Markdown."""
+    return re.sub(rf"{_MARKUP.pattern}|[\\\[\]]", r"\\\g<0>", text)
+
+
+_AS_TEXT: dict[str, Callable[[str], str]] = {"E-Mail": str, "Mattermost": _with_backslashes}
 
 
 def _cause(logged: str) -> str:

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
+from rotorwatch.core.files import write_atomically
 from rotorwatch.core.fleet import FLEET_FILE
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.ingest.kinds.registry import input_kinds
@@ -38,7 +39,8 @@ def init(given: Namespace) -> int:
     workspace = Workspace.at(given.workspace)
     inbox = workspace.root / "inbox"
     workspace.expectations_folder.mkdir(exist_ok=True)
-    _write_if_absent(workspace.settings_file, settings_template())
+    # The addresses of notifications hold passwords and tokens.
+    _write_if_absent(workspace.settings_file, settings_template(), is_private=True)
     _write_if_absent(inbox / FLEET_FILE, _FLEET_TEMPLATE)
     for folder, kind in input_kinds().items():
         _write_if_absent(inbox / folder / "template.csv", ",".join(kind.template_columns) + "\n")
@@ -46,10 +48,9 @@ def init(given: Namespace) -> int:
     return 0
 
 
-def _write_if_absent(path: Path, text: str) -> None:
+def _write_if_absent(path: Path, text: str, *, is_private: bool = False) -> None:
     if path.exists():
         print(f"kept   {path}")
         return
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(text, encoding="utf-8")
+    write_atomically(path, text, is_private=is_private)
     print(f"wrote  {path}")

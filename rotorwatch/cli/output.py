@@ -2,28 +2,45 @@
 
 import csv
 import datetime as dt
+import itertools
 import json
 import math
+import re
 import sys
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
-from rotorwatch.core.text.tables import text_table
+from rotorwatch.core.text.tables import defused, text_table
 
 
-def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], form: str) -> None:
-    """CSV and JSON are written as the rows come, so a result of any size can be piped."""
+def print_rows(
+    columns: Sequence[str], rows: Iterable[Sequence[Any]], form: str, *, is_exact: bool = False
+) -> None:
+    """CSV and JSON are written as the rows come, so a result of any size can be piped.
+
+    CSV is safe to open in a spreadsheet, unless it ``is_exact``.
+    """
     plain = ([_plain(cell) for cell in row] for row in rows)
     if form == "json":
         _print_json(_distinct_names(columns), plain)
     elif form == "csv":
-        writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows(map(_flat, row) for row in plain)
+        lines = itertools.chain([columns], (list(map(_flat, row)) for row in plain))
+        if is_exact:
+            csv.writer(sys.stdout, lineterminator="\n").writerows(lines)
+        else:
+            _print_defused(lines)
     else:
         shown = ([f"{c:.6g}" if isinstance(c, float) else _flat(c) for c in row] for row in plain)
         print("\n".join(text_table(columns, shown)))
+
+
+def _print_defused(lines: Iterable[Sequence[Any]]) -> None:
+    for line in lines:
+        # Some spreadsheets start a new cell, and so a formula, at a semicolon or a tab.
+        has_separator = any(isinstance(cell, str) and re.search("[;\t]", cell) for cell in line)
+        quoting = csv.QUOTE_NONNUMERIC if has_separator else csv.QUOTE_MINIMAL
+        csv.writer(sys.stdout, lineterminator="\n", quoting=quoting).writerow(map(defused, line))
 
 
 def _print_json(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

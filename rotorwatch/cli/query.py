@@ -19,7 +19,8 @@ def query(given: Namespace) -> int:
     opened = open_trial(workspace, given.trial) if given.trial else open_published(workspace)
     with opened as warehouse:
         result = run_user_query(warehouse, given.sql)
-        print_rows([column[0] for column in result.description], _rows(result), given.format)
+        columns = [column[0] for column in result.description]
+        print_rows(columns, _rows(result), given.format, is_exact=True)
     return 0
 
 

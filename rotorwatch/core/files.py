@@ -3,13 +3,19 @@
 import hashlib
 import os
 import re
+import stat
 from pathlib import Path
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
+def write_atomically(path: Path, content: str | bytes, *, is_private: bool = False) -> None:
+    """A file that is there keeps its permissions. Only its owner can ever read a private one."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    mode = 0o600 if is_private else stat.S_IMODE(path.stat().st_mode) if path.exists() else None
     try:
+        if mode is not None:
+            partial.touch(0o600)
+            partial.chmod(mode | stat.S_IWUSR)
         partial.write_bytes(content.encode() if isinstance(content, str) else content)
         partial.replace(path)
     finally:
