@@ -83,7 +83,7 @@ def _too_little(flight: Flight, rule: Rule) -> Unchecked | None:
         share = max(np.isfinite(trace.at(times_s)).mean() for trace in flight.traces(name))
         if share < _LEAST_COVERED:
             reason = f"{flight.label_of(name)} has no reading for most of the flight"
-            return Unchecked(status="no_channel", reason=reason)
+            return Unchecked(status="no_channel", reason=reason, is_logged=True)
     return None
 
 

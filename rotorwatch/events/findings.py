@@ -1,7 +1,7 @@
 """Turns one aircraft's events into findings, and says how far the rules watch it."""
 
 import datetime as dt
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -203,8 +203,12 @@ def unchecked_now(flights: Sequence[Logged]) -> dict[str, str]:
 
 def coverage_of(flights: Sequence[Logged]) -> list[Coverage]:
     """``flights`` are one aircraft's, oldest first."""
-    newest, last = latest(flights), flights[-1]
+    newest = latest(flights)
+    last = newest[-1]
     last_data = last.time_at(last.duration_s * last.is_dated)
+    if not any(logged.scan.has_flown for logged in flights):
+        why = "none of its logs left the ground, so the rules had no airborne time to check"
+        return [_not_assessed(last, last_data, why)]
     checked: dict[str, set[str]] = defaultdict(set)
     missed: dict[str, set[str]] = defaultdict(set)
     unchecked, lost = unchecked_now(flights), _lost(flights, newest)
@@ -227,13 +231,19 @@ def coverage_of(flights: Sequence[Logged]) -> list[Coverage]:
 
 
 def _lost(flights: Sequence[Logged], newest: Sequence[Logged]) -> set[str]:
-    """Rules whose channel was there on a recent flight, and is not now."""
-    before = {name for logged in flights[-_REMEMBERED_FLIGHTS:] for name in logged.scan.checked}
-    return before & {
+    """Rules with no usable channel on the newest flight, though the aircraft should have one.
+
+    It should if the log names the channel, or if a recent flight or most flights had it.
+    """
+    flown = [logged for logged in flights if logged.scan.has_flown]
+    tally = Counter(name for logged in flown for name in logged.scan.checked)
+    usual = {name for name, times in tally.items() if 2 * times > len(flown)}
+    usual |= {name for logged in flights[-_REMEMBERED_FLIGHTS:] for name in logged.scan.checked}
+    return {
         name
         for logged in newest
         for name, why in logged.scan.unchecked.items()
-        if why.status == "no_channel" and logged.scan.has_flown
+        if why.status == "no_channel" and (why.is_logged or name in usual)
     }
 
 
@@ -251,6 +261,10 @@ def _nothing_checked(logged: Logged, last_data: dt.datetime) -> Coverage:
             "no rule applies; if the log does not tell the class of aircraft, set class under "
             f"[types.{logged.type}.events] in fleet.toml"
         )
+    return _not_assessed(logged, last_data, detail)
+
+
+def _not_assessed(logged: Logged, last_data: dt.datetime, detail: str) -> Coverage:
     return Coverage(
         aircraft=logged.aircraft,
         subject=SUBJECT,

@@ -41,6 +41,8 @@ class Unchecked(Content):
     status: Literal["no_channel", "no_limit", "no_occasion"]
     """``no_occasion``: the flight may only have lacked what is measured, such as a hover."""
     reason: str
+    is_logged: bool = False
+    """The log has the channel, and too little of it can be used."""
 
 
 class Figure(Content):

@@ -13,10 +13,17 @@ RULES = Rulebook().rules_for(Aircraft("multicopter", is_drone=True))
 
 @cache
 def scan_of(letter):
-    """Healthy, amber or red Vibration, no vibration channel, a Crash or a firm Landing."""
+    """Healthy, amber or red Vibration, no vibration channel, a Crash or a firm Landing.
+
+    ``g`` never leaves the ground, and in ``-`` the vibration channel dies at takeoff.
+    """
     hover = Hover()
+    if letter == "g":
+        return scan(hover.log(until_s=4.5))
     if letter != "?":
         hover.set(20, 40, vibration_z_ms2={"v": 40, "V": 70}.get(letter, 5))
+    if letter == "-":
+        hover.set(6, 60, vibration_z_ms2=float("nan"))
     if letter == "C":
         hover.set(45, 48, motor_3=2000, motor_4=1100).set(46, 50, roll_deg=150)
     if letter == "l":
@@ -51,6 +58,18 @@ def test_flights_that_could_not_be_checked_clear_nothing_and_are_a_gap():
     status = {entry.subject: entry.status for entry in coverage_of(flights("..?"))}
     assert (status["rotors"], status["airframe"]) == ("not_assessed", "monitored")
     assert {entry.status for entry in coverage_of(flights("???"))} == {"monitored"}
+
+
+def test_only_airborne_time_on_a_usable_channel_clears_a_subject():
+    def rotors(letters):
+        return {entry.subject: entry for entry in coverage_of(flights(letters))}["rotors"]
+
+    (grounded,) = coverage_of(flights("gg"))
+    assert grounded.status == "not_assessed"
+    assert "no airborne time" in grounded.detail
+    assert (rotors(".g").status, rotors(".g").last_data.date()) == ("monitored", START.date())
+    assert rotors("-").status == "not_assessed"
+    assert rotors("." * 30 + "?" * 25).status == "not_assessed"
 
 
 def test_nothing_red_ends_without_a_repair_of_its_own_subject():
