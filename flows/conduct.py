@@ -47,7 +47,7 @@ def run_one_analysis(
     run = Run(
         name, Workspace.at(workspace), as_of=as_of, retrain=retrain, overrides={name: changes}
     )
-    with conducting(run, is_reported=True):
+    with conducting(run, reported=[name]):
         with publishing(run):
             attempt(run, ANALYSIS_TASKS[name])
             attempt(run, steps.update_alerts)

@@ -58,7 +58,8 @@ def nightly(
         "nightly", Workspace.at(workspace), as_of=as_of, retrain=retrain,
         overrides={"thresholds": thresholds},
     )  # fmt: skip
-    with conducting(run, is_reported=True):
+    reported = ["ingest", *(analysis.name for analysis in analyses)]
+    with conducting(run, reported=reported, inbox=inbox):
         with publishing(run, inbox=inbox, reads_inbox=True):
             require(run, steps.load_inbox)
             for analysis in analyses:

@@ -15,7 +15,7 @@ from urllib.parse import quote
 
 from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.settings.addresses import LOOPBACK, served_addresses
+from rotorwatch.settings.addresses import LOGIN_VARIABLE, LOOPBACK, new_login, served_addresses
 
 log = logging.getLogger(__name__)
 
@@ -50,21 +50,24 @@ def prefect_session(workspace: Workspace) -> Iterator[Callable[[], None]]:
     keep_prefect_in(workspace)
     for name, value in served_addresses(workspace).items():
         os.environ.setdefault(name, value)
+    login = new_login()
     with ExitStack() as stack:
         # Where nothing could name a server, ours need not wait for Prefect's settings to say so.
         own = (
             None
             if _may_name_a_server(workspace)
-            else stack.enter_context(_temporary_server(workspace))
+            else stack.enter_context(_temporary_server(workspace, login))
         )
-        from prefect.settings import PREFECT_API_URL, temporary_settings
+        from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
         url, server = PREFECT_API_URL.value(), None
         if not url:
-            server = own or stack.enter_context(_temporary_server(workspace))
+            server = own or stack.enter_context(_temporary_server(workspace, login))
             assert server.stdout is not None
             url = f"http://{LOOPBACK}:{server.stdout.readline().decode().strip()}/api"
-            stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
+            stack.enter_context(
+                temporary_settings({PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: login})
+            )
         _silence_console()
         stack.callback(_flush_to_server)
         yield partial(_wait_for, url, server, workspace)
@@ -80,7 +83,8 @@ def _may_name_a_server(workspace: Workspace) -> bool:
 
 
 @contextmanager
-def _temporary_server(workspace: Workspace) -> Iterator["subprocess.Popen[bytes]"]:
+def _temporary_server(workspace: Workspace, login: str) -> Iterator["subprocess.Popen[bytes]"]:
+    """It asks for ``login``, which is made for this command and written nowhere."""
     log.info("Starting a temporary Prefect server")
     workspace.prefect_folder.mkdir(exist_ok=True)
     with _server_log(workspace).open("wb") as errors:
@@ -89,6 +93,7 @@ def _temporary_server(workspace: Workspace) -> Iterator["subprocess.Popen[bytes]
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=errors,
+            env=os.environ | {LOGIN_VARIABLE: login},
             start_new_session=True,
         )
     with server:

@@ -10,14 +10,15 @@ from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Self
+from typing import Protocol, Self
 
 import httpx
 
+from rotorwatch.cli.night_watch import NightWatch
 from rotorwatch.cli.prefect_session import keep_prefect_in
 from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.desk.app import RunningDesk, desk_url, serving_desk
+from rotorwatch.desk.app import desk_url, serving_desk
 from rotorwatch.desk.site import Site
 from rotorwatch.settings import addresses
 from rotorwatch.settings.addresses import LOOPBACK
@@ -86,6 +87,11 @@ class Server:
         raise RotorwatchError(f"{self.name} did not start in time (see {self.log})")
 
 
+class Checked(Protocol):
+    def check(self) -> None:
+        """Called every second. Raises if everything must stop."""
+
+
 log = logging.getLogger(__name__)
 
 
@@ -128,16 +134,16 @@ def _stop_on_signals() -> None:
             signal.signal(number, stop)
 
 
-def _start_desk(site: Site, ports: dict[str, int], stack: ExitStack) -> list[Server | RunningDesk]:
+def _start_desk(site: Site, ports: dict[str, int], stack: ExitStack) -> list[Checked]:
     url = desk_url(site, ports["report"])
     os.environ.setdefault(addresses.REPORTS_URL_VARIABLE, url)
     desk = stack.enter_context(serving_desk(site, ports["report"]))
     print(f"Desk     {url}/")
     print("No night is scheduled. Ctrl-C stops the desk.", flush=True)
-    return [desk]
+    return [desk, NightWatch(site)]
 
 
-def _start(site: Site, ports: dict[str, int], stack: ExitStack) -> list[Server | RunningDesk]:
+def _start(site: Site, ports: dict[str, int], stack: ExitStack) -> list[Checked]:
     workspace, settings = site.workspace, site.settings
     keep_prefect_in(workspace)
     urls = {name: f"http://{LOOPBACK}:{port}" for name, port in ports.items()}
@@ -149,6 +155,9 @@ def _start(site: Site, ports: dict[str, int], stack: ExitStack) -> list[Server |
     }
     for name, value in variables.items():
         os.environ.setdefault(name, value)
+    login = addresses.keep_login(workspace) if ports.keys() & {"prefect", "mlflow"} else ""
+    if "prefect" in ports:
+        os.environ["PREFECT_API_AUTH_STRING"] = login
     from rotorwatch.scheduling import deployments, late
 
     deployments.check_schedules(settings.of(ScheduleSettings))
@@ -157,15 +166,20 @@ def _start(site: Site, ports: dict[str, int], stack: ExitStack) -> list[Server |
     # A run that is under way has its own server on the same databases, and is waited for.
     with turn_to_write(workspace):
         if "prefect" in ports:
-            servers["prefect"] = stack.enter_context(_prefect(workspace, ports["prefect"]))
+            servers["prefect"] = stack.enter_context(_prefect(workspace, ports["prefect"], login))
         if "mlflow" in ports:
-            servers["mlflow"] = stack.enter_context(_mlflow(workspace, settings, ports["mlflow"]))
+            servers["mlflow"] = stack.enter_context(
+                _mlflow(workspace, settings, ports["mlflow"], login)
+            )
         for name, server in servers.items():
             server.wait_until_answering(urls[name] + ("/api" * (name == "prefect")) + "/health")
         deployed = deployments.deploy(
             workspace, settings.of(ScheduleSettings), is_own_server="prefect" in ports
         )
-        addresses.announce(workspace, variables)
+        addresses.announce(workspace, variables, has_own_prefect="prefect" in ports)
+    # First, so that a retry is the one night that catches up.
+    watch = NightWatch(site, deployed.ids["nightly"])
+    watch.check()
     for line in late.catch_up(workspace, deployed.ids):
         log.info("%s", line)
     worker = ["prefect", "worker", "start", "--pool", deployed.work_pool, "--type", "process"]
@@ -178,11 +192,13 @@ def _start(site: Site, ports: dict[str, int], stack: ExitStack) -> list[Server |
     print(f"MLflow   {tracker.runs_page(variables[addresses.MLFLOW_UI_VARIABLE])}")
     print(f"Report   {urls['report']}/report.html")
     print(f"Desk     {urls['report']}/")
+    if login:
+        print(f"Login    user:password is in {addresses.login_file(workspace)}")
     print(f"Serving {len(deployed.ids)} deployments. Ctrl-C stops everything.", flush=True)
-    return [*servers.values(), desk]
+    return [*servers.values(), desk, watch]
 
 
-def _prefect(workspace: Workspace, port: int) -> Server:
+def _prefect(workspace: Workspace, port: int, login: str) -> Server:
     origins = f"http://{LOOPBACK}:{port},http://localhost:{port}"
     defaults = {
         # Prefect's own default would let any web page in the analyst's browser start a run.
@@ -192,17 +208,17 @@ def _prefect(workspace: Workspace, port: int) -> Server:
         "PREFECT_SERVER_UI_API_URL": "/api",
     }
     arguments = ["prefect", "server", "start", "--host", LOOPBACK, "--port", str(port)]
-    return Server("prefect", arguments, defaults | dict(os.environ), workspace.prefect_folder)
+    environment = defaults | dict(os.environ) | {addresses.LOGIN_VARIABLE: login}
+    return Server("prefect", arguments, environment, workspace.prefect_folder)
 
 
-def _mlflow(workspace: Workspace, settings: WorkspaceSettings, port: int) -> Server:
+def _mlflow(workspace: Workspace, settings: WorkspaceSettings, port: int, login: str) -> Server:
     # Two processes that create the store at once race, so it is made before the server starts.
     tracker = Tracker(workspace, settings.of(TrackingSettings).experiment)
     tracker.prepare()
     if tracker.problem:
         raise RotorwatchError(tracker.problem)
-    arguments = ["mlflow", "server", "--host", LOOPBACK, "--port", str(port), "--workers", "1"]
-    arguments += ["--backend-store-uri", tracker.uri, "--no-serve-artifacts"]
-    arguments += ["--default-artifact-root", (workspace.mlruns_folder / "artifacts").as_uri()]
-    environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    artifacts = (workspace.mlruns_folder / "artifacts").as_uri()
+    arguments = ["rotorwatch.cli.mlflow_server", tracker.uri, artifacts, str(port)]
+    environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", addresses.LOGIN_VARIABLE: login}
     return Server("mlflow", arguments, environment, workspace.prefect_folder)

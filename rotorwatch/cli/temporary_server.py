@@ -1,7 +1,7 @@
 """Prefect's temporary server, as a child process that cannot outlive its parent.
 
-Prefect's own launcher leaves its server running for good if the run is killed, with an open API
-on the workspace's database. This one prints its port, and stops when its standard input closes,
+Prefect's own launcher leaves its server running for good if the run is killed, holding the
+workspace's database. This one prints its port, and stops when its standard input closes,
 as it does even on ``kill -9``.
 """
 

@@ -8,11 +8,7 @@ from typing import Any
 
 from rotorwatch.core.text.wording import figure, natural_order
 from rotorwatch.desk.links import Row
-from rotorwatch.report.fleet_status import GAP_TITLES
-
-STATE_TITLES = {"red": "Red", "amber": "Amber", **GAP_TITLES}
-STATE_TITLES |= {"closed": "Closed, still showing", "clear": "Nothing found"}
-"""Most pressing first."""
+from rotorwatch.report.fleet_status import STATE_TITLES
 
 
 @dataclass(frozen=True)

@@ -2,44 +2,67 @@
 
 import logging
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
 
 from prefect.artifacts import create_markdown_artifact
 from prefect.logging.handlers import APILogHandler
+from prefect.runtime import flow_run
 
 from rotorwatch.core.errors import RotorwatchError, explain
 from rotorwatch.core.text.wording import count
-from rotorwatch.pipeline import records
+from rotorwatch.pipeline import failed_nights, records
 from rotorwatch.pipeline.run import Run, RunSummary, Step, StepStatus
-from rotorwatch.pipeline.steps.notify import notify
-from rotorwatch.pipeline.steps.report import report_abandoned, report_morning
+from rotorwatch.pipeline.steps.report import report_morning
 from rotorwatch.scheduling import flow_runs
 from rotorwatch.settings.sections import AlertSettings
 from rotorwatch.warehouse.draft import drafting, turn_to_write
+from rotorwatch.warehouse.nights import Night, Nights
 
 log = logging.getLogger(__name__)
 
 
 @contextmanager
-def conducting(run: Run, *, is_reported: bool = False) -> Iterator[Run]:
-    """If a live run that ``is_reported`` stops, that is notified and put on the report."""
+def conducting(
+    run: Run, *, reported: Sequence[str] = (), inbox: Path | None = None
+) -> Iterator[Run]:
+    """``reported`` names the steps whose results the run is to put on the report.
+
+    If a live run with any stops or is killed, that is recorded, notified and put on the report.
+    """
     with _tidying():
         flow_runs.sign_this_run(run.workspace)
-    with _logging_to_prefect(), turn_to_write(run.workspace):
+    nights = Nights(run.workspace)
+    night = Night(
+        run.id, run.summary.flow, run.started_at.isoformat(), list(reported),
+        inbox and str(inbox.expanduser().resolve()), flow_run.id,
+    )  # fmt: skip
+    with _logging_to_prefect(), turn_to_write(run.workspace), ExitStack() as under_way:
+        has_settings = False
         try:
             run.load_settings()
+            has_settings = True
+            if reported and not run.is_trial:
+                failed_nights.tell_of_failure(run.workspace, run.settings.of(AlertSettings))
+                under_way.enter_context(nights.under_way(night))
             _name(run)
             _mark_killed_runs(run)
             yield run
         except BaseException as error:
-            _abandon(run, error, is_reported=is_reported)
+            records.note_unexpected(run.workspace, error)
+            if reported and not run.is_trial:
+                _abandon(run, night, error, has_settings=has_settings)
+            run.tracker.finish(has_failed=True)
             _name(run, "stopped, and changed nothing")
             if isinstance(error, RotorwatchError) or not isinstance(error, Exception):
                 raise
             raise RotorwatchError(
                 f"{explain(error)}; the warehouse is as the last run left it"
             ) from error
+        if reported and not run.is_trial:
+            nights.succeed(reported)
         if any(step.name in ("webhook", "notify") for step in run.summary.failures):
             _report_again(run)
         run.tracker.finish(has_failed=bool(run.summary.failures))
@@ -79,17 +102,26 @@ def _report_again(run: Run) -> None:
         log.warning("The failure to notify is not on the report: %s", explain(error))
 
 
-def _abandon(run: Run, error: BaseException, *, is_reported: bool) -> None:
+def _abandon(run: Run, night: Night, error: BaseException, *, has_settings: bool) -> None:
     """Nothing of the run is kept. Say so wherever we still can, without hiding the error."""
-    run.tracker.finish(has_failed=True)
-    records.note_unexpected(run.workspace, error)
-    if is_reported and not run.is_trial and isinstance(error, Exception):
-        run.summary.steps.append(Step("night", StepStatus.FAILED, [explain(error)]))
-        with suppress(Exception):
-            for step in notify(run):
-                log.warning("%s: %s", step.name, "; ".join(step.summary))
-        with suppress(Exception):
-            report_abandoned(run.workspace, run.settings.of(AlertSettings), explain(error))
+    if isinstance(error, KeyboardInterrupt):  # whoever did it needs no message
+        night = replace(night, cause="It was interrupted.", is_told=True)
+    elif isinstance(error, Exception):
+        night = replace(night, cause=explain(error))
+    else:
+        night = night.killed()
+    nights, settings = Nights(run.workspace), run.settings.of(AlertSettings)
+    with suppress(OSError):
+        nights.settle()
+        nights.fail(night)
+    # Without the settings no address is known, and the message is left to whoever has them.
+    if has_settings and not night.is_told:
+        failed_nights.send_failure(run.workspace, settings, night)
+        with suppress(OSError):
+            nights.note_told()
+    failed_nights.mark_report(run.workspace, settings)
+    run.summary.steps.append(Step("night", StepStatus.FAILED, [night.cause or ""]))
+    records.track_failed_night(run, has_settings=has_settings)
 
 
 def _publish_artifact(summary: RunSummary) -> None:

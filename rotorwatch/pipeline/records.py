@@ -19,10 +19,11 @@ from rotorwatch.settings.ingest import IngestSettings
 from rotorwatch.settings.sections import WarehouseSettings
 from rotorwatch.thresholds.presentation import WHY_ABSENT
 from rotorwatch.thresholds.settings import Settings
-from rotorwatch.tracking.tracker import TrackedRun
+from rotorwatch.tracking.tracker import TrackedRun, Tracker
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.decisions import Decisions
 from rotorwatch.warehouse.fleet import stored_fleet
+from rotorwatch.warehouse.reading import open_published
 
 _ERROR_LOG_KEPT = 100_000
 
@@ -87,6 +88,17 @@ def _begin_tracking(run: Run) -> None:
     tags |= {"trial": str(run.is_trial).lower(), **day}
     run.tracker.start(run.summary.title(run.started_at), day | run.summary.changes, tags)
     run.summary.links |= run.tracker.links
+
+
+def track_failed_night(run: Run, *, has_settings: bool) -> None:
+    """A night that stopped on its settings or its inbox has had no MLflow run yet."""
+    if not has_settings:
+        with suppress(RotorwatchError), open_published(run.workspace) as warehouse:
+            if experiment := warehouse.value("report.last_experiment"):
+                run.tracker = Tracker(run.workspace, experiment)
+    if run.tracker.parent_id is None:
+        _begin_tracking(run)
+    describe_in_mlflow(run)
 
 
 def close_tracking(run: Run) -> None:

@@ -1,96 +1,94 @@
-"""How well each aircraft is being watched. Only one with no gap at all may be called clear."""
+"""The views ``fleet_status`` and ``coverage``, as the pages and the messages show them."""
 
 import datetime as dt
-import re
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
-from rotorwatch.core.outcome import Coverage
-from rotorwatch.core.text.wording import count, listing, natural_order
+from rotorwatch.core import clock
+from rotorwatch.core.text.wording import listing, natural_order
+from rotorwatch.settings.sections import AlertSettings
+from rotorwatch.warehouse.connection import Warehouse
 
 GAP_TITLES = {
     "failed": "Not updated",
     "no_data": "No data",
     "stale": "Stale data",
     "set_aside": "File set aside",
+    "rejected": "Record rejected",
     "not_assessed": "Not assessed",
     "learning": "Still learning",
 }
-"""Most serious first."""
+STATE_TITLES = {"red": "Red", "amber": "Amber", **GAP_TITLES}
+STATE_TITLES |= {"closed": "Closed, still showing", "clear": "Nothing found"}
+"""Most pressing first. The views have the same titles, in lower case."""
+_STATES = {title.lower(): state for state, title in STATE_TITLES.items()}
+_LONGEST_REASON = 60
+
+
+@dataclass(frozen=True)
+class SubjectStatus:
+    subject: str
+    gap: str | None
+    """A key of ``GAP_TITLES``."""
+    reason: str | None
+    last_judged: dt.datetime | None
 
 
 @dataclass
 class AircraftStatus:
     name: str
-    coverage: list[Coverage] = field(default_factory=list)
-    gaps: dict[str, str] = field(default_factory=dict)
-    """A key of ``GAP_TITLES``, and what it concerns."""
+    state: str
+    """A key of ``STATE_TITLES``."""
+    last_data: dt.datetime | None
+    coverage: list[SubjectStatus] = field(default_factory=list)
+    """The most serious first."""
     alerts: list[Mapping[str, Any]] = field(default_factory=list)
     """Those that are live, most pressing first."""
-    is_closed_but_showing: bool = False
 
-    @property
-    def last_data(self) -> dt.datetime | None:
-        return max((entry.last_data for entry in self.coverage if entry.last_data), default=None)
+    @cached_property
+    def gaps(self) -> dict[str, str]:
+        """Each key of ``GAP_TITLES`` that it has, with a few words on what and why."""
+        present = dict.fromkeys(each.gap for each in self.coverage if each.gap)
+        return {gap: self._in_brief(gap) for gap in present}
 
-    @property
-    def state(self) -> str:
-        """``red``, ``amber``, a gap, ``closed`` or ``clear``."""
-        if self.alerts:
-            return self.alerts[0]["level"]
-        otherwise = "closed" if self.is_closed_but_showing else "clear"
-        return next((gap for gap in GAP_TITLES if gap in self.gaps), otherwise)
+    def _in_brief(self, gap: str) -> str:
+        own = [each for each in self.coverage if each.gap == gap]
+        subjects = listing((each.subject for each in own), limit=2)
+        # What follows in brackets is for the aircraft's own page.
+        reason, *others = {(each.reason or "").partition(" (")[0] for each in own}
+        if others or not 0 < len(reason) <= _LONGEST_REASON:
+            return subjects
+        return reason if gap in ("failed", "stale") else f"{subjects}: {reason}"
 
 
-def fleet_status(
-    listed: Iterable[str],
-    coverage: Mapping[str, Sequence[Coverage]],
-    *,
-    outdated: Collection[str],
-    files_set_aside: Sequence[Mapping[str, Any]],
-    now: dt.datetime,
-    stale_after: dt.timedelta,
+def read_fleet(
+    warehouse: Warehouse, settings: AlertSettings, live_alerts: Iterable[Mapping[str, Any]] = ()
 ) -> dict[str, AircraftStatus]:
-    """``coverage`` is by analysis; ``outdated`` names the steps that failed or missed new data."""
-    names = {*listed, *(entry.aircraft for entries in coverage.values() for entry in entries)}
-    names.update(name for file in files_set_aside for name in file["aircraft"])
-    fleet = {name: AircraftStatus(name) for name in sorted(names, key=natural_order)}
-    for entries in coverage.values():
-        for entry in entries:
-            fleet[entry.aircraft].coverage.append(entry)
-    # A step that has never run could have had something to say of any aircraft.
-    concerned = {
-        step: {entry.aircraft for entry in coverage.get(step, ())} or names for step in outdated
+    """By name, in natural order."""
+    days = settings.stale_after_days
+    warehouse.execute("coverage.set_basis", now=clock.now(), stale_after_days=days)
+    rows = sorted(warehouse.records("coverage.fleet"), key=lambda r: natural_order(r["aircraft"]))
+    fleet = {
+        row["aircraft"]: AircraftStatus(row["aircraft"], _STATES[row["status"]], row["last_data"])
+        for row in rows
     }
-    for status in fleet.values():
-        _note_coverage(status, now, stale_after)
-        if steps := [step for step in outdated if status.name in concerned[step]]:
-            status.gaps["failed"] = listing(steps)
-        if paths := [file["path"] for file in files_set_aside if _is_about(file, status.name)]:
-            status.gaps["set_aside"] = listing(paths, limit=2)
+    for row in warehouse.records("coverage.subjects"):
+        gap = None if row["status"] == "monitored" else _STATES[row["status"]]
+        subject = SubjectStatus(row["subject"], gap, row["reason"], row["last_judged"])
+        fleet[row["aircraft"]].coverage.append(subject)
+    for alert in live_alerts:
+        fleet[alert["aircraft"]].alerts.append(alert)
     return fleet
 
 
-def _note_coverage(status: AircraftStatus, now: dt.datetime, stale_after: dt.timedelta) -> None:
-    if not status.coverage:
-        status.gaps["no_data"] = "no analysis has anything on it"
-        return
-    subjects = defaultdict(list)
-    for entry in status.coverage:
-        if entry.status != "monitored":
-            subjects[entry.status].append(entry.subject)
-    status.gaps |= {gap: listing(dict.fromkeys(names), limit=2) for gap, names in subjects.items()}
-    stale = [e.subject for e in status.coverage if e.last_data and now - e.last_data > stale_after]
-    if status.last_data and now - status.last_data > stale_after:
-        status.gaps["stale"] = count((now - status.last_data).days, "day")
-    elif stale:
-        status.gaps["stale"] = listing(dict.fromkeys(stale), limit=2)
-
-
-def _is_about(file: Mapping[str, Any], aircraft: str) -> bool:
-    """A file that could not be read at all often has its aircraft in its path."""
-    if file["aircraft"]:
-        return aircraft in file["aircraft"]
-    return bool(re.search(rf"(?<![^\W_]){re.escape(aircraft)}(?![^\W_])", file["path"]))
+def how_well_watched(fleet: Mapping[str, AircraftStatus]) -> str:
+    """To go beside any count of alerts, which alone could pass for a healthy fleet."""
+    gaps = Counter(gap for status in fleet.values() for gap in status.gaps)
+    if not gaps:
+        return f"{len(fleet):,} aircraft, fully watched" if fleet else "no aircraft has any data"
+    causes = (f"{gaps[gap]:,} {title.lower()}" for gap, title in GAP_TITLES.items() if gap in gaps)
+    affected = sum(bool(status.gaps) for status in fleet.values())
+    return f"{affected:,} of {len(fleet):,} aircraft not fully watched: {', '.join(causes)}"

@@ -18,7 +18,7 @@ from rotorwatch.core.content import Section, Table
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.outcome import Finding, Outcome
 from rotorwatch.core.text.wording import count, listing
-from rotorwatch.report.fleet_status import AircraftStatus, fleet_status
+from rotorwatch.report.fleet_status import AircraftStatus, read_fleet
 from rotorwatch.settings.sections import AlertSettings
 from rotorwatch.warehouse.connection import Warehouse
 
@@ -33,17 +33,16 @@ class Records:
 
 
 def gather_records(warehouse: Warehouse, run_started_at: dt.datetime) -> Records:
-    """Maintenance that did not count comes first: without it, a new part looks like a fault."""
+    """What is odd about the records. One that was rejected is also a gap on its aircraft."""
     since = run_started_at - NEWS_LASTS
     rejected, unmatched, removals, spellings = (
         warehouse.frame(f"report_records.{name}", since=since)
-        for name in ("rejected_maintenance", "unmatched", "removals", "spellings")
+        for name in ("rejected", "unmatched", "removals", "spellings")
     )
     # An inspection changes no result, and every log has many of parts that nothing measures.
     mattering = unmatched[unmatched.pop("matters")]
     fresh_removals, joined = (frame[frame.pop("is_news")] for frame in (removals, spellings))
     headlines = {
-        "Maintenance rejected": _rejected(rejected),
         "Unmatched records": _unmatched(mattering),
         "Rows removed": listing(
             (
@@ -57,7 +56,7 @@ def gather_records(warehouse: Warehouse, run_started_at: dt.datetime) -> Records
         ),
     }
     tables = {
-        "Maintenance records that were rejected": rejected,
+        "Maintenance records and limits that were rejected": rejected,
         "Records that match no data": unmatched,
         "Rows removed, which rotorwatch removed can restore": removals,
         "Spellings that are read as one name": spellings,
@@ -66,14 +65,6 @@ def gather_records(warehouse: Warehouse, run_started_at: dt.datetime) -> Records
         {title: text for title, text in headlines.items() if text},
         [Table.of(title, frame) for title, frame in tables.items() if len(frame)],
     )
-
-
-def _rejected(rows: pd.DataFrame) -> str:
-    if rows.empty:
-        return ""
-    first = rows.iloc[0]
-    more = f"; and {count(len(rows) - 1, 'more record')}" if len(rows) > 1 else ""
-    return f"{first['File']} line {first['Line']}: {first['Why']}{more}"
 
 
 def _unmatched(rows: pd.DataFrame) -> str:
@@ -85,8 +76,6 @@ def _unmatched(rows: pd.DataFrame) -> str:
 
 
 _FAILED = ("failed", "misconfigured")
-# A file that failed to load is shown against its own aircraft.
-_HARMLESS_TO_RESULTS = ("mlflow", "retention", "archive", "ingest", "webhook", "notify")
 _FINDINGS = TypeAdapter(list[Finding])
 _MOST_CHARTED = 200
 """With the charts of more alerts than this, the report is slow to write and to open."""
@@ -126,41 +115,31 @@ def gather_morning(
     settings: AlertSettings,
     *,
     run_id: str | None = None,
-    abandoned_because: str | None = None,
+    may_be_absent: bool = False,
     outcomes: Mapping[str, Outcome] | None = None,
 ) -> Morning:
     """The report of a run; by default the newest live one.
 
-    With ``abandoned_because``, a later run ended with nothing stored, and the report says so.
+    With ``may_be_absent``, or after a night that failed, there need not have been one.
     ``outcomes`` are those of its ``stored_outcomes`` that are already in memory.
     """
-    run = _find_run(warehouse, run_id, may_be_absent=abandoned_because is not None)
+    failed_night = warehouse.value("coverage.failed_night")
+    run = _find_run(warehouse, run_id, may_be_absent=may_be_absent or failed_night is not None)
     run_id = run["run_id"]
     until = clock.end_of(run["as_of"])
     lasting = ["ingest", "sensors", *(analysis.name for analysis in ANALYSES)]
     steps = warehouse.records("report.steps", run_id=run_id, lasting=lasting)
-    failures = {step["step"]: step["summary"][0] for step in steps if step["status"] in _FAILED}
-    if abandoned_because:
-        failures = {"night": abandoned_because} | failures
+    failures = {"night": failed_night} if failed_night else {}
+    failures |= {step["step"]: step["summary"][0] for step in steps if step["status"] in _FAILED}
     outcomes = stored_outcomes(warehouse, outcomes)
-    behind = _analyses_behind(warehouse, steps)
     files_set_aside = warehouse.records("report.files_set_aside")
-    fleet = fleet_status(
-        (row["aircraft"] for row in warehouse.records("report.aircraft")),
-        {name: outcome.coverage for name, outcome in outcomes.items()},
-        outdated=[
-            *(step for step in failures if step not in _HARMLESS_TO_RESULTS),
-            *(name for name in behind if name in outcomes and outcomes[name].coverage),
-        ],
-        files_set_aside=files_set_aside,
-        now=min(until, clock.now()),
-        stale_after=dt.timedelta(days=settings.stale_after_days),
-    )
     alerts = _alerts(warehouse, run)
-    _place_alerts(alerts, fleet)
+    fleet = read_fleet(warehouse, settings, (alert for alert in alerts if alert["is_live"]))
     sections = [section for outcome in outcomes.values() for section in outcome.sections]
     notices = [notice for outcome in outcomes.values() for notice in outcome.notices]
-    if unrun := [a.name for a in ANALYSES if a.name not in outcomes and a.name not in failures]:
+    if run_id is None:
+        notices.append("No night has run yet.")
+    elif unrun := [a.name for a in ANALYSES if a.name not in outcomes and a.name not in failures]:
         notices.append(f"Not run: {', '.join(unrun)}.")
     records = gather_records(warehouse, run["started_at"])
     return Morning(
@@ -186,18 +165,6 @@ def _find_run(warehouse: Warehouse, run_id: str | None, *, may_be_absent: bool) 
     }
 
 
-def _analyses_behind(warehouse: Warehouse, steps: list[dict[str, Any]]) -> list[str]:
-    """Analyses that last ran before the newest data came in."""
-    fingerprint, names = warehouse.value("files.fingerprint"), [a.name for a in ANALYSES]
-    return [
-        step["step"]
-        for step in steps
-        if step["step"] in names
-        and step["status"] not in _FAILED
-        and step["data_fingerprint"] != fingerprint
-    ]
-
-
 def _alerts(warehouse: Warehouse, run: dict[str, Any]) -> list[dict[str, Any]]:
     alerts = warehouse.records("alerts.ranked", everything=True)
     shown = [
@@ -215,17 +182,6 @@ def _alerts(warehouse: Warehouse, run: dict[str, Any]) -> list[dict[str, Any]]:
         news = [word for at, word in changes.items() if is_news(alert[at], run["started_at"])]
         alert["news"] = news[0] if news and (is_shown or news[0] == "ended") else None
     return alerts
-
-
-def _place_alerts(alerts: list[dict[str, Any]], fleet: dict[str, AircraftStatus]) -> None:
-    for alert in alerts:
-        status = fleet.setdefault(alert["aircraft"], AircraftStatus(alert["aircraft"]))
-        if not status.coverage:
-            status.gaps.setdefault("no_data", "no analysis has anything on it")
-        if alert["is_live"]:
-            status.alerts.append(alert)
-        elif alert["is_showing"]:
-            status.is_closed_but_showing = True
 
 
 def _pages(outcomes: Mapping[str, Outcome]) -> dict[Analysis, list[Section]]:

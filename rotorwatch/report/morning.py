@@ -17,13 +17,11 @@ from rotorwatch.core.text.tables import rows_to_csv
 from rotorwatch.core.text.templating import render
 from rotorwatch.core.text.wording import figure
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.report.fleet_status import GAP_TITLES
+from rotorwatch.report.fleet_status import GAP_TITLES, STATE_TITLES
 from rotorwatch.report.gathering import Morning
 from rotorwatch.report.svg import to_svg
 
 LIVE_REPORT = "report.html"
-_STATE_TITLES = {"red": "Red", "amber": "Amber", **GAP_TITLES}
-_STATE_TITLES |= {"closed": "Closed, still showing", "clear": "Nothing found"}
 
 
 def write_report(workspace: Workspace, morning: Morning) -> Path:
@@ -35,8 +33,10 @@ def write_report(workspace: Workspace, morning: Morning) -> Path:
         if morning.run["as_of"]:
             write_atomically(path := folder / f"as-of-{morning.run['as_of']}.html", page)
         return path
-    if "night" not in morning.failures:
-        write_atomically(folder / f"report-{morning.run['started_at']:%Y-%m-%d}.html", page)
+    dated = folder / f"report-{morning.run['started_at']:%Y-%m-%d}.html"
+    # A later night's failure is no part of that day's record.
+    if morning.run["run_id"] and not ("night" in morning.failures and dated.exists()):
+        write_atomically(dated, page)
     write_atomically(folder / "alerts.csv", alerts_csv(morning.alerts))
     write_atomically(folder / LIVE_REPORT, page)
     return folder / LIVE_REPORT
@@ -63,7 +63,7 @@ def render_report(morning: Morning) -> str:
         alerts_by_aircraft=by_aircraft,
         fleet=fleet,
         gaps={gap: [status for status in fleet if gap in status.gaps] for gap in GAP_TITLES},
-        titles=_STATE_TITLES,
+        titles=STATE_TITLES,
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         anchor=safe_name,

@@ -1,6 +1,6 @@
 """A workspace's runs on a Prefect server, which other fleets may share.
 
-Prefect cannot tell that a run's process was killed, and deletes no artifact with its run.
+Prefect cannot always tell that a run's process was killed, and deletes no artifact with its run.
 """
 
 import datetime as dt
@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 from filelock import BaseFileLock, FileLock, Timeout
 from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.client.schemas.filters import ArtifactFilter, FlowFilter, FlowRunFilter, TaskRunFilter
-from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.objects import FlowRun, TaskRun
 from prefect.client.schemas.sorting import ArtifactSort, FlowRunSort, TaskRunSort
 from prefect.context import FlowRunContext
 from prefect.exceptions import ObjectNotFound
@@ -28,9 +28,9 @@ from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.decisions import Decisions
 
 Found = TypeVar("Found")
-FLOWS = ["nightly", "sweep", "ingest", *(analysis.name for analysis in ANALYSES)]
+FLOWS = ["nightly", "sweep", "backtest", "ingest", *(analysis.name for analysis in ANALYSES)]
 FLEET_TAG = "rotorwatch-fleet-"
-CATCH_UP = "catch-up"
+CATCH_UP, RETRY = "catch-up", "retry"
 _RANDOM_NAME = re.compile(r"[a-z]+-[a-z]+|[A-Z][a-z]+-[A-Z][a-z]+( [A-Z]?[a-z]+)?")
 """As the server makes them up, and as its form for a custom run does."""
 # A run that is alive has signed itself long before this.
@@ -73,6 +73,10 @@ def sign_this_run(workspace: Workspace) -> None:
             client.update_flow_run_labels(flow_run.id, dict(labels))
 
 
+def is_signed(run: FlowRun) -> bool:
+    return _PROCESS_LABEL in run.labels
+
+
 def name_this_run(title: str, result: str | None = None, *, is_trial: bool = False) -> None:
     """A name that somebody chose stays in place of the title."""
     context = FlowRunContext.get()
@@ -91,23 +95,28 @@ def mark_killed_runs(workspace: Workspace) -> list[FlowRun]:
     with get_client(sync_client=True) as client:
         under_way = _ours(workspace, flow_runs(client, **_UNDER_WAY))
         killed = [run for run in under_way if not _is_alive(workspace, run)]
+        cause = "Its process was killed, or its machine stopped."
         for run in killed:
-            cause = "Its process was killed, or its machine stopped."
-            for task in every_page(
-                client.read_task_runs,
-                task_run_filter=TaskRunFilter.model_validate(
-                    _UNDER_WAY | {"flow_run_id": {"any_": [run.id]}}
-                ),
-                sort=TaskRunSort.ID_DESC,
-            ):
-                client.set_task_run_state(task.id, Crashed(message=cause), force=True)
             # Not forced, so that one which has just finished stays finished.
             client.set_flow_run_state(run.id, Crashed(message=cause))
+        # A worker that sees a run die marks the run, and leaves its tasks running.
+        crashed = _ours(workspace, flow_runs(client, state={"type": {"any_": ["CRASHED"]}}))
+        for task in _tasks_under_way(client, crashed):
+            client.set_task_run_state(task.id, Crashed(message=cause), force=True)
     for path in _processes(workspace).glob("*.lock"):
         with suppress(OSError):
             if time.time() - path.stat().st_mtime > UNSIGNED_GRACE.seconds and not _is_held(path):
                 path.unlink()
     return killed
+
+
+def _tasks_under_way(client: SyncPrefectClient, runs: list[FlowRun]) -> list[TaskRun]:
+    if not runs:
+        return []
+    wanted = TaskRunFilter.model_validate(
+        _UNDER_WAY | {"flow_run_id": {"any_": [run.id for run in runs]}}
+    )
+    return every_page(client.read_task_runs, task_run_filter=wanted, sort=TaskRunSort.ID_DESC)
 
 
 def delete_runs(

@@ -13,7 +13,7 @@ from prefect.states import Cancelled
 from rotorwatch.core import clock
 from rotorwatch.core.text.wording import count
 from rotorwatch.core.workspace import Workspace
-from rotorwatch.scheduling.flow_runs import CATCH_UP, flow_runs, mark_killed_runs
+from rotorwatch.scheduling.flow_runs import CATCH_UP, RETRY, flow_runs
 from rotorwatch.warehouse.reading import open_published
 
 _A_NIGHT = dt.timedelta(hours=25)
@@ -32,17 +32,14 @@ def skip_if_overtaken() -> Any:
 
 def catch_up(workspace: Workspace, ids: Mapping[str, UUID]) -> list[str]:
     """Before a worker starts: leave one run for each schedule that was missed. Says what it did."""
-    killed = mark_killed_runs(workspace)
     late = _due(ids.values(), ["SCHEDULED"], {})
     surplus = [run for run in late if _is_overtaken(run, late)]
-    said = [f"Marked {count(len(killed), 'killed run')} as crashed"] * bool(killed)
-    said += [f"Skipped {count(len(surplus), 'late run')}"] * bool(surplus)
+    said = [f"Skipped {count(len(surplus), 'late run')}"] * bool(surplus)
     with get_client(sync_client=True) as client:
         for run in surplus:
             client.set_flow_run_state(run.id, _skipped())
         if not any(run.deployment_id == ids["nightly"] for run in late):
-            was_killed = any(run.deployment_id == ids["nightly"] for run in killed)
-            if not (was_killed or _is_behind(workspace)):
+            if not _is_behind(workspace):
                 return said
             # The key keeps a service that restarts again and again to one try an hour.
             key = f"{CATCH_UP}-{ids['nightly']}-{clock.now():%Y%m%d%H}"
@@ -73,7 +70,7 @@ def _due(ids: Iterable[UUID], states: list[str], times: Mapping[str, object]) ->
 
 def _is_routine(run: FlowRun) -> bool:
     """What somebody asked for is always run."""
-    return run.auto_scheduled or run.name.partition(": ")[0] == CATCH_UP
+    return run.auto_scheduled or run.name.partition(": ")[0] in (CATCH_UP, RETRY)
 
 
 def _is_overtaken(run: FlowRun, due: Iterable[FlowRun]) -> bool:

@@ -3,7 +3,9 @@
 import errno
 import json
 import os
+import secrets
 import socket
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from ipaddress import ip_address
@@ -18,6 +20,9 @@ from rotorwatch.core.workspace import Workspace
 LOOPBACK = "127.0.0.1"
 MLFLOW_UI_VARIABLE = "ROTORWATCH_MLFLOW_UI_URL"
 REPORTS_URL_VARIABLE = "ROTORWATCH_REPORTS_URL"
+LOGIN_VARIABLE = "PREFECT_SERVER_API_AUTH_STRING"
+"""Holds the ``user:password`` that our servers ask for."""
+_OWN_SERVER = "has_own_prefect"
 
 
 def is_ip_address(host: str) -> bool:
@@ -82,12 +87,35 @@ def sole_server(workspace: Workspace) -> Iterator[None]:
             _addresses_file(workspace).unlink(missing_ok=True)
 
 
-def announce(workspace: Workspace, variables: Mapping[str, str]) -> None:
-    write_atomically(_addresses_file(workspace), json.dumps(variables))
+def login_file(workspace: Workspace) -> Path:
+    return workspace.prefect_folder / "login"
+
+
+def new_login() -> str:
+    return f"rotorwatch:{secrets.token_urlsafe(24)}"
+
+
+def keep_login(workspace: Workspace) -> str:
+    """What the servers of ``serve`` ask for: the user's own, else the last one, else a new one."""
+    path = login_file(workspace)
+    try:
+        # One that others could read, or that another account left, is no secret.
+        is_secret = sys.platform == "win32" or not path.stat().st_mode & 0o077
+        kept = path.read_text(encoding="utf-8").strip() if is_secret else None
+    except OSError:
+        kept = None
+    login = os.environ.get(LOGIN_VARIABLE) or kept or new_login()
+    write_atomically(path, f"{login}\n", is_private=True)
+    return login
+
+
+def announce(workspace: Workspace, variables: Mapping[str, str], *, has_own_prefect: bool) -> None:
+    served = {**variables, _OWN_SERVER: has_own_prefect}
+    write_atomically(_addresses_file(workspace), json.dumps(served))
 
 
 def served_addresses(workspace: Workspace) -> dict[str, str]:
-    """Environment variables that point at the running servers; none if there are none."""
+    """Environment variables that lead into the running servers; none if there are none."""
     if not _addresses_file(workspace).exists():
         return {}
     try:
@@ -95,7 +123,27 @@ def served_addresses(workspace: Workspace) -> dict[str, str]:
         with FileLock(_lock_file(workspace), timeout=0):
             return {}
     except Timeout:
-        return json.loads(_addresses_file(workspace).read_text(encoding="utf-8"))
+        variables = json.loads(_addresses_file(workspace).read_text(encoding="utf-8"))
+    # The password goes to no server but the one that it is for.
+    is_used = os.environ.get("PREFECT_API_URL") in (None, variables["PREFECT_API_URL"])
+    if (
+        variables.pop(_OWN_SERVER, False)
+        and is_used
+        and "PREFECT_API_AUTH_STRING" not in os.environ
+    ):
+        variables["PREFECT_API_AUTH_STRING"] = _served_login(workspace)
+    return variables
+
+
+def _served_login(workspace: Workspace) -> str:
+    try:
+        return login_file(workspace).read_text(encoding="utf-8").strip()
+    except OSError as error:
+        raise ConfigurationError(
+            f"{workspace.root} is being served, and its password in {login_file(workspace)} cannot "
+            f"be read ({error.strerror}); run this as the user who started serve, or set "
+            "PREFECT_API_AUTH_STRING"
+        ) from error
 
 
 def _lock_file(workspace: Workspace) -> Path:

@@ -11,6 +11,7 @@ from rotorwatch.warehouse.archive_files import escaped, folder_of, listed_files
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.decisions import Decisions
 from rotorwatch.warehouse.draft import open_to_read
+from rotorwatch.warehouse.nights import Nights
 from rotorwatch.warehouse.schema import is_current, migrate
 
 # MULTI is a PIVOT. Whatever the statement, the file is open read-only and the session is sealed.
@@ -26,6 +27,8 @@ def open_published(workspace: Workspace) -> Iterator[Warehouse]:
         # Binding a value imports pandas, which a plain query is spared where it can be.
         if decisions.read("has_entries"):
             decisions.pass_maintenance(warehouse, "desk.overlay_maintenance")
+        if failure := Nights(workspace).failure():
+            warehouse.execute("coverage.set_failed_night", cause=failure.cause)
         yield warehouse
 
 

@@ -1,8 +1,8 @@
 -- name: run
--- The given run, or else the newest that was live, and neither a sweep nor an ingest.
+-- The given run, or else the newest that was live, and ended in a report.
 SELECT run_id, flow, started_at, as_of, trial, is_simulated, data_fingerprint
 FROM store.runs
-WHERE run_id = $run_id OR ($run_id IS NULL AND as_of IS NULL AND flow NOT IN ('sweep', 'ingest'))
+WHERE run_id = $run_id OR ($run_id IS NULL AND as_of IS NULL AND flow NOT IN ('sweep', 'backtest', 'ingest'))
 ORDER BY started_at DESC LIMIT 1;
 
 -- name: steps
@@ -13,13 +13,8 @@ WHERE run_id = $run_id OR (as_of IS NULL AND list_contains($lasting::VARCHAR[], 
 QUALIFY row_number() OVER (PARTITION BY step ORDER BY started_at DESC) = 1
 ORDER BY started_at, steps.rowid;
 
--- name: aircraft
-SELECT aircraft FROM main.aircraft
-UNION SELECT unnest(aircraft) FROM store.files WHERE status = 'loaded' AND kind NOT IN ('maintenance', 'labels');
-
 -- name: files_set_aside
-SELECT path, status, reason, aircraft FROM store.files
-WHERE status IN ('set_aside', 'failed') AND is_in_inbox ORDER BY path;
+SELECT path, status, reason, aircraft FROM store.refused_files ORDER BY path;
 
 -- name: files_with_remarks
 SELECT path AS "File", rows_read AS "Rows read", rows_rejected AS "Rows rejected",
@@ -53,3 +48,6 @@ ORDER BY aircraft, timestamp DESC, component;
 
 -- name: outcomes
 SELECT analysis, outcome FROM store.outcomes WHERE list_contains($analyses, analysis);
+
+-- name: last_experiment
+SELECT arg_max(settings::JSON ->> '$.tracking.experiment', started_at) FROM store.runs;

@@ -1,8 +1,8 @@
--- name: rejected_maintenance
+-- name: rejected
 -- A row that another repeats exactly has counted.
 SELECT path AS "File", line AS "Line", rejections.reason AS "Why"
 FROM store.rejections JOIN main.files USING (file_id)
-WHERE kind = 'maintenance' AND status = 'loaded' AND column_name IS NULL
+WHERE kind IN ('maintenance', 'limits') AND status = 'loaded' AND column_name IS NULL
     AND rejections.reason NOT LIKE 'duplicate%says the same'
 ORDER BY file_id DESC, line DESC;
 

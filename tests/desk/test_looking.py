@@ -9,11 +9,10 @@ from scipy.signal import periodogram
 from rotorwatch.desk.charts.plots import extremes
 from rotorwatch.desk.charts.spectra import amplitude_spectrum
 from rotorwatch.desk.published import Published
-from rotorwatch.pipeline.steps.report import report_abandoned
 from rotorwatch.pipeline.steps.sweep import sweep_settings
-from rotorwatch.settings.sections import AlertSettings
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.sweep import plan_trials
+from rotorwatch.warehouse.nights import Night, Nights
 from tests.desk.conftest import desk_of
 
 SERIES = {"aircraft": "A1", "component": "gear", "indicator": "SO1"}
@@ -145,15 +144,14 @@ def test_the_reports_addresses_still_work(desk, fleet):
 
 
 def test_a_night_that_stored_nothing_is_shown_on_every_page(desk, fleet):
-    report = fleet.workspace.reports_folder / "report.html"
-    before = report.read_bytes()
-    report_abandoned(fleet.workspace, AlertSettings(), "the inbox <x> is not a folder")
+    nights, cause = Nights(fleet.workspace), "the inbox <x> is not a folder"
+    nights.fail(Night("1", "nightly", "2026-01-01T02:00:00", ["ingest"], cause=cause))
     try:
         assert "the inbox &lt;x&gt; is not a folder" in desk.get("/").text
         assert "The last run failed" in desk.get("/series", params=SERIES).text
         assert "Nothing found" not in desk.get("/fleet").text
     finally:
-        report.write_bytes(before)
+        nights.succeed(["ingest"])
     assert "The last run failed" not in desk.get("/").text
 
 

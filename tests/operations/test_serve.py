@@ -1,6 +1,7 @@
 """``rotorwatch serve`` from an installed wheel, with the real servers and Chromium."""
 
 import datetime as dt
+import os
 import re
 import shutil
 import signal
@@ -13,13 +14,16 @@ from types import SimpleNamespace
 
 import duckdb
 import httpx
+import psutil
 import pytest
 
 from rotorwatch.core import clock
+from rotorwatch.settings.addresses import login_file
 from rotorwatch.settings.sections import ScheduleSettings
+from rotorwatch.warehouse.nights import Nights
 from rotorwatch.warehouse.reading import open_trial
 from tests.operations.conftest import CHECKOUT
-from tests.support.servers import free_ports, wait_for
+from tests.support.servers import free_ports, wait_for, webhook_receiver
 from tests.support.small_fleet import write_small_fleet
 
 pytestmark = pytest.mark.integration
@@ -37,7 +41,13 @@ class Patient(httpx.HTTPTransport):
 
 
 @pytest.fixture(scope="module")
-def served(make_bench, installed, outside):
+def hook():
+    with webhook_receiver() as receiver:
+        yield receiver
+
+
+@pytest.fixture(scope="module")
+def served(make_bench, installed, outside, hook):
     bench = make_bench()
     times = write_small_fleet(bench, step=(100, 12))
     bench.write(
@@ -49,7 +59,8 @@ def served(make_bench, installed, outside):
         connection.execute("UPDATE store.runs SET finished_at = finished_at - INTERVAL 3 DAY")
     # Far from now, so that the only scheduled run is the one that a test asks for.
     hour = (clock.now().hour + 12) % 24
-    bench.configure(f'[schedule]\nnightly = "0 {hour} * * *"\nsweep = "0 {hour} * * 0"')
+    schedule = f'[schedule]\nnightly = "0 {hour} * * *"\nsweep = "0 {hour} * * 0"'
+    bench.configure(f'{schedule}\n[alerts]\nwebhook_url = "{hook.url}"')
 
     ports = dict(zip(("prefect", "mlflow", "report"), free_ports(3), strict=True))
     options = [word for name, port in ports.items() for word in (f"--{name}-port", str(port))]
@@ -65,11 +76,21 @@ def served(make_bench, installed, outside):
             urls = {name: f"http://127.0.0.1:{port}" for name, port in ports.items()}
             for url in urls.values():
                 assert url in process.stdout.readline()
+            login = login_file(bench.workspace).read_text().strip()
             with httpx.Client(
-                base_url=f"{urls['prefect']}/api", timeout=60, transport=Patient()
+                base_url=f"{urls['prefect']}/api",
+                timeout=60,
+                transport=Patient(),
+                auth=tuple(login.split(":")),
             ) as api:
                 yield SimpleNamespace(
-                    bench=bench, process=process, ports=ports, api=api, environment=outside, **urls
+                    bench=bench,
+                    process=process,
+                    ports=ports,
+                    api=api,
+                    environment=outside,
+                    login=login,
+                    **urls,
                 )
         finally:
             process.terminate()
@@ -129,6 +150,10 @@ def page(browser):
 
 def test_a_rerun_starts_from_the_prefect_ui_with_another_alpha_and_date(served, page):
     rerun = deployments(served)["rerun"]["id"]
+    page.goto(f"{served.prefect}/v2/login")
+    page.locator("input[type=password]").fill(served.login)
+    page.keyboard.press("Enter")
+    page.wait_for_url(lambda url: "login" not in url)
     page.goto(f"{served.prefect}/v2/deployments/deployment/{rerun}/run")
     page.get_by_role("tab", name="float").first.click()
     page.get_by_role("spinbutton").fill("0.7")
@@ -160,6 +185,8 @@ def test_a_rerun_starts_from_the_prefect_ui_with_another_alpha_and_date(served, 
 
 def test_two_sweep_runs_compare_on_iac_and_bar_in_the_mlflow_ui(served, page):
     finished_run(served, "weekly-sweep")
+    challenged = []
+    page.on("response", lambda answer: answer.status == 401 and challenged.append(answer.url))
     page.goto(f"{served.mlflow}/#/experiments/1/runs?workflowType=machine_learning")
     page.locator("[role=row]", has_text="sweep 20").first.get_by_role("button").last.click()
     for method in ("density", "conditioned"):
@@ -176,6 +203,68 @@ def test_two_sweep_runs_compare_on_iac_and_bar_in_the_mlflow_ui(served, page):
     )
     for metric in ("iac", "bar"):
         assert sorted(map(float, shown[metric])) == pytest.approx(sorted(stored[metric]), abs=1e-3)
+    assert challenged == []
+
+
+def test_prefect_and_changes_to_mlflow_need_the_password_and_our_commands_have_it(served):
+    assert login_file(served.bench.workspace).stat().st_mode & 0o777 == 0o600
+    assert httpx.post(f"{served.prefect}/api/deployments/filter").status_code == 401
+    api, owner = f"{served.mlflow}/api/2.0/mlflow", tuple(served.login.split(":"))
+    assert httpx.post(f"{api}/runs/search", json={"experiment_ids": ["1"]}).json()["runs"]
+    for auth, status in ((None, 401), ((owner[0], "guess"), 401), (owner, 200)):
+        answer = httpx.post(f"{api}/registered-models/create", json={"name": "mine"}, auth=auth)
+        assert answer.status_code == status
+    assistant = f"{served.mlflow}/ajax-api/3.0/mlflow/assistant/config"
+    assert httpx.get(assistant, auth=owner).status_code == 404
+
+    command = served.bench.command_line("ingest")
+    done = subprocess.run(command, env=served.environment, capture_output=True, check=True)
+    assert b"temporary" not in done.stderr
+    for log in served.bench.workspace.prefect_folder.glob("*.*"):
+        assert log.is_dir() or owner[1].encode() not in log.read_bytes(), log
+
+
+def test_a_killed_night_is_on_the_desk_is_notified_and_is_run_again(served, hook, page):
+    bench = served.bench
+    finished_run(served, "nightly")
+    write_small_fleet(bench, operations=152, step=(100, 12))
+    path = f"/deployments/{deployments(served)['nightly']['id']}/create_flow_run"
+    night = served.api.post(path, json={}).json()["id"]
+
+    def tasks():
+        wanted = {"flow_runs": {"id": {"any_": [night]}}}
+        return {
+            task["state_type"] for task in served.api.post("/task_runs/filter", json=wanted).json()
+        }
+
+    def runs():
+        wanted = {"deployments": {"name": {"any_": ["nightly"]}}}
+        found = served.api.post("/flow_runs/filter", json=wanted).json()
+        return [(run["name"].partition(":")[0], run["state_type"]) for run in found]
+
+    wait_for(lambda: "RUNNING" in tasks())
+    # The process that holds the night's lock is the one that runs the flow.
+    lock = str(bench.workspace.warehouse_folder / "night.lock")
+    (process,) = (
+        child
+        for child in psutil.Process(served.process.pid).children(recursive=True)
+        if lock in {file.path for file in child.open_files()}
+    )
+    os.kill(process.pid, signal.SIGKILL)
+    wait_for(Nights(bench.workspace).failure, 5)
+    page.goto(served.report)
+    assert "was killed" in page.locator(".banner").inner_text()
+    assert bench.rows("SELECT status FROM fleet_status WHERE aircraft = 'A1'") == [("not updated",)]
+
+    wait_for(lambda: ("retry", "COMPLETED") in runs())
+    (message,) = (each for each in hook.messages if each["event"] == "run_failed")
+    assert "was killed" in message["failures"]["night"]
+    assert served.api.get(f"/flow_runs/{night}").json()["state_type"] == "CRASHED"
+    assert "RUNNING" not in tasks()
+    assert [name for name, _ in runs()].count("retry") == 1
+    page.reload()
+    assert page.locator(".banner").count() == 0
+    assert bench.rows("SELECT count(DISTINCT operation) FROM indicators") == [(152,)]
 
 
 def test_prefect_yaml_deploys_what_serve_does(served, tmp_path):
@@ -185,6 +274,7 @@ def test_prefect_yaml_deploys_what_serve_does(served, tmp_path):
     shutil.copy(CHECKOUT / "prefect.yaml", tmp_path)
     environment = served.environment | {
         "PREFECT_API_URL": f"{served.prefect}/api",
+        "PREFECT_API_AUTH_STRING": served.login,
         "PREFECT_HOME": str(tmp_path),
         "ROTORWATCH_WORKSPACE": str(served.bench.workspace.root),
     }

@@ -10,12 +10,14 @@ import pytest
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.actions import ArtifactCreate
 from prefect.client.schemas.filters import TaskRunFilter
-from prefect.states import Running
+from prefect.states import Cancelled, Running
 
+from rotorwatch.cli.night_watch import NightWatch
 from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.model_state import pack
 from rotorwatch.core.workspace import Workspace
+from rotorwatch.desk.site import Site
 from rotorwatch.flows.ingest import ingest
 from rotorwatch.pipeline.steps.retention import clear_expired
 from rotorwatch.scheduling import deployments as listed
@@ -25,6 +27,7 @@ from rotorwatch.scheduling.late import catch_up
 from rotorwatch.settings.sections import ScheduleSettings
 from rotorwatch.thresholds.model import ThresholdModel
 from rotorwatch.tracking.tracker import Tracker
+from rotorwatch.warehouse.nights import Night, Nights
 from tests.support.servers import wait_for
 
 pytestmark = pytest.mark.integration
@@ -126,19 +129,38 @@ def test_after_three_days_down_one_run_catches_up(client, bench):
     assert len(flow_runs(client, deployment_id={"any_": [ids["nightly"]]})) == 4
 
 
-def test_a_night_that_was_killed_is_run_again_once(client, bench, monkeypatch):
+def test_a_night_that_died_as_it_started_is_run_again_once(client, bench, monkeypatch):
     ids = deploy(bench.workspace, SCHEDULE).ids
-    killed = client.create_flow_run_from_deployment(ids["nightly"], state=Running())
-    assert catch_up(bench.workspace, ids) == []  # it may only just have started
+    monkeypatch.setattr("rotorwatch.cli.night_watch._ASK_PREFECT_EVERY_S", 0)
+    watch, nights = NightWatch(Site(bench.workspace), ids["nightly"]), Nights(bench.workspace)
+
+    def runs():
+        watch.check()
+        assert catch_up(bench.workspace, ids) in ([], ["A night was missed, so one starts now"])
+        found = flow_runs(client, deployment_id={"any_": [ids["nightly"]]})
+        return sorted((run.name, run.state_name) for run in found)
+
+    client.create_flow_run_from_deployment(ids["nightly"], name="night", state=Running())
+    assert runs() == [("night", "Running")]  # it may only just have started
+    assert nights.failure() is None
     monkeypatch.setattr("rotorwatch.scheduling.flow_runs.UNSIGNED_GRACE", dt.timedelta(0))
-    assert catch_up(bench.workspace, ids)[0] == "Marked 1 killed run as crashed"
-    catch_up(bench.workspace, ids)
-    runs = flow_runs(client, deployment_id={"any_": [ids["nightly"]]})
-    assert {run.name: run.state_name for run in runs} == {
-        killed.name: "Crashed",
-        "catch-up": "Scheduled",
-    }
-    assert len(runs) == 2
+    assert runs() == runs() == [("night", "Crashed"), ("retry", "Scheduled")]
+    client.set_flow_run_state(retry := nights.failure().retry_id, Running(), force=True)
+    assert runs() == runs() == [("night", "Crashed"), ("retry", "Crashed")]
+    assert nights.failure().prefect_run_id == retry
+    # The next night has a retry of its own.
+    client.create_flow_run_from_deployment(ids["nightly"], name="next", state=Running())
+    assert ("retry", "Scheduled") in runs()
+
+
+def test_a_night_that_somebody_cancelled_is_not_run_again(client, bench):
+    nightly = deploy(bench.workspace, SCHEDULE).ids["nightly"]
+    run = client.create_flow_run_from_deployment(nightly, state=Cancelled())
+    night = Night("1", "nightly", clock.now().isoformat(), ["ingest"], None, str(run.id))
+    Nights(bench.workspace).fail(night.killed())
+    NightWatch(Site(bench.workspace), nightly).check()
+    assert not Nights(bench.workspace).failure().is_retry_due
+    assert len(flow_runs(client, deployment_id={"any_": [nightly]})) == 1
 
 
 def test_a_killed_run_is_marked_and_a_living_one_is_not(client, bench, make_bench):

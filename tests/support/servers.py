@@ -16,10 +16,11 @@ def prefect_server(folder):
     os.environ["PREFECT_HOME"] = str(folder / "home")
     try:
         with prefect_session(Workspace.at(folder)) as wait:
-            from prefect.settings import PREFECT_API_URL
+            from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL
 
             wait()
             os.environ["PREFECT_API_URL"] = PREFECT_API_URL.value()
+            os.environ["PREFECT_API_AUTH_STRING"] = PREFECT_API_AUTH_STRING.value()
             yield PREFECT_API_URL.value()
     finally:
         os.environ.clear()

@@ -66,11 +66,12 @@ def one_aircraft(visit: Visiting, aircraft: str) -> Response:
         Column("last_data", "Newest data (UTC)"),
         Column("life", "Operations left"),
     )
-    unwatched = [entry.model_dump() for entry in status.coverage if entry.status != "monitored"]
+    unwatched = [vars(entry) for entry in status.coverage if entry.gap]
     why = (
         Column("subject", "Subject"),
-        Column("status", "Status", is_badge=True),
-        Column("detail", "Why"),
+        Column("gap", "Status", is_badge=True),
+        Column("reason", "Why"),
+        Column("last_judged", "Last judged (UTC)"),
     )
     grids = [
         tables.alerts_grid([alert for alert in morning.alerts if alert["aircraft"] == aircraft]),

@@ -1,13 +1,19 @@
 """Passes new red alerts and failed nights on."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from rotorwatch.alerts import notifications
 from rotorwatch.alerts.notifications import Delivery, Destination, Message, Service, Webhook
 from rotorwatch.core.errors import RotorwatchError
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.pipeline.run import Run, Step, StepStatus
+from rotorwatch.pipeline.steps.report import show_standing_failure
+from rotorwatch.report.fleet_status import GAP_TITLES, how_well_watched, read_fleet
 from rotorwatch.settings.sections import AlertSettings
+from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.decisions import Decisions
+from rotorwatch.warehouse.nights import Night
 from rotorwatch.warehouse.reading import open_published
 
 
@@ -18,19 +24,43 @@ def destinations_of(settings: AlertSettings) -> list[Destination]:
     return destinations
 
 
+@dataclass(frozen=True)
+class _Failure:
+    run_id: str
+    flow: str
+    causes: dict[str, str]
+    """By step."""
+
+
 def notify(run: Run) -> list[Step]:
     """After publishing, so that nobody is told of an alert that a crash then loses."""
-    destinations = [] if run.is_trial else destinations_of(run.settings.of(AlertSettings))
-    if not destinations:
+    settings = run.settings.of(AlertSettings)
+    if run.is_trial or not (destinations := destinations_of(settings)):
         return []
-    decisions = Decisions(run.workspace)
-    label = "Rotorwatch (simulated data)" if run.summary.is_simulated else "Rotorwatch"
+    causes = {step.name: step.summary[0] for step in run.summary.failures}
+    failure = _Failure(run.id, run.summary.flow, causes) if causes else None
+    with open_published(run.workspace) as warehouse:
+        show_standing_failure(run, warehouse)
+        messages = _messages(warehouse, settings, failure)
+    return _send(Decisions(run.workspace), messages, destinations)
+
+
+def notify_failed_night(workspace: Workspace, settings: AlertSettings, night: Night) -> list[Step]:
+    if not (destinations := destinations_of(settings)):
+        return []
+    failure = _Failure(night.run_id, night.flow, {"night": night.cause or ""})
     try:
-        messages = _red_alerts(run, label) + _failure(run, label)
+        with open_published(workspace) as warehouse:
+            messages = _messages(warehouse, settings, failure)
     except RotorwatchError:
         # A warehouse that will not open fails the night, and that must still be told.
-        if not (messages := _failure(run, label)):
-            raise
+        messages = [_failure_message("Rotorwatch", failure)]
+    return _send(Decisions(workspace), messages, destinations)
+
+
+def _send(
+    decisions: Decisions, messages: list[Message], destinations: list[Destination]
+) -> list[Step]:
     notifications.queue(decisions, messages, destinations)
     urgent = {message.key for message in messages}
     results = [(each, notifications.deliver(decisions, each, urgent)) for each in destinations]
@@ -41,24 +71,30 @@ def notify(run: Run) -> list[Step]:
     return [step for step in steps if step.summary]
 
 
-def _red_alerts(run: Run, label: str) -> list[Message]:
-    with open_published(run.workspace) as warehouse:
-        alerts = warehouse.records("alerts.red_to_notify")
-    messages = []
-    for alert in alerts:
+def _messages(
+    warehouse: Warehouse, settings: AlertSettings, failure: _Failure | None
+) -> list[Message]:
+    is_simulated = warehouse.value("runs.holds_simulated_data")
+    label = "Rotorwatch (simulated data)" if is_simulated else "Rotorwatch"
+    fleet, messages = read_fleet(warehouse, settings), []
+    for alert in warehouse.records("alerts.red_to_notify"):
         key = f"alert-{alert['id']}-{alert.pop('overruled_decision')}"
         place = f"{alert['aircraft']} {alert['subject']}"
         text = f"{label}: red alert {alert['id']} on {place}. {alert['reason']} {alert['advice']}."
+        if gaps := fleet[alert["aircraft"]].gaps:
+            told = "; ".join(f"{GAP_TITLES[gap].lower()} ({what})" for gap, what in gaps.items())
+            text += f" {alert['aircraft']} is not fully watched: {told}."
         messages.append(Message(key, text, {"event": "red_alert", "alert": alert}))
+    if failure:
+        messages.append(_failure_message(label, failure, f" Now: {how_well_watched(fleet)}."))
     return messages
 
 
-def _failure(run: Run, label: str) -> list[Message]:
-    failures = {step.name: step.summary[0] for step in run.summary.failures}
-    causes = "; ".join(f"{name}: {cause}" for name, cause in failures.items())
-    text = f"{label}: the {run.summary.flow} run failed. {causes}"
-    details = {"event": "run_failed", "run_id": run.id, "failures": failures}
-    return [Message(f"run-{run.id}", text, details)] if failures else []
+def _failure_message(label: str, failure: _Failure, effect: str = "") -> Message:
+    causes = "; ".join(f"{step}: {cause}" for step, cause in failure.causes.items())
+    text = f"{label}: the {failure.flow} run failed. {causes.removesuffix('.')}.{effect}"
+    details = {"event": "run_failed", "run_id": failure.run_id, "failures": failure.causes}
+    return Message(f"run-{failure.run_id}", text, details)
 
 
 def _step(name: str, results: Sequence[tuple[Destination, Delivery]]) -> Step:
