@@ -26,14 +26,9 @@ _LOWER_IS_BETTER = ("false_alerts", "undecided_alerts", "bar")
 
 def estimates_of(scores: Scores) -> dict[str, Estimate]:
     """By ``MEASURES``. One with nothing to count is NaN, never zero."""
-
-    def number_of(hits: int, trials: int) -> Estimate:
-        share = intervals.share_of(hits, trials)
-        return Estimate(hits, share.low * trials, share.high * trials) if trials else Estimate()
-
     tallies, planted = scores.tallies.values(), scores.planted
     return {
-        "faults_alerted": number_of(len(scores.leads), len(scores.faults)),
+        "faults_alerted": intervals.number_of(len(scores.leads), len(scores.faults)),
         "false_alerts": intervals.count_of(scores.count("false")),
         "undecided_alerts": intervals.count_of(scores.count("undecided")),
         "lead_operations": intervals.median_of(scores.leads),
@@ -43,7 +38,7 @@ def estimates_of(scores: Scores) -> dict[str, Estimate]:
         "bar": intervals.pooled_share(
             (each.background_alarms, each.background) for each in tallies
         ),
-        "planted_found": number_of(sum(each.is_found for each in planted), len(planted)),
+        "planted_found": intervals.number_of(sum(each.is_found for each in planted), len(planted)),
     }
 
 

@@ -37,6 +37,12 @@ def share_of(hits: float, trials: float) -> Estimate:
     return Estimate(hits / trials, float(low), float(high))
 
 
+def number_of(hits: int, trials: int) -> Estimate:
+    """The same, as a number of the trials."""
+    share = share_of(hits, trials)
+    return Estimate(hits, share.low * trials, share.high * trials) if trials else Estimate()
+
+
 def count_of(events: int) -> Estimate:
     """Garwood's interval for the mean of a Poisson count.
 

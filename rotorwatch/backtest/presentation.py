@@ -145,7 +145,7 @@ def planted_table(every: Mapping[str, Scores]) -> Table:
         title="Planted faults found, by shape and size",
         columns=["Planted fault", *every],
         rows=[
-            [f"{shape} of {sigmas:g} σ", *(found(each, shape, sigmas) for each in every.values())]  # noqa: RUF001
+            [f"{shape} of {sigmas:g} σ", *(found(each, shape, sigmas) for each in every.values())]
             for shape in SHAPES
             for sigmas in SIGMAS
         ],

@@ -1,4 +1,5 @@
+from .detectors import Detector, Readings
 from .model import ThresholdModel
 from .settings import Settings
 
-__all__ = ["Settings", "ThresholdModel"]
+__all__ = ["Detector", "Readings", "Settings", "ThresholdModel"]

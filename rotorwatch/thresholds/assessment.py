@@ -11,10 +11,11 @@ import pandas as pd
 from rotorwatch.core.history import RENEWING_EVENTS, ComponentHistory
 from rotorwatch.thresholds.alerting.evidence import Evidence
 from rotorwatch.thresholds.alerting.watch import Watch
+from rotorwatch.thresholds.detectors import DetectorError
 from rotorwatch.thresholds.metrics import Columns, Windows, measure
 from rotorwatch.thresholds.model import METHODS, ThresholdModel
 from rotorwatch.thresholds.settings import Settings
-from rotorwatch.thresholds.verdicts import Status, Verdicts
+from rotorwatch.thresholds.verdicts import Status, Verdicts, no_verdicts
 
 REFITTING_EVENTS = RENEWING_EVENTS
 """A new record of one of these, like a new indicator, has its component fitted again at once."""
@@ -48,18 +49,30 @@ class MethodResult:
     verdicts: Verdicts
     series: Columns
     faults: Columns
+    failure: str | None = None
 
 
-def assess(job: Job, settings: Settings, watch: Watch) -> dict[str, MethodResult]:
-    """By method. ``watch`` takes in the verdicts of the one that raises the alerts."""
+def assess(
+    job: Job, settings: Settings, watch: Watch, methods: Iterable[str] = METHODS
+) -> dict[str, MethodResult]:
+    """By method. ``watch`` takes in the verdicts of the one that raises the alerts.
+
+    An installed detector that fails stops the others only if it is that one.
+    """
     history, results = job.history, {}
     windows = Windows.of(history, job.events, settings)
-    for method in METHODS:
-        if (model := job.kept.get(method)) is None:
-            model = ThresholdModel(method)
-            model.learn(history, settings)
-        verdicts = model.judge(history)
-        results[method] = MethodResult(model, verdicts, *_measure(history, windows, verdicts))
+    for method in methods:
+        model, failure = job.kept.get(method, ThresholdModel(method)), None
+        try:
+            if method not in job.kept:
+                model.learn(history, settings)
+            verdicts = model.judge(history)
+        except DetectorError as error:
+            if method == settings.alert_method:
+                raise
+            verdicts, failure = no_verdicts(history, Status.NOT_IN_MODEL), str(error)
+        measured = _measure(history, windows, verdicts)
+        results[method] = MethodResult(model, verdicts, *measured, failure)
     floors = settings.floors_among(history.component, history.limits)
     watch.add(Evidence(history, results[settings.alert_method].verdicts, job.events, floors))
     return results

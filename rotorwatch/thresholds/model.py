@@ -13,6 +13,7 @@ from rotorwatch.core.model_state import ModelState
 from rotorwatch.core.names import spelling_key
 from rotorwatch.core.text.wording import listing
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
+from rotorwatch.thresholds.detectors import InstalledDetector, installed_detectors
 from rotorwatch.thresholds.metrics import SCORING_SETTINGS
 from rotorwatch.thresholds.paper.fixed import DensityThresholds, LegacyThresholds, ZScoreThresholds
 from rotorwatch.thresholds.paper.flight_state import FlightStateThresholds
@@ -40,6 +41,9 @@ def why_without_effect(settings: Settings, changed: Iterable[str]) -> list[str]:
             continue
         if name in SCORING_SETTINGS:
             said.append(f"{key} changes no alert: it only says how alarms are scored.")
+        elif name == "detectors" and not key.startswith(f"thresholds.detectors.{method}"):
+            if method in METHODS or key != "thresholds.detectors":
+                said.append(f"{key} changes no alert: they come from {method}.")
         elif users and name not in method_named(method, settings).setting_names:
             said.append(
                 f"{key} changes no alert: they come from {method}, and it is a setting of "
@@ -49,7 +53,12 @@ def why_without_effect(settings: Settings, changed: Iterable[str]) -> list[str]:
 
 
 def method_named(name: str, settings: Settings | None = None) -> Method:
-    return METHODS[name](settings)
+    return METHODS[name](settings) if name in METHODS else InstalledDetector(name, settings)
+
+
+def method_names() -> list[str]:
+    """Ours, and then the detectors that are installed."""
+    return [*METHODS, *installed_detectors()]
 
 
 @dataclass
@@ -139,6 +148,8 @@ class ThresholdModel:
         model = cls(state.description["method"])
         for entry in state.description["components"]:
             arrays = {name: state.arrays[saved] for name, saved in entry["arrays"].items()}
-            fitted = METHODS[model.method].from_state(ModelState(entry["fitted"], arrays))
+            fitted = METHODS.get(model.method, InstalledDetector).from_state(
+                ModelState(entry["fitted"], arrays)
+            )
             model.components[entry["key"][0], entry["key"][1]] = fitted
         return model

@@ -32,13 +32,19 @@ FROM (
         threshold + abs(threshold) * if(method = 'flight_state', weight, 0) AS threshold,
         method = 'flight_state' AND is_newest AS is_provisional
     FROM store.threshold_verdicts JOIN store.threshold_places USING (place_id) JOIN store.threshold_series USING (type, component)
-    WHERE status = 'ok' AND method <> 'conditioned'
+    WHERE status = 'ok' AND method IN ('legacy', 'zscore', 'density', 'flight_state')
 )
 WHERE value IS NOT NULL
 UNION ALL
 SELECT 'conditioned', aircraft, component, indicator, operation, timestamp, value, threshold,
     alarm, false, type, run_id
-FROM main.conditioned_alarms;
+FROM main.conditioned_alarms
+UNION ALL
+SELECT method, aircraft, component, indicator, operation, timestamp, readings[position], thresholds[position],
+    severities[position] > 1, false, type, run_id
+FROM store.detector_verdicts JOIN store.threshold_places USING (place_id)
+JOIN store.threshold_series USING (method, type, component)
+WHERE severities[position] IS NOT NULL;
 
 CREATE OR REPLACE VIEW alarm_metrics AS
 SELECT method, type, component, indicator,

@@ -13,14 +13,14 @@ from rotorwatch.pipeline.keeping import Chosen
 from rotorwatch.thresholds import presentation
 from rotorwatch.thresholds.alerting.watch import Watch
 from rotorwatch.thresholds.metrics import faults_frame, overall, series_frame, with_rates
-from rotorwatch.thresholds.model import METHODS, ThresholdModel, why_without_effect
+from rotorwatch.thresholds.model import ThresholdModel, why_without_effect
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Status
 from rotorwatch.tracking.tracker import TrackedRun
 
 TABLES = (
     "threshold_series", "threshold_explanations", "threshold_faults", "threshold_verdicts",
-    "threshold_places",
+    "threshold_places", "detector_verdicts",
 )  # fmt: skip
 _MAX_NOTICES_NAMED = 3
 
@@ -33,14 +33,14 @@ def analyse(context: Context) -> Outcome:
     if not watch.coverage:
         raise NoInputError("no indicators")
 
-    series = {name: with_rates(series_frame(results.series[name])) for name in METHODS}
-    chosen = {name: models.chosen(name, _thresholds(series[name])) for name in METHODS}
+    series = {name: with_rates(series_frame(results.series[name])) for name in models.methods}
+    chosen = {name: models.chosen(name, _thresholds(series[name])) for name in models.methods}
     scores = pd.DataFrame(
         {
             name: _store_and_log(
                 context, chosen[name], series[name], faults_frame(results.faults[name])
             )
-            for name in METHODS
+            for name in models.methods
         }
     ).T
     context.models.depose(
@@ -57,7 +57,13 @@ def analyse(context: Context) -> Outcome:
             charts={"iac_against_bar": chart},
         )
     )
-    notices = _unused_directions(settings, series[settings.alert_method])
+    notices = [f"{why}; it raises no alerts" for why in results.failures.values()]
+    notices += _unused_directions(settings, series[settings.alert_method])
+    notices += [
+        f"thresholds.detectors: {name} is not used: no such detector is installed"
+        for name in settings.detectors
+        if name not in models.methods
+    ]
     notices += _notices(chosen[settings.alert_method], watch)
     summary = presentation.summary_lines(scores.loc[judged], series)
     if unused := why_without_effect(settings, context.run.summary.changes):

@@ -18,6 +18,7 @@ from rotorwatch.signals.sensors import Survey
 from rotorwatch.thresholds.alerting.watch import Watch
 from rotorwatch.thresholds.assessment import Job, assess
 from rotorwatch.thresholds.metrics import Columns
+from rotorwatch.thresholds.model import METHODS
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Method
 from rotorwatch.warehouse.connection import Appender
@@ -40,11 +41,15 @@ class Judged:
     verdicts: pa.Table
     explanations: pa.Table
     sensors: Survey
+    detector_verdicts: list[pa.Table]
+    failures: dict[str, str]
+    """By installed detector."""
 
 
 @dataclass
 class FleetResults:
     watch: Watch
+    failures: dict[str, str] = field(default_factory=dict)
     series: dict[str, Columns] = field(default_factory=lambda: defaultdict(_no_columns))
     faults: dict[str, Columns] = field(default_factory=lambda: defaultdict(_no_columns))
 
@@ -62,9 +67,10 @@ def judge_fleet(context: Context, models: MethodModels) -> FleetResults:
     results, survey, places = FleetResults(Watch(episodes)), Survey(), store.Places(warehouse)
     verdicts = Appender(warehouse, "threshold_verdicts")
     explanations = Appender(warehouse, "threshold_explanations")
+    detectors = Appender(warehouse, "detector_verdicts")
     progress = Progress("Thresholds", len(histories), "components")
     for batch, watch in context.run.executor.map(
-        partial(judge_components, settings, episodes),
+        partial(judge_components, settings, episodes, models.methods),
         batches_of(jobs, models.values, cores),
         is_heavy=_share(models.values, cores) > _MOST_VALUES_IN_A_BATCH / 10,
         footprint=lambda jobs: _BYTES_FOR_A_VALUE * sum(job.history.values.size for job in jobs),
@@ -79,7 +85,11 @@ def judge_fleet(context: Context, models: MethodModels) -> FleetResults:
             survey.add(judged.sensors)
             explanations.add(judged.explanations)
             verdicts.add(places.numbered(judged.key, judged.verdicts))
+            for rows in judged.detector_verdicts:
+                detectors.add(places.numbered(judged.key, rows))
+            results.failures = judged.failures | results.failures
         progress.advance(len(batch))
+    detectors.flush()
     verdicts.flush()
     explanations.flush()
     places.store()
@@ -111,21 +121,27 @@ def batches_of(jobs: Iterable[JobT], values: int, cores: int) -> Iterator[list[J
 
 
 def judge_components(
-    settings: Settings, episodes: EpisodeSettings, jobs: Sequence[Job]
+    settings: Settings, episodes: EpisodeSettings, methods: Sequence[str], jobs: Sequence[Job]
 ) -> tuple[list[Judged], Watch]:
     watch = Watch(episodes)
-    return [_judge(job, settings, watch) for job in jobs], watch
+    return [_judge(job, settings, watch, methods) for job in jobs], watch
 
 
-def _judge(job: Job, settings: Settings, watch: Watch) -> Judged:
-    history, results = job.history, assess(job, settings, watch)
+def _judge(job: Job, settings: Settings, watch: Watch, methods: Sequence[str]) -> Judged:
+    history, results = job.history, assess(job, settings, watch, methods)
     key, verdicts = (history.type, history.component), {m: r.verdicts for m, r in results.items()}
     return Judged(
-        {m: result.model.components[key] for m, result in results.items() if m not in job.kept},
+        {
+            m: result.model.components[key]
+            for m, result in results.items()
+            if m not in job.kept and not result.failure
+        },
         {method: result.series for method, result in results.items()},
         {method: result.faults for method, result in results.items()},
         key,
         store.verdict_rows(history, verdicts, settings),
         store.explanations(history, verdicts["conditioned"]),
         Survey.of(history),
+        [store.detector_rows(history, m, own) for m, own in verdicts.items() if m not in METHODS],
+        {method: result.failure for method, result in results.items() if result.failure},
     )

@@ -16,8 +16,9 @@ from rotorwatch.core.history import ComponentHistory, records_of
 from rotorwatch.pipeline.context import Context
 from rotorwatch.pipeline.keeping import Chosen, Trained, keep_model
 from rotorwatch.thresholds.assessment import REFITTING_EVENTS, Job, is_learning, reason_to_refit
+from rotorwatch.thresholds.detectors import installed_detectors
 from rotorwatch.thresholds.metrics import Columns
-from rotorwatch.thresholds.model import METHODS, ThresholdModel
+from rotorwatch.thresholds.model import ThresholdModel, method_names
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Method
 from rotorwatch.tracking.registry import Registered
@@ -30,10 +31,13 @@ class MethodModels:
     def __init__(self, context: Context) -> None:
         self._context, self._settings = context, context.settings.of(Settings)
         self.values: int = context.warehouse.value("thresholds.values")
-        self._terms = settings_digest_of(__version__, self._settings.model_dump(mode="json"))
-        self._chosen = {method: self._keep(method) for method in METHODS}
-        self._parts: dict[str, dict[Key, Method]] = {method: {} for method in METHODS}
-        self._pasts: dict[str, dict[str, str]] = {method: {} for method in METHODS}
+        self.methods = method_names()
+        self._terms = settings_digest_of(
+            __version__, self._settings.model_dump(mode="json"), installed_detectors()
+        )
+        self._chosen = {method: self._keep(method) for method in self.methods}
+        self._parts: dict[str, dict[Key, Method]] = {method: {} for method in self.methods}
+        self._pasts: dict[str, dict[str, str]] = {method: {} for method in self.methods}
         self._refitted: set[str] = set()
         self.unrefitted: set[Key] = set()
         """The components that the alerting method judged with its kept model."""

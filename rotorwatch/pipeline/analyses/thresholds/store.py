@@ -11,7 +11,7 @@ from rotorwatch.core.arrays import Ints
 from rotorwatch.core.history import Acquisitions, ComponentHistory
 from rotorwatch.pipeline.context import Context
 from rotorwatch.thresholds.metrics import COUNTS, SCORING_SETTINGS, with_rates
-from rotorwatch.thresholds.model import METHODS, ThresholdModel
+from rotorwatch.thresholds.model import ThresholdModel, method_named
 from rotorwatch.thresholds.presentation import WHY_ABSENT, iac_against_bar, unjudged
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Status, Verdicts
@@ -48,11 +48,7 @@ def verdict_rows(
     acquisitions = history.acquisitions
     size = len(acquisitions.starts)
     later = acquisitions.newest_operations[acquisitions.aircraft_of] - np.arange(size)
-    columns = {
-        name: pa.DictionaryArray.from_arrays(codes, names, safe=False)
-        for name, (codes, names) in _coded_names(acquisitions).items()
-    }
-    columns["timestamp"] = acquisitions.operation_times
+    columns = _operations(acquisitions)
     for name, values in {
         "weight": _or(weights, 0.0),
         "is_newest": later < settings.smoothing_radius,
@@ -79,6 +75,27 @@ def verdict_rows(
         np.append(0, np.cumsum(has_any) * shape[1]), is_learning[has_any].ravel()
     )
     return pa.table(columns)
+
+
+def detector_rows(history: ComponentHistory, method: str, verdicts: Verdicts) -> pa.Table:
+    """The same for an installed detector, whose threshold may differ at every operation."""
+    lists = {
+        "readings": verdicts.values,
+        "thresholds": verdicts.thresholds,
+        "severities": np.broadcast_to(_or(verdicts.severity, np.nan), verdicts.values.shape),
+    }
+    columns = _operations(history.acquisitions) | {
+        "method": pa.repeat(method, len(verdicts.values))
+    }
+    return pa.table(columns | {name: _as_lists(matrix) for name, matrix in lists.items()})
+
+
+def _operations(acquisitions: Acquisitions) -> dict[str, pa.Array]:
+    columns = {
+        name: pa.DictionaryArray.from_arrays(codes, names, safe=False)
+        for name, (codes, names) in _coded_names(acquisitions).items()
+    }
+    return columns | {"timestamp": acquisitions.operation_times}
 
 
 @lru_cache(maxsize=1)
@@ -141,7 +158,7 @@ def log_method(
     settings = context.settings.of(Settings)
     # A pinned model has the settings that it was fitted with.
     used = next((fitted.settings for fitted in model.components.values()), settings)
-    params = used.model_dump(mode="json", include=set(METHODS[model.method].setting_names))
+    params = used.model_dump(mode="json", include=set(method_named(model.method).setting_names))
     params |= settings.model_dump(include=SCORING_SETTINGS)
     indicator_scores = {
         f"{rate}.{indicator}": value

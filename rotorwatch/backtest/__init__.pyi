@@ -1,0 +1,3 @@
+from .notebook import load_readings, score_alarms
+
+__all__ = ["load_readings", "score_alarms"]
