@@ -15,6 +15,7 @@ from rotorwatch.core.text.tables import text_table
 
 PARTS = {
     "indicators": parts.indicators,
+    "backtest": parts.backtest,
     "parquet": parts.parquet,
     "logs": parts.logs,
     "vibration": parts.vibration,

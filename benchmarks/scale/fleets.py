@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
@@ -10,13 +11,20 @@ import numpy as np
 import pandas as pd
 
 from rotorwatch.simulate.demo import mark_simulated, write_table
-from rotorwatch.simulate.thresholds import TYPE, FleetPlan, legacy_limits, simulate_fleet
+from rotorwatch.simulate.thresholds import (
+    TYPE,
+    FleetPlan,
+    legacy_limits,
+    simulate_fleet,
+    write_fleet,
+)
 
 OPERATIONS = 1000
 NEW_OPERATIONS = 10
 BULKY = ("indicators", "flight_state")
 _LOG_AIRCRAFT = 20
 _ROW_DATE = re.compile(rb"^\d{4}-\d\d-\d\d", re.MULTILINE)
+_LAST_END = dt.date(2026, 1, 1)
 _FIRST_DAY = dt.date(2024, 1, 1)
 
 
@@ -25,6 +33,14 @@ def plan_for(aircraft: int) -> FleetPlan:
     return FleetPlan(
         aircraft, OPERATIONS + NEW_OPERATIONS, components=50, acquisitions=1, state_offsets_s=(0,)
     )
+
+
+def write_three_years(folder: Path, components: int = 50) -> dt.date:
+    """Simulated: as many values on fewer aircraft, which fly twice a day. Gives the last day."""
+    plan = replace(plan_for(46), operations=2 * 3 * 365, components=components, end=_LAST_END)
+    if not (folder / "inbox").exists():
+        write_fleet(folder / "inbox", plan, suffix="parquet")
+    return _LAST_END - dt.timedelta(days=1)
 
 
 def write_benchmark_fleet(folder: Path, aircraft: int, suffix: str) -> None:

@@ -1,5 +1,6 @@
 """The benchmark's parts. Each takes its own folder and that of the public data."""
 
+import datetime as dt
 import shutil
 import signal
 import socket
@@ -53,6 +54,18 @@ def indicators(folder: Path, data: Path) -> Iterator[Row]:
     speed = apart("The paper's methods, and sweeps", methods.methods_and_sweep, workspace)
     yield Row("a plain loop / the paper's methods", speed["loop"], speed["ours"])
     yield Row("a sweep of 45 / of 1", speed["sweep of 45"], speed["sweep of 1"])
+
+
+def backtest(folder: Path, data: Path) -> Iterator[Row]:
+    """The last year's nights on three years of history, against the refits on either side."""
+    last_day = apart("Simulating", fleets.write_three_years, folder)
+    place = "--workspace", _empty(folder / "whole")
+    command("run", folder / "inbox", *place)
+    refits = [command("run", folder / "inbox", *place, "--retrain").seconds]
+    done = command("backtest", "--from", last_day - dt.timedelta(days=364), *place)
+    refits.append(command("run", folder / "inbox", *place, "--retrain").seconds)
+    yield Row("a year of nights / a refit", done.seconds, statistics.mean(refits))
+    yield _memory(done)
 
 
 def parquet(folder: Path, data: Path) -> Iterator[Row]:

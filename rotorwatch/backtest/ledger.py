@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 from rotorwatch.alerts.episodes import episodes_of
-from rotorwatch.alerts.reconcile import Alert, Reconciler
+from rotorwatch.alerts.lifecycle import Alert
+from rotorwatch.alerts.reconcile import Reconciler
 from rotorwatch.core.content import Chart
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.outcome import Coverage, Finding, Outcome
@@ -127,7 +128,7 @@ def _follow(
         alerts = Reconciler("", now, {}, settings).reconcile(alerts, episodes_of(outcomes, fleet))
         for alert in alerts:
             # What a refit finds in the past, and over, was never told to anyone.
-            is_news = not alert.ended or alert.needs_decision or alert.last_seen >= since
+            is_news = alert.is_live or not alert.ended or alert.last_seen >= since
             if is_news or alert.id in told:
                 earlier = told.get(alert.id) or Told(alert, alert, now)
                 told[alert.id] = _moved_on(earlier, alert, now, is_news)

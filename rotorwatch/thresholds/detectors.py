@@ -62,7 +62,7 @@ class Readings:
         values = self.values
         if isinstance(given, pd.DataFrame):
             given = _by_acquisition(given, values.index).reindex(columns=values.columns)
-        elif isinstance(given, pd.Series) and given.index.isin(values.columns).any():
+        elif isinstance(given, pd.Series) and not set(values).isdisjoint(given.index):
             given = given.reindex(values.columns)
         elif isinstance(given, pd.Series):
             given = _by_acquisition(given, values.index).to_frame()
