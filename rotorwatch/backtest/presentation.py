@@ -128,7 +128,7 @@ def chart_of(pair: Pair) -> Chart | None:
         return None
     name, chart = charted[-1]
     marks = [
-        Mark(x=np.datetime64(each.raised_on).astype("datetime64[s]"), label=side)  # type: ignore[arg-type]
+        Mark(x=np.datetime64(each.raised_on).astype("datetime64[s]"), label=side)
         for side, each in sides.items()
         if each and chart.is_time_axis
     ]

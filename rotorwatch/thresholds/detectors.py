@@ -171,7 +171,7 @@ def _verdicts(
     acquisitions, room = history.acquisitions, thresholds - expected
     is_judged = np.isfinite(room) & (room != 0) & [each is Status.OK for each in status]
     room = np.where(is_judged, room, np.nan)
-    severity = (history.values - expected) / room
+    severity: np.ndarray = (history.values - expected) / room
     # A reading with no verdict still comes before a gap.
     ranked = np.nan_to_num(severity, nan=np.finfo(float).min / 2)
     ranked[np.isnan(history.values)] = -np.inf
@@ -184,7 +184,7 @@ def _verdicts(
         for each in (history.values, expected, room, severity)
     )
     thresholds = expected + room
-    is_up, is_down = (room > 0).any(axis=0), (room < 0).any(axis=0)
+    is_up, is_down = np.array([room > 0, room < 0]).any(axis=1)
     return Verdicts(
         values,
         thresholds,

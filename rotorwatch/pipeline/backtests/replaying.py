@@ -138,7 +138,11 @@ class Replayer:
                 "row on one part."
             )
         return Backtest(
-            **dict(scores) | {"tallies": tallies, "planted": planted},
+            alerts=scores.alerts,
+            faults=scores.faults,
+            measures=scores.measures,
+            tallies=tallies,
+            planted=planted,
             changes=dict(candidate.changes),
             analyses=analyses,
             first_day=period.days[0],
