@@ -94,7 +94,7 @@ def find_channel(wanted: str, names: Collection[str], *, with_any_unit: bool = T
     alike = {
         name: form
         for name in names
-        for form in (_UNIT.sub("", name) if with_any_unit else name, name)
+        for form in (_UNIT.sub("", tidy(name)) if with_any_unit else name, name)
         if _bare(form).replace("minus", "") == letters
     }
     if len(alike) == 1:

@@ -46,8 +46,8 @@ class RawFile:
     speed_rpm: float | None = None
     signals: list[Signal] = field(default_factory=list)
     """For the formats in which each channel has its own sample rate."""
-    repeated: list[str] = field(default_factory=list)
-    """Names that several channels share, such as a unit or a title, and so name none of them."""
+    unusable: dict[str, str] = field(default_factory=dict)
+    """Names that give no samples, and why: a column of text, or a unit that several share."""
 
     def rate_of(self, wanted: Mapping[str, int | str]) -> float | None:
         """The sample rate that the file gives these channels."""
@@ -68,10 +68,10 @@ class RawFile:
         if isinstance(channel, str):
             if channel in self.named:
                 return self.named[channel]
-            names = [*self.named, *self.repeated]
+            names = [*self.named, *self.unusable]
             match = None if "*" in channel else find_channel(channel, names)
-            if (match := match or _only_match(names, channel)) in self.repeated:
-                raise InputError(f"several channels are called {match!r}; give them by number")
+            if (match := match or _only_match(names, channel)) in self.unusable:
+                raise InputError(self.unusable[match])
             if match:
                 return self.named[match]
             held = f"it has {listing(self.named, 8)}" if self.named else "give channels by number"
@@ -313,5 +313,12 @@ def _from_columns(columns: list[tuple[list[str], np.ndarray | None]]) -> RawFile
     numeric = [(names, samples) for names, samples in columns if samples is not None]
     uses = Counter(name for names, _ in numeric for name in set(names) if name)
     named = {name: samples for names, samples in numeric for name in names if uses[name] == 1}
-    repeated = [name for name, number in uses.items() if number > 1]
-    return RawFile([samples for _, samples in columns], named, repeated=repeated)
+    unusable = {
+        name: f"several channels are called {name!r}; give them by number"
+        if uses[name]
+        else f"channel {name!r} holds no plain numbers"
+        for names, _ in columns
+        for name in names
+        if name and name not in named
+    }
+    return RawFile([samples for _, samples in columns], named, unusable=unusable)

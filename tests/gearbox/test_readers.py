@@ -113,8 +113,9 @@ def test_records_and_parts_choose_among_several_acquisitions(save):
             "damaged or only partly copied",
         ),
         (text(header=["x", "y"]), "no channel called 'left'; it has x and y"),
+        (b"left,right\n1 g,2\n3 g,4\n", "channel 'left' holds no plain numbers"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_bad_files_are_explained(save, content, message):
     with pytest.raises(InputError, match=message):
