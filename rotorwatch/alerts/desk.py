@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from rotorwatch.alerts.entries import Day, Row, add_entry, described, event_of, time_of, undo_entry
+from rotorwatch.alerts.states import ASK_FOR_OUTCOME, MERGED
 from rotorwatch.alerts.states import LIVE_STATES as LIVE_STATES
-from rotorwatch.alerts.states import MERGED
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.subjects import ROTORS, is_piece_of_rotors, is_whole_aircraft
 from rotorwatch.core.workspace import Workspace
@@ -38,6 +38,12 @@ class ConflictError(ConfigurationError):
 def ranked_alerts(workspace: Workspace, *, everything: bool = False) -> list[dict[str, Any]]:
     with open_published(workspace) as warehouse:
         return warehouse.records("alerts.ranked", everything=everything)
+
+
+def lacks_outcome(alert: Row) -> bool:
+    """Work took it off the list, and neither a record nor a person has said what was found."""
+    is_asked = alert["state"] == "maintained" and alert["advice"].startswith(ASK_FOR_OUTCOME)
+    return is_asked and alert["ended_at"] is not None
 
 
 def alert_with_history(workspace: Workspace, alert_id: int) -> tuple[dict[str, Any], list[Any]]:

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from rotorwatch.alerts.episodes import Key, key_of
 from rotorwatch.alerts.states import (
     ACCEPTED,
+    ASK_FOR_OUTCOME,
     AWAITING_DATA,
     GONE_AFTER_WORK,
     GONE_QUIET,
@@ -22,6 +23,7 @@ from rotorwatch.alerts.states import (
     STILL_THERE,
     WITHDRAWN,
 )
+from rotorwatch.core.history import FAULT_EVENTS
 from rotorwatch.settings.sections import AlertSettings
 
 READINGS_TO_CLEAR = 3
@@ -336,11 +338,12 @@ def _state(alert: Alert, decision: Decision | None) -> str:
 
 def _with_words(alert: Alert, work: Work | None) -> Alert:
     """An analysis advises on what it sees. What has become of an alert is said here."""
-    done = f"the {_WORK.get(work.event, work.event)} on {work.time:%Y-%m-%d}" if work else ""
     if alert.condition == SHOWING:
         return alert
+    done = _named(work) if work else ""
     if alert.condition == STILL_THERE:
         return replace(alert, reason=f"It is still there after {done}. {alert.reason}")
+    what_next = "None" if work and work.event in FAULT_EVENTS else ASK_FOR_OUTCOME
     on_the_list, off_it = {
         GONE_QUIET: ("Find out why it went quiet", "None: it has cleared"),
         WITHDRAWN: (
@@ -352,12 +355,17 @@ def _with_words(alert: Alert, work: Work | None) -> Alert:
             "None: its level was accepted as normal",
         ),
         AWAITING_DATA: (
-            f"Check the next readings: too few since {done} to show that it is gone",
-            f"Close it with what was found: it ended with {done}",
+            f"Wait for readings that show it is gone: there are too few since {done}",
+            f"{what_next}: it ended with {done}",
         ),
-        GONE_AFTER_WORK: (f"Close it with what was found: it is gone since {done}",) * 2,
+        GONE_AFTER_WORK: (
+            f"{ASK_FOR_OUTCOME}: it is gone since {done}",
+            f"{what_next}: it is gone since {done}",
+        ),
     }[alert.condition]
     return replace(alert, advice=on_the_list if alert.is_live else off_it)
 
 
-_WORK = {"fault": "repair", "failure": "repair"}
+def _named(work: Work) -> str:
+    what = "repair" if work.event in FAULT_EVENTS else work.event
+    return f"the {what}" if what == NEW_SERIAL else f"the {what} dated {work.time:%Y-%m-%d}"

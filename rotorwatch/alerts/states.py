@@ -12,3 +12,6 @@ GONE_AFTER_WORK = "gone after work"
 ACCEPTED = "accepted"
 WITHDRAWN = "withdrawn"
 MERGED = "merged"
+
+ASK_FOR_OUTCOME = "Close it with what was found"
+"""How the advice begins once work has ended an alert."""

@@ -89,6 +89,16 @@ class Accounts:
             return None
         return account
 
+    def form_secret(self) -> bytes:
+        """It outlasts a restart, so that a page which was left open can still be sent."""
+        path = self._path.with_name("form.key")
+        path.parent.mkdir(mode=0o700, exist_ok=True)
+        with FileLock(self._path.with_suffix(".lock")):
+            if not path.exists():
+                write_atomically(path, secrets.token_bytes(32))
+                path.chmod(0o600)
+            return path.read_bytes()
+
     @contextmanager
     def _changing(self) -> Iterator[list[Account]]:
         self._path.parent.mkdir(mode=0o700, exist_ok=True)
@@ -131,7 +141,7 @@ class TooManyAttemptsError(ConfigurationError):
 
 class Sessions:
     def __init__(self, accounts: Accounts) -> None:
-        self._accounts, self._secret = accounts, secrets.token_bytes(32)
+        self._accounts, self._secret = accounts, accounts.form_secret()
         self._held: dict[str, tuple[Account, float]] = {}
         self._failures: dict[str, list[tuple[str, float]]] = defaultdict(list)
         # One at a time: each check of a password takes 64 MiB.

@@ -30,7 +30,7 @@ from rotorwatch.desk.pages import (
     signing,
 )
 from rotorwatch.desk.site import Site
-from rotorwatch.desk.visit import Visit, check_form_token
+from rotorwatch.desk.visit import OutdatedFormError, Visit, check_form_token
 from rotorwatch.settings import addresses
 
 log = logging.getLogger(__name__)
@@ -74,7 +74,9 @@ def _explain(request: Request, error: Exception) -> Response:
         if not is_usage:
             log.warning("%s could not be shown: %s", request.url.path, why)
             log.debug("Traceback", exc_info=error)
-    return Visit(request).page("error.html", status, title=HTTPStatus(status).phrase, error=why)
+    back = error.back if isinstance(error, OutdatedFormError) else None
+    title = HTTPStatus(status).phrase
+    return Visit(request).page("error.html", status, title=title, error=why, back=back)
 
 
 _TEND_EVERY_S = 0.5

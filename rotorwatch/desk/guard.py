@@ -19,6 +19,7 @@ from rotorwatch.settings.addresses import is_ip_address, is_loopback
 
 MAX_FORM_BYTES = 256 * 2**10
 READING_METHODS = ("GET", "HEAD")
+SIGN_IN_AGAIN = "/sign-in/again"
 _HEADERS = {
     # Each page gives the rest of its policy itself, so that a saved report keeps it.
     "Content-Security-Policy": "frame-ancestors 'none'; base-uri 'none'; form-action 'self'",
@@ -72,6 +73,10 @@ class Guard:
             return _refuse("Another site sent this request, so nothing was changed.")
         is_public = path == "/sign-in" or path in links.PUBLIC_FILES
         if needs_account and not account and not is_public:
+            if request.method == "POST" and path != links.UPLOAD:
+                # The form goes to a page that changes nothing, and keeps what was typed.
+                request.state.refused_path, request.scope["path"] = path, SIGN_IN_AGAIN
+                return _refuse_large_form(request)
             if not is_reading:
                 return _refuse("Sign in again; nothing was changed.", HTTPStatus.UNAUTHORIZED)
             wanted = f"{path}?{request.scope['query_string'].decode('latin-1')}".rstrip("?")

@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import cache
 from http import HTTPStatus
 from typing import Annotated, Any
+from urllib.parse import parse_qsl, urlencode
 
 from fastapi import Depends, HTTPException, Query, Request
 from fastapi.responses import HTMLResponse, RedirectResponse, Response
@@ -22,10 +23,12 @@ from rotorwatch.desk import links
 from rotorwatch.desk.accounts import MAX_NAME_LENGTH
 from rotorwatch.desk.charts.plots import Plot, Window
 from rotorwatch.desk.grid import STATE_TITLES, cell
-from rotorwatch.desk.guard import READING_METHODS, Visitor
+from rotorwatch.desk.guard import READING_METHODS, SIGN_IN_AGAIN, Visitor
 from rotorwatch.desk.site import Site
 from rotorwatch.ingest.kinds.registry import input_kinds
 from rotorwatch.settings.ingest import IngestSettings
+
+_KEPT_FIELDS = ("note", "by", "on", "state", "outcome", "event", "component", "serial")
 
 
 class Visit:
@@ -63,10 +66,17 @@ class Visit:
         address = links.address(path, said=self.site.leave_message(message))
         return RedirectResponse(address, HTTPStatus.SEE_OTHER)
 
+    def resume(self, path: str, typed: str) -> str:
+        """The address at which a page has a form filled in again. Nothing is sent by itself."""
+        return links.address(path, typed=self.site.leave_message(typed)) if typed else path
+
+    def resumed(self) -> dict[str, str]:
+        return dict(parse_qsl(self.site.take_message(self.request.query_params.get("typed", ""))))
+
     def here(self, changes: dict[str, Any]) -> str:
         """This page's address, with some parameters changed; ``None`` takes one out."""
         query = self.request.query_params
-        kept = {name: query.getlist(name) for name in query if name != "said"}
+        kept = {name: query.getlist(name) for name in query if name not in ("said", "typed")}
         return links.address(self.page_path, **(kept | changes))
 
 
@@ -81,18 +91,33 @@ Visiting = Annotated[Visit, Depends()]
 Windowed = Annotated[Window, Depends(_window)]
 
 
+class OutdatedFormError(HTTPException):
+    def __init__(self, back: str) -> None:
+        super().__init__(
+            HTTPStatus.FORBIDDEN,
+            "the form is from an earlier sign-in, or from another site, so nothing was changed",
+        )
+        self.back = back
+        """The address of the form's page, with what was typed."""
+
+
+async def typed_in(request: Request) -> str:
+    """A form's fields, for ``Visit.resume``."""
+    fields = (await request.form()).items()
+    return urlencode([(name, text) for name, text in fields if name in _KEPT_FIELDS])
+
+
 async def check_form_token(request: Request) -> None:
-    if request.method in READING_METHODS:
+    if request.method in READING_METHODS or request.url.path == SIGN_IN_AGAIN:
         return
     sent: object = request.headers.get("x-form-token", "")
-    if not sent and request.url.path != links.UPLOAD:
+    is_form = not sent and request.url.path != links.UPLOAD
+    if is_form:
         sent = (await request.form()).get("form_token", "")
     if not hmac.compare_digest(str(sent).encode(), request.state.visitor.form_token.encode()):
-        raise HTTPException(
-            HTTPStatus.FORBIDDEN,
-            "the form is from before the desk restarted, or from another site, so nothing was "
-            "changed; load its page again",
-        )
+        visit = Visit(request)
+        typed = await typed_in(request) if is_form and visit.visitor.may_decide else ""
+        raise OutdatedFormError(visit.resume(visit.page_path or "/", typed))
 
 
 def not_found(what: str) -> HTTPException:

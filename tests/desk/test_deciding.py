@@ -1,7 +1,9 @@
 import csv
 import datetime as dt
 import io
+import re
 
+from rotorwatch.alerts.audit import audit_trail
 from rotorwatch.core import clock
 from rotorwatch.desk import published
 from rotorwatch.report.gathering import gather_morning
@@ -80,3 +82,17 @@ def test_maintenance_is_recorded_and_exported_with_formulas_as_text(desk, fleet)
     ]
     (row,) = csv.DictReader(io.StringIO(desk.get("/audit.csv").content.decode("utf-8-sig")))
     assert (row["alert_id"], row["note"]) == ("1", "'=1+1")
+
+
+def test_a_form_from_an_earlier_sign_in_changes_nothing_and_its_note_is_kept(desk, fleet):
+    answer = desk.submit(PAGE, DECIDE, state="watching", note="Chip check", form_token="earlier")
+    assert (answer.status_code, state(fleet)[0]) == (403, "open")
+    (back,) = re.findall(r'href="([^"]*)">Back to the form', answer.text)
+    assert ">Chip check</textarea>" in desk.get(back).text
+
+
+def test_a_record_or_an_undo_that_is_sent_twice_is_made_once(desk, fleet):
+    for action, fields in (("maintenance", {"event": "inspection"}), ("undo", {})):
+        form = desk.hidden(PAGE) | fields
+        assert [desk.post(f"{PAGE}/{action}", data=form).status_code for _ in "12"] == [303, 303]
+    assert [row["action"] for row in audit_trail(fleet.workspace)] == ["recorded", "undone"]

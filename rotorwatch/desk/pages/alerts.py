@@ -2,12 +2,14 @@
 
 import datetime as dt
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from http import HTTPStatus
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Form, Path
 from fastapi.responses import Response
-from pydantic import BaseModel, TypeAdapter
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from rotorwatch.alerts import desk
 from rotorwatch.alerts.audit import audit_trail
@@ -81,7 +83,11 @@ def every_alert(visit: Visiting) -> Response:
     with visit.published.turn():
         rows = desk.ranked_alerts(visit.workspace, everything=True)
     grid = tables.alerts_grid(rows, "No alert has been raised.", page_size=50)
-    return visit.page("tables.html", title="Alerts", grids=[grid], download="/alerts/all.csv")
+    unanswered = tables.alerts_grid([row for row in rows if desk.lacks_outcome(row)])
+    asked = replace(unanswered, name="unanswered", title="Ended by work: say what was found")
+    return visit.page(
+        "tables.html", title="Alerts", grids=[asked, grid], download="/alerts/all.csv"
+    )
 
 
 @router.get("/alerts/all.csv")
@@ -100,6 +106,12 @@ def watching(visit: Visiting) -> Response:
 
 @router.get("/alerts/{alert_id}")
 def one_alert(visit: Visiting, alert_id: AlertId) -> Response:
+    if typed := visit.resumed():
+        with suppress(ValidationError):
+            why = "nothing has been recorded yet. What you typed is in its form: send it again"
+            return _alert_page(
+                visit, alert_id, typed=Entry.model_validate(typed | {"seen": ""}), error=why
+            )
     return _alert_page(visit, alert_id)
 
 
@@ -142,7 +154,7 @@ def undo(visit: Visiting, alert_id: AlertId, entry: Entered) -> Response:
             raise ConfigurationError(f"alert {alert_id} has no entry {entry.entry_id}")
         by = visit.name(entry.by)
         desk.undo(visit.workspace, entry.entry_id, by=by, note=entry.text, seen=entry.seen)
-        return "The entry is undone."
+        return "The entry is undone, and the next run judges the readings without it."
 
     return _attempt(visit, alert_id, entry, change)
 
@@ -176,6 +188,7 @@ def _alert_page(
             sources=_sources(warehouse, alert),
             watches=[(each, _readings(each)) for each in watches],
             trail=audit_trail(visit.workspace, alert_id=alert_id)[::-1],
+            lacks_outcome=desk.lacks_outcome(alert),
             outcomes=desk.OUTCOMES,
             events=EVENTS,
             max_note=desk.MAX_FINDING_LENGTH,

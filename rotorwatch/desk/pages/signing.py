@@ -4,11 +4,12 @@ import re
 from http import HTTPStatus
 from typing import Annotated
 
-from fastapi import APIRouter, Form
+from fastapi import APIRouter, Depends, Form
 from fastapi.responses import RedirectResponse, Response
 
 from rotorwatch.desk.accounts import TooManyAttemptsError
-from rotorwatch.desk.visit import Visiting
+from rotorwatch.desk.guard import SIGN_IN_AGAIN
+from rotorwatch.desk.visit import Visiting, typed_in
 
 router = APIRouter()
 
@@ -19,11 +20,22 @@ Field = Annotated[str, Form()]
 def sign_in_form(visit: Visiting, next: str = "/") -> Response:
     if visit.visitor.account or not visit.visitor.needs_account:
         return RedirectResponse(_own_page(next), HTTPStatus.SEE_OTHER)
-    return visit.page("sign_in.html", next=next, name="")
+    return visit.page("sign_in.html", next=next, name="", typed="")
+
+
+@router.post(SIGN_IN_AGAIN)
+def sign_in_again(visit: Visiting, typed: Annotated[str, Depends(typed_in)]) -> Response:
+    """The guard sends here any form that comes after its sign-in has ended."""
+    page = getattr(visit.request.state, "refused_path", "").rpartition("/")[0]
+    why = "your sign-in has ended, so nothing was changed"
+    values = {"next": _own_page(page), "name": "", "typed": typed, "error": why}
+    return visit.page("sign_in.html", HTTPStatus.UNAUTHORIZED, **values)
 
 
 @router.post("/sign-in")
-def sign_in(visit: Visiting, name: Field = "", password: Field = "", next: Field = "/") -> Response:
+def sign_in(
+    visit: Visiting, name: Field = "", password: Field = "", next: Field = "/", typed: Field = ""
+) -> Response:
     site, request = visit.site, visit.request
     client, hours = request.client.host if request.client else "", site.desk_settings.session_hours
     status, why = HTTPStatus.UNAUTHORIZED, "the name or the password is wrong"
@@ -32,8 +44,8 @@ def sign_in(visit: Visiting, name: Field = "", password: Field = "", next: Field
     except TooManyAttemptsError as error:
         key, status, why = None, HTTPStatus.TOO_MANY_REQUESTS, str(error)
     if key is None:
-        return visit.page("sign_in.html", status, next=next, name=name, error=why)
-    response = RedirectResponse(_own_page(next), HTTPStatus.SEE_OTHER)
+        return visit.page("sign_in.html", status, next=next, name=name, typed=typed, error=why)
+    response = RedirectResponse(visit.resume(_own_page(next), typed), HTTPStatus.SEE_OTHER)
     is_secure = request.url.scheme == "https"
     response.set_cookie(site.cookie_name, key, httponly=True, samesite="lax", secure=is_secure)
     return response
