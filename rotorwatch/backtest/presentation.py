@@ -128,7 +128,7 @@ def chart_of(pair: Pair) -> Chart | None:
         return None
     name, chart = charted[-1]
     marks = [
-        Mark(x=np.datetime64(each.raised_on).astype("datetime64[s]"), label=side)
+        Mark(x=np.datetime64(each.raised_on).astype("datetime64[s]"), label=f"raised: {side}")
         for side, each in sides.items()
         if each and chart.is_time_axis
     ]
@@ -166,6 +166,10 @@ def planted_chart(every: Mapping[str, Scores]) -> Chart | None:
     ]
     if not lines:
         return None
+    # The two ends of the scale, without which a slight difference would fill the chart.
+    most = max(line.x[0] for line in lines) or 1
+    lines.append(Line(label="every fault found", x=[0, most], y=[1, 1], role="reference"))
+    lines.append(Line(label="silence", x=[0], y=[0], role="reference", style="points"))
     return Chart(
         title="Planted faults found against false alerts: up and left is better",
         x_label="false or undecided alerts per 1,000 healthy operations",

@@ -17,6 +17,14 @@ WITH counted AS (
 SELECT timestamp::DATE AS day, sum(number)::BIGINT AS number
 FROM counted JOIN store.acquisitions USING (acquisition_id) GROUP BY ALL ORDER BY day;
 
+-- name: measured
+-- Each aircraft's components, and its operations on any of them.
+SELECT DISTINCT aircraft, component, operations FROM store.measured_series JOIN store.series USING (series_id)
+JOIN (
+    SELECT aircraft, count(DISTINCT coalesce(distinct_operation, operation)) AS operations
+    FROM store.acquisitions WHERE timestamp < $until GROUP BY ALL
+) USING (aircraft);
+
 -- name: faults_on_indicators
 SELECT count(DISTINCT (aircraft, timestamp, component)) FROM store.subject_maintenance
 WHERE list_contains($events::VARCHAR[], event) AND timestamp >= $since AND timestamp < $until

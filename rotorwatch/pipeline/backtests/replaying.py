@@ -26,6 +26,7 @@ from rotorwatch.settings.sections import AlertSettings
 from rotorwatch.thresholds.model import why_without_effect
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.fleet import stored_fleet
 from rotorwatch.warehouse.histories import Histories
 
 IN_MEMORY = "thresholds"
@@ -88,23 +89,33 @@ class Replayer:
         counted = warehouse.arrays("backtests.values_by_day")
         held = np.append(0, counted["number"].cumsum())
         values = held[counted["day"].astype("datetime64[us]").searchsorted(period.ends)].tolist()
+        plantings = self._share_plantings(warehouse)
+        progress.total = len(plantings) * len(candidates)
         for at, candidate in enumerate(candidates):
             settings = candidate.settings.of(Settings)
             nights = Nights.as_scheduled(np.datetime64(period.since), period.ends, values, settings)
             plan = Plan(nights, settings, candidate.settings.of(AlertSettings).indicators)
             histories = Histories(warehouse, period.until, state_window_s=settings.state_window_s)
-            progress.total = len(histories) * len(candidates)
             jobs = (
                 Job(
                     history,
                     histories.events_of(history),
                     period.known_at(history.events),
-                    numbers_for(position, len(histories), self.plantings),
+                    plantings.get((history.type, history.component), range(0)),
                 )
-                for position, history in enumerate(histories)
+                for history in histories
             )
             for batch in batches_of(jobs, values[-1], self.run.executor.cores):
                 yield Batch(at, plan, in_use, batch)
+
+    def _share_plantings(self, warehouse: Warehouse) -> dict[tuple[str, str], range]:
+        """For every type and component. They go to those with a long enough history."""
+        fleet = stored_fleet(warehouse)
+        rows = warehouse.execute("backtests.measured", until=self.period.until).fetchall()
+        lengths = [((fleet.type_of(name), component), size) for name, component, size in rows]
+        long = sorted({key for key, size in lengths if size >= BEFORE + LENGTH})
+        shares = {key: numbers_for(at, len(long), self.plantings) for at, key in enumerate(long)}
+        return {key: shares.get(key, range(0)) for key, _ in lengths}
 
     def _conclude(self, candidate: Candidate, stepped: Stepped, done: Sequence[Done]) -> Backtest:
         period = self.period

@@ -137,7 +137,8 @@ def _summary(every: Mapping[int, Backtest], ranks: Sequence[int | None]) -> list
         comparison = Comparison(in_use, last)
         tables = [presentation.measures_table(in_use, last)]
         tables += [presentation.changes_table(comparison.changed[:_ALERTS_TOLD])]
-        said = [presentation.headline(comparison)]
+        untold = len(comparison.changed) - _ALERTS_TOLD
+        said = [f"and {untold:,} more"] * (untold > 0) + [presentation.headline(comparison)]
         said += [f"To adopt it: rotorwatch adopt {number}"] * comparison.changes_alerts
         title = f"back-test {number} ({last.label}) beside {first} (in use)"
     else:
@@ -147,8 +148,8 @@ def _summary(every: Mapping[int, Backtest], ranks: Sequence[int | None]) -> list
     return [
         f"{title}, {presentation.extent(in_use)}",
         *(line for each in tables if each.rows for line in text_table(each.columns, each.rows)),
-        *notes,
         *said,
+        *notes,
         f"Brackets hold 95% intervals. The desk has the alerts and charts, at /backtests/{number}",
     ]
 
