@@ -45,6 +45,9 @@ deployments:
     name: sweep
     entrypoint: rotorwatch.flows.sweep.sweep
   - <<: *common
+    name: backtest
+    entrypoint: rotorwatch.flows.backtest.backtest
+  - <<: *common
     name: ingest
     entrypoint: rotorwatch.flows.ingest.ingest
   - <<: *common

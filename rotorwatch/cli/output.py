@@ -36,11 +36,12 @@ def print_rows(
 
 
 def _print_defused(lines: Iterable[Sequence[Any]]) -> None:
+    plain = csv.writer(sys.stdout, lineterminator="\n")
+    quoting = csv.writer(sys.stdout, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     for line in lines:
         # Some spreadsheets start a new cell, and so a formula, at a semicolon or a tab.
         has_separator = any(isinstance(cell, str) and re.search("[;\t]", cell) for cell in line)
-        quoting = csv.QUOTE_NONNUMERIC if has_separator else csv.QUOTE_MINIMAL
-        csv.writer(sys.stdout, lineterminator="\n", quoting=quoting).writerow(map(defused, line))
+        (quoting if has_separator else plain).writerow(map(defused, line))
 
 
 def _print_json(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -37,7 +37,7 @@ def conducting(
     nights = Nights(run.workspace)
     night = Night(
         run.id, run.summary.flow, run.started_at.isoformat(), list(reported),
-        inbox and str(inbox.expanduser().resolve()), flow_run.id,
+        str(inbox.expanduser().resolve()) if inbox else None, flow_run.id,
     )  # fmt: skip
     with _logging_to_prefect(), turn_to_write(run.workspace), ExitStack() as under_way:
         has_settings = False

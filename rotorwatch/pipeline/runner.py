@@ -10,6 +10,7 @@ from rotorwatch.core.outcome import Finding, Outcome
 from rotorwatch.pipeline.cache import drop_unused_results
 from rotorwatch.pipeline.context import Context, NoInputError
 from rotorwatch.pipeline.run import Run, Step, StepStatus
+from rotorwatch.thresholds.detectors import installed_detectors
 
 
 def declaration_of(name: str) -> ModuleType:
@@ -75,6 +76,7 @@ def _inputs_digest(context: Context) -> str:
         context.fingerprint,
         {name: settings[name] for name in ("ingest", "alerts", "tracking", context.analysis)},
         context.models.pins,
+        installed_detectors() if context.analysis == "thresholds" else {},
         context.run.tracker.uri,
         context.warehouse.records("runs.inputs_of", steps=_earlier_analyses(context.analysis)),
     )

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 import pandas as pd
 
+from rotorwatch.core.clock import END_OF_TIME
 from rotorwatch.core.outcome import Outcome
 from rotorwatch.core.text.wording import count
 from rotorwatch.report.flights import Flights, Spans, Times, flown_operations
@@ -35,7 +36,7 @@ _NO_SPANS = np.empty((0, 2), _TIME)
 
 @dataclass(frozen=True)
 class Entry:
-    """A row of ``store.coverage``."""
+    """What one analysis, or the lack of any, says of one subject."""
 
     aircraft: str
     subject: str
@@ -43,7 +44,7 @@ class Entry:
     reason: str
     analysis: str | None = None
     last_judged: dt.datetime | None = None
-    last_flown: dt.datetime | None = None
+    rejected_at: dt.datetime | None = None
 
     @property
     def is_judged(self) -> bool:
@@ -87,8 +88,7 @@ def record_coverage(
     ]
     activities = _activities(warehouse, entries, until)
     flights = {aircraft: activity.flights() for aircraft, activity in activities.items()}
-    nothing = Flights(_NO_SPANS)
-    rejected = list(_rejected(warehouse, entries, defaultdict(lambda: nothing, flights), until))
+    rejected = _rejected(warehouse, entries, flights, until)
     # The rejection is the cause of that subject's silence, and says more.
     explained = {(each.aircraft, each.subject) for each in rejected}
     entries = [
@@ -105,9 +105,11 @@ def record_coverage(
             vars(each) | {"last_flown": newest.get(each.aircraft, each.last_judged)}
             for each in entries
         ],
-        columns=[each.name for each in fields(Entry)],
+        columns=[*(each.name for each in fields(Entry)), "last_flown"],
     )
-    warehouse.replace("coverage", rows.astype({"last_judged": _TIME, "last_flown": _TIME}))
+    warehouse.replace(
+        "coverage", rows.astype(dict.fromkeys(("last_judged", "rejected_at", "last_flown"), _TIME))
+    )
 
 
 def held_to_newest_flight(entry: Entry, flights: Flights, activity: Activity) -> Entry:
@@ -160,19 +162,33 @@ def _last_flown(flights: Flights, activity: Activity) -> dt.datetime | None:
 
 def _rejected(
     warehouse: Warehouse, entries: list[Entry], flights: Mapping[str, Flights], until: dt.datetime
-) -> Iterator[Entry]:
+) -> list[Entry]:
     """Subjects with a rejected reading that is newer than any flight on which they were judged."""
     judged = {
         (each.aircraft, each.subject): np.datetime64(each.last_judged, "us")
         for each in entries
         if each.last_judged and each.analysis not in _JUDGES["flights"]
     }
+
+    def is_newer(place: tuple[str, str], rejected_at: dt.datetime) -> bool:
+        own, time = flights.get(place[0], Flights(_NO_SPANS)), np.datetime64(rejected_at, "us")
+        return bool(time > own.end_of(judged[place])) if place in judged else not own.since(time)
+
+    # The next version of a rolling export no longer has the rows, and the flight is still unjudged.
+    found = {
+        place: Entry(*place, "not assessed", row["reason"], rejected_at=row["rejected_at"])
+        for row in warehouse.records("coverage.rejected_before", until=until)
+        if (place := (row["aircraft"], row["subject"])) in judged
+        and is_newer(place, row["rejected_at"])
+    }
     for row in warehouse.records("coverage.rejected_readings", until=until):
-        place, own = (row["aircraft"], row["component"]), flights[row["aircraft"]]
-        time = np.datetime64(row["timestamp"], "us")
-        if time > own.end_of(judged[place]) if place in judged else not own.since(time):
+        if is_newer(place := (row["aircraft"], row["component"]), time := row["timestamp"]):
             why = f"its newest readings were rejected ({row['reason']})"
-            yield Entry(*place, "not assessed", why)
+            # One with no time comes as the end of time, which no flight would ever pass.
+            found[place] = Entry(
+                *place, "not assessed", why, rejected_at=time if time < END_OF_TIME else None
+            )
+    return list(found.values())
 
 
 def _unjudged(

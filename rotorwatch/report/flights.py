@@ -7,9 +7,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from rotorwatch.core.arrays import Ints
+
 Times = NDArray[np.datetime64]
 Spans = NDArray[np.datetime64]
 """A start and an end in each row, in order of start."""
+_NO_GAP = np.timedelta64(0, "s")
 _USUAL_QUANTILE = 0.9
 
 
@@ -28,7 +31,7 @@ class Flights:
         ended = np.searchsorted(flown[:, 1], state[:, 0] - gap, side="left")
         return cls(merged(np.concatenate([flown, state[begun == ended]])))
 
-    def number_of(self, times: Times | np.datetime64) -> NDArray[np.intp]:
+    def number_of(self, times: Times | np.datetime64) -> Ints:
         """The last flight that had begun by each time; -1 before the first."""
         return np.asarray(np.searchsorted(self.spans[:, 0], times, side="right") - 1)
 
@@ -47,19 +50,19 @@ class Flights:
         One that reports on most flights is due on every flight. Any other, such as an oil sample,
         is allowed as many as it skipped in nine of ten of its intervals.
         """
-        skipped = np.diff(np.unique(self.number_of(reports))) - 1
+        skipped: Ints = np.diff(np.unique(self.number_of(reports))) - 1
         if not len(skipped) or np.quantile(skipped, 0.5, method="lower") == 0:
             return 0
         return int(np.quantile(skipped, _USUAL_QUANTILE, method="inverted_cdf"))
 
 
-def merged(spans: Spans, gap: np.timedelta64 | None = None) -> Spans:
+def merged(spans: Spans, gap: np.timedelta64 = _NO_GAP) -> Spans:
     """Spans that overlap, or lie within ``gap`` of one another, as one."""
     if not len(spans):
         return spans
     spans = spans[np.argsort(spans[:, 0], kind="stable")]
     reach = np.maximum.accumulate(spans[:, 1])
-    is_apart = spans[1:, 0] > (reach[:-1] if gap is None else reach[:-1] + gap)
+    is_apart = spans[1:, 0] - reach[:-1] > gap
     return np.column_stack([spans[np.r_[True, is_apart], 0], reach[np.r_[is_apart, True]]])
 
 

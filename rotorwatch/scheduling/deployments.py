@@ -47,6 +47,7 @@ def deployments(schedule: ScheduleSettings) -> list[Deployment]:
         Deployment("rerun", "nightly"),
         Deployment("weekly-sweep", "sweep", schedule.sweep),
         Deployment("sweep", "sweep"),
+        Deployment("backtest", "backtest"),
         Deployment("ingest", "ingest"),
         *(Deployment(analysis.name, analysis.name) for analysis in ANALYSES),
     ]

@@ -95,6 +95,13 @@ FROM (
 )
 GROUP BY ALL ORDER BY ALL;
 
+-- name: rejected_before
+SELECT coalesce(owner.name, aircraft) AS aircraft, coalesce(part.name, subject) AS subject, reason, rejected_at
+FROM store.coverage
+LEFT JOIN store.aircraft_names AS owner ON owner.spelling = aircraft
+LEFT JOIN store.component_names AS part ON part.spelling = subject
+WHERE rejected_at < $until ORDER BY rejected_at;
+
 -- name: outdated
 SELECT step FROM store.outdated_steps;
 

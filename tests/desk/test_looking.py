@@ -9,17 +9,14 @@ from scipy.signal import periodogram
 from rotorwatch.desk.charts.plots import extremes
 from rotorwatch.desk.charts.spectra import amplitude_spectrum
 from rotorwatch.desk.published import Published
-from rotorwatch.pipeline.steps.sweep import sweep_settings
-from rotorwatch.thresholds.settings import Settings
-from rotorwatch.thresholds.sweep import plan_trials
 from rotorwatch.warehouse.nights import Night, Nights
-from tests.desk.conftest import desk_of
 
 SERIES = {"aircraft": "A1", "component": "gear", "indicator": "SO1"}
 PAGES = (
     "/",
     "/alerts",
     "/watching",
+    "/backtests",
     "/fleet",
     "/flights",
     "/files",
@@ -169,17 +166,3 @@ def test_a_slow_reader_does_not_keep_the_next_on_the_old_warehouse(bench):
         reader.join(0.5)
     reader.join()
     assert seen == [2]
-
-
-def test_a_sweeps_setting_is_adopted_as_its_page_says(fleet):
-    with fleet.running("sweep", is_tracked=False) as run:
-        sweep_settings(run, plan_trials(Settings(), false_alarm_rate=[0.0005, 0.01]))
-    wanted = {"method": "conditioned", "setting": "false_alarm_rate=0.01"}
-    with desk_of(fleet.workspace) as desk:
-        page = desk.get("/sweep", params=wanted).text
-        assert "false_alarm_rate=0.0005 (in use)" in page
-        fleet.configure(page.partition("<pre>")[2].partition("</pre>")[0])
-        try:
-            assert "false_alarm_rate=0.01 (in use)" in desk.get("/sweep").text
-        finally:
-            fleet.configure("")

@@ -83,7 +83,9 @@ def test_rejected_readings_are_a_gap_until_newer_ones_are_judged(fleet):
     assert all("indicators/tonight.csv line" in reason for *_, reason in gaps(fleet))
     assert "MGB and TGB: its newest readings were rejected" in first_screen(fleet)
     assert "<b>3</b> of 4 aircraft with nothing found" in first_screen(fleet)
-    fleet.write("indicators/next.csv", readings([FLIGHTS + 2]))
+    fleet.write("indicators/tonight.csv", readings(range(FLIGHTS + 2, FLIGHTS + 4), ["A0"]))
+    assert night(fleet) == CLEAR | {"A1": "not assessed"}
+    fleet.write("indicators/next.csv", readings([FLIGHTS + 2], ["A1"]))
     assert night(fleet) == CLEAR
 
 
