@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from rotorwatch.core.history import ComponentHistory
+from rotorwatch.core.history import RENEWING_EVENTS, ComponentHistory
 from rotorwatch.signals.repairs import readings_still_faulty
 
-_ON_THE_SAME_PART = ("fault", "adjustment")
+_DOUBTED = {"amber": ("fault", "adjustment"), "red": RENEWING_EVENTS}
+"""A new part can be as far from the old one as an amber fault is, but seldom as far as a red one."""
 
 
 def with_repairs_as_read(
@@ -26,20 +27,20 @@ def with_repairs_as_read(
     if not alerts or events.empty:
         return history
     accepted = set(zip(history.accepted["aircraft"], history.accepted["timestamp"], strict=True))
-    is_repair = events["event"].isin(_ON_THE_SAME_PART).to_numpy() & np.array(
-        [key not in accepted for key in zip(events["aircraft"], events["timestamp"], strict=True)]
-    )
-    # The readings of another part, or at a level that was accepted, say nothing of the repair.
-    other_starts = replace(history, events=events[~is_repair]).installation_starts
+    places = zip(events["aircraft"], events["timestamp"], strict=True)
+    is_work = np.array([place not in accepted for place in places])
     times = events["timestamp"].to_numpy("datetime64[us]", copy=True)
+    aircraft = events["aircraft"].to_numpy()
     for alert in alerts:
-        span = history.acquisitions.spans.get(alert["aircraft"])
-        if span is None or alert["indicator"] not in history.indicators:
+        since, until = (np.datetime64(alert[name]) for name in ("first_seen", "until"))
+        is_during = (aircraft == alert["aircraft"]) & (since <= times) & (times <= until)
+        if not is_during.any() or alert["indicator"] not in history.indicators:
             continue
-        is_during = events["timestamp"].between(alert["first_seen"], alert["until"])
-        is_own = is_repair & (is_during & (events["aircraft"] == alert["aircraft"])).to_numpy()
-        for row in np.flatnonzero(is_own & ~np.isnat(times)):
-            times[row] = _effective_time(history, alert, times[row], span, other_starts)
+        is_repair = is_work & events["event"].isin(_DOUBTED[alert["level"]]).to_numpy()
+        # The readings of another part, or at a level that was accepted, say nothing of the repair.
+        others = replace(history, events=events[~is_repair])
+        for row in np.flatnonzero(is_repair & is_during):
+            times[row] = _effective_time(history, alert, times[row], others)
     kept = events.assign(timestamp=times)[~np.isnat(times)]
     return replace(history, events=kept.sort_values(["aircraft", "timestamp"], kind="stable"))
 
@@ -48,10 +49,10 @@ def _effective_time(
     history: ComponentHistory,
     alert: Mapping[str, Any],
     recorded: np.datetime64,
-    span: slice,
-    other_starts: np.ndarray,
+    others: ComponentHistory,
 ) -> np.datetime64:
     times, starts = history.acquisitions.operation_times, history.installation_starts
+    span, other_starts = history.acquisitions.spans[alert["aircraft"]], others.installation_starts
     began = span.start + times[span].searchsorted(np.datetime64(alert["first_seen"]))
     repaired = span.start + times[span].searchsorted(recorded, "right")
     fitted = starts[starts.searchsorted(began, "right") - 1]
@@ -63,8 +64,9 @@ def _effective_time(
         for first, last in ((fitted, began), (began, repaired), (repaired, stop))
     )
     still_faulty = readings_still_faulty(values[healthy], values[faulty], values[after])
-    if not still_faulty:
+    is_unchanged = still_faulty == len(after)
+    if not still_faulty or (is_unchanged and stop in others.accepted_starts):
         return recorded
-    if still_faulty == len(after) and stop == span.stop:
+    if is_unchanged and stop == span.stop:
         return np.datetime64("NaT")
     return times[after[still_faulty - 1]]

@@ -31,6 +31,7 @@ SELECT state, decided_by, decided_at, finding, outcome FROM alert_decisions WHER
 SELECT id, findings FROM store.alerts WHERE id IN (SELECT unnest($ids::BIGINT[]));
 
 -- name: red_to_notify
+-- The last column is part of the message's key, so a red is sent again each time that it reopens.
 SELECT id, aircraft, subject, level, cause, first_seen, reason, advice, reopenings AS overruled_decision
 FROM alerts JOIN (SELECT id, reopenings FROM store.alerts) USING (id)
 WHERE level = 'red' AND state = 'open'
@@ -76,11 +77,12 @@ WHERE timestamp < $until GROUP BY ALL;
 
 -- name: repaired
 -- The leading indicator of each part of the alerts that were on the list, and until when work can be their repair.
-SELECT aircraft, component, arg_min(indicator, rank) AS indicator, first_seen,
+SELECT aircraft, component, arg_min(indicator, rank) AS indicator, first_seen, if(was_red, 'red', level) AS level,
     if(ended IS NULL, $until, greatest(last_seen, work_at)) AS "until"
 FROM store.alerts JOIN alert_parts ON alert_id = id
-WHERE cause = 'component' AND indicator IS NOT NULL AND condition <> 'merged' AND (ended IS NULL OR ended_at IS NOT NULL)
-GROUP BY id, aircraft, component, first_seen, ended, last_seen, work_at
+WHERE cause = 'component' AND indicator IS NOT NULL AND condition <> 'merged'
+    AND (ended IS NULL OR ended_at IS NOT NULL OR was_red)
+GROUP BY id, aircraft, component, first_seen, ended, last_seen, work_at, was_red, alerts.level
 ORDER BY first_seen;
 
 -- name: measured

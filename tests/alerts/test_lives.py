@@ -68,6 +68,9 @@ def test_a_red_that_a_replacement_did_not_cure_says_so(red):
     red.fly(RED, 8)
     assert red.alerts() == [(1, "open", "still there after work")]
     assert red.alerts("reason")[0][0].startswith("It is still there after the replacement")
+    decide(red, "closed", "new-normal")
+    red.fly(RED, 12)
+    assert red.alerts("id, state") == [(1, "closed")]
 
 
 def test_a_quiet_red_is_undecided_and_only_readings_after_the_work_clear_it(red):
