@@ -314,7 +314,8 @@ def _is_failed_repair_news(alert: Alert, earlier: Alert, decision: Decision | No
 def _condition(alert: Alert, earlier: Alert | None, work: Work | None, follow_up: FollowUp) -> str:
     if not alert.ended:
         return STILL_THERE if work else SHOWING
-    if work is None or (work.time < alert.last_seen and alert.ended != "maintained"):
+    # Work after which it still showed does not explain why it has stopped.
+    if work is None or work.time < alert.last_seen:
         return WITHDRAWN if alert.ended == WITHDRAWN else GONE_QUIET
     if work.is_acceptance:
         return ACCEPTED
@@ -324,7 +325,7 @@ def _condition(alert: Alert, earlier: Alert | None, work: Work | None, follow_up
         and (earlier.condition, earlier.last_seen) == (GONE_AFTER_WORK, alert.last_seen)
         and earlier.work_at in (None, work.time)
     )
-    readings = follow_up.count(max(work.time, alert.last_seen), follow_up.judged_until)
+    readings = follow_up.count(work.time, follow_up.judged_until)
     return GONE_AFTER_WORK if was_shown or readings >= follow_up.needed else AWAITING_DATA
 
 

@@ -13,7 +13,7 @@ from rotorwatch.core.history import RENEWING_EVENTS, ComponentHistory
 from rotorwatch.signals.repairs import readings_still_faulty
 
 _DOUBTED = {"amber": ("fault", "adjustment"), "red": RENEWING_EVENTS}
-"""A new part can be as far from the old one as an amber fault is, but seldom as far as a red one."""
+"""A healthy new part can read as high as an amber fault did, but seldom as high as a red one."""
 
 
 def with_repairs_as_read(

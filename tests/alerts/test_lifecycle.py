@@ -185,9 +185,9 @@ class OnePart(RuleBasedStateMachine):
 
     def _is_shown_gone(self, alert):
         return any(
-            sum(time > max(work.time, alert.last_seen) for time in self.times) >= NEEDED
+            sum(time > work.time for time in self.times) >= NEEDED
             for work in self.work
-            if not work.is_acceptance and work.time >= alert.first_seen
+            if not work.is_acceptance and work.time >= alert.last_seen
         )
 
     def _check_red(self, alert, before, alerts):

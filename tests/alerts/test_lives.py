@@ -95,7 +95,7 @@ def test_confirming_before_the_repair_does_not_make_the_fault_the_baseline(amber
     amber.fly(AMBER, 25)
     assert amber.alerts() == [(1, "open", "still there after work")]
     amber.fly(HEALTHY, 6)
-    assert amber.alerts() == [(1, "maintained", "gone after work")]
+    assert amber.alerts() == [(1, "cleared", "gone quiet")]
     decide(amber, "closed", "confirmed")
     assert programme_figures(amber.workspace).faults == 1
 

@@ -85,6 +85,7 @@ def every_alert(visit: Visiting) -> Response:
     grid = tables.alerts_grid(rows, "No alert has been raised.", page_size=50)
     unanswered = tables.alerts_grid([row for row in rows if desk.lacks_outcome(row)])
     asked = replace(unanswered, name="unanswered", title="Ended by work: say what was found")
+    grid = replace(grid, title="Every alert") if asked.rows else grid
     return visit.page(
         "tables.html", title="Alerts", grids=[asked, grid], download="/alerts/all.csv"
     )
