@@ -81,10 +81,11 @@ def headline(comparison: Comparison) -> str:
 
 
 def extent(backtest: Backtest) -> str:
-    stepped = [f"{name} every {count(days, 'day')}" for name, days in backtest.step_days.items()]
-    nightly = ["thresholds on every night"] * ("thresholds" in backtest.analyses)
-    how = listing([*nightly, *stepped], limit=len(backtest.analyses))
-    return f"{backtest.first_day} to {backtest.last_day}: {how}"
+    steps = backtest.step_days
+    how = ["thresholds on every night"] * ("thresholds" in backtest.analyses)
+    if steps:
+        how.append(f"{listing(steps, len(steps))} every {count(max(steps.values()), 'day')}")
+    return f"{backtest.first_day} to {backtest.last_day}: {', '.join(how)}"
 
 
 def caveats(backtest: Backtest) -> list[str]:

@@ -117,7 +117,7 @@ def test_another_analysis_goes_in_steps_that_equal_runs_as_of_their_days(bench):
     bench.write("fleet.toml", write_demo(bench.inbox, DemoRequest(dt.date(2026, 3, 20))))
     bench.ingest()
     said = back_test(bench, "events.quiet_flights=1", step_days=3)
-    assert "thresholds on every night, events every 3 days" in said
+    assert "thresholds on every night, events and prognosis every 3 days" in said
     ((raised,),) = bench.rows("SELECT raised_on FROM backtest_alerts WHERE backtest_id = 1")
     assert bench.rows("SELECT count(*) FROM events") == [(0,)]
     assert [path.name for path in bench.workspace.warehouse_folder.glob("draft*")] == []
