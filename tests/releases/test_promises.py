@@ -29,6 +29,7 @@ from rotorwatch.simulate.events import simulate_circuit
 from rotorwatch.simulate.systems import simulate_flight
 from rotorwatch.simulate.takeoffs import as_flights, simulate_takeoffs
 from rotorwatch.takeoffs import Kind
+from rotorwatch.warehouse.backup import restore_backup
 from tests.operations.conftest import CHECKOUT
 from tests.releases import predictions, surface
 from tests.releases.conftest import PINNED, copy_of
@@ -277,3 +278,13 @@ def test_the_documented_python_runs(release, old, shared_data, monkeypatch, tmp_
             compile(code, page, "exec"),
             {"mlflow": mlflow, "paths": paths, "frame": frames.get(page)},
         )
+
+
+@documented
+def test_a_release_s_backup_restores_whole(release, released_workspace, old, bench, tmp_path):
+    release.command(released_workspace, "backup", tmp_path / "safe")
+    restore_backup(tmp_path / "safe", bench.workspace)
+    for query in (DECIDED, "SELECT count(*) FROM indicators", "SELECT name, version FROM models"):
+        assert Counter(bench.rows(query)) == Counter(old.rows(query))
+    assert bench.workspace.settings_file.read_text() == old.workspace.settings_file.read_text()
+    assert bench.load_model(PINNED, 1)
