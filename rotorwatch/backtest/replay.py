@@ -6,8 +6,9 @@ up to it. So one pass over all those nights shows when each aircraft's findings 
 only chooses where to look: on such a night the aircraft is judged again, on what that night knew.
 """
 
+import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -179,8 +180,16 @@ class _Component:
                 name for name in source.updates if any(not f.ended for f in source.latest(name))
             }
         if due:
-            alone = of_aircraft(history, due, ends[night])
-            self._note(night, self._plan.evidence(self._model, alone), due)
+            # The health index at which other parts failed sets the level of this one's alert.
+            due |= set(history.events.loc[history.events["event"] == "failure", "aircraft"])
+            evidence = self._plan.evidence(self._model, of_aircraft(history, due, ends[night]))
+            findings = self._findings(night, evidence)
+            if any(_is_one_new_reading(each, self._since(night)) for each in findings):
+                # One reading alone is weighed against the whole fleet's spikes.
+                known = self._known(night, cutter).history
+                self._note(night, self._plan.evidence(self._model, known))
+            else:
+                source.note(self._since(night), ends[night].item(), findings, due)
 
     def _expected(self, findings: Iterable[Finding]) -> dict[str, list[_Expected]]:
         """Where a finding does not date a change, the earliest night that it could be is taken."""
@@ -203,16 +212,20 @@ class _Component:
             )
         return dict(expected)
 
-    def _note(
-        self, night: int, evidence: Evidence, aircraft: Collection[str] | None = None
-    ) -> None:
+    def _since(self, night: int) -> dt.datetime:
         nights = self._plan.nights
-        since = (nights.ends[night - 1] if night else nights.since).astype("M8[us]").item()
-        findings = (
+        return (nights.ends[night - 1] if night else nights.since).astype("M8[us]").item()
+
+    def _findings(self, night: int, evidence: Evidence) -> list[Finding]:
+        since = self._since(night)
+        return [
             _with_chart(each, evidence) if each.last_seen >= since else each
             for each in find(evidence, self._plan.episodes)
-        )
-        self.replayed.source.note(since, nights.ends[night].item(), findings, aircraft)
+        ]
+
+    def _note(self, night: int, evidence: Evidence) -> None:
+        end = self._plan.nights.ends[night].item()
+        self.replayed.source.note(self._since(night), end, self._findings(night, evidence))
 
 
 def _has_changed(expected: Sequence[_Expected], told: Iterable[Finding], night: int) -> bool:
@@ -226,6 +239,10 @@ def _has_changed(expected: Sequence[_Expected], told: Iterable[Finding], night: 
     return has_news or showing != Counter(
         (each.cause, each.level == "red") for each in told if not each.ended
     )
+
+
+def _is_one_new_reading(finding: Finding, since: dt.datetime) -> bool:
+    return finding.cause == "component" and finding.first_seen == finding.last_seen >= since
 
 
 def _with_chart(finding: Finding, evidence: Evidence) -> Finding:

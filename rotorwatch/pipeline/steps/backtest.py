@@ -160,8 +160,9 @@ def _frame(table: Table) -> pd.DataFrame:
 
 def _log(run: Run, every: Mapping[int, Backtest], ranks: Sequence[int | None]) -> None:
     in_use, progress = every[min(every)], Progress("Logging to MLflow", len(every), "back-tests")
+    most_charts = _CHARTS_LOGGED // max(len(every) - 1, 1)
     for (number, each), rank in zip(every.items(), ranks, strict=True):
-        run.tracker.log_child(_tracked(number, each, rank, in_use, _CHARTS_LOGGED // len(every)))
+        run.tracker.log_child(_tracked(number, each, rank, in_use, most_charts))
         progress.advance()
     labelled = {each.label: each for each in every.values()}
     tables = {"settings": _frame(presentation.ranking_table(every, ranks))}
@@ -179,7 +180,7 @@ def _tracked(
 ) -> TrackedRun:
     metrics, tags = store.figures_of(backtest), {"backtest_id": str(number), "role": "in use"}
     tables = {"alerts": pd.DataFrame(alert.model_dump() for alert in backtest.alerts)}
-    pairs = [Pair(alert, None) for alert in backtest.alerts]
+    pairs: list[Pair] = []
     if backtest.changes:
         comparison = Comparison(in_use, backtest)
         pairs = comparison.changed
@@ -189,7 +190,7 @@ def _tracked(
         tables["comparison"] = _frame(presentation.measures_table(in_use, backtest))
         tables["changed_alerts"] = _frame(presentation.changes_table(pairs))
     charts = {
-        f"{at}-{pair.change if backtest.changes else 'alert'}".replace(" ", "-"): chart
+        f"{at}-{pair.change}".replace(" ", "-"): chart
         for at, pair in enumerate(pairs[:most_charts], 1)
         if (chart := presentation.chart_of(pair))
     }
