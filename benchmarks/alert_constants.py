@@ -11,10 +11,10 @@ from pathlib import Path
 from unittest.mock import patch
 
 from benchmarks.scoreboard import indicators
-from benchmarks.scoreboard.replay import SETTINGS, alerts_of
 from rotorwatch.core.offline import disable_telemetry
 from rotorwatch.core.outcome import Finding
 from rotorwatch.core.text.tables import text_table
+from rotorwatch.settings.sections import EpisodeSettings
 from rotorwatch.thresholds.alerting.evidence import Evidence
 from rotorwatch.thresholds.alerting.findings import find
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
@@ -28,8 +28,8 @@ SETS: dict[str, indicators.Truth] = {
     "turbines": indicators.recorded,
 }
 CONSTANTS = (
-    "large_change", "CLEAR", "MARGIN", "LASTING", "_SLIGHT", "_BEYOND_SETTLING", "_ECHO",
-    "_LASTING_SHARE",
+    "large_change", "CLEAR", "SETTLING", "SUPPOSED_PARTS", "RUNNING_IN", "MOST_SIGMAS",
+    "ODD_PART_CHANCE", "_RECORD", "SUPPORT", "_ECHO",
 )  # fmt: skip
 
 
@@ -48,8 +48,8 @@ def told(case: indicators.Case, large_change: float) -> str:
     for history in case.histories:
         method = ConditionedThresholds(Settings(large_change=large_change)).fit(history)
         evidence = Evidence(history, method.judge(history), history.events)
-        findings += find(evidence, SETTINGS.indicators)
-    alerts = alerts_of(findings, case.fleet)
+        findings += find(evidence, EpisodeSettings())
+    alerts = indicators.alerts_of(findings, case.fleet)
     row = case.row("", "design", "", alerts)
     return f"{row.faults_alerted} / {row.false_alerts} / {len(alerts)}"
 

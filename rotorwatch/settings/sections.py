@@ -12,10 +12,10 @@ class EpisodeSettings(SettingsSection):
     """When an indicator's alarms become an alert. Severity is the evidence over its limit."""
 
     amber_severity: float = Field(default=1.4, ge=1)
-    """Alarms that reach this and recur are amber. The health index's limits scale with it."""
+    """A health index that reaches this is amber, as are the paper's alarms that do and recur."""
     red_severity: float = Field(default=3, ge=1)
-    """A lasting change of (1 + large_change) to this power is red; a smaller one is if it grows or
-    a second indicator agrees. Under the paper's methods, two alarms at this severity are red."""
+    """A change of (1 + large_change) to this power is red, as is one that is about to get there.
+    Under the paper's methods, two alarms at this severity are red."""
     lasting_operations: int = Field(default=20, ge=1)
     """Under the paper's methods, so many alarms in one episode are an alert, however slight."""
     quiet_operations: int = Field(default=10, ge=1)

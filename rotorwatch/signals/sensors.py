@@ -70,12 +70,21 @@ def _sensor_faults(history: ComponentHistory) -> list[QualityFlag]:
     for column in range(len(history.indicators)):
         own = [f for find in (_stuck_runs, _collapses, _silences) for f in find(history, column)]
         for fall in _sudden_falls(history, column, own):
-            if not any(
-                f.rows.start < fall.rows.stop and fall.rows.start < f.rows.stop for f in own
-            ):
+            if not any(_overlap(fall, other) for other in own):
                 own.append(fall)
         flags += own
-    return flags
+    # One indicator that falls while the others are alive is the part's doing.
+    return [
+        flag
+        for flag in flags
+        if not flag.still_responds
+        or len(history.indicators) == 1
+        or any(_overlap(flag, other) for other in flags if other.indicator != flag.indicator)
+    ]
+
+
+def _overlap(one: QualityFlag, other: QualityFlag) -> bool:
+    return one.rows.start < other.rows.stop and other.rows.start < one.rows.stop
 
 
 def missing_flight_state(history: ComponentHistory) -> list[QualityFlag]:

@@ -25,16 +25,16 @@ class Settings(SettingsSection):
     """The keyword arguments of installed detectors, such as { robust = { sigmas = 5 } }."""
     false_alarm_rate: float = Field(default=0.0005, ge=1e-9, le=0.25)
     """The share of a healthy part's operations that may alarm by chance (conditioned)."""
-    direction: Direction = "up"
+    direction: Direction = "both"
     """The way a fault moves an indicator: "up", "down" or "both" (conditioned)."""
     directions: dict[str, Direction] = {}
     """Exceptions to direction, such as { "oil_psi" = "down", "tail gearbox/SO1" = "both" }."""
     baseline_operations: int = Field(default=40, ge=10, le=10_000)
-    """A part's first operations, which give it its own offset and spread (conditioned)."""
+    """A part's first operations, which give it its own level and scatter (conditioned)."""
     memory_operations: float = Field(default=10, ge=2, le=1000)
-    """The moving average's memory: longer sees fainter drift, later (conditioned)."""
+    """The readings in a level, made odd. More see a fainter change, later (conditioned)."""
     large_change: float = Field(default=0.6, gt=0, le=1000)
-    """The share of normal by which one indicator must move to alarm by itself (conditioned)."""
+    """The share of normal that is an alert, however much healthy parts move (conditioned)."""
     sigmas: float = Field(default=3, gt=0)
     """A threshold is the mean plus this many standard deviations."""
     spike_sigmas: float = Field(default=3, gt=0)
@@ -68,6 +68,11 @@ class Settings(SettingsSection):
     _apart: tuple[str, ...] = ()
     seed: int = Field(default=0, ge=0, lt=2**32)
     """Decides which operations are drawn as nominal."""
+
+    @property
+    def window(self) -> int:
+        """Odd, so that its median is one of its readings."""
+        return max(round(self.memory_operations) - 1, 2) | 1
 
     def direction_of(self, component: str, indicator: str) -> Direction:
         """Names match in any case, and an entry that names the component comes first.

@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from rotorwatch.core.arrays import Bools, Floats, Ints
+from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.model_state import ModelState
 from rotorwatch.thresholds.settings import Settings
@@ -16,32 +16,24 @@ from rotorwatch.thresholds.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class Health:
-    """Everything is a multiple of its limit. The grounds are for ``rows``, and 0 elsewhere.
-
-    Those of shape (rows, indicators) tell which indicators take part.
-    """
+    """A component as a whole. Each operation's figures rest on no later reading."""
 
     index: Floats
-    """For every operation: above 1, the component alarms. NaN where nothing was judged."""
-    rows: Ints
-    """The operations in which some indicator is past its own limit."""
-    sizes: Floats
-    """Shape (rows, indicators): the lasting level."""
-    pairs: Floats
-    """Shape (rows, indicators): the lesser of the last two readings."""
-    is_past: Bools
-    """Shape (rows, indicators): past its own limit."""
-    step: Floats
-    growth: Floats
-    recurring: Floats
-    agreed: Floats
-    """The lasting level of the other indicators, however small a share of normal it is."""
-    borne_out: Floats
-    """The largest size plus 1, where a second, independent indicator is large too."""
-    sudden: Floats
-    """The same for the last three readings."""
+    """For each operation: above 1, the component alarms. NaN where nothing was judged."""
+    size: Floats
+    """For each operation, how far the indicators have gone together, in large changes."""
+    scores: Floats
+    """Shape (operations, indicators): each one as a multiple of its own limit."""
+    signs: Floats
+    """Shape (operations, indicators): 1 for a rise, -1 for a fall and 0 for scatter."""
     at_usual_state: Floats
     """Shape (operations, indicators): the reading in the fleet's mean flight state."""
+    normal: Floats
+    """Shape (aircraft, indicators): what the part that is fitted now reads when healthy."""
+    smallest_change: Floats
+    """Shape (aircraft, indicators): the least lasting change from that which is amber."""
+    window: int
+    """The readings in a level."""
 
 
 class Status(StrEnum):

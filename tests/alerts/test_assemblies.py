@@ -15,8 +15,8 @@ from rotorwatch.core.outcome import Coverage, Outcome
 from rotorwatch.pipeline.steps.sweep import sweep_settings
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.sweep import plan_trials
-from tests.alerts.test_grounds import SIZE, between, fleet_with, ramp
-from tests.alerts.test_grounds import found_in as findings_in
+from tests.alerts.test_levels import SIZE, between, fleet_with, ramp
+from tests.alerts.test_levels import found_in as findings_in
 from tests.alerts.test_reconcile import day, found, night
 
 TABLES = {"assemblies": {"tail drive": ["gear", "bearing", "hanger"]}}

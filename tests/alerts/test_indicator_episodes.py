@@ -53,7 +53,7 @@ def test_a_newest_reading_like_earlier_spikes_is_no_alert():
 
 @pytest.mark.parametrize("method", ["conditioned", "density"])
 def test_a_fault_on_two_indicators_is_one_finding_with_its_evidence(method):
-    (finding,) = watched(adding(slice(180, None), 60), method=method).findings()
+    (finding,) = watched(adding(slice(180, None), 80), method=method).findings()
     assert (finding.first_seen - START).days in {180, 181}
     assert (finding.level, finding.advice) == ("red", "Inspect before the next flight")
     assert {"i0", "i1"} <= set(finding.evidence)

@@ -3,14 +3,14 @@
 import itertools
 import json
 
-import numpy as np
 import pandas as pd
 import pytest
 
 from benchmarks import alarms
 from benchmarks.scoreboard import indicators
 from benchmarks.scoreboard.healthy_fleet import healthy_fleet
-from benchmarks.scoreboard.replay import only, replayed
+from benchmarks.scoreboard.indicators import replayed
+from rotorwatch.backtest.nights import only
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.thresholds.metrics import Windows, with_rates
 
@@ -77,18 +77,21 @@ def test_turbines_in_service_raise_few_false_alerts(shared_data):
 
 
 def test_a_healthy_simulated_fleet_of_300_series_is_quiet():
-    alerts = replayed(list(healthy_fleet(seed=1)), Fleet(), nights=1)
+    alerts = replayed(list(healthy_fleet(seed=1)), Fleet(), refits=1)
     assert len(alerts) <= 4  # in 4,000 flights
     assert all(alert.level == "amber" for alert in alerts)
 
 
-def test_a_replayed_warning_rests_on_nothing_later():
-    (history,) = healthy_fleet(aircraft=3, flights=200, components=1)
-    history.values[150:200] *= np.geomspace(1, 10, 50)[:, None]
-    (alert,) = replayed([history], Fleet(), nights=5)
-    history.values[170:200] *= 3
-    (worse,) = replayed([history], Fleet(), nights=5)
-    times = history.acquisitions.operation_times
-    assert (
-        times[150] < np.datetime64(alert.warned_at) == np.datetime64(worse.warned_at) < times[170]
-    )
+def test_a_restart_raises_nothing_and_each_failing_bearing_is_found_after_its_onset(shared_data):
+    folder = shared_data / "bearings-restarted"
+    onsets = pd.read_csv(folder / "truth.csv").dropna().set_index("component")["onset"]
+    alerts = indicators.load(folder, indicators.restarted).first_night
+    assert sorted(alert.subject for alert in alerts) == sorted(onsets.index)
+    for alert in alerts:
+        assert pd.Timestamp(alert.first_seen, tz="UTC") >= pd.Timestamp(onsets[alert.subject])
+
+
+def test_nineteen_engines_in_twenty_are_red_before_they_fail(shared_data):
+    case = indicators.load(shared_data / "engines-regimes", indicators.recorded)
+    assert first_night(case).false_alerts == 0
+    assert sum(alert.level == "red" for alert in case.first_night) >= 0.95 * 260

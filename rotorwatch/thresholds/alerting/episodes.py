@@ -7,7 +7,7 @@ over its limit. An episode must therefore be well past the limit, or last.
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +19,8 @@ from rotorwatch.thresholds.alerting.evidence import Evidence
 
 MIN_ALARMS = 3
 _LEAP, _HUGE = 1.5, 3
-_TREND_OPERATIONS, _LONGEST_FORECAST = 20, 200
+_TREND_OPERATIONS = 20
 _SIDES = {"up": 1, "down": -1, "both": 0}
-OnsetShape = Literal["growing", "step", "high", "recurring", "fresh"]
 
 
 @dataclass(frozen=True)
@@ -33,14 +32,23 @@ class AlarmEpisode:
     """The indicators that take part, the strongest first."""
     part_stop: int
     """The operation after the part's last."""
-    level: Level
     severity: float
     ended: Ending
     raised: int
     """The operation at which it became an alert."""
-    manner: OnsetShape = "high"
-    to_red: int | None = None
+    red_at: int | None
+    ended_at: int | None
+    """The operation that cleared it."""
+    to_red: float = np.inf
     """The operations until it is red, where a trend tells."""
+    is_brief: bool = False
+    """It has not lasted, so it is not kept on record if it has cleared."""
+    is_overtaken: bool = False
+    """A later and larger fault has taken its place."""
+
+    @property
+    def level(self) -> Level:
+        return "amber" if self.red_at is None else "red"
 
 
 def find_episodes(evidence: Evidence, settings: EpisodeSettings) -> Iterator[AlarmEpisode]:
@@ -110,17 +118,13 @@ def _weigh(
     is_red = sustained >= settings.red_severity
     is_amber = (sustained >= settings.amber_severity) & (alarms >= MIN_ALARMS)
     takes_part = is_red | is_amber | (alarms >= settings.lasting_operations)
-    has_persistence = evidence.verdicts.severity is not None
-    if not takes_part.any() and has_persistence and operations[-1] == part_stop - 1:
-        # Such a method's alarm already rests on two readings: enough for amber, while it is newest.
-        takes_part = severity[-1] >= settings.red_severity
     if not takes_part.any():
         return None
     columns = sorted(np.flatnonzero(takes_part).tolist(), key=lambda column: -sustained[column])
+    red = operations[((severity >= settings.red_severity).cumsum(axis=0) > 1).any(axis=1)]
     operations = operations[(severity[:, columns] > 0).any(axis=1)]
     aircraft = evidence.history.acquisitions.operations["aircraft"].iloc[operations[0]]
-    ended = ending(evidence, aircraft, int(operations[-1]), columns, part_stop, settings)
-    level: Level = "red" if is_red.any() else "amber"
+    ended, ended_at = ending(evidence, aircraft, int(operations[-1]), columns, part_stop, settings)
     strongest = max(float(sustained[columns[0]]), 1.0)
     recent = np.arange(max(operations[0] - 5, 0), part_stop)
     recent = recent[evidence.is_trusted[recent, columns[0]]]
@@ -130,23 +134,24 @@ def _weigh(
         operations,
         columns,
         part_stop,
-        level,
         strongest,
         ended,
         int(operations[:MIN_ALARMS][-1]),
-        to_red=to_red,
+        int(red[0]) if len(red) else None,
+        ended_at,
+        to_red,
     )
 
 
-def operations_to(limit: float, operations: Ints, severity: Floats) -> int | None:
+def operations_to(limit: float, operations: Ints, severity: Floats) -> float:
     """When the line through the latest severities reaches ``limit``, if it clearly will."""
     age, recent = operations[-_TREND_OPERATIONS:], severity[-_TREND_OPERATIONS:]
     if len(age) < _TREND_OPERATIONS // 2:
-        return None
+        return np.inf
     slope, level = np.polyfit(age - age[-1], recent, 1)
     remaining = (limit - level) / max(slope, 1e-12)
     is_clear = slope * len(age) > 3 * np.std(recent - slope * age)
-    return max(round(remaining), 1) if is_clear and remaining < _LONGEST_FORECAST else None
+    return float(remaining) if is_clear and remaining < 10 * _TREND_OPERATIONS else np.inf
 
 
 def ending(
@@ -156,19 +161,20 @@ def ending(
     columns: list[int],
     part_stop: int,
     settings: EpisodeSettings,
-) -> Ending:
+) -> tuple[Ending, int | None]:
+    """How it ended, and the operation that cleared it."""
     # Only a healthy reading is a quiet one: a sensor that dies must not clear its alert.
-    quiet = evidence.is_trusted[last + 1 : part_stop, columns[0]].sum()
-    if quiet >= settings.quiet_operations:
-        return "cleared"
+    quiet = last + 1 + np.flatnonzero(evidence.is_trusted[last + 1 : part_stop, columns[0]])
+    if len(quiet) >= settings.quiet_operations:
+        return "cleared", int(quiet[settings.quiet_operations - 1])
     is_last_part = part_stop == evidence.history.acquisitions.spans[aircraft].stop
     is_fitted = is_last_part and not is_renewed_since(evidence, aircraft, part_stop - 1)
-    return None if is_fitted else "maintained"
+    return None if is_fitted else "maintained", None
 
 
 def advice_when_ended(ended: Ending, level: Level) -> str:
     if ended == "maintained":
-        return "None: the part has been mended or replaced"
+        return "None: the part has been repaired or replaced"
     return "Find out why it went quiet" if level == "red" else "None: back to normal"
 
 

@@ -49,8 +49,8 @@ class Evidence:
         trusted, operation_of = self.verdicts.is_judged, self.history.acquisitions.operation_of
         for fault in self.sensor_faults:
             column = self.history.indicators.index(fault.indicator or "")
-            # Where a fall is watched for, it may be the part's as well as the sensor's.
-            if not (fault.still_responds and self.direction(column) != "up"):
+            # Where a fall is the fault, it may be the part's as well as the sensor's.
+            if not (fault.still_responds and self.direction(column) == "down"):
                 trusted[operation_of[fault.rows], column] = False
         return trusted
 

@@ -21,27 +21,24 @@ from rotorwatch.thresholds.alerting.episodes import (
 from rotorwatch.thresholds.alerting.evidence import Evidence
 from rotorwatch.thresholds.alerting.exceedances import exceedances
 from rotorwatch.thresholds.alerting.health_episodes import health_episodes
-from rotorwatch.thresholds.conditioned.criteria import LASTING
 
-_MANNERS = {
-    "growing": " It is still growing.",
-    "step": " It stepped and has held level since: was work done?",
-    "recurring": " It comes and goes, and reads alike each time.",
-    "fresh": " It is new, and may yet pass.",
-    "high": "",
-}
-_COURSE_POINTS = 120
+_COURSE_POINTS, _COURSE_SMOOTHING = 120, 9
+_DEADLINES = (3, 10, 25, 50)
+"""In operations. The advice gives the last that comes before the alert would be red."""
 
 
 def find(
     evidence: Evidence, settings: EpisodeSettings, *, with_brief: bool = False
 ) -> Iterator[Finding]:
+    """Without ``with_brief``, an episode that cleared before it had lasted is left out."""
     showing, health = set(), evidence.verdicts.health
     episodes = (
         health_episodes(evidence, health, settings) if health else find_episodes(evidence, settings)
     )
     spans = evidence.history.acquisitions.spans
     for episode in episodes:
+        if episode.is_brief and episode.ended == "cleared" and not with_brief:
+            continue
         yield _component_finding(evidence, episode)
         if episode.ended != "cleared" and episode.part_stop == spans[episode.aircraft].stop:
             showing.add(episode.aircraft)
@@ -57,19 +54,22 @@ def _component_finding(evidence: Evidence, episode: AlarmEpisode) -> Finding:
     times = evidence.history.acquisitions.operation_times
     # A red one that has gone quiet stays on the list, and needs its charts as well.
     is_shown = not episode.ended or (episode.level, episode.ended) == ("red", "cleared")
+    course = _course(evidence, episode)
     return Finding(
         aircraft=episode.aircraft,
         subject=evidence.history.component,
         level=episode.level,
         first_seen=times[episode.operations[0]],
         last_seen=times[episode.operations[-1]],
-        reason=_reason(evidence, episode),
+        reason=_reason(evidence, episode) + _manner(episode, course),
         advice=_advice(episode),
         ended=episode.ended,
         severity=episode.severity,
         raised_at=times[episode.raised],
+        red_at=None if episode.red_at is None else times[episode.red_at],
+        ended_at=None if episode.ended_at is None else times[episode.ended_at],
         indicators=[evidence.history.indicators[column] for column in episode.columns],
-        course=_course(evidence, episode),
+        course=course,
         evidence=_figures(evidence, episode),
         charts=_charts(evidence, episode) if is_shown else [],
     )
@@ -89,7 +89,7 @@ def _leap_finding(evidence: Evidence, aircraft: str, operation: int, column: int
         last_seen=time,
         reason=f"{name} leapt to {figure(value, digits)} from about {figure(usual, digits)}, far "
         "beyond any spike in the fleet. It is one reading so far.",
-        advice="Take another reading before the next flight",
+        advice="Confirm it with the next reading",
         ended="maintained" if is_renewed_since(evidence, aircraft, operation) else None,
         indicators=[name],
         evidence={name: f"{figure(value, digits)} at the newest operation"},
@@ -106,41 +106,58 @@ def _worst(evidence: Evidence, episode: AlarmEpisode, column: int) -> int:
 
 
 def _reason(evidence: Evidence, episode: AlarmEpisode) -> str:
-    """The worst of the episode, and the present state."""
+    """The worst reading of the episode, and its latest."""
     verdicts, names, column = evidence.verdicts, evidence.history.indicators, episode.columns[0]
-    row = _worst(evidence, episode, column)
-    newest = row + int(np.flatnonzero(evidence.is_trusted[row : episode.part_stop, column])[-1])
+    row, rows = _worst(evidence, episode, column), episode.operations
+    stop = rows[-1] + 1 if episode.ended else episode.part_stop
+    read = rows[0] + np.flatnonzero(evidence.is_trusted[rows[0] : stop, column])
     value, normal = verdicts.values[row, column], evidence.normal(row, column)
     digits = digits_to_tell_apart(value, normal)
-    against = f"where {figure(normal, digits)} is normal"
+    reason = f"{names[column]} {'reached' if value > normal else 'fell to'} {figure(value, digits)}"
     if verdicts.expected is None:
-        against = f"against a threshold of {figure(verdicts.thresholds[row, column], digits)}"
-    elif verdicts.is_stateless is None or not verdicts.is_stateless[row]:
-        against += " for the flight state"
-    times = f" ({figure(value / normal, 2)} times)" if 0 < 1.5 * normal < value else ""
-    reason = f"{names[column]} reached {figure(value, digits)} {against}{times}"
-    if newest != row:
-        latest, usual = verdicts.values[newest, column], evidence.normal(newest, column)
-        now = "last read" if episode.ended == "maintained" else "now reads"
+        reason += f" against a threshold of {figure(verdicts.thresholds[row, column], digits)},"
+    reason += f" where {figure(normal, digits)} is normal"
+    if verdicts.is_stateless is not None and not verdicts.is_stateless[row]:
+        reason += " for the flight state"
+    if 0 < 1.5 * normal < value:
+        reason += f" ({figure(value / normal, 2)} times)"
+    if read[-1] != row:
+        latest, usual = verdicts.values[read[-1], column], evidence.normal(read[-1], column)
+        now = "last read" if episode.ended else "now reads"
         reason += f", and {now} {figure(latest, digits)} against {figure(usual, digits)}"
+    if _is_erratic(evidence, episode):
+        low, high = (figure(way(verdicts.values[read, column]), digits) for way in (min, max))
+        reason = f"{names[column]} has become erratic: it has ranged from {low} to {high}, "
+        reason += f"where {figure(normal, digits)} is normal"
     others = [names[other] for other in episode.columns[1:]]
     support = f" {listing(others)} {'agrees' if len(others) == 1 else 'agree'}." if others else ""
-    return f"{reason}.{support}{'' if episode.ended else _MANNERS[episode.manner]}"
+    return f"{reason}.{support}"
+
+
+def _is_erratic(evidence: Evidence, episode: AlarmEpisode) -> bool:
+    health = evidence.verdicts.health
+    return bool(health and np.mean(health.signs[episode.operations, episode.columns[0]] == 0) > 0.5)
+
+
+def _manner(episode: AlarmEpisode, course: Course) -> str:
+    if episode.ended:
+        return ""
+    if course.is_step:
+        return " It stepped and has held level since: was work done?"
+    return " It has been growing." if np.isfinite(episode.to_red) else ""
 
 
 def _advice(episode: AlarmEpisode) -> str:
+    if episode.is_overtaken:
+        return "None: a later alert has taken its place"
     if episode.ended:
         return advice_when_ended(episode.ended, episode.level)
     if episode.level == "red":
         return "Inspect before the next flight"
-    if episode.manner == "step":
-        return "Was work done? If so, record it; if not, inspect at the next opportunity"
-    if episode.manner == "fresh":
-        return "Take another reading before the next flight"
-    if episode.to_red:
-        wait = count(episode.to_red, "operation")
-        return f"Plan an inspection: at this rate it is red in about {wait}"
-    return "Inspect at the next opportunity"
+    if np.isinf(episode.to_red):
+        return "Inspect at the next opportunity"
+    wait = max(each for each in _DEADLINES if each <= max(episode.to_red, _DEADLINES[0]))
+    return f"Inspect at the next opportunity, and within {wait} operations"
 
 
 def _course(evidence: Evidence, episode: AlarmEpisode) -> Course:
@@ -151,16 +168,24 @@ def _course(evidence: Evidence, episode: AlarmEpisode) -> Course:
     excess *= np.sign(evidence.excess(_worst(evidence, episode, column), column))
     scale = np.maximum(np.abs(evidence.normal(rows, column)), evidence.margins[column] / 10)
     rises = np.nan_to_num(np.sign(excess) * np.log1p(np.abs(excess) / scale)).clip(-50, 50)
-    rises = pd.Series(rises).rolling(LASTING, min_periods=1).mean().to_numpy()
-    shown = min(int(rows.searchsorted(episode.operations[0])) + LASTING, len(rows)) - 1
+    latest = rises[-2:].min()
+    rises = pd.Series(rises).rolling(_COURSE_SMOOTHING, min_periods=1).mean().to_numpy()
+    shown = min(int(rows.searchsorted(episode.operations[0])) + _COURSE_SMOOTHING, len(rows)) - 1
     left_normal = np.flatnonzero(rises[:shown] < rises[shown] / 3).max(initial=0)
     left_normal = min(left_normal, rows.searchsorted(episode.operations[0]))
-    kept = np.linspace(max(left_normal - LASTING, 0), len(rows) - 1, _COURSE_POINTS).astype(int)
+    kept = np.linspace(
+        max(left_normal - _COURSE_SMOOTHING, 0), len(rows) - 1, _COURSE_POINTS
+    ).astype(int)
     kept = np.union1d(kept, [shown])
+    # A step is nearly all there once the smoothing has passed over it, and has stayed so.
+    since = rises[max(left_normal - _COURSE_SMOOTHING, 0) :]
+    jump = (since[_COURSE_SMOOTHING:] - since[:-_COURSE_SMOOTHING]).max(initial=0)
+    has_held = len(episode.operations) >= _COURSE_SMOOTHING and np.isinf(episode.to_red)
+    is_step = has_held and 0.7 * max(since.max(), latest) < min(jump, since[-1])
     return Course(
         times=list(evidence.history.acquisitions.operation_times[rows[kept]]),
         rises=rises[kept].round(4).tolist(),
-        is_step=episode.manner == "step",
+        is_step=is_step and not _is_erratic(evidence, episode),
     )
 
 

@@ -49,7 +49,7 @@ def coverage_of(evidence: Evidence) -> Iterator[Coverage]:
         remarks = [f"{listing(names)}: {why.replace('_', ' ')}" for why, names in unjudged.items()]
         remarks += [f"{listing(faulty[aircraft])}: sensor fault"] if aircraft in faulty else []
         states = {
-            "held to the fleet's limit until it has a baseline of its own": is_learning[at],
+            "its baseline is not complete, so its limits are wider": is_learning[at],
             "last flown in a flight state outside what was learned": is_unfamiliar[at],
             "no flight state": not has_state[at],
         }

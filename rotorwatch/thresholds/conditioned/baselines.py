@@ -1,88 +1,53 @@
-"""Each part's own offset and spread, from its first operations, and the fleet's range of them."""
+"""What each part reads when healthy: its own early level, kept within the fleet's range."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from rotorwatch.core.arrays import MAD_TO_SD, Bools, Floats, Ints, Labels, Times, median
 from rotorwatch.core.history import ComponentHistory
+from rotorwatch.thresholds.conditioned import constants
+from rotorwatch.thresholds.conditioned.response import Scale
 from rotorwatch.thresholds.conditioned.series import Series
 
-_SPIKE = 4.5
-_CHANGE = 4.5
-"""In spreads: a baseline stops where readings began a rise that went this far."""
-SHORTEST_BASELINE = 15
-"""So many readings give a spread to within a fifth."""
-SURE = 3.0
-"""The standard errors that are allowed for an offset that is not yet well known."""
-_HEALTHY_PART_CHANCE = 1e-3
-"""How often a healthy part's offset lies past the fleet's range, on one side."""
-_PRIOR_PARTS, _PRIOR_OFFSET = 3, 1.5
-"""Before any are seen, parts are taken to differ by this many spreads, on this much evidence."""
-_WIDEST_PART = 4
-_ACCEPTED_READINGS = 5
+MEDIAN_VARIANCE = np.pi / 2
+"""That of a median of normal values, over that of their mean."""
 
 
 @dataclass(frozen=True, eq=False)
 class Openings:
-    """What each part's first readings say, before the fleet is consulted."""
+    """Each part's first readings from a working sensor. Matrices are (parts, readings)."""
 
-    rows: Ints
-    """The places in the series that were used."""
-    ends: Ints
-    """The first place after each part's baseline."""
-    is_complete: Bools
-    counts: Ints
-    means: Floats
-    precisions: Floats
-    """The number of readings in a known flight state that each mean is worth."""
-    variances: Floats
-    deviations: Floats
-    """Shape (parts, length): from the part's mean, and 0 where there is none."""
+    series: Series
     places: Ints
-    """Shape (parts, length), as are the number and mean of the readings used before each."""
-    earlier: Ints
-    earlier_means: Floats
+    counts: Ints
 
     @classmethod
-    def of(cls, series: Series, length: int, side: int, resolution: float) -> Self:
+    def of(cls, series: Series, length: int) -> Self:
         teachers = np.flatnonzero(series.can_teach)
         firsts = np.searchsorted(teachers, series.starts)
         counts = np.minimum(np.diff(firsts, append=len(teachers)), length)
-        age = np.arange(max(counts.max(), 1))
-        places = np.append(teachers, 0)[np.minimum(firsts[:, None] + age, len(teachers))]
-        residual, width = series.residual[places], series.width[places]
-        seen = np.minimum(np.diff(firsts, append=len(teachers)), 2 * length)
-        sequel = (
-            np.append(teachers, 0)[(firsts + seen)[:, None].clip(5) - np.arange(1, 6)]
-            if len(teachers) > 5
-            else places
-        )
-        later = np.where(seen == 2 * length, median(series.residual[sequel]), np.nan)
-        before_change = _before_change(residual, later, counts, side, resolution)
-        is_complete = (counts == length) | (before_change < counts)
-        is_used = age < before_change[:, None]
-        last = np.take_along_axis(places, np.maximum(before_change - 1, 0)[:, None], axis=1)[:, 0]
-        ends = np.where(is_complete, last + 1, series.starts + series.sizes)
-        rows = places[is_used]
+        wanted = firsts[:, None] + np.arange(max(counts.max(), 1))
+        return cls(series, np.append(teachers, 0)[np.minimum(wanted, len(teachers))], counts)
 
-        distance = np.abs(residual - _quantile(residual, is_used, 0.5)[:, None]) / width
-        rough = _quantile(distance, is_used, 0.75) / 1.15
-        typical = median(rough[counts > 0]) if counts.any() else 0
-        is_used &= distance <= _SPIKE * np.maximum(rough, max(typical, resolution))[:, None]
-        weights = is_used / width**2
-        precisions, counts = weights.sum(axis=1), is_used.sum(axis=1)
-        means = (weights * residual).sum(axis=1) / np.maximum(precisions, 1e-300)
-        deviations = (residual - means[:, None]) / width * is_used
-        variances = (deviations**2).sum(axis=1) / np.maximum(counts - 1, 1)
-        variances = np.maximum(variances, resolution**2)
-        earlier = np.where(age < before_change[:, None], np.cumsum(is_used, axis=1) - is_used, 0)
-        totals, weight = (np.cumsum(x, axis=1) - x for x in (weights * residual, weights))
-        return cls(
-            rows, ends, is_complete, counts, means, precisions, variances, deviations,
-            places, earlier, totals / np.maximum(weight, 1e-300),
-        )  # fmt: skip
+    @cached_property
+    def is_read(self) -> Bools:
+        return np.arange(self.places.shape[1]) < self.counts[:, None]
+
+    def medians(self, counts: Ints) -> Floats:
+        """Of each part's first ``counts`` readings."""
+        return _medians(self.series.residual[self.places], counts)
+
+    @cached_property
+    def sigmas(self) -> Floats:
+        """Each part's σ, with spikes pulled in."""
+        residual = self.series.residual[self.places] - self.medians(self.counts)[:, None]
+        distance = np.abs(residual) / self.series.width[self.places] * self.is_read
+        reach = constants.CLEAR * MAD_TO_SD * _medians(distance, self.counts)
+        squares = np.minimum(distance, reach[:, None]) ** 2
+        return np.sqrt(squares.sum(axis=1) / np.maximum(self.counts - 1, 1))
 
 
 @dataclass(frozen=True)
@@ -91,160 +56,136 @@ class FleetNorm:
 
     centre: float
     allowance: float
-    """A healthy part's offset lies within this of the centre."""
+    """A healthy part's level lies within this of the centre."""
     spread: float
-    spread_variety: float
-    """The variance between parts of their log variances."""
-    spread_noise: float
-    """The sampling variance of a part's log variance, times its degrees of freedom."""
-    correlation: float
-    """Between one operation's residual and the next."""
+    """The σ of one reading."""
     resolution: float
-    """The smallest spread that the indicator's steps can show."""
+    """The standard deviation that a coarse indicator's steps give even a median."""
 
     @classmethod
     def of(cls, openings: Openings, resolution: float, optimism: float) -> Self:
-        freedom = np.maximum(openings.counts - 1, 0)
-        is_full = (freedom >= np.quantile(freedom, 0.75) / 2) & (freedom > 0)
-        means = openings.means[openings.counts > 0]
-        if not is_full.any():
-            spread = max(MAD_TO_SD * float(np.median(np.abs(means - np.median(means)))), resolution)
-            return cls(*_offset_range(means, spread), spread, 0, 2, 0, resolution)
-        variances, freedom = openings.variances[is_full], freedom[is_full]
-        typical = median(variances)
-        capped = np.clip(variances, typical / _WIDEST_PART**2, typical * _WIDEST_PART**2)
-        spread = float(np.sqrt(np.average(np.minimum(variances, 4 * typical), weights=freedom)))
-        standard = openings.deviations[is_full] / np.sqrt(variances)[:, None]
-        squares = max(float((standard**2).sum()), 1e-9)
-        correlation = float((standard[:, 1:] * standard[:, :-1]).sum() / squares)
-        correlation = float(np.clip(correlation + (1 + 3 * correlation) / freedom.mean(), 0, 0.98))
-        kurtosis = ((standard**2) ** 2).sum() * (freedom + 1).sum() / squares**2
-        noise = max(kurtosis - 1, 2) * (1 + correlation**2) / (1 - correlation**2)
-        variety = np.var(np.log(capped), ddof=1) if len(capped) > 1 else 0
-        variety = max(float(variety - np.mean(noise / freedom)), 0)
-        spread *= optimism
-        centre, allowance = _offset_range(means, spread)
-        return cls(centre, allowance, spread, variety, float(noise), correlation, resolution)
+        from scipy.special import stdtrit
+
+        levels = openings.medians(openings.counts)[openings.counts > 0]
+        centre = float(median(levels))
+        distance = np.abs(levels - centre)
+        alike = distance[distance <= (constants.CLEAR + 1) * MAD_TO_SD * median(distance)]
+        between = float(np.sqrt((alike**2).sum() / max(len(alike) - 1, 1)))
+        is_long = (openings.counts >= np.quantile(openings.counts, 0.75) / 2) & (
+            openings.counts > 1
+        )
+        within = float(median(openings.sigmas[is_long])) if is_long.any() else between
+        spread = max(within * optimism, resolution)
+        # Student's prediction interval for one more part. Parts differ by at least their noise.
+        reach = -stdtrit(len(alike), constants.ODD_PART_CHANCE)
+        return cls(centre, float(reach * np.hypot(between, spread)), spread, resolution)
 
 
 @dataclass(frozen=True, eq=False)
 class Baselines:
-    """For each part."""
+    """For each place in a series, from that part's readings up to it."""
 
-    ends: Ints
-    """The first place in the series at which the part is judged by its own baseline."""
     offset: Floats
-    """NaN for a part that has no baseline of its own."""
-    spread: Floats
-    allowance: Floats
-    """For an offset that is less certain than a whole baseline would make it."""
-    is_bad: Bools
-    """Past the fleet's range from new."""
-
-    @classmethod
-    def of(
-        cls, series: Series, openings: Openings, norm: FleetNorm, side: int, optimism: float
-    ) -> Self:
-        away = openings.means - centres_of(series, norm)
-        error = norm.spread / np.sqrt(np.maximum(openings.precisions, 1e-12))
-        usual = norm.spread / np.sqrt(np.maximum(openings.counts, openings.deviations.shape[1]))
-        allowance = SURE * np.sqrt(np.maximum(error**2 - 1.5 * usual**2, 0))
-        is_bad = (away * side if side else np.abs(away)) > norm.allowance + allowance
-        is_own = openings.is_complete & ~is_bad
-
-        noise = norm.spread_noise / np.maximum(openings.counts - 1, 1)
-        own = np.log(openings.variances * optimism**2 / norm.spread**2)
-        shrunk = own * norm.spread_variety / (norm.spread_variety + noise)
-        # One part unlike the rest of a uniform fleet keeps most of its own spread.
-        shrunk = np.clip(shrunk, own - 2 * np.sqrt(noise), own + 2 * np.sqrt(noise))
-        spread = norm.spread * np.clip(np.exp(shrunk / 2), 1 / _WIDEST_PART, _WIDEST_PART)
-        return cls(
-            np.where(is_own, openings.ends, series.starts + series.sizes),
-            np.where(is_own, openings.means, np.nan),
-            np.maximum(spread, norm.resolution),
-            allowance,
-            is_bad,
-        )
+    error: Floats
+    """The offset's standard error."""
+    sigma: Floats
+    is_learning: Bools
+    is_run_in: Bools
+    """It has had twice the readings of a baseline."""
+    final: Floats
+    """Shape (3, parts): each one's offset, σ and error, or NaN until its baseline is complete."""
 
 
-def centres_of(series: Series, norm: FleetNorm) -> Floats:
-    """For each part, the middle of the range that it is held to until it has its own baseline.
+@dataclass(frozen=True, eq=False)
+class BaselineLearner:
+    openings: Openings
+    norm: FleetNorm
+    scale: Scale
+    length: int
+    window: int
+    """The level is taken from so many of the latest readings, which the baseline waits for."""
+    remembered: Floats | None = None
+    """As ``Baselines.final``, for the parts whose first readings are not in the series."""
+    stops: Ints | None = None
+    """For each part, the most readings that its baseline may take."""
 
-    That is the fleet's. Where a level was accepted, it follows the part as far as that level.
-    """
-    centres = np.full(len(series.starts), norm.centre)
-    for part in series.accepted:
-        start, size = series.starts[part], series.sizes[part]
-        before = series.residual[max(series.starts[part - 1], start - _ACCEPTED_READINGS) : start]
-        if size and len(before):
-            opening = np.median(series.residual[start : start + min(size, _ACCEPTED_READINGS)])
-            centres[part] = np.median([norm.centre, np.median(before), opening])
-    return centres
+    @cached_property
+    def young(self) -> Ints:
+        """The places at which a baseline is still taking in readings."""
+        return np.flatnonzero(self._ages < self.length + self.window)
+
+    def stopped_at(self, places: Ints) -> Self:
+        """A baseline takes in no more readings once they have risen, or it would learn a fault."""
+        series = self.openings.series
+        stops = np.full(len(series.starts), self.length)
+        parts = series.starts.searchsorted(places, "right") - 1
+        np.minimum.at(stops, parts, self._taken(self._ages[places]))
+        return replace(self, stops=stops) if len(places) else self
+
+    def baselines(self) -> Baselines:
+        series, openings = self.openings.series, self.openings
+        most = np.minimum(openings.counts, self.length if self.stops is None else self.stops)
+        most = np.maximum(most, 1)
+        low, high, usual = self._expected
+        # Forty readings give σ to about a seventh, so the fleet's counts for half.
+        own = np.where(most == self.length, np.sqrt((openings.sigmas**2 + usual**2) / 2), usual)
+        whole = np.array([openings.medians(most).clip(low, high), own, self._error(most, own)])
+        is_known = np.zeros(len(most), dtype=bool)
+        if self.remembered is not None:
+            is_known = ~np.isnan(self.remembered[0])
+            whole[:, is_known] = self.remembered[:, is_known]
+            whole[2] = np.maximum(whole[2], self._error(self.length, whole[1]))
+        offset, sigma, error = (series.spread_out(row) for row in whole)
+
+        parts = series.starts.searchsorted(self.young, "right") - 1
+        young, parts = self.young[~is_known[parts]], parts[~is_known[parts]]
+        taken = np.minimum(self._taken(self._ages[young]), most[parts])
+        so_far = _medians(series.residual[openings.places][parts], taken)
+        offset[young] = so_far.clip(low[parts], high[parts])
+        sigma[young], error[young] = usual[parts], self._error(taken, usual[parts])
+        is_learning = np.zeros(len(offset), dtype=bool)
+        is_learning[young] = self._ages[young] <= self.length
+        whole[:, (openings.counts < self.length) & ~is_known] = np.nan
+        is_run_in = (self._ages > 2 * self.length) | series.spread_out(is_known)
+        return Baselines(offset, error, sigma, is_learning, is_run_in, whole)
+
+    @cached_property
+    def _ages(self) -> Ints:
+        """The part's readings so far."""
+        series = self.openings.series
+        ages = np.cumsum(series.can_teach)
+        return ages - series.spread_out(np.append(0, ages)[series.starts])
+
+    def _taken(self, ages: Ints) -> Ints:
+        """The readings before the level's; or, of a very young part, the first quarter."""
+        return np.maximum(ages - self.window, -(-ages // 4)).clip(1, self.length)
+
+    @cached_property
+    def _expected(self) -> Floats:
+        """Each part's lowest and highest normal, and its σ.
+
+        They are the fleet's, stretched to take in a level that an analyst accepted.
+        """
+        series, norm = self.openings.series, self.norm
+        expected = np.tile([[norm.centre], [norm.centre], [norm.spread]], len(series.starts))
+        for part in series.accepted:
+            start = series.starts[part]
+            before = series.residual[max(series.starts[part - 1], start - self.window) : start]
+            levels = np.append(before, norm.centre)
+            wholes = np.maximum(self.scale.whole(levels), constants.CLEAR * norm.spread)
+            expected[:, part] = levels.min(), levels.max(), norm.spread * wholes.max() / wholes[-1]
+        return expected + np.array([[-norm.allowance], [norm.allowance], [0]])
+
+    def _error(self, readings: Ints | int, sigma: Floats) -> Floats:
+        return np.sqrt(sigma**2 * MEDIAN_VARIANCE / readings + self.norm.resolution**2)
 
 
-def _offset_range(means: Floats, spread: float) -> tuple[float, float]:
-    """Student's prediction interval for one more part, from those that agree with one another."""
-    from scipy.special import stdtrit
-
-    distance = np.abs(means - median(means))
-    is_sound = distance <= 3 * max(MAD_TO_SD * median(distance), spread)
-    while True:
-        sound = means[is_sound]
-        centre, freedom = sound.mean(), len(sound) - 1 + _PRIOR_PARTS
-        squares = (((sound - centre) / spread) ** 2).sum() + _PRIOR_PARTS * _PRIOR_OFFSET**2
-        variance = max(squares / freedom, 1) * (1 + 1 / len(sound))
-        allowance = -stdtrit(freedom, _HEALTHY_PART_CHANCE) * np.sqrt(variance) * spread
-        is_admitted = ~is_sound & (np.abs(means - centre) <= allowance)
-        if not is_admitted.any():
-            return float(centre), float(allowance)
-        is_sound |= is_admitted
-
-
-def _before_change(
-    residual: Floats, later: Floats, counts: Ints, side: int, resolution: float
-) -> Ints:
-    """How many of each part's readings come before a lasting change on the watched side.
-
-    The change began where a split parts the readings best, or as much earlier as they were rising.
-    It was only running-in if it was gradual and by ``later``, a baseline on, is still slight.
-    """
-    length, part = residual.shape[1], np.arange(len(counts))
-    if length < SHORTEST_BASELINE + 2:
-        return counts
-    age = np.arange(length)
-    is_read = age < counts[:, None]
-    padded = np.column_stack([residual[:, 2], residual, residual[:, -3]])
-    calm = middle_of(padded[:, :-2], residual, padded[:, 2:])
-    calm = (calm - calm[:, :1]) * is_read
-    totals, before, after = np.cumsum(calm, axis=1), age + 1, counts[:, None] - age - 1
-    step = (totals[:, -1:] - totals) / np.maximum(after, 1) - totals / before
-    split = (step**2 * before * after * (before >= SHORTEST_BASELINE) * (after >= 2)).argmax(axis=1)
-    sign = side or np.sign(step[part, split])[:, None]
-    is_before = age <= split[:, None]
-    normal = _quantile(residual, is_before, 0.5)[:, None]
-    risen, later = sign * (residual - normal), (sign * (later[:, None] - normal))[:, 0]
-    noise = _quantile(np.abs(risen), is_before, 0.68)
-    noise = np.maximum(noise, max(median(noise[counts >= counts.max() / 2]), resolution))
-    latest = _quantile(risen, is_read & (after < 3), 0.5)
-    last_calm = (age * (is_before & (risen <= noise[:, None]))).max(axis=1)
-    is_change = (split + 1 >= SHORTEST_BASELINE) & (latest > _CHANGE * noise)
-    at_once = _quantile(risen, ~is_before & (age <= split[:, None] + 3), 0.5)
-    is_gradual = at_once - risen[part, split - 1] < latest / 2
-    is_change &= ~(is_gradual & (later < 2 * _CHANGE * noise))
-    return np.where(is_change, np.maximum(last_calm + 1, SHORTEST_BASELINE), counts)
-
-
-def middle_of(first: Floats, second: Floats, third: Floats) -> Floats:
-    """The median of three, element by element."""
-    return np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), third))
-
-
-def _quantile(values: Floats, is_used: Bools, share: float) -> Floats:
-    """For each row, the nearest of its used values; 0 if it has none."""
-    counts = is_used.sum(axis=1)
-    ordered = np.sort(np.where(is_used, values, np.inf), axis=1)
-    at = np.rint(share * np.maximum(counts - 1, 0)).astype(int)
-    return np.where(counts > 0, ordered[np.arange(len(values)), at], 0)
+def _medians(values: Floats, counts: Ints) -> Floats:
+    """Of the first ``counts`` in each row; 0 of none."""
+    ordered = np.sort(np.where(np.arange(values.shape[1]) < counts[:, None], values, np.inf))
+    rows = np.arange(len(values))
+    middles = (ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2
+    return np.where(counts > 0, middles, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -254,14 +195,14 @@ class KnownParts:
     times: Times
     """Of each part's first operation."""
     baselines: Floats
-    """Shape (indicators, 3, parts): offset, spread and allowance."""
+    """Shape (indicators, 3, parts): as ``Baselines.final``."""
 
     @classmethod
     def of(cls, history: ComponentHistory, baselines: dict[int, Baselines]) -> Self:
         firsts = history.acquisitions.operations.iloc[history.installation_starts]
         table = np.full((len(history.indicators), 3, len(firsts)), np.nan)
         for column, found in baselines.items():
-            table[column] = found.offset, found.spread, found.allowance
+            table[column] = found.final
         aircraft, operations = (
             np.array(firsts[name].tolist(), dtype=str) for name in ("aircraft", "operation")
         )
@@ -292,26 +233,8 @@ class KnownParts:
         ordered = np.array(sorted(starts))
         return ordered, {int(np.searchsorted(ordered, at)): part for at, part in continued.items()}
 
-    def recall_all(self, column: int, starts: Ints, continued: dict[int, int]) -> Baselines | None:
-        """If every part's baseline is remembered, so that none need be learned."""
-        if len(continued) < len(starts):
-            return None
-        known = [continued[part] for part in range(len(starts))]
-        offset, spread, allowance = self.baselines[column][:, known]
-        if np.isnan(offset).any():
-            return None
-        return Baselines(starts, offset, spread, allowance, np.zeros(len(starts), dtype=bool))
-
-    def recall(
-        self, column: int, fresh: Baselines, starts: Ints, continued: dict[int, int]
-    ) -> Baselines:
-        """``fresh``, with what is remembered for parts whose opening is not in the history."""
-        if not continued:
-            return fresh
-        here, there = np.array(list(continued.items())).T
-        table, ends = np.array([fresh.offset, fresh.spread, fresh.allowance]), fresh.ends.copy()
-        has_own = ~np.isnan(self.baselines[column, 0, there])
-        here, there = here[has_own], there[has_own]
-        table[:, here], ends[here] = self.baselines[column][:, there], starts[here]
-        is_bad = fresh.is_bad & np.isnan(table[0])
-        return Baselines(ends, table[0], table[1], table[2], is_bad)
+    def recall(self, column: int, parts: int, continued: dict[int, int]) -> Floats:
+        """As ``Baselines.final``, for the parts whose first readings are not in the history."""
+        table = np.full((3, parts), np.nan)
+        table[:, list(continued)] = self.baselines[column][:, list(continued.values())]
+        return table

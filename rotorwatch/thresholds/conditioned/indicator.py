@@ -1,19 +1,20 @@
 """One indicator's fitted model, and its verdicts in the indicator's own units."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
 
-from rotorwatch.core.arrays import Bools, Floats
-from rotorwatch.thresholds.conditioned.baselines import FleetNorm
-from rotorwatch.thresholds.conditioned.calibration import Limit, LimitCurve
-from rotorwatch.thresholds.conditioned.evidence import CAP, Evidence
+from rotorwatch.core.arrays import Bools, Floats, Ints
+from rotorwatch.thresholds.conditioned import constants
+from rotorwatch.thresholds.conditioned.baselines import BaselineLearner, FleetNorm, Openings
+from rotorwatch.thresholds.conditioned.health import Scores
 from rotorwatch.thresholds.conditioned.response import Response, Scale
+from rotorwatch.thresholds.conditioned.series import Series
+from rotorwatch.thresholds.conditioned.tracks import Movement, Track
+from rotorwatch.thresholds.settings import Settings
 
 SIDES = {"up": 1, "down": -1, "both": 0}
-_MAX_DRIVERS = 5
-_LEAST_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -31,91 +32,72 @@ class IndicatorModel:
     side: int
     response: Response
     norm: FleetNorm
-    curves: dict[int, LimitCurve]
-    """For each watched side."""
+    movement: Movement | None = None
+    """A model of 0.2.0 or earlier has none, and takes that of the history which it judges."""
 
-    def limits(self, rate: float) -> dict[int, Limit]:
-        return {side: curve.at(rate / len(self.curves)) for side, curve in self.curves.items()}
+    def learner(
+        self, series: Series, settings: Settings, remembered: Floats | None = None
+    ) -> BaselineLearner:
+        length = settings.baseline_operations
+        openings, scale = Openings.of(series, length), self.response.scale
+        return BaselineLearner(openings, self.norm, scale, length, settings.window, remembered)
 
-    def strength(self, evidence: Evidence, rate: float) -> tuple[Floats, Bools]:
-        """The evidence as a multiple of its limit, and whether the reading itself is that way."""
-        found = [
-            (evidence.strength(side, margin) / limit, side * evidence.score > 0)
-            for side, (limit, margin) in self.limits(rate).items()
-        ]
-        if len(found) == 1:
-            return found[0]
-        is_up = found[0][0] >= found[1][0]
-        return np.maximum(found[0][0], found[1][0]), np.where(is_up, found[0][1], found[1][1])
+    def scores(
+        self, learner: BaselineLearner, track: Track, settings: Settings, deviate: float
+    ) -> Scores:
+        """``track`` is on the baselines of ``learner``, which no rise has stopped."""
+        movement = self.movement or Movement.of(track, self.side)
+        scale = self.response.scale
+        scores = Scores(track, movement, scale, self.side, settings.large_change, deviate)
+        stopped = learner.stopped_at(scores.risen_among(learner.young))
+        if stopped is learner:
+            return scores
+        return replace(scores, track=replace(track, baselines=stopped.baselines()))
 
-    def judge(
-        self, evidence: Evidence, readings: Floats, rate: float, is_alarm: Bools
-    ) -> Judgement:
+    def judge(self, scores: Scores, readings: Floats, is_component_alarm: Bools) -> Judgement:
         """``readings`` has the operation's reading where it has only one, and NaN elsewhere."""
-        series, inverse = evidence.series, self.response.scale.inverse
-        values, several = readings.copy(), np.isnan(readings)
+        track, inverse = scores.track, self.response.scale.inverse
+        series, values, several = track.series, readings, np.isnan(readings)
         if several.any():
             means = self._rounded(inverse(series.level + series.residual))
             values = np.where(several, means, readings)
-        centre = series.level + evidence.offset
+        centre = series.level + track.baselines.offset
         expected = self._rounded(inverse(centre))
-        found = [
-            self._on_side(evidence, side, limit, values, centre, expected, is_alarm)
-            for side, limit in self.limits(rate).items()
-        ]
-        if len(found) == 2:
-            is_up = values >= expected
-            found = [
-                (np.where(is_up, found[0][0], found[1][0]), np.maximum(found[0][1], found[1][1]))
-            ]
-        return Judgement(values, expected, *found[0])
+        sides = self.side or np.where(values >= expected, 1, -1)
+        score = np.maximum(scores.shift, scores.alone).astype(float)
+        is_alarm = is_component_alarm & (score > constants.SUPPORT)
+        is_alarm &= (sides * (values - expected) > 0) & (sides * scores.signs >= 0)
 
-    def _on_side(
-        self,
-        evidence: Evidence,
-        side: int,
-        bound: Limit,
-        values: Floats,
-        centre: Floats,
-        expected: Floats,
-        is_alarm: Bools,
-    ) -> tuple[Floats, Floats]:
-        limit, margin = bound
-        strength, score = evidence.strength(side, margin), side * evidence.score
-        is_alarm = is_alarm & (score > 0)
-        alarms = np.flatnonzero(is_alarm)
-        severity = np.round(np.clip(strength / limit, 0, 1), 2)
-        # The average is capped, so what the cap took from the last two readings is added back.
-        pair = np.minimum(score[alarms], side * evidence.previous[alarms])
-        grown = np.maximum(
-            side * evidence.average[alarms] + np.maximum(pair - CAP, 0), strength[alarms]
-        )
-        severity[alarms] = np.maximum(np.round(grown / limit, 2), 1.01)
+        # A quiet part is held to the limit of a short level, and one in alarm to the longest's.
+        limits = np.minimum(scores.limits, scores.large_limits)
+        reach = np.where(is_alarm, limits[-1], limits[1]) * series.width
+        thresholds = self._rounded(inverse(centre + sides * reach))
+        is_wrong = (sides * (values - thresholds) > 0) != is_alarm
+        thresholds[is_wrong] = np.where(is_alarm, expected, values)[is_wrong]
+        severity = np.where(is_alarm, np.maximum(score, 1.01), np.minimum(score, 1)).round(2)
+        return Judgement(values, expected, thresholds, severity)
 
-        gain = evidence.gain
-        needed = (limit - (1 - gain) * side * evidence.delayed(evidence.average)) / gain
-        reach = np.clip(needed, limit, limit + margin) * evidence.spread + evidence.allowance
-        thresholds = side * self._rounded(self.response.scale.inverse(centre + side * reach))
-        # A high reading that nothing confirms is not past it; a weak one in a run of alarms is.
-        toward = side * values
-        thresholds = np.where(is_alarm, thresholds, np.maximum(thresholds, toward))
-        weak = alarms[toward[alarms] <= thresholds[alarms]]
-        thresholds[weak] = np.minimum(side * expected[weak], np.nextafter(toward[weak], -np.inf))
-        expected[weak] = side * thresholds[weak]
-        return side * thresholds, severity
+    def smallest_changes(self, scores: Scores, places: Ints) -> tuple[Floats, Floats]:
+        """Normal, and the least lasting change from it that is amber, in the usual flight state."""
+        limit = np.minimum(scores.limits[-1, places], scores.large_limits[-1, places])
+        offset, inverse = scores.track.baselines.offset[places], self.response.scale.inverse
+        normal = inverse(offset)
+        return normal, inverse(offset + (self.side or 1) * constants.AMBER * limit) - normal
 
-    def base_threshold(self, rate: float) -> float:
+    def base_threshold(self, scores: Scores) -> float:
         """Where a lasting level alarms, for a typical part in the mean flight state."""
-        side, (limit, _) = next(iter(self.limits(rate).items()))
-        level = self.norm.centre + side * limit * self.norm.spread
+        series = scores.track.series
+        lasts = (series.starts + series.sizes - 1)[series.sizes > 0]
+        limit = np.median(np.minimum(scores.limits[-1, lasts], scores.large_limits[-1, lasts]))
+        level = self.norm.centre + (self.side or 1) * float(limit)
         return float(self.response.scale.inverse(np.array(level)))
 
     def drivers(self, parameters: tuple[str, ...]) -> list[tuple[str, float]]:
-        """Each one's share of the indicator's healthy variance within a part."""
+        """Up to five, each with its share of the indicator's healthy variance within a part."""
         explained = self.response.explained
         shares = self.response.shares * explained / (1 + explained)
-        order = np.argsort(-shares, kind="stable")[:_MAX_DRIVERS]
-        return [(parameters[at], float(shares[at])) for at in order if shares[at] >= _LEAST_SHARE]
+        order = np.argsort(-shares, kind="stable")[:5]
+        return [(parameters[at], float(shares[at])) for at in order if shares[at] >= 0.01]
 
     def _rounded(self, values: Floats) -> Floats:
         """To under a hundredth of the spread. Short decimals take a third of the room to store."""
@@ -129,12 +111,11 @@ class IndicatorModel:
             name: value.tolist() if isinstance(value, np.ndarray) else value
             for name, value in asdict(self.response).items()
         }
-        curves = [[side, *curve.describe()] for side, curve in self.curves.items()]
         return {
             "side": self.side,
             "response": response,
             "norm": asdict(self.norm),
-            "curves": curves,
+            "movement": self.movement and asdict(self.movement),
         }
 
     @classmethod
@@ -147,5 +128,6 @@ class IndicatorModel:
             "shares": np.array(saved["shares"]),
         }
         response = Response(**saved | arrays | {"scale": Scale(**saved["scale"])})
-        curves = {side: LimitCurve.from_description(*rest) for side, *rest in description["curves"]}
-        return cls(description["side"], response, FleetNorm(**description["norm"]), curves)
+        norm = FleetNorm(*(description["norm"][field.name] for field in fields(FleetNorm)))
+        movement = description.get("movement")
+        return cls(description["side"], response, norm, movement and Movement(**movement))

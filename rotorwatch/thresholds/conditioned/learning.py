@@ -1,18 +1,19 @@
 """Fits a component's indicators: first on each part's opening, then on all that looks healthy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats, Ints, ranges
-from rotorwatch.thresholds.conditioned.baselines import Baselines, FleetNorm, Openings
+from rotorwatch.thresholds.conditioned import constants
+from rotorwatch.thresholds.conditioned.baselines import BaselineLearner, FleetNorm, Openings
 from rotorwatch.thresholds.conditioned.basis import Design, evenly, state_terms_of
-from rotorwatch.thresholds.conditioned.calibration import LimitCurve, chance_wander, find_suspects
-from rotorwatch.thresholds.conditioned.evidence import Evidence
 from rotorwatch.thresholds.conditioned.indicator import IndicatorModel
 from rotorwatch.thresholds.conditioned.regression import Regression
 from rotorwatch.thresholds.conditioned.response import NO_NOVELTY, Envelope, Response, Scale
 from rotorwatch.thresholds.conditioned.series import Readings
+from rotorwatch.thresholds.conditioned.tracks import Movement, Track
 from rotorwatch.thresholds.settings import Settings
 
 _FIRST_ROWS, _FINAL_ROWS = 1500, 4000
@@ -25,21 +26,23 @@ _SEVERAL_AIRCRAFT = 3
 class Lesson:
     """What one pass learns of one indicator."""
 
-    response: Response
-    evidence: Evidence
-    opening: Ints
-    """The operations that gave healthy parts their baselines."""
-    is_suspect: Bools
-    """For each place in the series."""
+    model: IndicatorModel
+    learner: BaselineLearner
+    track: Track
+
+    @cached_property
+    def is_suspect(self) -> Bools:
+        """For each place, whether the level is clear of the noise there, or is about to be."""
+        is_far = np.abs(self.track.level) > constants.CLEAR * self.track.sigma
+        return is_far | np.roll(is_far, -(self.track.window // 2))
 
 
 class Learner:
-    """Once made, has ``models`` and ``evidence`` by column, an ``envelope`` and ``novelty``."""
+    """Once made, has ``lessons`` by column, an ``envelope`` and ``novelty``."""
 
     def __init__(self, readings: Readings, sides: dict[int, int], settings: Settings) -> None:
         self._readings, self._sides, self._settings = readings, sides, settings
         self._acquisitions = readings.history.acquisitions
-        self._gain = 1 / settings.memory_operations
         self.envelope: Envelope | None = None
         self.novelty = NO_NOVELTY
 
@@ -48,11 +51,9 @@ class Learner:
             if len(common := self._common_novelty()):
                 lessons = self._learn(self._taught(lessons, also=common), lessons)
             lessons = self._learn(self._taught(lessons), lessons)
-        is_sound = self._healthy_operations(lessons)
-        self.evidence = {column: lesson.evidence for column, lesson in lessons.items()}
-        self.models = {
-            column: self._calibrated(sides[column], lesson, is_sound)
-            for column, lesson in lessons.items()
+        self.lessons = {
+            column: replace(own, model=replace(own.model, movement=Movement.of(own.track, side)))
+            for (column, own), side in zip(lessons.items(), sides.values(), strict=True)
         }
 
     def _opening(self, column: int) -> Bools:
@@ -66,26 +67,26 @@ class Learner:
 
     def _healthy_operations(self, lessons: dict[int, Lesson]) -> Bools:
         """A fault that shows in one indicator may be at work, too faint to see, in the others."""
-        is_sound = np.ones(len(self._acquisitions.starts), dtype=bool)
+        is_healthy = np.ones(len(self._acquisitions.starts), dtype=bool)
         for lesson in lessons.values():
-            is_sound[lesson.evidence.series.operations[lesson.is_suspect]] = False
-        return is_sound
+            is_healthy[lesson.track.series.operations[lesson.is_suspect]] = False
+        return is_healthy
 
-    def _healthy(self, lesson: Lesson, is_sound: Bools) -> Bools:
-        """For each place in the series, whether it is a healthy one after a baseline."""
-        evidence = lesson.evidence
-        alone = ~lesson.is_suspect & ~evidence.is_learning & evidence.series.can_teach
-        together = alone & is_sound[evidence.series.rows]
+    def _healthy(self, lesson: Lesson, is_healthy: Bools) -> Bools:
+        """For each place in the series, whether it is a healthy one."""
+        series = lesson.track.series
+        alone = ~lesson.is_suspect & series.can_teach
+        together = alone & is_healthy[series.rows]
         # Among hundreds of indicators, some other is nearly always suspect.
         return together if np.count_nonzero(together) >= np.count_nonzero(alone) / 4 else alone
 
     def _taught(self, lessons: dict[int, Lesson], also: Ints | None = None) -> dict[int, Bools]:
         """For each indicator, the operations that its response is next learned from."""
-        is_sound, taught = self._healthy_operations(lessons), {}
+        is_healthy, taught = self._healthy_operations(lessons), {}
         for column, lesson in lessons.items():
-            is_taught = taught[column] = np.zeros(len(is_sound), dtype=bool)
-            is_taught[lesson.evidence.series.rows] = self._healthy(lesson, is_sound)
-            is_taught[lesson.opening] = True
+            is_taught = taught[column] = np.zeros(len(is_healthy), dtype=bool)
+            is_taught[lesson.track.series.rows] = self._healthy(lesson, is_healthy)
+            is_taught |= self._opening(column)
             if also is not None:
                 is_taught[also] = True
         return taught
@@ -142,7 +143,7 @@ class Learner:
                 regression = Regression(design if has_state else None, rows, readings.part_of[rows])
                 shared = (rows, regression) if has_state else None
             values = readings.history.values[rows, column]
-            scales = [earlier[column].response.scale] if earlier else Scale.candidates(values)
+            scales = [earlier[column].model.response.scale] if earlier else Scale.candidates(values)
             response = regression.fit(values, scales)
             if terms.basis and design:
                 response = response.attributed(terms.probes(terms.basis, design))
@@ -161,30 +162,19 @@ class Learner:
         return np.flatnonzero(is_complete if is_enough else is_known)
 
     def _lesson(self, column: int, response: Response, taught: Floats) -> Lesson:
-        side, length = self._sides[column], self._settings.baseline_operations
-        series = self._readings.series(column, response, self.novelty)
+        side = self._sides[column]
+        series = self._readings.series(column, side, response, self.novelty)
         resolution = _resolution(response.scale, taught, self._readings.history.values[:, column])
-        openings = Openings.of(series, length, side, resolution)
-        norm = FleetNorm.of(openings, resolution, response.optimism)
-        baselines = Baselines.of(series, openings, norm, side, response.optimism)
-        evidence = Evidence(series, norm, baselines, self._gain, openings)
-        is_bad = series.spread_out(openings.is_complete & np.isnan(baselines.offset))
-        wander = chance_wander(self._gain, norm.correlation, length)
-        opening = series.operations[openings.rows[~is_bad[openings.rows]]]
-        return Lesson(response, evidence, opening, find_suspects(evidence, side, wander) | is_bad)
-
-    def _calibrated(self, side: int, lesson: Lesson, is_sound: Bools) -> IndicatorModel:
-        evidence, length = lesson.evidence, self._settings.baseline_operations
-        is_healthy = self._healthy(lesson, is_sound)
-        curves = {
-            watched: LimitCurve.of(evidence, watched, is_healthy, length)
-            for watched in ([side] if side else [1, -1])
-        }
-        return IndicatorModel(side, lesson.response, evidence.norm, curves)
+        openings = Openings.of(series, self._settings.baseline_operations)
+        model = IndicatorModel(
+            side, response, FleetNorm.of(openings, resolution, response.optimism)
+        )
+        learner = model.learner(series, self._settings)
+        return Lesson(model, learner, Track(series, learner.baselines(), learner.window))
 
 
 def _resolution(scale: Scale, taught: Floats, values: Floats) -> float:
-    """A floor under the spread: a coarse indicator can read the same throughout a baseline."""
+    """A floor under σ: a coarse indicator can read the same throughout a baseline."""
     levels = np.unique(taught)
     if len(levels) == 1:
         levels = np.unique(values[~np.isnan(values)])

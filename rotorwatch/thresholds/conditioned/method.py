@@ -1,24 +1,23 @@
 """The conditioned method, as the pipeline uses it."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from rotorwatch.core.arrays import Bools, Floats, Ints
+from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.model_state import ModelState
-from rotorwatch.thresholds.conditioned.baselines import Baselines, KnownParts, Openings
+from rotorwatch.thresholds.conditioned.baselines import KnownParts
 from rotorwatch.thresholds.conditioned.basis import Basis, design_of, state_terms_of
-from rotorwatch.thresholds.conditioned.component import Component
-from rotorwatch.thresholds.conditioned.criteria import noise_correlation
-from rotorwatch.thresholds.conditioned.evidence import Evidence
+from rotorwatch.thresholds.conditioned.health import Scores, combined, noise_correlation
 from rotorwatch.thresholds.conditioned.indicator import SIDES, IndicatorModel
-from rotorwatch.thresholds.conditioned.learning import Learner
+from rotorwatch.thresholds.conditioned.learning import Learner, Lesson
 from rotorwatch.thresholds.conditioned.response import NO_NOVELTY, Envelope, Novelty
 from rotorwatch.thresholds.conditioned.series import Readings
+from rotorwatch.thresholds.conditioned.tracks import Track
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Health, Method, Status, Verdicts
 
@@ -28,10 +27,12 @@ class _Examination:
     """All of a judgement that the false-alarm rate leaves alone."""
 
     method: "ConditionedThresholds"
-    evidence: dict[int, Evidence]
+    lessons: dict[int, Lesson]
     counts: list[Ints]
     """For each indicator, the readings in each operation."""
     novelty: Novelty
+    scores: dict[float, dict[int, Scores]] = field(default_factory=dict)
+    """Those that fitting has worked out already, by rate."""
 
 
 # Fitting already examines the history, and judging it usually comes next.
@@ -66,15 +67,19 @@ class ConditionedThresholds(Method):
             for column, name in enumerate(history.indicators)
             if self.status_[column] is Status.OK
         }
-        evidence = {}
+        found, rate = dict[int, Scores](), self.settings.false_alarm_rate
         if sides:
             learner = Learner(readings, sides, self.settings)
-            self.models_ = {history.indicators[at]: found for at, found in learner.models.items()}
-            self.envelope_, evidence = learner.envelope, learner.evidence
-            _just_fitted[history] = _Examination(self, evidence, readings.counts, learner.novelty)
-        self.parts_ = KnownParts.of(history, {at: e.baselines for at, e in evidence.items()})
+            self.envelope_, lessons = learner.envelope, learner.lessons
+            self.models_ = {history.indicators[at]: own.model for at, own in lessons.items()}
+            found = self._scored(lessons, rate)
+            _just_fitted[history] = _Examination(
+                self, lessons, readings.counts, learner.novelty, {rate: found}
+            )
+        tracks = {column: scores.track for column, scores in found.items()}
+        self.parts_ = KnownParts.of(history, {at: own.baselines for at, own in tracks.items()})
         shape = len(history.acquisitions.starts), len(history.indicators)
-        self.correlation_ = noise_correlation(evidence, *shape)
+        self.correlation_ = noise_correlation(tracks, *shape)
         return self
 
     def _status(self, readings: Readings, column: int) -> Status:
@@ -94,42 +99,64 @@ class ConditionedThresholds(Method):
         examination = self._examine(history)
         return (self._verdicts(history, examination, rate) for rate in rates)
 
-    def _weigh(
-        self, history: ComponentHistory, examination: _Examination, rate: float
-    ) -> tuple[Health, Bools]:
-        names, size = history.indicators, len(history.acquisitions.starts)
-        judged = {at: (self.models_[names[at]], own) for at, own in examination.evidence.items()}
-        known = [self.indicators_.index(names[at]) for at in judged]
-        settings = self.settings.model_copy(update={"false_alarm_rate": rate})
-        at_usual_state = np.full((len(names), size), np.nan).T
-        for at, (model, evidence) in judged.items():
-            if names[at] in history.limits:
-                series = evidence.series
-                at_usual_state[series.rows, at] = model.response.scale.inverse(series.residual)
-        component = Component(
-            judged, self.correlation_[np.ix_(known, known)], settings, (size, len(names))
-        )
-        return component.weigh(at_usual_state)
+    def _scored(self, lessons: dict[int, Lesson], rate: float) -> dict[int, Scores]:
+        """The rate is shared among the indicators, and between the sides that are watched."""
+        from scipy.special import ndtri
+
+        sides = sum(1 if model.side else 2 for model in self.models_.values())
+        deviate = -float(ndtri(rate / max(sides, 1)))
+        return {
+            column: own.model.scores(own.learner, own.track, self.settings, deviate)
+            for column, own in lessons.items()
+        }
+
+    def _health(self, history: ComponentHistory, found: dict[int, Scores]) -> Health:
+        names, acquisitions = history.indicators, history.acquisitions
+        shape = len(names), len(acquisitions.starts)
+        shifts, alone, sizes, signs = np.zeros((4, *shape), np.float32)
+        at_usual_state, is_judged = np.full(shape, np.nan), np.zeros(shape[1], dtype=bool)
+        normal, smallest = np.full((2, len(names), len(acquisitions.spans)), np.nan)
+        for column, scores in found.items():
+            model, series = self.models_[names[column]], scores.track.series
+            cells, is_working = (column, series.rows), series.is_working
+            shifts[cells], alone[cells] = scores.shift, scores.alone
+            sizes[cells], signs[cells] = scores.size * is_working, scores.signs
+            is_judged[series.rows] |= is_working
+            if names[column] in history.limits:
+                at_usual_state[cells] = model.response.scale.inverse(series.residual)
+            aircraft = acquisitions.aircraft_of[series.rows]
+            newest = np.flatnonzero(np.diff(aircraft, append=-1))
+            cells = column, aircraft[newest]
+            normal[cells], smallest[cells] = model.smallest_changes(scores, newest)
+        known = [self.indicators_.index(name) if name in self.models_ else 0 for name in names]
+        correlation = self.correlation_[np.ix_(known, known)]
+        index = np.maximum(combined(shifts.T, correlation), alone.max(axis=0))
+        return Health(
+            np.where(is_judged, index, np.nan), combined(sizes.T, correlation),
+            np.maximum(shifts, alone).T, signs.T, at_usual_state.T, normal.T, smallest.T,
+            self.settings.window,
+        )  # fmt: skip
 
     def _verdicts(
         self, history: ComponentHistory, examination: _Examination, rate: float
     ) -> Verdicts:
         acquisitions, names = history.acquisitions, history.indicators
         size, width = len(acquisitions.starts), len(names)
-        health, alarms = self._weigh(history, examination, rate)
+        judged = examination.scores.get(rate) or self._scored(examination.lessons, rate)
+        health = self._health(history, judged)
         values, expected, thresholds, severity = np.full((4, width, size), np.nan)
         is_learning, base = np.zeros((width, size), dtype=bool), np.full(width, np.nan)
         drivers: list[list[tuple[str, float]]] = [[] for _ in names]
         values[:] = history.peaks.T
-        for column, evidence in examination.evidence.items():
-            model, rows = self.models_[names[column]], evidence.series.rows
+        for column, scores in judged.items():
+            model, rows = self.models_[names[column]], scores.track.series.rows
             is_single = examination.counts[column][rows] == 1
             readings = np.where(is_single, values[column, rows], np.nan)
-            found = model.judge(evidence, readings, rate, alarms[rows, column])
+            found = model.judge(scores, readings, health.index[rows] > 1)
             values[column, rows], expected[column, rows] = found.values, found.expected
             thresholds[column, rows], severity[column, rows] = found.thresholds, found.severity
-            is_learning[column, rows] = evidence.is_learning
-            base[column] = model.base_threshold(rate)
+            is_learning[column, rows] = scores.track.baselines.is_learning
+            base[column] = model.base_threshold(scores)
             drivers[column] = model.drivers(self.basis_.parameters if self.basis_ else ())
         known = design_of(self.basis_, acquisitions) if self.basis_ else acquisitions
         is_unfamiliar, is_stateless = np.zeros((2, size), dtype=bool)
@@ -154,21 +181,17 @@ class ConditionedThresholds(Method):
         novelty = NO_NOVELTY
         if self.basis_ and self.envelope_ and design:
             novelty = self.envelope_.examine(self.basis_, design)
-        evidence = {}
+        lessons = {}
         for column, name in enumerate(history.indicators):
             if name not in self.models_ or not readings.counts[column].any():
                 continue
-            model, length = self.models_[name], self.settings.baseline_operations
-            series = readings.series(column, model.response, novelty)
-            own, norm, openings = self.indicators_.index(name), model.norm, None
-            known = self.parts_.recall_all(own, series.starts, continued)
-            if known is None:
-                openings = Openings.of(series, length, model.side, norm.resolution)
-                fresh = Baselines.of(series, openings, norm, model.side, model.response.optimism)
-                known = self.parts_.recall(own, fresh, series.starts, continued)
-            gain = 1 / self.settings.memory_operations
-            evidence[column] = Evidence(series, norm, known, gain, openings)
-        return _Examination(self, evidence, readings.counts, novelty)
+            model = self.models_[name]
+            series = readings.series(column, model.side, model.response, novelty)
+            known = self.parts_.recall(self.indicators_.index(name), len(starts), continued)
+            learner = model.learner(series, self.settings, known)
+            track = Track(series, learner.baselines(), learner.window)
+            lessons[column] = Lesson(model, learner, track)
+        return _Examination(self, lessons, readings.counts, novelty)
 
     def state(self) -> ModelState:
         description = {

@@ -174,6 +174,10 @@ class Scale:
         with np.errstate(over="ignore"):
             return (self.origin + self.unit * scaled).clip(-_LARGEST_READING, _LARGEST_READING)
 
+    def whole(self, scaled: Floats) -> Floats:
+        """The change on this scale that is 100% of these values. On the logarithm's it is 1."""
+        return np.ones_like(scaled) if self.is_log else np.abs(scaled + self.origin / self.unit)
+
     def stretch(self, values: Floats) -> Floats:
         """The indicator's own units in one step of the scale, at these values."""
         return np.maximum(values, self.unit) if self.is_log else np.full(len(values), self.unit)

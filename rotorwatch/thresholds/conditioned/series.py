@@ -27,6 +27,8 @@ class Series:
     """At least 1: how much wider the scatter is for want of a known, familiar flight state."""
     can_teach: Bools
     """False where the sensor was stuck or dead."""
+    is_working: Bools
+    """As ``can_teach``; but where a fall is the fault, a sensor that still responds is believed."""
     accepted: Sequence[int] = ()
     """The parts that begin where an analyst accepted the level of the one before."""
 
@@ -56,11 +58,14 @@ class Readings:
         self.is_trusted = self.is_read.copy()
         """Read, and by a working sensor."""
         self._can_teach = np.ones((len(self.counts), len(history.acquisitions.starts)), dtype=bool)
+        self._responds = self._can_teach.copy()
         for flag in sensor_faults(history):
             column = history.indicators.index(str(flag.indicator))
             self.is_trusted[column, flag.rows] = False
             operations = history.acquisitions.operation_of[flag.rows]
-            self._can_teach[column, operations[self.is_read[column, flag.rows]]] = False
+            operations = operations[self.is_read[column, flag.rows]]
+            self._can_teach[column, operations] = False
+            self._responds[column, operations] = flag.still_responds
         self._read_operations = [np.flatnonzero(counts > 0) for counts in self.counts]
 
     def trusted_operations(self, column: int) -> Ints:
@@ -73,7 +78,7 @@ class Readings:
         acquisitions = self.history.acquisitions
         return run_numbers(acquisitions.starts[self.starts], len(acquisitions.times))
 
-    def series(self, column: int, response: Response, novelty: Novelty) -> Series:
+    def series(self, column: int, side: int, response: Response, novelty: Novelty) -> Series:
         """An operation's residual is the mean over its acquisitions, each by its precision."""
         is_read, counts = self.is_read[column], self.counts[column]
         if self.design and len(response.coefficients):
@@ -96,7 +101,11 @@ class Readings:
             level, residual, variance = level[rows], residual[rows], variance[rows]
         starts, can_teach = np.searchsorted(operations, self.starts), self._can_teach[column]
         width = np.sqrt(variance, out=variance)
-        return Series(operations, starts, level, residual, width, can_teach[rows], self._accepted)
+        is_working = self._responds[column] if side < 0 else can_teach
+        return Series(
+            operations, starts, level, residual, width, can_teach[rows], is_working[rows],
+            self._accepted,
+        )  # fmt: skip
 
     @cached_property
     def _accepted(self) -> list[int]:

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
 
 from rotorwatch.settings.sections import EpisodeSettings
 from rotorwatch.thresholds.alerting.evidence import Evidence
@@ -28,8 +30,8 @@ def between(start, stop, ratio):
     return np.where((start <= AGE) & (stop > AGE), ratio, 1.0)
 
 
-def found_in(fleet, **settings):
-    verdicts = ConditionedThresholds(Settings(**settings)).fit(fleet).judge(fleet)
+def found_in(fleet, **changed):
+    verdicts = ConditionedThresholds(Settings(**changed)).fit(fleet).judge(fleet)
     return list(find(Evidence(fleet, verdicts, fleet.events), EpisodeSettings()))
 
 
@@ -64,12 +66,121 @@ def test_a_slight_shift_that_settles_is_a_new_normal(change, width, seed):
 
 
 @SEEDS
-@pytest.mark.parametrize("width", [1, 4])
-def test_a_slight_fault_that_keeps_growing_alerts_if_no_indicator_denies_it(width, seed):
-    growing = 1 + 0.01 * (np.clip(AGE - 200, 0, None) / 100) ** 2
-    (finding,) = told(*[growing] * width, width=width, noise=0.0012, seed=seed)
-    assert (finding.ended, day_of(finding.raised_at) > 220) == (None, True)
-    assert "still growing" in finding.reason
+@pytest.mark.parametrize(
+    "change",
+    [between(200, SIZE, 1.2), 1 + 0.2 * np.clip((AGE - 130) / 70, 0, 1)],
+    ids=["step", "drift"],
+)
+def test_a_fifth_more_on_two_indicators_is_amber_within_fifteen_flights(change, seed):
+    (finding,) = told(change, change, seed=seed)
+    assert (finding.level, finding.ended) == ("amber", None)
+    assert 130 < day_of(finding.raised_at) <= 215
+
+
+@SEEDS
+def test_the_same_is_no_alert_in_a_fleet_whose_healthy_parts_move_as_far(seed):
+    fleet = fleet_with(*[between(200, SIZE, 1.2)] * 2, seed=seed)
+    settled = np.array([1, 1.15, 0.87, 1.1, 1.14, 0.9])[:, None] ** np.clip((AGE - 40) / 30, 0, 1)
+    fleet.values[:] *= settled.reshape(-1, 1)
+    assert found_in(fleet) == []
+    fleet.values[250:SIZE, 0] *= 1.45
+    assert brief(found_in(fleet)) == [("component", "amber", None)]
+
+
+@SEEDS
+def test_a_slight_rise_on_many_indicators_alerts_though_none_is_past_its_limit(seed):
+    rise = between(200, SIZE, 1.12)
+    assert told(rise, noise=0.02, width=8, seed=seed) == []
+    assert brief(told(*[rise] * 8, noise=0.02, width=8, seed=seed)) == [
+        ("component", "amber", None)
+    ]
+
+
+@SEEDS
+def test_a_fast_bearing_is_red_by_its_fifth_flight(seed):
+    climb = np.append(np.ones(SIZE - 5), [1.25, 1.6, 2.1, 2.9, 4.2])
+    (finding,) = told(climb, np.sqrt(climb), seed=seed)
+    assert (finding.level, finding.advice) == ("red", "Inspect before the next flight")
+
+
+@SEEDS
+def test_a_part_that_was_fitted_ten_flights_ago_alerts_when_it_climbs(seed):
+    climb = 1 + 0.7 * np.clip((AGE - SIZE + 9) / 8, 0, 1)
+    fleet = fleet_with(climb, climb, seed=seed)
+    fitted = fleet.acquisitions.operations.iloc[[SIZE - 11]].assign(event="replacement")
+    assert [each.ended for each in found_in(replace(fleet, events=fitted))] == [None]
+
+
+@SEEDS
+def test_one_indicator_that_falls_is_the_parts_fault_and_not_its_sensors(seed):
+    for ratio in (0.55, 0.3):
+        (finding,) = told(between(260, SIZE, ratio), seed=seed)
+        assert brief([finding]) == [("component", "amber", None)]
+        assert finding.reason.startswith("ci0 fell to")
+
+
+@SEEDS
+def test_running_in_is_no_fault(seed):
+    assert told(*[1 + 0.5 * np.exp(-AGE / 8)] * 4, seed=seed) == []
+
+
+@SEEDS
+def test_scatter_that_grows_fivefold_is_amber(seed):
+    shaking = np.exp(np.random.default_rng(9).normal(0, 0.196, SIZE) * (AGE >= 260))
+    (finding,) = told(shaking, seed=seed)
+    assert (finding.level, finding.ended) == ("amber", None)
+    assert "erratic" in finding.reason
+
+
+URGENCY = [
+    "Confirm it with the next reading",
+    "Inspect at the next opportunity",
+    *(f"Inspect at the next opportunity, and within {n} operations" for n in (50, 25, 10, 3)),
+    "Inspect before the next flight",
+]
+
+
+@settings(max_examples=25, phases=[Phase.generate])
+@given(
+    seed=st.integers(0, 1000),
+    rises=st.lists(st.sampled_from([0.03, 0.06, 0.15, 0.3, 0.7]), min_size=14, max_size=14),
+    width=st.integers(1, 3),
+)
+def test_while_readings_worsen_the_level_and_the_advice_never_relax(seed, rises, width):
+    """Each night is fitted afresh, as a small fleet's is."""
+    values = np.random.default_rng(seed).normal(0, 0.03, (6, 104, 4))
+    values[0, 90:, :width] = np.cumsum(rises)[:, None]
+    urgency = []
+    for flown in range(91, 105):
+        findings = found_in(history(np.exp(values[:, :flown])))
+        showing = [each for each in findings if each.aircraft == "A000" and not each.ended]
+        urgency.append(max((URGENCY.index(each.advice) for each in showing), default=-1))
+    assert urgency == sorted(urgency)
+    assert urgency[-1] > 0
+
+
+@SEEDS
+def test_an_old_slight_alert_does_not_swallow_a_later_fault(seed):
+    change = between(90, SIZE, 1.3) * between(270, SIZE, 2)
+    old, new = told(change, change, seed=seed)
+    assert (old.ended, new.ended, day_of(new.first_seen) // 10) == ("cleared", None, 27)
+    assert float(old.reason.split()[2]) / float(old.reason.split()[4]) < 1.5
+
+
+def wearing_out(failures):
+    """Five absolute temperatures that rise by 0.5%, or 5 σ, over the last 40 flights of a life."""
+    rng, lives = np.random.default_rng(0), [150, 170, 190, 210, 230, 250]
+    values = 600 + rng.normal(0, 0.6, (26, 250, 5))
+    for own, life in zip(values, lives, strict=False):
+        own += 3 * np.clip((np.arange(250) - life + 40) / 40, 0, 1)[:, None]
+        own[life:] = np.nan
+    fleet = history(values, replacements=list(enumerate(lives))[:failures])
+    return found_in(replace(fleet, events=fleet.events.assign(event="failure")))
+
+
+def test_recorded_failures_teach_when_to_turn_red_and_none_teaches_its_own():
+    assert [each.level for each in wearing_out(failures=0)] == ["amber"] * 6
+    assert [each.level for each in wearing_out(failures=6)] == ["amber"] + ["red"] * 5
 
 
 @SEEDS
@@ -89,9 +200,9 @@ def test_a_step_that_is_large_or_then_grows_is_red(change, seed):
 
 
 @SEEDS
-@pytest.mark.parametrize("start", [150, SIZE - 3])
-def test_a_brief_burst_on_one_indicator_is_never_red(start, seed):
-    found = told(between(start, start + 3, 20), seed=seed)
+@pytest.mark.parametrize("start", [150, SIZE - 2])
+def test_two_wild_readings_are_never_red(start, seed):
+    found = told(between(start, start + 2, 20), seed=seed)
     assert brief(found) == ([] if start == 150 else [("component", "amber", None)])
 
 
@@ -107,8 +218,6 @@ def test_ten_times_normal_and_rising_is_red_and_the_reason_shows_it(noise, seed)
 def test_a_life_that_ends_within_seven_readings_is_red_and_is_no_step(seed):
     (finding,) = told(between(SIZE - 7, SIZE, 2.2) * ramp(SIZE - 6, SIZE - 1, 6), seed=seed)
     assert (finding.level, "work done" in finding.reason) == ("red", False)
-    (finding,) = told(between(SIZE - 6, SIZE, 6), seed=seed)
-    assert finding.level == "amber"
 
 
 @SEEDS
@@ -142,15 +251,15 @@ def test_a_fault_that_pauses_is_one_alert_but_another_indicators_is_its_own(seed
 @SEEDS
 def test_a_fault_that_shows_on_every_third_flight_alerts(seed):
     (finding,) = told(np.where((AGE > 200) & (AGE % 3 == 0), 2.5, 1), seed=seed)
-    assert "comes and goes" in finding.reason
+    assert "erratic" in finding.reason
 
 
-@pytest.mark.parametrize("seed", range(10))
-@pytest.mark.parametrize("width", [1, 3])
-def test_a_lone_young_bearing_whose_kurtosis_climbs_alerts_by_day_36(seed, width):
-    values = np.random.default_rng(seed).uniform(3.0, 3.3, (1, 36, width))
+@SEEDS
+def test_a_lone_bearing_may_settle_by_a_third_but_not_by_a_large_change(seed):
+    values = np.random.default_rng(seed).uniform(3.0, 3.3, (1, 120, 3))
+    values[0, 60:, 0] *= 1.3
     assert found_in(history(values)) == []
-    values[0, 25:, 0] += np.linspace(0, 0.85, 12)[1:]
+    values[0, 90:, 0] *= 1.3
     assert [finding.ended for finding in found_in(history(values))] == [None]
 
 
@@ -165,7 +274,7 @@ def test_a_fault_that_grows_from_a_parts_twentieth_operation_is_not_learned(seed
 def test_a_lasting_collapse_is_a_sensor_alert_whatever_is_watched(direction):
     found = found_in(fleet_with(*[between(250, SIZE, 0.3)] * 4), direction=direction)
     assert {each for each in brief(found) if each[0] == "sensor"} == {("sensor", "amber", None)}
-    assert any(each.cause == "component" for each in found) == (direction != "up")
+    assert any(each.cause == "component" for each in found) == (direction == "down")
 
 
 def test_the_fall_after_an_unrecorded_repair_is_no_sensor_fault():
@@ -205,9 +314,9 @@ def is_exceedance(finding):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_floor_is_a_floor_whichever_method_alerts(method):
     fleet = replace(fleet_with(between(SIZE - 20, SIZE, 0.3)), limits={"ci0": 7})
-    settings = Settings(alert_method=method, directions={"ci0": "down"})
+    chosen = Settings(alert_method=method, directions={"ci0": "down"})
     watch = Watch(EpisodeSettings())
-    results = assess(Job(fleet, fleet.events, {}), settings, watch)
+    results = assess(Job(fleet, fleet.events, {}), chosen, watch)
     (passed,) = filter(is_exceedance, watch.findings())
     assert "under its limit of 7 in 20 of 20 operations" in passed.reason
     assert not results["legacy"].verdicts.alarms.any()

@@ -1,0 +1,30 @@
+"""Every constant of the rules that judge a corrected reading, each with its reason."""
+
+CLEAR = 2.5
+"""In standard deviations: what stands clear of noise, which goes so far once in a hundred."""
+SETTLING = 0.1
+"""Healthy bearings settle by 5 to 15% and stay there."""
+SUPPOSED_PARTS = 2
+"""What is known of bearings in general counts for so many of the fleet's own parts."""
+RUNNING_IN = 0.2
+"""They fall by about twice that as they run in."""
+MOST_SIGMAS = 100
+"""An absolute temperature never doubles. So many σ count as 100%, if that is less."""
+ODD_PART_CHANCE = 0.002
+"""How often a healthy part's level may lie outside the fleet's range. That alone is no alarm."""
+OLDER_SHARE = 0.75
+"""Faults come late in a part's record, so only this much of it shows how healthy parts move."""
+LONG_WINDOWS = 3
+"""The long level takes so many times the readings, which nearly halves its noise."""
+RECORD_SHARE = 0.9
+"""The fleet's record is what this share of its parts stay within, so a few faults set none."""
+RECORD_MARGIN = 2.0
+"""Healthy parts go on breaking records, but seldom double one."""
+SUPPORT = 0.6
+"""An indicator adds to the health index past this share of its limit, which is about 2.3 σ."""
+AMBER = 1.4
+"""The default ``amber_severity``. A large change and a doubled record each score this."""
+CLIMB = 3
+"""So many rises in a row are a slope, since a step or a spike makes one. It is followed as far."""
+FAILURE_MARGIN = 0.8
+"""An alert comes at this share of the index at which parts failed, to leave time to act."""

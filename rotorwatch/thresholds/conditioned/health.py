@@ -1,0 +1,167 @@
+"""Each indicator against its limits, and one health index for the component."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.thresholds.conditioned import constants
+from rotorwatch.thresholds.conditioned.response import Scale
+from rotorwatch.thresholds.conditioned.tracks import Movement, Track
+
+_RECORD = constants.RECORD_MARGIN / constants.AMBER
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """For each place in a series, how far it has gone, as a multiple of its limit."""
+
+    track: Track
+    movement: Movement
+    scale: Scale
+    side: int
+    """The way in which a fault moves it: 1, -1, or 0 for either."""
+    large_change: float
+    deviate: float
+    """The limits lie so many standard deviations out."""
+
+    @cached_property
+    def limits(self) -> Floats:
+        """Shape (windows, places): what chance and the fleet's healthy movement can give."""
+        # The fleet's record is of parts that have a baseline. For a young one it counts for half.
+        parts = np.where(self.track.baselines.is_learning, constants.SUPPOSED_PARTS, np.inf)
+        wander = self._wander(constants.SETTLING, np.minimum(parts, self.movement.parts))
+        return self.deviate * np.sqrt(self.track.noise + wander**2)
+
+    def risen_among(self, places: Ints) -> Ints:
+        """Those at which it would be amber if the part were not young."""
+        wander = self._wander(constants.SETTLING, self.movement.parts)[places]
+        limits = self.deviate * np.sqrt(self.track.noise[:, places] + wander**2)
+        rise = (self._toward[:, places] / np.maximum(limits, self._bursts[:, places]))[1:]
+        return places[np.maximum(rise.max(axis=0), self.large[places]) >= constants.AMBER]
+
+    @cached_property
+    def large_limits(self) -> Floats:
+        """A large change is amber whatever the fleet does, since every part may be wearing out."""
+        by_chance = self.deviate**2 * self.track.noise
+        large = (self._large / constants.AMBER) ** 2
+        # Over a few readings, noise can carry a lesser change that far.
+        return np.sqrt(np.vstack([by_chance[:-1] + large, np.maximum(by_chance[-1], large)]))
+
+    @cached_property
+    def rise(self) -> Floats:
+        """Two readings are too few to show a slight change."""
+        return (self._toward[1:] / np.maximum(self.limits, self._bursts)[1:]).max(axis=0)
+
+    @cached_property
+    def large(self) -> Floats:
+        return (self._toward / np.maximum(self.large_limits, self._bursts)).max(axis=0)
+
+    @cached_property
+    def fall(self) -> Floats:
+        """Unless a fall is what is watched for, it may be running-in, and is slower to count."""
+        track = self.track
+        variance = track.noise[-1] + self._wander(constants.RUNNING_IN, self.movement.parts) ** 2
+        limit = np.maximum(self.deviate * np.sqrt(variance), _RECORD * self.movement.fall)
+        # Nothing falls by more than all of itself, however far that is in the logarithm.
+        fall = -np.expm1(-self._fallen) if self.scale.is_log else self._fallen
+        return fall / limit * (track.baselines.is_run_in & (not self.side))
+
+    @cached_property
+    def scatter(self) -> Floats:
+        track = self.track
+        settling = constants.SETTLING * self._whole / (self.movement.parts + 1)
+        limit = self.deviate * np.sqrt(track.scatter_error**2 + settling**2)
+        limit = np.maximum(limit, _RECORD * self.movement.scatter)
+        # A line that sinks toward the noise floor scatters more, by ratio.
+        return np.maximum(track.scatter - self._fallen, 0) / limit * track.baselines.is_run_in
+
+    @cached_property
+    def shift(self) -> Floats:
+        """The score that other indicators can add to."""
+        return np.maximum(self.rise, self.fall) * self.track.series.is_working
+
+    @cached_property
+    def alone(self) -> Floats:
+        """The score that must be enough by itself."""
+        return np.maximum(self.large, self.scatter) * self.track.series.is_working
+
+    @cached_property
+    def signs(self) -> Floats:
+        """The way that it has gone: up, down, or 0 where it has only scattered."""
+        rise = np.maximum(self.rise, self.large)
+        signs = np.where(rise >= self.fall, self.side or 1, -1)
+        return signs * (np.maximum(rise, self.fall) >= self.scatter)
+
+    @cached_property
+    def size(self) -> Floats:
+        """How far the latest readings have gone the watched way, in large changes by ratio."""
+        latest = np.maximum(self._toward[0], self._toward[2])
+        if self.scale.is_log:
+            return latest / (self._whole * np.log1p(self.large_change))
+        share = self.large_change * latest / self._large
+        # A fall toward zero is a larger ratio than a rise of the same amount.
+        is_fall = (self.side < 0) & (self._large > constants.CLEAR * self.track.sigma)
+        share = np.where(is_fall, share / np.maximum(1 - share, 0.01), share)
+        return np.log1p(share) / np.log1p(self.large_change)
+
+    @cached_property
+    def _toward(self) -> Floats:
+        return np.maximum((self.side or 1) * self.track.levels - self.track.unrest, 0)
+
+    @cached_property
+    def _fallen(self) -> Floats:
+        return np.maximum(-self.track.levels[-1], 0)
+
+    @cached_property
+    def _bursts(self) -> Floats:
+        """What healthy bursts reach is no alarm, unless the readings have climbed there."""
+        records = _RECORD * np.array([*self.movement.bursts, 0], np.float32)
+        return records[:, None] * ~self.track.is_climbing(self.side or 1)
+
+    @cached_property
+    def _whole(self) -> Floats:
+        whole = self.scale.whole(self.track.baselines.offset).astype(np.float32)
+        return np.minimum(whole, constants.MOST_SIGMAS * self.track.sigma)
+
+    @cached_property
+    def _large(self) -> Floats:
+        share = float(np.log1p(self.large_change)) if self.scale.is_log else self.large_change
+        return np.maximum(share * self._whole, constants.CLEAR * self.track.sigma)
+
+    def _wander(self, share: float, parts: Floats | int) -> Floats:
+        """The most that the fleet's may be, averaged with supposed parts that move ``share``."""
+        most = self.movement.wander * (1 + constants.CLEAR / max(self.movement.parts, 1) ** 0.5)
+        weight = np.float32(parts / (parts + constants.SUPPOSED_PARTS))
+        return weight * most + (1 - weight) * share * self._whole
+
+
+def combined(scores: Floats, correlation: Floats) -> Floats:
+    """One figure for each row of ``scores``, which has a column for each indicator.
+
+    Each adds what it has past ``SUPPORT``, less the part of that which it shares with others
+    through their noise. So kurtosis and crest factor are one witness.
+
+    >>> [combined(np.array([[1.0, 1.0]]), np.array([[1, r], [r, 1]])).item() for r in (0, 1)]
+    [1.4, 1.0]
+    """
+    index = scores.max(axis=1, initial=0).astype(float)
+    rows = np.flatnonzero(index > constants.SUPPORT)
+    excess = np.maximum(scores[rows].astype(float) - constants.SUPPORT, 0)
+    own = excess**2 / np.maximum(np.einsum("ri,ij->rj", excess, correlation**2), 1e-12)
+    index[rows] = np.maximum(index[rows], constants.SUPPORT + own.sum(axis=1))
+    return index
+
+
+def noise_correlation(tracks: dict[int, Track], operations: int, width: int) -> Floats:
+    """Between the indicators' changes from one reading to the next, which a fault hardly moves."""
+    changes = np.zeros((width, operations), np.float32)
+    for column, track in tracks.items():
+        change = (track.deviation - track.delayed(track.deviation)) / (2**0.5 * track.sigma)
+        changes[column, track.series.rows] = change.clip(-constants.CLEAR, constants.CLEAR)
+    products = (changes @ changes.T).astype(float)
+    sizes = np.sqrt(np.maximum(np.diag(products), 1e-12))
+    correlation = (products / np.outer(sizes, sizes)).round(2)
+    np.fill_diagonal(correlation, 1)
+    return correlation

@@ -1,0 +1,166 @@
+"""One series' level, slope and scatter, and how far healthy parts move in each."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from rotorwatch.core.arrays import MAD_TO_SD, Bools, Floats, Ints, median
+from rotorwatch.thresholds.conditioned import constants
+from rotorwatch.thresholds.conditioned.baselines import MEDIAN_VARIANCE, Baselines
+from rotorwatch.thresholds.conditioned.series import Series
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """For each place in a series, from its part's readings up to it, on the response's scale."""
+
+    series: Series
+    baselines: Baselines
+    window: int
+
+    @property
+    def windows(self) -> tuple[int, ...]:
+        return 2, 3, self.window, constants.LONG_WINDOWS * self.window
+
+    @cached_property
+    def deviation(self) -> Floats:
+        """From normal. An unfamiliar flight state counts for less, and a dead sensor for 0."""
+        deviation = (self.series.residual - self.baselines.offset) / self.series.width
+        deviation[~self.series.is_working] = 0
+        # Single precision is twice as quick, and the bound leaves it room to square.
+        return deviation.clip(-1e15, 1e15).astype(np.float32)
+
+    @cached_property
+    def level(self) -> Floats:
+        return self._running_median(self.deviation, self.window)
+
+    @cached_property
+    def levels(self) -> Floats:
+        """Shape (windows, places): the median of the latest readings.
+
+        Of two or three it is the one nearest normal, since spikes come in ones and twos.
+        """
+        two = _nearer_zero(self.deviation, self.delayed(self.deviation))
+        long = self._running_median(self.deviation, self.windows[-1])
+        return np.array([two, _nearer_zero(two, self.delayed(two)), self.level, long])
+
+    @cached_property
+    def sigma(self) -> Floats:
+        return self.baselines.sigma.astype(np.float32)
+
+    @cached_property
+    def scatter(self) -> Floats:
+        """The growth in σ, by the changes between readings, which a step or drift hardly moves."""
+        changes = np.abs(self.deviation - self.delayed(self.deviation))
+        now = self._running_median(changes, self.windows[-1]) * (MAD_TO_SD / 2**0.5)
+        return np.maximum(now - self.sigma, 0)
+
+    @cached_property
+    def scatter_error(self) -> Floats:
+        """That of a median of n absolute changes is about σ√(2/n). The baseline adds its own."""
+        return np.sqrt(self.sigma**2 * (2 / self.windows[-1]) + self._baseline_variance)
+
+    @cached_property
+    def unrest(self) -> Floats:
+        """The growth in σ beyond what chance gives."""
+        return np.maximum(self.scatter - self.scatter_error, 0)
+
+    @cached_property
+    def noise(self) -> Floats:
+        """The variance that chance alone gives each of the ``levels``, at the present scatter."""
+        sigma = self.sigma + self.unrest
+        shares = np.array([[MEDIAN_VARIANCE / size] for size in self.windows], np.float32)
+        return sigma**2 * shares + self._baseline_variance
+
+    def is_climbing(self, side: int) -> Bools:
+        """Whether each of the latest readings has gone more than σ beyond the one before."""
+        is_climbing = has_risen = (
+            side * (self.deviation - self.delayed(self.deviation)) > self.sigma
+        )
+        for _ in range(constants.CLIMB):
+            is_climbing = has_risen & self.delayed(is_climbing)
+        return is_climbing
+
+    def delayed(self, values: np.ndarray) -> np.ndarray:
+        """Each part's value one place earlier, and 0 at its first."""
+        earlier = np.roll(values, 1)
+        earlier[self.series.starts[self.series.sizes > 0]] = 0
+        return earlier
+
+    def _running_median(self, values: Floats, window: int) -> Floats:
+        """Before its first reading, a part is taken to have read 0."""
+        from scipy.ndimage import median_filter
+
+        padded = np.zeros(self._apart[-1] + 1, np.float32)
+        padded[self._apart] = values
+        return median_filter(padded, window, origin=window // 2, mode="constant")[self._apart]
+
+    @cached_property
+    def _baseline_variance(self) -> Floats:
+        return self.baselines.error.astype(np.float32) ** 2
+
+    @cached_property
+    def _apart(self) -> Ints:
+        """The places, with the longest window between one part and the next."""
+        gaps = self.windows[-1] * np.arange(1, len(self.series.starts) + 1)
+        return np.arange(len(self.series.operations)) + self.series.spread_out(gaps)
+
+
+def _nearer_zero(one: Floats, other: Floats) -> Floats:
+    return np.clip(one, np.minimum(other, 0), np.maximum(other, 0))
+
+
+@dataclass(frozen=True)
+class Movement:
+    """How far a type's healthy parts go from their baselines, on the response's scale.
+
+    The part that has moved most is left out, so that no fault widens its own limit.
+    """
+
+    parts: int
+    wander: float
+    """The standard deviation between parts of their usual level, beyond what chance gives."""
+    fall: float
+    scatter: float
+    bursts: list[float]
+    """The record for each window but the longest, among rises that the longest did not follow."""
+
+    @classmethod
+    def of(cls, track: Track, side: int) -> Self:
+        series, long = track.series, track.levels[-1]
+        learning = np.append(0, np.cumsum(track.baselines.is_learning))
+        stops = series.starts + series.sizes
+        counts = series.sizes - (learning[stops] - learning[series.starts])
+        is_mature = counts >= track.window
+        bursts = _bursts(track, side or 1)
+        if np.count_nonzero(is_mature) < 2:
+            return cls(0, 0.0, 0.0, 0.0, bursts)
+        # Evenly through the older part of each one's record.
+        shares = np.linspace(0, constants.OLDER_SHARE, track.windows[-1])
+        places = ((stops - counts)[:, None] + counts[:, None] * shares)[is_mature].astype(int)
+        by_chance = track.noise[-1, places].mean(axis=1) * 2 / np.pi  # its mean distance, squared
+        own = [
+            np.sqrt(np.maximum(median(np.abs(long[places])) ** 2 - by_chance, 0)),
+            np.maximum(-long[places], 0).max(axis=1),
+            track.scatter[places].max(axis=1),
+        ]
+        others = np.sort(own)[:, :-1]
+        # Of normal values, 68% lie within one standard deviation.
+        wander = float(np.quantile(others[0], 0.68, method="lower"))
+        fall, scatter = np.quantile(others[1:], constants.RECORD_SHARE, axis=1).tolist()
+        return cls(others.shape[1], wander, fall, scatter, bursts)
+
+
+def _bursts(track: Track, side: int) -> list[float]:
+    from scipy.ndimage import maximum_filter1d
+
+    series, window = track.series, track.windows[-1]
+    later = maximum_filter1d(side * track.levels[-1], window, origin=-(window // 2))
+    is_over = np.arange(len(later)) + track.window < series.spread_out(series.starts + series.sizes)
+    # Where single spikes are common, so are two in a row.
+    short = np.maximum(side * np.vstack([track.deviation, track.levels[1:-1]]), 0)
+    short *= is_over & (later < short / 2)
+    own = np.maximum.reduceat(short, series.starts[series.sizes > 0], axis=1)
+    return list(np.quantile(own, constants.RECORD_SHARE, axis=1).tolist())
