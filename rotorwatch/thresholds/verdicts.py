@@ -28,10 +28,9 @@ class Health:
     """Shape (operations, indicators): 1 for a rise, -1 for a fall and 0 for scatter."""
     at_usual_state: Floats
     """Shape (operations, indicators): the reading in the fleet's mean flight state."""
-    normal: Floats
-    """Shape (aircraft, indicators): what the part that is fitted now reads when healthy."""
-    smallest_change: Floats
-    """Shape (aircraft, indicators): the least lasting change from that which is amber."""
+    smallest_changes: Floats
+    """Shape (3, aircraft, indicators), for the parts that are fitted now: normal, the least lasting
+    change from it that is amber, and the least that is amber by its third reading."""
     window: int
     """The readings in a level."""
 

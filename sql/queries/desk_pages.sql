@@ -64,6 +64,9 @@ judged AS (
     FROM alarms WHERE aircraft = $aircraft AND component = $component AND method = $method GROUP BY ALL
 )
 SELECT $aircraft AS aircraft, $component AS component, * FROM measured LEFT JOIN judged USING (indicator)
+LEFT JOIN (
+    SELECT * EXCLUDE (aircraft, component) FROM indicator_sensitivity WHERE aircraft = $aircraft AND component = $component
+) USING (indicator)
 ORDER BY last_alarm DESC NULLS LAST, alarms DESC, indicator;
 
 -- name: readings

@@ -175,7 +175,8 @@ def wearing_out(failures):
         own += 3 * np.clip((np.arange(250) - life + 40) / 40, 0, 1)[:, None]
         own[life:] = np.nan
     fleet = history(values, replacements=list(enumerate(lives))[:failures])
-    return found_in(replace(fleet, events=fleet.events.assign(event="failure")))
+    found = found_in(replace(fleet, events=fleet.events.assign(event="failure")))
+    return [each for each in found if each.cause == "component"]
 
 
 def test_recorded_failures_teach_when_to_turn_red_and_none_teaches_its_own():

@@ -1,10 +1,13 @@
 """One component of one aircraft, and any of its series."""
 
-from typing import Annotated
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query
 from fastapi.responses import Response
 
+from rotorwatch.core.text.wording import figure
 from rotorwatch.desk import links
 from rotorwatch.desk.charts.trends import SISTERS_DRAWN, Trends
 from rotorwatch.desk.grid import Column, Grid
@@ -33,10 +36,16 @@ def one_component(visit: Visiting, window: Windowed, aircraft: str, component: s
         plots += [trends.series(r["indicator"], method, extent, 220) for r in rows[:_SERIES_DRAWN]]
         life = warehouse.records("desk_pages.life", **names)
         acquisitions = warehouse.records("desk_flights.acquisitions", start=None, end=None, **names)
+    for row in rows:
+        row["lasting"], row["sudden"] = (
+            _change(row[key], row["normal"]) for key in ("smallest_change", "sudden_change")
+        )
     columns = (
         Column("indicator", "Series", links.series),
         Column("value", "Newest"),
         Column("threshold", "Threshold"),
+        Column("lasting", "Smallest change to alert"),
+        Column("sudden", "Within 3 operations"),
         Column("readings", "Readings"),
         Column("alarms", "Alarms"),
         Column("last_alarm", "Last alarm"),
@@ -49,11 +58,24 @@ def one_component(visit: Visiting, window: Windowed, aircraft: str, component: s
         "component.html",
         **names,
         life=life,
+        keenest=min((r for r in rows if r["lasting"]), key=_share, default=None),
         grids=grids,
         plots=list(filter(None, plots)),
         undrawn=max(len(rows) - _SERIES_DRAWN, 0),
         records=[tables.maintenance_grid(trends.events), tables.acquisitions_grid(acquisitions)],
     )
+
+
+def _share(row: Mapping[str, Any]) -> float:
+    return float(abs(row["smallest_change"] / row["normal"])) if row["normal"] else math.inf
+
+
+def _change(change: float | None, normal: float | None) -> str | None:
+    """With its share of normal, unless that is about zero."""
+    if change is None or normal is None:
+        return None
+    share = f" ({figure(100 * abs(change / normal), 2)}%)" if abs(change) < 10 * normal else ""
+    return f"{'+' if change > 0 else ''}{figure(change, 2)}{share}"
 
 
 @router.get("/series")

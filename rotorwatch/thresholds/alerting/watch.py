@@ -6,15 +6,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rotorwatch.core.content import Section, Table
+from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.outcome import Coverage, Finding
 from rotorwatch.core.text.wording import figure, listing
 from rotorwatch.settings.sections import EpisodeSettings
 from rotorwatch.thresholds.alerting import trends
 from rotorwatch.thresholds.alerting.evidence import Evidence
 from rotorwatch.thresholds.alerting.findings import find
-from rotorwatch.thresholds.verdicts import Status
+from rotorwatch.thresholds.conditioned import constants
+from rotorwatch.thresholds.verdicts import Health, Status
 
 _RECENT_OPERATIONS = 5
 
@@ -69,6 +72,22 @@ def coverage_of(evidence: Evidence) -> Iterator[Coverage]:
         )
 
 
+def _sensitivity(history: ComponentHistory, health: Health) -> pd.DataFrame:
+    aircraft, columns = np.nonzero(np.isfinite(health.smallest_changes).all(axis=0))
+    normal, smallest, sudden = health.smallest_changes[:, aircraft, columns]
+    return pd.DataFrame(
+        {
+            "aircraft": np.array(list(history.acquisitions.spans))[aircraft],
+            "component": history.component,
+            "indicator": np.array(history.indicators)[columns],
+            "normal": normal,
+            "smallest_change": smallest,
+            "operations": constants.LONG_WINDOWS * health.window,
+            "sudden_change": sudden,
+        }
+    )
+
+
 _COLUMNS = ["Component", "Nearest its limit", "Reading", "Threshold", "Evidence / limit", "Remark"]
 
 
@@ -87,6 +106,7 @@ class Watch:
         self._rows: dict[str, list[list[Any]]] = defaultdict(list)
         self._nearest: dict[str, _Nearest] = {}
         self.coverage: list[Coverage] = []
+        self.sensitivity: list[pd.DataFrame] = []
         self.thresholds: dict[tuple[str, str, str], tuple[float, float]] = {}
         """Type, component and indicator, to the threshold and its margin over normal readings."""
 
@@ -100,11 +120,14 @@ class Watch:
                 self.thresholds[history.type, history.component, name] = threshold, margin
         coverage = list(coverage_of(evidence))
         self.coverage += coverage
+        if evidence.verdicts.health:
+            self.sensitivity.append(_sensitivity(history, evidence.verdicts.health))
         self._note_latest(evidence, coverage)
 
     def merge(self, other: "Watch") -> None:
         self._findings += other._findings
         self.coverage += other.coverage
+        self.sensitivity += other.sensitivity
         self.thresholds |= other.thresholds
         for aircraft, rows in other._rows.items():
             self._rows[aircraft] += rows

@@ -50,6 +50,11 @@ class Scores:
         return np.sqrt(np.vstack([by_chance[:-1] + large, np.maximum(by_chance[-1], large)]))
 
     @cached_property
+    def least_limits(self) -> Floats:
+        """What one indicator must pass by itself, in each window."""
+        return np.maximum(np.minimum(self.limits, self.large_limits), self._bursts)
+
+    @cached_property
     def rise(self) -> Floats:
         """Two readings are too few to show a slight change."""
         return (self._toward[1:] / np.maximum(self.limits, self._bursts)[1:]).max(axis=0)

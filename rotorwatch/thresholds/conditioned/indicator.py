@@ -69,7 +69,7 @@ class IndicatorModel:
         is_alarm &= (sides * (values - expected) > 0) & (sides * scores.signs >= 0)
 
         # A quiet part is held to the limit of a short level, and one in alarm to the longest's.
-        limits = np.minimum(scores.limits, scores.large_limits)
+        limits = scores.least_limits
         reach = np.where(is_alarm, limits[-1], limits[1]) * series.width
         thresholds = self._rounded(inverse(centre + sides * reach))
         is_wrong = (sides * (values - thresholds) > 0) != is_alarm
@@ -77,18 +77,17 @@ class IndicatorModel:
         severity = np.where(is_alarm, np.maximum(score, 1.01), np.minimum(score, 1)).round(2)
         return Judgement(values, expected, thresholds, severity)
 
-    def smallest_changes(self, scores: Scores, places: Ints) -> tuple[Floats, Floats]:
-        """Normal, and the least lasting change from it that is amber, in the usual flight state."""
-        limit = np.minimum(scores.limits[-1, places], scores.large_limits[-1, places])
+    def smallest_changes(self, scores: Scores, places: Ints) -> Floats:
+        """Rows of normal, and the changes that are amber over the longest window and over three."""
+        limits = scores.least_limits[[-1, 1]][:, places] * (self.side or 1) * constants.AMBER
         offset, inverse = scores.track.baselines.offset[places], self.response.scale.inverse
-        normal = inverse(offset)
-        return normal, inverse(offset + (self.side or 1) * constants.AMBER * limit) - normal
+        return np.vstack([inverse(offset), inverse(offset + limits) - inverse(offset)])
 
     def base_threshold(self, scores: Scores) -> float:
         """Where a lasting level alarms, for a typical part in the mean flight state."""
         series = scores.track.series
         lasts = (series.starts + series.sizes - 1)[series.sizes > 0]
-        limit = np.median(np.minimum(scores.limits[-1, lasts], scores.large_limits[-1, lasts]))
+        limit = np.median(scores.least_limits[-1, lasts])
         level = self.norm.centre + (self.side or 1) * float(limit)
         return float(self.response.scale.inverse(np.array(level)))
 

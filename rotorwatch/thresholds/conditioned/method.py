@@ -115,7 +115,7 @@ class ConditionedThresholds(Method):
         shape = len(names), len(acquisitions.starts)
         shifts, alone, sizes, signs = np.zeros((4, *shape), np.float32)
         at_usual_state, is_judged = np.full(shape, np.nan), np.zeros(shape[1], dtype=bool)
-        normal, smallest = np.full((2, len(names), len(acquisitions.spans)), np.nan)
+        smallest = np.full((3, len(acquisitions.spans), len(names)), np.nan)
         for column, scores in found.items():
             model, series = self.models_[names[column]], scores.track.series
             cells, is_working = (column, series.rows), series.is_working
@@ -126,14 +126,13 @@ class ConditionedThresholds(Method):
                 at_usual_state[cells] = model.response.scale.inverse(series.residual)
             aircraft = acquisitions.aircraft_of[series.rows]
             newest = np.flatnonzero(np.diff(aircraft, append=-1))
-            cells = column, aircraft[newest]
-            normal[cells], smallest[cells] = model.smallest_changes(scores, newest)
+            smallest[:, aircraft[newest], column] = model.smallest_changes(scores, newest)
         known = [self.indicators_.index(name) if name in self.models_ else 0 for name in names]
         correlation = self.correlation_[np.ix_(known, known)]
         index = np.maximum(combined(shifts.T, correlation), alone.max(axis=0))
         return Health(
             np.where(is_judged, index, np.nan), combined(sizes.T, correlation),
-            np.maximum(shifts, alone).T, signs.T, at_usual_state.T, normal.T, smallest.T,
+            np.maximum(shifts, alone).T, signs.T, at_usual_state.T, smallest,
             self.settings.window,
         )  # fmt: skip
 

@@ -20,7 +20,7 @@ from rotorwatch.tracking.tracker import TrackedRun
 
 TABLES = (
     "threshold_series", "threshold_explanations", "threshold_faults", "threshold_verdicts",
-    "threshold_places", "detector_verdicts",
+    "threshold_places", "detector_verdicts", "indicator_sensitivity",
 )  # fmt: skip
 _MAX_NOTICES_NAMED = 3
 
@@ -32,6 +32,8 @@ def analyse(context: Context) -> Outcome:
     watch = results.watch
     if not watch.coverage:
         raise NoInputError("no indicators")
+    if watch.sensitivity:
+        context.warehouse.append("indicator_sensitivity", pd.concat(watch.sensitivity))
 
     series = {name: with_rates(series_frame(results.series[name])) for name in models.methods}
     chosen = {name: models.chosen(name, _thresholds(series[name])) for name in models.methods}
