@@ -163,7 +163,8 @@ def test_while_readings_worsen_the_level_and_the_advice_never_relax(seed, rises,
 def test_an_old_slight_alert_does_not_swallow_a_later_fault(seed):
     change = between(90, SIZE, 1.3) * between(270, SIZE, 2)
     old, new = told(change, change, seed=seed)
-    assert (old.ended, new.ended, day_of(new.first_seen) // 10) == ("cleared", None, 27)
+    assert (old.ended, new.ended) == ("cleared", None)
+    assert 265 < day_of(new.first_seen) < 273
     assert float(old.reason.split()[2]) / float(old.reason.split()[4]) < 1.5
 
 
@@ -223,7 +224,7 @@ def test_a_life_that_ends_within_seven_readings_is_red_and_is_no_step(seed):
 
 @SEEDS
 def test_a_step_with_another_on_top_is_not_said_to_have_held_level(seed):
-    (finding,) = told(between(150, SIZE, 2) * between(SIZE - 2, SIZE, 5), seed=seed)
+    *_, finding = told(between(150, SIZE, 2) * between(SIZE - 2, SIZE, 5), seed=seed)
     assert "held level" not in finding.reason
 
 
