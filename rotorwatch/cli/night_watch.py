@@ -46,9 +46,10 @@ class NightWatch:
         except Timeout:  # a run is under way, and it may make up for the failure
             return
         with turn, self._site.published.turn():
-            self._nights.settle()
+            known = self._nights.settle()
             for crash in crashes:
-                self._nights.fail(crash)
+                if not known or known.prefect_run_id != crash.prefect_run_id:
+                    self._nights.fail(crash)
                 self._crashes_seen_until = clock.now()
             settings = self._site.settings.of(AlertSettings)
             if failure := tell_of_failure(self._site.workspace, settings):

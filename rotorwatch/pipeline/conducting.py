@@ -47,6 +47,8 @@ def conducting(
             if reported and not run.is_trial:
                 failed_nights.tell_of_failure(run.workspace, run.settings.of(AlertSettings))
                 under_way.enter_context(nights.under_way(night))
+                with _tidying():
+                    flow_runs.note_recorded()
             _name(run)
             _mark_killed_runs(run)
             yield run

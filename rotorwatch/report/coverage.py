@@ -148,10 +148,9 @@ def _activities(
         and flights[each.aircraft].since(np.datetime64(each.last_judged, "us"))
     }
     if lagging:
-        reports = warehouse.frame("coverage.reports", aircraft=sorted(lagging), until=until)
-        starts = reports["starts_at"].to_numpy(_TIME)
-        for (aircraft, name), rows in reports.groupby(["aircraft", "component"]).indices.items():
-            found[aircraft].reports[name] = starts[rows]
+        reports = warehouse.arrays("coverage.reports", aircraft=sorted(lagging), until=until)
+        for aircraft, component, starts in zip(*reports.values(), strict=True):
+            found[aircraft].reports[component] = np.unique(np.asarray(starts, _TIME))
     return dict(found)
 
 

@@ -59,7 +59,7 @@ class AircraftStatus:
         subjects = listing((each.subject for each in own), limit=2)
         # What follows in brackets is for the aircraft's own page.
         reason, *others = {(each.reason or "").partition(" (")[0] for each in own}
-        if others or not 0 < len(reason) <= _LONGEST_REASON:
+        if others or gap == "learning" or not 0 < len(reason) <= _LONGEST_REASON:
             return subjects
         return reason if gap in ("failed", "stale") else f"{subjects}: {reason}"
 

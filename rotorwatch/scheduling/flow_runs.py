@@ -36,6 +36,7 @@ _RANDOM_NAME = re.compile(r"[a-z]+-[a-z]+|[A-Z][a-z]+-[A-Z][a-z]+( [A-Z]?[a-z]+)
 # A run that is alive has signed itself long before this.
 UNSIGNED_GRACE = dt.timedelta(minutes=10)
 _WORKSPACE_LABEL, _PROCESS_LABEL = "rotorwatch.workspace", "rotorwatch.process"
+RECORDED_LABEL = "rotorwatch.recorded"
 _UNDER_WAY = {"state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}}
 _ENDED = {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]}}}
 _PAGE = 100
@@ -73,8 +74,11 @@ def sign_this_run(workspace: Workspace) -> None:
             client.update_flow_run_labels(flow_run.id, dict(labels))
 
 
-def is_signed(run: FlowRun) -> bool:
-    return _PROCESS_LABEL in run.labels
+def note_recorded() -> None:
+    """From here on the workspace has its own record of this run, which shows a kill."""
+    if flow_run.id:
+        with get_client(sync_client=True) as client:
+            client.update_flow_run_labels(flow_run.id, {RECORDED_LABEL: True})
 
 
 def name_this_run(title: str, result: str | None = None, *, is_trial: bool = False) -> None:

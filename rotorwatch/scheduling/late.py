@@ -38,7 +38,10 @@ def catch_up(workspace: Workspace, ids: Mapping[str, UUID]) -> list[str]:
     with get_client(sync_client=True) as client:
         for run in surplus:
             client.set_flow_run_state(run.id, _skipped())
-        if not any(run.deployment_id == ids["nightly"] for run in late):
+        nights = [run for run in late if run.deployment_id == ids["nightly"]]
+        if any(run.name == RETRY for run in nights):
+            return said
+        if not nights:
             if not _is_behind(workspace):
                 return said
             # The key keeps a service that restarts again and again to one try an hour.

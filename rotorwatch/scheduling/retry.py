@@ -5,17 +5,18 @@ from contextlib import suppress
 from uuid import UUID
 
 from prefect.client.orchestration import get_client
+from prefect.client.schemas.objects import FlowRun
 from prefect.exceptions import ObjectNotFound
 
 from rotorwatch.core.analyses import ANALYSES
-from rotorwatch.scheduling.flow_runs import RETRY, flow_runs, is_signed
+from rotorwatch.scheduling.flow_runs import RECORDED_LABEL, RETRY, flow_runs
 from rotorwatch.warehouse.nights import Night
 
 _ANALYSES = [analysis.name for analysis in ANALYSES]
 
 
 def crashed_at_start(nightly: UUID, since: dt.datetime) -> list[Night]:
-    """Runs of that deployment that died before any of our code could record them, oldest first."""
+    """Nights that died while starting or awaiting their turn, with no record. Oldest first."""
     with get_client(sync_client=True) as client:
         runs = flow_runs(
             client, deployment_id={"any_": [nightly]}, state={"type": {"any_": ["CRASHED"]}}
@@ -23,7 +24,7 @@ def crashed_at_start(nightly: UUID, since: dt.datetime) -> list[Night]:
     crashes = sorted(
         (run.state.timestamp.astimezone(dt.UTC).replace(tzinfo=None), str(run.id))
         for run in runs
-        if run.state and not is_signed(run)
+        if run.state and RECORDED_LABEL not in run.labels and not _is_trial(run)
     )
     return [
         Night(
@@ -33,6 +34,11 @@ def crashed_at_start(nightly: UUID, since: dt.datetime) -> list[Night]:
         for at, identifier in crashes
         if at > since
     ]  # fmt: skip
+
+
+def _is_trial(run: FlowRun) -> bool:
+    given = {name for name, value in run.parameters.items() if value is not None}
+    return not given <= {"workspace", "inbox", "only", "retrain"}
 
 
 def retry(night: Night, nightly: UUID) -> str | None:

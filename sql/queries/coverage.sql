@@ -22,12 +22,13 @@ WITH operations AS (
 ),
 numbered AS (SELECT series_id, min(series_id) OVER (PARTITION BY component) AS first_id FROM store.series),
 seen AS (
-    SELECT DISTINCT acquisition_id, first_id AS series_id
+    SELECT first_id AS series_id, acquisition_id
     FROM store.indicator_values SEMI JOIN operations USING (acquisition_id) JOIN numbered USING (series_id)
+    GROUP BY ALL
 )
-SELECT DISTINCT aircraft, component, starts_at
-FROM seen JOIN operations USING (acquisition_id) JOIN store.series USING (series_id)
-ORDER BY ALL;
+SELECT aircraft, component, starts
+FROM (SELECT aircraft, series_id, list(starts_at) AS starts FROM seen JOIN operations USING (acquisition_id) GROUP BY ALL)
+JOIN store.series USING (series_id);
 
 -- name: flight_gap_s
 SELECT coalesce(any_value(flight_gap_s), 1800) FROM store.naming;

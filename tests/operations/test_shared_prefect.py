@@ -136,7 +136,7 @@ def test_a_night_that_died_as_it_started_is_run_again_once(client, bench, monkey
 
     def runs():
         watch.check()
-        assert catch_up(bench.workspace, ids) in ([], ["A night was missed, so one starts now"])
+        assert catch_up(bench.workspace, ids) == []
         found = flow_runs(client, deployment_id={"any_": [ids["nightly"]]})
         return sorted((run.name, run.state_name) for run in found)
 
@@ -148,6 +148,9 @@ def test_a_night_that_died_as_it_started_is_run_again_once(client, bench, monkey
     client.set_flow_run_state(retry := nights.failure().retry_id, Running(), force=True)
     assert runs() == runs() == [("night", "Crashed"), ("retry", "Crashed")]
     assert nights.failure().prefect_run_id == retry
+    trial = {"name": "trial", "state": Running(), "parameters": {"alpha": 0.7}}
+    client.create_flow_run_from_deployment(ids["nightly"], **trial)
+    assert {state for _, state in runs()} == {"Crashed"}
     # The next night has a retry of its own.
     client.create_flow_run_from_deployment(ids["nightly"], name="next", state=Running())
     assert ("retry", "Scheduled") in runs()
