@@ -22,10 +22,11 @@ from rotorwatch.core.text.templating import environment
 from rotorwatch.desk import links
 from rotorwatch.desk.accounts import MAX_NAME_LENGTH
 from rotorwatch.desk.charts.plots import Plot, Window
-from rotorwatch.desk.grid import STATE_TITLES, cell
+from rotorwatch.desk.grid import cell
 from rotorwatch.desk.guard import READING_METHODS, SIGN_IN_AGAIN, Visitor
 from rotorwatch.desk.site import Site
 from rotorwatch.ingest.kinds.registry import input_kinds
+from rotorwatch.report.fleet_status import STATE_TITLES
 from rotorwatch.settings.ingest import IngestSettings
 
 _KEPT_FIELDS = ("note", "by", "on", "state", "outcome", "event", "component", "serial")

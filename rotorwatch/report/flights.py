@@ -50,7 +50,8 @@ class Flights:
         One that reports on most flights is due on every flight. Any other, such as an oil sample,
         is allowed as many as it skipped in nine of ten of its intervals.
         """
-        skipped: Ints = np.diff(np.unique(self.number_of(reports))) - 1
+        numbers = np.unique(self.number_of(reports))
+        skipped = numbers[1:] - numbers[:-1] - 1
         if not len(skipped) or np.quantile(skipped, 0.5, method="lower") == 0:
             return 0
         return int(np.quantile(skipped, _USUAL_QUANTILE, method="inverted_cdf"))

@@ -99,7 +99,8 @@ def test_the_separate_flows_work_on_what_is_loaded(bench):
     assert [params["alpha"] for params in logged] == ["0.5", "0.9"]
 
     summary = sweep(bench.workspace.root, alpha=[0.2, 0.9], trimming=[95, 97.5])
-    assert len(summary.steps[0].summary) == 1 + 4
+    *table, remark = summary.steps[0].summary
+    assert (len(table), remark.startswith("No fault is recorded")) == (1 + 4, True)
     swept = bench.rows("SELECT bar FROM sweep WHERE alpha = 0.9 AND trimming = 97.5")
     assert swept == bench.rows("SELECT bar FROM method_metrics WHERE method = 'flight_state'")
     parent, *children = bench.mlflow_runs()[-5:]

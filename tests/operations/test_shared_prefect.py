@@ -51,7 +51,7 @@ stuck(sys.argv[1])
 
 @pytest.fixture
 def client(prefect_api, monkeypatch):
-    monkeypatch.setattr(listed, "ANALYSES", [])  # five deployments are as good as twelve
+    monkeypatch.setattr(listed, "ANALYSES", [])  # a few deployments are as good as all
     with get_client(sync_client=True) as client:
         yield client
         for deployment in client.read_deployments():
