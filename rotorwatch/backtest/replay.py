@@ -16,7 +16,7 @@ import numpy as np
 
 from rotorwatch.backtest.ledger import Source, Told, tell
 from rotorwatch.backtest.nights import Cutter, Nights, Part, of_aircraft
-from rotorwatch.core.arrays import Bools, Times
+from rotorwatch.core.arrays import Bools, Ints, Times
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.outcome import Finding
@@ -88,11 +88,10 @@ def replay_components(
 
 
 class _Expected(NamedTuple):
-    """The nights on which a finding of the one pass begins, is raised, turns red and ends."""
+    """The nights on which a finding of the one pass begins, turns red and ends."""
 
     cause: str
     began: float
-    raised: float
     red: float
     ended: float
 
@@ -119,6 +118,7 @@ class _Component:
         self._model = ThresholdModel(plan.settings.alert_method)
         self._next_refit = int(self._readings.searchsorted(1))
         self._span: tuple[ComponentHistory, dict[str, list[_Expected]]] | None = None
+        self._leaps: dict[int, set[str]] = {}
         source, shape = Source("thresholds"), (len(acquisitions.starts), len(history.indicators))
         for name, flown in self._flown_on.items():
             if min(flown) < size:
@@ -163,10 +163,10 @@ class _Component:
     def _judge_what_changes(self, night: int, cutter: Cutter) -> None:
         if self._span is None:
             part = self._known(self._next_refit - 1, cutter)
-            found = find(
-                self._judge(part, night, self._next_refit), self._plan.episodes, with_brief=True
-            )
+            evidence = self._judge(part, night, self._next_refit)
+            found = find(evidence, self._plan.episodes, with_brief=True)
             self._span = part.history, self._expected(found)
+            self._leaps = _possible_leaps(evidence, self._completed_on[part.operations], night)
         history, expected = self._span
         source, ends = self.replayed.source, self._plan.nights.ends
         due = {
@@ -175,6 +175,7 @@ class _Component:
             if night in self._flown_on[name]
             and _has_changed(expected.get(name, ()), source.latest(name), night)
         }
+        due |= self._leaps.get(night, set())
         if night == len(ends) - 1:  # so that each alert is scored on all that it has shown
             due |= {
                 name for name in source.updates if any(not f.ended for f in source.latest(name))
@@ -195,18 +196,13 @@ class _Component:
         """Where a finding does not date a change, the earliest night that it could be is taken."""
         expected = defaultdict(list)
         for each in findings:
-            raised = each.raised_at or each.first_seen
             times = [
                 each.first_seen,
-                raised,
-                each.red_at or raised,
+                each.red_at or each.first_seen,
                 each.ended_at or each.last_seen,
             ]
             nights = self._plan.nights.of(np.array(times, "datetime64[us]"))
-            # A leap is told at once, and the run of alarms that it leads into begins after it.
-            earlier = (night for night in self._flown_on[each.aircraft] if night < nights[0])
-            nights[0] = max(earlier, default=nights[0])
-            has_happened = [True, True, each.level == "red", bool(each.ended)]
+            has_happened = [True, each.level == "red", bool(each.ended)]
             expected[each.aircraft].append(
                 _Expected(each.cause, *np.where(has_happened, nights, np.inf).tolist())
             )
@@ -231,14 +227,30 @@ class _Component:
 def _has_changed(expected: Sequence[_Expected], told: Iterable[Finding], night: int) -> bool:
     """It stays so on later nights, until what is told agrees with what the pass expects."""
     showing = Counter(
-        (each.cause, each.red <= night) for each in expected if each.raised <= night < each.ended
+        (each.cause, each.red <= night) for each in expected if each.began <= night < each.ended
     )
-    has_news = any(
-        each.began <= night <= each.raised or night in (each.red, each.ended) for each in expected
-    )
-    return has_news or showing != Counter(
+    return any(night in each[1:] for each in expected) or showing != Counter(
         (each.cause, each.level == "red") for each in told if not each.ended
     )
+
+
+def _possible_leaps(evidence: Evidence, read_on: Ints, first: int) -> dict[int, set[str]]:
+    """By night, the aircraft with a reading beyond every healthy one of the nights before.
+
+    A leap is a finding only while it is the newest reading, so the pass itself shows none.
+    """
+    is_record = np.zeros(len(read_on), dtype=bool)
+    for column, alarms in enumerate(evidence.alarms.T):
+        excess = np.where(evidence.is_trusted[:, column], evidence.excess(slice(None), column), 0)
+        excess = {"up": excess, "down": -excess, "both": np.abs(excess)}[evidence.direction(column)]
+        highest = np.zeros(read_on.max() + 2)
+        np.fmax.at(highest, read_on + 1, np.where(alarms | np.roll(alarms, -1), 0, excess))
+        is_record |= (excess > np.maximum.accumulate(highest)[read_on]) & ~np.roll(alarms, 1)
+    leaps, rows = defaultdict(set), np.flatnonzero(is_record & (read_on >= first))
+    names = evidence.history.acquisitions.operations["aircraft"].iloc[rows]
+    for night, name in zip(read_on[rows].tolist(), names, strict=True):
+        leaps[night].add(name)
+    return leaps
 
 
 def _is_one_new_reading(finding: Finding, since: dt.datetime) -> bool:

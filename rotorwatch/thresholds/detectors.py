@@ -179,12 +179,11 @@ def _verdicts(
         ranked == acquisitions.for_each_operation(np.maximum, ranked)[acquisitions.operation_of]
     )
     rows = acquisitions.for_each_operation(np.maximum, is_highest * np.arange(len(ranked))[:, None])
-    values, expected, room, severity = (
-        np.take_along_axis(each, rows, axis=0)
-        for each in (history.values, expected, room, severity)
-    )
+    cells = rows, np.arange(len(status))
+    values, expected = history.values[cells], expected[cells]
+    room, severity = room[cells], severity[cells]
     thresholds = expected + room
-    is_up, is_down = np.array([room > 0, room < 0]).any(axis=1)
+    is_up, is_down = (np.asarray((side * room > 0).any(axis=0)) for side in (1, -1))
     return Verdicts(
         values,
         thresholds,

@@ -13,12 +13,17 @@ from tests.conditioned.fleets import DAY, START, healthy, history
 
 
 def fleet(**layout):
-    """Simulated. A000 steps for good, A001 grows until it is replaced, and A002 has a spell."""
+    """Simulated. A000 steps for good, A001 grows until it is replaced, and A002 has a spell.
+
+    A003 has one wild reading, and A004 a spell that comes back.
+    """
     values, state = healthy(aircraft=8, operations=200)
     values = np.dstack([values, healthy(seed=0, aircraft=8, operations=200, kind="skewed")[0]])
     values[0, 163:] *= 6
     values[1, 140:185] *= np.geomspace(1, 12, 45)[:, None]
     values[2, 135:150] *= 2.2
+    values[3, 128] *= 9
+    values[4, np.r_[124:130, 150:156]] *= 2.2
     return history(values, state, replacements=[(1, 185)], **layout)
 
 
@@ -54,6 +59,7 @@ def test_one_pass_between_refits_tells_what_judging_every_night_tells(monkeypatc
     assert 163 <= by_aircraft["A000"][0] <= by_aircraft["A000"][1] < 175
     raised, red, ended = by_aircraft["A001"]
     assert 140 < raised <= red < ended == 184
+    assert by_aircraft["A003"] == [128, None, 129]
     assert 135 <= by_aircraft["A002"][0] < 150 < by_aircraft["A002"][2]
 
 
