@@ -1,17 +1,21 @@
 """Alerts from their first night to their last, with the real detector, warehouse and decisions."""
 
+import datetime as dt
 import sqlite3
 from contextlib import closing
 
+import pandas as pd
 import pytest
 
 from rotorwatch.alerts import desk
 from rotorwatch.alerts.programme import programme_figures
 from rotorwatch.alerts.watching import watched
+from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.pipeline.steps import notify
 from rotorwatch.warehouse.connection import sql_files
 from rotorwatch.warehouse.decisions import Decisions
+from tests.events.flights import Hover
 from tests.support.one_fault import AMBER, FAR_WORSE, HEALTHY, RED, OneFault
 from tests.support.servers import webhook_receiver
 
@@ -176,3 +180,23 @@ def test_ids_that_an_earlier_release_sent_or_decided_on_are_not_given_again(benc
             "INSERT INTO notifications VALUES ('alert-41-7', '', NULL), ('run-99', '', NULL);"
         )
     assert Decisions(bench.workspace).last_alert_id() == 41
+
+
+def test_a_crash_awaits_a_flight_after_the_repair(bench):
+    def fly(name, flight, days_ago):
+        start = pd.Timestamp(clock.now()) - pd.Timedelta(days=days_ago)
+        times = start + pd.to_timedelta(flight.time, unit="s")
+        bench.write(
+            f"flights/A/{name}.parquet", pd.DataFrame({"timestamp": times, **flight.channels})
+        )
+        bench.ingest()
+        bench.analyse("events", is_reported=True)
+        return bench.rows("SELECT level, state, condition FROM alerts")
+
+    repaired = (clock.now() - dt.timedelta(days=2)).date()
+    bench.write(
+        "maintenance/m.csv", f"aircraft,timestamp,component,event\nA,{repaired},motor 3,fault"
+    )
+    crash = Hover().set(45, 48, motor_3=2000, motor_4=1100).set(46, 50, roll_deg=150)
+    assert fly("crash", crash, 4) == [("red", "open", "awaiting data")]
+    assert fly("next", Hover(), 1) == [("red", "maintained", "gone after work")]
