@@ -29,7 +29,7 @@ from rotorwatch.warehouse.schema import migrate
 
 HEALTHY, AMBER, RED, WORSE = 1, 2, 5, 9
 NEEDED = 3
-START, HOUR, SECOND = dt.datetime(2026, 3, 1), dt.timedelta(hours=1), dt.timedelta(seconds=1)
+START, GAP, SECOND = dt.datetime(2026, 3, 1), dt.timedelta(days=2), dt.timedelta(seconds=1)
 LEVELS = st.sampled_from([HEALTHY, HEALTHY, AMBER, RED, RED, WORSE])
 NEWEST_FIRST = st.integers(0, 3)
 CHOICES = [
@@ -70,7 +70,7 @@ class OnePart(RuleBasedStateMachine):
     @rule(level=LEVELS, flights=st.integers(1, 5))
     def fly(self, level, flights):
         for _ in range(flights):
-            self.times.append(START + HOUR * len(self.times))
+            self.times.append(START + GAP * len(self.times))
             self.levels.append(level)
 
     @rule(level=LEVELS, flights=st.integers(1, 5))
@@ -86,6 +86,19 @@ class OnePart(RuleBasedStateMachine):
     @rule(which=NEWEST_FIRST, choice=st.sampled_from(CHOICES))
     def decide(self, which, choice):
         self._decide(self.offered[~which % len(self.offered)], *choice)
+
+    @precondition(lambda self: self.offered)
+    @rule(
+        outcome=st.sampled_from(["confirmed", "new-normal"]),
+        choice=st.sampled_from(CHOICES),
+        level=LEVELS,
+    )
+    def close_and_think_again(self, outcome, choice, level):
+        """Chance alone seldom finds so long an order."""
+        self.decide(0, ("closed", outcome))
+        self.night()
+        self.decide(0, choice)
+        self.fly_and_run(level, 1)
 
     @rule()
     def replace_the_part(self):

@@ -12,7 +12,9 @@ from rotorwatch.alerts.programme import programme_figures
 from rotorwatch.alerts.watching import watched
 from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.outcome import Coverage, Outcome
 from rotorwatch.pipeline.steps import notify
+from rotorwatch.pipeline.steps.alerts import record_alert_metrics
 from rotorwatch.warehouse.connection import sql_files
 from rotorwatch.warehouse.decisions import Decisions
 from tests.events.flights import Hover
@@ -200,3 +202,13 @@ def test_a_crash_awaits_a_flight_after_the_repair(bench):
     crash = Hover().set(45, 48, motor_3=2000, motor_4=1100).set(46, 50, roll_deg=150)
     assert fly("crash", crash, 4) == [("red", "open", "awaiting data")]
     assert fly("next", Hover(), 1) == [("red", "maintained", "gone after work")]
+
+
+def test_the_faults_of_a_part_that_has_come_off_stay_in_the_figures(red):
+    record(red, "failure")
+    # Remaining life covers only the parts in service.
+    others = [Coverage(aircraft=name, subject="gear", status="monitored") for name in ("A1", "A2")]
+    outcomes = {"prognosis": Outcome(summary=[], coverage=others)}
+    with red.bench.running("prognosis") as run, run.open_warehouse() as warehouse:
+        record_alert_metrics(run, warehouse, outcomes, [])
+    assert red.bench.rows("SELECT analysis, faults FROM alert_metrics") == [("prognosis", 1)]
