@@ -128,10 +128,13 @@ def chart_of(pair: Pair) -> Chart | None:
     if not charted:
         return None
     name, chart = charted[-1]
+    days = {each.raised_on: side for side, each in sides.items() if each and chart.is_time_axis}
+    is_same_day = len(days) == 1 and all(sides.values())
     marks = [
-        Mark(x=np.datetime64(each.raised_on).astype("datetime64[s]"), label=f"raised: {side}")
-        for side, each in sides.items()
-        if each and chart.is_time_axis
+        Mark(
+            x=np.datetime64(day).astype("M8[s]"), label=f"raised: {'both' if is_same_day else side}"
+        )
+        for day, side in days.items()
     ]
     title = f"{pair.alert.aircraft}: {chart.title} ({name})"
     return chart.model_copy(update={"title": title, "marks": [*chart.marks, *marks]})

@@ -52,6 +52,7 @@ def test_a_challenger_stands_beside_the_settings_in_use(tested):
     assert in_use["planted_found"] > deaf["planted_found"] == 0
     assert in_use["rank"] == 1
     assert pd.isna(deaf["rank"])
+    assert "legacy judged no reading" in tested.summary
     assert "Alerts: 1 lost." in tested.summary
     assert "within chance (p = 1)" in tested.summary
 

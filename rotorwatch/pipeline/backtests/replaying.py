@@ -143,6 +143,9 @@ class Replayer:
             }
         planted = [fault for each in done for fault in each.planted]
         notes = why_without_effect(candidate.settings.of(Settings), candidate.changes)
+        if done and not any(each.window or each.background for each in tallies.values()):
+            method = candidate.settings.of(Settings).alert_method
+            notes.append(f"{method} judged no reading, so its silence does not mean healthy.")
         if done and self.plantings and not planted:
             notes.append(
                 f"No fault could be planted: that takes {BEFORE + LENGTH} healthy operations in a "
