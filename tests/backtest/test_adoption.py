@@ -142,6 +142,7 @@ def test_the_desk_compares_adopts_and_undoes(workspace, browser):
         assert "1 lost" in page.inner_text("#headline")
         assert "within chance" in page.inner_text("#measures")
         assert "planted, not real" in page.inner_text("#planted").lower()
+        page.locator("#alerts article").first.scroll_into_view_if_needed()
         page.locator("#alerts article .main-svg").first.wait_for()
         page.get_by_role("button", name="Adopt").click()
         assert "is written to rotorwatch.toml" in page.inner_text(".said")
