@@ -341,6 +341,8 @@ def _with_words(alert: Alert, work: Work | None) -> Alert:
     """An analysis advises on what it sees. What has become of an alert is said here."""
     if alert.condition == SHOWING:
         return alert
+    if alert.state == "cleared" and alert.advice.startswith("None: "):
+        return alert  # the analysis knows best how it ended
     done = _named(work) if work else ""
     if alert.condition == STILL_THERE:
         return replace(alert, reason=f"It is still there after {done}. {alert.reason}")

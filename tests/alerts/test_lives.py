@@ -18,7 +18,7 @@ from rotorwatch.pipeline.steps.alerts import record_alert_metrics
 from rotorwatch.warehouse.connection import sql_files
 from rotorwatch.warehouse.decisions import Decisions
 from tests.events.flights import Hover
-from tests.support.one_fault import AMBER, FAR_WORSE, HEALTHY, RED, OneFault
+from tests.support.one_fault import AMBER, FAR_WORSE, HEALTHY, LONG_ENOUGH, RED, OneFault
 from tests.support.servers import webhook_receiver
 
 
@@ -59,7 +59,7 @@ def test_a_replaced_red_awaits_data_and_is_undecided_and_comes_back_on_an_undo(r
     assert "too few since the replacement" in red.alerts("advice")[0][0]
     red.fly(HEALTHY, 2)
     assert (red.alerts(), red.figures()) == ([(1, "open", "awaiting data")], (0, 0, 1))
-    red.fly(HEALTHY, 20)
+    red.fly(HEALTHY, LONG_ENOUGH)
     assert (red.alerts(), red.figures()) == ([(1, "maintained", "gone after work")], (0, 0, 1))
     assert desk.lacks_outcome(desk.alert_with_history(red.workspace, 1)[0])
 
@@ -80,7 +80,7 @@ def test_a_red_that_a_replacement_did_not_cure_says_so(red):
 
 
 def test_a_quiet_red_is_undecided_and_only_readings_after_the_work_clear_it(red):
-    red.fly(HEALTHY, 20)
+    red.fly(HEALTHY, LONG_ENOUGH)
     assert red.alerts() == [(1, "open", "gone quiet")]
     figures = programme_figures(red.workspace)
     assert (figures.false_alerts, figures.undecided_alerts) == (0, 1)
@@ -132,13 +132,13 @@ def test_readings_that_no_run_has_judged_are_not_accepted_with_the_rest(amber):
 
 
 def test_a_cleared_alert_is_false_and_can_be_watched(amber):
-    amber.fly(HEALTHY, 20)
+    amber.fly(HEALTHY, LONG_ENOUGH)
     assert (desk.ranked_alerts(amber.workspace), amber.figures()) == ([], (0, 1, 0))
     decide(amber, "watching")
     assert programme_figures(amber.workspace).false_alerts == 0
     amber.fly(HEALTHY, 1)
     (watch,) = watched(amber.workspace)
-    assert {reading.operation for reading in watch.readings} == {"140"}
+    assert {reading.operation for reading in watch.readings} == {str(len(amber.times) - 1)}
 
 
 def test_a_merged_alert_takes_no_decision_and_names_the_one_that_does(bench):

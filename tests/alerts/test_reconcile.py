@@ -113,3 +113,9 @@ def test_ids_are_never_lost_or_reused_and_reprocessing_changes_nothing(nights):
         assert [alert.id for alert in stored] == list(range(1, max(len(stored), before) + 1))
         assert sum(alert.ended is None for alert in stored) == any(not s[2] for s in spans)
         assert brief(night(stored, *findings)) == brief(stored)
+
+
+def test_an_alert_that_has_cleared_keeps_its_advice_unless_that_calls_for_action():
+    told = ["None: a later alert has taken its place", "Inspect before the next flight"]
+    alerts = night([], *(found(n, n, ended="cleared", advice=text) for n, text in enumerate(told)))
+    assert [alert.advice for alert in alerts] == [told[0], "None: it has cleared"]

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from rotorwatch.alerts.audit import audit_trail
 from rotorwatch.desk.accounts import Accounts, Sessions
 from tests.desk.conftest import PASSWORD, desk_of
-from tests.support.one_fault import FAR_WORSE, HEALTHY, RED, OneFault
+from tests.support.one_fault import FAR_WORSE, HEALTHY, LONG_ENOUGH, RED, OneFault
 
 PATIENCE_MS = 60_000
 
@@ -62,7 +62,7 @@ def sign_in(page):
 
 def test_a_reopened_red_is_on_today_after_the_next_night(red, person, page):
     close(page, "Confirmed")
-    night(person, red.fly, HEALTHY, 20)
+    night(person, red.fly, HEALTHY, LONG_ENOUGH)
     page.reload()
     expect(page.locator("main")).to_contain_text("closed, with the fault confirmed")
     press(page, "Reopen", "Alert 1 is open")

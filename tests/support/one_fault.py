@@ -6,7 +6,9 @@ from tests.support.small_fleet import write_small_fleet
 
 HEALTHY, AMBER, RED, FAR_WORSE = 0, 14, 170, 600
 """Added to readings of about 50."""
-ONSET = 100
+ONSET = 70
+LONG_ENOUGH = 60
+"""So many healthy flights bring the health index down, and then clear its alert."""
 
 
 class OneFault:
