@@ -98,24 +98,26 @@ class _Part:
     def _is_red(self) -> Bools:
         """It has been there for two operations, or climbs so fast that it is about to be."""
         held = np.minimum(self.danger, _earlier(self.danger, 1))
-        return self.is_amber & (held + (constants.CLIMB + 1) * self._slope(1) >= 1)
+        rises = self._rises(1)
+        slope = np.median(rises, axis=0) * (rises.min(axis=0) > 0)
+        return self.is_amber & (held + (constants.CLIMB + 1) * slope >= 1)
 
     @cached_property
     def _to_red(self) -> Floats:
-        """The operations until it is red at its present slope, where that is near enough to tell.
+        """The operations until it is red at its least recent slope, where that is near enough.
 
         A slope is followed for at most three times the stretch that it was measured on.
         """
         found = np.full(len(self.danger), np.inf)
         for stride in (self.health.window, 1):
-            wait = (1 - self.danger) / np.maximum(self._slope(stride), 1e-9)
+            wait = (1 - self.danger) / np.maximum(self._rises(stride).min(axis=0), 1e-9)
             found = np.where(wait <= constants.CLIMB**2 * stride, np.minimum(wait, found), found)
         return found
 
-    def _slope(self, stride: int) -> Floats:
-        """The least of the latest rises, each over ``stride`` operations."""
+    def _rises(self, stride: int) -> Floats:
+        """A row for each of the latest: the rise for one operation, over ``stride`` of them."""
         levels = [_earlier(self.danger, stride * steps) for steps in range(constants.CLIMB + 1)]
-        return np.maximum(-np.diff(levels, axis=0).max(axis=0), 0) / stride
+        return -np.diff(levels, axis=0) / stride
 
     def _leaders(self, rows: Ints | Bools) -> list[int]:
         """The indicators that take part in those rows, the strongest first."""

@@ -12,6 +12,8 @@ from rotorwatch.thresholds.conditioned import constants
 from rotorwatch.thresholds.conditioned.response import Scale
 from rotorwatch.thresholds.conditioned.series import Series
 
+LARGEST = 1e15
+"""Single precision is twice as quick, and this bound leaves it room to square."""
 MEDIAN_VARIANCE = np.pi / 2
 """That of a median of normal values, over that of their mean."""
 
@@ -41,9 +43,13 @@ class Openings:
         return _medians(self.series.residual[self.places], counts)
 
     @cached_property
+    def levels(self) -> Floats:
+        return self.medians(self.counts)
+
+    @cached_property
     def sigmas(self) -> Floats:
         """Each part's σ, with spikes pulled in."""
-        residual = self.series.residual[self.places] - self.medians(self.counts)[:, None]
+        residual = self.series.residual[self.places] - self.levels[:, None]
         distance = np.abs(residual) / self.series.width[self.places] * self.is_read
         reach = constants.CLEAR * MAD_TO_SD * _medians(distance, self.counts)
         squares = np.minimum(distance, reach[:, None]) ** 2
@@ -66,7 +72,7 @@ class FleetNorm:
     def of(cls, openings: Openings, resolution: float, optimism: float) -> Self:
         from scipy.special import stdtrit
 
-        levels = openings.medians(openings.counts)[openings.counts > 0]
+        levels = openings.levels[openings.counts > 0]
         centre = float(median(levels))
         distance = np.abs(levels - centre)
         alike = distance[distance <= (constants.CLEAR + 1) * MAD_TO_SD * median(distance)]
@@ -135,7 +141,10 @@ class BaselineLearner:
             is_known = ~np.isnan(self.remembered[0])
             whole[:, is_known] = self.remembered[:, is_known]
             whole[2] = np.maximum(whole[2], self._error(self.length, whole[1]))
-        offset, sigma, error = (series.spread_out(row) for row in whole)
+        offset = series.spread_out(whole[0])
+        sigma, error = (
+            series.spread_out(row) for row in whole[1:].clip(0, LARGEST).astype(np.float32)
+        )
 
         parts = series.starts.searchsorted(self.young, "right") - 1
         young, parts = self.young[~is_known[parts]], parts[~is_known[parts]]

@@ -1,5 +1,6 @@
 """Each indicator against its limits, and one health index for the component."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -28,17 +29,16 @@ class Scores:
 
     @cached_property
     def limits(self) -> Floats:
-        """Shape (windows, places): what chance and the fleet's healthy movement can give."""
+        """Shape (windows, places): what chance, bursts and the fleet's wander can give."""
         # The fleet's record is of parts that have a baseline. For a young one it counts for half.
-        parts = np.where(self.track.baselines.is_learning, constants.SUPPOSED_PARTS, np.inf)
-        wander = self._wander(constants.SETTLING, np.minimum(parts, self.movement.parts))
-        return self.deviate * np.sqrt(self.track.noise + wander**2)
+        limits = self._mature_limits.copy()
+        young = np.flatnonzero(self.track.baselines.is_learning)
+        limits[:, young] = self._limits(min(self.movement.parts, constants.SUPPOSED_PARTS), young)
+        return limits
 
     def risen_among(self, places: Ints) -> Ints:
         """Those at which it would be amber if the part were not young."""
-        wander = self._wander(constants.SETTLING, self.movement.parts)[places]
-        limits = self.deviate * np.sqrt(self.track.noise[:, places] + wander**2)
-        rise = (self._toward[:, places] / np.maximum(limits, self._bursts[:, places]))[1:]
+        rise = (self._toward[:, places] / self._mature_limits[:, places])[1:]
         return places[np.maximum(rise.max(axis=0), self.large[places]) >= constants.AMBER]
 
     @cached_property
@@ -47,21 +47,25 @@ class Scores:
         by_chance = self.deviate**2 * self.track.noise
         large = (self._large / constants.AMBER) ** 2
         # Over a few readings, noise can carry a lesser change that far.
-        return np.sqrt(np.vstack([by_chance[:-1] + large, np.maximum(by_chance[-1], large)]))
+        limits = np.sqrt(np.vstack([by_chance[:-1] + large, np.maximum(by_chance[-1], large)]))
+        # What has climbed there is no burst.
+        bursts = self._bursts[:-1] * ~self.track.is_climbing(self.side or 1)
+        limits[:-1] = np.maximum(limits[:-1], bursts)
+        return limits
 
     @cached_property
     def least_limits(self) -> Floats:
         """What one indicator must pass by itself, in each window."""
-        return np.maximum(np.minimum(self.limits, self.large_limits), self._bursts)
+        return np.minimum(self.limits, self.large_limits)
 
     @cached_property
     def rise(self) -> Floats:
         """Two readings are too few to show a slight change."""
-        return (self._toward[1:] / np.maximum(self.limits, self._bursts)[1:]).max(axis=0)
+        return (self._toward[1:] / self.limits[1:]).max(axis=0)
 
     @cached_property
     def large(self) -> Floats:
-        return (self._toward / np.maximum(self.large_limits, self._bursts)).max(axis=0)
+        return (self._toward / self.large_limits).max(axis=0)
 
     @cached_property
     def fall(self) -> Floats:
@@ -93,10 +97,10 @@ class Scores:
         return np.maximum(self.large, self.scatter) * self.track.series.is_working
 
     @cached_property
-    def signs(self) -> Floats:
+    def signs(self) -> Ints:
         """The way that it has gone: up, down, or 0 where it has only scattered."""
         rise = np.maximum(self.rise, self.large)
-        signs = np.where(rise >= self.fall, self.side or 1, -1)
+        signs = np.where(rise >= self.fall, np.int8(self.side or 1), np.int8(-1))
         return signs * (np.maximum(rise, self.fall) >= self.scatter)
 
     @cached_property
@@ -104,12 +108,12 @@ class Scores:
         """How far the latest readings have gone the watched way, in large changes by ratio."""
         latest = np.maximum(self._toward[0], self._toward[2])
         if self.scale.is_log:
-            return latest / (self._whole * np.log1p(self.large_change))
+            return latest / (self._whole * math.log1p(self.large_change))
         share = self.large_change * latest / self._large
-        # A fall toward zero is a larger ratio than a rise of the same amount.
-        is_fall = (self.side < 0) & (self._large > constants.CLEAR * self.track.sigma)
-        share = np.where(is_fall, share / np.maximum(1 - share, 0.01), share)
-        return np.log1p(share) / np.log1p(self.large_change)
+        if self.side < 0:  # a fall toward zero is a larger ratio than a rise of the same amount
+            has_ratio = self._large > constants.CLEAR * self.track.sigma
+            share = np.where(has_ratio, share / np.maximum(1 - share, 0.01), share)
+        return np.log1p(share) / math.log1p(self.large_change)
 
     @cached_property
     def _toward(self) -> Floats:
@@ -121,9 +125,9 @@ class Scores:
 
     @cached_property
     def _bursts(self) -> Floats:
-        """What healthy bursts reach is no alarm, unless the readings have climbed there."""
-        records = _RECORD * np.array([*self.movement.bursts, 0], np.float32)
-        return records[:, None] * ~self.track.is_climbing(self.side or 1)
+        """Each window's limit from the record. The longest must pass that of the one before."""
+        records = np.array(self.movement.bursts, np.float32)
+        return np.append(_RECORD * records, records[-1] / constants.AMBER)[:, None]
 
     @cached_property
     def _whole(self) -> Floats:
@@ -132,13 +136,23 @@ class Scores:
 
     @cached_property
     def _large(self) -> Floats:
-        share = float(np.log1p(self.large_change)) if self.scale.is_log else self.large_change
+        share = math.log1p(self.large_change) if self.scale.is_log else self.large_change
         return np.maximum(share * self._whole, constants.CLEAR * self.track.sigma)
 
-    def _wander(self, share: float, parts: Floats | int) -> Floats:
+    @cached_property
+    def _mature_limits(self) -> Floats:
+        return self._limits(self.movement.parts, slice(None))
+
+    def _limits(self, parts: int, places: Ints | slice) -> Floats:
+        variance = (
+            self.track.noise[:, places] + self._wander(constants.SETTLING, parts)[places] ** 2
+        )
+        return np.maximum(self.deviate * np.sqrt(variance), self._bursts)
+
+    def _wander(self, share: float, parts: int) -> Floats:
         """The most that the fleet's may be, averaged with supposed parts that move ``share``."""
         most = self.movement.wander * (1 + constants.CLEAR / max(self.movement.parts, 1) ** 0.5)
-        weight = np.float32(parts / (parts + constants.SUPPOSED_PARTS))
+        weight = parts / (parts + constants.SUPPOSED_PARTS)
         return weight * most + (1 - weight) * share * self._whole
 
 

@@ -10,7 +10,6 @@ from rotorwatch.thresholds.conditioned import constants
 from rotorwatch.thresholds.conditioned.baselines import BaselineLearner, FleetNorm, Openings
 from rotorwatch.thresholds.conditioned.health import Scores
 from rotorwatch.thresholds.conditioned.response import Response, Scale
-from rotorwatch.thresholds.conditioned.series import Series
 from rotorwatch.thresholds.conditioned.tracks import Movement, Track
 from rotorwatch.thresholds.settings import Settings
 
@@ -36,10 +35,9 @@ class IndicatorModel:
     """A model of 0.2.0 or earlier has none, and takes that of the history which it judges."""
 
     def learner(
-        self, series: Series, settings: Settings, remembered: Floats | None = None
+        self, openings: Openings, settings: Settings, remembered: Floats | None = None
     ) -> BaselineLearner:
-        length = settings.baseline_operations
-        openings, scale = Openings.of(series, length), self.response.scale
+        length, scale = settings.baseline_operations, self.response.scale
         return BaselineLearner(openings, self.norm, scale, length, settings.window, remembered)
 
     def scores(

@@ -12,7 +12,7 @@ from rotorwatch.thresholds.conditioned.basis import Design, evenly, state_terms_
 from rotorwatch.thresholds.conditioned.indicator import IndicatorModel
 from rotorwatch.thresholds.conditioned.regression import Regression
 from rotorwatch.thresholds.conditioned.response import NO_NOVELTY, Envelope, Response, Scale
-from rotorwatch.thresholds.conditioned.series import Readings
+from rotorwatch.thresholds.conditioned.series import Readings, Series
 from rotorwatch.thresholds.conditioned.tracks import Movement, Track
 from rotorwatch.thresholds.settings import Settings
 
@@ -28,17 +28,28 @@ class Lesson:
 
     model: IndicatorModel
     learner: BaselineLearner
-    track: Track
+
+    @property
+    def series(self) -> Series:
+        return self.learner.openings.series
+
+    @cached_property
+    def track(self) -> Track:
+        return Track(self.series, self.learner.baselines(), self.learner.window)
 
     @cached_property
     def is_suspect(self) -> Bools:
-        """For each place, whether the level is clear of the noise there, or is about to be."""
-        is_far = np.abs(self.track.level) > constants.CLEAR * self.track.sigma
-        return is_far | np.roll(is_far, -(self.track.window // 2))
+        """For each place, whether most readings around it are clear of the part's early level."""
+        from scipy.ndimage import uniform_filter1d
+
+        series, openings = self.series, self.learner.openings
+        deviation = series.residual - series.spread_out(openings.levels)
+        is_far = np.abs(deviation) > constants.CLEAR * self.model.norm.spread * series.width
+        return np.asarray(uniform_filter1d(is_far.astype(np.float32), self.learner.window) > 0.5)
 
 
 class Learner:
-    """Once made, has ``lessons`` by column, an ``envelope`` and ``novelty``."""
+    """Once made, has ``lessons`` and ``models`` by column, an ``envelope`` and ``novelty``."""
 
     def __init__(self, readings: Readings, sides: dict[int, int], settings: Settings) -> None:
         self._readings, self._sides, self._settings = readings, sides, settings
@@ -51,9 +62,10 @@ class Learner:
             if len(common := self._common_novelty()):
                 lessons = self._learn(self._taught(lessons, also=common), lessons)
             lessons = self._learn(self._taught(lessons), lessons)
-        self.lessons = {
-            column: replace(own, model=replace(own.model, movement=Movement.of(own.track, side)))
-            for (column, own), side in zip(lessons.items(), sides.values(), strict=True)
+        self.lessons = lessons
+        self.models = {
+            column: replace(own.model, movement=Movement.of(own.track, own.model.side))
+            for column, own in lessons.items()
         }
 
     def _opening(self, column: int) -> Bools:
@@ -69,12 +81,12 @@ class Learner:
         """A fault that shows in one indicator may be at work, too faint to see, in the others."""
         is_healthy = np.ones(len(self._acquisitions.starts), dtype=bool)
         for lesson in lessons.values():
-            is_healthy[lesson.track.series.operations[lesson.is_suspect]] = False
+            is_healthy[lesson.series.operations[lesson.is_suspect]] = False
         return is_healthy
 
     def _healthy(self, lesson: Lesson, is_healthy: Bools) -> Bools:
         """For each place in the series, whether it is a healthy one."""
-        series = lesson.track.series
+        series = lesson.series
         alone = ~lesson.is_suspect & series.can_teach
         together = alone & is_healthy[series.rows]
         # Among hundreds of indicators, some other is nearly always suspect.
@@ -85,7 +97,7 @@ class Learner:
         is_healthy, taught = self._healthy_operations(lessons), {}
         for column, lesson in lessons.items():
             is_taught = taught[column] = np.zeros(len(is_healthy), dtype=bool)
-            is_taught[lesson.track.series.rows] = self._healthy(lesson, is_healthy)
+            is_taught[lesson.series.rows] = self._healthy(lesson, is_healthy)
             is_taught |= self._opening(column)
             if also is not None:
                 is_taught[also] = True
@@ -169,8 +181,7 @@ class Learner:
         model = IndicatorModel(
             side, response, FleetNorm.of(openings, resolution, response.optimism)
         )
-        learner = model.learner(series, self._settings)
-        return Lesson(model, learner, Track(series, learner.baselines(), learner.window))
+        return Lesson(model, model.learner(openings, self._settings))
 
 
 def _resolution(scale: Scale, taught: Floats, values: Floats) -> float:

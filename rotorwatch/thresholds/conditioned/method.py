@@ -10,14 +10,13 @@ import numpy as np
 from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.model_state import ModelState
-from rotorwatch.thresholds.conditioned.baselines import KnownParts
+from rotorwatch.thresholds.conditioned.baselines import KnownParts, Openings
 from rotorwatch.thresholds.conditioned.basis import Basis, design_of, state_terms_of
 from rotorwatch.thresholds.conditioned.health import Scores, combined, noise_correlation
 from rotorwatch.thresholds.conditioned.indicator import SIDES, IndicatorModel
 from rotorwatch.thresholds.conditioned.learning import Learner, Lesson
 from rotorwatch.thresholds.conditioned.response import NO_NOVELTY, Envelope, Novelty
 from rotorwatch.thresholds.conditioned.series import Readings
-from rotorwatch.thresholds.conditioned.tracks import Track
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Health, Method, Status, Verdicts
 
@@ -71,8 +70,8 @@ class ConditionedThresholds(Method):
         if sides:
             learner = Learner(readings, sides, self.settings)
             self.envelope_, lessons = learner.envelope, learner.lessons
-            self.models_ = {history.indicators[at]: own.model for at, own in lessons.items()}
-            found = self._scored(lessons, rate)
+            self.models_ = {history.indicators[at]: own for at, own in learner.models.items()}
+            found = self._scored(history, lessons, rate)
             _just_fitted[history] = _Examination(
                 self, lessons, readings.counts, learner.novelty, {rate: found}
             )
@@ -99,14 +98,18 @@ class ConditionedThresholds(Method):
         examination = self._examine(history)
         return (self._verdicts(history, examination, rate) for rate in rates)
 
-    def _scored(self, lessons: dict[int, Lesson], rate: float) -> dict[int, Scores]:
+    def _scored(
+        self, history: ComponentHistory, lessons: dict[int, Lesson], rate: float
+    ) -> dict[int, Scores]:
         """The rate is shared among the indicators, and between the sides that are watched."""
         from scipy.special import ndtri
 
         sides = sum(1 if model.side else 2 for model in self.models_.values())
         deviate = -float(ndtri(rate / max(sides, 1)))
         return {
-            column: own.model.scores(own.learner, own.track, self.settings, deviate)
+            column: self.models_[history.indicators[column]].scores(
+                own.learner, own.track, self.settings, deviate
+            )
             for column, own in lessons.items()
         }
 
@@ -141,7 +144,7 @@ class ConditionedThresholds(Method):
     ) -> Verdicts:
         acquisitions, names = history.acquisitions, history.indicators
         size, width = len(acquisitions.starts), len(names)
-        judged = examination.scores.get(rate) or self._scored(examination.lessons, rate)
+        judged = examination.scores.get(rate) or self._scored(history, examination.lessons, rate)
         health = self._health(history, judged)
         values, expected, thresholds, severity = np.full((4, width, size), np.nan)
         is_learning, base = np.zeros((width, size), dtype=bool), np.full(width, np.nan)
@@ -187,9 +190,8 @@ class ConditionedThresholds(Method):
             model = self.models_[name]
             series = readings.series(column, model.side, model.response, novelty)
             known = self.parts_.recall(self.indicators_.index(name), len(starts), continued)
-            learner = model.learner(series, self.settings, known)
-            track = Track(series, learner.baselines(), learner.window)
-            lessons[column] = Lesson(model, learner, track)
+            openings = Openings.of(series, self.settings.baseline_operations)
+            lessons[column] = Lesson(model, model.learner(openings, self.settings, known))
         return _Examination(self, lessons, readings.counts, novelty)
 
     def state(self) -> ModelState:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rotorwatch.core.arrays import MAD_TO_SD, Bools, Floats, Ints, median
 from rotorwatch.thresholds.conditioned import constants
-from rotorwatch.thresholds.conditioned.baselines import MEDIAN_VARIANCE, Baselines
+from rotorwatch.thresholds.conditioned.baselines import LARGEST, MEDIAN_VARIANCE, Baselines
 from rotorwatch.thresholds.conditioned.series import Series
 
 
@@ -29,12 +29,7 @@ class Track:
         """From normal. An unfamiliar flight state counts for less, and a dead sensor for 0."""
         deviation = (self.series.residual - self.baselines.offset) / self.series.width
         deviation[~self.series.is_working] = 0
-        # Single precision is twice as quick, and the bound leaves it room to square.
-        return deviation.clip(-1e15, 1e15).astype(np.float32)
-
-    @cached_property
-    def level(self) -> Floats:
-        return self._running_median(self.deviation, self.window)
+        return deviation.clip(-LARGEST, LARGEST).astype(np.float32)
 
     @cached_property
     def levels(self) -> Floats:
@@ -43,12 +38,12 @@ class Track:
         Of two or three it is the one nearest normal, since spikes come in ones and twos.
         """
         two = _nearer_zero(self.deviation, self.delayed(self.deviation))
-        long = self._running_median(self.deviation, self.windows[-1])
-        return np.array([two, _nearer_zero(two, self.delayed(two)), self.level, long])
+        medians = (self._running_median(self.deviation, size) for size in self.windows[2:])
+        return np.array([two, _nearer_zero(two, self.delayed(two)), *medians])
 
-    @cached_property
+    @property
     def sigma(self) -> Floats:
-        return self.baselines.sigma.astype(np.float32)
+        return self.baselines.sigma
 
     @cached_property
     def scatter(self) -> Floats:
@@ -60,7 +55,7 @@ class Track:
     @cached_property
     def scatter_error(self) -> Floats:
         """That of a median of n absolute changes is about σ√(2/n). The baseline adds its own."""
-        return np.sqrt(self.sigma**2 * (2 / self.windows[-1]) + self._baseline_variance)
+        return np.sqrt(self.sigma**2 * (2 / self.windows[-1]) + self.baselines.error**2)
 
     @cached_property
     def unrest(self) -> Floats:
@@ -72,7 +67,7 @@ class Track:
         """The variance that chance alone gives each of the ``levels``, at the present scatter."""
         sigma = self.sigma + self.unrest
         shares = np.array([[MEDIAN_VARIANCE / size] for size in self.windows], np.float32)
-        return sigma**2 * shares + self._baseline_variance
+        return sigma**2 * shares + self.baselines.error**2
 
     def is_climbing(self, side: int) -> Bools:
         """Whether each of the latest readings has gone more than σ beyond the one before."""
@@ -98,10 +93,6 @@ class Track:
         return median_filter(padded, window, origin=window // 2, mode="constant")[self._apart]
 
     @cached_property
-    def _baseline_variance(self) -> Floats:
-        return self.baselines.error.astype(np.float32) ** 2
-
-    @cached_property
     def _apart(self) -> Ints:
         """The places, with the longest window between one part and the next."""
         gaps = self.windows[-1] * np.arange(1, len(self.series.starts) + 1)
@@ -109,7 +100,7 @@ class Track:
 
 
 def _nearer_zero(one: Floats, other: Floats) -> Floats:
-    return np.clip(one, np.minimum(other, 0), np.maximum(other, 0))
+    return np.minimum(np.maximum(one, np.minimum(other, 0)), np.maximum(other, 0))
 
 
 @dataclass(frozen=True)
