@@ -214,9 +214,9 @@ SETS: dict[str, Scorer] = {
             ("gearbox-faults", seeded, "design", ()),
             ("turbines", recorded, "design", ()),
             ("bearing-lives", lives, "design", ()),
-            ("bearings-on-one-shaft", one_shaft, "check", ()),
+            ("bearings-on-one-shaft", one_shaft, "design", ()),
             ("bearings-restarted", restarted, "design", ()),
-            ("engines-life", recorded, "check", _FAILED_ENGINES),
+            ("engines-life", recorded, "design", _FAILED_ENGINES),
         ]
     )
 } | {"bearing-lives-poorer": _poorer_lives, "sound-fleet": _healthy_rows}

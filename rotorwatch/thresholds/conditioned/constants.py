@@ -12,7 +12,7 @@ MOST_SIGMAS = 100
 """An absolute temperature never doubles. So many σ count as 100%, if that is less."""
 ODD_PART_CHANCE = 0.002
 """How often a healthy part's level may lie outside the fleet's range. That alone is no alarm."""
-OLDER_SHARE = 0.75
+OLDER_SHARE = 0.6
 """Faults come late in a part's record, so only this much of it shows how healthy parts move."""
 LONG_WINDOWS = 3
 """The long level takes so many times the readings, which nearly halves its noise."""

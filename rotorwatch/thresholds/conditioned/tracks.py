@@ -152,6 +152,6 @@ def _bursts(track: Track, side: int) -> list[float]:
     is_over = np.arange(len(later)) + track.window < series.spread_out(series.starts + series.sizes)
     # Where single spikes are common, so are two in a row.
     short = np.maximum(side * np.vstack([track.deviation, track.levels[1:-1]]), 0)
-    short *= is_over & (later < short / 2)
+    short *= is_over & (short > np.maximum(2 * later, constants.CLEAR * track.sigma))
     own = np.maximum.reduceat(short, series.starts[series.sizes > 0], axis=1)
     return list(np.quantile(own, constants.RECORD_SHARE, axis=1).tolist())
