@@ -49,12 +49,11 @@ def _resolve_aircraft(workspace: Workspace, given: Namespace) -> None:
     from rotorwatch.warehouse.names import Names
 
     with open_published(workspace) as warehouse:
-        known = [row["aircraft"] for row in warehouse.records("report.aircraft")]
+        known = [row["aircraft"] for row in warehouse.records("desk.aircraft")]
         spelling, given.aircraft = (
             given.aircraft,
             Names(warehouse).name_of(AIRCRAFT, given.aircraft),
         )
-        known += [row["aircraft"] for row in warehouse.records("desk.alert_places")]
     if given.aircraft not in known:
         said = f"no aircraft is called {spelling}{suggestion(spelling, known)}"
         raise ConfigurationError(printable(said))

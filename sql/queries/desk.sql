@@ -28,6 +28,9 @@ SELECT DISTINCT component FROM store.series
 UNION SELECT subject FROM store.alerts
 UNION SELECT name FROM store.spellings WHERE kind = 'component';
 
+-- name: aircraft
+SELECT aircraft FROM fleet_status UNION SELECT aircraft FROM store.alerts ORDER BY ALL;
+
 -- name: alert_places
 SELECT id, aircraft, subject FROM store.alerts;
 
