@@ -30,6 +30,7 @@ from rotorwatch.settings.file import settings_template
 from rotorwatch.warehouse import draft
 from rotorwatch.warehouse.archive_files import listed_files
 from rotorwatch.warehouse.connection import Warehouse, named_sql
+from rotorwatch.warehouse.decisions import Decisions
 from rotorwatch.warehouse.draft import turn_to_write
 from rotorwatch.warehouse.replacing import (
     copy_database,
@@ -126,6 +127,10 @@ def restore_backup(source: Path, workspace: Workspace, *, may_replace: bool = Fa
         staged = Workspace(Path(scratch))
         manifest = _unpack(path, staged)
         fleet_file = _place_for_fleet(manifest, workspace)
+        # People have been sent the ids given since the backup, so those are not given again.
+        with suppress(RotorwatchError):  # damaged decisions are a usual reason to restore
+            if last_id := Decisions(workspace).last_alert_id():
+                Decisions(staged).write("reserve_alert_ids", last_id=last_id)
         try:
             _move_mlflow_paths(staged, manifest.origin, workspace)
             replaced = _keep_what_is_there(workspace, fleet_file)

@@ -66,6 +66,12 @@ def test_a_fleet_in_which_every_part_wears_out():
     assert alarms[np.arange(250) < onsets].mean() < 0.003
 
 
+def test_a_wild_first_reading_does_not_become_the_baseline():
+    values, state = healthy()
+    values[:3, 0] -= 20
+    assert not Judged(values, state).alarms[:3].any()
+
+
 def test_a_step_during_the_baseline_ends_it():
     values, state = healthy()
     values[0, 15:] += 9

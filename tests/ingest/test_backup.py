@@ -14,6 +14,7 @@ from rotorwatch.alerts.desk import decide
 from rotorwatch.cli import main
 from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.warehouse import backup
+from rotorwatch.warehouse.decisions import Decisions
 from rotorwatch.warehouse.draft import drafting, open_draft
 from tests.support.small_fleet import write_small_fleet
 
@@ -41,6 +42,13 @@ def saved(make_bench, tmp_path_factory):
         assert bench.command("backup", folder).returncode == 0
     shutil.rmtree(bench.workspace.root)
     return folder, state
+
+
+def test_ids_given_since_the_backup_are_not_given_again(saved, bench):
+    assert command(bench, "restore", saved[0]) == 0
+    Decisions(bench.workspace).write("reserve_alert_ids", last_id=41)
+    assert command(bench, "restore", saved[0], "--force") == 0
+    assert Decisions(bench.workspace).last_alert_id() == 41
 
 
 def test_a_backup_restores_into_another_folder_with_its_models(saved, bench):

@@ -166,8 +166,9 @@ class BaselineLearner:
         return ages - series.spread_out(np.append(0, ages)[series.starts])
 
     def _taken(self, ages: Ints) -> Ints:
-        """The readings before the level's; or, of a very young part, the first quarter."""
-        return np.maximum(ages - self.window, -(-ages // 4)).clip(1, self.length)
+        """Those before the level's, or else the first quarter; and three, to outvote a spike."""
+        least = np.maximum(-(-ages // 4), np.minimum(ages, 3))
+        return np.maximum(ages - self.window, least).clip(1, self.length)
 
     @cached_property
     def _expected(self) -> Floats:
