@@ -3,6 +3,7 @@
 import datetime as dt
 import itertools
 import json
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -100,7 +101,10 @@ class Reconciler:
             for finding in current
             if key_of(finding.aircraft, finding.subject, finding.cause) == episode.key
         ]
-        gravest = next(finding for finding in current if finding.level == episode.level)
+        gravest = min(
+            (finding for finding in current if finding.level == episode.level),
+            key=lambda finding: finding.within_operations or math.inf,
+        )
         reasons = list(dict.fromkeys(finding.reason for finding in own))[:3]
         if gravest not in own:
             reasons.append(f"On {gravest.subject}: {gravest.reason}")

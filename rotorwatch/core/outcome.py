@@ -57,6 +57,8 @@ class Finding(Content):
     """Why, in a sentence or two that need no knowledge of the method."""
     advice: str
     """How soon, in a few words, such as "Inspect before the next flight"."""
+    within_operations: int | None = None
+    """The deadline in the advice, if it has one."""
     ended: Ending = None
     """Unset while the newest data still shows it. A past event that needs a look stays unset."""
     cause: Cause = "component"

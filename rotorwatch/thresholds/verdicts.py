@@ -22,6 +22,8 @@ class Health:
     """For each operation: above 1, the component alarms. NaN where nothing was judged."""
     size: Floats
     """For each operation, how far the indicators have gone together, in large changes."""
+    largest: Floats
+    """The same of the one that has gone furthest."""
     scores: Floats
     """Shape (operations, indicators): each one as a multiple of its own limit."""
     signs: Floats

@@ -119,3 +119,9 @@ def test_an_alert_that_has_cleared_keeps_its_advice_unless_that_calls_for_action
     told = ["None: a later alert has taken its place", "Inspect before the next flight"]
     alerts = night([], *(found(n, n, ended="cleared", advice=text) for n, text in enumerate(told)))
     assert [alert.advice for alert in alerts] == [told[0], "None: it has cleared"]
+
+
+def test_a_more_severe_amber_does_not_take_away_anothers_deadline():
+    soon = found(20, 30, advice="within 3", within_operations=3)
+    (alert,) = night([], found(10, 30, advice="some time", severity=9), soon)
+    assert alert.advice == "within 3"

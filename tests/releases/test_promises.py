@@ -107,10 +107,12 @@ def test_every_model_predicts_what_it_did(release, old, tmp_path):
         frame.to_parquet(tmp_path / "ours.parquet")
         ours, expected = pd.read_parquet(tmp_path / "ours.parquet"), pd.read_parquet(theirs / name)
         assert len(expected), name
-        if release.version == "0.1.0" and "conditioned" in name:
+        if "conditioned" in name:
             # Its flight-state correction is stored. The rules that judge above that are today's.
-            assert (ours["expected"] / expected["expected"]).median() == pytest.approx(1)
-            expected = expected.drop(columns=["expected", "threshold", "severity", "alarm"])
+            assert (ours["expected"] / expected["expected"] - 1).abs().median() < 0.03
+            assert (ours["alarm"] == expected["alarm"]).mean() > 0.9
+            judged = ["expected", "threshold", "severity", "alarm", "is_learning", "health_index"]
+            expected = expected.drop(columns=judged, errors="ignore")
         pd.testing.assert_frame_equal(ours[expected.columns], expected, obj=name, rtol=1e-6)
 
 

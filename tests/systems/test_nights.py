@@ -122,7 +122,7 @@ def test_a_night_scores_only_new_flights_with_the_registered_model(small, monkey
     assert sorted(small.rows(new)) == [("leak", "ok", True), ("short", "missing_phase", None)]
     assert list(coverage(small).values()) == ["not_assessed"]
 
-    add_flight(small, "leak", flight_frame(50, 5).drop(columns="n1_left"))
+    add_flight(small, "leak", flight_frame(50, 5).rename(columns={"n1_left": "spare"}))
     night(small)
     assert min(small.rows(new)) == ("leak", "missing_channel", None)
 

@@ -63,6 +63,7 @@ def _component_finding(evidence: Evidence, episode: AlarmEpisode) -> Finding:
         last_seen=times[episode.operations[-1]],
         reason=_reason(evidence, episode) + _manner(episode, course),
         advice=_advice(episode),
+        within_operations=_deadline(episode),
         ended=episode.ended,
         severity=episode.severity,
         raised_at=times[episode.raised],
@@ -154,10 +155,14 @@ def _advice(episode: AlarmEpisode) -> str:
         return advice_when_ended(episode.ended, episode.level)
     if episode.level == "red":
         return "Inspect before the next flight"
-    if np.isinf(episode.to_red):
-        return "Inspect at the next opportunity"
-    wait = max(each for each in _DEADLINES if each <= max(episode.to_red, _DEADLINES[0]))
-    return f"Inspect at the next opportunity, and within {wait} operations"
+    within = f", and within {wait} operations" if (wait := _deadline(episode)) else ""
+    return f"Inspect at the next opportunity{within}"
+
+
+def _deadline(episode: AlarmEpisode) -> int | None:
+    if np.isinf(episode.to_red) or episode.ended or episode.level == "red":
+        return None
+    return max(each for each in _DEADLINES if each <= max(episode.to_red, _DEADLINES[0]))
 
 
 def _course(evidence: Evidence, episode: AlarmEpisode) -> Course:

@@ -163,9 +163,9 @@ class _Part:
         # The soonest that it has ever looked, so that the advice never relaxes.
         to_red = self._to_red[rows[is_amber]].min()
         # Size tells a source from its neighbours. The index tells when a slight fault worsens.
-        severity = (self.health.size[operations] + np.sqrt(self._index[rows])).max()
+        severity = (self.health.largest[operations] + (1 + np.log(self._index[rows])) / 2).max()
         return AlarmEpisode(
-            aircraft, operations, columns, self.stop, float(severity), ended,
+            aircraft, operations, columns, self.stop, max(float(severity), 1), ended,
             raised=int(operations[is_amber][spells.searchsorted(spells[-1])]),
             red_at=int(red[0]) if len(red) else None,
             ended_at=ended_at, to_red=float(to_red),

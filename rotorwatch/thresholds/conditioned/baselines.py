@@ -42,6 +42,11 @@ class Openings:
         """Of each part's first ``counts`` readings."""
         return _medians(self.series.residual[self.places], counts)
 
+    def worth(self, counts: Ints, parts: Ints) -> Floats:
+        """How many readings in a known flight state the first ``counts`` are worth, to a median."""
+        sums = np.cumsum(1 / self.series.width[self.places], axis=1)
+        return np.asarray(sums[parts, counts - 1] ** 2 / counts)
+
     @cached_property
     def levels(self) -> Floats:
         return self.medians(self.counts)
@@ -135,7 +140,8 @@ class BaselineLearner:
         low, high, usual = self._expected
         # Forty readings give σ to about a seventh, so the fleet's counts for half.
         own = np.where(most == self.length, np.sqrt((openings.sigmas**2 + usual**2) / 2), usual)
-        whole = np.array([openings.medians(most).clip(low, high), own, self._error(most, own)])
+        error = self._error(openings.worth(most, np.arange(len(most))), own)
+        whole = np.array([openings.medians(most).clip(low, high), own, error])
         is_known = np.zeros(len(most), dtype=bool)
         if self.remembered is not None:
             is_known = ~np.isnan(self.remembered[0])
@@ -151,7 +157,8 @@ class BaselineLearner:
         taken = np.minimum(self._taken(self._ages[young]), most[parts])
         so_far = _medians(series.residual[openings.places][parts], taken)
         offset[young] = so_far.clip(low[parts], high[parts])
-        sigma[young], error[young] = usual[parts], self._error(taken, usual[parts])
+        sigma[young] = usual[parts]
+        error[young] = self._error(openings.worth(taken, parts), usual[parts])
         is_learning = np.zeros(len(offset), dtype=bool)
         is_learning[young] = self._ages[young] <= self.length
         whole[:, (openings.counts < self.length) & ~is_known] = np.nan
@@ -186,7 +193,7 @@ class BaselineLearner:
             expected[:, part] = levels.min(), levels.max(), norm.spread * wholes.max() / wholes[-1]
         return expected + np.array([[-norm.allowance], [norm.allowance], [0]])
 
-    def _error(self, readings: Ints | int, sigma: Floats) -> Floats:
+    def _error(self, readings: Floats | int, sigma: Floats) -> Floats:
         return np.sqrt(sigma**2 * MEDIAN_VARIANCE / readings + self.norm.resolution**2)
 
 

@@ -37,9 +37,9 @@ class Scores:
         return limits
 
     def risen_among(self, places: Ints) -> Ints:
-        """Those at which it would be amber if the part were not young."""
-        rise = (self._toward[:, places] / self._mature_limits[:, places])[1:]
-        return places[np.maximum(rise.max(axis=0), self.large[places]) >= constants.AMBER]
+        """Those at which a median would be amber if the part were not young."""
+        limits = np.minimum(self._mature_limits[2:, places], self.large_limits[2:, places])
+        return places[(self._toward[2:, places] / limits).max(axis=0) >= constants.AMBER]
 
     @cached_property
     def large_limits(self) -> Floats:

@@ -134,7 +134,7 @@ class ConditionedThresholds(Method):
         correlation = self.correlation_[np.ix_(known, known)]
         index = np.maximum(combined(shifts.T, correlation), alone.max(axis=0))
         return Health(
-            np.where(is_judged, index, np.nan), combined(sizes.T, correlation),
+            np.where(is_judged, index, np.nan), combined(sizes.T, correlation), sizes.max(axis=0),
             np.maximum(shifts, alone).T, signs.T, at_usual_state.T, smallest,
             self.settings.window,
         )  # fmt: skip

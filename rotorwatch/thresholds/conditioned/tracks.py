@@ -55,7 +55,7 @@ class Track:
     @cached_property
     def scatter_error(self) -> Floats:
         """That of a median of n absolute changes is about σ√(2/n). The baseline adds its own."""
-        return np.sqrt(self.sigma**2 * (2 / self.windows[-1]) + self.baselines.error**2)
+        return np.sqrt(self.sigma**2 * (2 / self.windows[-1]) + self._offset_variance)
 
     @cached_property
     def unrest(self) -> Floats:
@@ -67,7 +67,7 @@ class Track:
         """The variance that chance alone gives each of the ``levels``, at the present scatter."""
         sigma = self.sigma + self.unrest
         shares = np.array([[MEDIAN_VARIANCE / size] for size in self.windows], np.float32)
-        return sigma**2 * shares + self.baselines.error**2
+        return sigma**2 * shares + self._offset_variance
 
     def is_climbing(self, side: int) -> Bools:
         """Whether each of the latest readings has gone more than σ beyond the one before."""
@@ -91,6 +91,10 @@ class Track:
         padded = np.zeros(self._apart[-1] + 1, np.float32)
         padded[self._apart] = values
         return median_filter(padded, window, origin=window // 2, mode="constant")[self._apart]
+
+    @cached_property
+    def _offset_variance(self) -> Floats:
+        return (self.baselines.error / self.series.width).astype(np.float32) ** 2
 
     @cached_property
     def _apart(self) -> Ints:
