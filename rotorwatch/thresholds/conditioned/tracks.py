@@ -94,7 +94,12 @@ class Track:
 
     @cached_property
     def _offset_variance(self) -> Floats:
-        return (self.baselines.error / self.series.width).astype(np.float32) ** 2
+        """It shrinks with the deviations, where all the latest are in an unfamiliar state."""
+        from scipy.ndimage import minimum_filter1d
+
+        window = self.window
+        width = minimum_filter1d(self.series.width, window, origin=window // 2, mode="nearest")
+        return np.asarray(self.baselines.error / width, np.float32) ** 2
 
     @cached_property
     def _apart(self) -> Ints:
