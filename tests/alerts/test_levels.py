@@ -119,6 +119,13 @@ def test_one_indicator_that_falls_is_the_parts_fault_and_not_its_sensors(seed):
         assert finding.reason.startswith("ci0 fell to")
 
 
+@pytest.mark.parametrize(("readings", "alerts"), [(1, 0), (2, 0), (3, 1)])
+def test_a_type_with_no_baseline_yet_needs_three_readings(readings, alerts):
+    values = np.exp(np.random.default_rng(0).normal(0, 0.04, (6, 20, 2)))
+    values[0, -readings:] *= 6
+    assert len(found_in(history(values))) == alerts
+
+
 @SEEDS
 def test_running_in_is_no_fault(seed):
     assert told(*[1 + 0.5 * np.exp(-AGE / 8)] * 4, seed=seed) == []

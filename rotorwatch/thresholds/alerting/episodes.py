@@ -73,6 +73,8 @@ def find_leaps(evidence: Evidence, settings: EpisodeSettings) -> dict[str, tuple
     """
     verdicts, spans = evidence.verdicts, evidence.history.acquisitions.spans
     newest = evidence.history.acquisitions.newest_operations
+    if verdicts.is_learning is not None and not (evidence.is_trusted & ~verdicts.is_learning).any():
+        return {}  # nothing is known yet of this type's spikes
     sides = np.array([_SIDES[way] for way in verdicts.directions or ["up"] * len(verdicts.status)])
 
     def excess(rows: Any, column: int) -> Floats:

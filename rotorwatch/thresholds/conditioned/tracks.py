@@ -163,4 +163,7 @@ def _bursts(track: Track, side: int) -> list[float]:
     short = np.maximum(side * np.vstack([track.deviation, track.levels[1:-1]]), 0)
     short *= is_over & (short > np.maximum(2 * later, constants.CLEAR * track.sigma))
     own = np.maximum.reduceat(short, series.starts[series.sizes > 0], axis=1)
-    return list(np.quantile(own, constants.RECORD_SHARE, axis=1).tolist())
+    records = np.quantile(own, constants.RECORD_SHARE, axis=1)
+    if track.baselines.is_learning.all():  # nothing is known yet of this type's spikes
+        records[0] = LARGEST
+    return list(records.tolist())
