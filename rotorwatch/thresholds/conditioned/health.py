@@ -162,7 +162,7 @@ def combined(scores: Floats, correlation: Floats) -> Floats:
     Each adds what it has past ``SUPPORT``, less the part of that which it shares with others
     through their noise. So kurtosis and crest factor are one witness.
 
-    >>> [combined(np.array([[1.0, 1.0]]), np.array([[1, r], [r, 1]])).item() for r in (0, 1)]
+    >>> [round(combined(np.ones((1, 2)), each).item(), 2) for each in (np.eye(2), np.ones((2, 2)))]
     [1.4, 1.0]
     """
     index = scores.max(axis=1, initial=0).astype(float)
