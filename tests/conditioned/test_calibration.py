@@ -32,7 +32,9 @@ def test_healthy_fleets_alarm_near_the_stated_rate(kind, direction):
     model = ConditionedThresholds(Settings(direction=direction)).fit(fitted)
     found = [v.alarms.reshape(400, -1)[:, 40:].mean() for v in model.judge_at(unseen, RATES)]
     assert found[0] < found[1] < found[2]
-    assert (np.array(found) < 5 * np.array(RATES)).all()
+    # So many parts leave no margin for doubt, and the limits assume normal tails.
+    factor = 3 if kind == "gaussian" else 8
+    assert (np.array(found) < factor * np.array(RATES)).all()
     assert found[2] > RATES[2] / 10
 
 
