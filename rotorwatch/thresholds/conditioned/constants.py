@@ -16,6 +16,8 @@ OLDER_SHARE = 0.6
 """Faults come late in a part's record, so only this much of it shows how healthy parts move."""
 LONG_WINDOWS = 3
 """The long level takes so many times the readings, which nearly halves its noise."""
+LEAST_BURST = 1.5
+"""In σ: by chance alone, a median of nine readings seldom goes so far."""
 RECORD_SHARE = 0.9
 """The fleet's record is what this share of its parts stay within, so a few faults set none."""
 RECORD_MARGIN = 2.0

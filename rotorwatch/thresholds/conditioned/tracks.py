@@ -147,8 +147,9 @@ class Movement:
             track.scatter[places].max(axis=1),
         ]
         others = np.sort(own)[:, :-1]
-        # Of normal values, 68% lie within one standard deviation.
-        wander = float(np.quantile(others[0], 0.68, method="lower"))
+        # Of normal values, 68% lie within one standard deviation. A second fault sets none either.
+        share = min(0.68, 1 - 1 / max(others.shape[1] - 1, 1))
+        wander = float(np.quantile(others[0], share))
         fall, scatter = np.quantile(others[1:], constants.RECORD_SHARE, axis=1).tolist()
         return cls(others.shape[1], wander, fall, scatter, bursts)
 
@@ -161,7 +162,7 @@ def _bursts(track: Track, side: int) -> list[float]:
     is_over = np.arange(len(later)) + track.window < series.spread_out(series.starts + series.sizes)
     # Where single spikes are common, so are two in a row.
     short = np.maximum(side * np.vstack([track.deviation, track.levels[1:-1]]), 0)
-    short *= is_over & (short > np.maximum(2 * later, constants.CLEAR * track.sigma))
+    short *= is_over & (short > np.maximum(2 * later, constants.LEAST_BURST * track.sigma))
     own = np.maximum.reduceat(short, series.starts[series.sizes > 0], axis=1)
     records = np.quantile(own, constants.RECORD_SHARE, axis=1)
     if track.baselines.is_learning.all():  # nothing is known yet of this type's spikes
