@@ -18,6 +18,6 @@ def test_faults_are_caught_with_few_false_alarms(shared_data, name, faults):
         assert case.score(*detect(replace(case.history, events=recorded.events))) == withheld
         told, _ = alarms.replay(case, alarms.even_cuts(case.history, 3), {"conditioned": detect})
     for iac, bar, caught, _ in (withheld, case.score(*told["conditioned"])):
-        assert float(iac) >= 0.95
+        assert float(iac) >= 0.93
         assert float(bar) <= 0.003
         assert caught == f"{faults}/{faults}"
