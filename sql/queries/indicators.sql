@@ -17,15 +17,19 @@ SELECT min(acquisition_id) FROM store.indicator_values WHERE file_id >= $first_f
 DELETE FROM store.indicator_overlaps WHERE acquisition_id >= $first_id;
 
 CREATE OR REPLACE TEMP TABLE acquired AS
-SELECT acquisition_id, is_shared, series_id
+SELECT acquisition_id, is_shared, series_id, hours
 FROM store.acquisitions LEFT JOIN (
-    SELECT acquisition_id, min(file_id) < max(file_id) AS is_shared, min(series_id) AS series_id
+    SELECT acquisition_id, min(file_id) < max(file_id) AS is_shared, min(series_id) AS series_id,
+        arg_max(hours, file_id) AS hours
     FROM store.indicator_values WHERE acquisition_id >= $first_id GROUP BY acquisition_id
 ) USING (acquisition_id)
 WHERE acquisition_id >= $first_id;
 
 UPDATE store.acquisitions AS own SET first_series_id = series_id FROM acquired
 WHERE own.acquisition_id = acquired.acquisition_id AND first_series_id IS DISTINCT FROM series_id;
+
+UPDATE store.acquisitions AS own SET airframe_hours = hours FROM acquired
+WHERE own.acquisition_id = acquired.acquisition_id AND airframe_hours IS DISTINCT FROM hours;
 
 -- Aircraft are numbered, because text in every row of the values would take several times as long.
 CREATE OR REPLACE TEMP TABLE measured AS

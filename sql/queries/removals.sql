@@ -9,7 +9,7 @@ INSERT INTO store.removed_batches VALUES ($removal_id, $file_id, $table_name, $c
 -- name: indicator_rows
 -- Under their names as written, since ids and names may change before they come back.
 SELECT coalesce(written_aircraft, aircraft) AS aircraft, operation, timestamp,
-    coalesce(written_component, component) AS component, indicator, value, serial, line
+    coalesce(written_component, component) AS component, indicator, value, serial, hours, line
 FROM store.indicator_values AS own
 JOIN store.acquisitions USING (acquisition_id)
 JOIN store.series USING (series_id)

@@ -11,7 +11,10 @@ import pyarrow as pa
 
 from rotorwatch.core.arrays import Floats, Ints, ranges, stable_order
 from rotorwatch.core.errors import InputError
+from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.names import AIRCRAFT, COMPONENT
+from rotorwatch.ingest.inbox import InboxFile
+from rotorwatch.ingest.kinds.hours import HOURS, HOURS_ALIASES, keep_hours, make_hours_decimal
 from rotorwatch.ingest.kinds.kind import Loading
 from rotorwatch.ingest.kinds.records import (
     Records,
@@ -23,6 +26,7 @@ from rotorwatch.ingest.kinds.records import (
 )
 from rotorwatch.ingest.kinds.table_kind import TableKind
 from rotorwatch.readers.tables import Grid, Layout
+from rotorwatch.readers.tables.grid import Parsed
 from rotorwatch.settings.ingest import IngestSettings
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.names import Names, Source
@@ -46,6 +50,7 @@ class Values:
     serials: pd.DataFrame | None
     """Each with the position of its acquisition and of a series of its component."""
     file_ids: Ints | None
+    hours: Floats | None
 
     @classmethod
     def of(cls, records: pd.DataFrame) -> Self:
@@ -58,6 +63,7 @@ class Values:
             )[has_serial]
             serials = serials.drop_duplicates(["file_id", "acquisition", "component"], keep="last")
         order = stable_order(series_of)
+        has_hours = HOURS in records and records[HOURS].notna().any()
         return cls(
             acquisitions.astype({"aircraft": "str", "operation": "str"}),
             series.astype("str"),
@@ -67,6 +73,7 @@ class Values:
             records["value"].to_numpy(float)[order],
             serials,
             records["file_id"].to_numpy(np.int32)[order] if "file_id" in records else None,
+            records[HOURS].to_numpy(float)[order] if has_hours else None,
         )
 
 
@@ -79,7 +86,7 @@ def store_indicators(warehouse: Warehouse, file_id: int | Ints, records: pd.Data
     """Store values under a file, or each under its own. Call ``settle_values`` afterwards.
 
     ``records`` has aircraft, operation, timestamp, component, indicator, value, line and,
-    optionally, serial.
+    optionally, serial and hours.
     """
     store_values(warehouse, [(0, Values.of(records.assign(file_id=file_id)))], are_written=False)
 
@@ -118,6 +125,8 @@ def _store(warehouse: Warehouse, parts: Sequence[tuple[int, Values]], are_writte
     stretches[order] = np.cumsum(sizes[order]) - sizes[order]
     file_ids, lines, acquired = np.empty((3, sizes.sum()), np.int32)
     values, serials = np.empty(len(lines)), []
+    has_hours = any(part.hours is not None for _, part in parts)
+    hours = np.full(len(lines) if has_hours else 0, np.nan)
     for (file_id, part), first, first_series in zip(
         parts, acquisition_starts, series_starts, strict=False
     ):
@@ -125,6 +134,8 @@ def _store(warehouse: Warehouse, parts: Sequence[tuple[int, Values]], are_writte
         file_ids[places] = file_id if part.file_ids is None else part.file_ids
         lines[places], values[places] = part.lines, part.values
         acquired[places] = part.acquisition_of + first
+        if part.hours is not None:
+            hours[places] = part.hours
         if (own := part.serials) is not None:
             serials.append(
                 own[["serial"]].assign(
@@ -140,6 +151,8 @@ def _store(warehouse: Warehouse, parts: Sequence[tuple[int, Values]], are_writte
         "series_id": np.repeat(series_ids[order], sizes[order]),
         "value": values,
     }
+    if has_hours:
+        columns[HOURS] = pa.array(hours, from_pandas=True)
     for name, spellings in written.items():
         if spellings is not None:
             rows = acquired if name == AIRCRAFT else np.repeat(order, sizes[order])
@@ -203,6 +216,8 @@ _OPERATION_ALIASES = (
     "flight_nr", "flight_num", "flight_number", "flt", "flt_no", "sortie", "sortie_no",
 )  # fmt: skip
 _NAMES = ("aircraft", "operation", "component", "serial")
+_COLUMNS_VERSION = 2
+"""Raise it when a column that was dropped, or read as an indicator, gains a meaning."""
 
 
 class Indicators(TableKind):
@@ -210,12 +225,16 @@ class Indicators(TableKind):
     tables = ("indicator_values", "serials")
     layout = Layout(
         required=("aircraft", "timestamp", "component"),
-        optional=("operation", "serial", "indicator", "value"),
+        optional=("operation", "serial", "indicator", "value", HOURS),
         aliases={"aircraft_id": "aircraft", "serial_number": "serial"}
-        | dict.fromkeys(_OPERATION_ALIASES, "operation"),
+        | dict.fromkeys(_OPERATION_ALIASES, "operation")
+        | dict.fromkeys(HOURS_ALIASES, HOURS),
     )
     template_columns = (*ACQUISITION, "component", "serial", "indicator", "value")
     keys = (*ACQUISITION, "component", "indicator")
+
+    def depends_on(self, file: InboxFile, fleet: Fleet) -> int:
+        return _COLUMNS_VERSION
 
     def records(self, grid: Grid, settings: IngestSettings) -> Records:
         long_form = {"indicator", "value"}.intersection(grid.cells.column_names)
@@ -225,14 +244,18 @@ class Indicators(TableKind):
                 f"it has a column {long_form.pop()} but none called {absent}; "
                 "other names can be mapped in ingest.columns"
             )
+        make_hours_decimal(grid)
+        hours = (HOURS,) if long_form and HOURS in grid.cells.column_names else ()
         records = read_columns(
             grid,
             settings,
             names=(*_NAMES, "indicator") if long_form else _NAMES,
             times=("timestamp",),
-            numbers=("value",) if long_form else (),
-            optional=("serial",),
+            numbers=("value", *hours) if long_form else (),
+            optional=("serial", HOURS),
         )
+        if hours:
+            keep_hours(records, Parsed(records.frame[HOURS].to_numpy()))
         if len(records.frame) and records.frame["operation"].isna().all():
             records.frame["operation"] = pd.Categorical.from_codes(
                 np.zeros(len(records.frame), dtype=np.int8), pd.Index([""], dtype="str")
@@ -241,7 +264,11 @@ class Indicators(TableKind):
         return records if long_form else self._one_for_each_value(grid, settings, records)
 
     def _one_for_each_value(self, grid: Grid, settings: IngestSettings, rows: Records) -> Records:
-        columns = read_measurements(grid, self.layout.known, settings, rows)
+        # Hours are read with the indicators, since the decimal mark is decided from all numbers.
+        known = [name for name in self.layout.known if name != HOURS]
+        columns = read_measurements(grid, known, settings, rows)
+        if HOURS in columns:
+            keep_hours(rows, columns.pop(HOURS))
         if not columns and len(rows.frame):
             raise InputError(
                 "it has neither indicator and value columns nor a column of numbers for an "
