@@ -5,7 +5,7 @@ import math
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
@@ -17,11 +17,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rotorwatch.core.errors import InputError, explain
-from rotorwatch.core.names import find_channel, name_key
+from rotorwatch.core.names import find_channel
 from rotorwatch.core.text.wording import count, listing
 from rotorwatch.readers.archives import check_unpacked_size, unpack
 from rotorwatch.readers.vibration_instruments import TDMS, Signal, is_uff, read_tdms, read_uff
-from rotorwatch.readers.vibration_matlab import HDF5, read_mat
+from rotorwatch.readers.vibration_matlab import HDF5, quantity_named, read_mat
 from rotorwatch.readers.vibration_text import read_text
 from rotorwatch.settings.ingest import IngestSettings
 
@@ -29,7 +29,6 @@ _NPY, _PARQUET, _MAT = b"\x93NUMPY", b"PAR1", (b"MATLAB", HDF5)
 _TDMS_INDEX = b"TDSh"
 """LabVIEW writes one beside each TDMS file. It holds no samples, and is no fault."""
 _WAV = (b"RIFF", b"RIFX", b"RF64")
-_RATE_NAMES = ("sampleratehz", "samplerate", "samplingrate", "samplingfrequency", "fs", "sr")
 _BYTES_PER_SAMPLE = 8
 
 
@@ -83,7 +82,8 @@ class RawFile:
             held = self.why_unnumbered or f"it has {count(len(numbered), 'channel')}"
             raise InputError(f"it has no channel {channel}; {held}")
         if (found := numbered[channel - 1]) is None:
-            raise InputError(f"channel {channel} holds no numbers")
+            problem = self.signals[channel - 1].problem if self.signals else ""
+            raise InputError(problem or f"channel {channel} holds no numbers")
         return found
 
 
@@ -92,7 +92,7 @@ def _last_name(name: str) -> str:
     >>> _last_name("run.bearing.gs"), _last_name("Group/Dev1/ai0")
     ('gs', 'ai0')
     """
-    return re.split(r"[./]", name)[-1]
+    return re.split(r"[./@]", name)[-1]
 
 
 def _only_match(names: Iterable[str], wanted: str) -> str | None:
@@ -216,7 +216,9 @@ def _from_arrays(arrays: Mapping[str, np.ndarray | None], part: str | None) -> R
             n.removeprefix(f"{part}."): a for n, a in arrays.items() if n.startswith(f"{part}.")
         }
         scalars = {
-            n: a for n, a in arrays.items() if "." not in n and a is not None and a.size == 1
+            n: a
+            for n, a in arrays.items()
+            if not re.search("[.@]", n) and a is not None and a.size == 1
         }
         arrays, part = scalars | inside, None
     raw, numbers = RawFile(), {}
@@ -227,8 +229,8 @@ def _from_arrays(arrays: Mapping[str, np.ndarray | None], part: str | None) -> R
             numbers[name] = float(array.item())
     if not raw.named:
         raise InputError("it holds no array of numbers; objects are not read")
-    raw.sample_rate_hz = _stated(numbers, lambda key: key in _RATE_NAMES)
-    raw.speed_rpm = _stated(numbers, lambda key: key.endswith("rpm"))
+    raw.sample_rate_hz, raw.speed_rpm = _stated(numbers, "fs"), _stated(numbers, "rpm")
+    raw.signals = [Signal([n], array, numbers.get(f"{n}@fs")) for n, array in raw.named.items()]
     if part is not None and part not in raw.named:
         if not (match := _only_match(raw.named, part)):
             raise InputError(f"it has no array called {part!r}; it has {listing(raw.named, 8)}")
@@ -237,7 +239,10 @@ def _from_arrays(arrays: Mapping[str, np.ndarray | None], part: str | None) -> R
     blocks = [part] if part else [name for name in names if raw.named[name].ndim > 1] or names
     if len(blocks) > 1:
         raw.why_unnumbered = f"name the channels, or one of {listing(blocks)} in the column part"
-    elif (block := raw.named[blocks[0]]).ndim == 2:
+        return raw
+    raw.sample_rate_hz = numbers.get(f"{blocks[0]}@fs", raw.sample_rate_hz)
+    raw.speed_rpm = numbers.get(f"{blocks[0]}@rpm", raw.speed_rpm)
+    if (block := raw.named[blocks[0]]).ndim == 2:
         raw.matrix = block
     elif block.ndim == 1:
         raw.numbered = [block]
@@ -251,15 +256,19 @@ def _outermost(names: Iterable[str]) -> list[str]:
     return [name for name in names if not re.search(r"[.{]", name)] or list(names)
 
 
-def _stated(numbers: Mapping[str, float], is_wanted: Callable[[str], bool]) -> float | None:
+def _stated(numbers: Mapping[str, float], quantity: str) -> float | None:
     """Structures that disagree state nothing."""
-    names = [name for name in numbers if is_wanted(name_key(_last_name(name)))]
+    names = [name for name in numbers if quantity_named(_last_name(name)) == quantity]
     values = {numbers[name] for name in _outermost(names)}
     return values.pop() if len(values) == 1 else None
 
 
 def _from_signals(signals: list[Signal]) -> RawFile:
+    problems = {name: each.problem for each in signals for name in each.names if each.problem}
+    if problems and all(each.samples is None for each in signals):
+        raise InputError(next(iter(problems.values())))
     raw = _from_columns([(each.names, each.samples) for each in signals])
+    raw.unusable |= problems
     rates = {each.sample_rate_hz for each in signals if each.sample_rate_hz}
     raw.signals, raw.sample_rate_hz = signals, rates.pop() if len(rates) == 1 else None
     return raw

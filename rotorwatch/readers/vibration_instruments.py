@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rotorwatch.core.errors import InputError
+from rotorwatch.core.names import name_key
 from rotorwatch.core.text.wording import listing
 from rotorwatch.readers.archives import check_unpacked_size
 from rotorwatch.settings.ingest import IngestSettings
@@ -17,6 +18,19 @@ from rotorwatch.settings.ingest import IngestSettings
 TDMS = b"TDSm"
 _UFF = re.compile(rb"(\xef\xbb\xbf)?\s*?    -1 *\r?\n {0,5}\d{2,4}(b.*)? *\r?\n")
 _UFF_END = re.compile(rb"    -1[\s\x1a]*$")
+_FORTRAN_EXPONENT = re.compile(rb"(\.\d{4,})[Dd](?=[+-]\d\d)")
+"""Long enough that the samples of a binary dataset do not match it by chance."""
+_SECONDS = {
+    name: seconds
+    for seconds, names in (
+        (1.0, ("", "s", "sec", "secs", "second", "seconds")),
+        (1e-3, ("ms", "msec", "millisecond", "milliseconds")),
+        (1e-6, ("us", "μs", "usec", "μsec", "microsecond", "microseconds")),
+        (1e-9, ("ns", "nsec", "nanosecond", "nanoseconds")),
+        (60.0, ("min", "minute", "minutes")),
+    )
+    for name in names
+}
 _FUNCTION, _TIME_RESPONSE, _GENERAL, _TIME = 58, 1, 0, 17
 _DIRECTIONS = dict(enumerate(("-Z", "-Y", "-X", "", "+X", "+Y", "+Z"), -3))
 _EVEN_STEPS = 0.05
@@ -28,6 +42,8 @@ class Signal(NamedTuple):
     samples: np.ndarray | None
     """``None`` for a channel of text or times."""
     sample_rate_hz: float | None = None
+    problem: str = ""
+    """Why its numbers cannot be used as samples."""
 
 
 def is_uff(head: bytes) -> bool:
@@ -58,13 +74,37 @@ def read_tdms(content: bytes, settings: IngestSettings, group: str | None) -> li
         if not any(map(len, channels)):
             raise InputError("it holds no samples")
         return [
-            Signal(
-                [f"{channel.group_name}/{channel.name}"],
-                channel[:] if channel.dtype.kind in "biuf" and len(channel) else None,
-                _rate(channel.properties.get("wf_increment")),
-            )
-            for channel in channels
+            _tdms_signal(each, [each.properties, file[each.group_name].properties, file.properties])
+            for each in channels
         ]
+
+
+def _tdms_signal(channel: Any, properties: list[dict[str, Any]]) -> Signal:
+    """``properties`` are the channel's, its group's and the file's."""
+    name = f"{channel.group_name}/{channel.name}"
+    unit = name_key(str(channel.properties.get("wf_xunit_string", "")))
+    if unit.endswith("hz"):
+        return Signal([name], None, problem=f"channel {name!r} is a spectrum, not a time signal")
+    if scales := _unapplied_scales(properties):
+        problem = f"channel {name!r} has a scale that cannot be applied ({listing(scales)})"
+        return Signal([name], None, problem=f"{problem}; save it with the scale applied")
+    samples = channel[:] if channel.dtype.kind in "biuf" and len(channel) else None
+    return Signal(
+        [name], samples, _rate(channel.properties.get("wf_increment"), _SECONDS.get(unit))
+    )
+
+
+def _unapplied_scales(properties: list[dict[str, Any]]) -> list[str]:
+    """nptdms only warns of a kind of scale that it lacks, and gives the raw counts."""
+    from nptdms.scaling import get_scaling
+
+    for own in properties:
+        kinds = [str(value) for key, value in own.items() if key.endswith("]_Scale_Type")]
+        if own.get("NI_Scaling_Status") == "scaled" or get_scaling(own, {}, {}):
+            break
+        if kinds and own.get("NI_Number_Of_Scales") != 0:
+            return kinds
+    return []
 
 
 def read_uff(content: bytes) -> list[Signal]:
@@ -75,7 +115,7 @@ def read_uff(content: bytes) -> list[Signal]:
         raise EOFError("its last dataset is not closed")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "raw.uff")  # pyuff reads only from a path
-        path.write_bytes(content)
+        path.write_bytes(_FORTRAN_EXPONENT.sub(rb"\1E", content))
         file = pyuff.UFF(str(path))
         functions = [
             file.read_sets(int(at)) for at in np.flatnonzero(file.get_set_types() == _FUNCTION)
@@ -107,11 +147,13 @@ def _uff_signal(function: dict[str, Any]) -> Signal:
         slack = _EVEN_STEPS * step + 1e-5 * np.abs(times).max()
         if np.abs(np.diff(times) - step).max() > slack:
             raise InputError(f"the samples of {names[0]} are not evenly spaced in time")
-    step /= 1000 if str(function.get("abscissa_axis_units_lab")).strip() == "ms" else 1
-    return Signal(names, samples if samples.dtype.kind == "f" else None, _rate(step))
+    # The label is free text, and the format's own unit is the second.
+    unit_s = _SECONDS.get(name_key(str(function.get("abscissa_axis_units_lab"))), 1)
+    return Signal(names, samples if samples.dtype.kind == "f" else None, _rate(step, unit_s))
 
 
-def _rate(step_s: Any) -> float | None:
-    """A step of exactly 1 is what writers put when they do not know it."""
-    is_known = isinstance(step_s, int | float | np.number) and 0 < step_s < 1
-    return 1 / float(step_s) if is_known else None
+def _rate(step: Any, unit_s: float | None) -> float | None:
+    """A step of exactly 1 s is what writers put when they do not know it."""
+    if unit_s is None or not isinstance(step, int | float | np.number):
+        return None
+    return 1 / (float(step) * unit_s) if 0 < step * unit_s < 1 else None

@@ -1,6 +1,7 @@
 """Reads the numbers in MAT files of version 5 to 7.3, inside structures and cells too.
 
-A field is named as MATLAB would reach it: ``bearing.gs``, ``runs(2).x``, ``cells{3}``.
+A field is named as MATLAB would reach it: ``bearing.gs``, ``runs(2).x``, ``cells{3}``. The sample
+rate and the speed that HDF5 attributes give an array are named ``ARRAY@fs`` and ``ARRAY@rpm``.
 """
 
 import io
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from rotorwatch.core.errors import InputError
+from rotorwatch.core.names import name_key
 from rotorwatch.readers.archives import check_unpacked_size
 from rotorwatch.readers.matlab import (
     CELL,
@@ -32,8 +34,21 @@ _MAX_UNWRITTEN = 100_000
 _CHUNKS_AT_ONCE = 2048
 _LABELS = ("Name", "name")
 _SAMPLES = ("Data", "data", "values")
+_RATE_NAMES = (
+    *("fs", "sr", "fshz", "samplerate", "sampleratehz", "samplingrate", "samplingratehz"),
+    *("samplefrequency", "samplingfrequency", "samplingfrequencyhz"),
+)
 
 Named = Iterator[tuple[str, Any]]
+
+
+def quantity_named(name: str) -> str | None:
+    """
+    >>> quantity_named("Sample Rate"), quantity_named("X097RPM"), quantity_named("load")
+    ('fs', 'rpm', None)
+    """
+    key = name_key(name)
+    return "fs" if key in _RATE_NAMES else "rpm" if key.endswith("rpm") else None
 
 
 def read_mat(content: bytes, settings: IngestSettings) -> dict[str, np.ndarray]:
@@ -42,7 +57,7 @@ def read_mat(content: bytes, settings: IngestSettings) -> dict[str, np.ndarray]:
         import h5py
 
         with h5py.File(io.BytesIO(content), "r") as root:
-            return _with_labels(dict(_Hdf5(root, settings).fields("", root, 0)))
+            return _with_labels(dict(_Hdf5(root, settings).fields("", root, 0, {})))
     file = MatFile(content, settings)
     fields: dict[str, np.ndarray] = {}
     for variable in file.variables():
@@ -73,7 +88,8 @@ class _Hdf5:
         self._root, self._settings = root, settings
         self._arrays = self._samples = self._unwritten = 0
 
-    def fields(self, name: str, node: Any, depth: int) -> Named:
+    def fields(self, name: str, node: Any, depth: int, stated: dict[str, np.ndarray]) -> Named:
+        """``stated`` has the sample rate and the speed that the groups above it give."""
         import h5py
 
         self._arrays += 1
@@ -82,10 +98,12 @@ class _Hdf5:
         kind = kind.decode(errors="replace") if isinstance(kind, bytes) else str(kind)
         if depth > MAX_DEPTH or (kind and not kind.startswith(_READ_CLASSES)):
             return
+        stated = stated | _rate_and_speed(node)
         if isinstance(node, h5py.Group):
             for key in node:
                 if key[0] != "#" and isinstance(node.get(key, getlink=True), h5py.HardLink):
-                    yield from self.fields(f"{name}.{key}" if name else key, node[key], depth + 1)
+                    place = f"{name}.{key}" if name else key
+                    yield from self.fields(place, node[key], depth + 1, stated)
             return
         if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
             return
@@ -95,13 +113,15 @@ class _Hdf5:
             holder, _, key = name.rpartition(".")
             for at, reference in enumerate(np.ravel(self._values(name, node)), 1):
                 place = f"{name}{{{at}}}" if kind == "cell" else f"{holder}({at}).{key}"
-                yield from self.fields(place, self._root[reference], depth + 1)
+                yield from self.fields(place, self._root[reference], depth + 1, stated)
         elif node.dtype.kind in "biuf":
             values = self._values(name, node)
             if kind == "char":  # stored as numbers
                 text = values.astype("<u2").tobytes().decode("utf-16-le", errors="replace")
                 values = np.asarray(text)
-            yield name, values.T if kind else values  # MATLAB reverses the axes
+            # MATLAB reverses the axes.
+            yield name, values.T if kind else _unpacked(name, node, values)
+            yield from ((f"{name}@{quantity}", number) for quantity, number in stated.items())
 
     def _values(self, name: str, node: Any) -> np.ndarray:
         """HDF5 makes up what was never written, and unpacks all of a chunk to read any of it."""
@@ -123,6 +143,39 @@ class _Hdf5:
         for block in _blocks(node.shape, node.chunks):
             values[block] = node[block]
         return values
+
+
+def _rate_and_speed(node: Any) -> dict[str, np.ndarray]:
+    return {
+        quantity: number
+        for key in node.attrs
+        if (quantity := quantity_named(key)) and (number := _numbers(node, key)).size == 1
+    }
+
+
+def _numbers(node: Any, attribute: str) -> np.ndarray:
+    """Some writers store a number as text. Anything else gives none."""
+    try:
+        return np.asarray(node.attrs[attribute]).astype(float).ravel()
+    except (TypeError, ValueError):
+        return np.empty(0)
+
+
+def _unpacked(name: str, node: Any, values: np.ndarray) -> np.ndarray:
+    """By the CF conventions, as netCDF writes them. A matrix may have a factor for each channel."""
+    for key in ("_FillValue", "missing_value"):
+        if key in node.attrs and (is_missing := np.isin(values, _numbers(node, key))).any():
+            values = np.where(is_missing, np.nan, values)
+    for key, apply in (("scale_factor", np.multiply), ("add_offset", np.add)):
+        if key not in node.attrs:
+            continue
+        terms = _numbers(node, key)
+        channels = min(values.shape[-2:]) if values.ndim > 1 else 1
+        if terms.size not in (1, channels) or not np.isfinite(terms).all():
+            raise InputError(f"the {key} of {name} must be one number, or one for each channel")
+        is_time_last = values.ndim > 1 and values.shape[-2] <= values.shape[-1]
+        values = apply(values, terms[:, None] if is_time_last else terms)
+    return values
 
 
 def _blocks(shape: tuple[int, ...], chunk: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:

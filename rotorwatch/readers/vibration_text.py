@@ -22,6 +22,8 @@ _HEAD_LINES = 400
 _BLANKS = " "
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)
 _MISSING = ["", "NA", "N/A", "n/a", "#N/A", "null", "NULL"]
+_GARBLED = re.compile(r"[+-]?\d*[.,]\d\S*|[+-]\d\S*|[*?]+|#+|#[A-Z/0]+[!?]")
+"""No channel's name: a number with a slip in it, an overflow, or a spreadsheet's error."""
 
 
 @dataclass(frozen=True)
@@ -81,17 +83,66 @@ def _detect(content: bytes, settings: IngestSettings) -> _Dialect:
         raise InputError("it holds no rows of numbers")
 
     header: list[list[str]] = []
-    counting = ([str(n) for n in range(width)], [str(n + 1) for n in range(width)])
+    numerals = [str(n) for n in range(width + 1)]
+    counting = (numerals[:-1], numerals[1:], ["", *numerals[:-2]])
     for number, line in enumerate(lines):
         cells = _cells(line.lstrip("#%"), delimiter)
         if len(cells) != width or not any(cells):
             continue
+        # An index column before them has no name.
         is_counted_header = not header and width > 1 and cells in counting
         if not is_counted_header and not line.startswith(("#", "%")) and _is_data(cells, numeric):
+            _check_rows_above(lines, number, delimiter, width, numeric)
             decimal = "," if any("," in row[at] for row in sample for at in numeric) else "."
             return _Dialect(delimiter, decimal, header, number, width, numeric)
         header.append(cells)
     raise InputError("it holds no rows of numbers")
+
+
+def _check_rows_above(
+    lines: list[str], first: int, delimiter: str, width: int, numeric: list[int]
+) -> None:
+    """A row of samples with a bad cell must not pass for the last line of a header."""
+    above = [at for at in range(first) if lines[at].strip()]
+    if not above:
+        return
+    text = lines[above[-1]].strip("\r ")
+    cells = _cells(text, delimiter)
+    if text.startswith(("#", "%")) and not _GARBLED.fullmatch(cells[0]):
+        return
+    own = {at: cells[at] for at in numeric if at < len(cells)}
+    numbers = {at: _value(cell) for at, cell in own.items() if _NUMBER.fullmatch(cell)}
+    if not numbers:
+        is_samples = len(cells) == width and all(map(_GARBLED.fullmatch, own.values()))
+    elif _are_counted(list(numbers.values())) or (
+        len(cells) != width and numbers.keys() < own.keys()
+    ):
+        is_samples = False
+    else:
+        rows = [row for line in lines[first:] if len(row := _cells(line, delimiter)) == width]
+        is_samples = all(_is_like(own[at], [row[at] for row in rows]) for at in numbers)
+    if is_samples and (fault := _fault(text, delimiter, width, numeric)):
+        raise InputError(f"line {above[-1] + 1:,} {fault}; if it is a heading, begin it with #")
+
+
+def _value(cell: str) -> float:
+    return float(cell.replace(",", "."))
+
+
+def _are_counted(numbers: list[float]) -> bool:
+    """As in a header that numbers its channels."""
+    return len(numbers) > 1 and numbers[0].is_integer() and bool((np.diff(numbers) == 1).all())
+
+
+def _is_like(cell: str, column: list[str]) -> bool:
+    """Whether it could be a sample of that column, as the number in ``Rate,20000`` could not."""
+    values = np.array([_value(each) for each in column if _NUMBER.fullmatch(each)])
+    values = values[np.isfinite(values)]
+    if not len(values) or not _value(cell):
+        return True
+    if cell.isdigit() and not any(each.lstrip("+-").isdigit() for each in column):
+        return False
+    return bool(values.min() - np.ptp(values) <= _value(cell) <= values.max() + np.ptp(values))
 
 
 def _is_data(cells: list[str], numeric: list[int]) -> bool:
@@ -145,10 +196,13 @@ def _with_tabs(body: bytes, width: int) -> pa.Buffer:
 def _first_bad_line(body: bytes, dialect: _Dialect) -> str | None:
     for number, line in enumerate(io.BytesIO(body), start=dialect.skipped_lines + 1):
         text = line.decode(errors="replace").strip("\r\n ")
-        cells = _cells(text, dialect.delimiter)
-        if text and len(cells) != dialect.width:
-            found = count(len(cells), "cell")
-            return f"line {number:,} has {found}, where the others have {dialect.width}"
-        if text and not _is_data(cells, dialect.numeric):
-            return f"line {number:,} is not all numbers: {quoted(text)}"
+        if text and (fault := _fault(text, dialect.delimiter, dialect.width, dialect.numeric)):
+            return f"line {number:,} {fault}"
     return None
+
+
+def _fault(text: str, delimiter: str, width: int, numeric: list[int]) -> str | None:
+    cells = _cells(text, delimiter)
+    if len(cells) != width:
+        return f"has {count(len(cells), 'cell')}, where the others have {width}"
+    return None if _is_data(cells, numeric) else f"is not all numbers: {quoted(text)}"

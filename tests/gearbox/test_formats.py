@@ -1,5 +1,6 @@
 """MAT structures and 7.3, TDMS and UFF 58, each written by its own library."""
 
+import re
 import tempfile
 from pathlib import Path
 
@@ -83,6 +84,36 @@ def uff(binary=0, func_type=1, spacing=1):
         return path.read_bytes()
 
 
+def tdms_with(**properties):
+    """The left channel has these properties, and the right has none."""
+
+    def write(to):
+        with TdmsWriter(to) as writer:
+            left = ChannelObject("run", "left", LEFT, properties)
+            writer.write_segment([left, ChannelObject("run", "right", RIGHT)])
+
+    return written(write)
+
+
+def hdf5(root=(), **arrays):
+    """Each array is given with its attributes."""
+
+    def write(to):
+        with h5py.File(to, "w") as file:
+            file.attrs.update(root)
+            for name, (values, attributes) in arrays.items():
+                file.create_dataset(name, data=values).attrs.update(attributes)
+
+    return written(write)
+
+
+def with_fortran_exponents(content):
+    changed, found = re.subn(rb"(\.\d{5,})[eE]([+-]\d\d)", rb"\1D\2", content)
+    assert found
+    return changed
+
+
+COUNTS = (16 * np.array([LEFT, RIGHT])).astype("i2")
 STRUCTURE = {"run": {"note": "hi", "sr": 8000, "signals": {"left": LEFT, "right": RIGHT}}}
 CHANNELS = [{"Name": "left", "Data": LEFT}, {"Name": "right", "Data": RIGHT}]
 RECORDS = np.array([tuple(c.values()) for c in CHANNELS], [("Name", "O"), ("Data", "O")])
@@ -101,6 +132,28 @@ FORMATS = {
     "uff from Windows": (uff().replace(b"\n", b"\r\n"), BY_NUMBER),
     "uff binary": (uff(binary=1), {"a": "1+Z", "b": "2+z"}),
     "uff with times": (uff(spacing=0), BY_NAME),
+    "uff from Fortran": (with_fortran_exponents(uff()), BY_NAME),
+    "uff binary from Fortran": (with_fortran_exponents(uff(binary=1)), BY_NAME),
+    "tdms in ms": (tdms_with(wf_increment=0.125, wf_xunit_string="ms"), BY_NAME),
+    "tdms in µs": (tdms_with(wf_increment=125.0, wf_xunit_string="µs"), BY_NAME),
+    "hdf5 with the file's rate": (hdf5({"fs": 8000}, left=(LEFT, {}), right=(RIGHT, {})), BY_NAME),
+    "hdf5 with each array's rate": (
+        hdf5(
+            {"fs": 10},
+            left=(LEFT, {"Sample Rate": "8000"}),
+            right=(RIGHT, {"fs": [8e3]}),
+            oil=(LEFT[:9], {}),
+        ),
+        BY_NAME,
+    ),
+    "hdf5 counts": (
+        hdf5(x=(COUNTS - 32, {"fs": 8000, "scale_factor": 1 / 16, "add_offset": 2})),
+        BY_NUMBER,
+    ),
+    "hdf5 with each channel's scale": (
+        hdf5(x=(COUNTS.T * [1, 2], {"fs": 8000, "scale_factor": [1 / 16, 1 / 32]})),
+        BY_NUMBER,
+    ),
 }
 
 
@@ -153,6 +206,35 @@ def test_each_channel_has_its_own_rate(read):
     assert raw.rate_of({"a": "left"}) == pytest.approx(8000)
     with pytest.raises(InputError, match="sampled at from 10 to 8000 Hz"):
         raw.rate_of(BY_NAME)
+
+
+def test_a_tdms_scale_is_applied_or_its_channel_is_refused(read):
+    linear = {"Scale_Type": "Linear", "Linear_Slope": 2.0, "Linear_Y_Intercept": 1.0}
+    raw = read(tdms_with(**{f"NI_Scale[0]_{key}": value for key, value in linear.items()}))
+    np.testing.assert_array_equal(raw.channels(BY_NAME)["a"], 2 * LEFT + 1)
+    unknown = {"NI_Scale[0]_Scale_Type": "Reciprocal"}
+    raw = read(tdms_with(**unknown))
+    for channel in ("left", 1):
+        with pytest.raises(InputError, match=r"run/left.*cannot be applied \(Reciprocal\)"):
+            raw.channels({"a": channel})
+    np.testing.assert_array_equal(raw.channels({"b": "right"})["b"], RIGHT)
+    raw = read(tdms_with(**unknown, NI_Scaling_Status="scaled"))
+    np.testing.assert_array_equal(raw.channels(BY_NAME)["a"], LEFT)
+
+
+def test_a_tdms_step_that_is_no_time_gives_no_rate(read):
+    assert read(tdms_with(wf_increment=0.1, wf_xunit_string="deg")).rate_of(BY_NAME) is None
+    with pytest.raises(InputError, match="is a spectrum"):
+        read(tdms_with(wf_increment=0.1, wf_xunit_string="Hz")).channels(BY_NAME)
+
+
+def test_hdf5_attributes_follow_the_part_and_mark_missing_samples(read):
+    one = [[1, -999, 3], [4, 5, 6]], {"fs": 10, "rpm": 60, "_FillValue": -999}
+    raw = read(hdf5(one=one, two=(COUNTS, {"fs": 20, "rpm": 90})), part="one")
+    assert (raw.rate_of(BY_NUMBER), raw.speed_rpm) == (10, 60)
+    np.testing.assert_array_equal(raw.channels(BY_NUMBER)["a"], [1, np.nan, 3])
+    with pytest.raises(InputError, match="scale_factor of x must be one number"):
+        read(hdf5(x=(LEFT, {"scale_factor": "large"})))
 
 
 def test_spectra_are_not_taken_for_samples(read):

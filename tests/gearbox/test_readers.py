@@ -28,6 +28,13 @@ FORMATS = {
     "blank line": (text() + b"   \n", BY_NAME),
     "headerless": (text(header=False), BY_NUMBER),
     "counted header": (text(header=["0", "1"]), BY_NUMBER),
+    "counted header after an index": (FRAME.to_csv(header=["0", "1"]).encode(), {"a": 2, "b": 3}),
+    "numbered channels": (
+        FRAME.to_csv(header=["1", "2"], index_label="n").encode(),
+        {"a": 2, "b": 3},
+    ),
+    "a setting above the samples": (b"Rate,20000\n" + text(header=False), BY_NUMBER),
+    "a comment above the samples": (b"#dt,0.05\n" + text(header=False), BY_NUMBER),
     "semicolons": (text(sep=";", decimal=","), BY_NAME),
     "quoted decimal commas": (text(decimal=","), BY_NAME),
     "blanks and decimal commas": (text(sep=" ", decimal=","), BY_NAME),
@@ -120,6 +127,24 @@ def test_records_and_parts_choose_among_several_acquisitions(save):
 def test_bad_files_are_explained(save, content, message):
     with pytest.raises(InputError, match=message):
         read_raw(save(content)).channels(BY_NAME)
+
+
+@pytest.mark.parametrize("header", [b"", b"left,right\n", b"Rig 4\n\nleft,right\ng,g\n"])
+@pytest.mark.parametrize(
+    "row",
+    [b"0.5,oops", b"oops,0.5", b"0.5x,0", b"#VALUE!,0.25", b"***,***", b"0.5", b"0.5,0.1,0.2"],
+)
+def test_a_bad_first_row_is_refused_like_any_other(save, header, row):
+    line = header.count(b"\n") + 1
+    with pytest.raises(InputError, match=f"line {line} (is not all numbers|has . cell)"):
+        read_raw(save(header + row + b"\n" + text(header=False)))
+
+
+def test_a_lone_columns_bad_first_cell_is_not_its_name(save):
+    column = text(header=False, columns=["left"])
+    with pytest.raises(InputError, match="line 1 is not all numbers"):
+        read_raw(save(b"0.5.1\n" + column))
+    assert list(read_raw(save(b"1X\n" + column)).named) == ["1X"]
 
 
 @pytest.mark.parametrize("name", ["zip", "gzip", "parquet", "wav", "mat matrix", "npz matrix"])

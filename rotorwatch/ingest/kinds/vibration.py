@@ -27,7 +27,7 @@ MAX_ACQUISITIONS = 1_000_000
 _NUMBERS = ("sample_rate_hz", "speed_rpm", "record", "count", "interval_s")
 _HEAD_BYTES = 2048
 _CLOCK_SLACK_S = 86_400
-_CHECKS_VERSION = 2
+_CHECKS_VERSION = 3
 """Raise it when a raw file that is already loaded would be judged or noted otherwise."""
 _LEAST_BEGINNING_BYTES = 256
 
