@@ -196,9 +196,10 @@ def _belongs(episode: Episode, group: Sequence[Episode], is_whole: bool) -> bool
     since = _began(episode)
     live = [each for each in group if each.end >= since and _began(each) <= episode.end]
     live = [each for each in live if not _is_repaired_before(each, episode)]
-    # One reading cannot show that it is a fault of its own.
+    # One reading, or a faint name with no trend, cannot show that it is a fault of its own.
     is_one_reading = episode.first_seen == episode.last_seen and not episode.lead.names_defect
-    if not live or is_whole or is_one_reading or any(each.key == episode.key for each in live):
+    is_weak = is_one_reading or all(member.finding.is_faint for member in episode.members)
+    if not live or is_whole or is_weak or any(each.key == episode.key for each in live):
         return bool(live)
     if any(each.first_seen >= since for each in live):
         return True
@@ -231,14 +232,16 @@ def _rise(course: Course, since: dt.datetime, until: dt.datetime) -> float:
 
 
 def _as_one(group: Sequence[Episode], fleet: Fleet) -> Episode:
-    def likelihood(episode: Episode) -> tuple[bool, bool, bool, float]:
+    def likelihood(episode: Episode) -> tuple[bool, float, bool, float, float]:
         findings = [member.finding for member in episode.members]
+        named = [finding for finding in findings if finding.names_defect]
         measured = [finding.severity for finding in findings if finding.indicators]
         return (
             episode.ended is not None,
-            not any(finding.names_defect for finding in findings),
-            _is_whole(episode, fleet),
+            -max((each.severity for each in named if not each.is_faint), default=0),
+            _is_whole(episode, fleet) and not named,
             -max(measured, default=0),
+            -max((each.severity for each in named), default=0),
         )
 
     ranked = sorted(group, key=likelihood)

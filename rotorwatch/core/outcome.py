@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from rotorwatch.core.content import Chart, Content, Section
+from rotorwatch.core.limits import Limit
 
 
 def _naive_utc(value: Any) -> Any:
@@ -68,6 +69,8 @@ class Finding(Content):
     """A thing that happened, such as one odd takeoff, and not a condition that goes on."""
     names_defect: bool = False
     """It says what is wrong with the subject itself, which makes that the likeliest source."""
+    is_faint: bool = False
+    """The defect that it names is barely past its limit, as a neighbour's fault could make it."""
     raised_at: Time | None = None
     """When the data first gave grounds to tell the analyst, if later than ``first_seen``."""
     red_at: Time | None = None
@@ -76,6 +79,8 @@ class Finding(Content):
     """When the data showed that it had cleared, where the analysis knows."""
     indicators: list[str] = []
     """Those that show it, the strongest first."""
+    limit: Limit | None = None
+    """The one in ``limits/`` that its first indicator is past."""
     course: Course | None = None
     evidence: dict[str, str] = {}
     """Labelled figures, ready to read."""
