@@ -17,7 +17,7 @@ from rotorwatch.warehouse.reading import open_published
 
 EXPORT_COLUMNS = (
     "id", "level", "state", "aircraft", "subject", "cause", "first_seen", "last_seen", "severity",
-    "advice", "reason", "decided_by", "decided_at", "finding", "outcome",
+    "advice", "reason", "decided_by", "decided_at", "finding", "outcome", "work_order",
 )  # fmt: skip
 MAX_FINDING_LENGTH = 10_000
 OUTCOMES = {
@@ -66,6 +66,7 @@ def alert_with_history(workspace: Workspace, alert_id: int) -> tuple[dict[str, A
         )
         shown = _digest(*(alert[name] for name in _SHOWN))
         alert |= {
+            "parts": parts,
             "sources": list(dict.fromkeys(part["component"] for part in parts)),
             "revision": f"{last_change}.{alert['overruled_decision']}.{alert['level']}.{shown}",
             **times,
@@ -90,7 +91,7 @@ def decide(
     Taking an alert out of ``closed``, or closing it with another outcome, undoes its outcome.
     """
     _check_choice("state", state, (*LIVE_STATES, "closed"))
-    _check_length("a finding", finding, MAX_FINDING_LENGTH)
+    check_length("a finding", finding, MAX_FINDING_LENGTH)
     if outcome is not None:
         _check_choice("outcome", outcome, list(OUTCOMES))
         if state != "closed":
@@ -125,9 +126,9 @@ def record_maintenance(
     from rotorwatch.core.history import EVENTS
 
     _check_choice("event", event, EVENTS)
-    _check_length("a note", note, MAX_FINDING_LENGTH)
-    _check_length("a serial", serial, _MAX_NAME_LENGTH)
-    _check_length("a component", component, _MAX_NAME_LENGTH)
+    check_length("a note", note, MAX_FINDING_LENGTH)
+    check_length("a serial", serial, _MAX_NAME_LENGTH)
+    check_length("a component", component, _MAX_NAME_LENGTH)
     alert = alert_with_history(workspace, alert_id)[0]
     time = time_of(on, alert, may_precede=True)
     part = _known_part(workspace, alert, component) if component else alert["subject"]
@@ -136,6 +137,22 @@ def record_maintenance(
             given = {"component": part, "serial": serial or None, "note": note or None}
             return add_entry(change, alert, event, time, **given)
     return Decisions(workspace).read("entries", alert_id=alert_id)[-1]["id"]
+
+
+def set_work_order(
+    workspace: Workspace, alert_id: int, number: str, *, by: str, seen: str | None = None
+) -> dict[str, Any]:
+    """Give the alert its number in the maintenance system. An empty one takes it off."""
+    number = number.strip()
+    check_length("a work order's number", number, _MAX_NAME_LENGTH)
+    alert = alert_with_history(workspace, alert_id)[0]
+    with _changing(workspace, [alert], by, seen, ("work order", number)) as change:
+        if change and number != (alert["work_order"] or ""):
+            query = "set_work_order" if number else "drop_work_order"
+            change.run(query, alert_id=alert_id, work_order=number)
+            was = f", in place of {alert['work_order']}" if alert["work_order"] else ""
+            change.audit("work order", alert, detail=f"{number or 'none'}{was}")
+    return alert | {"work_order": number or None}
 
 
 def undo(
@@ -147,7 +164,7 @@ def undo(
     seen: str | None = None,
 ) -> dict[str, Any]:
     """Take back an entry of an alert's ``maintenance``. If it closed the alert, that reopens."""
-    _check_length("a note", note, MAX_FINDING_LENGTH)
+    check_length("a note", note, MAX_FINDING_LENGTH)
     found = Decisions(workspace).read("entry", id=entry_id) if 0 < entry_id < 2**31 else []
     if not found:
         raise ConfigurationError(f"there is no maintenance entry {entry_id}")
@@ -224,9 +241,7 @@ def _changing(
     workspace: Workspace, alerts: Sequence[Row], by: str, seen: str | None, asked: tuple[Any, ...]
 ) -> Iterator[Change | None]:
     """Gives ``None`` if this very request made the last change, as on a double click."""
-    if not by.strip():
-        raise ConfigurationError("say who decides")
-    _check_length("a name", by, _MAX_NAME_LENGTH)
+    check_name(by)
     if seen is not None and len(alerts) != 1:
         raise ConfigurationError("a revision belongs to one alert; decide on one at a time")
     request = None if seen is None else _digest(by, seen, *asked)
@@ -292,6 +307,12 @@ def _check_choice(what: str, given: str, choices: Sequence[str]) -> None:
         raise ConfigurationError(f"the {what} must be one of {', '.join(choices)}")
 
 
-def _check_length(what: str, text: str | None, limit: int) -> None:
+def check_name(by: str) -> None:
+    if not by.strip():
+        raise ConfigurationError("say who decides")
+    check_length("a name", by, _MAX_NAME_LENGTH)
+
+
+def check_length(what: str, text: str | None, limit: int) -> None:
     if len(text or "") > limit:
         raise ConfigurationError(f"{what} takes at most {limit:,} characters")

@@ -132,6 +132,7 @@ def addresses_unlogged() -> Iterator[None]:
 
 
 _SERVICE_TIMEOUT_S = 30
+_NOTIFY_TYPES = {"test": "info", "amber_alert": "warning"}
 
 
 class Service:
@@ -169,7 +170,7 @@ class Service:
         result = self._apprise.notify(
             self._as_text(_inert(body)),
             self._as_text(_inert(_title(body, content))),
-            notify_type="info" if content["event"] == "test" else "failure",
+            notify_type=_NOTIFY_TYPES.get(content["event"], "failure"),
             body_format="text",
             timeout=_SERVICE_TIMEOUT_S,
         )
@@ -179,7 +180,8 @@ class Service:
 def _title(body: str, content: dict[str, Any]) -> str:
     if alert := content.get("alert"):
         label = body.partition(":")[0]
-        return f"{label}: red alert {alert['id']} on {alert['aircraft']} {alert['subject']}"
+        level = content["event"].removesuffix("_alert")
+        return f"{label}: {level} alert {alert['id']} on {alert['aircraft']} {alert['subject']}"
     return body.partition(". ")[0]
 
 

@@ -14,6 +14,7 @@ from rotorwatch.alerts.lifecycle import Alert
 from rotorwatch.alerts.metrics import Fault, Judge, Scorer
 from rotorwatch.alerts.states import MERGED
 from rotorwatch.core import clock
+from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.settings.file import WorkspaceSettings
 from rotorwatch.thresholds.settings import Settings
@@ -32,7 +33,7 @@ class Programme:
     hours: float | None
     alerts_per_1000_flights: float | None
     alerts_per_1000_hours: float | None
-    """Of the aircraft that have recordings, since nothing else tells the hours."""
+    """Of the aircraft, and the stretch of time, whose hours an export or a recording tells."""
     closed: int
     outcomes: dict[str, int]
     share_confirmed: float | None
@@ -58,7 +59,7 @@ class Programme:
             ("Alerts per 1,000 flights", _shown(self.alerts_per_1000_flights),
              f"Alerts: {self.alerts:,}; flights or operations: {self.flights:,}"),
             ("Alerts per 1,000 hours", _shown(self.alerts_per_1000_hours),
-             f"On aircraft with recordings; flying hours: {hours:,.1f}"),
+             f"Where the hours are known; flying hours: {hours:,.1f}"),
             ("Share confirmed", _shown(share, "%", 0),
              f"Of the alerts closed with an outcome: {told:,}"),
             ("False alerts", f"{self.false_alerts:,}" if self.alerts else "-",
@@ -78,10 +79,21 @@ def programme_figures(
     type_name: str | None = None,
     aircraft: str | None = None,
     since: dt.date | None = None,
+    until: dt.date | None = None,
 ) -> Programme:
-    """Of one type, one aircraft or all; of what began from ``since``. With every decision."""
+    """Of one type, one aircraft or all; of what began on the days ``since`` to ``until``.
+
+    Every decision counts, also those made after the period.
+    """
+    if since and until and until < since:
+        raise ConfigurationError(f"the period ends on {until}, before it begins on {since}")
     window = WorkspaceSettings.load(workspace.settings_file).of(Settings).window_operations
     start = dt.datetime.combine(since or dt.date.min, dt.time())
+    end = dt.datetime.combine(until or dt.date.max, dt.time.max)
+
+    def is_within(times: Any) -> Any:
+        return (times >= np.datetime64(start)) & (times <= np.datetime64(end))
+
     with open_published(workspace) as warehouse:
         scorer = Scorer(warehouse, clock.END_OF_TIME, window)
         types = {name: scorer.fleet.type_of(name) for name in scorer.judge(None).operations}
@@ -95,12 +107,19 @@ def programme_figures(
     outcomes = {key: row["outcome"] for key, row in closures.items() if row["outcome"]}
     score = judge.score(stored, faults, closures, outcomes)
 
-    alerts = {alert.id: alert for alert in stored if alert.first_seen >= start}
-    faults = [fault for fault in faults if fault.found_at >= np.datetime64(start)]
+    alerts = {alert.id: alert for alert in stored if start <= alert.first_seen <= end}
+    faults = [fault for fault in faults if is_within(fault.found_at)]
     warnings = [score.warnings[fault] for fault in faults if fault in score.warnings]
-    flights = sum(int((times >= np.datetime64(start)).sum()) for times in judge.operations.values())
-    flown = flown[flown["aircraft"].isin(judge.operations) & (flown["timestamp"] >= start)]
-    hours, recorded = float(flown["hours"].sum()), set(flown["aircraft"])
+    flights = sum(int(is_within(times).sum()) for times in judge.operations.values())
+    flown = flown[flown["aircraft"].isin(judge.operations)]
+    hours = float(flown["hours"][is_within(flown["timestamp"].to_numpy("datetime64[us]"))].sum())
+    # An export may have begun to give hours only lately, and the alerts before that have none.
+    spans = flown.groupby("aircraft")["timestamp"].agg(["min", "max"]).to_dict("index")
+    in_hours = sum(
+        span["min"] <= alert.first_seen <= span["max"] + _DAY
+        for alert in alerts.values()
+        if (span := spans.get(alert.aircraft))
+    )
     closed = [row for key, row in closures.items() if key in alerts]
     told = Counter(row["outcome"] for row in closed if row["outcome"])
     return Programme(
@@ -108,9 +127,7 @@ def programme_figures(
         flights=flights,
         hours=hours or None,
         alerts_per_1000_flights=_ratio(1000 * len(alerts), flights),
-        alerts_per_1000_hours=_ratio(
-            1000 * sum(alert.aircraft in recorded for alert in alerts.values()), hours
-        ),
+        alerts_per_1000_hours=_ratio(1000 * in_hours, hours),
         closed=len(closed),
         outcomes={name: told[name] for name in OUTCOMES},
         share_confirmed=_ratio(told["confirmed"], told.total()),

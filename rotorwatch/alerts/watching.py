@@ -33,7 +33,7 @@ class Watch:
     last_reading: dt.datetime | None
     flights_without_data: int
     hours_without_data: float | None
-    """Flying hours, which only recordings tell."""
+    """Flying hours, where an export or a recording tells them."""
     days_without_data: float
     is_overdue: bool
     status: str
@@ -53,7 +53,7 @@ def watched(workspace: Workspace, *, alert_id: int | None = None) -> list[Watch]
 
 def _watch(warehouse: Warehouse, alert: dict[str, Any], settings: WorkspaceSettings) -> Watch:
     limits, since = settings.of(AlertSettings), warehouse.value("desk.watch_since", id=alert["id"])
-    every = _readings(warehouse, alert, settings.of(Settings).alert_method)
+    every = readings_of(warehouse, alert, settings.of(Settings).alert_method)
     # A neighbour that still reports must not hide the silence of the part itself.
     own = [reading for reading in every if reading.component == alert["subject"]] or every
     last = own[-1].timestamp if own else None
@@ -69,10 +69,13 @@ def _watch(warehouse: Warehouse, alert: dict[str, Any], settings: WorkspaceSetti
     overdue = [words for words, is_over in lapses.items() if is_over]
     new = [reading for reading in every if reading.timestamp > since]
     status = f"Data is overdue: no reading for {' and '.join(overdue)}." if overdue else _news(new)
+    if hours and not overdue:
+        status += f" It has flown {hours:,.1f} hours since its last reading."
     return Watch(alert, since, new, last, flights, hours, days, bool(overdue), status)
 
 
-def _readings(warehouse: Warehouse, alert: dict[str, Any], method: str) -> list[Reading]:
+def readings_of(warehouse: Warehouse, alert: dict[str, Any], method: str) -> list[Reading]:
+    """What the alert is about, once for each flight, with the threshold of ``method``."""
     series = dict(warehouse.execute("desk.alert_series", id=alert["id"]).fetchall())
     rows = warehouse.execute(
         "desk.readings",

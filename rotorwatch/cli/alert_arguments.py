@@ -50,12 +50,19 @@ def add_alert_actions(
     record.add_argument("--component", metavar="NAME", help="default: the alert's subject")
     record.add_argument("--serial", metavar="TEXT", help="the part's serial number")
     undo = add("undo", "take back an alert's latest fault, baseline or maintenance", 1)
+    order = add("work-order", "give an alert its work order's number", 1)
+    order.add_argument("number", metavar="NUMBER", help='"" takes it off')
+    export = add("export", "write an alert and its evidence as one file, for the maker", 1)
+    export.add_argument(
+        "--output", type=Path, metavar="PATH", help="a file or a folder; default: this folder"
+    )
     for action in (close, record):
         action.add_argument(
             "--on", type=day, metavar="DATE", help="default: after the alert's data"
         )
     for action in (acknowledge, watch, close, reopen, record, undo):
         action.add_argument("--finding", "--note", metavar="TEXT", help="what was found or decided")
+    for action in (acknowledge, watch, close, reopen, record, undo, order):
         action.add_argument("--by", metavar="NAME", help="who decides; default: your login name")
         action.add_argument(
             "--seen",
@@ -67,3 +74,4 @@ def add_alert_actions(
     figures = add("figures", "measure the programme: what was told, what was found, and how soon")
     figures.add_argument("--type", help="this aircraft type's only")
     figures.add_argument("--since", type=day, metavar="DATE", help="from this day")
+    figures.add_argument("--until", type=day, metavar="DATE", help="to the end of this day")

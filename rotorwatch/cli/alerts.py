@@ -6,6 +6,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import astuple
+from pathlib import Path
 from typing import Any
 
 from rotorwatch.alerts import desk
@@ -14,6 +15,7 @@ from rotorwatch.alerts.entries import described
 from rotorwatch.alerts.states import SHOWING
 from rotorwatch.cli.output import print_rows
 from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.files import write_atomically
 from rotorwatch.core.names import AIRCRAFT
 from rotorwatch.core.text.tables import rows_to_csv
 from rotorwatch.core.text.wording import printable
@@ -37,7 +39,7 @@ def alerts(given: Namespace) -> int:
         _check_ids_are_its(workspace, given)
     actions = {
         "list": _list, "show": _show_each, "record": _record, "undo": _undo, "watched": _watched,
-        "audit": _audit, "figures": _figures,
+        "audit": _audit, "figures": _figures, "work-order": _work_order, "export": _export,
     }  # fmt: skip
     actions.get(given.action, _decide)(workspace, given)
     return 0
@@ -101,6 +103,22 @@ def _undo(workspace: Workspace, given: Namespace) -> None:
     print(printable(f"#{alert['id']} {alert['aircraft']}: undid the {described(entry)}"))
 
 
+def _work_order(workspace: Workspace, given: Namespace) -> None:
+    by = user_name(given.by)
+    alert = desk.set_work_order(workspace, given.ids[0], given.number, by=by, seen=given.seen)
+    told = f"work order {alert['work_order']}" if alert["work_order"] else "no work order"
+    print(printable(f"#{alert['id']} {alert['aircraft']} {alert['subject']}: {told}"))
+
+
+def _export(workspace: Workspace, given: Namespace) -> None:
+    from rotorwatch.report.evidence import evidence_for
+
+    evidence, path = evidence_for(workspace, given.ids[0]), given.output or Path()
+    path = path / evidence.name if path.is_dir() else path
+    write_atomically(path, evidence.page)
+    print(path)
+
+
 def _watched(workspace: Workspace, given: Namespace) -> None:
     from rotorwatch.alerts.watching import watched
 
@@ -117,8 +135,9 @@ def _watched(workspace: Workspace, given: Namespace) -> None:
         _print(("id", *_READING_COLUMNS), rows, given.format)
     else:
         names = ("id", "aircraft", "subject")
-        rows = [[*(w.alert[name] for name in names), w.is_overdue, w.status] for w in watches]
-        _print((*names, "is_overdue", "status"), rows, given.format)
+        own = ("is_overdue", "status", "hours_without_data")
+        rows = [[*(w.alert[n] for n in names), *(getattr(w, n) for n in own)] for w in watches]
+        _print((*names, *own), rows, given.format)
 
 
 def _audit(workspace: Workspace, given: Namespace) -> None:
@@ -135,7 +154,11 @@ def _figures(workspace: Workspace, given: Namespace) -> None:
     from rotorwatch.alerts.programme import programme_figures
 
     figures = programme_figures(
-        workspace, type_name=given.type, aircraft=given.aircraft, since=given.since
+        workspace,
+        type_name=given.type,
+        aircraft=given.aircraft,
+        since=given.since,
+        until=given.until,
     )
     if given.type not in {None, *figures.types}:
         raise ConfigurationError(f"the types are {', '.join(figures.types) or 'not known yet'}")
@@ -182,6 +205,9 @@ def _show_each(workspace: Workspace, given: Namespace) -> None:
 
 def _show(workspace: Workspace, alert_id: int) -> None:
     alert, history = desk.alert_with_history(workspace, alert_id)
+    with open_published(workspace) as warehouse:
+        place = {"aircraft": alert["aircraft"], "component": alert["subject"]}
+        lives = warehouse.records("desk_pages.life", **place) if alert["is_showing"] else []
     lines = [
         f"#{alert_id} {alert['aircraft']} {alert['subject']}: {alert['level']}, {alert['state']}"
         + (
@@ -193,6 +219,13 @@ def _show(workspace: Workspace, alert_id: int) -> None:
         f"  {alert['advice']}",
         f"  Seen: {alert['first_seen']} to {alert['last_seen']} UTC, by {alert['analyses']}",
         *([f"  Likeliest sources: {', '.join(alert['sources'])}"] if alert["sources"][1:] else []),
+        *([f"  Work order: {alert['work_order']}"] if alert["work_order"] else []),
+        *(
+            "  Flying hours left: about {mean_hours:,.0f} "
+            "(90% interval {p05_hours:,.0f} to {p95_hours:,.0f})".format(**life)
+            for life in lives
+            if life["mean_hours"] is not None
+        ),
         *(f"  {label}: {text}" for label, text in json.loads(alert["evidence"]).items()),
         *(
             f"  {row['decided_at']} {row['state']} by {row['decided_by']}: {row['finding'] or '-'}"

@@ -141,13 +141,22 @@ def _add_reading(add: AddCommand) -> None:
 
     alerts = add("alerts", "alerts:alerts", "list alerts, decide on them, and see how they did")
     add_alert_actions(alerts, _Command, _day)
+    review = add("review", "review:review", "see each aircraft's new download, and sign for it")
+    actions = ("list", "show", "sign", "history")
+    review.add_argument("action", nargs="?", choices=actions, default="list")
+    review.add_argument("aircraft", nargs="?", metavar="AIRCRAFT")
+    review.add_argument("--by", metavar="NAME", help="who signs; default: your login name")
+    review.add_argument("--note", metavar="TEXT", help="what was seen or done")
+    review.add_argument(
+        "--seen", metavar="REVISION", help="refuse if anything has changed since show gave this"
+    )
     models = add("models", "models:models", "list model versions; pin one, or go back to one")
     models.add_argument("action", nargs="?", choices=("list", "pin", "unpin"), default="list")
     models.add_argument("name", nargs="?", metavar="NAME")
     models.add_argument("version", nargs="?", type=int, metavar="VERSION", help="default: newest")
 
     models.add_argument("--by", metavar="NAME", help="who decides; default: your login name")
-    for command in (query, models):
+    for command in (query, review, models):
         command.add_argument("--format", choices=("table", "csv", "json"), default="table")
 
 

@@ -26,6 +26,7 @@ from rotorwatch.desk.pages import (
     fleet,
     flights,
     learning,
+    reviews,
     series,
     signing,
 )
@@ -40,7 +41,17 @@ def create_app(site: Site) -> Guard:
     # FastAPI's own documentation pages load from the internet.
     app = FastAPI(openapi_url=None, dependencies=[Depends(check_form_token)])
     app.state.site = site
-    for pages in (alerts, fleet, series, flights, acquisitions, dropping, learning, signing):
+    for pages in (
+        alerts,
+        reviews,
+        fleet,
+        series,
+        flights,
+        acquisitions,
+        dropping,
+        learning,
+        signing,
+    ):
         app.include_router(pages.router)
     app.add_api_route("/static/plotly.min.js", _plotly)
     app.mount("/static", StaticFiles(packages=[("rotorwatch.desk", "static")]))

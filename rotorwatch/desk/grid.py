@@ -4,6 +4,7 @@ import datetime as dt
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from rotorwatch.core.text.wording import figure, natural_order
@@ -38,6 +39,11 @@ class Grid:
     empty: str = ""
     """What to say when it has no rows. With nothing to say, it is left out."""
     page_size: int = 15
+
+    @cached_property
+    def filled_columns(self) -> list[Column]:
+        """A column that is empty in every row is not drawn."""
+        return [c for c in self.columns if any(c.text(row) for row in self.rows)]
 
     def view(self, query: Mapping[str, str]) -> "GridView":
         words, sort, page = (query.get(f"{self.name}.{key}", "") for key in ("q", "sort", "page"))

@@ -20,7 +20,7 @@ def address(path: str, /, **query: Any) -> str:
         for name, value in query.items()
         if value is not None
     }
-    return f"{path}?{urlencode(given, doseq=True)}".rstrip("?")
+    return f"{path}{'&' if '?' in path else '?'}{urlencode(given, doseq=True)}".rstrip("?&")
 
 
 def alert(row: Row) -> str | None:
@@ -30,6 +30,10 @@ def alert(row: Row) -> str | None:
 
 def aircraft(row: Row) -> str:
     return _with("/aircraft", row, "aircraft")
+
+
+def review(row: Row) -> str:
+    return _with("/review", row, "aircraft")
 
 
 def component(row: Row) -> str:

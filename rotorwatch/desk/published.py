@@ -13,6 +13,7 @@ from rotorwatch.alerts.watching import Watch, watched
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.report.fleet_status import read_fleet
 from rotorwatch.report.gathering import Morning, gather_morning
+from rotorwatch.report.review import Marks, Review, flight_marks, reviews_of
 from rotorwatch.settings.sections import AlertSettings
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.nights import Nights
@@ -44,6 +45,9 @@ class Published:
         self._turn, self._gathering = threading.Condition(), threading.Lock()
         self._watching = threading.Lock()
         self._watches: tuple[Morning, list[Watch]] | None = None
+        self._reviewing = threading.Lock()
+        self._marks: tuple[Signature, Marks] | None = None
+        self._reviews: tuple[Morning, list[Review]] | None = None
         self._readers = 0
         self._open: Signature = None
         self._decided: Signature = None
@@ -104,9 +108,21 @@ class Published:
                     self._watches = morning, watched(self._workspace) if is_any else []
             return self._watches[1]
 
+    def reviews(self, morning: Morning) -> list[Review]:
+        """Where each aircraft's review stands, as of that morning."""
+        with self._reviewing:
+            if self._reviews is None or self._reviews[0] is not morning:
+                with self.warehouse() as warehouse:
+                    if self._marks is None or self._marks[0] != self._open:
+                        self._marks = self._open, flight_marks(warehouse)
+                    found = reviews_of(self._workspace, warehouse, morning.fleet, self._marks[1])
+                self._reviews = morning, found
+            return self._reviews[1]
+
     def keep_fresh(self, settings: AlertSettings) -> None:
         """For the background, so that no page waits."""
-        self.watches(self.morning(settings))
+        self.watches(morning := self.morning(settings))
+        self.reviews(morning)
 
     def _source(self, settings: AlertSettings) -> _Source:
         failure = Nights(self._workspace).failure()

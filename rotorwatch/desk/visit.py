@@ -29,7 +29,17 @@ from rotorwatch.ingest.kinds.registry import input_kinds
 from rotorwatch.report.fleet_status import STATE_TITLES
 from rotorwatch.settings.ingest import IngestSettings
 
-_KEPT_FIELDS = ("note", "by", "on", "state", "outcome", "event", "component", "serial")
+_KEPT_FIELDS = (
+    "note",
+    "by",
+    "on",
+    "state",
+    "outcome",
+    "event",
+    "component",
+    "serial",
+    "work_order",
+)
 
 
 class Visit:
@@ -102,6 +112,11 @@ class OutdatedFormError(HTTPException):
         """The address of the form's page, with what was typed."""
 
 
+def page_of_form(action: str, request: Request) -> str:
+    """A form is sent to its page's path with one more part, and with the same query."""
+    return f"{action.rpartition('/')[0] or '/'}?{request.url.query}".rstrip("?")
+
+
 async def typed_in(request: Request) -> str:
     """A form's fields, for ``Visit.resume``."""
     fields = (await request.form()).items()
@@ -118,7 +133,8 @@ async def check_form_token(request: Request) -> None:
     if not hmac.compare_digest(str(sent).encode(), request.state.visitor.form_token.encode()):
         visit = Visit(request)
         typed = await typed_in(request) if is_form and visit.visitor.may_decide else ""
-        raise OutdatedFormError(visit.resume(visit.page_path or "/", typed))
+        page = page_of_form(request.url.path, request) if is_form else visit.page_path
+        raise OutdatedFormError(visit.resume(page, typed))
 
 
 def not_found(what: str) -> HTTPException:

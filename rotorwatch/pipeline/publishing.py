@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from rotorwatch.alerts.configuration import audit_configuration, configuration_of
 from rotorwatch.core import clock
 from rotorwatch.core.analyses import ANALYSES
 from rotorwatch.pipeline import records
@@ -40,6 +41,9 @@ def publishing(
         if run.as_of and not run.is_trial:
             with run.open_warehouse() as warehouse:
                 records.take_in_maintenance(run, warehouse, clock.END_OF_TIME)
+        if not (run.as_of or run.summary.changes):
+            with run.open_warehouse() as warehouse:
+                audit_configuration(workspace, configuration_of(warehouse, run.settings))
     if trial_file:
         _drop_old_trials(run)
         if run.as_of:

@@ -68,13 +68,13 @@ def render_report(morning: Morning) -> str:
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         anchor=safe_name,
         svg=to_svg,
-        cell=_cell,
+        cell=cell_text,
         from_json=json.loads,
         kind=lambda block: type(block).__name__.lower(),
     )
 
 
-def _cell(value: Any) -> str:
+def cell_text(value: Any) -> str:
     match value:
         case None:
             return ""

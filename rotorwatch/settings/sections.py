@@ -1,7 +1,7 @@
 """The sections of ``rotorwatch.toml`` that belong to no one analysis, apart from ``[ingest]``."""
 
 import os
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import ConfigDict, Field, SecretStr, model_validator
 
@@ -62,8 +62,10 @@ class AlertSettings(SettingsSection):
     """A watched alert's data is overdue after this many flights with no reading."""
     watch_overdue_hours: float = Field(default=10, gt=0)
     """Or after this many flying hours."""
+    notify_level: Literal["red", "amber"] = "red"
+    """The lowest level of alert that is sent: "red", or "amber" for both."""
     webhook_url: str = Field(default="", repr=False)
-    """Where to post new red alerts and failed nights, as JSON. Empty turns it off."""
+    """Where to post new alerts and failed nights, as JSON. Empty turns it off."""
     notify_urls: list[SecretStr] = []
     """E-mail and chat for the same, as Apprise addresses, such as "mailtos://user:pass@host"."""
     indicators: EpisodeSettings = EpisodeSettings()

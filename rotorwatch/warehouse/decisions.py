@@ -53,7 +53,7 @@ class Change:
     def audit(
         self, action: str, alert: Mapping[str, Any] | None = None, **told: str | None
     ) -> None:
-        """``told`` may have subject, outcome, detail and note."""
+        """``told`` may have aircraft, subject, outcome, detail and note."""
         alert = alert or {}
         place = {name: alert.get(name) for name in ("aircraft", "subject")}
         values = dict.fromkeys(("outcome", "detail", "note")) | place | told
@@ -89,9 +89,14 @@ class Decisions:
         return self.write("fleet_id")[0]["id"]
 
     def pass_to(self, warehouse: Warehouse, query: str) -> None:
-        """Run a query that takes the decisions on alerts into the warehouse."""
-        if decisions := self.read("on_alerts"):
-            warehouse.execute(query, decisions=json.dumps(decisions), shape=json.dumps([_SHAPE]))
+        """Run a query that takes the alerts' decisions and work orders into the warehouse."""
+        if self.read("has_changed_alerts"):
+            warehouse.execute(
+                query,
+                decisions=json.dumps(self.read("on_alerts")),
+                work_orders=json.dumps(self.read("work_orders")),
+                shape=json.dumps([_SHAPE]),
+            )
 
     def pass_maintenance(
         self, warehouse: Warehouse, query: str, until: dt.datetime = clock.END_OF_TIME

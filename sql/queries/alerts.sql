@@ -8,20 +8,26 @@ SELECT own.* REPLACE (shown.state AS state) FROM store.alerts AS own JOIN main.a
 DELETE FROM store.alert_decisions;
 INSERT INTO store.alert_decisions
 SELECT unnest(from_json($decisions, $shape), recursive := true);
+DELETE FROM store.work_orders;
+INSERT INTO store.work_orders
+SELECT unnest(from_json($work_orders, '[{"alert_id": "INTEGER", "work_order": "VARCHAR"}]'), recursive := true);
 
 -- name: overlay_decisions
 CREATE OR REPLACE TEMP TABLE alert_decisions AS
 SELECT unnest(from_json($decisions, $shape), recursive := true);
+CREATE OR REPLACE TEMP TABLE work_orders AS
+SELECT unnest(from_json($work_orders, '[{"alert_id": "INTEGER", "work_order": "VARCHAR"}]'), recursive := true);
 
 -- name: ranked
 -- What needs someone comes first: red before amber, undecided before decided, a part before a sensor.
-SELECT * FROM alerts
+SELECT alerts.*, work_order FROM alerts LEFT JOIN work_orders ON alert_id = id
 WHERE ($everything OR state IN ('open', 'acknowledged', 'watching'))
 ORDER BY state NOT IN ('open', 'acknowledged', 'watching'), level <> 'red', state <> 'open', NOT is_showing,
     cause = 'sensor', severity DESC, id;
 
 -- name: one
 FROM alerts JOIN (SELECT id, is_single_event, overruled_decision, work_at, judged_until FROM store.alerts) USING (id)
+LEFT JOIN (SELECT alert_id AS id, work_order FROM work_orders) USING (id)
 WHERE id = $id;
 
 -- name: history
@@ -30,12 +36,13 @@ SELECT state, decided_by, decided_at, finding, outcome FROM alert_decisions WHER
 -- name: findings
 SELECT id, findings FROM store.alerts WHERE id IN (SELECT unnest($ids::BIGINT[]));
 
--- name: red_to_notify
--- The last column is part of the message's key, so a red is sent again each time that it reopens.
+-- name: to_notify
+-- The last column is part of the message's key, so an alert is sent again each time that it reopens.
+-- A red that has eased to amber is no news.
 SELECT id, aircraft, subject, level, cause, first_seen, reason, advice, reopenings AS overruled_decision
-FROM alerts JOIN (SELECT id, reopenings FROM store.alerts) USING (id)
-WHERE level = 'red' AND state = 'open'
-ORDER BY severity DESC;
+FROM alerts JOIN (SELECT id, reopenings, was_red FROM store.alerts) USING (id)
+WHERE state = 'open' AND (level = 'red' OR ($level = 'amber' AND NOT was_red))
+ORDER BY level <> 'red', severity DESC;
 
 -- name: work
 -- An adjustment that an outcome recorded accepts a level. Where real work has the same time, that comes first.

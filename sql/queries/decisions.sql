@@ -15,6 +15,9 @@ DELETE FROM model_pins WHERE name = :name RETURNING name;
 -- name: on_alerts
 SELECT * FROM alert_decisions ORDER BY sequence;
 
+-- name: has_changed_alerts
+SELECT 1 FROM alert_decisions UNION ALL SELECT 1 FROM audit WHERE alert_id IS NOT NULL LIMIT 1;
+
 -- name: last_alert_id
 SELECT last_id FROM alert_ids;
 
@@ -94,3 +97,27 @@ UPDATE deliveries SET sent_at = :now WHERE key = :key AND destination = :destina
 -- name: mark_failed
 UPDATE deliveries SET failures = failures + 1, given_up_at = CASE WHEN :is_hopeless THEN :now END
 WHERE key = :key AND destination = :destination;
+
+-- name: work_orders
+SELECT alert_id, work_order FROM work_orders;
+
+-- name: set_work_order
+INSERT OR REPLACE INTO work_orders VALUES (:alert_id, :work_order);
+
+-- name: drop_work_order
+DELETE FROM work_orders WHERE alert_id = :alert_id;
+
+-- name: reviews
+SELECT * FROM reviews ORDER BY id;
+
+-- name: last_review
+SELECT id, reviewed_by, reviewed_at, request FROM reviews WHERE aircraft = :aircraft ORDER BY id DESC LIMIT 1;
+
+-- name: sign_review
+INSERT INTO reviews VALUES (NULL, :aircraft, :by, :at, :note, :data_until, :summary, :flights, :standing, :request);
+
+-- name: configuration
+SELECT entries FROM configuration WHERE source = :source;
+
+-- name: keep_configuration
+INSERT OR REPLACE INTO configuration VALUES (:source, :entries);

@@ -48,9 +48,10 @@ FROM (
 );
 
 -- name: hours
--- In the air where that is known, and otherwise as recorded.
-SELECT aircraft, timestamp, coalesce(airborne_hours, duration_s / 3600) AS hours
-FROM store.current_recordings LEFT JOIN main.usage USING (aircraft, flight);
+SELECT aircraft, timestamp, hours FROM flying_hours;
+
+-- name: limits
+FROM main.limits;
 
 -- name: watch_since
 SELECT coalesce(data_until, decided_at) FROM alert_decisions
@@ -112,8 +113,8 @@ WITH operations AS (
     GROUP BY coalesce(distinct_operation, operation) HAVING min(timestamp) > $since
 )
 SELECT greatest((SELECT count(*) FROM operations), count(*) FILTER (timestamp > $since)) AS flights,
-    sum(if(timestamp > $since, coalesce(airborne_hours, duration_s / 3600), 0)) AS hours
-FROM store.current_recordings LEFT JOIN main.usage USING (aircraft, flight)
+    (SELECT sum(if(timestamp > $since, hours, 0)) FROM flying_hours WHERE aircraft = $aircraft) AS hours
+FROM store.current_recordings
 WHERE aircraft = $aircraft;
 
 -- name: accepted_levels

@@ -41,12 +41,12 @@ WHERE aircraft = $aircraft AND subject = $component
 ORDER BY timestamp DESC;
 
 -- name: component_alerts
-FROM alerts
+SELECT alerts.*, work_order FROM alerts LEFT JOIN work_orders ON alert_id = id
 WHERE aircraft = $aircraft AND id IN (SELECT alert_id FROM alert_parts WHERE lower(component) = lower($component))
 ORDER BY last_seen DESC;
 
 -- name: life
-SELECT mean_operations, p05_operations, p95_operations, horizon_operations
+SELECT mean_operations, p05_operations, p95_operations, horizon_operations, mean_hours, p05_hours, p95_hours
 FROM remaining_life_now WHERE aircraft = $aircraft AND component = $component;
 
 -- name: indicators

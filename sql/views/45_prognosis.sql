@@ -11,9 +11,28 @@ SELECT model, aircraft, component, timestamp, mean_operations, p05_operations, p
 FROM store.life_estimates AS estimates
 JOIN store.prognosis_components AS components USING (type, component);
 
+-- The flying hours in one operation of a part in service, over its last 100 with known hours.
+CREATE OR REPLACE VIEW store.operation_hours AS
+WITH totals AS (
+    SELECT aircraft, timestamp, sum(hours) OVER (PARTITION BY aircraft ORDER BY timestamp) AS flown,
+        max(timestamp) OVER (PARTITION BY aircraft) AS known_until
+    FROM main.flying_hours
+),
+recent AS (
+    SELECT aircraft, component, age_operations, flown
+    FROM (FROM main.remaining_life WHERE is_best AND ending = 'in_service') AS life ASOF JOIN totals USING (aircraft, timestamp)
+    WHERE life.timestamp < known_until + INTERVAL 1 DAY
+    QUALIFY row_number() OVER (PARTITION BY aircraft, component ORDER BY life.timestamp DESC) <= 100
+)
+SELECT aircraft, component,
+    nullif(max(flown) - min(flown), 0) / nullif(max(age_operations) - min(age_operations), 0) AS hours_per_operation
+FROM recent GROUP BY ALL;
+
 CREATE OR REPLACE VIEW remaining_life_now AS
-SELECT * EXCLUDE (ending, is_newest, is_best)
-FROM main.remaining_life WHERE is_best AND is_newest AND ending = 'in_service';
+SELECT life.* EXCLUDE (ending, is_newest, is_best), mean_operations * hours_per_operation AS mean_hours,
+    p05_operations * hours_per_operation AS p05_hours, p95_operations * hours_per_operation AS p95_hours
+FROM main.remaining_life AS life LEFT JOIN store.operation_hours USING (aircraft, component)
+WHERE is_best AND is_newest AND ending = 'in_service';
 
 CREATE OR REPLACE VIEW remaining_life_distributions AS
 SELECT * EXCLUDE (model_version, run_id), model_version, run_id FROM store.life_distributions;

@@ -8,7 +8,7 @@ from http import HTTPStatus
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Form, Path
-from fastapi.responses import Response
+from fastapi.responses import HTMLResponse, Response
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from rotorwatch.alerts import desk
@@ -21,6 +21,7 @@ from rotorwatch.desk import links
 from rotorwatch.desk.grid import Column, Grid
 from rotorwatch.desk.pages import tables
 from rotorwatch.desk.visit import Visit, Visiting, csv_download, not_found
+from rotorwatch.report.evidence import evidence_for
 from rotorwatch.report.fleet_status import GAP_TITLES
 from rotorwatch.warehouse.connection import Warehouse
 
@@ -44,6 +45,7 @@ class Entry(BaseModel):
     component: str = ""
     serial: str = ""
     entry_id: int = 0
+    work_order: str | None = None
 
     @property
     def text(self) -> str | None:
@@ -75,6 +77,7 @@ def today(visit: Visiting) -> Response:
         fleet=fleet,
         gaps={gap: [status for status in fleet if gap in status.gaps] for gap in GAP_TITLES},
         watches={watch.alert["id"]: watch for watch in watches},
+        unreviewed=[each for each in visit.published.reviews(morning) if each.why_due],
     )
 
 
@@ -147,6 +150,27 @@ def record_maintenance(visit: Visiting, alert_id: AlertId, entry: Entered) -> Re
     return _attempt(visit, alert_id, entry, change)
 
 
+@router.post("/alerts/{alert_id}/work-order")
+def work_order(visit: Visiting, alert_id: AlertId, entry: Entered) -> Response:
+    def change() -> str:
+        number, by = entry.work_order or "", visit.name(entry.by)
+        alert = desk.set_work_order(visit.workspace, alert_id, number, by=by, seen=entry.seen)
+        told = f"work order {alert['work_order']}" if alert["work_order"] else "no work order"
+        return f"Alert {alert_id} has {told}."
+
+    return _attempt(visit, alert_id, entry, change)
+
+
+@router.get("/alerts/{alert_id}/evidence.html")
+def evidence(visit: Visiting, alert_id: AlertId) -> Response:
+    with visit.published.warehouse() as warehouse:
+        if warehouse.value("desk_pages.findings", id=alert_id) is None:
+            raise not_found(f"alert {alert_id}")
+        file = evidence_for(visit.workspace, alert_id)
+    headers = {"Content-Disposition": f'attachment; filename="{file.name}"'}
+    return HTMLResponse(file.page, headers=headers)
+
+
 @router.post("/alerts/{alert_id}/undo")
 def undo(visit: Visiting, alert_id: AlertId, entry: Entered) -> Response:
     def change() -> str:
@@ -186,6 +210,9 @@ def _alert_page(
             status,
             alert=alert,
             findings=_FINDINGS.validate_json(stored),
+            life=warehouse.records(
+                "desk_pages.life", aircraft=alert["aircraft"], component=alert["subject"]
+            ),
             sources=_sources(warehouse, alert),
             watches=[(each, _readings(each)) for each in watches],
             trail=audit_trail(visit.workspace, alert_id=alert_id)[::-1],

@@ -7,6 +7,7 @@ from fastapi.responses import Response
 
 from rotorwatch.alerts.audit import AUDIT_COLUMNS, audit_trail
 from rotorwatch.alerts.programme import programme_figures
+from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.desk.grid import Column, Grid
 from rotorwatch.desk.pages import backtests, tables
@@ -34,13 +35,12 @@ _BY_ANALYSIS = (
 
 
 @router.get("/programme")
-def programme(visit: Visiting, type: str = "", since: str = "") -> Response:
-    try:
-        day = dt.date.fromisoformat(since) if since else None
-    except ValueError:
-        raise ConfigurationError(f"{since!r} is not a date like 2026-03-31") from None
+def programme(visit: Visiting, type: str = "", since: str = "", until: str = "") -> Response:
+    first, last = _day(since), _day(until)
     with visit.published.warehouse() as warehouse:
-        figures = programme_figures(visit.workspace, type_name=type or None, since=day)
+        figures = programme_figures(
+            visit.workspace, type_name=type or None, since=first, until=last
+        )
         analyses = warehouse.records("desk_pages.alert_metrics", type=type or None)
     none = "None." if figures.faults else "No fault has been recorded, so none can be counted."
     return visit.page(
@@ -48,11 +48,36 @@ def programme(visit: Visiting, type: str = "", since: str = "") -> Response:
         figures=figures,
         type_name=type,
         since=since,
+        until=until,
+        periods=_periods(clock.now().date()),
         grids=[
             Grid("missed", "Faults that had no alert", _MISSED, figures.missed_faults, none),
-            Grid("analyses", "By analysis, as of the last run", _BY_ANALYSIS, analyses),
+            Grid("analyses", "By analysis, over the whole history", _BY_ANALYSIS, analyses),
         ],
     )
+
+
+def _day(text: str) -> dt.date | None:
+    try:
+        return dt.date.fromisoformat(text) if text else None
+    except ValueError:
+        raise ConfigurationError(f"{text!r} is not a date like 2026-03-31") from None
+
+
+def _periods(today: dt.date) -> dict[str, dict[str, dt.date | None]]:
+    """Those that a programme is usually reported on.
+
+    >>> [str(day) for day in _periods(dt.date(2026, 2, 10))["Last quarter"].values()]
+    ['2025-10-01', '2025-12-31']
+    """
+    periods: dict[str, dict[str, dt.date | None]] = {"All": {"since": None, "until": None}}
+    for name, months in {"month": 1, "quarter": 3, "year": 12}.items():
+        last = dt.date(today.year, today.month - (today.month - 1) % months, 1) - dt.timedelta(1)
+        periods[f"Last {name}"] = {
+            "since": dt.date(last.year, last.month - months + 1, 1),
+            "until": last,
+        }
+    return periods
 
 
 @router.get("/audit")

@@ -9,7 +9,7 @@ from fastapi.responses import RedirectResponse, Response
 
 from rotorwatch.desk.accounts import TooManyAttemptsError
 from rotorwatch.desk.guard import SIGN_IN_AGAIN
-from rotorwatch.desk.visit import Visiting, typed_in
+from rotorwatch.desk.visit import Visiting, page_of_form, typed_in
 
 router = APIRouter()
 
@@ -26,7 +26,7 @@ def sign_in_form(visit: Visiting, next: str = "/") -> Response:
 @router.post(SIGN_IN_AGAIN)
 def sign_in_again(visit: Visiting, typed: Annotated[str, Depends(typed_in)]) -> Response:
     """The guard sends here any form that comes after its sign-in has ended."""
-    page = getattr(visit.request.state, "refused_path", "").rpartition("/")[0]
+    page = page_of_form(getattr(visit.request.state, "refused_path", ""), visit.request)
     why = "your sign-in has ended, so nothing was changed"
     values = {"next": _own_page(page), "name": "", "typed": typed, "error": why}
     return visit.page("sign_in.html", HTTPStatus.UNAUTHORIZED, **values)

@@ -17,6 +17,7 @@ def alerts_grid(rows: Sequence[Row], empty: str = "", page_size: int = 10) -> Gr
         Column("subject", "Subject", links.alert),
         Column("state", "State"),
         Column("outcome", "Outcome"),
+        Column("work_order", "Work order"),
         Column("first_seen", "First seen"),
         Column("last_seen", "Last seen"),
         Column("advice", "Advice"),
@@ -76,7 +77,12 @@ def audit_grid(rows: Sequence[Row], title: str) -> Grid:
         Column("by", "By"),
         Column("action", "Action"),
         Column("alert_id", "Alert", links.alert),
-        *(Column(key, key.capitalize()) for key in ("aircraft", "subject", "outcome", "detail")),
+        AIRCRAFT,
+        *(Column(key, key.capitalize()) for key in ("subject", "outcome", "detail")),
         Column("note", "Note"),
     )
     return Grid("audit", title, columns, rows[::-1], "Nothing has been decided yet.", 50)
+
+
+def closed_but_showing(alerts: Sequence[Row], aircraft: str) -> list[Row]:
+    return [a for a in alerts if a["aircraft"] == aircraft and a["is_showing"] and not a["is_live"]]

@@ -1,4 +1,4 @@
-"""Passes new red alerts and failed nights on."""
+"""Passes new alerts and failed nights on."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -77,14 +77,16 @@ def _messages(
     is_simulated = warehouse.value("runs.holds_simulated_data")
     label = "Rotorwatch (simulated data)" if is_simulated else "Rotorwatch"
     fleet, messages = read_fleet(warehouse, settings), []
-    for alert in warehouse.records("alerts.red_to_notify"):
-        key = f"alert-{alert['id']}-{alert.pop('overruled_decision')}"
+    for alert in warehouse.records("alerts.to_notify", level=settings.notify_level):
+        level, key = alert["level"], f"alert-{alert['id']}-{alert.pop('overruled_decision')}"
+        key += "-amber" if level == "amber" else ""  # so that it is sent again on turning red
         place = f"{alert['aircraft']} {alert['subject']}"
-        text = f"{label}: red alert {alert['id']} on {place}. {alert['reason']} {alert['advice']}."
+        text = f"{label}: {level} alert {alert['id']} on {place}. "
+        text += f"{alert['reason']} {alert['advice']}."
         if gaps := fleet[alert["aircraft"]].gaps:
             told = "; ".join(f"{GAP_TITLES[gap].lower()} ({what})" for gap, what in gaps.items())
             text += f" {alert['aircraft']} is not fully watched: {told}."
-        messages.append(Message(key, text, {"event": "red_alert", "alert": alert}))
+        messages.append(Message(key, text, {"event": f"{level}_alert", "alert": alert}))
     if failure:
         messages.append(_failure_message(label, failure, f" Now: {how_well_watched(fleet)}."))
     return messages
