@@ -13,6 +13,7 @@ from scipy import signal
 from benchmarks.scoreboard.product import night
 from benchmarks.scoreboard.row import Row, Scorer
 from rotorwatch.core.arrays import Floats
+from rotorwatch.core.text.wording import count
 from rotorwatch.gearbox.diagnosis.bearing_frequencies import DEFECTS
 from rotorwatch.gearbox.parts import Bearing
 from rotorwatch.readers.vibration import read_raw
@@ -20,6 +21,7 @@ from rotorwatch.readers.vibration import read_raw
 PRODUCT, PLAIN = "gearbox", "plain: envelope past 10"
 _CWRU = Bearing(shaft="", elements=9, element_mm=7.94, pitch_mm=39.04)
 _IMS = Bearing(shaft="", elements=16, element_mm=8.407, pitch_mm=71.501, contact_deg=15.17)
+_PILLOW_BLOCK = Bearing(shaft="", elements=8, element_mm=7.94, pitch_mm=34)
 _RIG = Bearing(shaft="", elements=8, element_mm=7.94, pitch_mm=33.5)
 _MFPT_ORDERS = {"BPFO": 3.245, "BPFI": 4.755, "BSF": 2 * 2.5545}
 _MFPT_FLEET = """\
@@ -76,22 +78,31 @@ def _inbox(fleet: str, files: list[Path], **columns: list[str]) -> Iterator[Path
         yield Path(folder)
 
 
-def _alerted_defects(inbox: Path) -> dict[str, str]:
+def _named_defects(inbox: Path, by: str = "aircraft") -> tuple[dict[str, str], int]:
+    """What is named, for each aircraft or each raw file; and how many alerts that makes."""
     with night(inbox, "gearbox") as warehouse:
-        rows = warehouse.connection.execute(
-            "SELECT aircraft, string_agg(defect, ' and ' ORDER BY strength DESC) FROM diagnoses "
-            "WHERE aircraft IN (SELECT aircraft FROM alerts) GROUP BY aircraft"
-        )
-        return dict(rows.fetchall())
+        found = warehouse.connection.execute(
+            "SELECT aircraft, parse_filename(file) AS file, defect FROM diagnoses "
+            "JOIN vibration_acquisitions USING (aircraft, timestamp) ORDER BY strength DESC"
+        ).df()
+        alerts = len(warehouse.connection.execute("FROM alerts").fetchall())
+    return found.groupby(by)["defect"].unique().map(" and ".join).to_dict(), alerts
 
 
-def _row(data: str, method: str, truth: Mapping[str, str], named: Mapping[str, str]) -> Row:
-    """``truth`` is empty for a healthy one."""
+def _row(
+    data: str,
+    method: str,
+    truth: Mapping[str, str],
+    named: Mapping[str, str],
+    alerts: int | None = None,
+) -> Row:
+    """``truth`` is empty for a healthy one. Every name counts, even one too faint to alert."""
     faulty, sound = (
         [name for name in truth if bool(truth[name]) is side] for side in (True, False)
     )
     right = sum(named.get(name) == truth[name] for name in faulty)
-    wrong = [f"{n}: {named[n]}" for n in faulty if named.get(n) and named[n] != truth[n]]
+    others = [f"{n}: {named[n]}" for n in faulty if named.get(n) and named[n] != truth[n]]
+    raised = [] if alerts is None else [count(alerts, "alert")]
     return Row(
         data,
         "design",
@@ -100,7 +111,7 @@ def _row(data: str, method: str, truth: Mapping[str, str], named: Mapping[str, s
         faults_alerted=sum(bool(named.get(name)) for name in faulty),
         sound=len(sound),
         false_alerts=sum(bool(named.get(name)) for name in sound),
-        remark="; ".join([f"{right} named as labelled", *wrong]),
+        remark="; ".join([f"{right} named as labelled", *raised, *others]),
     )
 
 
@@ -108,7 +119,7 @@ def damaged(data: Path) -> Iterator[Row]:
     folder = data / "bearings-damaged"
     words = {"inner": "inner race", "outer": "outer race", "element": "element", "none": ""}
     truth = pd.read_csv(folder / "truth.csv", index_col="aircraft")["defect"].map(words).to_dict()
-    yield _row(folder.name, PRODUCT, truth, _alerted_defects(folder / "inbox"))
+    yield _row(folder.name, PRODUCT, truth, *_named_defects(folder / "inbox"))
     raw, plain = folder / "inbox" / "vibration", {}
     for row in pd.read_csv(raw / "manifest.csv").itertuples():
         samples, rate = np.load(raw / row.file).ravel(), row.sample_rate_hz
@@ -123,13 +134,34 @@ def mfpt(data: Path) -> Iterator[Row]:
     )
     truth = {path.stem: f"{path.stem[:5].lower()} race" for path in files}
     with _inbox(_MFPT_FLEET, files) as inbox:
-        yield _row(name, PRODUCT, truth, _alerted_defects(inbox))
+        yield _row(name, PRODUCT, truth, *_named_defects(inbox))
     plain = {
         path.stem: plain_defect(raw.named["bearing.gs"], raw.sample_rate_hz or 0, 25, _MFPT_ORDERS)
         for path in files
         for raw in [read_raw(path)]
     }
     yield _row(name, PLAIN, truth, plain)
+
+
+def pillow_block(data: Path) -> Iterator[Row]:
+    """Four bearings at two speeds are eight aircraft, each with two runs."""
+    folder = data / "bearings-pillow-block"
+    truth = pd.read_csv(folder / "truth.csv", index_col="file")["defect"].fillna("").to_dict()
+    yield _row(folder.name, PRODUCT, truth, *_named_defects(folder / "inbox", by="file"))
+    raw, orders = folder / "inbox" / "vibration", _PILLOW_BLOCK.fault_orders
+    plain = {
+        row.file: plain_defect(np.load(raw / row.file).ravel(), 20_000, row.speed_rpm / 60, orders)
+        for row in pd.read_csv(raw / "manifest.csv").itertuples()
+    }
+    yield _row(folder.name, PLAIN, truth, plain)
+
+
+def four_sensors(data: Path) -> Iterator[Row]:
+    """It describes no bearing, so the plain method has nothing to judge."""
+    folder = data / "gearbox-four-sensors"
+    is_faulty = pd.read_csv(folder / "truth.csv", index_col="file")["faulty"]
+    truth = is_faulty.map({True: "tooth", False: ""}).to_dict()
+    yield _row(folder.name, PRODUCT, truth, *_named_defects(folder / "inbox", by="file"))
 
 
 def one_shaft(data: Path) -> Iterator[Row]:
@@ -174,7 +206,7 @@ def rig(data: Path) -> Iterator[Row]:
     truth = {path.stem: cases.get(path.stem.partition("_")[0], "") for path in files}
     boxes = [next(name for name in sets if path.stem.startswith(name)) for path in files]
     with _inbox(fleet, files, gearbox=boxes) as inbox:
-        yield _row("gearbox-rig", PRODUCT, truth, _alerted_defects(inbox))
+        yield _row("gearbox-rig", PRODUCT, truth, *_named_defects(inbox))
     plain = {}
     for path in files:
         samples = read_raw(path).channels({"input": 1})["input"]
@@ -187,5 +219,7 @@ SETS: dict[str, Scorer] = {
     "bearings-damaged": damaged,
     "mfpt": mfpt,
     "bearings-on-one-shaft": one_shaft,
+    "bearings-pillow-block": pillow_block,
     "gearbox-rig": rig,
+    "gearbox-four-sensors": four_sensors,
 }

@@ -22,6 +22,7 @@ from rotorwatch.gearbox.indicators import (
 )
 from rotorwatch.gearbox.parts import Races
 from rotorwatch.gearbox.readings import (
+    METHOD,
     ChannelFault,
     Measurement,
     Reading,
@@ -63,9 +64,9 @@ def measure_acquisition(
     if lengths[0] < MIN_SAMPLES:
         raise InputError(f"it has {count(lengths[0], 'sample')}; at least {MIN_SAMPLES} are needed")
 
-    measurement = Measurement(Summary(name, lengths[0] / rate))
+    measurement = Measurement(Summary(name, lengths[0] / rate, method=METHOD))
     settings = settings or SignalSettings()
-    diagnosis = Diagnosis(gearbox, settings, measurement)
+    diagnosis = Diagnosis(gearbox, settings, measurement, rate)
     # What overflows or divides by zero is not finite, and is then left out.
     with np.errstate(all="ignore"):
         _Acquisition(gearbox, rate, settings, measurement, diagnosis).run(channels, speed)
@@ -110,7 +111,7 @@ class _Acquisition:
                 self._measure_stage(stage, rotation)
             self._measure_bearings(rotation)
             audible = dict(zip(self.sensors, self.signals, strict=True)) | self.clipped
-            self.diagnosis.bearings(audible, rotation, self.rate)
+            self.diagnosis.bearings(audible, rotation)
 
     def _check_sensors(self, channels: Mapping[str, Floats]) -> None:
         summary, least = self.result.summary, self.settings.clipped_samples

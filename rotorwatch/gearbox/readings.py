@@ -4,6 +4,7 @@ import base64
 import json
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Self
 
@@ -71,6 +72,14 @@ def _frozen_samples(samples: Floats) -> int:
 
 Answer = Literal["defect", "heard from elsewhere", "nothing stands out", "cannot tell"]
 PictureKind = Literal["envelope", "teeth", "orders"]
+UNLOCATED = "damage"
+"""The defect of a bearing whose evidence does not say where in it the flaw is."""
+FAINT = 1.5
+"""A strength under this is within what load and chance add to a healthy part's."""
+NEARER = 1.5
+"""Paths and mountings differ, so a part must show this many times another's to be the source."""
+METHOD = 2
+"""Raise it when the same raw file would be read or judged otherwise. It is then measured again."""
 _PICTURE_POINTS = 360
 _PICTURE_TYPE = np.dtype("<f2")
 
@@ -87,6 +96,17 @@ class PartVerdict(NamedTuple):
     """The evidence, or why it cannot tell."""
     headline: str = ""
     """A named defect in an engineer's words."""
+    candidates: Sequence[str] = ()
+    """The components, with this one, among which the evidence cannot choose."""
+    band_hz: Sequence[float] = ()
+    """The low and high edges of the band whose envelope was judged."""
+    lines_hz: Sequence[float] = ()
+    """The lines that decided a gear's or a shaft's defect."""
+
+    @classmethod
+    def loaded(cls, saved: list[Any]) -> Self:
+        fields: list[Any] = [tuple(each) if type(each) is list else each for each in saved]
+        return cls(*fields)
 
 
 class Picture(NamedTuple):
@@ -147,6 +167,14 @@ def in_words(part: str, kind: str) -> str:
     return spaced if spaced[-1].isdigit() else f"the {spaced}"
 
 
+def either(choices: Sequence[str]) -> str:
+    """
+    >>> either(["a", "b", "c"]), either(["a"])
+    ('a, b or c', 'a')
+    """
+    return " or ".join(filter(None, [", ".join(choices[:-1]), choices[-1]]))
+
+
 _SPECTRUM_TYPE = np.dtype("<c8")
 
 
@@ -185,6 +213,7 @@ class Summary:
     """What NA4 and NB4 were divided by."""
     verdicts: list[PartVerdict] | None = None
     """At least one for each part. ``None`` if a release that made no diagnosis measured it."""
+    method: int = 1
 
     def to_json(self) -> str:
         return json.dumps(vars(self))
@@ -195,13 +224,13 @@ class Summary:
         summary.faults = {name: ChannelFault(*fault) for name, fault in summary.faults.items()}
         summary.variances = [Reading(*each) for each in summary.variances]
         if summary.verdicts is not None:
-            summary.verdicts = [PartVerdict(*each) for each in summary.verdicts]
+            summary.verdicts = [PartVerdict.loaded(each) for each in summary.verdicts]
         return summary
 
 
-def has_verdicts(summary_json: str) -> bool:
-    """Without parsing it. In JSON text, a quote inside a name is escaped."""
-    return '"verdicts": [' in summary_json
+def is_by_current_method(summary_json: str) -> bool:
+    """Without parsing it."""
+    return summary_json.endswith(f'"method": {METHOD}}}')
 
 
 @dataclass

@@ -22,6 +22,8 @@ class SignalSettings(SettingsSection):
     """A channel is clipped when this many samples pile up at its highest or lowest value."""
     bearing_limit: float = Field(default=8, ge=2, le=1000)
     """A bearing defect is named when its lines, less the tallest, stand this far over the floor."""
+    bearing_depth: float = Field(default=0.16, gt=0, le=1)
+    """Its harmonics must also modulate the envelope by this share of its mean."""
     tooth_limit: float = Field(default=4, ge=2, le=1000)
     """A tooth is named when its burst is this many times that of the upper-quartile tooth."""
 

@@ -173,7 +173,10 @@ def test_doubt_about_the_source_is_said():
     knocks = 10 * impacts(TURNS, ORDERS["BPFO"])
     found = two_bearings(knocks + noise(TURNS), knocks + noise(TURNS, 1))
     assert len(named(found)) == 2
-    assert "cannot tell it from bearing 2" in answer(found, "bearing1").detail
+    assert answer(found, "bearing1").candidates == ("box.bearing1", "box.bearing2")
+    assert answer(found, "bearing1").headline == (
+        "Damage in the gearbox, to the outer race of bearing 1 or bearing 2"
+    )
     found = two_bearings(0 * knocks, knocks + noise(TURNS))
     assert answer(found, "bearing1").answer == "cannot tell"
     assert "may also be bearing 1" in answer(found, "bearing2").detail

@@ -99,12 +99,27 @@ def test_the_demo_alerts_on_the_damaged_wheel(bench):
 
 def test_real_damaged_races_are_named_and_the_healthy_bearing_is_quiet(shared_data):
     cwru, mfpt = next(vibration.damaged(shared_data)), next(vibration.mfpt(shared_data))
-    assert (cwru.false_alerts, mfpt.remark) == (0, "2 named as labelled")
+    assert (cwru.false_alerts, mfpt.remark) == (0, "2 named as labelled; 2 alerts")
     assert cwru.faults_alerted >= 2
     assert not re.search("[IO]R007", cwru.remark)
 
 
 def test_of_four_real_bearings_on_a_shaft_only_the_damaged_one_is_named(shared_data):
     row = next(vibration.one_shaft(shared_data))
-    assert row.faults_alerted >= 0.9 * row.faults
+    assert row.faults_alerted == row.faults
+    assert int(re.search(r"first named at (\d+)", row.remark)[1]) <= 571
     assert (row.false_alerts, row.remark.endswith("defect in 0")) == (0, True)
+
+
+def test_real_pillow_blocks_are_named_only_as_far_as_the_evidence_goes(shared_data):
+    row = next(vibration.pillow_block(shared_data))
+    races, alerts, *others = row.remark.split("; ")
+    assert (row.false_alerts, races, alerts) == (0, "8 named as labelled", "6 alerts")
+    assert [(each[0], each.partition(": ")[2]) for each in others] == [("B", "damage")] * 4
+
+
+@pytest.mark.parametrize("score", [vibration.four_sensors, vibration.rig])
+def test_real_gearboxes_get_no_name_on_a_healthy_gear(shared_data, score):
+    row = next(score(shared_data))
+    assert row.false_alerts == 0
+    assert not re.search("eccentricity|tooth", row.remark)

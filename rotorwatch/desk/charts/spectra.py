@@ -1,5 +1,6 @@
 """An acquisition's samples and spectra, read again from its raw file."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -7,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from rotorwatch.core.arrays import Floats
-from rotorwatch.core.content import Chart
+from rotorwatch.core.content import Chart, Mark
 from rotorwatch.core.errors import InputError
-from rotorwatch.desk.charts.plots import Plot, Window
+from rotorwatch.desk.charts.plots import Plot, Span, Window
 from rotorwatch.gearbox.description import Gearbox
+from rotorwatch.gearbox.readings import PartVerdict
 from rotorwatch.ingest.inbox import InboxFile
 from rotorwatch.readers.vibration import RawFile, read_raw
 from rotorwatch.settings.ingest import IngestSettings
@@ -30,7 +32,12 @@ def amplitude_spectrum(samples: Floats, rate_hz: float) -> tuple[Floats, Floats]
 
 
 def raw_plots(
-    row: dict[str, Any], gearbox: Gearbox, inbox: Path, settings: IngestSettings, window: Window
+    row: dict[str, Any],
+    gearbox: Gearbox,
+    inbox: Path,
+    settings: IngestSettings,
+    window: Window,
+    verdicts: Sequence[PartVerdict],
 ) -> tuple[list[Plot], list[Chart]]:
     """Each sensor's spectrum, and its samples. ``row`` is one of ``desk_flights.acquisition``."""
     raw = _read(_locate(row, inbox), row["sha256"], row["part"], settings.model_dump_json())
@@ -44,13 +51,28 @@ def raw_plots(
         if len(samples) < 4 or not np.isfinite(samples).any():
             continue
         line = window.line("", *amplitude_spectrum(samples, rate))
-        chart = Chart(title=f"{name}: spectrum", x_label="Hz", y_label="Amplitude", lines=[line])
-        spectra.append(Plot(chart, extent=(0, rate / 2), height=190))
+        marks, bands = _evidence([each for each in verdicts if each.sensor == name])
+        chart = Chart(
+            title=f"{name}: spectrum", x_label="Hz", y_label="Amplitude", lines=[line], marks=marks
+        )
+        spectra.append(Plot(chart, bands, extent=(0, rate / 2), height=190))
         line = Window().line("", np.arange(len(samples)) / rate, samples, 3000)
         waveforms.append(
             Chart(title=f"{name}: samples", x_label="Seconds", y_label="", lines=[line])
         )
     return spectra, waveforms
+
+
+def _evidence(verdicts: Sequence[PartVerdict]) -> tuple[list[Mark], list[Span]]:
+    """The lines that named a gear's or a shaft's defect, and the bands that named a bearing's."""
+    named = [each for each in verdicts if each.answer == "defect"]
+    marks = [Mark(x=hz, label=str(each.defect)) for each in named for hz in each.lines_hz]
+    bands = [
+        Span(each.band_hz[0], each.band_hz[1], f"judged: {each.defect}", "amber")
+        for each in named
+        if each.band_hz
+    ]
+    return marks, list(dict.fromkeys(bands))
 
 
 def _locate(row: dict[str, Any], inbox: Path) -> Path:

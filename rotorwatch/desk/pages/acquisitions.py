@@ -47,16 +47,16 @@ def one_acquisition(
     row = next((r for r in found if (r["gearbox"] or "").lower() == gearbox.lower()), found[0])
     saved = row["summary"], row["details"], row["spectra"]
     measurement = Measurement.from_row(*saved) if row["summary"] else None
+    verdicts = (measurement.summary.verdicts or []) if measurement else []
     spectra: list[Plot] = []
     waveforms: list[Chart] = []
     problem = None
     try:
         _, described = catalogue.find(aircraft, row["gearbox"])
         reading = settings.for_file(row["path"])
-        spectra, waveforms = raw_plots(row, described, inbox, reading, window)
+        spectra, waveforms = raw_plots(row, described, inbox, reading, window, verdicts)
     except (InputError, OSError) as error:
         problem = explain(error)
-    verdicts = (measurement.summary.verdicts or []) if measurement else []
     rows = [each._asdict() | {"aircraft": aircraft} for each in verdicts]
     pictures = measurement.pictures if measurement else {}
     return visit.page(

@@ -1,7 +1,9 @@
 """Judges each part by one acquisition alone, so that a part that was bad from new is found."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 
 import numpy as np
 
@@ -15,7 +17,14 @@ from rotorwatch.gearbox.diagnosis.bearings import BearingDiagnosis
 from rotorwatch.gearbox.diagnosis.gears import FEWEST_TURNS, Burst, bursts, tooth_verdict
 from rotorwatch.gearbox.parts import Role
 from rotorwatch.gearbox.planetary import Separated
-from rotorwatch.gearbox.readings import Judgement, Measurement, PartVerdict, in_words
+from rotorwatch.gearbox.readings import (
+    NEARER,
+    Judgement,
+    Measurement,
+    PartVerdict,
+    either,
+    in_words,
+)
 from rotorwatch.gearbox.rotation import Rotation
 from rotorwatch.gearbox.settings import SignalSettings
 
@@ -31,12 +40,14 @@ class Diagnosis:
     gearbox: Gearbox
     settings: SignalSettings
     result: Measurement
+    rate: float
     judgements: dict[str, Judgement] = field(default_factory=dict)
     """By part."""
     knocks: list[tuple[float, float]] = field(default_factory=list)
 
     def finish(self) -> None:
         """A part that was not judged is said to be so."""
+        self._trace_impacts()
         summary = self.result.summary
         summary.verdicts = []
         for part in self.gearbox.parts:
@@ -48,10 +59,10 @@ class Diagnosis:
             if picture:
                 self.result.pictures[component] = picture
 
-    def bearings(self, signals: Mapping[str, Floats], rotation: Rotation, rate: float) -> None:
+    def bearings(self, signals: Mapping[str, Floats], rotation: Rotation) -> None:
         summary = self.result.summary
         hearing = BearingLines(
-            self.gearbox, summary, signals, rotation, rate, self.settings, self.knocks
+            self.gearbox, summary, signals, rotation, self.rate, self.settings, self.knocks
         )
         self.judgements |= BearingDiagnosis(hearing).run()
 
@@ -68,7 +79,12 @@ class Diagnosis:
             orders[:, 2] = 0
         levels = np.array([summary.levels.get(sensor, np.inf) for sensor in sensors])
         self.judgements[name] = gear_diagnosis.judge_shaft(
-            self._component(name), in_words(name, "shaft"), sensors, orders, levels
+            self._component(name),
+            in_words(name, "shaft"),
+            sensors,
+            orders,
+            levels,
+            self._hz(ratio, rotation),
         )
 
     def gears(
@@ -92,28 +108,31 @@ class Diagnosis:
             return bursts(whole, difference, fewest)
 
         row, burst = max(enumerate(bursts_of(average)), key=lambda each: each[1].ratio)
-        # One stray knock also survives an average, but it is in only one half of the turns.
-        is_stray = burst.ratio >= self.settings.tooth_limit and not all(
-            burst.is_with(bursts_of(half)[0], fewest)
-            for part in rotation.halves(ratio)
-            for half in [synchronous_average(signals[[row]], part, ratio, average.highest_order)]
-        )
+        spoiled = ""
+        if burst.ratio >= self.settings.tooth_limit:
+            shares = (_simple_share(each.ratio / ratio) for each in self.gearbox.shafts.values())
+            halves = (
+                synchronous_average(signals[[row]], part, ratio, average.highest_order)
+                for part in rotation.halves(ratio)
+            )
+            if any(share and burst.recurs(share.numerator, fewest) for share in shares):
+                spoiled = "too noisy to tell: another shaft's impacts spoil its average"
+            # One stray knock also survives an average, but it is in only one half of the turns.
+            elif not all(burst.is_with(bursts_of(half)[0], fewest) for half in halves):
+                spoiled = "too noisy to tell: a stray knock spoils its average"
+        residual = average.residual(teeth.values(), shaft_orders=2)
         for name, own in teeth.items():
             component, words = self._component(name), in_words(name, "gear")
             tooth = tooth_verdict(component, words, sensors[row], burst, self.settings.tooth_limit)
             picture = burst.picture(sensors[row], own)
-            eccentric = gear_diagnosis.eccentricity(component, words, sensors, average, own)
-            if tooth.answer == "defect" and not is_stray:
-                if mates := [in_words(each, "gear") for each in teeth if each != name]:
-                    shared = f" It shares its shaft with {listing(mates)}, where the tooth may be."
-                    tooth = tooth._replace(detail=tooth.detail + shared)
+            eccentric = gear_diagnosis.eccentricity(
+                component, words, sensors, (average, residual), own, self._hz(ratio, rotation)
+            )
+            if tooth.answer == "defect" and not spoiled:
                 self.judgements[name] = [tooth, *(eccentric[0] if eccentric else ())], picture
             elif eccentric:
                 self.judgements[name] = eccentric
-            elif is_stray:
-                why = "too noisy to tell: a stray knock spoils its average"
-                self.judgements[name] = self._untold(name, why)
-            elif why := self._why_unheard([average], own):
+            elif why := spoiled or self._why_unheard([average], own):
                 self.judgements[name] = self._untold(name, why)
             else:
                 self.judgements[name] = [tooth], picture
@@ -133,7 +152,51 @@ class Diagnosis:
                 [verdict._replace(answer="heard from elsewhere", detail=detail)],
                 picture,
             )
+            named.remove("ring")
         self.judgements |= {member_name(name, role): each for role, each in found.items()}
+        if repeats <= _FEW_REPEATS:
+            self._leave_open({member_name(name, role): _stage_words(name, role) for role in named})
+
+    def _trace_impacts(self) -> None:
+        """Gears on one shaft share its average. A tooth's impact also survives, weakened, in the
+        average of any shaft that comes back to the same place within a few turns.
+        """
+        gears, shafts = self.gearbox.gears, self.gearbox.shafts
+        strengths = {
+            name: verdict.strength or 0
+            for name, ((verdict, *_), _) in self.judgements.items()
+            if name in gears and (verdict.answer, verdict.defect) == ("defect", "tooth")
+        }
+        while strengths:
+            lead = max(strengths, key=strengths.__getitem__)
+            ratio = shafts[gears[lead].shaft].ratio
+            linked = {
+                name: strengths.pop(name)
+                for name in list(strengths)
+                if _simple_share(shafts[gears[name].shaft].ratio / ratio)
+            }
+            sources = {
+                name: in_words(name, "gear")
+                for name, strength in linked.items()
+                if strength * NEARER >= linked[lead]
+            }
+            self._leave_open(sources)
+            detail = f"its impacts are stronger in the average of {listing(sources.values())}"
+            for name in linked.keys() - sources.keys():
+                (verdict, *_), picture = self.judgements[name]
+                echo = verdict._replace(answer="heard from elsewhere", detail=detail)
+                self.judgements[name] = [echo], picture
+
+    def _leave_open(self, gears: Mapping[str, str]) -> None:
+        """Any one of these, each given with its name in words, could have the damaged tooth."""
+        for name in gears if len(gears) > 1 else ():
+            (verdict, *others), picture = self.judgements[name]
+            verdict = verdict._replace(
+                headline=f"Damage in the gearbox, to a tooth on {either(list(gears.values()))}",
+                detail=f"{verdict.detail} The averages cannot tell these gears apart.",
+                candidates=tuple(map(self._component, gears)),
+            )
+            self.judgements[name] = [verdict, *others], picture
 
     def _stage_gear(
         self, name: str, role: Role, by_sensor: Mapping[str, Separated], turns: int
@@ -151,9 +214,7 @@ class Diagnosis:
         }
         sensor = max(found, key=lambda sensor: max(each.ratio for each in found[sensor]))
         burst, separated = max(found[sensor], key=lambda each: each.ratio), by_sensor[sensor]
-        which = "a planet" if role == "planets" else f"the {role}"
-        gear = f"{which} of {in_words(name, 'stage')}"
-        limit = self.settings.tooth_limit
+        gear, limit = _stage_words(name, role), self.settings.tooth_limit
         verdict = tooth_verdict(self._component(part), gear, sensor, burst, limit)
         if verdict.answer != "defect":
             rings = [each.ring for each in by_sensor.values()]
@@ -178,8 +239,26 @@ class Diagnosis:
     def _untold(self, part: str, why: str) -> Judgement:
         return [PartVerdict(self._component(part), "cannot tell", detail=why)], None
 
+    def _hz(self, order: float, rotation: Rotation) -> float:
+        return order * self.rate * rotation.turns_per_sample
+
     def _component(self, part: str) -> str:
         return self.gearbox.component(self.result.summary.gearbox, part)
+
+
+def _simple_share(ratio: float) -> Fraction | None:
+    """The ratio of two shafts, if they come back to the same places within a few turns.
+
+    >>> _simple_share(5 / 3), _simple_share(17 / 41)
+    (Fraction(5, 3), None)
+    """
+    share = Fraction(ratio).limit_denominator(_FEW_REPEATS)
+    return share if share.numerator <= _FEW_REPEATS and math.isclose(share, ratio) else None
+
+
+def _stage_words(stage: str, role: Role) -> str:
+    which = "a planet" if role == "planets" else f"the {role}"
+    return f"{which} of {in_words(stage, 'stage')}"
 
 
 def _which_planet(ratios: Sequence[float], separated: Separated) -> str:

@@ -21,6 +21,12 @@ DEFECTS = {"BPFO": "outer race", "BPFI": "inner race", "BSF": "element", "FTF": 
 REACH = 4.3
 """Harmonics of the quickest defect that a spectrum holds."""
 _STATED_SPEED_ERROR = 0.03
+_SPEED_CONFIRMED = 0.01
+"""A stated speed counts as measured when the shaft's own lines lie this near to it."""
+_SKID = 0.05
+"""Under a light load the elements skid, and the cage falls this far behind. It never runs ahead."""
+_DEEP = 1 / 3
+"""Lines this deep are impacts that rule the envelope, which no ripple or coincidence gives."""
 _SHAFT_SOUGHT = 0.06
 """How far from a stated speed the shaft's own lines are sought."""
 _MOTOR_SLIP = 0.03
@@ -47,8 +53,15 @@ class FoundLines(NamedTuple):
     sensor: str
     family: Family
     is_carried: bool = False
-    """The outer race's lines are harmonics of the cage's. If the others hold more of the power,
-    the flaw goes round with the cage: it is on an element."""
+    """It has the outer race's rate but goes round with the cage, so it is on an element."""
+
+    @property
+    def defect(self) -> str:
+        return "element" if self.is_carried else self.suspect.defect
+
+    @property
+    def is_deep(self) -> bool:
+        return self.family.depth >= _DEEP
 
 
 @dataclass
@@ -85,6 +98,10 @@ class BearingLines:
     def limit(self) -> float:
         return self.settings.bearing_limit
 
+    def strength(self, family: Family) -> float:
+        """The lesser of its height and its power, each as a multiple of its limit."""
+        return min(family.score / self.limit, (family.depth / self.settings.bearing_depth) ** 2)
+
     def listen(self) -> None:
         reach = REACH * max((suspect.order for suspect in self.suspects), default=0)
         watching = {sensor for each in self.suspects for sensor in self.sensors_of(each.part)}
@@ -107,16 +124,15 @@ class BearingLines:
         combs = [Comb(hz / self.hz(1), _MAINS_ERROR) for hz in _MAINS_HZ]
         self.is_speed_known = source != "stated"
         if source == "tachometer":
-            combs.append(Comb(_common_order(turning)))
+            combs.append(Comb(_common_order(turning), is_shaft=True))
         else:
             spread = self.settings.speed_tolerance if self.is_speed_known else _SHAFT_SOUGHT
             found = [search.shaft_speed(turning, spread) for search in self.searches.values()]
             score, self.speed, error = max(found)
             self.is_speed_known |= bool(score)
         error += WANDER / 2 * self.is_speed_known
-        return combs + [
-            Comb(order * self.speed, error) for order in {*turning, *gearbox.mesh_orders}
-        ]
+        combs += [Comb(order * self.speed, error, is_shaft=True) for order in turning]
+        return combs + [Comb(order * self.speed, error) for order in set(gearbox.mesh_orders)]
 
     def _families(self, sensor: str, search: Search) -> Iterator[FoundLines]:
         """The strongest is taken first, and its lines then count for no other."""
@@ -134,11 +150,8 @@ class BearingLines:
                 return
             races = self.races[best.suspect.part]
             elements = round(races.orders["BPFO"] / races.orders["FTF"])
-            is_carried = (
-                best.suspect.defect == "outer race"
-                and search.share_of_comb(best.family, elements) < 0.5
-            )
-            yield best._replace(is_carried=is_carried)
+            carried = best.defect == "outer race" and search.with_cage(best.family, elements)
+            yield best._replace(family=carried, is_carried=True) if carried else best
             spacings = {races.ratio, *best.suspect.spacings}
             search.explain_impacts(
                 best.family.order, [self._scaled(each, best) for each in spacings]
@@ -146,17 +159,32 @@ class BearingLines:
             waiting = [each.suspect for each in found if each is not best]
 
     def _family(self, search: Search, suspect: CandidateDefect) -> Family | None:
-        window, speed = self._window(suspect), self.speed
+        window, speed = self._window(suspect, is_deep=True), self.speed
         if not self.is_speed_known and suspect.spacings:
             # With no line of the shaft's, the first harmonic is all that tells the speed.
             if not (firsts := search.families(*window)):
                 return None
             speed = firsts[0].order / suspect.order
         found = search.families(*window, [spacing * speed for spacing in suspect.spacings])
-        family = next((each for each in found if not self._follows_shaft(each, suspect)), None)
+        family = next((each for each in found if self._fits(each, suspect)), None)
         if family and suspect.defect == "cage":
             return family._replace(score=family.score / _CAGE_DISCOUNT)
         return family
+
+    def _fits(self, family: Family, suspect: CandidateDefect) -> bool:
+        """A shallow family may be anything, so only its order can tie it to the bearing."""
+        is_deep = family.depth >= _DEEP
+        if not self._is_within(family, suspect):
+            return False
+        return (is_deep and "race" in suspect.defect) or not self._follows_shaft(family, suspect)
+
+    def _is_within(self, family: Family, suspect: CandidateDefect) -> bool:
+        low, high = self._window(suspect, is_deep=family.depth >= _DEEP)
+        reach = 0.5 / self.rotation.turns
+        return low - reach <= family.order <= high + reach
+
+    def is_on_shaft(self, family: Family) -> bool:
+        return self._is_near_whole(family.order, _ALL_BUT_WHOLE * family.order)
 
     def _follows_shaft(self, family: Family, suspect: CandidateDefect) -> bool:
         """Whether it is all but a shaft's harmonic, and much nearer to that than to the defect."""
@@ -175,25 +203,58 @@ class BearingLines:
         shown = heard.family.order / heard.suspect.order
         return spacing * (self.speed if self.is_speed_known else shown)
 
-    def _window(self, suspect: CandidateDefect) -> tuple[float, float]:
-        doubt = _STATED_SPEED_ERROR * (self.summary.speed_source == "stated")
+    def _window(self, suspect: CandidateDefect, *, is_deep: bool = False) -> tuple[float, float]:
+        is_measured = self.summary.speed_source != "stated" or (
+            self.is_speed_known and abs(self.speed - 1) <= _SPEED_CONFIRMED
+        )
+        doubt = 0 if is_measured else _STATED_SPEED_ERROR
+        below = above = self.settings.bearing_slip
+        # A slow cage passes the outer race less often, and the inner race as much more often.
+        if is_deep and suspect.defect == "inner race":
+            orders = self.races[suspect.part].orders
+            above = max(above, _SKID * orders["BPFO"] / orders["BPFI"])
+        elif is_deep:
+            below = max(below, _SKID)
         low, high = min(1 - doubt, self.speed), max(1 + doubt, self.speed)
-        slip = self.settings.bearing_slip
-        return suspect.order * low * (1 - slip), suspect.order * high * (1 + slip)
+        return suspect.order * low * (1 - below), suspect.order * high * (1 + above)
 
-    def rivals(self, heard: FoundLines) -> dict[str, CandidateDefect]:
-        """For each bearing, the defect that could as well have made this family."""
-        search, order = self.searches[heard.sensor], heard.family.order
-        misfits = {heard.suspect: 0.0}
-        for suspect in self.suspects:
-            low, high = self._window(suspect)
-            if suspect == heard.suspect or low - search.bin <= order <= high:
-                misfits[suspect] = abs(math.log(order / (suspect.order * self.speed)))
-        if heard.family.sidebands >= _SIDEBANDS_RULE * heard.family.harmonics:
-            misfits = {each: by for each, by in misfits.items() if each.spacings}
+    def rivals(self, heard: FoundLines) -> dict[str, list[CandidateDefect]]:
+        """For each bearing, the defects that could have made this family, the best first."""
+        family = heard.family
+        misfits = {
+            each: abs(math.log(family.order / (each.order * self.speed)))
+            for each in self.suspects
+            if each == heard.suspect or self._is_within(family, each)
+        }
+        if heard.suspect.spacings and family.sidebands >= _SIDEBANDS_RULE * family.harmonics:
+            misfits = {
+                each: by
+                for each, by in misfits.items()
+                if each.spacings and (each == heard.suspect or each.part != heard.suspect.part)
+            }
         margin = self.settings.bearing_slip / (2 if self.is_speed_known else 1)
-        fitting = [each for each, by in misfits.items() if by <= min(misfits.values()) + margin]
-        return {each.part: each for each in sorted(fitting, key=lambda each: -misfits[each])}
+        fitting: dict[str, list[CandidateDefect]] = {}
+        for each in sorted(misfits, key=misfits.__getitem__):
+            if misfits[each] <= min(misfits.values()) + margin:
+                fitting.setdefault(each.part, []).append(each)
+        return fitting
+
+    def may_be_sidebands(self, heard: FoundLines) -> bool:
+        """Whether an outer race's lines could be the sidebands of a deeper inner race's.
+
+        The two orders can be a whole number apart, and a shaft's harmonics can hide the inner's.
+        """
+        if heard.defect != "outer race":
+            return False
+        search, races = self.searches[heard.sensor], self.races[heard.suspect.part]
+        turn, order = races.ratio * self.speed, heard.family.order
+        inner = order + turn * round((races.orders["BPFI"] * self.speed - order) / turn)
+        window = inner - search.bin / 2, inner + search.bin / 2
+        if inner == order or not search.has_explained(*window):
+            return False
+        own = search.families(order, order, among_all=True)
+        depth = max(each.depth for each in (heard.family, *own))
+        return any(each.depth >= depth for each in search.families(*window, among_all=True))
 
     def strangers(self, search: Search, races: Races) -> str | None:
         """A wrong speed, rate or description moves a defect's lines, and must not hide them."""
@@ -202,12 +263,16 @@ class BearingLines:
             races.orders["BPFI"] * _STRANGERS_SOUGHT,
         )
         for family in search.tall_families(low, high, self.limit):
-            is_clear = family.score >= _STRANGER_STRENGTH * self.limit
-            if is_clear and not self._is_near_whole(family.order, _ALL_BUT_WHOLE * family.order):
+            if self.strength(family) < _STRANGER_STRENGTH:
+                continue
+            impacts = f"impacts at {figure(self.hz(family.order))} Hz"
+            if not self.is_on_shaft(family):
                 return (
-                    f"impacts at {figure(self.hz(family.order))} Hz match no part; check the "
-                    "speed, the sample rate and the bearing's description"
+                    f"{impacts} match no part; check the speed, the sample rate and the bearing's "
+                    "description"
                 )
+            if any(self._is_within(family, each) for each in self.suspects):
+                return f"{impacts} lie on a shaft's harmonic, and may be the shaft's or a bearing's"
         return None
 
     def is_masked(self, suspect: CandidateDefect, sensors: list[str]) -> bool:
@@ -220,7 +285,7 @@ class BearingLines:
             found = (
                 search.families(*window, among_all=True) if search.has_explained(*window) else []
             )
-            return bool(found) and found[0].score >= self.limit
+            return bool(found) and self.strength(found[0]) >= 1
 
         searches = [self.searches[each] for each in sensors]
         return suspect.defect != "cage" and bool(searches) and all(map(is_hidden, searches))

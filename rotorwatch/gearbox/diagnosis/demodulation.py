@@ -29,6 +29,7 @@ _LEAST_TONE = 12
 _FLOOR_SAMPLES = 63
 _TAPER = 0.02
 _FEWEST_BINS = 24
+_STRETCHES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,8 @@ class EnvelopeSpectra:
     floors: Floats
     """The median depth about each bin."""
     lines: Lines
+    kurtosis: float
+    """Of the most impulsive narrow band. Noise gives about 3, with one stray impact or none."""
 
     @classmethod
     def of(cls, signal: Floats, rotation: Rotation, reach: float) -> Self | None:
@@ -86,6 +89,7 @@ class EnvelopeSpectra:
         envelopes = _envelopes(spectra, step)
         if not rotation.is_steady:
             envelopes = _against_angle(envelopes, edges)
+        kurtoses = _kurtoses(envelopes).max(axis=1).tolist()
         narrow = _modulations(envelopes, bins)
         spans, members, shares = _bands(narrow.shape[1])
         depths = np.abs((shares @ narrow.view(np.float32)).view(np.complex64))
@@ -93,13 +97,18 @@ class EnvelopeSpectra:
         levels = np.sqrt((powers[:, :-1] + powers[:, 1:]) @ members.T / 2)
         floors = _floors(depths)
         return [
-            cls(depths[row], band_edges, levels[row], turns, floors[row], lines)
+            cls(depths[row], band_edges, levels[row], turns, floors[row], lines, kurtoses[row])
             for row, lines in enumerate(_lines(depths, floors, turns))
         ]
 
     @property
     def reach(self) -> float:
         return (self.depths.shape[1] - 2) / self.turns
+
+    @property
+    def widest(self) -> int:
+        """The band that holds all the others."""
+        return int(np.diff(self.edges).argmax())
 
     @property
     def heights(self) -> Floats:
@@ -152,6 +161,15 @@ def _envelopes(spectra: NDArray[np.complexfloating], step: int) -> Floats:
     np.multiply(steps[:, :-1], window[:step], out=bands[..., :step])
     np.multiply(steps[:, 1:], window[step:], out=bands[..., step : 2 * step])
     return np.abs(fft.ifft(bands, overwrite_x=True))
+
+
+def _kurtoses(envelopes: Floats) -> Floats:
+    """Each band's, in its second most impulsive stretch. It is 1.5 times its envelope's."""
+    points = envelopes.shape[-1] // _STRETCHES
+    stretches = envelopes[..., : points * _STRETCHES].reshape(*envelopes.shape[:-1], _STRETCHES, -1)
+    powers = np.square(stretches)
+    ratios = np.vecdot(powers, powers) / np.square(powers.sum(axis=-1))
+    return 1.5 * points * np.sort(ratios)[..., -2]
 
 
 def _against_angle(envelopes: Floats, edges: Floats) -> Floats:

@@ -8,7 +8,7 @@ without its tallest line, which also means that no single stray line can make on
 import math
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -22,6 +22,8 @@ LEAST_FLOOR = 0.01
 """A long acquisition resolves the ripple of any healthy bearing. No floor counts as lower."""
 WANDER = 0.002
 """Slip varies within an acquisition, and so spreads a line by about this share of its order."""
+_OWN_DEPTH = 0.15
+"""A healthy shaft's harmonics are seldom deeper than this, unless their neighbours are too."""
 _SEED_HEIGHT, _SHAFT_HEIGHT = 3.5, 4.5
 _MOST_SEEDS = 4
 _SAME_LINE_BINS, _SPARSE_BINS = 0.3, 6
@@ -30,7 +32,8 @@ _SIDEBANDS, _SIDEBANDS_EXPLAINED = 2, 6
 _MOST_FROM_SIDEBANDS = 1.5
 """The first harmonic's can raise a score by this factor. A modulated tone has them too."""
 
-ByBand = dict[int, float]
+ByBand = dict[int, int]
+"""From a band to its strongest line."""
 
 
 class Comb(NamedTuple):
@@ -39,6 +42,16 @@ class Comb(NamedTuple):
     spacing: float
     error: float = 0
     """As a share of the spacing."""
+    is_shaft: bool = False
+    """A race's order can be all but a whole number, so a shaft's teeth are not its alone."""
+
+
+class Member(NamedTuple):
+    """A line of a family."""
+
+    order: float
+    harmonic: int
+    sideband: int = 0
 
 
 class Family(NamedTuple):
@@ -47,8 +60,20 @@ class Family(NamedTuple):
     score: float
     """The root sum of squares of its lines' heights, less noise, leaving out the tallest."""
     band: int
-    harmonics: int
-    sidebands: int
+    members: tuple[Member, ...] = ()
+    depth: float = 0
+    """How deeply its harmonics modulate the envelope: the mean for its band and for all bands.
+
+    An impact is short, and so rings in many bands. The best of many can flatter a mere ripple.
+    """
+
+    @property
+    def harmonics(self) -> int:
+        return sum(not each.sideband for each in self.members)
+
+    @property
+    def sidebands(self) -> int:
+        return len(self.members) - self.harmonics
 
 
 class Search:
@@ -59,6 +84,8 @@ class Search:
         self._orders: list[float] = self.lines.orders.tolist()
         self._heights: list[float] = self.lines.heights.tolist()
         self._bands: list[int] = self.lines.bands.tolist()
+        self._depths: list[float] = self.lines.depths.tolist()
+        self._widest = spectra.widest
         counted = np.minimum(self.lines.heights, self.lines.depths / LEAST_FLOOR)
         self._powers: list[float] = (counted**2 - LEAST_HEIGHT**2).clip(0).tolist()
         self._free_powers = self._powers
@@ -93,21 +120,23 @@ class Search:
         for seed in self._seeds(order * (1 - spread), order * (1 + spread), self._powers):
             family = self._follow(seed, (), self._powers)
             if family.harmonics >= 3 and family.score >= _SEED_HEIGHT:
-                yield Comb(family.order, family.error / family.order + WANDER / 2)
+                yield Comb(family.order, family.error / family.order + WANDER / 2, is_shaft=True)
 
     def explain_combs(self, combs: Iterable[Comb]) -> None:
         """A line is a comb's if it is right on a tooth, or near one whose neighbours show too.
 
-        Nearness alone is not enough: among many combs, any line is near some tooth.
+        Nearness alone is not enough: among many combs, any line is near some tooth. A deep line
+        that stands far over its neighbours is not a shaft's, even if it is right on a tooth.
         """
         if not self._orders:
             return
         orders, heights = self.lines.orders, self.lines.heights
-        spacings, errors = np.array(list(combs)).T[..., None]
+        spacings, errors, is_shaft = np.array(list(combs)).T[..., None]
         teeth = np.rint(orders / spacings)
         distances = np.abs(orders - teeth * spacings)
         tolerances = _SAME_LINE_BINS * self.bin + errors * orders
         is_on = (distances <= _SAME_LINE_BINS * self.bin) & (spacings >= _SPARSE_BINS * self.bin)
+        is_on &= (is_shaft == 0) | (self.lines.depths < _OWN_DEPTH)
         combs_at, near = np.nonzero((distances <= tolerances) & (tolerances <= spacings / 6))
         at = teeth[combs_at, near].astype(int) + 2
         tallest = np.zeros((len(spacings), at.max(initial=0) + 3))
@@ -130,15 +159,24 @@ class Search:
     def width(self, orders: Floats) -> Floats:
         return self.bin / 2 + WANDER * orders
 
-    def share_of_comb(self, family: Family, steps: int) -> float:
-        """The family's share of the power in a comb ``steps`` times as fine, in its own band."""
-        powers = [
-            self._by_band(centre, self.bin / 2 + WANDER * centre, self._free_powers)
-            for step in range(1, steps * HARMONICS + 1)
-            for centre in [family.order * step / steps]
-        ]
-        own = [each.get(family.band, 0) for each in powers]
-        return sum(own[steps - 1 :: steps]) / (sum(own) or 1)
+    def with_cage(self, family: Family, elements: int) -> Family | None:
+        """An outer race's lines are harmonics of the cage's. If the cage's others hold more of the
+        power, the flaw goes round with the cage: this gives the family of them all.
+        """
+        found = {
+            step: self._by_band(centre, self.bin / 2 + WANDER * centre, self._free_powers)
+            for step in range(1, elements * HARMONICS + 1)
+            for centre in [family.order * step / elements]
+        }
+        own = {step: each[family.band] for step, each in found.items() if family.band in each}
+        others = {step: at for step, at in own.items() if step % elements}
+        powers = (sum(self._free_powers[at] for at in each.values()) for each in (others, own))
+        if 2 * next(powers) <= next(powers):
+            return None
+        members = [Member(self._orders[at], *divmod(step, elements)) for step, at in others.items()]
+        return family._replace(
+            members=(*family.members, *members), depth=self._depth(found.values(), family.band)
+        )
 
     def families(
         self, low: float, high: float, spacings: Sequence[float] = (), *, among_all: bool = False
@@ -169,40 +207,64 @@ class Search:
     def _follow(self, seed: int, spacings: Sequence[float], powers: list[float]) -> Family:
         """Each harmonic that is found places the next more exactly."""
         order, error = self._orders[seed], self._error(seed)
-        harmonics: dict[int, list[float]] = defaultdict(list)
+        harmonics: list[ByBand] = []
         places = []
         for harmonic in range(1, HARMONICS + 1):
             centre = harmonic * order
             width = self.bin / 2 + WANDER * centre + min(harmonic * error, self.bin / 2)
             places.append((centre, width))
-            if found := self._by_band(centre, width, powers):
-                for band, power in found.items():
-                    harmonics[band].append(power)
-                at = max(self._near(centre, width), key=powers.__getitem__)
+            harmonics.append(found := self._by_band(centre, width, powers))
+            if found:
+                at = max(found.values(), key=powers.__getitem__)
                 if self._error(at) / harmonic < error:
                     order, error = self._orders[at] / harmonic, self._error(at) / harmonic
-        best = Family(order, error, 0, self._bands[seed], 1, 0)
-        runs = {band: own for band, own in harmonics.items() if len(own) > 1}
-        pairs = [self._sidebands(*place, spacings, powers) for place in places if runs and spacings]
-        for band, own in runs.items():
-            first, *later = [each.get(band, []) for each in pairs] or [[]]
-            rest = sum(own) - max(own) + sum(map(sum, later))
-            score = math.sqrt(min(rest + sum(first), _MOST_FROM_SIDEBANDS**2 * rest))
-            if score > best.score:
-                best = Family(order, error, score, band, len(own), sum(map(len, [first, *later])))
-        return best
+        runs: dict[int, list[float]] = defaultdict(list)
+        for found in harmonics:
+            for band, at in found.items():
+                runs[band].append(powers[at])
+        if not (runs := {band: own for band, own in runs.items() if len(own) > 1}):
+            return Family(order, error, 0, self._bands[seed])
+        pairs = [self._sidebands(*place, spacings, powers) for place in places]
+
+        def score(band: int) -> float:
+            first, *later = (
+                sum(2 * min(powers[below], powers[above]) for _, below, above in each.get(band, ()))
+                for each in pairs
+            )
+            rest = sum(runs[band]) - max(runs[band]) + sum(later)
+            return math.sqrt(min(rest + first, _MOST_FROM_SIDEBANDS**2 * rest))
+
+        band = max(runs, key=score)
+        members = [
+            Member(self._orders[found[band]], harmonic)
+            for harmonic, found in enumerate(harmonics, 1)
+            if band in found
+        ] + [
+            Member(self._orders[at], harmonic, side)
+            for harmonic, found in enumerate(pairs, 1)
+            for step, below, above in found.get(band, ())
+            for side, at in ((-step, below), (step, above))
+        ]
+        return Family(order, error, score(band), band, tuple(members), self._depth(harmonics, band))
+
+    def _depth(self, lines: Collection[ByBand], band: int) -> float:
+        own, wide = (
+            math.hypot(*(self._depths[found[each]] for found in lines if each in found))
+            for each in (band, self._widest)
+        )
+        return (own + wide) / 2
 
     def _sidebands(
         self, centre: float, width: float, spacings: Sequence[float], powers: list[float]
-    ) -> dict[int, list[float]]:
-        """By band. A lone sideband is as likely another part's line, so only pairs count."""
-        found: dict[int, list[float]] = defaultdict(list)
+    ) -> dict[int, list[tuple[int, int, int]]]:
+        """By band: the step, and the lines below and above. A lone one may be another part's."""
+        found = defaultdict(list)
         for step, spacing in product(range(1, _SIDEBANDS + 1), spacings):
             offset = step * spacing
             if offset > 2 * width and (below := self._by_band(centre - offset, width, powers)):
-                for band, power in self._by_band(centre + offset, width, powers).items():
+                for band, at in self._by_band(centre + offset, width, powers).items():
                     if band in below:
-                        found[band] += 2 * [min(power, below[band])]
+                        found[band].append((step, below[band], at))
         return found
 
     def _near(self, order: float, width: float) -> range:
@@ -212,8 +274,9 @@ class Search:
     def _by_band(self, order: float, width: float, powers: list[float]) -> ByBand:
         found: ByBand = {}
         for at in self._near(order, width):
-            if powers[at] > found.get(self._bands[at], 0):
-                found[self._bands[at]] = powers[at]
+            band = self._bands[at]
+            if powers[at] > (powers[found[band]] if band in found else 0):
+                found[band] = at
         return found
 
     def _error(self, at: int) -> float:

@@ -8,7 +8,7 @@ from scipy import fft
 
 from rotorwatch.core.arrays import Floats, upper_median
 from rotorwatch.gearbox.averaging import Average
-from rotorwatch.gearbox.readings import Judgement, PartVerdict, Picture
+from rotorwatch.gearbox.readings import NEARER, Judgement, PartVerdict, Picture
 from rotorwatch.gearbox.rotation import hann
 
 FEWEST_TURNS = 4
@@ -20,7 +20,6 @@ _MESH_HEARD, _MESH_RULES = 4, 20
 """Times the median order."""
 _ECCENTRIC_SIDEBANDS = 0.25
 """Of the mesh tone, on each side: its amplitude swings by half in each turn."""
-_SIDEBANDS_APART = 3
 _STATED_SPEED_ERROR = 0.04
 _SAMPLES_PER_TURN, _PADDING = 32, 6
 _ORDERS_SHOWN = 10
@@ -57,11 +56,20 @@ class Burst(NamedTuple):
     def is_with(self, other: "Burst", teeth: int) -> bool:
         return abs((self.place - other.place + 0.5) % 1 - 0.5) * min(teeth, _FEWEST_SECTORS) <= 1
 
+    def recurs(self, times: int, teeth: int) -> bool:
+        """Whether it comes so many times in the turn, evenly spaced and about as strongly."""
+        points = len(self.turn)
+        width = max(points // max(teeth, _FEWEST_SECTORS), 1)
+        starts = np.rint((self.place + np.arange(times) / times) * points - width / 2).astype(int)
+        stretches = self.turn.take(starts[:, None] + np.arange(width), mode="wrap")
+        return times > 1 and np.square(stretches).mean(axis=1).min() * NEARER**2 >= self.ratio**2
+
     def picture(self, sensor: str, teeth: int) -> Picture:
         """Centred on the burst, since a tooth's number changes from one acquisition to the next."""
         points = len(self.turn)
         centred = np.roll(self.turn, points // 2 - round(self.place * points))
-        return Picture.of("teeth", f"sensor {sensor}", centred, teeth / points, start=-teeth / 2)
+        step, marks = teeth / points, [(0.0, "roughest tooth")]
+        return Picture.of("teeth", f"sensor {sensor}", centred, step, start=-teeth / 2, marks=marks)
 
 
 def bursts(average: Average, difference: Average, teeth: int) -> list[Burst]:
@@ -93,33 +101,44 @@ def is_mesh_heard(average: Average, teeth: int, reach: int = 0) -> bool:
 
 
 def eccentricity(
-    component: str, gear: str, sensors: Sequence[str], average: Average, teeth: int
+    component: str,
+    gear: str,
+    sensors: Sequence[str],
+    averages: tuple[Average, Average],
+    teeth: int,
+    shaft_hz: float,
 ) -> Judgement | None:
-    """A gear that runs out swells its mesh tone once a turn: one pair of sidebands, and no more."""
-    amplitudes = average.amplitudes
-    harmonics = np.arange(teeth, min(3 * teeth, average.highest_order - 3) + 1, teeth)
-    if not len(harmonics):
+    """A gear that runs out swells its mesh tone once a turn: one pair of sidebands, and no more.
+
+    ``averages`` are the whole and the residual. The swell is at the source, so every sensor that
+    hears the mesh has it. One sensor alone may sit where the casing mutes the tone.
+    """
+    whole, residual = averages
+    amplitudes = whole.amplitudes
+    harmonics = np.arange(teeth, min(3 * teeth, whole.highest_order - 1) + 1, teeth)
+    tones = amplitudes[:, harmonics]
+    loudness = tones.max(axis=1, initial=0) / upper_median(amplitudes)
+    if not loudness.max() > _MESH_RULES:
         return None
-    found = []
-    for sensor, own, median in zip(sensors, amplitudes, upper_median(amplitudes), strict=True):
-        mesh = int(harmonics[own[harmonics].argmax()])
-        pair, further = own[[mesh - 1, mesh + 1]], own[mesh + np.array([-3, -2, 2, 3])]
-        if own[mesh] > _MESH_RULES * median and pair.min() > _SIDEBANDS_APART * further.mean():
-            found.append((float(pair.min() / own[mesh]), sensor, mesh, own))
-    if not found:
-        return None
-    share, sensor, mesh, own = max(found, key=lambda each: each[0])
-    if share < _ECCENTRIC_SIDEBANDS:
+    pairs = np.linalg.norm(
+        np.minimum(amplitudes[:, harmonics - 1], amplitudes[:, harmonics + 1]), axis=1
+    )
+    share = float((pairs / np.linalg.norm(tones, axis=1))[loudness > _MESH_HEARD].min())
+    row = int(loudness.argmax())
+    is_most_of_residual = 2 * pairs[row] ** 2 > residual.rms[row] ** 2
+    if share < _ECCENTRIC_SIDEBANDS or not is_most_of_residual:
         return None
     detail = (
-        f"Its mesh tone swells and fades once in each turn: at sensor {sensor} the sidebands on "
-        f"both sides are at least {share:.0%} of the tone."
+        "Its mesh tone swells and fades once in each turn: at every sensor that hears it, the "
+        f"sidebands on both sides are at least {share:.0%} of the tone."
     )
     strength, headline = share / _ECCENTRIC_SIDEBANDS, f"Eccentricity of {gear}"
+    sensor, own, mesh = sensors[row], amplitudes[row], int(harmonics[tones[row].argmax()])
+    marks = [(mesh - 1.0, "-1"), (float(mesh), "mesh"), (mesh + 1.0, "+1")]
     verdict = PartVerdict(component, "defect", "eccentricity", strength, sensor, detail, headline)
+    verdict = verdict._replace(lines_hz=tuple(order * shaft_hz for order, _ in marks))
     first = max(mesh - _ORDERS_SHOWN, 1)
     shown = own[first : mesh + _ORDERS_SHOWN + 1] / own[mesh]
-    marks = [(float(mesh), "mesh")]
     return [verdict], Picture.of("orders", f"sensor {sensor}", shown, 1, start=first, marks=marks)
 
 
@@ -142,7 +161,12 @@ def low_orders_near(signals: Floats, turns_per_sample: float) -> Floats:
 
 
 def judge_shaft(
-    component: str, shaft: str, sensors: Sequence[str], orders: Floats, levels: Floats
+    component: str,
+    shaft: str,
+    sensors: Sequence[str],
+    orders: Floats,
+    levels: Floats,
+    shaft_hz: float,
 ) -> Judgement:
     """Acceleration favours high frequencies, so in a healthy machine the first orders are a small
     part of it. They are named when they outweigh all the rest. ``levels`` are the sensors' RMS.
@@ -161,5 +185,8 @@ def judge_shaft(
     )
     headline = f"{defect.capitalize()} of {shaft}"
     shown = own[1 : _ORDERS_SHOWN + 1] / own[1:3].max()
-    picture = Picture.of("orders", f"sensor {sensor}", shown, 1, start=1)
-    return [verdict._replace(answer="defect", detail=detail, headline=headline)], picture
+    marks = [(1.0, "1 × shaft"), (2.0, "2 × shaft")]
+    verdict = verdict._replace(
+        answer="defect", detail=detail, headline=headline, lines_hz=(shaft_hz, 2 * shaft_hz)
+    )
+    return [verdict], Picture.of("orders", f"sensor {sensor}", shown, 1, start=1, marks=marks)

@@ -9,8 +9,9 @@ import pandas as pd
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.outcome import Coverage, Outcome
 from rotorwatch.core.text.wording import count, listing
+from rotorwatch.gearbox.defects import defect_findings
 from rotorwatch.gearbox.description import Catalogue
-from rotorwatch.gearbox.findings import coverage, defect_findings, sensor_findings
+from rotorwatch.gearbox.findings import coverage, sensor_findings
 from rotorwatch.gearbox.history import Acquisition, Event, GearboxHistory
 from rotorwatch.gearbox.readings import Summary
 from rotorwatch.gearbox.settings import Settings
@@ -76,7 +77,7 @@ def analyse(context: Context) -> Outcome:
     return Outcome(
         summary=summary + troubles,
         findings=findings + defects,
-        coverage=list(_coverage(catalogue, baselines)),
+        coverage=list(_coverage(catalogue, baselines, settings)),
         sections=[
             report.fleet_section(
                 acquisitions, faults, models, report.fleet_blocks(histories, load)
@@ -145,7 +146,7 @@ def _store(
 
 
 def _coverage(
-    catalogue: Catalogue, baselines: dict[GearboxHistory, Baseline]
+    catalogue: Catalogue, baselines: dict[GearboxHistory, Baseline], settings: Settings
 ) -> Iterator[Coverage]:
     known = defaultdict(set)
     for aircraft, type_name in catalogue.fleet.aircraft_types.items():
@@ -156,7 +157,7 @@ def _coverage(
     for history, baseline in baselines.items():
         for aircraft in sorted(known[history.type] if history.description else history.by_aircraft):
             covered.add(aircraft)
-            yield from coverage(history, aircraft, baseline.model, baseline.unlearned)
+            yield from coverage(history, aircraft, baseline.model, baseline.unlearned, settings)
     for type_name, mistake in catalogue.mistakes.items():
         for aircraft in sorted(known[type_name] - covered):
             yield Coverage(

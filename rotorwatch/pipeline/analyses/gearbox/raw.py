@@ -14,7 +14,7 @@ from rotorwatch.core.digests import digest_of
 from rotorwatch.core.errors import Failure, InputError, explain, result_or_failure
 from rotorwatch.gearbox.description import Catalogue, Gearbox
 from rotorwatch.gearbox.measure import measure_acquisition
-from rotorwatch.gearbox.readings import Measurement, has_verdicts
+from rotorwatch.gearbox.readings import METHOD, Measurement, is_by_current_method
 from rotorwatch.gearbox.settings import Settings, SignalSettings
 from rotorwatch.ingest.inbox import InboxFile, size_in
 from rotorwatch.pipeline.cache import Work, fill_shelf
@@ -100,7 +100,7 @@ class _Measurements:
         return {source for source, row in self.rows.items() if self.holds(row)}
 
     def holds(self, row: Row) -> bool:
-        is_current = row.get("digest", "") == row["measured_digest"] and has_verdicts(
+        is_current = row.get("digest", "") == row["measured_digest"] and is_by_current_method(
             row["summary"]
         )
         return is_current or row.get("attempt", "") == row["refused_digest"]
@@ -157,7 +157,7 @@ def _requests(
             stated = row["sample_rate_hz"], row["speed_rpm"]
             how = reading.model_dump(include=_READING_SETTINGS, exclude_defaults=True)
             row["digest"] = digest_of(row["sha256"], descriptions[id(gearbox)], stated, how)
-            row["attempt"] = digest_of(row["digest"], limits)
+            row["attempt"] = digest_of(row["digest"], limits, METHOD)
             if row["file_id"] is None:
                 raise InputError(row["set_aside_for"] or "there is no such raw file in vibration/")
             if shelf.holds(row) and not context.run.retrain:
