@@ -169,6 +169,12 @@ class Ingest:
         expected = [
             seen for seen in sightings if self._is_to_be_read(seen, digests[seen.file.path])
         ]
+        kind = self._kinds[sightings[0].file.kind]
+        first = {seen.file.path for seen in expected if kind.is_read_first(seen.file)}
+        expected, sightings = (
+            sorted(each, key=lambda seen: seen.file.path not in first)
+            for each in (expected, sightings)
+        )
         with closing(ReadAhead(expected, self._request, self._mapper)) as readings:
             for sighting in sightings:
                 self._consider(sighting, digests[sighting.file.path], readings)

@@ -122,6 +122,10 @@ class InputKind(ABC):
         """Plain values, beyond the reading settings, whose change means reading the file again."""
         return None
 
+    def is_read_first(self, file: InboxFile) -> bool:
+        """Whether it goes before the folder's other files. Such files keep their own order."""
+        return False
+
     def is_known_by_path(self, file: InboxFile) -> bool:
         """Whether the path is part of the data, so that the same bytes elsewhere are no copy."""
         return False

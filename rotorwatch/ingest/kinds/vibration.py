@@ -61,6 +61,13 @@ class Vibration(TableKind):
     def is_known_by_path(self, file: InboxFile) -> bool:
         return True
 
+    def is_read_first(self, file: InboxFile) -> bool:
+        """After many raw files a manifest would fall to a worker, which must load the checks."""
+        try:
+            return _is_manifest(file)
+        except OSError:  # reading it tells why
+            return False
+
     def read(self, loading: Loading) -> Contents:
         if _is_manifest(loading.file):
             return super().read(loading)
