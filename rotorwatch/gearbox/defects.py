@@ -9,7 +9,7 @@ import numpy as np
 
 from rotorwatch.core.arrays import Times
 from rotorwatch.core.content import Chart
-from rotorwatch.core.outcome import Ending, Finding
+from rotorwatch.core.outcome import Ending, Finding, Level
 from rotorwatch.core.text.wording import count, listing
 from rotorwatch.gearbox.history import Acquisition, GearboxHistory
 from rotorwatch.gearbox.presentation import picture_chart, strength_chart
@@ -57,6 +57,13 @@ def awaited_defect(
         if episode.ended is None and part.confirmed_at(episode) is None:
             return part.verdicts[episode.rows[-1]][0].defect
     return None
+
+
+def level_of(verdict: PartVerdict, red_strength: float) -> Level | None:
+    if verdict.answer != "defect":
+        return None
+    is_red = verdict.defect not in _UPKEEP and _strength(verdict) >= red_strength
+    return "red" if is_red else "amber"
 
 
 def _is_healthy(verdict: PartVerdict) -> bool:
@@ -138,11 +145,8 @@ class _Part:
         own = by_defect[defect]
         best = max(reversed(own), key=lambda at: _strength(own[at]))
         # A spall's lines fade as it spreads and its edges wear, though the part is no better.
-        is_red = any(
-            _strength(verdict) >= self.settings.red_strength
-            for name in by_defect.keys() - _UPKEEP.keys()
-            for verdict in by_defect[name].values()
-        )
+        levels = {level_of(v, self.settings.red_strength) for at in rows for v in self.verdicts[at]}
+        is_red = "red" in levels
         severity = max(_strength(each) for at in rows for each in self.verdicts[at])
         reason = f"{own[best].headline}. {own[best].detail}"
         if not rows[0] or not self.judged[rows[0] - 1]:

@@ -80,6 +80,7 @@ NEARER = 1.5
 """Paths and mountings differ, so a part must show this many times another's to be the source."""
 METHOD = 2
 """Raise it when the same raw file would be read or judged otherwise. It is then measured again."""
+_PAGE_ORDER = ("defect", "cannot tell", "heard from elsewhere", "nothing stands out")
 _PICTURE_POINTS = 360
 _PICTURE_TYPE = np.dtype("<f2")
 
@@ -102,6 +103,11 @@ class PartVerdict(NamedTuple):
     """The low and high edges of the band whose envelope was judged."""
     lines_hz: Sequence[float] = ()
     """The lines that decided a gear's or a shaft's defect."""
+
+    @property
+    def rank(self) -> tuple[int, float]:
+        """As a page lists them: the strongest defect first."""
+        return _PAGE_ORDER.index(self.answer), -(self.strength or 0)
 
     @classmethod
     def loaded(cls, saved: list[Any]) -> Self:

@@ -16,6 +16,7 @@ from rotorwatch.gearbox.findings import coverage
 from rotorwatch.gearbox.history import Acquisition, Event, GearboxHistory
 from rotorwatch.gearbox.readings import ChannelFault, Measurement, PartVerdict, Summary
 from rotorwatch.report.svg import to_svg
+from tests.desk.conftest import desk_of
 from tests.gearbox.support import (
     BEARING,
     ORDERS,
@@ -298,3 +299,24 @@ def test_verdicts_of_an_earlier_method_are_made_again(bench):
     bench.configure("[gearbox]\nclear_after = 4\n")  # as a new release would, it runs the analysis
     assert night(bench).summary[0] == "4 acquisitions, 3 newly measured"
     assert answers(bench)["GONE"] == "defect"
+
+
+def test_the_acquisitions_page_leads_with_the_defect_and_shades_its_band(first_night):
+    wanted = {"aircraft": "BAD", "timestamp": START.isoformat()}
+    with desk_of(first_night.workspace) as desk:
+        rows = desk.table("/acquisition", "verdicts", **wanted)
+        assert (
+            desk.table("/acquisition", "verdicts", **wanted, **{"verdicts.sort": "level"}) == rows
+        )
+        (band,) = (
+            band for each in desk.figures("/acquisition", **wanted) for band in each["spans"]
+        )
+    assert ("red" in rows[0][0].lower(), rows[0][1:4]) == (True, [PART, "defect", "outer race"])
+    assert band["x0"] < 4000 < band["x1"]
+
+
+def test_a_manifest_is_read_before_the_raw_files(first_night):
+    paths = first_night.rows(
+        "SELECT path FROM store.files WHERE kind = 'vibration' ORDER BY file_id"
+    )
+    assert paths[0] == ("vibration/manifest.csv",)

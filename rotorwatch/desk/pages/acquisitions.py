@@ -13,15 +13,18 @@ from rotorwatch.desk.charts.spectra import raw_plots
 from rotorwatch.desk.grid import Column, Grid
 from rotorwatch.desk.uploads import inbox_of
 from rotorwatch.desk.visit import Visiting, Windowed, not_found
+from rotorwatch.gearbox.defects import level_of
 from rotorwatch.gearbox.description import Catalogue
 from rotorwatch.gearbox.presentation import picture_chart
 from rotorwatch.gearbox.readings import Measurement
+from rotorwatch.gearbox.settings import Settings
 from rotorwatch.settings.ingest import IngestSettings
 from rotorwatch.warehouse.fleet import stored_fleet
 
 router = APIRouter()
 
 _VERDICTS = (
+    Column("level", "Level", is_badge=True),
     Column("component", "Component", links.component),
     Column("answer", "Verdict"),
     Column("defect", "Defect, or the nearest"),
@@ -48,6 +51,7 @@ def one_acquisition(
     saved = row["summary"], row["details"], row["spectra"]
     measurement = Measurement.from_row(*saved) if row["summary"] else None
     verdicts = (measurement.summary.verdicts or []) if measurement else []
+    verdicts = sorted(verdicts, key=lambda each: each.rank)
     spectra: list[Plot] = []
     waveforms: list[Chart] = []
     problem = None
@@ -57,8 +61,14 @@ def one_acquisition(
         spectra, waveforms = raw_plots(row, described, inbox, reading, window, verdicts)
     except (InputError, OSError) as error:
         problem = explain(error)
-    rows = [each._asdict() | {"aircraft": aircraft} for each in verdicts]
-    pictures = measurement.pictures if measurement else {}
+    red_strength = visit.site.settings.of(Settings).red_strength
+    rows = [
+        each._asdict() | {"aircraft": aircraft, "level": level_of(each, red_strength)}
+        for each in verdicts
+    ]
+    stored = measurement.pictures if measurement else {}
+    order = [*(each.component for each in verdicts), *stored]
+    pictures = {name: stored[name] for name in order if name in stored}
     return visit.page(
         "acquisition.html",
         about=row,

@@ -291,7 +291,14 @@ class BearingLines:
         return suspect.defect != "cage" and bool(searches) and all(map(is_hidden, searches))
 
     def sensors_of(self, part: str) -> list[str]:
-        return [each for each in self.gearbox.sensors_of(part) if each in self.signals]
+        return self._sensors[part]
+
+    @cached_property
+    def _sensors(self) -> dict[str, list[str]]:
+        return {
+            part: [each for each in self.gearbox.sensors_of(part) if each in self.signals]
+            for part in self.races
+        }
 
     def hz(self, order: float) -> float:
         return order * self.rate * self.rotation.turns_per_sample

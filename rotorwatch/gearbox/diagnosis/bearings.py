@@ -26,6 +26,7 @@ from rotorwatch.gearbox.readings import (
 )
 
 _PLACES = {"element": "a rolling element"}
+_RATES = {defect: rate for rate, defect in DEFECTS.items()}
 _FEWEST_IMPACTS_TO_CLEAR = 24
 _CLEAR_DEPTH = 0.5
 """If a defect would need lines deeper than this to be named, silence says nothing."""
@@ -159,10 +160,12 @@ class BearingDiagnosis:
             kurtosis = self.hearing.searches[heard.sensor].spectra.kurtosis
             text = f"Impacts come irregularly, with a kurtosis of {kurtosis:.0f}. A little of the "
             text += f"vibration repeats at {rate}: {shown}"
+            for other in evidence.families[1:]:
+                text += f" Some also repeats at {figure(self.hearing.hz(other.family.order))} Hz."
         if len(defects) > 1:
             text += f" The flaw may be on {either([_place(each) for each in defects])}."
         elif heard.is_carried:
-            text += " That is the outer race's rate, but most of the lines follow the cage."
+            text += " That is the outer race's rate, but the lines are harmonics of the cage's."
         if self.hearing.is_on_shaft(family):
             text += " The lines lie on a shaft's harmonics, so also check whatever else could "
             text += "strike that often in a turn, such as a coupling."
@@ -182,9 +185,9 @@ class BearingDiagnosis:
                 for evidence, other in others
                 if evidence.strength >= _SECOND_DEFECT * lead.strength and other.defect != UNLOCATED
             ]
-            return verdicts, self._picture(part, lead.heard, lead.families)
+            return verdicts, self._picture(part, lead.heard, lead)
         if found:
-            return [found[0][1]], self._picture(part, found[0][0].heard, found[0][0].families)
+            return [found[0][1]], self._picture(part, found[0][0].heard, found[0][0])
         return self._unnamed(part)
 
     def _unnamed(self, part: str) -> Judgement:
@@ -251,7 +254,7 @@ class BearingDiagnosis:
         return None
 
     def _picture(
-        self, part: str, heard: FoundLines | None, deciding: tuple[FoundLines, ...] = ()
+        self, part: str, heard: FoundLines | None, deciding: _Evidence | None = None
     ) -> Picture:
         """It marks the lines that decided a name; with none, where each defect's would be."""
         sensor = (
@@ -265,9 +268,14 @@ class BearingDiagnosis:
         marks = [(order / races.ratio, DEFECTS[fault]) for fault, order in races.orders.items()]
         reach = REACH * max(races.orders.values())
         if deciding:
-            members = [(each, found) for found in deciding for each in found.family.members]
-            marks = [(each.order / turn, _label(each, found)) for each, found in members]
-            reach = max(each.order for each, _ in members) + deciding[0].family.order / 2
+            members = [
+                (each, found) for found in deciding.families for each in found.family.members
+            ]
+            marks = [
+                (each.order / turn, _label(each, found, is_located=deciding.is_located))
+                for each, found in members
+            ]
+            reach = max(each.order for each, _ in members) + deciding.heard.family.order / 2
         floors = np.maximum(spectra.floors[band], LEAST_FLOOR)
         heights = (spectra.depths[band] / floors)[: int(reach * spectra.turns)]
         step = 1 / (spectra.turns * turn)
@@ -312,7 +320,9 @@ def _about_source(
     return text
 
 
-def _label(line: Member, found: FoundLines) -> str:
-    if not line.sideband:
-        return f"{line.harmonic} × {found.suspect.defect}"
-    return "" if found.is_carried else f"{line.sideband:+}"
+def _label(line: Member, found: FoundLines, *, is_located: bool) -> str:
+    if line.sideband:
+        return f"{line.sideband:+}"
+    if found.is_carried:
+        return f"{line.harmonic} × cage"
+    return f"{line.harmonic} × {found.defect if is_located else _RATES[found.defect]}"

@@ -169,14 +169,11 @@ class Search:
             for centre in [family.order * step / elements]
         }
         own = {step: each[family.band] for step, each in found.items() if family.band in each}
-        others = {step: at for step, at in own.items() if step % elements}
-        powers = (sum(self._free_powers[at] for at in each.values()) for each in (others, own))
-        if 2 * next(powers) <= next(powers):
+        powers = {step: self._free_powers[at] for step, at in own.items()}
+        if 2 * sum(powers[step] for step in own if step % elements) <= sum(powers.values()):
             return None
-        members = [Member(self._orders[at], *divmod(step, elements)) for step, at in others.items()]
-        return family._replace(
-            members=(*family.members, *members), depth=self._depth(found.values(), family.band)
-        )
+        members = tuple(Member(self._orders[at], step) for step, at in own.items())
+        return family._replace(members=members, depth=self._depth(found.values(), family.band))
 
     def families(
         self, low: float, high: float, spacings: Sequence[float] = (), *, among_all: bool = False
@@ -224,17 +221,18 @@ class Search:
                 runs[band].append(powers[at])
         if not (runs := {band: own for band, own in runs.items() if len(own) > 1}):
             return Family(order, error, 0, self._bands[seed])
-        pairs = [self._sidebands(*place, spacings, powers) for place in places]
-
-        def score(band: int) -> float:
-            first, *later = (
-                sum(2 * min(powers[below], powers[above]) for _, below, above in each.get(band, ()))
-                for each in pairs
-            )
-            rest = sum(runs[band]) - max(runs[band]) + sum(later)
-            return math.sqrt(min(rest + first, _MOST_FROM_SIDEBANDS**2 * rest))
-
-        band = max(runs, key=score)
+        pairs = [self._sidebands(*place, spacings, powers) for place in places if spacings]
+        first: dict[int, float] = defaultdict(float)
+        rest = {band: sum(own) - max(own) for band, own in runs.items()}
+        for harmonic, sidebands in enumerate(pairs, 1):
+            for band in sidebands.keys() & rest.keys():
+                power = sum(2 * min(powers[low], powers[high]) for _, low, high in sidebands[band])
+                (first if harmonic == 1 else rest)[band] += power
+        totals = {
+            band: min(own + first[band], _MOST_FROM_SIDEBANDS**2 * own)
+            for band, own in rest.items()
+        }
+        band = max(totals, key=totals.__getitem__)
         members = [
             Member(self._orders[found[band]], harmonic)
             for harmonic, found in enumerate(harmonics, 1)
@@ -245,7 +243,8 @@ class Search:
             for step, below, above in found.get(band, ())
             for side, at in ((-step, below), (step, above))
         ]
-        return Family(order, error, score(band), band, tuple(members), self._depth(harmonics, band))
+        depth = self._depth(harmonics, band)
+        return Family(order, error, math.sqrt(totals[band]), band, tuple(members), depth)
 
     def _depth(self, lines: Collection[ByBand], band: int) -> float:
         own, wide = (

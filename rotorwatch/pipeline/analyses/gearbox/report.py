@@ -17,8 +17,6 @@ from rotorwatch.pipeline.context import Context
 
 _KEY = ["aircraft", "operation", "timestamp"]
 _COLUMNS = [*_KEY, "component", "verdict", "defect", "strength", "sensor", "detail"]
-_ANSWERS = ("defect", "cannot tell", "heard from elsewhere", "nothing stands out")
-"""As a page lists them."""
 _MAX_ROWS = 50
 _MAX_PICTURES = 4
 
@@ -26,10 +24,6 @@ _MAX_PICTURES = 4
 class _Newest(NamedTuple):
     acquisition: Acquisition
     verdict: PartVerdict
-
-    @property
-    def rank(self) -> tuple[int, float]:
-        return _ANSWERS.index(self.verdict.answer), -(self.verdict.strength or 0)
 
 
 def verdict_table(histories: Sequence[GearboxHistory]) -> pd.DataFrame:
@@ -51,7 +45,7 @@ def fleet_blocks(histories: Sequence[GearboxHistory], load: Load) -> list[Block]
     newest = [each for history in histories for each in _newest(history, list(history.by_aircraft))]
     if not newest:
         return []
-    newest.sort(key=lambda each: each.rank)
+    newest.sort(key=lambda each: each.verdict.rank)
     parts = {(e.acquisition.aircraft, e.verdict.component): e.verdict.answer for e in newest}
     tally = Counter(parts.values())
     blocks: list[Block] = [
@@ -80,7 +74,7 @@ def aircraft_blocks(
     measurement: Measurement | None,
 ) -> list[Block]:
     """With the newest acquisition's ``measurement``, it pictures the part that stands out most."""
-    newest = sorted(_newest(history, [aircraft]), key=lambda each: each.rank)
+    newest = sorted(_newest(history, [aircraft]), key=lambda each: each.verdict.rank)
     if not newest:
         return []
     title = (
