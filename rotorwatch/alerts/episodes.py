@@ -22,9 +22,21 @@ def key_of(aircraft: str, subject: str, cause: str) -> Key:
 
 
 @dataclass(frozen=True)
+class Departure:
+    """A part came off with its fault unresolved."""
+
+    serial: str
+    fitted_to: str | None
+    """Where it has gone, once it is fitted elsewhere."""
+
+
+@dataclass(frozen=True)
 class Sourced:
     analysis: str
     finding: Finding
+    departure: Departure | None = None
+    has_arrived: bool = False
+    """It came with a part from elsewhere."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +98,12 @@ class Episode:
         return list(dict.fromkeys([*((each, best.get(each)) for each, _ in pairs), *named]))
 
     @property
+    def departure(self) -> Departure | None:
+        """That of the part on which its subject last showed it."""
+        own = (each for each in self.members if each.finding.subject == self.lead.subject)
+        return max(own, key=lambda each: each.finding.last_seen).departure
+
+    @property
     def ended(self) -> str | None:
         if not self.lead.ended:
             return None
@@ -123,12 +141,15 @@ _ECHO = 0.5
 _MOST_UNITS, _LEAST_UNITS = 0.75, 3
 
 
-def episodes_of(outcomes: Mapping[str, Outcome], fleet: Fleet) -> list[Episode]:
-    """``outcomes`` is by analysis."""
+def episodes_of(
+    outcomes: Mapping[str, Outcome], fleet: Fleet, findings: Iterable[Sourced] | None = None
+) -> list[Episode]:
+    """``outcomes`` is by analysis. ``findings`` take the place of theirs."""
     watched = defaultdict(list)
     for entry in outcomes["thresholds"].coverage if "thresholds" in outcomes else ():
         watched[entry.aircraft].append(entry.subject)
-    findings = (Sourced(name, found) for name, each in outcomes.items() for found in each.findings)
+    if findings is None:
+        findings = (Sourced(name, f) for name, each in outcomes.items() for f in each.findings)
     return _join(gather(findings), fleet, watched)
 
 

@@ -12,6 +12,7 @@ from rotorwatch.alerts.lifecycle import READINGS_TO_CLEAR, Alert, FollowUp, Work
 from rotorwatch.alerts.states import MERGED
 from rotorwatch.core.outcome import Outcome
 from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.parts import removed_for_good
 
 Place = tuple[str, str]
 """An aircraft, and a subject as in a ``Key``."""
@@ -47,31 +48,32 @@ def follow_ups(
             analyses[each.key] = [member.analysis for member in each.members]
         since[each.key] = min(each.first_seen, since.get(each.key, each.first_seen))
         renewed.update([each.key] * (each.ended == "maintained"))
-    work, judged = _work(warehouse, until), _judged_until(outcomes)
+    work, judged = work_done(warehouse, until), judged_until(outcomes)
     worked_on = [key for key in parts if key in renewed or key[:2] in work]
     wanted = [(key[0], *parts[key][0], since[key]) for key in worked_on]
-    readings = _readings(warehouse, wanted, until)
-    found = {}
+    readings = reading_times(warehouse, wanted, until)
+    found, emptied = {}, removed_for_good(warehouse, until)
     for key, ((subject, indicator), *_) in parts.items():
         times = [judged[name][key[:2]] for name in analyses[key] if key[:2] in judged[name]]
+        # The other analyses give a verdict on each flight or acquisition by itself.
+        needed = READINGS_TO_CLEAR if indicator else 1
         found[key] = FollowUp(
             work.get(key[:2], ()),
             readings.get((key[0], subject, indicator), ()),
             min(filter(None, times)) if times and all(times) else None,
-            # The other analyses give a verdict on each flight or acquisition by itself.
-            needed=READINGS_TO_CLEAR if indicator else 1,
+            needed=0 if key[:2] in emptied else needed,
         )
     return found
 
 
-def _work(warehouse: Warehouse, until: dt.datetime) -> dict[Place, list[Work]]:
+def work_done(warehouse: Warehouse, until: dt.datetime) -> dict[Place, list[Work]]:
     work = defaultdict(list)
     for aircraft, subject, *record in warehouse.execute("alerts.work", until=until).fetchall():
         work[aircraft, subject.casefold()].append(Work(*record))
     return work
 
 
-def _judged_until(outcomes: Mapping[str, Outcome]) -> dict[str, dict[Place, dt.datetime | None]]:
+def judged_until(outcomes: Mapping[str, Outcome]) -> dict[str, dict[Place, dt.datetime | None]]:
     """By analysis. Readings on which it gave no verdict show nothing."""
     judged: dict[str, dict[Place, dt.datetime | None]] = defaultdict(dict)
     for name, outcome in outcomes.items():
@@ -82,7 +84,7 @@ def _judged_until(outcomes: Mapping[str, Outcome]) -> dict[str, dict[Place, dt.d
     return judged
 
 
-def _readings(
+def reading_times(
     warehouse: Warehouse,
     wanted: Sequence[tuple[str, str, str | None, dt.datetime]],
     until: dt.datetime,

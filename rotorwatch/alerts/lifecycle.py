@@ -10,7 +10,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from rotorwatch.alerts.episodes import Key, key_of
+from rotorwatch.alerts.episodes import Departure, Key, key_of
 from rotorwatch.alerts.states import (
     ACCEPTED,
     ASK_FOR_OUTCOME,
@@ -19,6 +19,7 @@ from rotorwatch.alerts.states import (
     GONE_QUIET,
     LIVE_STATES,
     MERGED,
+    MOVED,
     SHOWING,
     STILL_THERE,
     WITHDRAWN,
@@ -76,6 +77,10 @@ class Alert:
     reopenings: int = 0
     """It grows whenever the alert needs somebody again, and a red is then sent again."""
     merged_into: int | None = None
+    limits: str = "[]"
+    """JSON of the component, indicator, value, level and side of each limit that it has passed."""
+    remark: str | None = None
+    """What has become of its part or its limit. It is shown before the reason."""
 
     @property
     def key(self) -> Key:
@@ -98,7 +103,7 @@ class Alert:
 
     @property
     def has_had_work(self) -> bool:
-        return self.work_at is not None or self.condition in (AWAITING_DATA, GONE_AFTER_WORK)
+        return self.work_at is not None or self.condition in (AWAITING_DATA, GONE_AFTER_WORK, MOVED)
 
 
 @dataclass(frozen=True)
@@ -173,6 +178,9 @@ class Sighting:
     follow_up: FollowUp = FollowUp()
     absorbed: Sequence[Alert] = ()
     """The alerts on the list that are merged into it tonight."""
+    departure: Departure | None = None
+    corrections: Sequence[str] = ()
+    """A sentence for each of its limits that no longer stands."""
 
 
 @dataclass(frozen=True)
@@ -188,7 +196,7 @@ class Lifecycle:
         work = self._work_on(alert, sighting)
         alert = replace(
             alert,
-            condition=_condition(alert, earlier, work, sighting.follow_up),
+            condition=_condition(alert, earlier, work, sighting),
             work_at=work.time if work and work.event != NEW_SERIAL else None,
             judged_until=sighting.follow_up.judged_until,
         )
@@ -200,7 +208,7 @@ class Lifecycle:
         alert = replace(alert, state=_state(alert, decision))
         if earlier:
             alert = self._with_changes_noted(alert, earlier)
-        return _with_words(alert, work)
+        return _with_remark(_with_words(alert, work, sighting), sighting)
 
     def merge(self, alert: Alert, heir: int) -> Alert:
         return replace(
@@ -311,9 +319,12 @@ def _is_failed_repair_news(alert: Alert, earlier: Alert, decision: Decision | No
     return alert.last_seen > seen_until and (is_said_repaired or not was_known)
 
 
-def _condition(alert: Alert, earlier: Alert | None, work: Work | None, follow_up: FollowUp) -> str:
+def _condition(alert: Alert, earlier: Alert | None, work: Work | None, sighting: Sighting) -> str:
+    follow_up = sighting.follow_up
     if not alert.ended:
         return STILL_THERE if work else SHOWING
+    if sighting.departure and sighting.departure.fitted_to:
+        return MOVED
     # Work after which it still showed does not explain why it has stopped.
     if work is None or work.time < alert.last_seen:
         return WITHDRAWN if alert.ended == WITHDRAWN else GONE_QUIET
@@ -331,18 +342,37 @@ def _condition(alert: Alert, earlier: Alert | None, work: Work | None, follow_up
 
 def _state(alert: Alert, decision: Decision | None) -> str:
     """``decision`` is the one that stands."""
-    is_held = alert.is_put_back or (alert.was_red and alert.condition != GONE_AFTER_WORK)
+    is_held = alert.is_put_back or (
+        alert.was_red and alert.condition not in (GONE_AFTER_WORK, MOVED)
+    )
     if not alert.ended or is_held or (decision and decision.state == "closed"):
         return decision.state if decision else "open"
-    return {GONE_QUIET: "cleared", WITHDRAWN: WITHDRAWN}.get(alert.condition, "maintained")
+    states = {GONE_QUIET: "cleared", WITHDRAWN: WITHDRAWN, MOVED: MOVED}
+    return states.get(alert.condition, "maintained")
 
 
-def _with_words(alert: Alert, work: Work | None) -> Alert:
+def _with_remark(alert: Alert, sighting: Sighting) -> Alert:
+    remarks = list(sighting.corrections)
+    if alert.ended and (gone := sighting.departure) and not gone.fitted_to:
+        remarks.append(
+            f"Part {gone.serial} came off with no repair recorded, so this is raised again "
+            "wherever it is fitted."
+        )
+    return replace(alert, remark=" ".join(remarks) or None)
+
+
+def _with_words(alert: Alert, work: Work | None, sighting: Sighting) -> Alert:
     """An analysis advises on what it sees. What has become of an alert is said here."""
     if alert.condition == SHOWING:
         return alert
     if alert.state == "cleared" and alert.advice.startswith("None: "):
         return alert  # the analysis knows best how it ended
+    if alert.condition == MOVED and (gone := sighting.departure):
+        went = f"it went with part {gone.serial} to {gone.fitted_to}, and is raised there"
+        return replace(alert, advice=f"{'Close it' if alert.is_live else 'None'}: {went}")
+    if alert.condition == WITHDRAWN and sighting.corrections:
+        why = "the limit that raised it has been corrected"
+        return replace(alert, advice=f"{'Close it' if alert.is_live else 'None'}: {why}")
     done = _named(work) if work else ""
     if alert.condition == STILL_THERE:
         return replace(alert, reason=f"It is still there after {done}. {alert.reason}")

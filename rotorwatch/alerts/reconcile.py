@@ -11,6 +11,7 @@ from functools import partial
 
 from rotorwatch.alerts.episodes import Episode, Key, key_of
 from rotorwatch.alerts.lifecycle import Alert, Decision, FollowUp, Lifecycle, Sighting, decided
+from rotorwatch.alerts.limits import InForce, corrections, with_limits_of
 from rotorwatch.alerts.states import ACCEPTED, AWAITING_DATA, GONE_AFTER_WORK, MERGED, WITHDRAWN
 from rotorwatch.settings.sections import AlertSettings
 
@@ -31,6 +32,7 @@ class Reconciler:
     """Where there is none, work is taken to have repaired what it ended."""
     last_id: int = 0
     """The highest id that has been given, also to an alert that is no longer stored."""
+    limits: InForce | None = None
 
     def reconcile(self, stored: Sequence[Alert], episodes: Sequence[Episode]) -> list[Alert]:
         """Every alert there has been, brought up to date."""
@@ -51,10 +53,12 @@ class Reconciler:
                 absorbed[heir] += [alert] * alert.is_live
                 alerts[alert.id] = lifecycle.merge(alert, heir)
             else:
-                now = lifecycle.advance(alert, self.decisions.get(alert.id), self._missed(alert))
+                sighting = self._with_corrections(self._missed(alert))
+                now = lifecycle.advance(alert, self.decisions.get(alert.id), sighting)
                 alerts[alert.id] = now if now.is_live else replace(now, findings="[]")
         for alert_id, episode in tonight.items():
-            earlier, sighting = alerts.get(alert_id), self._seen(alert_id, episode)
+            earlier = alerts.get(alert_id)
+            sighting = self._with_corrections(self._seen(alert_id, episode, earlier))
             sighting = replace(sighting, absorbed=absorbed[alert_id])
             alert = lifecycle.advance(earlier, self.decisions.get(alert_id), sighting)
             alerts[alert_id] = _with_charts(alert, episode, earlier)
@@ -62,6 +66,11 @@ class Reconciler:
 
     def _follow_up(self, key: Key) -> FollowUp:
         return self.follow_ups.get(key, FollowUp())
+
+    def _with_corrections(self, sighting: Sighting) -> Sighting:
+        found = sighting.found
+        said = corrections(found.aircraft, found.limits, self.limits) if self.limits else ()
+        return replace(sighting, corrections=said)
 
     def _across_failed_repairs(self, episodes: Sequence[Episode]) -> list[Episode]:
         """An analysis ends an episode at any repair. One that is back at once is the same fault."""
@@ -79,6 +88,7 @@ class Reconciler:
     def _is_continued(self, earlier: Episode, later: Episode) -> bool:
         return (
             earlier.ended == "maintained"
+            and not any(member.has_arrived for member in later.members)
             and not (earlier.lead.is_single_event or later.lead.is_single_event)
             and self._follow_up(later.key).is_unrepaired(earlier.last_seen, later.first_seen)
         )
@@ -94,7 +104,7 @@ class Reconciler:
             for at, episode in enumerate(episodes)
         }
 
-    def _seen(self, alert_id: int, episode: Episode) -> Sighting:
+    def _seen(self, alert_id: int, episode: Episode, earlier: Alert | None) -> Sighting:
         lead, current = episode.lead, episode.current
         own = [
             finding
@@ -128,9 +138,12 @@ class Reconciler:
             run_id=self.run_id,
             parts=json.dumps(episode.parts, ensure_ascii=False),
             warned_at=episode.raised_at,
+            limits=with_limits_of(current, earlier.limits if earlier else "[]"),
         )
         is_renewed = max(own, key=lambda finding: finding.last_seen).ended == "maintained"
-        return Sighting(found, is_renewed, self._follow_up(episode.key))
+        return Sighting(
+            found, is_renewed, self._follow_up(episode.key), departure=episode.departure
+        )
 
     def _missed(self, alert: Alert) -> Sighting:
         """No finding gives it tonight. What ended it still counts, unless that record has gone."""

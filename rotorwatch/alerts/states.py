@@ -1,7 +1,7 @@
 """The words for where an alert stands. They are apart so that listing alerts imports little."""
 
 LIVE_STATES = ("open", "acknowledged", "watching")
-"""On the list. Off it, the state is closed, cleared, maintained, withdrawn or merged."""
+"""On the list. Off it, the state is closed, cleared, maintained, moved, withdrawn or merged."""
 
 # An alert's condition: what the readings and the maintenance say.
 SHOWING = "showing"
@@ -10,6 +10,7 @@ GONE_QUIET = "gone quiet"
 AWAITING_DATA = "awaiting data"
 GONE_AFTER_WORK = "gone after work"
 ACCEPTED = "accepted"
+MOVED = "moved"
 WITHDRAWN = "withdrawn"
 MERGED = "merged"
 

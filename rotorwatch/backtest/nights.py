@@ -93,11 +93,13 @@ class Cutter:
             self._cuts[whole, end] = cut, rows, operations
         part = _part(history, *self._cuts[whole, end])
         known = part.history
-        columns = np.flatnonzero(~np.isnan(known.values).all(axis=0))
+        columns = np.flatnonzero([~np.isnan(known.readings(n)).all() for n in known.indicators])
         if len(columns) < len(known.indicators):
             names = tuple(known.indicators[at] for at in columns)
             limits = {name: limit for name, limit in known.limits.items() if name in names}
-            known = replace(known, indicators=names, values=known.values[:, columns], limits=limits)
+            kinds = {name: kind for name, kind in known.quantities.items() if name in names}
+            values = known.values[:, columns]
+            known = replace(known, indicators=names, values=values, limits=limits, quantities=kinds)
         if len(events := history.events):
             events = events[
                 (events["timestamp"].to_numpy() if known_at is None else known_at) < end
@@ -139,9 +141,9 @@ def _cut(whole: Acquisitions, is_kept: Bools) -> _Cut:
 
 def _part(history: ComponentHistory, cut: Acquisitions, rows: Ints, operations: Ints) -> Part:
     serials = None if history.serials is None else history.serials[operations]
-    part = replace(
-        history, acquisitions=cut, values=_rows_of(history.values, rows), serials=serials
-    )
+    as_read = {name: readings[rows] for name, readings in history.as_read.items()}
+    values = _rows_of(history.values, rows)
+    part = replace(history, acquisitions=cut, values=values, serials=serials, as_read=as_read)
     return Part(part, operations, np.arange(len(history.indicators)))
 
 

@@ -82,6 +82,8 @@ class Chart(Content):
     marks: list[Mark] = []
     is_time_axis: bool = False
     is_log_y: bool = False
+    is_polar: bool = False
+    """Then ``x`` is in degrees and ``y`` is the radius, and each line is an arrow."""
 
 
 def _as_stored(rows: list[list[Any]]) -> list[list[Any]]:

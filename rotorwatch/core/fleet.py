@@ -8,6 +8,7 @@ from typing import Any, Self
 from rotorwatch.core.airframe import AircraftClass, class_named
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.names import COMPONENT, Naming
+from rotorwatch.core.quantities import Quantity
 from rotorwatch.core.sections import SectionT, parse_section, read_toml, suggestion
 
 FLEET_FILE = "fleet.toml"
@@ -19,6 +20,7 @@ DEFAULT_TYPE = "fleet"
 _CLASS_KEYS = {"events": "class", "takeoffs": "aircraft_class"}
 TYPE_TABLES = (
     "channels",
+    "arinc717",
     "systems",
     "rotors",
     "takeoffs",
@@ -26,6 +28,7 @@ TYPE_TABLES = (
     "prognosis",
     "assemblies",
     "events",
+    "indicators",
 )
 
 
@@ -57,6 +60,7 @@ class Fleet:
             _check_assemblies(
                 fleet, tables.get("assemblies", {}), f"{path}: types.{name}.assemblies"
             )
+            fleet.named_tables(name, "indicators", Quantity)
         return fleet
 
     def key(self, name: str) -> str:

@@ -1,8 +1,9 @@
 """One component's indicators across the aircraft of one type, as arrays."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +11,10 @@ import pandas as pd
 
 from rotorwatch.core.arrays import Bools, Floats, Ints, Times, run_numbers, run_starts
 from rotorwatch.core.fleet import DEFAULT_TYPE
+from rotorwatch.core.limits import Limit
+from rotorwatch.core.names import in_regime
+from rotorwatch.core.parts import ACTIONS, OVERHAUL, Stay, predecessors, serial_key
+from rotorwatch.core.quantities import Quantity
 
 EVENT_COLUMNS = {"aircraft": "str", "timestamp": "datetime64[us]", "event": "str"}
 FAULT_EVENTS = ("fault", "failure")
@@ -17,8 +22,8 @@ LIFE_ENDING_EVENTS = (*FAULT_EVENTS, "replacement")
 """After one of these the component is repaired or new."""
 RENEWING_EVENTS = (*LIFE_ENDING_EVENTS, "adjustment")
 """After one of these the readings start from a new baseline. An adjusted part keeps its age."""
-EVENTS = (*RENEWING_EVENTS, "inspection")
-_KEY_COLUMNS = ("type", "aircraft", "operation", "timestamp", "component", "serial")
+EVENTS = (*RENEWING_EVENTS, "inspection", *ACTIONS)
+_KEY_COLUMNS = ("type", "aircraft", "operation", "timestamp", "component", "serial", "hours")
 
 
 def no_events() -> pd.DataFrame:
@@ -118,16 +123,40 @@ class ComponentHistory:
     acquisitions: Acquisitions
     values: Floats
     """Shape (acquisitions, indicators); NaN where there is no reading."""
-    limits: dict[str, float] = field(default_factory=dict)
+    limits: Mapping[str, tuple[Limit, ...]] = field(default_factory=dict)
     """The fixed limits in use today, by indicator."""
     events: pd.DataFrame = field(default_factory=no_events)
-    """Maintenance, with ``EVENT_COLUMNS``. It has no onsets: they are for scoring only."""
+    """Maintenance, with ``EVENT_COLUMNS``. It has no onsets: they are for scoring only.
+
+    An ``overhaul`` just before a part's first operation says that it was renewed since its last.
+    """
     serials: np.ndarray | None = None
     """For each operation, the installed part's serial or ``None``."""
-    limit_levels: dict[str, str] = field(default_factory=dict)
-    """Amber or red, for those of ``limits`` that are mandatory."""
     accepted: pd.DataFrame = field(default_factory=no_events)
     """The adjustments among ``events`` at which an analyst accepted the level then being read."""
+    quantities: Mapping[str, Quantity] = field(default_factory=dict)
+    """The indicators that are not plain levels."""
+    as_read: Mapping[str, Floats] = field(default_factory=dict)
+    """The readings of those whose ``values`` are a counter's rate or a vector's change."""
+
+    def readings(self, indicator: str) -> Floats:
+        """For each acquisition, as the file gave it."""
+        return self.as_read.get(indicator, self.values[:, self.indicators.index(indicator)])
+
+    @cached_property
+    def is_derived(self) -> Bools:
+        """For each indicator, whether it is a counter or an angle."""
+        kinds = map(self.quantities.get, self.indicators)
+        return np.array([bool(each and each.is_derived) for each in kinds], dtype=bool)
+
+    @property
+    def levels(self) -> "ComponentHistory":
+        """With no reading of any counter or angle."""
+        return self._levels if self.is_derived.any() else self
+
+    @cached_property
+    def _levels(self) -> "ComponentHistory":
+        return replace(self, values=np.where(self.is_derived, np.nan, self.values))
 
     @cached_property
     def peaks(self) -> Floats:
@@ -152,6 +181,67 @@ class ComponentHistory:
             return starts
         return np.setdiff1d(np.intersect1d(starts, self.installation_starts), self.life_starts)
 
+    @cached_property
+    def returns(self) -> dict[int, int]:
+        """Where a serial that was read before is fitted: to the operation after its last stay."""
+        if self._parts is None:
+            return {}
+        acquisitions, starts = self.acquisitions, self.life_starts
+        keys = np.maximum.reduceat(self._parts, starts)
+        firsts = starts[run_starts(keys, acquisitions.aircraft_of[starts])]
+        stops, times = np.append(firsts[1:], len(self._parts)), acquisitions.operation_times
+        is_over = ~np.isin(stops - 1, acquisitions.newest_operations)
+        stays = [
+            Stay(None if key < 0 else key, times[first], times[stop - 1], over)
+            for key, first, stop, over in zip(
+                keys[starts.searchsorted(firsts)].tolist(),
+                firsts,
+                stops,
+                is_over.tolist(),
+                strict=True,
+            )
+        ]
+        return {int(firsts[at]): int(stops[before]) for at, before in predecessors(stays).items()}
+
+    @cached_property
+    def moves(self) -> dict[int, int]:
+        """The ``returns`` of parts that were not renewed meanwhile."""
+        renewed = set(self._first_after(self.events, [OVERHAUL])) if self.returns else set()
+        return {start: stop for start, stop in self.returns.items() if start not in renewed}
+
+    @cached_property
+    def baselines(self) -> list[list[range]]:
+        """The operations of each baseline: a range for each installation that it went through."""
+        return self._followed(self.installation_starts)
+
+    @cached_property
+    def lives(self) -> list[list[range]]:
+        """The same of each life."""
+        return self._followed(self.life_starts)
+
+    def is_same_serial(self, operation: int, other: int) -> bool:
+        """As far as the serials tell."""
+        own = () if self._parts is None else self._parts[[operation, other]].tolist()
+        return len(set(own) - {-1}) <= 1
+
+    def _followed(self, starts: Ints) -> list[list[range]]:
+        bounds = [*starts.tolist(), len(self.acquisitions.starts)]
+        stop_of, onward = dict(pairwise(bounds)), {b: a for a, b in self.moves.items()}
+        found = [[range(start, stop)] for start, stop in stop_of.items() if start not in self.moves]
+        for stays in found:
+            while (start := onward.get(stays[-1].stop)) is not None:
+                stays.append(range(start, stop_of[start]))
+        return found
+
+    @cached_property
+    def _parts(self) -> Ints | None:
+        """For each operation, a number for its serial, or -1."""
+        if self.serials is None:
+            return None
+        codes, written = pd.factorize(self.serials)
+        keys = pd.factorize(np.array([serial_key(str(each)) for each in written], object))[0]
+        return np.asarray(np.append(keys, -1)[codes])
+
     def _first_after(self, events: pd.DataFrame, kinds: Collection[str]) -> Iterator[int]:
         acquisitions = self.acquisitions
         for event in records_of(events, kinds):
@@ -163,9 +253,9 @@ class ComponentHistory:
         acquisitions = self.acquisitions
         starts = set(acquisitions.aircraft_starts.tolist())
         starts.update(self._first_after(self.events, events))
-        if self.serials is not None:
-            known = np.flatnonzero(pd.notna(self.serials))
-            is_new = self.serials[known[1:]] != self.serials[known[:-1]]
+        if self._parts is not None:
+            known = np.flatnonzero(self._parts >= 0)
+            is_new = np.diff(self._parts[known]) != 0
             is_new &= np.diff(acquisitions.aircraft_of[known]) == 0
             starts.update(known[1:][is_new].tolist())
         return np.array(sorted(starts - {len(acquisitions.starts)}), dtype=int)
@@ -175,10 +265,16 @@ class ComponentHistory:
         """A history for each type and component in a frame of readings.
 
         The frame has aircraft, operation, timestamp, component, indicator and value; optionally
-        type and serial. Any other column is a flight parameter at that acquisition.
+        type, serial and regime. Any other column but hours is a flight parameter there.
         """
         times = pd.to_datetime(frame["timestamp"], utc=True).dt.tz_localize(None)
         frame = frame.assign(timestamp=times, type=frame.get("type", DEFAULT_TYPE))
+        if "regime" in frame and (
+            frame["regime"].dtype.kind == "O" or frame["regime"].isna().all()
+        ):
+            regimes = frame["regime"].astype(object).where(frame["regime"].notna(), None)
+            frame["indicator"] = list(map(in_regime, frame["indicator"].astype("str"), regimes))
+            frame = frame.drop(columns="regime")
         others = frame.drop(columns=[*_KEY_COLUMNS, "indicator", "value"], errors="ignore")
         parameters = sorted(others.select_dtypes("number").columns)
         for (type_name, component), rows in frame.groupby(["type", "component"], observed=True):

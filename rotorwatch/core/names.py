@@ -10,6 +10,7 @@ from rotorwatch.core.errors import InputError
 from rotorwatch.core.text.wording import listing
 
 AIRCRAFT, COMPONENT = "aircraft", "component"
+_IN_REGIME = " @ "
 _DASH = r"[-\u2010-\u2015\u2212]"
 _SEPARATORS = re.compile(rf"(?:[\s_./]|{_DASH})+")
 # A dash that touches one side only: before a word or number, or after a lone letter.
@@ -47,6 +48,25 @@ def name_key(text: str) -> str:
     ('timestamp', 'timestamp', 'accelminusx')
     """
     return _bare(_signed(tidy(text)))
+
+
+def in_regime(indicator: str, regime: str | None) -> str:
+    """The name of an indicator's series in one flight regime.
+
+    >>> in_regime("SO1", "Hover"), in_regime("SO1 @ hover", "hover"), in_regime("SO1", None)
+    ('SO1 @ hover', 'SO1 @ hover', 'SO1')
+    """
+    ending = f"{_IN_REGIME}{regime.lower()}" if regime else ""
+    return indicator if indicator.lower().endswith(ending) else indicator + ending
+
+
+def split_regime(series: str) -> tuple[str, str | None]:
+    """
+    >>> split_regime("SO1 @ hover"), split_regime("SO1")
+    (('SO1', 'hover'), ('SO1', None))
+    """
+    indicator, _, regime = series.rpartition(_IN_REGIME)
+    return (indicator, regime) if indicator else (series, None)
 
 
 def parameter_name(header: str) -> str:

@@ -49,22 +49,25 @@ def findings(assessment: LifeAssessment, settings: Settings) -> Iterator[Finding
         is_red = has_crossed | _is_short(part, notice.act)
         is_raised = is_red | _is_short(part, notice.plan)
         is_held = is_raised | _is_short(part, _HOLD * notice.plan)
-        for episode in find_episodes(is_held, _RECENT_OPERATIONS):
+        stays, own = part.life.stays, part.best["row"].to_numpy()
+        stay_of = np.searchsorted([rows.stop for _, rows in stays], own, "right")
+        # Each aircraft has its own finding, and the last has no end.
+        moved_at = stay_of.searchsorted(stay_of, "right") + (stay_of == len(stays) - 1)
+        for episode in find_episodes(is_held, _RECENT_OPERATIONS, renewed_at=moved_at):
             rows = episode.rows[np.logical_or.accumulate(is_raised[episode.rows])]
             if not len(rows):
                 continue
-            is_open = not episode.ended
-            is_live = is_open and part.is_in_service
+            is_live = not episode.ended and part.is_in_service
             telling = rows[rows >= len(is_red) - _RECENT_OPERATIONS] if is_live else rows
             # One operation gives the level, the advice and the figure, so that they agree.
             row = int(telling[is_red[telling]][-1] if is_red[telling].any() else telling[-1])
             yield Finding(
-                aircraft=part.life.aircraft,
+                aircraft=stays[stay_of[row]][0],
                 subject=assessment.component,
                 level="red" if is_red[row] else "amber",
                 first_seen=part.best["timestamp"].iloc[rows[0]],
                 last_seen=part.best["timestamp"].iloc[rows[-1]],
-                ended=None if is_live else "maintained" if is_open else "cleared",
+                ended=None if is_live else episode.ended or "maintained",
                 severity=max(1.0, notice.plan / max(part.best["p05_operations"].iloc[row], 1)),
                 reason=_reason(assessment, part, row, notice, has_crossed[row], is_live),
                 advice=_advice(part, row, notice, has_crossed[row], is_red[row]),

@@ -1,17 +1,18 @@
 """A component's history, cut into the lives of its parts, of which some are censored."""
 
 import hashlib
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate, pairwise, starmap
 from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
 from scipy.integrate import cumulative_trapezoid
 
-from rotorwatch.core.arrays import Bools, Floats, Ints, Times
+from rotorwatch.core.arrays import Bools, Floats, Ints, Times, ranges
 from rotorwatch.core.history import LIFE_ENDING_EVENTS, ComponentHistory
+from rotorwatch.signals.installations import Installations
 from rotorwatch.signals.sensors import sensor_faults
 
 Ending = Literal["failure", "fault", "replacement", "in_service"]
@@ -22,9 +23,10 @@ _MAX_OPERATIONS_PER_READING = 50
 
 @dataclass(frozen=True, eq=False)
 class Life:
-    """One part on one aircraft, taken as new at its first reading."""
+    """One part, taken as new at its first reading."""
 
     aircraft: str
+    """The last that it was fitted to."""
     ending: Ending
     """Only ``failure`` is a failed history. A ``fault`` was repaired first, so it is suspended."""
     operations: np.ndarray
@@ -40,6 +42,19 @@ class Life:
     """Shape (acquisitions, parameters)."""
     starts: Ints
     """Each operation's first acquisition."""
+    earlier: tuple[tuple[str, int], ...] = ()
+    """Each aircraft that it was on before, with the number of its operations there."""
+
+    @property
+    def first_aircraft(self) -> str:
+        return self.earlier[0][0] if self.earlier else self.aircraft
+
+    @property
+    def stays(self) -> list[tuple[str, range]]:
+        """Each installation's aircraft and operations."""
+        bounds = [0, *accumulate(size for _, size in self.earlier), len(self.ages)]
+        names = [*(name for name, _ in self.earlier), self.aircraft]
+        return list(zip(names, starmap(range, pairwise(bounds)), strict=True))
 
     @property
     def has_failed(self) -> bool:
@@ -85,28 +100,56 @@ class Life:
 
 
 def lives_of(history: ComponentHistory, numbering: Numbering = "auto") -> list[Life]:
-    """Every part's life, by aircraft and time. Stuck and dead sensors give no reading."""
+    """Every part's life, across the aircraft that it was on. A faulty sensor gives no reading."""
     acquisitions, values = history.acquisitions, history.values.copy()
+    for name, readings in history.as_read.items():
+        # A counter's total measures the damage done. An angle has no trend but its vector's.
+        if history.quantities[name].kind == "counter":
+            values[:, history.indicators.index(name)] = readings
     for flag in sensor_faults(history):
         values[flag.rows, history.indicators.index(str(flag.indicator))] = np.nan
-    names = acquisitions.operations["operation"].to_numpy(object)
+    names, owners = (
+        acquisitions.operations[key].to_numpy(object) for key in ("operation", "aircraft")
+    )
     numbers = pd.to_numeric(pd.Series(names), errors="coerce").to_numpy(float)
     times = acquisitions.for_each_operation(np.maximum, acquisitions.times)
-    bounds = np.append(acquisitions.starts, len(values))
+    sizes, endings = np.diff(acquisitions.starts, append=len(values)), _endings(history)
+    scales = [
+        Installations.of(own, history.life_starts) for own in history.peaks.T if history.moves
+    ]
     lives = []
-    for aircraft, span, ending in _installations(history):
-        rows = slice(bounds[span.start], bounds[span.stop])
-        lives.append(
-            Life(
-                aircraft, ending, names[span], times[span], _ages(numbers[span], numbering),
-                history.indicators, values[rows], acquisitions.parameters,
-                acquisitions.state[rows], bounds[span] - rows.start,
-            )
+    for stays in history.lives:
+        own = np.concatenate([np.arange(stay.start, stay.stop) for stay in stays])
+        rows, aircraft = ranges(acquisitions.starts[own], sizes[own]), owners[own[-1]]
+        is_last = stays[-1].stop == acquisitions.spans[aircraft].stop
+        is_fitted = is_last and stays[-1].stop not in history.returns.values()
+        ages = [_ages(numbers[stay.start : stay.stop], numbering) for stay in stays]
+        flown = accumulate((each[-1] for each in ages), initial=0)
+        life = Life(
+            aircraft, endings.get(stays[-1].stop, "in_service" if is_fitted else "replacement"),
+            names[own], times[own], np.concatenate(list(map(np.add, ages, flown))),
+            history.indicators, values[rows], acquisitions.parameters, acquisitions.state[rows],
+            np.cumsum(sizes[own]) - sizes[own],
+            tuple((owners[stay.start], len(stay)) for stay in stays[:-1]),
         )  # fmt: skip
+        lives.append(_without_offsets(life, scales, history.is_derived) if life.earlier else life)
     return lives
 
 
-def _installations(history: ComponentHistory) -> Iterator[tuple[str, slice, Ending]]:
+def _without_offsets(life: Life, scales: list[Installations], is_derived: Bools) -> Life:
+    """As if it had stayed in its first installation."""
+    moves, values = np.array([rows.start for _, rows in life.stays[1:]]), life.values.copy()
+    means, sizes = life.operation_means(values), np.diff(life.starts, append=len(values))
+    for column in np.flatnonzero(~is_derived):
+        scale, first = scales[column], means[: moves[0], column]
+        if len(first := first[np.isfinite(first)]):
+            offsets = scale.offsets(means[:, column], float(np.median(first)), moves)
+            values[:, column] = scale.without(values[:, column], offsets.repeat(sizes))
+    return replace(life, values=values)
+
+
+def _endings(history: ComponentHistory) -> dict[int, Ending]:
+    """By the operation after a life's last."""
     acquisitions, events = history.acquisitions, history.events
     # Of events with one time, a failure is the reason for the others.
     renewals = events[events["event"].isin(LIFE_ENDING_EVENTS)].sort_values(["timestamp", "event"])
@@ -116,12 +159,7 @@ def _installations(history: ComponentHistory) -> Iterator[tuple[str, slice, Endi
             times = acquisitions.operation_times[span]
             if before := int(np.searchsorted(times, time.to_datetime64(), side="right")):
                 endings.setdefault(span.start + before, event)
-    starts = history.life_starts.tolist()
-    for start, stop in zip(starts, [*starts[1:], len(acquisitions.starts)], strict=True):
-        aircraft = acquisitions.operations["aircraft"].iloc[start]
-        is_last = stop == acquisitions.spans[aircraft].stop
-        unrecorded: Ending = "in_service" if is_last else "replacement"
-        yield aircraft, slice(start, stop), endings.get(stop, unrecorded)
+    return endings
 
 
 def _ages(numbers: Floats, numbering: Numbering) -> Ints:

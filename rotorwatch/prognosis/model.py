@@ -108,7 +108,7 @@ class Seen:
     @classmethod
     def of(cls, life: Life, fold: int) -> Self:
         first, last = life.times[[0, -1]].astype(np.int64).tolist()
-        return cls(life.aircraft, first, last, life.has_failed, fold)
+        return cls(life.first_aircraft, first, last, life.has_failed, fold)
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,7 +207,7 @@ class LifeModel:
 
     def _sightings(self, life: Life) -> list[Seen]:
         first, last = life.times[[0, -1]].astype(np.int64).tolist()
-        candidates = self._seen_on.get(life.aircraft, [])
+        candidates = self._seen_on.get(life.first_aircraft, [])
         return [seen for seen in candidates if seen.first <= last and first <= seen.last]
 
     def _speakers(self, life: Life) -> np.ndarray:
@@ -233,11 +233,12 @@ class LifeModel:
         parts = [lives[number] for number in chosen]
         series = [member.series(life) for life in parts]
         sizes, rows = [len(life.ages) for life in parts], np.concatenate(list(chosen.values()))
+        stays = [stay for life in parts for stay in life.stays]
         keys = pd.DataFrame(
             {
                 "life": np.repeat(list(chosen), sizes),
                 "row": np.concatenate([np.arange(size) for size in sizes]),
-                "aircraft": np.repeat([life.aircraft for life in parts], sizes),
+                "aircraft": np.repeat([name for name, _ in stays], [len(own) for _, own in stays]),
                 "operation": np.concatenate([life.operations for life in parts]),
                 "timestamp": np.concatenate([life.times for life in parts]),
                 "age_operations": np.concatenate([life.ages for life in parts]),

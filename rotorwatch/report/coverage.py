@@ -17,6 +17,7 @@ from rotorwatch.core.outcome import Outcome
 from rotorwatch.core.text.wording import count
 from rotorwatch.report.flights import Flights, Spans, Times, flown_operations
 from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.parts import removed_for_good
 
 _STATUSES = {
     "monitored": "monitored",
@@ -99,6 +100,8 @@ def record_coverage(
     ]
     entries += rejected
     entries += list(_unjudged(warehouse, entries, outcomes, until))
+    emptied = removed_for_good(warehouse, until)
+    entries = [each for each in entries if not _is_gone(each, emptied)]
     newest = {name: _last_flown(flights[name], activities[name]) for name in flights}
     rows = pd.DataFrame(
         [
@@ -109,6 +112,14 @@ def record_coverage(
     )
     warehouse.replace(
         "coverage", rows.astype(dict.fromkeys(("last_judged", "rejected_at", "last_flown"), _TIME))
+    )
+
+
+def _is_gone(entry: Entry, emptied: Mapping[tuple[str, str], dt.datetime]) -> bool:
+    """It was removed for good, and has not reported since."""
+    time = emptied.get((entry.aircraft, entry.subject.casefold()))
+    return time is not None and all(
+        each <= time for each in (entry.last_judged, entry.rejected_at) if each
     )
 
 

@@ -15,6 +15,7 @@ from markupsafe import Markup
 from rotorwatch.core.arrays import Floats, true_runs
 from rotorwatch.core.content import BAND_COLOUR, MARK_COLOUR, Band, Chart, Line, line_styles
 from rotorwatch.core.text.templating import render
+from rotorwatch.report.polar import Dial
 
 # Drawn at twice its size on the page, so that whole numbers are precise enough.
 _BOX = {"width": 1100, "height": 440, "left": 124, "right": 1040, "top": 16, "bottom": 366}
@@ -68,6 +69,8 @@ def _transformed(values: Any, is_log: bool) -> Floats:
 
 
 def to_svg(chart: Chart) -> Markup:
+    if chart.is_polar:
+        return _polar(chart)
     xs = [part.x for part in chart.lines] + [band.x for band in chart.bands]
     ys = [line.y for line in chart.lines] + [e for b in chart.bands for e in (b.low, b.high)]
     x = _Scale.over([*xs, [mark.x for mark in chart.marks]], _BOX["left"], _BOX["right"])
@@ -99,6 +102,20 @@ def to_svg(chart: Chart) -> Markup:
     )
 
 
+def _polar(chart: Chart) -> Markup:
+    dial, lines = Dial(chart), []
+    for line, style in zip(chart.lines, line_styles(chart.lines), strict=True):
+        marker = _MARKERS[style.marker] if _is_dotted(line) else None
+        path = _dots(dial.points(line), marker) if marker else dial.arrow(line)
+        lines.append({"label": line.label, "colour": style.colour, "marker": marker, "path": path})
+    return Markup(render("report/polar.html", chart=chart, lines=lines, **dial.grid()))
+
+
+def _dots(points: Floats, marker: str) -> str:
+    distinct = dict.fromkeys(zip(*points.astype(int).T.tolist(), strict=True))
+    return "".join([f"M{across} {down}{marker}" for across, down in distinct])
+
+
 def _is_dotted(line: Line) -> bool:
     return line.style == "points" or len(line.x) == 1
 
@@ -107,8 +124,7 @@ def _path(line: Line, x: _Scale, y: _Scale, marker: str) -> str:
     points = np.column_stack([x(line.x), y(line.y)])
     is_drawn = np.isfinite(points).all(axis=1)
     if _is_dotted(line):
-        distinct = dict.fromkeys(zip(*points[is_drawn].astype(int).T.tolist(), strict=True))
-        return "".join([f"M{across} {down}{marker}" for across, down in distinct])
+        return _dots(points[is_drawn], marker)
     return "".join(_polyline(points[start:stop]) for start, stop in true_runs(is_drawn))
 
 

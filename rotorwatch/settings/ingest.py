@@ -35,7 +35,10 @@ def _name(text: str) -> str:
 
 
 Name = Annotated[str, AfterValidator(_name)]
-Event = Literal["fault", "failure", "replacement", "adjustment", "inspection"]
+Event = Literal[
+    "fault", "failure", "replacement", "adjustment", "inspection",
+    "overhaul", "removal", "removed for good",
+]  # fmt: skip
 
 
 class ReadingSettings(SettingsSection):

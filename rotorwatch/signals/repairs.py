@@ -6,7 +6,7 @@ probability ratio test decides between them, and Page's CUSUM finds a later retu
 
 import numpy as np
 
-from rotorwatch.core.arrays import Floats
+from rotorwatch.core.arrays import Bools, Floats, median
 
 _LEVEL_READINGS = 5
 _MAD_TO_SIGMA = 1.4826
@@ -16,6 +16,29 @@ _MOST_FROM_ONE = 0.55 * _DECISIVE
 """A single reading may be a spike or a dropout, so it takes two to decide."""
 _RECOVERED = 1.5 * _DECISIVE
 """Recovery is looked for at every reading, so it takes three."""
+
+
+_PLAIN = 4
+"""In σ. A median of five healthy readings stays well inside this, wander and all."""
+
+
+def plainly_faulty(healthy: Floats, latest: Floats, ratio: float, is_level: Bools) -> int | None:
+    """The column that ends furthest from its healthy level, if that is plain and by ``ratio``.
+
+    >>> healthy = np.array([[1.0, 5], [1.1, 5.1], [0.9, 4.9], [1.0, 5], [1.05, 5.2]])
+    >>> [plainly_faulty(healthy, healthy * [1, 1.5], r, np.ones(2, bool)) for r in (1, 2)]
+    [1, None]
+    """
+    sizes = {}
+    for column in np.flatnonzero(is_level).tolist():
+        early, late = (own[~np.isnan(own)] for own in (healthy[:, column], latest[:, column]))
+        if len(early) < _LEVEL_READINGS:
+            continue
+        normal, level = median(early), median(late[-_LEVEL_READINGS:])
+        sigma, change = _MAD_TO_SIGMA * median(np.abs(early - normal)), abs(level - normal)
+        if change > _PLAIN * sigma > 0 and change >= (ratio - 1) * min(abs(level), abs(normal)):
+            sizes[column] = change / sigma
+    return max(sizes, key=sizes.__getitem__, default=None)
 
 
 def readings_still_faulty(healthy: Floats, faulty: Floats, after: Floats) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 
 from rotorwatch.core.arrays import Floats, Ints, run_starts, true_runs
 from rotorwatch.core.history import ComponentHistory
+from rotorwatch.core.names import split_regime
 from rotorwatch.core.text.wording import count, figure
 
 MIN_REPEATS = 8
@@ -66,8 +67,12 @@ def sensor_faults(history: ComponentHistory) -> list[QualityFlag]:
 
 
 def _sensor_faults(history: ComponentHistory) -> list[QualityFlag]:
-    flags = []
+    flags: list[QualityFlag] = []
     for column in range(len(history.indicators)):
+        # A healthy counter can stand still, and a vector's sensor is checked by its amplitude.
+        if history.is_derived[column]:
+            flags += _silences(history, column)
+            continue
         own = [f for find in (_stuck_runs, _collapses, _silences) for f in find(history, column)]
         for fall in _sudden_falls(history, column, own):
             if not any(_overlap(fall, other) for other in own):
@@ -224,11 +229,15 @@ def _is_fitted(history: ComponentHistory, aircraft: str, part: int) -> bool:
 def _silences(history: ComponentHistory, column: int) -> Iterator[QualityFlag]:
     acquisitions = history.acquisitions
     is_read = ~np.isnan(history.peaks[:, column])
-    if is_read.all():
+    name, quantity = history.indicators[column], history.quantities.get(history.indicators[column])
+    if is_read.all() or (quantity and quantity.kind == "sample"):
         return
+    # A sensor that reads in another regime works: this one has only not been flown.
+    alike = [split_regime(other)[0] == split_regime(name)[0] for other in history.indicators]
+    is_working = np.logical_or.reduce(~np.isnan(history.peaks[:, alike]), axis=1)
     for aircraft, span in acquisitions.spans.items():
         read = np.flatnonzero(is_read[span])
-        if not len(read):
+        if not len(read) or is_working[span][read[-1] + 1 :][-MIN_SILENT_OPERATIONS:].any():
             continue
         silent = span.stop - span.start - read[-1] - 1
         # An indicator taken only in some regimes is often absent, and that is no fault.

@@ -1,7 +1,7 @@
 """The threshold methods by name, and one's fitted thresholds for a whole fleet."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -12,11 +12,14 @@ from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.model_state import ModelState
 from rotorwatch.core.names import spelling_key
 from rotorwatch.core.text.wording import listing
+from rotorwatch.signals.quantities import derived, recognised
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
 from rotorwatch.thresholds.detectors import InstalledDetector, installed_detectors
+from rotorwatch.thresholds.following import Judge, following_parts
 from rotorwatch.thresholds.metrics import SCORING_SETTINGS
 from rotorwatch.thresholds.paper.fixed import DensityThresholds, LegacyThresholds, ZScoreThresholds
 from rotorwatch.thresholds.paper.flight_state import FlightStateThresholds
+from rotorwatch.thresholds.quantities.rules import by_rule, overlaid
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Method, Status, Verdicts, no_verdicts
 
@@ -61,6 +64,25 @@ def method_names() -> list[str]:
     return [*METHODS, *installed_detectors()]
 
 
+def shown_to(method: Method, history: ComponentHistory) -> ComponentHistory:
+    """A rate or a vector's change has no level to keep, and would unsettle the health index."""
+    return history.levels if isinstance(method, ConditionedThresholds) else history
+
+
+def completed(
+    method: Method, history: ComponentHistory, verdicts: Verdicts, judge: Judge
+) -> Verdicts:
+    """A method's verdicts, with baselines that follow their parts, and with the rules' own."""
+    verdicts = following_parts(shown_to(method, history), verdicts, judge)
+    if ruled := by_rule(history, method.settings):
+        verdicts = replace(verdicts, by_rule=ruled)
+    return overlaid(history, verdicts) if isinstance(method, ConditionedThresholds) else verdicts
+
+
+def _histories(frame: pd.DataFrame) -> Iterator[ComponentHistory]:
+    return (derived(recognised(each)) for each in ComponentHistory.from_frame(frame))
+
+
 @dataclass
 class ThresholdModel:
     method: str
@@ -71,12 +93,13 @@ class ThresholdModel:
     def fit(cls, method: str, frame: pd.DataFrame, settings: Settings | None = None) -> Self:
         """Fit on a frame of readings, as ``ComponentHistory.from_frame`` describes it."""
         model = cls(method)
-        for history in ComponentHistory.from_frame(frame):
+        for history in _histories(frame):
             model.learn(history, settings)
         return model
 
     def learn(self, history: ComponentHistory, settings: Settings | None = None) -> None:
-        fitted = method_named(self.method, settings).fit(history)
+        method = method_named(self.method, settings)
+        fitted = method.fit(shown_to(method, history))
         self.components[history.type, history.component] = fitted
 
     def part_for(self, history: ComponentHistory) -> Method | None:
@@ -91,7 +114,9 @@ class ThresholdModel:
 
     def judge(self, history: ComponentHistory) -> Verdicts:
         fitted = self.part_for(history)
-        return fitted.judge(history) if fitted else no_verdicts(history, Status.NOT_IN_MODEL)
+        if fitted is None:
+            return no_verdicts(history, Status.NOT_IN_MODEL)
+        return completed(fitted, history, fitted.judge(shown_to(fitted, history)), fitted.judge)
 
     def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The rows of the ``alarms`` view for a frame of readings and their flight state."""
@@ -100,7 +125,7 @@ class ThresholdModel:
             if len(types) > 1:
                 raise RotorwatchError("the model holds several types: add a type column")
             frame = frame.assign(type=next(iter(types), ""))
-        parts = [self._alarm_rows(history) for history in ComponentHistory.from_frame(frame)]
+        parts = [self._alarm_rows(history) for history in _histories(frame)]
         parts = [part for part in parts if len(part)] or parts[:1]
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 

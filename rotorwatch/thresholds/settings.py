@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator
 
-from rotorwatch.core.names import COMPONENT, Naming
+from rotorwatch.core.names import COMPONENT, Naming, split_regime
 from rotorwatch.core.sections import SettingsSection
 from rotorwatch.settings.directions import FIGURE_DIRECTIONS
 
@@ -114,12 +114,18 @@ class Settings(SettingsSection):
     def _entries_for(self, component: str, indicator: str) -> list[str]:
         """The one that counts is last."""
         ending, identify = f"/{indicator.lower()}", Naming(apart=self._apart).identify
-        return [entry for entry in self.directions if entry.lower() == indicator.lower()] + [
-            entry
-            for entry in self.directions
-            if entry.lower().endswith(ending)
-            and identify(COMPONENT, entry[: -len(ending)]) == identify(COMPONENT, component)
-        ]
+        in_any, regime = split_regime(indicator)
+        general = self._entries_for(component, in_any) if regime else []
+        return (
+            general
+            + [entry for entry in self.directions if entry.lower() == indicator.lower()]
+            + [
+                entry
+                for entry in self.directions
+                if entry.lower().endswith(ending)
+                and identify(COMPONENT, entry[: -len(ending)]) == identify(COMPONENT, component)
+            ]
+        )
 
     def floors_among(self, component: str, indicators: Iterable[str]) -> set[str]:
         """Those whose value in ``limits/`` is one that they must stay above."""

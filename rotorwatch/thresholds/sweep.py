@@ -15,7 +15,7 @@ from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.sections import parse_section
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
 from rotorwatch.thresholds.metrics import COUNTS, Windows, with_rates
-from rotorwatch.thresholds.model import METHODS
+from rotorwatch.thresholds.model import METHODS, ThresholdModel, completed
 from rotorwatch.thresholds.paper.fixed import DensityThresholds
 from rotorwatch.thresholds.paper.flight_state import Screening, raised, saturation
 from rotorwatch.thresholds.settings import Settings
@@ -104,15 +104,18 @@ class Sweep:
             elif trial.method == "conditioned":
                 conditioned.append(row)
             else:
-                verdicts = METHODS[trial.method](trial.settings).fit(history).judge(history)
-                self._count(row, history, windows, verdicts)
+                model = ThresholdModel(trial.method)
+                model.learn(history, trial.settings)
+                self._count(row, history, windows, model.judge(history))
         if shared:
             self._add_flight_state(history, windows, list(shared.values()))
         if conditioned:
-            method = ConditionedThresholds(self.trials[conditioned[0]].settings).fit(history)
+            method = ConditionedThresholds(self.trials[conditioned[0]].settings).fit(history.levels)
             rates = [self.trials[row].settings.false_alarm_rate for row in conditioned]
-            for row, found in zip(conditioned, method.judge_at(history, rates), strict=True):
-                self._count(row, history, windows, found)
+            every = method.judge_at(history.levels, rates)
+            for row, found in zip(conditioned, every, strict=True):
+                method.settings = self.trials[row].settings
+                self._count(row, history, windows, completed(method, history, found, method.judge))
 
     def _count(
         self, row: int, history: ComponentHistory, windows: Windows, verdicts: Verdicts

@@ -79,6 +79,8 @@ class Verdicts:
     """For each indicator, the watched side: up, down or both. ``None`` means up."""
     health: Health | None = None
     """The component as a whole, where the method weighs its indicators together."""
+    by_rule: "Verdicts | None" = None
+    """Those on counters, angles and samples by their own rules, which alert under every method."""
 
     @property
     def is_judged(self) -> Bools:

@@ -13,6 +13,7 @@ from rotorwatch.core.names import AIRCRAFT, COMPONENT
 from rotorwatch.core.subjects import Subjects, can_adjust, label_subjects
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.names import Names, stored_naming
+from rotorwatch.warehouse.parts import resolve_installations
 
 
 def stored_fleet(warehouse: Warehouse) -> Fleet:
@@ -62,6 +63,7 @@ def resolve_subjects(warehouse: Warehouse) -> None:
         rows += [("limit", None, name, each, True, False) for each in measured[fleet.key(name)]]
     columns = ["kind", "aircraft", "name", "subject", "is_same", "is_adjustable"]
     warehouse.replace("subjects", pd.DataFrame(rows, columns=columns))
+    resolve_installations(warehouse)
 
 
 def _maintenance(warehouse: Warehouse, fleet: Fleet) -> Iterator[_Row]:

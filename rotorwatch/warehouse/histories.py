@@ -9,11 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.core.arrays import Floats, Ints, run_numbers
 from rotorwatch.core.history import EVENT_COLUMNS, Acquisitions, ComponentHistory
+from rotorwatch.core.parts import OVERHAUL, Installation
+from rotorwatch.core.quantities import Quantity
+from rotorwatch.signals.quantities import derived, recognised, stated_for
 from rotorwatch.warehouse.connection import ROW_GROUP, Warehouse
 from rotorwatch.warehouse.fleet import stored_fleet
 from rotorwatch.warehouse.flight_state import exported_state, fill_from_recordings
+from rotorwatch.warehouse.limits import StatedLimits
+from rotorwatch.warehouse.parts import stored_installations
 from rotorwatch.warehouse.repairs import with_repairs_as_read
 
 _CELLS_AT_ONCE = 2_500_000
@@ -165,29 +170,42 @@ class Histories:
         component = str(entry["component"])
         is_read = ~np.isnan(values).all(axis=0)
         indicators = tuple(np.array(entry["indicators"], dtype=object)[is_read])
-        limits = {
-            name: self._limits[key]
-            for name in indicators
-            for owner in (None, type_name)
-            if (key := (owner, component, name.lower())) in self._limits
-        }
+        limits = {name: self._limits.of(type_name, component, name) for name in indicators}
         in_full = self._events(component, acquisitions)
-        events = in_full[list(EVENT_COLUMNS)]
+        events, installed = in_full[list(EVENT_COLUMNS)], self._installed.get(component, [])
         history = ComponentHistory(
             type_name,
             component,
             indicators,
             acquisitions,
             values if is_read.all() else values[:, is_read],
-            {name: limit for name, (limit, _) in limits.items()},
-            events,
-            self._serials(component, ordered_ids[acquisitions.starts]),
-            {name: level for name, (_, level) in limits.items() if level},
+            {name: own for name, own in limits.items() if own},
+            _with_overhauls(events, installed, acquisitions),
+            self._serials(component, acquisitions, ordered_ids[acquisitions.starts]),
             events.merge(self._accepted) if len(self._accepted) else self._accepted,
         )
-        history = with_repairs_as_read(history, self._alerted.get(component, ()))
+        tables = self._fleet.named_tables(type_name, "indicators", Quantity)
+        flights = self._flights[ordered_ids[acquisitions.starts]]
+        history = recognised(history, stated_for(tables, component, self._fleet.key), flights)
+        history = derived(with_repairs_as_read(history, self._alerted.get(component, ())))
         self._latest = history, in_full
         return history
+
+    @cached_property
+    def _flights(self) -> Ints:
+        """By acquisition's id, its operation's place among all of the fleet's."""
+        order, starts, _ = Acquisitions.arrange(self._keys)
+        ids = self._keys["acquisition_id"].to_numpy()
+        flights = np.zeros(ids.max() + 1, dtype=int)
+        flights[ids[order]] = run_numbers(starts, len(order))
+        return flights
+
+    @cached_property
+    def _installed(self) -> dict[str, list[Installation]]:
+        by_component = defaultdict(list)
+        for each in stored_installations(self._warehouse, self._until):
+            by_component[each.component].append(each)
+        return by_component
 
     @cached_property
     def _alerted(self) -> dict[str, list[dict[str, Any]]]:
@@ -206,20 +224,49 @@ class Histories:
         return own.drop(columns="subject").reset_index(drop=True)
 
     @cached_property
-    def _limits(self) -> dict[tuple[str | None, str, str], tuple[float, str | None]]:
-        rows = self._warehouse.execute("subjects.limits").fetchall()
-        return {
-            (owner, component, name): (limit, level)
-            for owner, component, name, limit, level in rows
-        }
+    def _limits(self) -> StatedLimits:
+        return StatedLimits(self._warehouse)
 
     @cached_property
     def _with_serials(self) -> set[str]:
         return {name for (name,) in self._warehouse.execute("indicators.with_serials").fetchall()}
 
-    def _serials(self, component: str, first_ids: Ints) -> np.ndarray | None:
-        if component not in self._with_serials:
+    def _serials(
+        self, component: str, acquisitions: Acquisitions, first_ids: Ints
+    ) -> np.ndarray | None:
+        """From the data, and where that has none, from the maintenance record."""
+        recorded = [each for each in self._installed.get(component, ()) if not each.first_read]
+        if component in self._with_serials:
+            read = self._warehouse.frame("indicators.component_serials", component=component)
+            by_id = read.set_index("acquisition_id")["serial"]
+            serials = by_id.reindex(first_ids).to_numpy(object, copy=True, na_value=None)
+        elif recorded:
+            serials = np.full(len(first_ids), None, dtype=object)
+        else:
             return None
-        serials = self._warehouse.frame("indicators.component_serials", component=component)
-        by_id = serials.set_index("acquisition_id")["serial"]
-        return by_id.reindex(first_ids).to_numpy(object, na_value=None)
+        for each in recorded:
+            serials[_operations_of(each, acquisitions)] = each.serial
+        return serials
+
+
+def _operations_of(installation: Installation, acquisitions: Acquisitions) -> slice:
+    span = acquisitions.spans.get(installation.aircraft, slice(0, 0))
+    bounds = np.array([installation.starts_at, installation.ends_at], "datetime64[us]")
+    return slice(*(span.start + acquisitions.operation_times[span].searchsorted(bounds)))
+
+
+def _with_overhauls(
+    events: pd.DataFrame, installed: Sequence[Installation], acquisitions: Acquisitions
+) -> pd.DataFrame:
+    """With an overhaul wherever a part was renewed, whichever aircraft's record says so."""
+    instant = np.timedelta64(1, "us")
+    repaired = {each.number for each in installed if each.is_repaired}
+    rows = [
+        (each.aircraft, acquisitions.operation_times[own.start] - instant, OVERHAUL)
+        for each in installed
+        if each.follows in repaired and (own := _operations_of(each, acquisitions)).start < own.stop
+    ]
+    if not rows:
+        return events
+    added = pd.DataFrame(rows, columns=list(EVENT_COLUMNS)).astype(events.dtypes)
+    return pd.concat([events, added]).sort_values(["aircraft", "timestamp"], ignore_index=True)

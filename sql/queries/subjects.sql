@@ -33,5 +33,4 @@ WHERE timestamp < $until ORDER BY own.aircraft, timestamp, component, event, sub
 SELECT aircraft, flight, label FROM store.subject_labels WHERE subject = $subject ORDER BY ALL;
 
 -- name: limits
-SELECT type, subject, lower(indicator), "limit", level
-FROM main.limits JOIN store.subjects ON kind = 'limit' AND name = component;
+SELECT type, component, lower(indicator), regime, "limit", level, side FROM main.limits ORDER BY level, side, "limit";

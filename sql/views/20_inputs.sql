@@ -33,10 +33,10 @@ SELECT acquisition_id, component, arg_max(serial, file_id) AS serial FROM store.
 
 CREATE OR REPLACE VIEW indicators AS
 SELECT aircraft, coalesce(distinct_operation, operation) AS operation, timestamp, component, indicator, value, serial,
-    path AS file, line
+    path AS file, line, airframe_hours AS hours, regime
 FROM store.current_values
 JOIN store.acquisitions USING (acquisition_id)
-JOIN store.series USING (series_id)
+JOIN (SELECT *, nullif(regexp_extract(indicator, '.+ @ (.+)', 1), '') AS regime FROM store.series) USING (series_id)
 LEFT JOIN store.current_serials USING (acquisition_id, component)
 LEFT JOIN (SELECT file_id, path FROM store.files WHERE status = 'loaded') USING (file_id);
 
@@ -97,7 +97,10 @@ GROUP BY ALL;
 -- The inbox's records, and those made from alerts. A fault that is in both counts once, as the inbox has it.
 CREATE OR REPLACE VIEW maintenance AS
 WITH entered AS (
-    SELECT own.* REPLACE (coalesce(owner.name, aircraft) AS aircraft, coalesce(part.name, component) AS component)
+    SELECT own.* REPLACE (
+        coalesce(owner.name, aircraft) AS aircraft, coalesce(part.name, component) AS component,
+        if(event IN ('overhaul', 'removal', 'removed for good'), 'replacement', event) AS event
+    ), if(own.event IN ('overhaul', 'removal', 'removed for good'), own.event, NULL) AS action
     FROM desk_maintenance AS own
     LEFT JOIN store.aircraft_names AS owner ON owner.spelling = aircraft
     LEFT JOIN store.component_names AS part ON part.spelling = component
@@ -115,30 +118,65 @@ repeated AS (
             list_append(same_parts::JSON::VARCHAR[], lower(entered.component)), [lower(other.component), lower(subject)]
         )
 )
-SELECT aircraft, timestamp, component, event, onset, serial, note
+SELECT aircraft, timestamp, component, event, onset, serial, note, action
 FROM (
     FROM store.named_maintenance
     UNION ALL BY NAME
-    SELECT aircraft, timestamp, component, event, serial, note, id AS line FROM entered ANTI JOIN repeated USING (id)
+    SELECT aircraft, timestamp, component, event, serial, note, action, id AS line FROM entered ANTI JOIN repeated USING (id)
 )
 QUALIFY row_number() OVER (
-    PARTITION BY aircraft, timestamp, lower(component), event ORDER BY file_id DESC NULLS LAST, line DESC
+    PARTITION BY aircraft, timestamp, lower(component), event, action ORDER BY file_id DESC NULLS LAST, line DESC
 ) = 1;
 
 -- Each event, for each subject that it reaches. component is what it was recorded on.
 -- When a whole fails it is not known which part did, so for each of them it is a fault.
-CREATE OR REPLACE VIEW store.subject_maintenance AS
-SELECT aircraft, timestamp, component, if(is_same, event, replace(event, 'failure', 'fault')) AS event, onset, serial, note, subject
+CREATE OR REPLACE VIEW store.reached_maintenance AS
+SELECT aircraft, timestamp, component, if(is_same, event, replace(event, 'failure', 'fault')) AS event, onset, serial, note, subject,
+    action, is_same
 FROM main.maintenance AS own JOIN store.reach USING (aircraft, component)
 WHERE is_adjustable OR own.event <> 'adjustment'
 QUALIFY is_same OR row_number() OVER (
-    PARTITION BY aircraft, subject, timestamp, replace(own.event, 'failure', 'fault') ORDER BY is_same DESC, component
+    PARTITION BY aircraft, subject, timestamp, replace(own.event, 'failure', 'fault'), action ORDER BY is_same DESC, component
 ) = 1;
 
+-- As serial_key in rotorwatch/core/parts.py.
+CREATE OR REPLACE MACRO store.serial_key(serial) AS regexp_replace(lower(serial), '[^\pL\pN]+', '', 'g');
+
+-- Those that changed what is fitted: not shop work on a part that had come off, nor taking one part off and putting it back.
+CREATE OR REPLACE VIEW store.subject_maintenance AS
+WITH keyed AS MATERIALIZED (SELECT *, store.serial_key(serial) AS part FROM store.reached_maintenance),
+refits AS (
+    SELECT aircraft, subject, timestamp, event, action, part FROM keyed
+    WHERE event = 'replacement' AND action IS DISTINCT FROM 'overhaul'
+    WINDOW in_time AS (PARTITION BY aircraft, subject ORDER BY timestamp, action NULLS LAST)
+    QUALIFY (action = 'removal' AND lead(action) OVER in_time IS NULL AND lead(part) OVER in_time = part)
+        OR (action IS NULL AND lag(action) OVER in_time = 'removal' AND lag(part) OVER in_time = part)
+),
+shop_work AS (
+    SELECT keyed.aircraft, subject, timestamp, event, action, part FROM keyed
+    JOIN store.installations AS fitted ON fitted.aircraft = keyed.aircraft AND fitted.component = subject
+    WHERE (event IN ('fault', 'failure') OR action = 'overhaul')
+        AND timestamp >= coalesce(fitted.first_read, fitted.starts_at) AND timestamp < fitted.ends_at
+        AND part <> store.serial_key(fitted.serial)
+        AND (subject, part) IN (SELECT (component, store.serial_key(serial)) FROM store.installations WHERE starts_at < timestamp)
+)
+SELECT own.* EXCLUDE (part, is_same) FROM keyed AS own
+ANTI JOIN (FROM refits UNION ALL FROM shop_work) AS other
+    ON (own.aircraft, own.subject, own.timestamp, own.event, own.part) = (other.aircraft, other.subject, other.timestamp, other.event, other.part)
+    AND own.part IS NOT NULL AND own.action IS NOT DISTINCT FROM other.action;
+
+-- A later file replaces a limit of the same level and side, and one that left either unsaid.
 CREATE OR REPLACE VIEW limits AS
-SELECT type, component, indicator, "limit", level
-FROM store.named_limits
-QUALIFY row_number() OVER (PARTITION BY type, lower(component), lower(indicator) ORDER BY file_id DESC, line DESC) = 1;
+SELECT type, component, indicator, "limit", level, side, regime
+FROM store.named_limits AS own
+WHERE NOT EXISTS (
+    FROM store.named_limits AS later
+    WHERE later.type IS NOT DISTINCT FROM own.type AND later.regime IS NOT DISTINCT FROM own.regime
+        AND lower(later.component) = lower(own.component) AND lower(later.indicator) = lower(own.indicator)
+        AND (later.file_id > own.file_id OR (later.file_id = own.file_id AND later.line > own.line))
+        AND (later.level IS NOT DISTINCT FROM own.level OR (own.level IS NULL AND later.file_id > own.file_id))
+        AND (coalesce(later.side, 'max') = coalesce(own.side, 'max') OR (own.side IS NULL AND later.file_id > own.file_id))
+);
 
 CREATE OR REPLACE VIEW aircraft AS
 SELECT aircraft, arg_max(type, (file_id, line)) AS type FROM store.named_aircraft GROUP BY aircraft;
@@ -149,11 +187,11 @@ SELECT aircraft, flight, subject, arg_max(label, (file_id, line)) AS label FROM 
 -- Rows that lost to a later file which says something else.
 CREATE OR REPLACE VIEW conflicts AS
 WITH entries AS (
-    SELECT file_id, line, concat_ws(', ', aircraft, timestamp, lower(component), event) AS key,
+    SELECT file_id, line, concat_ws(', ', aircraft, timestamp, lower(component), coalesce(action, event)) AS key,
         concat_ws(', ', 'onset ' || onset, 'serial ' || serial, note) AS value, 'maintenance' AS kind
     FROM store.named_maintenance
     UNION ALL
-    SELECT file_id, line, concat_ws(', ', type, lower(component), lower(indicator)), "limit"::VARCHAR, 'limits'
+    SELECT file_id, line, concat_ws(', ', type, lower(component), lower(indicator), regime, level, side), "limit"::VARCHAR, 'limits'
     FROM store.named_limits
     UNION ALL
     SELECT file_id, line, aircraft, type, 'aircraft' FROM store.named_aircraft

@@ -44,9 +44,12 @@ strays AS (
     UNION ALL
     SELECT file_id, line, 'component', '', component, NULL FROM store.named_limits ANTI JOIN limited USING (component)
     UNION ALL
-    SELECT file_id, line, 'indicator', lower(component), indicator, NULL FROM store.named_limits AS own
+    SELECT file_id, line, 'indicator', lower(component), concat_ws(' @ ', indicator, regime), NULL FROM store.named_limits AS own
     JOIN limited USING (component) WHERE NOT EXISTS (
-        FROM store.series WHERE series.component = subject AND lower(series.indicator) = lower(own.indicator)
+        FROM store.series WHERE series.component = subject AND (
+            lower(series.indicator) = lower(concat_ws(' @ ', own.indicator, regime))
+            OR (regime IS NULL AND starts_with(lower(series.indicator), lower(own.indicator) || ' @ '))
+        )
     )
     UNION ALL
     SELECT file_id, line, 'aircraft', '', aircraft, NULL FROM store.named_labels ANTI JOIN flown USING (aircraft)

@@ -85,3 +85,6 @@ LEFT JOIN (
 CREATE OR REPLACE VIEW sweep AS
 FROM store.sweeps
 WHERE run_id = (SELECT arg_max(run_id, started_at) FROM store.runs SEMI JOIN store.sweeps USING (run_id));
+
+CREATE OR REPLACE VIEW indicator_kinds AS
+SELECT type, component, indicator, kind, amplitude FROM store.threshold_explanations;

@@ -3,7 +3,8 @@ CREATE OR REPLACE VIEW alert_decisions AS FROM store.alert_decisions;
 
 -- A decision shows at once. The next night takes it in, with `decided` in rotorwatch/alerts/lifecycle.py.
 CREATE OR REPLACE VIEW alerts AS
-SELECT id, aircraft, subject, level, state, cause, first_seen, last_seen, ended IS NULL AS is_showing, severity, reason,
+SELECT id, aircraft, subject, level, state, cause, first_seen, last_seen, ended IS NULL AS is_showing, severity,
+    concat_ws(' ', remark, reason) AS reason,
     CASE
         WHEN state = 'closed' THEN 'None: closed' || CASE outcome
             WHEN 'confirmed' THEN ', with the fault confirmed'
@@ -16,9 +17,9 @@ SELECT id, aircraft, subject, level, state, cause, first_seen, last_seen, ended 
         ELSE advice
     END AS advice,
     evidence, analyses, decided_by, decided_at, finding, raised_at, worsened_at, ended_at, run_id,
-    if(state = 'closed', outcome, NULL) AS outcome, condition, merged_into
+    if(state = 'closed', outcome, NULL) AS outcome, condition, merged_into, serial
 FROM (
-    SELECT alert.* EXCLUDE (state), latest.* EXCLUDE (state, level),
+    SELECT alert.* EXCLUDE (state), latest.* EXCLUDE (state, level), serial,
         sequence <> last_decision AND condition <> 'merged'
             AND NOT (latest.level IS NOT DISTINCT FROM 'amber' AND alert.level = 'red') AS is_new,
         if(is_new, latest.state, alert.state) AS state,
@@ -27,6 +28,11 @@ FROM (
     LEFT JOIN (
         FROM alert_decisions QUALIFY sequence = max(sequence) OVER (PARTITION BY alert_id)
     ) AS latest ON alert_id = id
+    LEFT JOIN (
+        SELECT id, arg_max(serial, starts_at) AS serial FROM store.alerts
+        JOIN store.installations AS fitted ON fitted.aircraft = alerts.aircraft AND lower(component) = lower(subject)
+        WHERE last_seen >= starts_at AND last_seen < ends_at GROUP BY id
+    ) USING (id)
 );
 
 CREATE OR REPLACE VIEW as_of_alerts AS FROM store.as_of_alerts;

@@ -141,7 +141,7 @@ class OnePart(RuleBasedStateMachine):
             rows = [vars(each) | who | {"alert_id": key} for key, each in self.decisions.items()]
             warehouse().replace("alerts", _as_rows(self.stored))
             values = {"decisions": json.dumps(rows, default=str), "shape": json.dumps([_SHAPE])}
-            warehouse().execute("alerts.copy_decisions", **values)
+            warehouse().execute("alerts.copy_decisions", work_orders="[]", **values)
             viewed = warehouse().connection.sql("SELECT state FROM alerts ORDER BY id").fetchall()
             assert viewed == [(alert.state,) for alert in self.shown]
 

@@ -8,6 +8,7 @@ from rotorwatch.alerts.desk import decide
 from rotorwatch.cli import main
 from rotorwatch.core import clock
 from rotorwatch.core.clock import END_OF_TIME
+from rotorwatch.core.limits import Limit
 from rotorwatch.core.names import AIRCRAFT, Naming
 from rotorwatch.ingest.kinds.small_tables import event_of
 from rotorwatch.report.gathering import gather_records
@@ -59,7 +60,7 @@ def test_spellings_are_one_name_in_every_kind_and_can_be_parted_again(bench):
     assert bench.rows("SELECT subject FROM labels") == [("hydraulic system",)]
     assert bench.rows("FROM unmatched") == []
     ((history, _),) = histories(bench).values()
-    assert (history.component, history.limits) == ("Tail Gearbox", {"SO1": 3})
+    assert (history.component, history.limits) == ("Tail Gearbox", {"SO1": (Limit(3),)})
     assert history.installation_starts.tolist() == [0, 2]
 
     joined = bench.rows("FROM indicators ORDER BY ALL")

@@ -12,7 +12,7 @@ import pyarrow as pa
 from rotorwatch.core.arrays import Floats, Ints, ranges, stable_order
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.fleet import Fleet
-from rotorwatch.core.names import AIRCRAFT, COMPONENT
+from rotorwatch.core.names import AIRCRAFT, COMPONENT, in_regime
 from rotorwatch.ingest.inbox import InboxFile
 from rotorwatch.ingest.kinds.hours import HOURS, HOURS_ALIASES, keep_hours, make_hours_decimal
 from rotorwatch.ingest.kinds.kind import Loading
@@ -211,6 +211,15 @@ class _SeriesRegister:
         return np.array(ids, dtype=np.int32)
 
 
+def _name_by_regime(records: pd.DataFrame) -> None:
+    """In place. Each regime of an indicator is a series of its own."""
+    if records["regime"].notna().any():
+        pairs, positions = _distinct_rows(records, ["indicator", "regime"])
+        rows = pairs.astype(object).where(pairs.notna(), None).to_numpy()
+        names = pd.Categorical([name and in_regime(name, regime) for name, regime in rows])
+        records["indicator"] = names.take(positions)
+
+
 _OPERATION_ALIASES = (
     "operation_id", "operation_no", "operation_number", "flight", "flight_id", "flight_no",
     "flight_nr", "flight_num", "flight_number", "flt", "flt_no", "sortie", "sortie_no",
@@ -225,10 +234,11 @@ class Indicators(TableKind):
     tables = ("indicator_values", "serials")
     layout = Layout(
         required=("aircraft", "timestamp", "component"),
-        optional=("operation", "serial", "indicator", "value", HOURS),
+        optional=("operation", "serial", "indicator", "value", HOURS, "regime"),
         aliases={"aircraft_id": "aircraft", "serial_number": "serial"}
         | dict.fromkeys(_OPERATION_ALIASES, "operation")
-        | dict.fromkeys(HOURS_ALIASES, HOURS),
+        | dict.fromkeys(HOURS_ALIASES, HOURS)
+        | dict.fromkeys(("flight_regime", "regime_name"), "regime"),
     )
     template_columns = (*ACQUISITION, "component", "serial", "indicator", "value")
     keys = (*ACQUISITION, "component", "indicator")
@@ -250,6 +260,7 @@ class Indicators(TableKind):
             grid,
             settings,
             names=(*_NAMES, "indicator") if long_form else _NAMES,
+            keywords={"regime": None},
             times=("timestamp",),
             numbers=("value", *hours) if long_form else (),
             optional=("serial", HOURS),
@@ -261,7 +272,9 @@ class Indicators(TableKind):
                 np.zeros(len(records.frame), dtype=np.int8), pd.Index([""], dtype="str")
             )
             records.notes.append("it has no flight numbers, so operations come from the times")
-        return records if long_form else self._one_for_each_value(grid, settings, records)
+        records = records if long_form else self._one_for_each_value(grid, settings, records)
+        _name_by_regime(records.frame)
+        return records
 
     def _one_for_each_value(self, grid: Grid, settings: IngestSettings, rows: Records) -> Records:
         # Hours are read with the indicators, since the decimal mark is decided from all numbers.

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from rotorwatch.core.parts import ACTIONS, OVERHAUL, REMOVAL, REMOVED_FOR_GOOD
 from rotorwatch.ingest.kinds.records import Records, read_columns
 from rotorwatch.ingest.kinds.table_kind import TableKind
 from rotorwatch.readers.tables import Grid, Layout
@@ -19,9 +20,15 @@ _PHRASES = {
     "replacement": (
         "replacement, replace, replaced, change, changed, exchange, exchanged, swap, swapped, "
         "renew, renewed, renewal, r r, rr, r2, remove replace, removed replaced, "
-        "removal replacement, removed, removal, install, installed, installation, fitted, new, "
-        "new installed, new fitted, overhaul, overhauled, oh, o h, rebuilt, rebuild, "
-        "time expired, life expired"
+        "removal replacement, install, installed, installation, fitted, refitted, new, "
+        "new installed, new fitted, time expired, life expired"
+    ),
+    OVERHAUL: "overhaul, overhauled, oh, o h, rebuilt, rebuild",
+    REMOVAL: "removed, removal, robbed, cannibalised, cannibalized",
+    # Not "retired", which is said of a part that reaches its life and is replaced.
+    REMOVED_FOR_GOOD: (
+        "removed for good, permanently removed, removed permanently, decommissioned, "
+        "not fitted, no longer fitted, not installed, no longer installed"
     ),
     "fault": (
         "fault, faulty, fault found, defect, defective, defect found, damage, damaged, "
@@ -52,13 +59,28 @@ def event_of(text: str, own_words: Mapping[str, str]) -> str:
     >>> event_of("GETAUSCHT.", {"getauscht": "replacement"})
     'replacement'
     """
+    meaning = _meaning(text, own_words)
+    return "replacement" if meaning in ACTIONS else meaning
+
+
+def action_of(text: str, own_words: Mapping[str, str]) -> str | None:
+    """The kind of replacement, where ``text`` says.
+
+    >>> [action_of(text, {}) for text in ("O/H", "Not fitted", "swapped")]
+    ['overhaul', 'removed for good', None]
+    """
+    meaning = _meaning(text, own_words)
+    return meaning if meaning in ACTIONS else None
+
+
+def _meaning(text: str, own_words: Mapping[str, str]) -> str:
     words = _words(text)
     for phrase, own in own_words.items():
         if (_words(phrase) or phrase) == (words or text):
             return own
     words = [word for word in words if word not in _FILLERS]
     event = _EVENT_OF.get(" ".join(word for word in words if word not in _SENSORS))
-    if event in {"replacement", "fault", "failure"} and _SENSORS.intersection(words):
+    if event in {"replacement", *ACTIONS, "fault", "failure"} and _SENSORS.intersection(words):
         return "adjustment"
     return event or text.lower()
 
@@ -92,6 +114,7 @@ class Maintenance(TableKind):
     )
     template_columns = layout.known
     keys = ("aircraft", "timestamp", "component", "event")
+    variants = ("action",)
     names_source = Source.RECORD
     read_with = frozenset({"event_words"})
 
@@ -105,10 +128,10 @@ class Maintenance(TableKind):
             optional=self.layout.optional,
         )
         events = records.frame["event"]
-        meanings = {text: event_of(text, settings.event_words) for text in events.cat.categories}
-        records.frame["event"] = (
-            events.astype(object).map(meanings).astype("str").astype("category")
-        )
+        for column, read in {"event": event_of, "action": action_of}.items():
+            meanings = {text: read(text, settings.event_words) for text in events.cat.categories}
+            meant = events.astype(object).map(meanings)
+            records.frame[column] = meant.astype("str").astype("category")
         # A known fault is worth more than its onset, so a wrong onset does not lose the event.
         is_late = records.frame["onset"] > records.frame["timestamp"]
         records.frame["onset"] = records.frame["onset"].mask(is_late)
@@ -117,26 +140,37 @@ class Maintenance(TableKind):
         return records
 
 
+_SIDES = dict.fromkeys(("maximum", "upper", "high"), "max") | dict.fromkeys(
+    ("minimum", "lower", "low"), "min"
+)
+
+
 class Limits(TableKind):
     folder = "limits"
     tables = ("limits",)
     layout = Layout(
-        required=("component", "indicator", "limit"), optional=("type", "level"), aliases=_ALIASES
+        required=("component", "indicator", "limit"),
+        optional=("type", "level", "side", "regime"),
+        aliases=_ALIASES | {"flight_regime": "regime"},
     )
     template_columns = layout.known
     keys = ("type", "component", "indicator")
+    variants = ("level", "side", "regime")
     is_register = True
     names_source = Source.RECORD
 
     def records(self, grid: Grid, settings: IngestSettings) -> Records:
-        return read_columns(
+        records = read_columns(
             grid,
             settings,
             names=self.keys,
-            keywords={"level": None},
+            keywords=dict.fromkeys(self.variants),
             numbers=("limit",),
             optional=("level",),
         )
+        sides = records.frame["side"].astype("str")
+        records.frame["side"] = sides.replace(_SIDES).astype("category")
+        return records
 
 
 class Labels(TableKind):

@@ -23,6 +23,8 @@ class TableKind(InputKind):
     """A folder of tables, checked by the suite of the same name."""
 
     layout: Layout
+    variants: tuple[str, ...] = ()
+    """Rows with one key may differ in these. A new version that has the key replaces them all."""
 
     @abstractmethod
     def records(self, grid: Grid, settings: IngestSettings) -> Records:
@@ -72,7 +74,7 @@ class TableKind(InputKind):
 
     def _judge(self, loading: Loading, grids: Sequence[Grid], records: Records) -> Gate:
         gate = Gate(grids, records)
-        duplicates = gate.find_duplicates(self.keys)
+        duplicates = gate.find_duplicates((*self.keys, *self.variants))
         records.frame[DUPLICATE_COLUMN] = _mask(len(records.frame), list(duplicates))
         if len(records.frame):
             gate.apply(loading.checker.check(self.folder, records.frame), duplicates)

@@ -11,6 +11,7 @@ from rotorwatch.alerts.episodes import episodes_of
 from rotorwatch.alerts.follow_ups import follow_ups
 from rotorwatch.alerts.lifecycle import Alert, Decision
 from rotorwatch.alerts.metrics import MEASURES, AlertScore, Scorer
+from rotorwatch.alerts.parts import Carrier
 from rotorwatch.alerts.reconcile import Reconciler, is_news
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.outcome import Coverage, Outcome
@@ -21,6 +22,7 @@ from rotorwatch.thresholds.settings import Settings
 from rotorwatch.tracking.tracker import TrackedRun
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.decisions import Decisions
+from rotorwatch.warehouse.limits import StatedLimits
 
 _MAX_ALERTS_NAMED = 6
 
@@ -30,14 +32,20 @@ def update_alerts(run: Run) -> Step:
     with run.open_warehouse() as warehouse:
         run.outcomes = stored_outcomes(warehouse, run.outcomes)
         stored = [Alert(**row) for row in warehouse.records("alerts.stored")]
-        episodes, people = episodes_of(run.outcomes, run.fleet(warehouse)), Decisions(run.workspace)
+        fleet, people = run.fleet(warehouse), Decisions(run.workspace)
+        decisions = {} if run.as_of else _latest_decisions(people)
+        settings = run.settings.of(AlertSettings)
+        quiet = settings.indicators.quiet_operations
+        findings = Carrier(warehouse, run.until, stored, decisions, quiet).findings(run.outcomes)
+        episodes = episodes_of(run.outcomes, fleet, findings)
         reconciler = Reconciler(
             run.id,
             run.until if run.as_of else run.started_at,
-            {} if run.as_of else _latest_decisions(people),
-            run.settings.of(AlertSettings),
+            decisions,
+            settings,
             follow_ups(warehouse, run.outcomes, stored, episodes, run.until),
             last_id=0 if run.as_of else people.last_alert_id(),
+            limits=StatedLimits(warehouse).on(fleet),
         )
         alerts = reconciler.reconcile(stored, episodes)
         if alerts and not (run.as_of or run.is_trial):

@@ -45,8 +45,9 @@ class Evidence:
 
     @cached_property
     def is_trusted(self) -> Bools:
-        """Judged, and not read from a stuck or dead sensor."""
+        """Judged as a level, and not read from a stuck or dead sensor."""
         trusted, operation_of = self.verdicts.is_judged, self.history.acquisitions.operation_of
+        trusted[:, self.history.is_derived] = False
         for fault in self.sensor_faults:
             column = self.history.indicators.index(fault.indicator or "")
             # Where a fall is the fault, it may be the part's as well as the sensor's.

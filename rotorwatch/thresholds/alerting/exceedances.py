@@ -1,37 +1,51 @@
 """Readings past a value in ``limits/``. No learned threshold ever hides the manufacturer's."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats, Ints, median
 from rotorwatch.core.content import Chart, Line, thinned
-from rotorwatch.core.outcome import Ending, Finding, Level
-from rotorwatch.core.text.wording import count, digits_to_tell_apart, figure
+from rotorwatch.core.limits import Limit, side_of
+from rotorwatch.core.outcome import Finding, Level
+from rotorwatch.core.text.wording import count, digits_to_tell_apart, figure, listing
 from rotorwatch.settings.sections import EpisodeSettings
-from rotorwatch.signals.episodes import find_episodes
 from rotorwatch.thresholds.alerting import trends
-from rotorwatch.thresholds.alerting.episodes import advice_when_ended, is_renewed_since
+from rotorwatch.thresholds.alerting.episodes import advice_when_ended
 from rotorwatch.thresholds.alerting.evidence import Evidence
+from rotorwatch.thresholds.alerting.spells import Spell, spells
 
 _LASTING, _OF = 8, 10
 """With no level stated, so many of so many readings in a row must be past the limit."""
 _EXPLAINED = 100
 """The flight state is weighed over so many of an exceedance's latest operations."""
+_NEARLY_ALL, _LEAST_AIRCRAFT = 0.75, 3
+"""No fleet flies with this share of its aircraft past a true limit from their first readings."""
 
 
 def exceedances(evidence: Evidence, settings: EpisodeSettings) -> Iterator[Finding]:
-    for column, name in enumerate(evidence.history.indicators):
-        if name in evidence.history.limits:
-            found = list(_Limit(evidence, column).findings(settings))
-            past = len({each.aircraft for each in found if not each.ended})
-            fleet = len(evidence.history.acquisitions.spans)
-            remark = f" {past} of {fleet} aircraft are past it: check the limit, too."
-            for each in found:
-                is_common = not each.ended and past >= max(3, fleet / 3)
-                yield (
-                    each.model_copy(update={"reason": each.reason + remark}) if is_common else each
-                )
+    for limit in _limits(evidence):
+        if limit.is_in_question:
+            continue
+        found = list(limit.findings(settings))
+        past = len({each.aircraft for each in found if not each.ended})
+        fleet = len(evidence.history.acquisitions.spans)
+        remark = f" {past} of {fleet} aircraft are past it: check the limit, too."
+        for each in found:
+            is_common = not each.ended and past >= max(_LEAST_AIRCRAFT, fleet / 3)
+            yield each.model_copy(update={"reason": each.reason + remark}) if is_common else each
+
+
+def limits_in_question(evidence: Evidence) -> dict[str, str]:
+    """By indicator, what to ask about a limit that is not applied because its side is in doubt."""
+    return {each.name: each.question() for each in _limits(evidence) if each.is_in_question}
+
+
+def _limits(evidence: Evidence) -> Iterator["_Limit"]:
+    for name, own in evidence.history.limits.items():
+        yield from (_Limit(evidence, name, limit) for limit in own)
 
 
 def _is_lasting(is_past: Bools, firsts: Ints) -> Bools:
@@ -45,50 +59,64 @@ def _is_lasting(is_past: Bools, firsts: Ints) -> Bools:
 
 
 class _Limit:
-    """It is a floor for an indicator that is watched downward, and otherwise a ceiling."""
-
-    def __init__(self, evidence: Evidence, column: int) -> None:
+    def __init__(self, evidence: Evidence, name: str, limit: Limit) -> None:
         history = evidence.history
-        self._evidence, self._column, self._name = evidence, column, history.indicators[column]
-        self._limit, self._level = history.limits[self._name], history.limit_levels.get(self._name)
-        is_floor = evidence.direction(column) == "down" or self._name in evidence.floors
-        self._side = -1 if is_floor else 1
-        furthest = np.fmax if self._side > 0 else np.fmin
-        self._readings = history.acquisitions.for_each_operation(
-            furthest, history.values[:, column]
+        self._evidence, self.name, self._column = evidence, name, history.indicators.index(name)
+        self._stated, self._limit, self._level = limit, limit.value, limit.level
+        is_down = evidence.direction(self._column) == "down" or name in evidence.floors
+        self._applied = replace(
+            limit, side=side_of(limit, history.limits[name], is_watched_down=is_down)
         )
+        self._side = 1 if self._applied.side == "max" else -1
+        furthest = np.fmax if self._side > 0 else np.fmin
+        self._readings = history.acquisitions.for_each_operation(furthest, history.readings(name))
         self._is_past = self._past(self._readings)
-        self._aircraft = list(history.acquisitions.spans)
+        self._read = np.flatnonzero(~np.isnan(self._readings))
 
     def _past(self, readings: Floats) -> Bools:
         return self._side * readings > self._side * self._limit
 
-    def findings(self, settings: EpisodeSettings) -> Iterator[Finding]:
-        history = self._evidence.history
-        starts, read = history.installation_starts, np.flatnonzero(~np.isnan(self._readings))
-        stops, firsts = np.append(starts[1:], len(self._readings)), read.searchsorted(starts)
-        is_past, ends = self._is_past[read], np.append(firsts[1:], len(read))
-        has_grounds = is_past if self._level else _is_lasting(is_past, firsts)
-        for found in find_episodes(
-            is_past,
-            settings.quiet_operations,
-            renewed_at=np.repeat(ends, ends - firsts),
-            is_wanted=has_grounds,
-        ):
-            part = firsts.searchsorted(found.rows[0], "right") - 1
-            own, stop = read[firsts[part] : ends[part]], int(stops[part])
-            rows, grounds = read[found.rows], found.rows[has_grounds[found.rows]]
-            ended = found.ended if found.ended == "cleared" else None
-            rows = rows[found.rows > grounds[0] - _OF]
-            yield self._finding(rows, int(read[grounds[0]]), own, ended, stop)
+    @cached_property
+    def is_in_question(self) -> bool:
+        """It has no side, and nearly the whole fleet has always been past it."""
+        if self._stated.side:
+            return False
+        owners = self._evidence.history.acquisitions.aircraft_of[self._read]
+        firsts = np.flatnonzero(np.diff(owners, prepend=-1))
+        is_past, sizes = self._is_past[self._read], np.diff(firsts, append=len(owners))
+        if len(firsts) < _LEAST_AIRCRAFT:
+            return False
+        shares = np.add.reduceat(is_past.astype(int), firsts) / sizes
+        return bool(np.mean((shares > 0.5) & is_past[firsts]) >= _NEARLY_ALL)
 
-    def _finding(self, rows: Ints, raised: int, read: Ints, ended: Ending, stop: int) -> Finding:
+    def question(self) -> str:
+        history, (way, other) = self._evidence.history, ("over", "under")[:: self._side]
+        acquisitions, read = history.acquisitions, self._read
+        newest = read[np.diff(acquisitions.aircraft_of[read], append=-1) != 0]
+        odd = acquisitions.operations["aircraft"].iloc[newest[~self._is_past[newest]]].tolist()
+        return (
+            f"Is the {self._stated} on {self.name} of {history.component} a "
+            f"{'minimum' if self._side > 0 else 'maximum'}? It has no side, and "
+            f"{self._is_past[read].mean():.0%} of the fleet's readings are {way} it, so it is not "
+            "applied. Give it a side of min or max in limits/."
+            + f" The newest reading of {listing(odd)} is {other} it."
+            * bool(odd)
+        )
+
+    def findings(self, settings: EpisodeSettings) -> Iterator[Finding]:
+        read, is_past = self._read, self._is_past[self._read]
+        firsts = read.searchsorted(self._evidence.history.installation_starts)
+        has_grounds = is_past if self._level else _is_lasting(is_past, firsts)
+        for spell in spells(self._evidence, read, is_past, settings.quiet_operations, has_grounds):
+            raised = spell.places[has_grounds[spell.places]][0]
+            yield self._finding(
+                spell, read[spell.places[spell.places > raised - _OF]], read[raised]
+            )
+
+    def _finding(self, spell: Spell, rows: Ints, raised: int) -> Finding:
         history, readings = self._evidence.history, self._readings
-        aircraft = self._aircraft[history.acquisitions.aircraft_of[raised]]
+        aircraft, read, ended = spell.aircraft, spell.read, spell.ended
         times = history.acquisitions.operation_times
-        is_fitted = stop == history.acquisitions.spans[aircraft].stop
-        if not ended and (not is_fitted or is_renewed_since(self._evidence, aircraft, stop - 1)):
-            ended = "maintained"
         level: Level = "red" if self._level == "red" else "amber"
         worst = readings[rows[(self._side * readings[rows]).argmax()]]
         past, span = len(rows), int(np.count_nonzero((read >= rows[0]) & (read <= rows[-1])))
@@ -104,15 +132,17 @@ class _Limit:
             first_seen=times[rows[0]],
             last_seen=times[rows[-1]],
             raised_at=times[raised],
-            reason=f"{self._name} was {'over' if self._side > 0 else 'under'} its "
-            f"{'mandatory ' if self._level else ''}limit of {figure(self._limit, digits)} in "
+            reason=f"{self.name} was {'over' if self._side > 0 else 'under'} its "
+            f"{f'mandatory {self._level} ' if self._level else ''}limit of "
+            f"{figure(self._limit, digits)} in "
             f"{past:,} of {count(span, 'operation')}; it reached {figure(worst, digits)}"
             f"{now}. {self._explanation(rows)}",
             advice=advice_when_ended(ended, level) if ended else advice,
             ended=ended,
             severity=1 + abs(worst - self._limit) / (abs(self._limit) or 1),
-            indicators=[self._name],
-            evidence={f"Limit on {self._name}": figure(self._limit, 6)},
+            indicators=[self.name],
+            limit=self._applied,
+            evidence={f"Limit on {self.name}": listing(map(str, history.limits[self.name]))},
             charts=[] if ended and level == "amber" else [self._chart(aircraft, int(rows[0]))],
         )
 
@@ -132,20 +162,24 @@ class _Limit:
     def _chart(self, aircraft: str, since: int) -> Chart:
         history = self._evidence.history
         rows = trends.shown_operations(self._evidence, aircraft, since)
+        rows = rows[~np.isnan(self._readings[rows])]
         rows = rows[thinned(self._readings[rows], trends.MAX_POINTS)]
         times, values = history.acquisitions.operation_times[rows], self._readings[rows]
         is_past = self._is_past[rows]
         lines = [
-            Line(label="limit", x=times[[0, -1]], y=[self._limit] * 2, role="limit"),
+            *(
+                Line(label=str(each), x=times[[0, -1]], y=[each.value] * 2, role="limit")
+                for each in sorted(history.limits[self.name], key=lambda own: own.level != "red")
+            ),
             Line(label="reading", x=times[~is_past], y=values[~is_past], style="points"),
             Line(
                 label="past it", x=times[is_past], y=values[is_past], role="alarm", style="points"
             ),
         ]
         return Chart(
-            title=f"{self._name} on {history.component}, against its limit",
+            title=f"{self.name} on {history.component}, against its limit",
             x_label="time (UTC)",
-            y_label=self._name,
+            y_label=self.name,
             lines=[line for line in lines if line.x],
             is_time_axis=True,
         )

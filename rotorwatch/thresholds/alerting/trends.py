@@ -39,14 +39,15 @@ class Trend:
         history, verdicts = evidence.history, evidence.verdicts
         rows = rows[~np.isnan(verdicts.values[rows, column])]
         rows = rows[thinned(verdicts.values[rows, column], MAX_POINTS)]
+        name = history.indicators[column]
         return cls(
-            history.indicators[column],
+            history.quantities[name].label(name) if name in history.quantities else name,
             history.component,
             history.acquisitions.operation_times[rows],
             verdicts.values[rows, column],
             verdicts.thresholds[rows, column],
             None if verdicts.expected is None else verdicts.expected[rows, column],
-            evidence.alarms[rows, column],
+            (verdicts.alarms if history.is_derived[column] else evidence.alarms)[rows, column],
             evidence.fleet_band[:, column],
             evidence.events_by_aircraft.get(aircraft, []),
         )

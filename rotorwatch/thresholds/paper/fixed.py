@@ -9,6 +9,7 @@ import numpy as np
 
 from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.core.history import ComponentHistory
+from rotorwatch.core.limits import side_of
 from rotorwatch.core.model_state import ModelState
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Method, Status, Verdicts
@@ -147,18 +148,29 @@ class FixedThresholds(Method):
 
 
 class LegacyThresholds(FixedThresholds):
-    """The fixed limits in use today. Like the paper's methods, it watches only for a rise."""
+    """Each indicator's lowest maximum in ``limits/``. Like the paper's methods, it sees no fall."""
 
     name = "legacy"
     setting_names = ()
 
     def _estimate(self, history: ComponentHistory) -> Floats:
-        return np.array([history.limits.get(name, np.nan) for name in history.indicators])
+        floors = self.settings.floors_among(history.component, history.limits)
+        lowest = {
+            name: min(ceilings)
+            for name, own in history.limits.items()
+            if name not in history.as_read
+            if (
+                ceilings := [
+                    each.value
+                    for each in own
+                    if side_of(each, own, is_watched_down=name in floors) == "max"
+                ]
+            )
+        }
+        return np.array([lowest.get(name, np.nan) for name in history.indicators])
 
     def _status(self, history: ComponentHistory) -> list[Status]:
-        floors = self.settings.floors_among(history.component, history.limits)
-        ceilings = history.limits.keys() - floors
-        return [Status.OK if name in ceilings else Status.NO_LIMIT for name in history.indicators]
+        return [Status.NO_LIMIT if np.isnan(x) else Status.OK for x in self._estimate(history)]
 
 
 class ZScoreThresholds(FixedThresholds):

@@ -2,7 +2,10 @@
 
 import pandas as pd
 
+from rotorwatch.core.fleet import Fleet
+from rotorwatch.core.names import split_regime
 from rotorwatch.core.outcome import Outcome
+from rotorwatch.core.quantities import Quantity
 from rotorwatch.core.sections import suggestion
 from rotorwatch.core.text.wording import count
 from rotorwatch.pipeline.analyses.thresholds.fleet import judge_fleet
@@ -10,6 +13,7 @@ from rotorwatch.pipeline.analyses.thresholds.models import MethodModels
 from rotorwatch.pipeline.analyses.thresholds.store import log_method
 from rotorwatch.pipeline.context import Context, NoInputError
 from rotorwatch.pipeline.keeping import Chosen
+from rotorwatch.signals.quantities import entries_for
 from rotorwatch.thresholds import presentation
 from rotorwatch.thresholds.alerting.watch import Watch
 from rotorwatch.thresholds.metrics import faults_frame, overall, series_frame, with_rates
@@ -59,7 +63,11 @@ def analyse(context: Context) -> Outcome:
             charts={"iac_against_bar": chart},
         )
     )
-    notices = [f"{why}; it raises no alerts" for why in results.failures.values()]
+    notices = [
+        *watch.questions,
+        *(f"{why}; it raises no alerts" for why in results.failures.values()),
+    ]
+    notices += _unused_kinds(context.fleet, series[settings.alert_method])
     notices += _unused_directions(settings, series[settings.alert_method])
     notices += [
         f"thresholds.detectors: {name} is not used: no such detector is installed"
@@ -117,6 +125,25 @@ def _unused_directions(settings: Settings, series: pd.DataFrame) -> list[str]:
         + suggestion(entry, sorted(known))
         for entry in settings.unused_directions(names)
     ]
+
+
+def _unused_kinds(fleet: Fleet, series: pd.DataFrame) -> list[str]:
+    said = []
+    for type_name in fleet.types:
+        tables = fleet.named_tables(type_name, "indicators", Quantity)
+        own = series.loc[series["type"] == type_name, ["component", "indicator"]].to_numpy()
+        names = {(part, each) for part, name in own for each in (name, split_regime(name)[0])}
+        used = {entry for pair in names for entry in entries_for(tables, *pair, fleet.key)}
+        known = {name.lower() for _, name in names}
+        for entry, quantity in tables.items():
+            place = f"fleet.toml: types.{type_name}.indicators.{entry}"
+            if entry not in used:
+                hint = suggestion(entry, sorted(known))
+                said.append(f"{place} is not used: there is no such indicator{hint}")
+            elif quantity.amplitude and quantity.amplitude.lower() not in known:
+                hint = suggestion(quantity.amplitude, sorted(known))
+                said.append(f"{place}: there is no amplitude {quantity.amplitude}{hint}")
+    return said
 
 
 def _notices(chosen: Chosen[ThresholdModel], watch: Watch) -> list[str]:

@@ -126,4 +126,5 @@ def _past(history: ComponentHistory, events: pd.DataFrame, newest: Mapping[str, 
         int(np.asarray(matrix, float).view(np.uint64).sum(axis=1)[is_past].sum())
         for matrix in (history.values, acquisitions.state)
     ]
-    return digest_of(history.indicators, history.limits, history.limit_levels, renewals, sums)
+    stated = repr((history.limits, history.quantities))
+    return digest_of(history.indicators, stated, renewals, sums)

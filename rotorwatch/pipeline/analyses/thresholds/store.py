@@ -64,7 +64,7 @@ def verdict_rows(
         "thresholds": conditioned.thresholds,
         "severities": _or(conditioned.severity, np.nan),
     }
-    if len(acquisitions.times) > size:
+    if len(acquisitions.times) > size or conditioned.by_rule:
         lists["means"] = conditioned.values
     for name, matrix in lists.items():
         columns[name] = _as_lists(np.broadcast_to(matrix, shape))
@@ -113,12 +113,15 @@ def _coded_names(acquisitions: Acquisitions) -> dict[str, tuple[Ints, pa.Array]]
 def explanations(history: ComponentHistory, verdicts: Verdicts) -> pa.Table:
     width = len(history.indicators)
     drivers = verdicts.drivers or [()] * width
+    kinds = [history.quantities.get(name) for name in history.indicators]
     return pa.table(
         {
             "type": [history.type] * width,
             "component": [history.component] * width,
             "indicator": list(history.indicators),
             "direction": list(verdicts.directions or ["up"] * width),
+            "kind": [each.kind if each else "level" for each in kinds],
+            "amplitude": pa.array([each and each.amplitude for each in kinds], pa.string()),
             "drivers": pa.array([[name for name, _ in d] for d in drivers], pa.list_(pa.string())),
             "shares": pa.array(
                 [[share for _, share in d] for d in drivers], pa.list_(pa.float64())

@@ -1,0 +1,1 @@
+"""Counters, rotor vectors and occasional samples, which each have a rule of their own."""

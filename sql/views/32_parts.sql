@@ -1,0 +1,16 @@
+CREATE OR REPLACE VIEW parts AS
+WITH flights AS (
+    SELECT aircraft, max(timestamp) AS timestamp FROM store.acquisitions GROUP BY aircraft, coalesce(distinct_operation, operation)
+    UNION ALL
+    SELECT aircraft, timestamp FROM store.current_recordings ANTI JOIN store.acquisitions USING (aircraft)
+),
+flown AS (
+    SELECT number, count(*) AS operations FROM store.installations JOIN flights USING (aircraft)
+    WHERE timestamp >= starts_at AND timestamp < ends_at GROUP BY number
+),
+timed AS (
+    SELECT number, sum(if(timestamp >= starts_at AND timestamp < ends_at, hours, 0)) AS hours
+    FROM store.installations JOIN main.flying_hours USING (aircraft) GROUP BY number
+)
+SELECT component, serial, aircraft, fitted_at, removed_at, coalesce(operations, 0) AS operations, hours
+FROM store.installations LEFT JOIN flown USING (number) LEFT JOIN timed USING (number);
