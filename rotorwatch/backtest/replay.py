@@ -16,7 +16,7 @@ import numpy as np
 
 from rotorwatch.backtest.ledger import Source, Told, tell
 from rotorwatch.backtest.nights import Cutter, Nights, Part, of_aircraft
-from rotorwatch.core.arrays import Bools, Ints, Times
+from rotorwatch.core.arrays import Bools, Times
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.outcome import Finding
@@ -118,7 +118,6 @@ class _Component:
         self._model = ThresholdModel(plan.settings.alert_method)
         self._next_refit = int(self._readings.searchsorted(1))
         self._span: tuple[ComponentHistory, dict[str, list[_Expected]]] | None = None
-        self._leaps: dict[int, set[str]] = {}
         source, shape = Source("thresholds"), (len(acquisitions.starts), len(history.indicators))
         for name, flown in self._flown_on.items():
             if min(flown) < size:
@@ -166,7 +165,6 @@ class _Component:
             evidence = self._judge(part, night, self._next_refit)
             found = find(evidence, self._plan.episodes, with_brief=True)
             self._span = part.history, self._expected(found)
-            self._leaps = _possible_leaps(evidence, self._completed_on[part.operations], night)
         history, expected = self._span
         source, ends = self.replayed.source, self._plan.nights.ends
         due = {
@@ -175,7 +173,6 @@ class _Component:
             if night in self._flown_on[name]
             and _has_changed(expected.get(name, ()), source.latest(name), night)
         }
-        due |= self._leaps.get(night, set())
         if night == len(ends) - 1:  # so that each alert is scored on all that it has shown
             due |= {
                 name for name in source.updates if any(not f.ended for f in source.latest(name))
@@ -184,13 +181,9 @@ class _Component:
             # The health index at which other parts failed sets the level of this one's alert.
             due |= set(history.events.loc[history.events["event"] == "failure", "aircraft"])
             evidence = self._plan.evidence(self._model, of_aircraft(history, due, ends[night]))
-            findings = self._findings(night, evidence)
-            if any(_is_one_new_reading(each, self._since(night)) for each in findings):
-                # One reading alone is weighed against the whole fleet's spikes.
-                known = self._known(night, cutter).history
-                self._note(night, self._plan.evidence(self._model, known))
-            else:
-                source.note(self._since(night), ends[night].item(), findings, due)
+            source.note(
+                self._since(night), ends[night].item(), self._findings(night, evidence), due
+            )
 
     def _expected(self, findings: Iterable[Finding]) -> dict[str, list[_Expected]]:
         """Where a finding does not date a change, the earliest night that it could be is taken."""
@@ -232,29 +225,6 @@ def _has_changed(expected: Sequence[_Expected], told: Iterable[Finding], night: 
     return any(night in each[1:] for each in expected) or showing != Counter(
         (each.cause, each.level == "red") for each in told if not each.ended
     )
-
-
-def _possible_leaps(evidence: Evidence, read_on: Ints, first: int) -> dict[int, set[str]]:
-    """By night, the aircraft with a reading beyond every healthy one of the nights before.
-
-    A leap is a finding only while it is the newest reading, so the pass itself shows none.
-    """
-    is_record = np.zeros(len(read_on), dtype=bool)
-    for column, alarms in enumerate(evidence.alarms.T):
-        excess = np.where(evidence.is_trusted[:, column], evidence.excess(slice(None), column), 0)
-        excess = {"up": excess, "down": -excess, "both": np.abs(excess)}[evidence.direction(column)]
-        highest = np.zeros(read_on.max() + 2)
-        np.fmax.at(highest, read_on + 1, np.where(alarms | np.roll(alarms, -1), 0, excess))
-        is_record |= (excess > np.maximum.accumulate(highest)[read_on]) & ~np.roll(alarms, 1)
-    leaps, rows = defaultdict(set), np.flatnonzero(is_record & (read_on >= first))
-    names = evidence.history.acquisitions.operations["aircraft"].iloc[rows]
-    for night, name in zip(read_on[rows].tolist(), names, strict=True):
-        leaps[night].add(name)
-    return leaps
-
-
-def _is_one_new_reading(finding: Finding, since: dt.datetime) -> bool:
-    return finding.cause == "component" and finding.first_seen == finding.last_seen >= since
 
 
 def _with_chart(finding: Finding, evidence: Evidence) -> Finding:

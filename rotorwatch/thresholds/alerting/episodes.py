@@ -4,23 +4,19 @@ An aircraft has hundreds of series, so at any false-alarm rate some series is ne
 over its limit. An episode must therefore be well past the limit, or last.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from rotorwatch.core.arrays import Bools, Floats, Ints, run_numbers
+from rotorwatch.core.arrays import Floats, Ints, run_numbers
 from rotorwatch.core.outcome import Ending, Level
 from rotorwatch.settings.sections import EpisodeSettings
 from rotorwatch.signals import episodes
 from rotorwatch.thresholds.alerting.evidence import Evidence
 
 MIN_ALARMS = 3
-_LEAP, _HUGE = 1.5, 3
 _TREND_OPERATIONS = 20
-_SIDES = {"up": 1, "down": -1, "both": 0}
 
 
 @dataclass(frozen=True)
@@ -65,48 +61,6 @@ def find_episodes(evidence: Evidence, settings: EpisodeSettings) -> Iterator[Ala
             yield episode
 
 
-def find_leaps(evidence: Evidence, settings: EpisodeSettings) -> dict[str, tuple[int, int]]:
-    """By aircraft, the operation and column of a newest reading far beyond any spike in the fleet.
-
-    It may be a spike or a step. Only the next reading can tell, and that is a flight later.
-    Among hundreds of series some spike is always a record, so it must be huge or not alone.
-    """
-    verdicts, spans = evidence.verdicts, evidence.history.acquisitions.spans
-    newest = evidence.history.acquisitions.newest_operations
-    if verdicts.is_learning is not None and not (evidence.is_trusted & ~verdicts.is_learning).any():
-        return {}  # nothing is known yet of this type's spikes
-    sides = np.array([_SIDES[way] for way in verdicts.directions or ["up"] * len(verdicts.status)])
-
-    def excess(rows: Any, column: int) -> Floats:
-        distance = evidence.excess(rows, column)
-        return distance * sides[column] if sides[column] else np.abs(distance)
-
-    leaps = defaultdict(list)
-    for column, margin in enumerate(evidence.margins):
-        latest = np.where(evidence.is_trusted[newest, column], excess(newest, column), 0)
-        if not (latest > settings.red_severity * margin).any():
-            continue
-        is_spike_or_healthy = evidence.is_trusted[:, column] & ~_in_a_run(
-            evidence.alarms[:, column]
-        )
-        is_spike_or_healthy[newest] = False
-        worst = excess(is_spike_or_healthy, column).max(initial=0)
-        for at in np.flatnonzero(latest > max(settings.red_severity * margin, _LEAP * worst)):
-            normal = abs(evidence.normal(newest[at], column))
-            leaps[at].append((latest[at] / margin, latest[at] > _HUGE * normal, column))
-    return {
-        list(spans)[at]: (int(newest[at]), max(found)[2])
-        for at, found in leaps.items()
-        if len(found) > 1 or found[0][1]
-    }
-
-
-def _in_a_run(alarms: Bools) -> Bools:
-    """Alarms that another confirms, and the reading that led into them."""
-    pairs = np.r_[alarms[:-1] & alarms[1:], False]
-    return pairs | np.roll(pairs, 1) | np.roll(pairs, -1)
-
-
 def _weigh(
     evidence: Evidence,
     operations: Ints,
@@ -126,7 +80,9 @@ def _weigh(
     red = operations[((severity >= settings.red_severity).cumsum(axis=0) > 1).any(axis=1)]
     operations = operations[(severity[:, columns] > 0).any(axis=1)]
     aircraft = evidence.history.acquisitions.operations["aircraft"].iloc[operations[0]]
-    ended, ended_at = ending(evidence, aircraft, int(operations[-1]), columns, part_stop, settings)
+    ended, ended_at = ending(
+        evidence, aircraft, int(operations[-1]), columns, part_stop, settings.quiet_operations
+    )
     strongest = max(float(sustained[columns[0]]), 1.0)
     recent = np.arange(max(operations[0] - 5, 0), part_stop)
     recent = recent[evidence.is_trusted[recent, columns[0]]]
@@ -162,13 +118,13 @@ def ending(
     last: int,
     columns: list[int],
     part_stop: int,
-    settings: EpisodeSettings,
+    quiet_operations: int,
 ) -> tuple[Ending, int | None]:
     """How it ended, and the operation that cleared it."""
     # Only a healthy reading is a quiet one: a sensor that dies must not clear its alert.
     quiet = last + 1 + np.flatnonzero(evidence.is_trusted[last + 1 : part_stop, columns[0]])
-    if len(quiet) >= settings.quiet_operations:
-        return "cleared", int(quiet[settings.quiet_operations - 1])
+    if len(quiet) >= quiet_operations:
+        return "cleared", int(quiet[quiet_operations - 1])
     is_last_part = part_stop == evidence.history.acquisitions.spans[aircraft].stop
     is_fitted = is_last_part and not is_renewed_since(evidence, aircraft, part_stop - 1)
     return None if is_fitted else "maintained", None

@@ -15,8 +15,6 @@ from rotorwatch.thresholds.alerting.episodes import (
     AlarmEpisode,
     advice_when_ended,
     find_episodes,
-    find_leaps,
-    is_renewed_since,
 )
 from rotorwatch.thresholds.alerting.evidence import Evidence
 from rotorwatch.thresholds.alerting.exceedances import exceedances
@@ -31,20 +29,14 @@ def find(
     evidence: Evidence, settings: EpisodeSettings, *, with_brief: bool = False
 ) -> Iterator[Finding]:
     """Without ``with_brief``, an episode that cleared before it had lasted is left out."""
-    showing, health = set(), evidence.verdicts.health
+    health = evidence.verdicts.health
     episodes = (
         health_episodes(evidence, health, settings) if health else find_episodes(evidence, settings)
     )
-    spans = evidence.history.acquisitions.spans
     for episode in episodes:
         if episode.is_brief and episode.ended == "cleared" and not with_brief:
             continue
         yield _component_finding(evidence, episode)
-        if episode.ended != "cleared" and episode.part_stop == spans[episode.aircraft].stop:
-            showing.add(episode.aircraft)
-    for aircraft, (operation, column) in find_leaps(evidence, settings).items():
-        if aircraft not in showing:
-            yield _leap_finding(evidence, aircraft, operation, column)
     yield from exceedances(evidence, settings)
     for fault in evidence.sensor_faults:
         yield _sensor_finding(evidence, fault)
@@ -73,28 +65,6 @@ def _component_finding(evidence: Evidence, episode: AlarmEpisode) -> Finding:
         course=course,
         evidence=_figures(evidence, episode),
         charts=_charts(evidence, episode) if is_shown else [],
-    )
-
-
-def _leap_finding(evidence: Evidence, aircraft: str, operation: int, column: int) -> Finding:
-    history, value = evidence.history, evidence.verdicts.values[operation, column]
-    name, time = history.indicators[column], history.acquisitions.operation_times[operation]
-    usual = evidence.fleet_band[1, column]
-    digits = digits_to_tell_apart(value, usual)
-    rows = trends.shown_operations(evidence, aircraft, operation)
-    return Finding(
-        aircraft=aircraft,
-        subject=history.component,
-        level="amber",
-        first_seen=time,
-        last_seen=time,
-        reason=f"{name} leapt to {figure(value, digits)} from about {figure(usual, digits)}, far "
-        "beyond any spike in the fleet. It is one reading so far.",
-        advice="Confirm it with the next reading",
-        ended="maintained" if is_renewed_since(evidence, aircraft, operation) else None,
-        indicators=[name],
-        evidence={name: f"{figure(value, digits)} at the newest operation"},
-        charts=[trends.trend_chart(evidence, aircraft, column, rows)],
     )
 
 
@@ -143,6 +113,8 @@ def _is_erratic(evidence: Evidence, episode: AlarmEpisode) -> bool:
 def _manner(episode: AlarmEpisode, course: Course) -> str:
     if episode.ended:
         return ""
+    if len(episode.operations) == 1:
+        return " It is new, and may yet pass."
     if course.is_step:
         return " It stepped and has held level since: was work done?"
     return " It has been growing." if np.isfinite(episode.to_red) else ""

@@ -152,9 +152,9 @@ class _Part:
         evidence, operations = self.evidence, self.operations[rows]
         columns, window = self._leaders(rows), self.health.window
         aircraft = evidence.history.acquisitions.operations["aircraft"].iloc[operations[0]]
-        ended, ended_at = ending(
-            evidence, aircraft, int(operations[-1]), columns, self.stop, self.settings
-        )
+        # What rests on one operation falls with the next.
+        quiet = self.settings.quiet_operations if len(rows) > 1 else 1
+        ended, ended_at = ending(evidence, aircraft, int(operations[-1]), columns, self.stop, quiet)
         is_amber, red = self.is_amber[rows], operations[self._is_red[rows]]
         # A warning counts from the last time that the alert came back.
         pauses = np.diff(rows, prepend=rows[0]) > self.settings.quiet_operations

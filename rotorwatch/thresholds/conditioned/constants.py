@@ -6,11 +6,9 @@ SETTLING = 0.1
 """Healthy bearings settle by 5 to 15% and stay there."""
 SUPPOSED_PARTS = 2
 """What is known of bearings in general counts for so many of the fleet's own parts."""
-RUNNING_IN = 0.2
-"""They fall by about twice that as they run in."""
 MOST_SIGMAS = 100
 """An absolute temperature never doubles. So many σ count as 100%, if that is less."""
-ODD_PART_CHANCE = 0.002
+ODD_PART_CHANCE = 0.01
 """How often a healthy part's level may lie outside the fleet's range. That alone is no alarm."""
 OLDER_SHARE = 0.6
 """Faults come late in a part's record, so only this much of it shows how healthy parts move."""
@@ -26,6 +24,8 @@ SUPPORT = 0.6
 """An indicator adds to the health index past this share of its limit, which is about 2.3 σ."""
 AMBER = 1.4
 """The default ``amber_severity``. A large change and a doubled record each score this."""
+LEAP = 3.0
+"""The default ``red_severity``. One reading that would be red if it held is amber meanwhile."""
 CLIMB = 3
 """So many rises in a row are a slope, since a step or a spike makes one. It is followed as far."""
 FAILURE_MARGIN = 0.8

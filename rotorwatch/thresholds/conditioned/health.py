@@ -71,7 +71,7 @@ class Scores:
     def fall(self) -> Floats:
         """Unless a fall is what is watched for, it may be running-in, and is slower to count."""
         track = self.track
-        variance = track.noise[-1] + self._wander(constants.RUNNING_IN, self.movement.parts) ** 2
+        variance = track.noise[-1] + self._wander(self.movement.parts) ** 2
         limit = np.maximum(self.deviate * np.sqrt(variance), _RECORD * self.movement.fall)
         # Nothing falls by more than all of itself, however far that is in the logarithm.
         fall = -np.expm1(-self._fallen) if self.scale.is_log else self._fallen
@@ -82,7 +82,7 @@ class Scores:
         track = self.track
         settling = constants.SETTLING * self._whole / (self.movement.parts + 1)
         limit = self.deviate * np.sqrt(track.scatter_error**2 + settling**2)
-        limit = np.maximum(limit, _RECORD * self.movement.scatter)
+        limit = np.maximum(np.maximum(limit, _RECORD * self.movement.scatter), self._bursts[-1])
         # A line that sinks toward the noise floor scatters more, by ratio.
         return np.maximum(track.scatter - self._fallen, 0) / limit * track.baselines.is_run_in
 
@@ -99,17 +99,25 @@ class Scores:
     @cached_property
     def signs(self) -> Ints:
         """The way that it has gone: up, down, or 0 where it has only scattered."""
-        rise = np.maximum(self.rise, self.large)
+        rise = np.maximum(np.maximum(self.rise, self.large), self.leap)
         signs = np.where(rise >= self.fall, np.int8(self.side or 1), np.int8(-1))
         return signs * (np.maximum(rise, self.fall) >= self.scatter)
 
     @cached_property
     def size(self) -> Floats:
         """How far the latest readings have gone the watched way, in large changes by ratio."""
-        latest = np.maximum(self._toward[0], self._toward[2])
+        return self._size_of(np.maximum(self._toward[0], self._toward[2]))
+
+    @cached_property
+    def leap(self) -> Floats:
+        """The size of a single reading, where it is far beyond the fleet's spikes."""
+        rise = (self.side or 1) * self.track.deviation
+        return self._size_of(rise * (rise > self.movement.spike + self._large))
+
+    def _size_of(self, rise: Floats) -> Floats:
         if self.scale.is_log:
-            return latest / (self._whole * math.log1p(self.large_change))
-        share = self.large_change * latest / self._large
+            return rise / (self._whole * math.log1p(self.large_change))
+        share = self.large_change * rise / self._large
         if self.side < 0:  # a fall toward zero is a larger ratio than a rise of the same amount
             has_ratio = self._large > constants.CLEAR * self.track.sigma
             share = np.where(has_ratio, share / np.maximum(1 - share, 0.01), share)
@@ -126,8 +134,10 @@ class Scores:
     @cached_property
     def _bursts(self) -> Floats:
         """Each window's limit from the record. The longest must pass that of the one before."""
-        records = np.array(self.movement.bursts, np.float32)
-        return np.append(_RECORD * records, records[-1] / constants.AMBER)[:, None]
+        records = np.array(self.movement.bursts, np.float32)[:, None]
+        if not self.movement.parts:  # until a fleet has a record, a large change may be a burst
+            records = np.maximum(records, self._large)
+        return np.vstack([_RECORD * records, records[-1] / constants.AMBER])
 
     @cached_property
     def _whole(self) -> Floats:
@@ -144,16 +154,15 @@ class Scores:
         return self._limits(self.movement.parts, slice(None))
 
     def _limits(self, parts: int, places: Ints | slice) -> Floats:
-        variance = (
-            self.track.noise[:, places] + self._wander(constants.SETTLING, parts)[places] ** 2
-        )
-        return np.maximum(self.deviate * np.sqrt(variance), self._bursts)
+        variance = self.track.noise[:, places] + self._wander(parts)[places] ** 2
+        bursts = np.broadcast_to(self._bursts, self.track.noise.shape)[:, places]
+        return np.maximum(self.deviate * np.sqrt(variance), bursts)
 
-    def _wander(self, share: float, parts: int) -> Floats:
-        """The most that the fleet's may be, averaged with supposed parts that move ``share``."""
+    def _wander(self, parts: int) -> Floats:
+        """The most that the fleet's may be, averaged with supposed parts that settle."""
         most = self.movement.wander * (1 + constants.CLEAR / max(self.movement.parts, 1) ** 0.5)
         weight = parts / (parts + constants.SUPPOSED_PARTS)
-        return weight * most + (1 - weight) * share * self._whole
+        return weight * most + (1 - weight) * constants.SETTLING * self._whole
 
 
 def combined(scores: Floats, correlation: Floats) -> Floats:

@@ -52,7 +52,9 @@ class IndicatorModel:
             return scores
         return replace(scores, track=replace(track, baselines=stopped.baselines()))
 
-    def judge(self, scores: Scores, readings: Floats, is_component_alarm: Bools) -> Judgement:
+    def judge(
+        self, scores: Scores, readings: Floats, score: Floats, is_component_alarm: Bools
+    ) -> Judgement:
         """``readings`` has the operation's reading where it has only one, and NaN elsewhere."""
         track, inverse = scores.track, self.response.scale.inverse
         series, values, several = track.series, readings, np.isnan(readings)
@@ -62,7 +64,7 @@ class IndicatorModel:
         centre = series.level + track.baselines.offset
         expected = self._rounded(inverse(centre))
         sides = self.side or np.where(values >= expected, 1, -1)
-        score = np.maximum(scores.shift, scores.alone).astype(float)
+        score = score.astype(float)
         is_alarm = is_component_alarm & (score > constants.SUPPORT)
         is_alarm &= (sides * (values - expected) > 0) & (sides * scores.signs >= 0)
 

@@ -10,6 +10,7 @@ import numpy as np
 from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.model_state import ModelState
+from rotorwatch.thresholds.conditioned import constants
 from rotorwatch.thresholds.conditioned.baselines import KnownParts, Openings
 from rotorwatch.thresholds.conditioned.basis import Basis, design_of, state_terms_of
 from rotorwatch.thresholds.conditioned.health import Scores, combined, noise_correlation
@@ -116,7 +117,7 @@ class ConditionedThresholds(Method):
     def _health(self, history: ComponentHistory, found: dict[int, Scores]) -> Health:
         names, acquisitions = history.indicators, history.acquisitions
         shape = len(names), len(acquisitions.starts)
-        shifts, alone, sizes, signs = np.zeros((4, *shape), np.float32)
+        shifts, alone, sizes, leaps, signs = np.zeros((5, *shape), np.float32)
         at_usual_state, is_judged = np.full(shape, np.nan), np.zeros(shape[1], dtype=bool)
         smallest = np.full((3, len(acquisitions.spans), len(names)), np.nan)
         for column, scores in found.items():
@@ -124,6 +125,7 @@ class ConditionedThresholds(Method):
             cells, is_working = (column, series.rows), series.is_working
             shifts[cells], alone[cells] = scores.shift, scores.alone
             sizes[cells], signs[cells] = scores.size * is_working, scores.signs
+            leaps[cells] = scores.leap
             is_judged[series.rows] |= is_working
             if names[column] in history.limits:
                 at_usual_state[cells] = model.response.scale.inverse(series.residual)
@@ -132,6 +134,9 @@ class ConditionedThresholds(Method):
             smallest[:, aircraft[newest], column] = model.smallest_changes(scores, newest)
         known = [self.indicators_.index(name) if name in self.models_ else 0 for name in names]
         correlation = self.correlation_[np.ix_(known, known)]
+        for row in np.flatnonzero(combined(leaps.T, correlation) >= constants.LEAP):
+            shares = leaps[:, row] / leaps[:, row].max()
+            alone[:, row] = np.maximum(alone[:, row], constants.AMBER * shares + 1e-6)
         index = np.maximum(combined(shifts.T, correlation), alone.max(axis=0))
         return Health(
             np.where(is_judged, index, np.nan), combined(sizes.T, correlation), sizes.max(axis=0),
@@ -154,7 +159,9 @@ class ConditionedThresholds(Method):
             model, rows = self.models_[names[column]], scores.track.series.rows
             is_single = examination.counts[column][rows] == 1
             readings = np.where(is_single, values[column, rows], np.nan)
-            found = model.judge(scores, readings, health.index[rows] > 1)
+            found = model.judge(
+                scores, readings, health.scores[rows, column], health.index[rows] > 1
+            )
             values[column, rows], expected[column, rows] = found.values, found.expected
             thresholds[column, rows], severity[column, rows] = found.thresholds, found.severity
             is_learning[column, rows] = scores.track.baselines.is_learning

@@ -59,8 +59,9 @@ class Track:
 
     @cached_property
     def unrest(self) -> Floats:
-        """The growth in σ beyond what chance gives."""
-        return np.maximum(self.scatter - self.scatter_error, 0)
+        """The growth in σ: none of what chance can give, and nearly all of much more."""
+        by_chance = constants.CLEAR * self.scatter_error
+        return np.maximum(self.scatter - by_chance**2 / np.maximum(self.scatter, by_chance), 0)
 
     @cached_property
     def noise(self) -> Floats:
@@ -124,6 +125,8 @@ class Movement:
     """The standard deviation between parts of their usual level, beyond what chance gives."""
     fall: float
     scatter: float
+    spike: float
+    """The highest single reading that has passed."""
     bursts: list[float]
     """The record for each window but the longest, among rises that the longest did not follow."""
 
@@ -134,9 +137,9 @@ class Movement:
         stops = series.starts + series.sizes
         counts = series.sizes - (learning[stops] - learning[series.starts])
         is_mature = counts >= track.window
-        bursts = _bursts(track, side or 1)
-        if np.count_nonzero(is_mature) < 2:
-            return cls(0, 0.0, 0.0, 0.0, bursts)
+        spike, bursts = _highest_spike(track, side or 1), _bursts(track, side or 1)
+        if not is_mature.any():
+            return cls(0, 0.0, 0.0, 0.0, spike, bursts)
         # Evenly through the older part of each one's record.
         shares = np.linspace(0, constants.OLDER_SHARE, track.windows[-1])
         places = ((stops - counts)[:, None] + counts[:, None] * shares)[is_mature].astype(int)
@@ -146,12 +149,12 @@ class Movement:
             np.maximum(-long[places], 0).max(axis=1),
             track.scatter[places].max(axis=1),
         ]
-        others = np.sort(own)[:, :-1]
+        others = np.sort(own)[:, : max(len(places) - 1, 1)]
         # Of normal values, 68% lie within one standard deviation. A second fault sets none either.
         share = min(0.68, 1 - 1 / max(others.shape[1] - 1, 1))
         wander = float(np.quantile(others[0], share))
         fall, scatter = np.quantile(others[1:], constants.RECORD_SHARE, axis=1).tolist()
-        return cls(others.shape[1], wander, fall, scatter, bursts)
+        return cls(others.shape[1], wander, fall, scatter, spike, bursts)
 
 
 def _bursts(track: Track, side: int) -> list[float]:
@@ -168,3 +171,14 @@ def _bursts(track: Track, side: int) -> list[float]:
     if track.baselines.is_learning.all():  # nothing is known yet of this type's spikes
         records[0] = LARGEST
     return list(records.tolist())
+
+
+def _highest_spike(track: Track, side: int) -> float:
+    """A spike is a reading that the next does not bear out."""
+    rise = side * track.deviation
+    before = track.delayed(rise)
+    return (
+        LARGEST
+        if track.baselines.is_learning.all()
+        else float(before[before > 2 * rise].max(initial=0))
+    )
