@@ -8,7 +8,7 @@ SUPPOSED_PARTS = 2
 """What is known of bearings in general counts for so many of the fleet's own parts."""
 MOST_SIGMAS = 100
 """An absolute temperature never doubles. So many σ count as 100%, if that is less."""
-ODD_PART_CHANCE = 0.01
+ODD_PART_CHANCE = 0.002
 """How often a healthy part's level may lie outside the fleet's range. That alone is no alarm."""
 OLDER_SHARE = 0.6
 """Faults come late in a part's record, so only this much of it shows how healthy parts move."""

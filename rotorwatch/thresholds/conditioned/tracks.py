@@ -59,9 +59,8 @@ class Track:
 
     @cached_property
     def unrest(self) -> Floats:
-        """The growth in σ: none of what chance can give, and nearly all of much more."""
-        by_chance = constants.CLEAR * self.scatter_error
-        return np.maximum(self.scatter - by_chance**2 / np.maximum(self.scatter, by_chance), 0)
+        """The growth in σ beyond its standard error."""
+        return np.maximum(self.scatter - self.scatter_error, 0)
 
     @cached_property
     def noise(self) -> Floats:
