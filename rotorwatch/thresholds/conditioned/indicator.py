@@ -128,5 +128,6 @@ class IndicatorModel:
         }
         response = Response(**saved | arrays | {"scale": Scale(**saved["scale"])})
         norm = FleetNorm(*(description["norm"][field.name] for field in fields(FleetNorm)))
-        movement = description.get("movement")
-        return cls(description["side"], response, norm, movement and Movement(**movement))
+        if movement := description.get("movement"):
+            movement = Movement(**{"spike": movement["bursts"][0]} | movement)
+        return cls(description["side"], response, norm, movement)
