@@ -116,6 +116,9 @@ class _Component:
         first_read = [read_on[~np.isnan(column)].min(initial=size) for column in history.values.T]
         self._is_changed = np.isin(np.arange(size), [*nights.of(known_at[is_renewal]), *first_read])
         self._model = ThresholdModel(plan.settings.alert_method)
+        # A moved part, a counter, a vector and a sample are each judged with the other aircraft.
+        is_plain = not (history.returns or history.quantities)
+        self._is_one_pass = self._model.method == _ONE_PASS_METHOD and is_plain
         self._next_refit = int(self._readings.searchsorted(1))
         self._span: tuple[ComponentHistory, dict[str, list[_Expected]]] | None = None
         source, shape = Source("thresholds"), (len(acquisitions.starts), len(history.indicators))
@@ -133,9 +136,7 @@ class _Component:
             evidence = self._judge(part, night, night + 1)
             self._next_refit = self._refit_after(night, is_learning(evidence.verdicts.status))
             self._note(night, evidence)
-        elif self._model.method == _ONE_PASS_METHOD and (
-            self._span or self._next_refit > night + 1
-        ):
+        elif self._is_one_pass and (self._span or self._next_refit > night + 1):
             self._judge_what_changes(night, cutter)
         elif self._readings[night] > self._readings[night - 1]:
             self._note(night, self._judge(self._known(night, cutter), night, night + 1))

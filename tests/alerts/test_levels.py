@@ -7,6 +7,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
+from rotorwatch.core.limits import Limit
 from rotorwatch.settings.sections import EpisodeSettings
 from rotorwatch.thresholds.alerting.evidence import Evidence
 from rotorwatch.thresholds.alerting.findings import find
@@ -295,7 +296,7 @@ def test_a_lasting_exceedance_alerts_and_says_whether_the_flight_state_explains_
         (fleet_with(np.full(SIZE, 1.2), torque=0.5), "state does not explain"),
         (fleet_with(torque=0.97), "state explains"),
     ):
-        found = found_in(replace(fleet, limits={"ci0": 14.5}))
+        found = found_in(replace(fleet, limits={"ci0": (Limit(14.5),)}))
         (finding,) = [each for each in found if "its limit of 14.5" in each.reason]
         assert (finding.aircraft, finding.level, finding.ended) == ("A000", "amber", None)
         assert words in finding.reason
@@ -303,7 +304,7 @@ def test_a_lasting_exceedance_alerts_and_says_whether_the_flight_state_explains_
 
 
 def test_a_limit_that_the_whole_fleet_passes_is_itself_doubted():
-    found = found_in(replace(fleet_with(), limits={"ci0": 9}))
+    found = found_in(replace(fleet_with(), limits={"ci0": (Limit(9, side="max"),)}))
     assert ["6 of 6 aircraft are past it" in each.reason for each in found] == [True] * 6
 
 
@@ -311,7 +312,7 @@ def test_a_limit_that_the_whole_fleet_passes_is_itself_doubted():
 @pytest.mark.parametrize("level", [None, "amber", "red"])
 def test_only_a_limit_with_a_level_alerts_at_its_first_reading(level, direction, ratio, limit):
     fleet = fleet_with(between(SIZE - 1, SIZE, ratio), torque=0.5 + (AGE % 2) / 100)
-    fleet = replace(fleet, limits={"ci0": limit}, limit_levels={"ci0": level} if level else {})
+    fleet = replace(fleet, limits={"ci0": (Limit(limit, level),)})
     found = found_in(fleet, direction=direction)
     assert brief(found) == ([("component", level, None)] if level else [])
 
@@ -322,7 +323,7 @@ def is_exceedance(finding):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_floor_is_a_floor_whichever_method_alerts(method):
-    fleet = replace(fleet_with(between(SIZE - 20, SIZE, 0.3)), limits={"ci0": 7})
+    fleet = replace(fleet_with(between(SIZE - 20, SIZE, 0.3)), limits={"ci0": (Limit(7),)})
     chosen = Settings(alert_method=method, directions={"ci0": "down"})
     watch = Watch(EpisodeSettings())
     results = assess(Job(fleet, fleet.events, {}), chosen, watch)
@@ -333,7 +334,7 @@ def test_a_floor_is_a_floor_whichever_method_alerts(method):
 
 def test_a_limit_is_passed_only_within_one_part():
     """Five readings before a replacement and five after are not eight of ten."""
-    fleet = replace(fleet_with(between(195, 205, 5)), limits={"ci0": 30})
+    fleet = replace(fleet_with(between(195, 205, 5)), limits={"ci0": (Limit(30),)})
     assert len(list(filter(is_exceedance, found_in(fleet)))) == 1
     replaced = fleet.acquisitions.operations.iloc[[199]].assign(event="replacement")
     assert not any(map(is_exceedance, found_in(replace(fleet, events=replaced))))

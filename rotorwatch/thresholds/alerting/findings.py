@@ -19,6 +19,7 @@ from rotorwatch.thresholds.alerting.episodes import (
 from rotorwatch.thresholds.alerting.evidence import Evidence
 from rotorwatch.thresholds.alerting.exceedances import exceedances
 from rotorwatch.thresholds.alerting.health_episodes import health_episodes
+from rotorwatch.thresholds.alerting.quantities import quantity_findings
 
 _COURSE_POINTS, _COURSE_SMOOTHING = 120, 9
 _DEADLINES = (3, 10, 25, 50)
@@ -38,6 +39,7 @@ def find(
             continue
         yield _component_finding(evidence, episode)
     yield from exceedances(evidence, settings)
+    yield from quantity_findings(evidence, settings)
     for fault in evidence.sensor_faults:
         yield _sensor_finding(evidence, fault)
 
