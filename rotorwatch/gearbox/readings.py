@@ -110,7 +110,7 @@ class PartVerdict(NamedTuple):
         return _PAGE_ORDER.index(self.answer), -(self.strength or 0)
 
     @classmethod
-    def loaded(cls, saved: list[Any]) -> Self:
+    def loaded(cls, saved: Sequence[Any]) -> Self:
         fields: list[Any] = [tuple(each) if type(each) is list else each for each in saved]
         return cls(*fields)
 
