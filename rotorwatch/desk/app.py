@@ -22,6 +22,7 @@ from rotorwatch.desk.guard import Guard
 from rotorwatch.desk.pages import (
     acquisitions,
     alerts,
+    analyses,
     dropping,
     fleet,
     flights,
@@ -41,17 +42,8 @@ def create_app(site: Site) -> Guard:
     # FastAPI's own documentation pages load from the internet.
     app = FastAPI(openapi_url=None, dependencies=[Depends(check_form_token)])
     app.state.site = site
-    for pages in (
-        alerts,
-        reviews,
-        fleet,
-        series,
-        flights,
-        acquisitions,
-        dropping,
-        learning,
-        signing,
-    ):
+    looking = (alerts, reviews, fleet, analyses, series, flights, acquisitions)
+    for pages in (*looking, dropping, learning, signing):
         app.include_router(pages.router)
     app.add_api_route("/static/plotly.min.js", _plotly)
     app.mount("/static", StaticFiles(packages=[("rotorwatch.desk", "static")]))

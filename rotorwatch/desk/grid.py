@@ -3,13 +3,16 @@
 import datetime as dt
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from rotorwatch.core.text.wording import figure, natural_order
 from rotorwatch.desk.links import Row
 from rotorwatch.report.fleet_status import STATE_TITLES
+
+_SENTENCES = ("advice", "detail", "gaps", "note", "reason", "remarks", "summary", "why")
+"""Keys of the columns that a phone has no room for beside the others."""
 
 
 @dataclass(frozen=True)
@@ -18,9 +21,17 @@ class Column:
     title: str
     link: Callable[[Row], str | None] | None = None
     is_badge: bool = False
+    words: Callable[[str], str] | None = None
+    """Gives a stored name or code its plain words."""
+    decimals: int | None = None
 
     def text(self, row: Row) -> str:
-        return STATE_TITLES.get(row[self.key], "") if self.is_badge else cell(row[self.key])
+        value = row[self.key]
+        if self.is_badge:
+            return STATE_TITLES.get(value, "")
+        if self.decimals is not None and not _is_blank(value):
+            return f"{value:,.{self.decimals}f}"
+        return self.words(value) if self.words and value else cell(value)
 
     def order(self, row: Row) -> Any:
         value = row[self.key]
@@ -44,6 +55,14 @@ class Grid:
     def filled_columns(self) -> list[Column]:
         """A column that is empty in every row is not drawn."""
         return [c for c in self.columns if any(c.text(row) for row in self.rows)]
+
+    @cached_property
+    def has_sentences(self) -> bool:
+        return any(c.key in _SENTENCES for c in self.filled_columns)
+
+    def without(self, *keys: str) -> "Grid":
+        """For a page that is all about one aircraft or flight."""
+        return replace(self, columns=[c for c in self.columns if c.key not in keys])
 
     def view(self, query: Mapping[str, str]) -> "GridView":
         words, sort, page = (query.get(f"{self.name}.{key}", "") for key in ("q", "sort", "page"))
@@ -89,4 +108,6 @@ def cell(value: Any) -> str:
         return value.isoformat(" ", "minutes")
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if isinstance(value, int) and abs(value) >= 10_000:
+        return f"{value:,}"
     return figure(value) if isinstance(value, float) else "" if value is None else str(value)

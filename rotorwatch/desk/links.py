@@ -55,6 +55,10 @@ def event(row: Row) -> str:
     return f"{flight(row)}&{urlencode({'start': start, 'end': end})}"
 
 
+def takeoff(row: Row) -> str:
+    return event({**row, "start_s": row["liftoff_s"]})
+
+
 def acquisition(row: Row) -> str:
     return _with("/acquisition", row, "aircraft", "timestamp", "gearbox")
 

@@ -2,17 +2,20 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from rotorwatch.alerts.desk import LIVE_STATES
 from rotorwatch.alerts.watching import Watch, watched
 from rotorwatch.core.workspace import Workspace
+from rotorwatch.desk.linking import Linker
+from rotorwatch.desk.overview import Overview
 from rotorwatch.report.fleet_status import read_fleet
 from rotorwatch.report.gathering import Morning, gather_morning
+from rotorwatch.report.morning import render_report
 from rotorwatch.report.review import Marks, Review, flight_marks, reviews_of
 from rotorwatch.settings.sections import AlertSettings
 from rotorwatch.warehouse.connection import Warehouse
@@ -20,6 +23,7 @@ from rotorwatch.warehouse.nights import Nights
 from rotorwatch.warehouse.reading import open_published
 
 Signature = tuple[int, int, int] | None
+T = TypeVar("T")
 _FRESH_FOR_S = 600
 
 
@@ -39,15 +43,36 @@ class _Source(NamedTuple):
     failed_night: str | None
 
 
+class _Kept(Generic[T]):
+    """A value that is worked out again only when what it was made from has changed."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._held: tuple[Morning | Signature, T] | None = None
+
+    @property
+    def last(self) -> T | None:
+        return self._held[1] if self._held else None
+
+    def get(self, source: Morning | Signature, make: Callable[[], T]) -> T:
+        with self._lock:
+            if self._held is None or not _is_same(self._held[0], source):
+                self._held = source, make()
+            return self._held[1]
+
+
+def _is_same(one: Morning | Signature, other: Morning | Signature) -> bool:
+    """A morning is too large to compare, and is replaced whenever it changes."""
+    return one is other or (not isinstance(one, Morning) and one == other)
+
+
 class Published:
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
         self._turn, self._gathering = threading.Condition(), threading.Lock()
-        self._watching = threading.Lock()
-        self._watches: tuple[Morning, list[Watch]] | None = None
-        self._reviewing = threading.Lock()
-        self._marks: tuple[Signature, Marks] | None = None
-        self._reviews: tuple[Morning, list[Review]] | None = None
+        self._watches, self._reviews = _Kept[list[Watch]](), _Kept[list[Review]]()
+        self._marks, self._overview = _Kept[Marks](), _Kept[Overview]()
+        self._linker, self._report = _Kept[Linker](), _Kept[str]()
         self._readers = 0
         self._open: Signature = None
         self._decided: Signature = None
@@ -101,28 +126,56 @@ class Published:
 
     def watches(self, morning: Morning) -> list[Watch]:
         """The alerts that are being watched, as of that morning."""
-        with self._watching:
-            if self._watches is None or self._watches[0] is not morning:
-                is_any = any(alert["state"] == "watching" for alert in morning.alerts)
-                with self.turn():
-                    self._watches = morning, watched(self._workspace) if is_any else []
-            return self._watches[1]
+
+        def read() -> list[Watch]:
+            is_any = any(alert["state"] == "watching" for alert in morning.alerts)
+            with self.turn():
+                return watched(self._workspace) if is_any else []
+
+        return self._watches.get(morning, read)
 
     def reviews(self, morning: Morning) -> list[Review]:
         """Where each aircraft's review stands, as of that morning."""
-        with self._reviewing:
-            if self._reviews is None or self._reviews[0] is not morning:
-                with self.warehouse() as warehouse:
-                    if self._marks is None or self._marks[0] != self._open:
-                        self._marks = self._open, flight_marks(warehouse)
-                    found = reviews_of(self._workspace, warehouse, morning.fleet, self._marks[1])
-                self._reviews = morning, found
-            return self._reviews[1]
+
+        def read() -> list[Review]:
+            marks = self._of_this_run(self._marks, flight_marks)
+            with self.warehouse() as warehouse:
+                return reviews_of(self._workspace, warehouse, morning.fleet, marks)
+
+        return self._reviews.get(morning, read)
+
+    def overview(self) -> Overview:
+        return self._of_this_run(self._overview, Overview.read)
+
+    def linker(self, morning: Morning) -> Linker:
+        def read() -> Linker:
+            with self.warehouse() as warehouse:
+                flights = warehouse.execute("desk_overview.flight_names").fetchall()
+            return Linker(morning.fleet.keys(), {name: set(own) for name, own in flights})
+
+        return self._linker.get(morning, read)
+
+    @property
+    def last_linker(self) -> Linker:
+        """The newest that was made, for a page that need not wait for another."""
+        return self._linker.last or Linker((), {})
+
+    def report(self, morning: Morning) -> str:
+        return self._report.get(morning, lambda: render_report(morning))
 
     def keep_fresh(self, settings: AlertSettings) -> None:
         """For the background, so that no page waits."""
         self.watches(morning := self.morning(settings))
         self.reviews(morning)
+        self.linker(morning)
+        self.overview()
+
+    def _of_this_run(self, kept: _Kept[T], read: Callable[[Warehouse], T]) -> T:
+        def opened() -> T:
+            with self.warehouse() as warehouse:
+                return read(warehouse)
+
+        return kept.get(signature_of(self._workspace.warehouse_file), opened)
 
     def _source(self, settings: AlertSettings) -> _Source:
         failure = Nights(self._workspace).failure()

@@ -59,7 +59,9 @@ class Site:
         return self.settings.of(DeskSettings)
 
     def morning(self) -> Morning:
-        return self.published.morning(self.settings.of(AlertSettings))
+        morning = self.published.morning(self.settings.of(AlertSettings))
+        self.published.linker(morning)  # the page will make links of this morning's names
+        return morning
 
     def leave_message(self, text: str) -> str:
         """For the page after a redirect. Its address holds only a key, so no link can fake one."""

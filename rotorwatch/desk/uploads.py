@@ -8,14 +8,28 @@ import re
 import secrets
 import shutil
 import threading
-from collections.abc import Collection, Iterator, Mapping
+import zipfile
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from rotorwatch.core.errors import ConfigurationError, InputError
 from rotorwatch.core.fleet import FLEET_FILE
+from rotorwatch.core.names import name_key
+from rotorwatch.core.text.wording import printable
 from rotorwatch.core.workspace import Workspace
+from rotorwatch.desk.sorting import (
+    FLIGHTS,
+    VIBRATION,
+    Drop,
+    Question,
+    destination,
+    extract,
+    folders_in_zip,
+    path_of,
+)
 from rotorwatch.ingest.inbox import InboxFile, scan_inbox
 from rotorwatch.ingest.kinds.registry import input_kinds
 from rotorwatch.ingest.ledger import LOADED
@@ -73,17 +87,16 @@ _SPARE_BYTES = 256 * MIB
 _PLACING = threading.Lock()
 
 
-def upload_path(kind: str, name: str, aircraft: str = "") -> PurePosixPath:
+def upload_path(kind: str, name: str, folders: Sequence[str] = ()) -> PurePosixPath:
     """Where the file would be in an inbox.
 
-    >>> str(upload_path("flights", "log 7.ulg", "Quad-1"))
+    >>> str(upload_path("flights", "log 7.ulg", ["Quad-1"]))
     'flights/Quad-1/log 7.ulg'
     """
     if kind not in input_kinds():
         raise InputError(f"say what it holds: one of {', '.join(input_kinds())}")
     if name.lower() == FLEET_FILE:
         raise InputError(f"{FLEET_FILE} describes the whole fleet, and is edited in the inbox")
-    folders = [aircraft.strip()] if kind == "flights" and aircraft.strip() else []
     for part in (*folders, name):
         is_plain = part.strip() and part.isprintable() and not re.search(r"[/\\:]|^\.", part)
         if not is_plain or len(part.encode()) > _MAX_NAME_BYTES:
@@ -103,6 +116,9 @@ class Uploads:
 
     def check_size(self, size: int) -> None:
         check_file_size(size, self._settings)
+        self._check_room(size)
+
+    def _check_room(self, size: int) -> None:
         if size + _SPARE_BYTES > shutil.disk_usage(self._workspace.root).free:
             raise InputError("the workspace's disk has no room for it")
 
@@ -116,13 +132,65 @@ class Uploads:
         finally:
             partial.unlink(missing_ok=True)
 
-    def place(self, partial: Path, wanted: PurePosixPath, warehouse: Warehouse) -> str:
+    def take(self, partial: Path, drop: Drop, warehouse: Warehouse) -> tuple[list[str], list[str]]:
+        """Store a file, or each in a zip of folders. Gives their paths, and why any was refused."""
+        aircraft = [row["aircraft"] for row in warehouse.records("desk_files.aircraft")]
+        if not (members := folders_in_zip(partial, drop, self._settings)):
+            return [self._sort(partial, drop, aircraft, warehouse)], []
+        self._check_room(sum(member.file_size for member in members))
+        paths, refusals = [], []
+        # Raw vibration may be any table of numbers, and is known by the manifest beside it.
+        raw = {path_of(m).parent for m in members if "manifest" in path_of(m).name.lower()}
+        with zipfile.ZipFile(partial) as archive:
+            for member in members:
+                inner = path_of(member)
+                kind = drop.kind or (VIBRATION if raw.intersection(inner.parents) else "")
+                own = replace(drop, name=inner.name, folders=(*drop.folders, *inner.parent.parts))
+                try:
+                    check_file_size(member.file_size, self._settings)
+                    with self.arriving() as file:
+                        extract(archive, member, file)
+                        paths.append(self._sort(file, replace(own, kind=kind), aircraft, warehouse))
+                except InputError as error:
+                    remedy = ". Drop it by itself" * isinstance(error, Question)
+                    refusals.append(printable(f"{inner} was refused: {error}{remedy}"))
+        if not paths:
+            raise InputError(f"none of its files was taken. {refusals[0]}")
+        return paths, refusals
+
+    def _sort(self, file: Path, drop: Drop, aircraft: Sequence[str], warehouse: Warehouse) -> str:
+        upload_path(drop.kind or FLIGHTS, drop.name, drop.folders)  # before anything is asked
+        if not file.stat().st_size:
+            raise InputError("it is empty")
+        kind, folders = destination(file, drop, self._settings, aircraft)
+        wanted = upload_path(kind, drop.name, folders)
+        if kind == FLIGHTS and not drop.is_confirmed:
+            self._ask_if_anothers(file, wanted, warehouse)
+        return self._place(file, wanted, warehouse)
+
+    def _ask_if_anothers(self, file: Path, wanted: PurePosixPath, warehouse: Warehouse) -> None:
+        """The same log under two aircraft would count for both."""
+        digest, size = InboxFile(file, "", "").sha256(), file.stat().st_size
+        known = warehouse.records("desk_files.same_logs", sha256=digest)
+        same = {row["path"] for row in known if row["status"] == LOADED}
+        unread = scan_inbox(self._folder, [FLIGHTS])[0]
+        same |= {
+            each.path
+            for each in unread
+            if each.location.stat().st_size == size and each.sha256() == digest
+        } - {row["path"] for row in known}
+        for path in sorted(same):
+            if _owner(PurePosixPath(path)) not in (_owner(wanted), "") and _owner(wanted):
+                raise Question(
+                    f"it is the same log as {path}, and would count for both aircraft. "
+                    "If that one is wrong, withdraw it on the Files page"
+                )
+
+    def _place(self, partial: Path, wanted: PurePosixPath, warehouse: Warehouse) -> str:
         """Gives its path. It overwrites only a half-copied file that it begins with."""
         inbox = inbox_of(self._workspace, self._settings, warehouse)
         if inbox == self._workspace.root / "inbox" and not inbox.exists():
             inbox.mkdir()  # a run needs one, even if every file comes by the desk
-        if not partial.stat().st_size:
-            raise InputError("it is empty")
         digest = InboxFile(partial, "", "").sha256()
         is_raw = wanted.parts[0] == "vibration" and "manifest" not in wanted.name.lower()
         with _PLACING:
@@ -181,11 +249,14 @@ class Uploads:
     def discard(self, path: str, warehouse: Warehouse) -> None:
         if not any(row["path"] == path and row["may_discard"] for row in self.listed(warehouse)):
             raise ConfigurationError(
-                "only a dropped file that was not read can be discarded; for one that was, "
-                "see rotorwatch withdraw"
+                "only a dropped file that was not read can be discarded; withdraw one that was"
             )
         with _PLACING:
             (self._folder / path).unlink()
+
+
+def _owner(path: PurePosixPath) -> str:
+    return name_key(path.parts[1]) if len(path.parts) > 2 else ""
 
 
 def _spellings(path: PurePosixPath) -> Iterator[str]:
@@ -209,6 +280,6 @@ def _verdict(file: InboxFile, row: dict[str, Any] | None) -> dict[str, Any]:
         row["signature"] in (None, file.signature()) or row["sha256"] == file.sha256()
     )
     if row is None or not is_read:
-        row = dict.fromkeys(("rows_loaded", "rows_rejected", "remarks"))
+        row = dict.fromkeys(("rows_read", "rows_rejected", "remarks", "removal_id"))
         row |= {"path": file.path, "status": WAITING, "aircraft": []}
     return row | {"may_discard": row["status"] not in (LOADED, WAITING)}

@@ -2,8 +2,10 @@
 
 import getpass
 import hmac
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from http import HTTPStatus
 from typing import Annotated, Any
@@ -11,12 +13,14 @@ from urllib.parse import parse_qsl, urlencode
 
 from fastapi import Depends, HTTPException, Query, Request
 from fastapi.responses import HTMLResponse, RedirectResponse, Response
-from jinja2 import ChoiceLoader, Environment, PackageLoader
+from jinja2 import ChoiceLoader, Environment, PackageLoader, pass_context
+from jinja2.runtime import Context
 from markupsafe import Markup
 
 from rotorwatch import __version__
 from rotorwatch.core import clock
 from rotorwatch.core.content import Chart
+from rotorwatch.core.text.labels import label_of
 from rotorwatch.core.text.tables import rows_to_csv
 from rotorwatch.core.text.templating import environment
 from rotorwatch.desk import links
@@ -24,9 +28,12 @@ from rotorwatch.desk.accounts import MAX_NAME_LENGTH
 from rotorwatch.desk.charts.plots import Plot, Window
 from rotorwatch.desk.grid import cell
 from rotorwatch.desk.guard import READING_METHODS, SIGN_IN_AGAIN, Visitor
+from rotorwatch.desk.pages.tables import event_title
 from rotorwatch.desk.site import Site
 from rotorwatch.ingest.kinds.registry import input_kinds
 from rotorwatch.report.fleet_status import STATE_TITLES
+from rotorwatch.report.morning import PRESENTING
+from rotorwatch.report.plain import plain_chart
 from rotorwatch.settings.ingest import IngestSettings
 
 _KEPT_FIELDS = (
@@ -59,6 +66,15 @@ class Visit:
     def max_file_mib(self) -> int:
         return self.site.settings.of(IngestSettings).max_file_mib
 
+    def window(self, number: int) -> Window:
+        """The zoom of the page's plot of that number, if it has an axis of its own."""
+        query = self.request.query_params
+        try:
+            start, end = (float(query[f"{side}{number}"]) for side in ("start", "end"))
+        except (KeyError, ValueError):
+            return Window()
+        return Window(start, end) if start < end else Window()
+
     def name(self, typed: str = "") -> str:
         """Whom a change is recorded under. Only without accounts can it be typed."""
         if self.visitor.account:
@@ -70,6 +86,7 @@ class Visit:
     def page(self, template: str, status: int = HTTPStatus.OK, /, **values: Any) -> HTMLResponse:
         message = self.site.take_message(self.request.query_params.get("said", ""))
         common = {"visit": self, "visitor": self.visitor, "message": message, "error": None}
+        common["linker"] = self.published.last_linker
         page = _templates().get_template(template).render(common | values)
         return HTMLResponse(page, status, {"Cache-Control": "no-store"})
 
@@ -144,13 +161,17 @@ def not_found(what: str) -> HTTPException:
 def csv_download(name: str, columns: Sequence[str], rows: Iterable[links.Row]) -> Response:
     """With a byte-order mark, without which Excel misreads UTF-8."""
     text = rows_to_csv(columns, ([row[column] for column in columns] for row in rows))
-    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
+    plain = re.sub(r"[^A-Za-z0-9_.]+", "-", name).strip("-.")[:150]
+    headers = {"Content-Disposition": f'attachment; filename="{plain}.csv"'}
     return Response(text.encode("utf-8-sig"), media_type="text/csv", headers=headers)
 
 
-def _plot(plot: Plot | Chart) -> Markup:
+@pass_context
+def _plot(context: Context, plot: Plot | Chart) -> Markup:
     plot = plot if isinstance(plot, Plot) else Plot(plot)
-    return Markup(_templates().get_template("plot.html").render(plot=plot))
+    plot = replace(plot, chart=plain_chart(plot.chart))
+    title = context["linker"].text(plot.chart.title)
+    return Markup(_templates().get_template("plot.html").render(plot=plot, title=title))
 
 
 @cache
@@ -163,9 +184,11 @@ def _templates() -> Environment:
     )
     templates.globals = {
         **report.globals,
+        **PRESENTING,
         "svg": _plot,
+        "label_of": label_of,
+        "event_title": event_title,
         "cell": cell,
-        "kind": lambda block: type(block).__name__.lower(),
         "titles": STATE_TITLES,
         "links": links,
         "input_kinds": list(input_kinds()),

@@ -23,8 +23,7 @@ from rotorwatch.core.text.tables import rows_to_csv
 from rotorwatch.core.text.templating import render
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.report.fleet_status import STATE_TITLES
-from rotorwatch.report.morning import cell_text
-from rotorwatch.report.svg import to_svg
+from rotorwatch.report.morning import PRESENTING, cell_text
 from rotorwatch.settings.file import WorkspaceSettings
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.warehouse.connection import Warehouse
@@ -74,8 +73,7 @@ def evidence_for(workspace: Workspace, alert_id: int) -> Evidence:
             made_at=clock.now(),
             version=__version__,
             titles=STATE_TITLES,
-            svg=to_svg,
-            cell=cell_text,
+            **PRESENTING,
         )
     return Evidence(f"alert-{alert_id}-{safe_name(alert['aircraft'])}.html", page)
 

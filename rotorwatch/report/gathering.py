@@ -96,6 +96,8 @@ class Morning:
     aircraft_sections: dict[str, list[Section]]
     data_quality: Section
     records: Records
+    sections: dict[str, list[Section]]
+    """All that each analysis gave, by its name."""
 
 
 def stored_outcomes(
@@ -148,6 +150,7 @@ def gather_morning(
         _by_aircraft(warehouse, sections, until),
         _data_quality(warehouse, records),
         records,
+        {name: outcome.sections for name, outcome in outcomes.items()},
     )  # fmt: skip
 
 

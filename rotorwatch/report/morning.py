@@ -13,15 +13,21 @@ from markupsafe import Markup
 
 from rotorwatch.alerts.desk import EXPORT_COLUMNS
 from rotorwatch.core.files import safe_name, write_atomically
+from rotorwatch.core.text.labels import in_words
 from rotorwatch.core.text.tables import rows_to_csv
 from rotorwatch.core.text.templating import render
 from rotorwatch.core.text.wording import figure
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.report.fleet_status import GAP_TITLES, STATE_TITLES
 from rotorwatch.report.gathering import Morning
+from rotorwatch.report.plain import plain_blocks, plain_chart
 from rotorwatch.report.svg import to_svg
 
 LIVE_REPORT = "report.html"
+
+
+def dated_report(started_at: dt.datetime) -> str:
+    return f"report-{started_at:%Y-%m-%d}.html"
 
 
 def write_report(workspace: Workspace, morning: Morning) -> Path:
@@ -33,7 +39,7 @@ def write_report(workspace: Workspace, morning: Morning) -> Path:
         if morning.run["as_of"]:
             write_atomically(path := folder / f"as-of-{morning.run['as_of']}.html", page)
         return path
-    dated = folder / f"report-{morning.run['started_at']:%Y-%m-%d}.html"
+    dated = folder / dated_report(morning.run["started_at"])
     # A later night's failure is no part of that day's record.
     if morning.run["run_id"] and not ("night" in morning.failures and dated.exists()):
         write_atomically(dated, page)
@@ -67,10 +73,8 @@ def render_report(morning: Morning) -> str:
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         anchor=safe_name,
-        svg=to_svg,
-        cell=cell_text,
         from_json=json.loads,
-        kind=lambda block: type(block).__name__.lower(),
+        **PRESENTING,
     )
 
 
@@ -85,3 +89,13 @@ def cell_text(value: Any) -> str:
         case dt.datetime():
             return f"{value:%Y-%m-%d %H:%M}"
     return str(value)
+
+
+PRESENTING: dict[str, Any] = {
+    "svg": lambda chart: to_svg(plain_chart(chart)),
+    "cell": cell_text,
+    "kind": lambda block: type(block).__name__.lower(),
+    "in_words": in_words,
+    "plain_blocks": plain_blocks,
+}
+"""What the macros of ``parts.html`` call."""

@@ -1,6 +1,12 @@
 -- name: signatures
 SELECT path, signature FROM store.files WHERE signature IS NOT NULL;
 
+-- name: aircraft
+SELECT DISTINCT name AS aircraft FROM store.aircraft_names;
+
+-- name: same_logs
+SELECT path, status FROM main.files WHERE kind = 'flights' AND sha256 = $sha256;
+
 -- name: all
 -- A raw file from which nothing was measured is refused, for the reason that the night found.
 WITH listed AS (
@@ -20,7 +26,11 @@ shown AS (
     FROM main.files LEFT JOIN unused USING (file_id)
 )
 SELECT path, shown.status, replace(replace(shown.status, '_', ' '), 'loaded', 'read') AS verdict,
-    shown.sha256, signature, aircraft, shown.rows_loaded, shown.rows_rejected,
+    shown.sha256, signature, aircraft, shown.rows_read, shown.rows_rejected,
+    if(shown.status = 'withdrawn', (
+        SELECT max(removal_id) FROM store.removals AS removal
+        WHERE removal.path = shown.path AND removal.reason = 'withdrawn' AND restored_at IS NULL
+    ), NULL) AS removal_id,
     concat_ws('; ', shown.reason, first_rejection, shown.notes) AS remarks,
     path IN (SELECT path FROM store.files ANTI JOIN unused USING (file_id) WHERE status = 'loaded') AS holds_data
 FROM shown

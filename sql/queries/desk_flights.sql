@@ -1,9 +1,11 @@
 -- name: flights
 -- An alert's times are a flight's start, or a moment within it. A flight with no clock has only its day.
-SELECT aircraft, flight, if(is_dated, timestamp, NULL) AS started, duration_s / 60 AS minutes, takeoffs, format,
+SELECT aircraft, flight, if(is_dated, timestamp, NULL) AS started, duration_s / 60 AS minutes,
+    coalesce(searched.takeoffs, scanned.takeoffs) AS takeoffs, format,
     if(len(checked) > 0, coalesce(red, 0), NULL) AS red, if(len(checked) > 0, coalesce(amber, 0), NULL) AS amber
 FROM store.current_recordings
-LEFT JOIN store.event_flights USING (aircraft, flight)
+LEFT JOIN store.event_flights AS scanned USING (aircraft, flight)
+LEFT JOIN (SELECT aircraft, flight, takeoffs FROM store.takeoff_flights WHERE status = 'searched') AS searched USING (aircraft, flight)
 LEFT JOIN (
     SELECT aircraft, flight, count(*) FILTER (level = 'red') AS red, count(*) FILTER (level = 'amber') AS amber
     FROM store.events GROUP BY ALL
@@ -13,19 +15,23 @@ WHERE ($aircraft IS NULL OR aircraft = $aircraft)
 ORDER BY timestamp DESC, aircraft, flight;
 
 -- name: events
-SELECT aircraft, flight, event, level, start_s, end_s, worst_value, "limit", unit
+SELECT aircraft, flight, event, level, start_s, end_s, worst_value, "limit", unit, subject
 FROM store.events JOIN store.current_recordings AS recording USING (aircraft, flight)
 WHERE ($aircraft IS NULL OR aircraft = $aircraft) AND ($flight IS NULL OR flight = $flight)
     AND ($start IS NULL OR (recording.timestamp <= $end AND if(is_dated, ends_at, recording.timestamp + INTERVAL 1 DAY) >= $start))
 ORDER BY recording.timestamp DESC, start_s;
 
 -- name: one
-SELECT recording_id, if(is_dated, timestamp, NULL) AS started, duration_s, format, path, aircraft_class, is_drone
+SELECT recording_id, if(is_dated, timestamp, NULL) AS started, duration_s, format, path, aircraft_class, is_drone,
+    lag(flight) OVER in_time AS earlier, lead(flight) OVER in_time AS later
 FROM store.current_recordings LEFT JOIN (SELECT file_id, path FROM store.files WHERE status = 'loaded') USING (file_id)
-WHERE aircraft = $aircraft AND flight = $flight;
+WHERE aircraft = $aircraft
+WINDOW in_time AS (ORDER BY timestamp, flight)
+QUALIFY flight = $flight;
 
 -- name: channels
-SELECT channel_id, channel, unit, minimum, maximum FROM store.recording_channels WHERE recording_id = $id ORDER BY lower(channel);
+SELECT channel_id, channel, source, unit, minimum, maximum FROM store.recording_channels
+WHERE recording_id = $id ORDER BY lower(channel);
 
 -- name: figures
 SELECT aircraft, component, figure AS indicator, value, unit,

@@ -10,29 +10,6 @@ JOIN store.series ON lower(series.component) = lower(part.component)
 WHERE alert_id = $id AND series_id IN (SELECT series_id FROM store.measured_series WHERE aircraft = $aircraft)
 GROUP BY ALL ORDER BY min(rank), series.indicator;
 
--- name: components
-WITH own AS (
-    SELECT series_id, max(timestamp) AS last_data
-    FROM store.indicator_values JOIN (FROM store.acquisitions WHERE aircraft = $aircraft) USING (acquisition_id)
-    GROUP BY ALL
-),
-measured AS (
-    SELECT component, count(*) AS indicators, max(last_data) AS last_data FROM own JOIN store.series USING (series_id) GROUP BY ALL
-),
-health AS (
-    SELECT component, arg_max(health_index, timestamp) AS health_index FROM component_health WHERE aircraft = $aircraft GROUP BY ALL
-),
-alerted AS (
-    SELECT component, max(level) FILTER (component = subject) AS level,
-        min(id) FILTER (component <> subject) AS alert_id
-    FROM alerts JOIN alert_parts ON alert_id = id
-    WHERE aircraft = $aircraft AND state IN ('open', 'acknowledged', 'watching') GROUP BY ALL
-),
-lives AS (SELECT component, min(mean_operations) AS life FROM remaining_life_now WHERE aircraft = $aircraft GROUP BY ALL)
-SELECT $aircraft AS aircraft, *
-FROM measured LEFT JOIN health USING (component) LEFT JOIN alerted USING (component) LEFT JOIN lives USING (component)
-ORDER BY level DESC NULLS LAST, alert_id IS NULL, health_index DESC NULLS LAST, component;
-
 -- name: maintenance
 SELECT timestamp, component, event, serial, note FROM main.maintenance WHERE aircraft = $aircraft AND $component IS NULL
 UNION ALL
@@ -110,10 +87,6 @@ FROM thresholds LEFT JOIN judged USING (method)
 WHERE component = $component AND indicator = $indicator
     AND type = $type
 ORDER BY method;
-
--- name: health
-SELECT epoch(timestamp) AS time_s, health_index FROM component_health
-WHERE aircraft = $aircraft AND component = $component ORDER BY timestamp;
 
 -- name: limits
 SELECT "limit", level FROM limits

@@ -37,6 +37,8 @@ class Plot:
     y_names: Sequence[str] = ()
     """Names for 0, 1, 2 and so on."""
     height: int = 280
+    own_extent: tuple[float, float] | None = None
+    """Of one that zooms alone, and is then read again for the stretch that ``Visit.window`` has."""
 
     def figure(self) -> dict[str, Any]:
         chart = self.chart
@@ -56,6 +58,7 @@ class Plot:
             "yaxis": y_axis,
             "isTime": chart.is_time_axis,
             "extent": self.extent,
+            "ownExtent": self.own_extent,
             "marks": [{"x": x, "text": _text(label)} for x, label in labels if x is not None],
             "spans": [
                 {"x0": s.start, "x1": s.end, "text": _text(s.label), "fill": _SHADES[s.shade]}

@@ -1,6 +1,6 @@
 """An acquisition's samples and spectra, read again from its raw file."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -38,14 +38,18 @@ def raw_plots(
     settings: IngestSettings,
     window: Window,
     verdicts: Sequence[PartVerdict],
-) -> tuple[list[Plot], list[Chart]]:
-    """Each sensor's spectrum, and its samples. ``row`` is one of ``desk_flights.acquisition``."""
+    own_window: Callable[[int], Window],
+) -> tuple[list[Plot], list[Plot]]:
+    """Each sensor's spectrum, and its samples. ``row`` is one of ``desk_flights.acquisition``.
+
+    The spectra share ``window``. ``own_window`` gives that of a later plot, by its place.
+    """
     raw = _read(_locate(row, inbox), row["sha256"], row["part"], settings.model_dump_json())
     rate = row["sample_rate_hz"] or raw.rate_of(gearbox.channels) or gearbox.sample_rate_hz
     if not rate:
         raise InputError("no sample rate is given")
     channels = raw.channels(gearbox.channels, row["record"])
-    spectra, waveforms = [], []
+    spectra, drawn = [], {}
     for name, sensor in gearbox.sensors.items():
         samples = channels[name].astype(float) * sensor.scale
         if len(samples) < 4 or not np.isfinite(samples).any():
@@ -56,10 +60,12 @@ def raw_plots(
             title=f"{name}: spectrum", x_label="Hz", y_label="Amplitude", lines=[line], marks=marks
         )
         spectra.append(Plot(chart, bands, extent=(0, rate / 2), height=190))
-        line = Window().line("", np.arange(len(samples)) / rate, samples, 3000)
-        waveforms.append(
-            Chart(title=f"{name}: samples", x_label="Seconds", y_label="", lines=[line])
-        )
+        drawn[name] = samples
+    waveforms = []
+    for place, (name, samples) in enumerate(drawn.items(), len(spectra)):
+        line = own_window(place).line("", np.arange(len(samples)) / rate, samples, 3000)
+        chart = Chart(title=f"{name}: samples", x_label="Seconds", y_label="", lines=[line])
+        waveforms.append(Plot(chart, own_extent=(0, len(samples) / rate)))
     return spectra, waveforms
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from rotorwatch.core.content import Chart, Line, Mark
 from rotorwatch.desk.charts.plots import Plot, Span, Window
+from rotorwatch.desk.overview import MEASURES
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.fleet import stored_fleet
 
@@ -59,18 +60,26 @@ class Trends:
         if is_alarm.any():
             alarms = times[is_alarm], judged["value"][is_alarm]
             lines.append(line("Alarm", *alarms, role="alarm", style="points"))
-        title = indicator if len(times) else f"{indicator}, which {method} has not judged"
+        title = indicator if len(times) else f"{indicator}, not judged ({method})"
         return self._over_time(title, indicator, lines, extent, height)
 
-    def health(self, extent: Extent) -> Plot | None:
-        own = self._columns("desk_pages.health")
-        if not len(own["time_s"]):
-            return None
-        lines = [
-            self._window.line("Health index", own["time_s"], own["health_index"]),
-            Line(label="Alarm level", x=extent, y=[1, 1], role="limit"),
-        ]
-        return self._over_time("All its series together", "Health index", lines, extent, 260)
+    @cached_property
+    def measures(self) -> Columns:
+        self._warehouse.execute("desk_overview.measures")
+        return self._columns("desk_overview.subject_measures")
+
+    def overall(self, extent: Extent) -> list[Plot]:
+        """A chart for each analysis that sums the component up in one figure."""
+        plots, own = [], self.measures
+        for measure in dict.fromkeys(own["measure"]):
+            name, rows = MEASURES[measure], own["measure"] == measure
+            lines = [
+                self._window.line(name, own["time_s"][rows], own["value"][rows]),
+                Line(label="Alarm level", x=extent, y=[1, 1], role="limit"),
+            ]
+            title = f"{name}: higher is worse, and over 1 is an alarm"
+            plots.append(self._over_time(title, "Times the alarm level", lines, extent, 240))
+        return plots
 
     def alarms(self, indicator: str, extent: Extent) -> Plot | None:
         """A row for each method, marked where it alarmed."""

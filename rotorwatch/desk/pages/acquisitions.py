@@ -5,7 +5,6 @@ import datetime as dt
 from fastapi import APIRouter
 from fastapi.responses import Response
 
-from rotorwatch.core.content import Chart
 from rotorwatch.core.errors import InputError, explain
 from rotorwatch.desk import links
 from rotorwatch.desk.charts.plots import Plot
@@ -52,13 +51,24 @@ def one_acquisition(
     measurement = Measurement.from_row(*saved) if row["summary"] else None
     verdicts = (measurement.summary.verdicts or []) if measurement else []
     verdicts = sorted(verdicts, key=lambda each: each.rank)
+    stored = measurement.pictures if measurement else {}
+    order = [*(each.component for each in verdicts), *stored]
+    pictures = {name: stored[name] for name in order if name in stored}
     spectra: list[Plot] = []
-    waveforms: list[Chart] = []
+    waveforms: list[Plot] = []
     problem = None
     try:
         _, described = catalogue.find(aircraft, row["gearbox"])
         reading = settings.for_file(row["path"])
-        spectra, waveforms = raw_plots(row, described, inbox, reading, window, verdicts)
+        spectra, waveforms = raw_plots(
+            row,
+            described,
+            inbox,
+            reading,
+            window,
+            verdicts,
+            lambda place: visit.window(len(pictures) + place),
+        )
     except (InputError, OSError) as error:
         problem = explain(error)
     red_strength = visit.site.settings.of(Settings).red_strength
@@ -66,9 +76,6 @@ def one_acquisition(
         each._asdict() | {"aircraft": aircraft, "level": level_of(each, red_strength)}
         for each in verdicts
     ]
-    stored = measurement.pictures if measurement else {}
-    order = [*(each.component for each in verdicts), *stored]
-    pictures = {name: stored[name] for name in order if name in stored}
     return visit.page(
         "acquisition.html",
         about=row,

@@ -82,15 +82,20 @@ def today(visit: Visiting) -> Response:
 
 
 @router.get("/alerts")
-def every_alert(visit: Visiting) -> Response:
+def every_alert(visit: Visiting, aircraft: str | None = None) -> Response:
     with visit.published.turn():
         rows = desk.ranked_alerts(visit.workspace, everything=True)
+    rows = [row for row in rows if aircraft in {None, row["aircraft"]}]
     grid = tables.alerts_grid(rows, "No alert has been raised.", page_size=50)
     unanswered = tables.alerts_grid([row for row in rows if desk.lacks_outcome(row)])
     asked = replace(unanswered, name="unanswered", title="Ended by work: say what was found")
     grid = replace(grid, title="Every alert") if asked.rows else grid
     return visit.page(
-        "tables.html", title="Alerts", grids=[asked, grid], download="/alerts/all.csv"
+        "tables.html",
+        title="Alerts",
+        aircraft=aircraft,
+        grids=[asked, grid],
+        download="/alerts/all.csv",
     )
 
 
@@ -230,7 +235,7 @@ def _sources(warehouse: Warehouse, alert: dict[str, Any]) -> list[Grid]:
     parts = warehouse.records("desk_pages.alert_series", id=alert["id"], aircraft=alert["aircraft"])
     columns = (
         Column("component", "Component", links.component),
-        Column("indicator", "Series", links.series),
+        tables.INDICATOR,
     )
     events = warehouse.records("desk_flights.events", flight=None, **span)
     flights = warehouse.records("desk_flights.flights", **span)
@@ -249,7 +254,7 @@ def _readings(watch: Watch) -> Grid:
         Column("timestamp", "Time (UTC)"),
         Column("operation", "Operation"),
         Column("component", "Component"),
-        Column("indicator", "Series", links.series),
+        tables.INDICATOR,
         Column("value", "Reading"),
         Column("threshold", "Threshold"),
     )

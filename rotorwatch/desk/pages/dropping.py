@@ -1,20 +1,25 @@
 """Dropping files on the desk, and what was made of every file."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from http import HTTPStatus
-from pathlib import Path, PurePosixPath
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Form
 from fastapi.responses import JSONResponse, PlainTextResponse, Response
+from filelock import FileLock, Timeout
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
 from rotorwatch.alerts.audit import note_change
-from rotorwatch.core.errors import InputError, explain
+from rotorwatch.core.errors import ConfigurationError, InputError, explain
 from rotorwatch.desk import links
 from rotorwatch.desk.grid import Column, Grid
+from rotorwatch.desk.sorting import FLIGHTS, Drop, Question
 from rotorwatch.desk.uploads import Uploads, upload_path
-from rotorwatch.desk.visit import Visit, Visiting
+from rotorwatch.desk.visit import Visit, Visiting, not_found
+from rotorwatch.ingest.versions import withdrawal
 from rotorwatch.settings.ingest import IngestSettings
 
 router = APIRouter()
@@ -24,9 +29,10 @@ _FILES = (
     Column("path", "File"),
     Column("verdict", "Status"),
     Column("aircraft", "Aircraft"),
-    Column("rows_loaded", "Rows read"),
-    Column("rows_rejected", "Rows refused"),
+    Column("rows_read", "Rows read"),
+    Column("rows_rejected", "Rows rejected"),
     Column("remarks", "Remarks"),
+    Column("action", "", lambda row: links.address("/files/withdraw", path=row["path"])),
 )
 
 
@@ -37,12 +43,15 @@ def every_file(visit: Visiting) -> Response:
     with visit.published.warehouse() as warehouse:
         dropped = _uploads(visit).listed(warehouse)
         rows = _uploads(visit).every_file(warehouse)
+    for row in rows:
+        row["action"] = "Withdraw" if row["holds_data"] and visit.visitor.may_decide else None
     refused = [row for row in dropped[_DROPS_SHOWN:] if row["may_discard"]]
     return visit.page(
         "files.html",
         morning=morning,
         is_busy=is_busy,
         dropped=dropped[:_DROPS_SHOWN] + refused,
+        withdrawn=[row for row in rows if row["removal_id"]],
         grid=Grid("files", "Every file", _FILES, rows, "No file has been read."),
     )
 
@@ -54,12 +63,19 @@ def is_running(visit: Visiting) -> Response:
 
 @router.put(links.UPLOAD)
 async def upload(
-    visit: Visiting, kind: str, name: str, aircraft: str = "", more: bool = False
+    visit: Visiting,
+    name: str,
+    folder: str = "",
+    kind: str = "",
+    aircraft: str = "",
+    confirmed: bool = False,
+    more: bool = False,
 ) -> Response:
     """The body is the file. With ``more``, others follow, and the run waits for the last."""
+    drop = Drop(name, tuple(filter(None, folder.split("/"))), kind, aircraft, confirmed)
     uploads = _uploads(visit)
     try:
-        wanted = upload_path(kind, name, aircraft)
+        upload_path(kind or FLIGHTS, name, drop.folders)
         length = visit.request.headers.get("content-length")
         if length is None or "transfer-encoding" in visit.request.headers:
             return PlainTextResponse("an upload must give its length", HTTPStatus.LENGTH_REQUIRED)
@@ -71,12 +87,14 @@ async def upload(
             with partial.open("wb") as file:
                 async for chunk in visit.request.stream():
                     file.write(chunk)
-            path = await run_in_threadpool(_place, visit, partial, wanted)
+            lines = await run_in_threadpool(_take, visit, partial, drop)
+    except Question as question:
+        return PlainTextResponse(str(question), HTTPStatus.CONFLICT, {"X-Needs": question.needs})
     except (InputError, OSError, ClientDisconnect) as error:
         return PlainTextResponse(explain(error), HTTPStatus.BAD_REQUEST)
     if not more:
         visit.site.runner.ask()
-    return PlainTextResponse(path, HTTPStatus.ACCEPTED)
+    return PlainTextResponse("\n".join(lines), HTTPStatus.ACCEPTED)
 
 
 @router.post("/files/run")
@@ -94,12 +112,58 @@ def discard(visit: Visiting, path: Annotated[str, Form()]) -> Response:
     return visit.see("/files", f"{path} is discarded; the next run stops reporting it.")
 
 
+@router.get("/files/withdraw")
+def ask_to_withdraw(visit: Visiting, path: str) -> Response:
+    return visit.page("withdraw.html", file=_holding(visit, path))
+
+
+@router.post("/files/withdraw")
+def withdraw(visit: Visiting, path: Annotated[str, Form()]) -> Response:
+    _holding(visit, path)  # a folder or a pattern would take more than was shown
+    with _between_runs(visit):
+        withdrawal.withdraw(visit.workspace, [path])
+    note_change(visit.workspace, "file withdrawn", by=visit.name(), subject=path)
+    visit.site.runner.ask()
+    return visit.see("/files", f"{path} is withdrawn, and a run judges the fleet without it.")
+
+
+@router.post("/files/restore")
+def put_back(visit: Visiting, removal_id: Annotated[int, Form(ge=1, lt=2**31)]) -> Response:
+    with _between_runs(visit):
+        (removal,) = withdrawal.restore_removed(visit.workspace, [removal_id])
+    note_change(visit.workspace, "file restored", by=visit.name(), subject=removal.path)
+    visit.site.runner.ask()
+    return visit.see("/files", f"{removal.path} is put back, and a run judges it.")
+
+
+def _holding(visit: Visit, path: str) -> dict[str, Any]:
+    with visit.published.warehouse() as warehouse:
+        for row in warehouse.records("desk_files.all"):
+            if row["path"] == path and row["holds_data"]:
+                return row
+    raise not_found(f"loaded file called {path}")
+
+
+@contextmanager
+def _between_runs(visit: Visit) -> Iterator[None]:
+    """A page must not wait for a night, which may take minutes."""
+    try:
+        held = FileLock(visit.workspace.lock_file, is_singleton=True).acquire(timeout=0)
+    except Timeout:
+        raise ConfigurationError(
+            "a run is under way, so nothing was changed; try again when it has ended"
+        ) from None
+    with held:
+        yield
+
+
 def _uploads(visit: Visit) -> Uploads:
     return Uploads(visit.workspace, visit.site.settings.of(IngestSettings))
 
 
-def _place(visit: Visit, partial: Path, wanted: PurePosixPath) -> str:
+def _take(visit: Visit, partial: Path, drop: Drop) -> list[str]:
     with visit.published.warehouse() as warehouse:
-        path = _uploads(visit).place(partial, wanted, warehouse)
-    note_change(visit.workspace, "uploaded", by=visit.name(), subject=path)
-    return path
+        paths, refusals = _uploads(visit).take(partial, drop, warehouse)
+    for path in paths:
+        note_change(visit.workspace, "uploaded", by=visit.name(), subject=path)
+    return [*paths, *(f"✗ {each}" for each in refusals)]

@@ -1,96 +1,138 @@
-"""The fleet, one aircraft, and each analysis's page."""
+"""The fleet as a grid of aircraft against components, and one aircraft."""
 
-from fastapi import APIRouter
+import math
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query
 from fastapi.responses import Response
 
 from rotorwatch.desk import links
 from rotorwatch.desk.grid import Column, Grid
-from rotorwatch.desk.pages import tables
+from rotorwatch.desk.overview import POINTS, by_urgency, type_grids
+from rotorwatch.desk.pages import analyses, tables
+from rotorwatch.desk.timeline import Timeline
 from rotorwatch.desk.visit import Visiting, not_found
-from rotorwatch.report.fleet_status import GAP_TITLES
-from rotorwatch.warehouse.fleet import stored_fleet
+from rotorwatch.report.fleet_status import GAP_TITLES, AircraftStatus
 
 router = APIRouter()
 
+_CELLS_ON_A_PAGE = 3000
+"""More are slow to draw, and too many to take in."""
+_CARDS_SHOWN = 12
+_RECENT_DAYS = 180
+_LOST_CHANNELS = "Lost and doubtful channels"
+"""The one section of an analysis that qualifies the verdict, and so stands beside it."""
+_REMEDIES = {
+    "failed": "See why on Today, and run again",
+    "no_data": "Check the sensors and the download",
+    "stale": "Download it, if it has flown",
+    "set_aside": "Correct the file, or withdraw it",
+    "rejected": "Correct the record",
+    "not_assessed": "Do not count on a warning from these",
+    "learning": "Do not count on a warning from these yet",
+}
+_KEY = (
+    ("red", "▲ Red"),
+    ("amber", "◆ Amber"),
+    ("red echo", "△ Shows another part's red"),
+    ("amber echo", "◇ Shows another part's amber"),
+    ("", "? Not fully watched"),
+    ("closed", "■ Closed, still showing"),
+    ("clear", "✓ Nothing found"),
+)
+_LISTED = (
+    tables.AIRCRAFT,
+    Column("type", "Type"),
+    Column("state", "Status", is_badge=True),
+    Column("last_data", "Newest data (UTC)"),
+    Column("alerts", "Alerts"),
+    Column("subject", "Most pressing", links.alert),
+    Column("gaps", "Gaps"),
+)
+_HISTORY = (
+    Column("time", "Time (UTC)"),
+    Column("what", "What", lambda row: row["address"]),
+    Column("level", "Level", is_badge=True),
+    Column("detail", "Detail"),
+)
+
 
 @router.get("/fleet")
-def whole_fleet(visit: Visiting) -> Response:
-    morning = visit.site.morning()
-    with visit.published.warehouse() as warehouse:
-        fleet = stored_fleet(warehouse)
-    rows = [
-        {
-            "aircraft": name,
-            "type": fleet.type_of(name),
-            "state": status.state,
-            "last_data": status.last_data,
-            "alerts": len(status.alerts),
-            "id": status.alerts[0]["id"] if status.alerts else None,
-            "subject": status.alerts[0]["subject"] if status.alerts else None,
-            "gaps": "; ".join(f"{GAP_TITLES[gap]}: {what}" for gap, what in status.gaps.items()),
-        }
-        for name, status in morning.fleet.items()
-    ]
-    columns = (
-        tables.AIRCRAFT,
-        Column("type", "Type"),
-        state := Column("state", "Status", is_badge=True),
-        Column("last_data", "Newest data (UTC)"),
-        Column("alerts", "Alerts"),
-        Column("subject", "Most pressing", links.alert),
-        Column("gaps", "Gaps"),
+def whole_fleet(visit: Visiting, page: Annotated[int, Query(ge=1)] = 1) -> Response:
+    morning, overview = visit.site.morning(), visit.published.overview()
+    statuses = by_urgency(list(morning.fleet.values()))
+    widest = max((len(status.coverage) for status in statuses), default=1)
+    size = max(_CELLS_ON_A_PAGE // max(widest, 10), 1)
+    pages = max(math.ceil(len(statuses) / size), 1)
+    page = min(page, pages)
+    rows = [_listed(status, overview.type_of(status.name)) for status in statuses]
+    types = type_grids(overview, statuses[(page - 1) * size : page * size], morning.alerts)
+    marks = {m for t in types for _, row in t.rows for cell in row if cell for m in cell.mark}
+    return visit.page(
+        "fleet_grid.html",
+        key=[(look, words) for look, words in _KEY if words[0] in marks],
+        statuses=statuses,
+        types=types,
+        page=page,
+        pages=pages,
+        points=POINTS,
+        grid=Grid("fleet", "Aircraft", _LISTED, rows, page_size=100),
+        analyses=list(morning.pages),
     )
-    rows.sort(key=state.order)
-    grid = Grid("fleet", "Aircraft", columns, rows, "No aircraft has any data.", page_size=100)
-    return visit.page("fleet_list.html", grid=grid, analyses=list(morning.pages))
+
+
+def _listed(status: AircraftStatus, type_name: str) -> dict[str, Any]:
+    return {
+        "aircraft": status.name,
+        "type": type_name,
+        "state": status.state,
+        "last_data": status.last_data,
+        "alerts": len(status.alerts),
+        "id": status.alerts[0]["id"] if status.alerts else None,
+        "subject": status.alerts[0]["subject"] if status.alerts else None,
+        "gaps": "; ".join(f"{GAP_TITLES[gap]}: {what}" for gap, what in status.gaps.items()),
+    }
 
 
 @router.get("/aircraft")
-def one_aircraft(visit: Visiting, aircraft: str) -> Response:
-    morning = visit.site.morning()
+def one_aircraft(visit: Visiting, aircraft: str, whole: bool = False) -> Response:
+    morning, overview = visit.site.morning(), visit.published.overview()
     if aircraft not in morning.fleet:
         raise not_found(f"aircraft {aircraft}")
-    status, whole = morning.fleet[aircraft], {"aircraft": aircraft, "start": None, "end": None}
+    status, closed = morning.fleet[aircraft], tables.closed_but_showing(morning.alerts, aircraft)
     with visit.published.warehouse() as warehouse:
-        type_name = stored_fleet(warehouse).type_of(aircraft)
-        components = warehouse.records("desk_pages.components", aircraft=aircraft)
-        flights = warehouse.records("desk_flights.flights", **whole)
-        acquisitions = warehouse.records("desk_flights.acquisitions", component=None, **whole)
-        maintenance = warehouse.records("desk_pages.maintenance", aircraft=aircraft, component=None)
-    columns = (
-        Column("component", "Component", links.component),
-        Column("level", "Alert", is_badge=True),
-        Column("alert_id", "Also shows alert", links.alert),
-        Column("health_index", "Health index (alarms over 1)"),
-        Column("indicators", "Series"),
-        Column("last_data", "Newest data (UTC)"),
-        Column("life", "Operations left"),
-    )
-    unwatched = [vars(entry) for entry in status.coverage if entry.gap]
-    why = (
-        Column("subject", "Subject"),
-        Column("gap", "Status", is_badge=True),
-        Column("reason", "Why"),
-        Column("last_judged", "Last judged (UTC)"),
-    )
-    grids = [
-        tables.alerts_grid([alert for alert in morning.alerts if alert["aircraft"] == aircraft]),
-        Grid("gaps", "Not being watched", why, unwatched, page_size=8),
-        Grid("components", "Components", columns, components),
-        tables.flights_grid(flights),
-        tables.acquisitions_grid(acquisitions),
-        tables.maintenance_grid(maintenance),
-    ]
-    sections = morning.aircraft_sections.get(aircraft, [])
-    sections = [each for each in sections if each.title != "Latest maintenance"]
+        flights = warehouse.records("desk_overview.timeline_flights", aircraft=aircraft)
+        work = warehouse.records("desk_pages.maintenance", aircraft=aircraft, component=None)
+        (usage,) = warehouse.records("desk_overview.usage", aircraft=aircraft)
+        lives = warehouse.records("desk_overview.lives", aircraft=aircraft)
+        hours = dict(warehouse.execute("review.hours_since", aircraft=aircraft).fetchall())
+    alerts = [alert for alert in morning.alerts if alert["aircraft"] == aircraft]
+    timeline = Timeline(aircraft, flights, alerts, work, None if whole else _RECENT_DAYS)
+    cells = sorted(overview.cells(status, closed).values(), key=lambda cell: cell.rank)
+    # Only components with nothing found are ever folded away.
+    shown = max(sum(cell.state != "clear" for cell in cells), _CARDS_SHOWN)
+    reviews = visit.published.reviews(morning)
     return visit.page(
-        "aircraft.html", status=status, type_name=type_name, grids=grids, sections=sections
+        "aircraft.html",
+        status=status,
+        type_name=overview.type_of(aircraft),
+        usage=usage,
+        flights=flights,
+        closed=closed,
+        review=next(each for each in reviews if each.aircraft == aircraft),
+        doubts=[
+            s for s in morning.aircraft_sections.get(aircraft, ()) if s.title == _LOST_CHANNELS
+        ],
+        remedies=_REMEDIES,
+        cells=cells[:shown],
+        folded=cells[shown:],
+        points=POINTS,
+        lives={row["component"]: row for row in lives},
+        hours=hours,
+        timeline=timeline,
+        recent_days=_RECENT_DAYS,
+        whole=whole,
+        history=Grid("history", "History", _HISTORY, timeline.entries(), page_size=6),
+        alerts=alerts,
+        analyses=analyses.with_results_on(morning, aircraft),
     )
-
-
-@router.get("/analyses/{name}")
-def one_analysis(visit: Visiting, name: str) -> Response:
-    for analysis, sections in visit.site.morning().pages.items():
-        if analysis.name == name:
-            return visit.page("tables.html", title=analysis.title, grids=[], sections=sections)
-    raise not_found(f"page of results for {name}")

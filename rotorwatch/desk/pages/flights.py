@@ -1,5 +1,8 @@
 """The flights, and any one with its channels, phases and events on one time axis."""
 
+import re
+from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -7,11 +10,14 @@ from fastapi import APIRouter, Query
 from fastapi.responses import Response
 
 from rotorwatch.core.airframe import Airframe
-from rotorwatch.core.content import Chart, Line
+from rotorwatch.core.content import Chart, Line, Mark
+from rotorwatch.core.engine_channels import EngineChannel, find_engine_channels
 from rotorwatch.core.recording import FIXED_CHANNELS, Channel, Recording
-from rotorwatch.core.text.wording import count
+from rotorwatch.core.text.labels import in_words, label_of
+from rotorwatch.core.text.wording import count, natural_order
 from rotorwatch.desk import links
 from rotorwatch.desk.charts.plots import Plot, Span, Window
+from rotorwatch.desk.charts.track import Track, position_channels
 from rotorwatch.desk.grid import Column, Grid
 from rotorwatch.desk.pages import tables
 from rotorwatch.desk.visit import Visiting, Windowed, not_found
@@ -24,19 +30,29 @@ MAX_CHANNELS = 40
 _AT_FIRST = 6
 _SECONDS = "Seconds from the start"
 _GAP_STEPS = 20
+_POSITIONS_TRIED = 2
+_MOTOR = re.compile(r"motor_(\d+)(?:_pct)?")
+_ENGINE_TITLES = {
+    "rpm": "Engine speed",
+    "manifold_pressure": "Manifold pressure",
+    "cht": "Cylinder head temperature (CHT)",
+    "egt": "Exhaust gas temperature (EGT)",
+    "oil_pressure": "Oil pressure",
+    "oil_temperature": "Oil temperature",
+}
 
 
 @router.get("/flights")
-def every_flight(visit: Visiting) -> Response:
-    whole = dict.fromkeys(("aircraft", "flight", "start", "end"))
+def every_flight(visit: Visiting, aircraft: str | None = None) -> Response:
+    chosen = {"aircraft": aircraft, "flight": None, "start": None, "end": None}
     with visit.published.warehouse() as warehouse:
-        flights = warehouse.records("desk_flights.flights", **whole)
-        events = warehouse.records("desk_flights.events", **whole)
+        flights = warehouse.records("desk_flights.flights", **chosen)
+        events = warehouse.records("desk_flights.events", **chosen)
     grids = [
-        tables.flights_grid(flights, "No flight has been read.", 25),
+        tables.flights_grid(flights, "No flight log has been read.", 25),
         tables.events_grid(events),
     ]
-    return visit.page("tables.html", title="Flights", grids=grids)
+    return visit.page("tables.html", title="Flights", aircraft=aircraft, grids=grids)
 
 
 @router.get("/flight")
@@ -56,27 +72,48 @@ def one_flight(
         known = {row["channel"]: row for row in listed}
         events = warehouse.records("desk_flights.events", start=None, end=None, **names)
         asked = [name for name in dict.fromkeys(channel or ()) if name in known]
-        shown = asked[:MAX_CHANNELS] or _first_channels(known, [e["worst_value"] for e in events])
-        ids = {n: known[n]["channel_id"] for n in {*shown, *PHASE_CHANNELS} if n in known}
+        engine = find_engine_channels(known, {n: row["unit"] or "" for n, row in known.items()})
+        shown = asked[:MAX_CHANNELS] or _at_first(known, engine, events)
+        positions = position_channels(known)[:_POSITIONS_TRIED]
+        wanted = {*shown, *PHASE_CHANNELS, *(name for pair in positions for name in pair)}
+        ids = {name: known[name]["channel_id"] for name in wanted if name in known}
         loaded = load_channels(warehouse, list(ids.values()))
         figures = warehouse.records("desk_flights.figures", **names)
         checks = warehouse.records("desk_flights.checks", **names)
+        takeoffs, rotors, systems = (
+            warehouse.records(f"desk_overview.{name}", **names)
+            for name in ("takeoffs", "rotors", "systems")
+        )
     channels = {name: loaded[number] for name, number in ids.items()}
     airframe = Airframe(found[0]["aircraft_class"], is_drone=bool(found[0]["is_drone"]))
     phases = detect_phases(Recording(aircraft, flight, None, channels, airframe))
     extent = 0.0, found[0]["duration_s"]
-    spans = [Span(row["start_s"], row["end_s"], row["event"], row["level"]) for row in events]
-    plots = [_phases_plot(phases, spans, extent)]
-    quiet = [Span(span.start, span.end, "", span.shade) for span in spans]
-    for name in shown:
-        line = _channel_line(channels[name], window)
-        chart = Chart(title=name, x_label="", y_label=known[name]["unit"] or "", lines=[line])
-        plots.append(Plot(chart, quiet, extent, height=150))
+    spans = [
+        Span(row["start_s"], row["end_s"], tables.event_title(row["event"]), row["level"])
+        for row in events
+    ]
+    marks = [
+        Mark(x=row["liftoff_s"], label="unusual takeoff" if row["is_unusual"] else "takeoff")
+        for row in takeoffs
+    ]
+    plots = [_phases_plot(phases, spans, marks, extent)]
+    quiet = [replace(span, label="") for span in spans]
+    ticks = [Mark(x=mark.x, label="") for mark in marks]
+    for chart in _channel_charts(shown, known, engine, channels, window):
+        height = 190 if len(chart.lines) > 1 else 120
+        plots.append(Plot(chart.model_copy(update={"marks": ticks}), quiet, extent, height=height))
+    tracks = (Track.of(channels[north], channels[east]) for north, east in positions)
     unchecked = [row for row in checks if row["status"] != "checked"]
     checked = len(checks) - len(unchecked)
     none = "No rule has been checked on this flight."
     if checked:
         none = f"None was found by the {count(checked, 'rule')} that could be checked."
+    verdicts = [
+        tables.events_grid(events, none),
+        tables.systems_grid(systems, "Systems", visit.site.settings),
+        tables.rotors_grid(rotors, "Rotors"),
+        replace(tables.takeoffs_grid(takeoffs, "Takeoffs"), page_size=4),
+    ]
     return visit.page(
         "flight.html",
         **names,
@@ -86,12 +123,60 @@ def one_flight(
         channels=listed,
         shown=shown,
         omitted=len(asked[MAX_CHANNELS:]),
-        events=tables.events_grid(events, none),
+        window=window,
+        track=next(filter(None, tracks), None),
+        takeoffs=takeoffs,
+        events=events,
+        verdicts=[each.without(*names, "timestamp", "started") for each in verdicts],
         grids=[
-            Grid("figures", "Figures", _FIGURES, figures),
-            Grid("unchecked", "Rules that were not checked", _UNCHECKED, unchecked, page_size=8),
+            Grid("figures", "Figures", _FIGURES, figures, page_size=30),
+            Grid("unchecked", "Rules that were not checked", _UNCHECKED, unchecked, page_size=30),
         ],
     )
+
+
+def _at_first(
+    known: dict[str, dict[str, Any]], engine: list[EngineChannel], events: list[dict[str, Any]]
+) -> list[str]:
+    """How it was flown, and then its engine or its motors."""
+    order = list(_ENGINE_TITLES)
+    own = [each for each in engine if each.quantity in order]
+    own.sort(key=lambda each: (each.engine, order.index(each.quantity)))
+    first = _first_channels(known, [event["worst_value"] for event in events])
+    machinery = [*(each.name for each in own), *filter(_MOTOR.fullmatch, known)]
+    return list(dict.fromkeys([*first[: 3 if machinery else None], *machinery]))[:MAX_CHANNELS]
+
+
+def _channel_charts(
+    shown: list[str],
+    known: dict[str, dict[str, Any]],
+    engine: list[EngineChannel],
+    channels: dict[str, Channel],
+    window: Window,
+) -> list[Chart]:
+    """One for each channel; but an engine's cylinders share one, and so do a drone's motors."""
+    of_engine, is_twin = {each.name: each for each in engine}, any(e.engine > 1 for e in engine)
+    charts: dict[tuple[str, str], list[Line]] = {}
+    for name in shown:
+        channel, label, unit = channels[name], "", known[name]["unit"] or ""
+        title = label_of(name, has_unit=False)
+        if (own := of_engine.get(name)) and own.quantity in _ENGINE_TITLES:
+            title = _ENGINE_TITLES[own.quantity] + f", engine {own.engine}" * is_twin
+            label = f"Cylinder {own.cylinder}" if own.cylinder else ""
+            if not own.is_unit_assumed:
+                channel, unit = Channel(channel.times_s, own.convert(channel.values)), own.unit
+        elif motor := _MOTOR.fullmatch(name):
+            title, label = "Motor outputs", f"Motor {motor[1]}"
+        line = _channel_line(channel, window).model_copy(update={"label": label})
+        charts.setdefault((title, unit), []).append(line)
+    return [
+        Chart(title=title, x_label="", y_label=unit, lines=sorted(lines, key=_by_label))
+        for (title, unit), lines in charts.items()
+    ]
+
+
+def _by_label(line: Line) -> Any:
+    return natural_order(line.label)
 
 
 def _first_channels(known: dict[str, dict[str, Any]], worst: list[float]) -> list[str]:
@@ -122,18 +207,34 @@ def _channel_line(channel: Channel, window: Window) -> Line:
     return Line(label="", x=np.insert(x, at, x[at - 1]), y=np.insert(y, at, np.nan))
 
 
-def _phases_plot(phases: Phases, events: list[Span], extent: tuple[float, float]) -> Plot:
+def _phases_plot(
+    phases: Phases, events: list[Span], takeoffs: list[Mark], extent: tuple[float, float]
+) -> Plot:
     x = [at for each in phases for at in (each.start_s, each.end_s, each.end_s)]
     y = [at for each in phases for at in (*[PHASES.index(each.phase)] * 2, np.nan)]
     line = Line(label="", x=x or extent, y=y or [np.nan] * 2)
-    chart = Chart(title="Phases and events", x_label=_SECONDS, y_label="", lines=[line])
+    chart = Chart(
+        title="Phases, takeoffs and events",
+        x_label=_SECONDS,
+        y_label="",
+        lines=[line],
+        marks=takeoffs,
+    )
     return Plot(chart, events, extent, y_names=PHASES, height=170)
 
 
 _FIGURES = (
     Column("component", "Component"),
-    Column("indicator", "Figure", lambda row: links.series(row) if row["is_series"] else None),
+    Column(
+        "indicator",
+        "Figure",
+        lambda row: links.series(row) if row["is_series"] else None,
+        words=partial(label_of, has_unit=False),
+    ),
     Column("value", "Value"),
     Column("unit", "Unit"),
 )
-_UNCHECKED = (Column("event", "Rule"), Column("status", "Status"), Column("reason", "Why"))
+_UNCHECKED = (
+    Column("event", "Rule", words=tables.event_title),
+    Column("reason", "Why", words=in_words),
+)

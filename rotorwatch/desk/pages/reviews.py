@@ -8,6 +8,7 @@ from fastapi.responses import Response
 
 from rotorwatch.alerts.desk import MAX_FINDING_LENGTH, ConflictError
 from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.text.labels import in_words, label_of
 from rotorwatch.core.text.wording import listing
 from rotorwatch.desk import links
 from rotorwatch.desk.grid import Column, Grid
@@ -104,8 +105,8 @@ def _page(visit: Visit, aircraft: str, status: int = HTTPStatus.OK, **refusal: A
         Column("readings", "Readings"),
         Column("missing", "Indicators missing"),
         Column("gap", "Status", is_badge=True),
-        Column("reason", "Why"),
-        Column("last_judged", "Last data (UTC)"),
+        Column("reason", "Why", words=in_words),
+        Column("last_judged", "Last judged (UTC)"),
         Column("hours_since", "Flying hours since"),
     )
     absent, present = (
@@ -140,7 +141,9 @@ def _subject_row(each: daily.Acquired, shown: daily.Download) -> dict[str, Any]:
         "has_series": each.flights is not None,
         "on": f"{each.flights:,} of {len(shown.flights):,}" if each.flights else None,
         "readings": each.readings or None,
-        "missing": listing(each.missing) if each.is_acquired else None,
+        "missing": listing(label_of(n, has_unit=False) for n in each.missing)
+        if each.is_acquired
+        else None,
         "reason": each.entry.reason if each.entry.gap else None,
         "hours_since": round(each.hours_since, 1) if each.hours_since else None,
     }

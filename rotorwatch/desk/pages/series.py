@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query
 from fastapi.responses import Response
 
+from rotorwatch.core.subjects import ROTORS
 from rotorwatch.core.text.wording import figure
 from rotorwatch.desk import links
+from rotorwatch.desk.charts.plots import Window
 from rotorwatch.desk.charts.trends import SISTERS_DRAWN, Trends
 from rotorwatch.desk.grid import Column, Grid
 from rotorwatch.desk.pages import tables
-from rotorwatch.desk.visit import Visiting, Windowed, csv_download, not_found
+from rotorwatch.desk.visit import Visit, Visiting, Windowed, csv_download, not_found
 from rotorwatch.thresholds.settings import Settings
+from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.fleet import stored_fleet
 
 router = APIRouter()
@@ -24,24 +28,31 @@ _READINGS_LISTED = 2000
 
 @router.get("/component")
 def one_component(visit: Visiting, window: Windowed, aircraft: str, component: str) -> Response:
-    method = visit.site.settings.of(Settings).alert_method
-    names = {"aircraft": aircraft, "component": component}
+    method, morning = visit.site.settings.of(Settings).alert_method, visit.site.morning()
+    overview = visit.published.overview()
+    component = overview.names.get(component, component)
+    names, cell = {"aircraft": aircraft, "component": component}, None
+    if status := morning.fleet.get(aircraft):
+        closed = tables.closed_but_showing(morning.alerts, aircraft)
+        cell = overview.cells(status, closed).get(component.lower())
     with visit.published.warehouse() as warehouse:
         rows = warehouse.records("desk_pages.indicators", method=method, **names)
-        if not rows:
-            raise not_found(f"reading of {component} on {aircraft}")
         trends = Trends(warehouse, aircraft, component, window)
-        extent = trends.extent(min(r["first_s"] for r in rows), max(r["last_s"] for r in rows))
-        plots = [trends.health(extent)]
-        plots += [trends.series(r["indicator"], method, extent, 220) for r in rows[:_SERIES_DRAWN]]
+        if not (rows or cell or trends.alerts):
+            raise not_found(f"reading of {component} on {aircraft}")
+        times = [row[key] for row in rows for key in ("first_s", "last_s")]
+        times += trends.measures["time_s"].tolist()
+        extent = trends.extent(min(times, default=0), max(times, default=0))
+        overall = trends.overall(extent)
+        plots = [trends.series(r["indicator"], method, extent, 220) for r in rows[:_SERIES_DRAWN]]
         life = warehouse.records("desk_pages.life", **names)
-        acquisitions = warehouse.records("desk_flights.acquisitions", start=None, end=None, **names)
+        judged = _judged_flights(visit, warehouse, aircraft, component)
     for row in rows:
         row["lasting"], row["sudden"] = (
             _change(row[key], row["normal"]) for key in ("smallest_change", "sudden_change")
         )
     columns = (
-        Column("indicator", "Series", links.series),
+        tables.INDICATOR,
         Column("value", "Newest"),
         Column("threshold", "Threshold"),
         Column("lasting", "Smallest change to alert"),
@@ -50,20 +61,41 @@ def one_component(visit: Visiting, window: Windowed, aircraft: str, component: s
         Column("alarms", "Alarms"),
         Column("last_alarm", "Last alarm"),
     )
-    grids = [
-        tables.alerts_grid(trends.alerts),
-        Grid("series", "Series", columns, rows, page_size=8),
-    ]
+    live = [alert["id"] for alert in (*cell.alerts, *cell.echoes)] if cell else []
+    earlier = tables.alerts_grid([alert for alert in trends.alerts if alert["id"] not in live])
+    records = [replace(earlier, title="Earlier alerts"), tables.maintenance_grid(trends.events)]
     return visit.page(
         "component.html",
         **names,
+        own=cell,
         life=life,
         keenest=min((r for r in rows if r["lasting"]), key=_share, default=None),
-        grids=grids,
-        plots=list(filter(None, plots)),
+        series=Grid("series", "Indicators", columns, rows, page_size=8),
+        overall=overall,
+        plots=plots,
         undrawn=max(len(rows) - _SERIES_DRAWN, 0),
-        records=[tables.maintenance_grid(trends.events), tables.acquisitions_grid(acquisitions)],
+        records=[each.without("aircraft") for each in (*judged, *records)],
     )
+
+
+def _judged_flights(visit: Visit, warehouse: Warehouse, aircraft: str, name: str) -> list[Grid]:
+    """What logs and raw vibration have shown of the component."""
+
+    def rows(query: str, key: str | None = None) -> list[dict[str, Any]]:
+        chosen = {"aircraft": aircraft, "component": name, "flight": None}
+        found = warehouse.records(query, start=None, end=None, **chosen)
+        return [row for row in found if key is None or row[key].lower() == name.lower()]
+
+    systems = rows("desk_overview.systems", "component")
+    return [
+        tables.events_grid(rows("desk_flights.events", "subject")),
+        tables.systems_grid(systems, "Flights", visit.site.settings).without("component"),
+        tables.rotors_grid(rows("desk_overview.rotors") if name == ROTORS else [], "Flights"),
+        tables.takeoffs_grid(
+            rows("desk_overview.takeoffs") if name == "takeoff" else [], "Takeoffs"
+        ),
+        tables.acquisitions_grid(rows("desk_flights.acquisitions")),
+    ]
 
 
 def _share(row: Mapping[str, Any]) -> float:
@@ -135,21 +167,25 @@ def one_series(
             "sisters", "Sister aircraft", (*_SISTERS, Column("drawn", "Chart", toggled)), sisters
         ),
         readings=Grid("readings", "Newest readings in view", _READINGS, readings, page_size=10),
-        download=links.address("/series.csv", **names),
+        download=links.address("/series.csv", **names, **vars(window)),
     )
 
 
 @router.get("/series.csv")
-def series_as_csv(visit: Visiting, aircraft: str, component: str, indicator: str) -> Response:
+def series_as_csv(
+    visit: Visiting, window: Windowed, aircraft: str, component: str, indicator: str
+) -> Response:
     names = {"aircraft": aircraft, "component": component, "indicator": indicator}
     with visit.published.warehouse() as warehouse:
-        rows = warehouse.records(
-            "desk_pages.listed_readings", limit=None, start=None, end=None, **names
-        )
+        rows = warehouse.records("desk_pages.listed_readings", limit=None, **names, **vars(window))
     if not rows:
-        raise not_found(f"reading of {indicator} for {component} on {aircraft}")
+        within = "" if window == Window() else " in that stretch of time"
+        raise not_found(f"reading of {indicator} for {component} on {aircraft}{within}")
+    days = [] if window == Window() else [f"{rows[at]['timestamp']:%Y%m%d}" for at in (-1, 0)]
     columns = ("aircraft", "operation", "timestamp", "component", "indicator", "value")
-    return csv_download("series", columns, (row | names for row in reversed(rows)))
+    return csv_download(
+        "_".join([*names.values(), *days]), columns, (row | names for row in reversed(rows))
+    )
 
 
 def _origin(row: links.Row) -> str | None:
@@ -172,11 +208,11 @@ _SISTERS = (
     Column("median", "Median"),
     Column("highest", "Highest"),
     Column("readings", "Readings"),
-    Column("last_data", "Newest data (UTC)"),
+    Column("last_data", "Newest reading (UTC)"),
 )
 _READINGS = (
     Column("timestamp", "Time (UTC)", _origin),
-    Column("operation", "Operation"),
+    Column("operation", "Flight", lambda row: row["flight"] and links.flight(row)),
     Column("value", "Reading"),
     Column("file", "File"),
     Column("line", "Line"),

@@ -1,12 +1,26 @@
 """The tables that several pages have."""
 
 from collections.abc import Sequence
+from functools import cache
 
+from rotorwatch.core.text.labels import code_in_words, in_words, label_of
 from rotorwatch.desk import links
 from rotorwatch.desk.grid import Column, Grid
 from rotorwatch.desk.links import Row
+from rotorwatch.events.rulebook import RULE_SETS, shipped
+from rotorwatch.settings.file import WorkspaceSettings
+from rotorwatch.systems.settings import Settings as SystemSettings
 
 AIRCRAFT = Column("aircraft", "Aircraft", links.aircraft)
+FLIGHT = Column("flight", "Flight", links.flight)
+INDICATOR = Column("indicator", "Indicator", links.series, words=label_of)
+
+
+@cache
+def event_title(rule: str) -> str:
+    """As its alert has it, unless the rule is the user's own or has a title for each class."""
+    titles = {shipped(name).get(rule, {}).get("title") for name in RULE_SETS} - {None}
+    return str(titles.pop()) if len(titles) == 1 else code_in_words(rule).capitalize()
 
 
 def alerts_grid(rows: Sequence[Row], empty: str = "", page_size: int = 10) -> Grid:
@@ -14,9 +28,9 @@ def alerts_grid(rows: Sequence[Row], empty: str = "", page_size: int = 10) -> Gr
         Column("id", "Alert", links.alert),
         Column("level", "Level", is_badge=True),
         AIRCRAFT,
-        Column("subject", "Subject", links.alert),
+        Column("subject", "Component", links.alert),
         Column("state", "State"),
-        Column("outcome", "Outcome"),
+        Column("outcome", "Outcome", words=lambda outcome: outcome.replace("-", " ")),
         Column("work_order", "Work order"),
         Column("first_seen", "First seen"),
         Column("last_seen", "Last seen"),
@@ -28,9 +42,9 @@ def alerts_grid(rows: Sequence[Row], empty: str = "", page_size: int = 10) -> Gr
 def flights_grid(rows: Sequence[Row], empty: str = "", page_size: int = 15) -> Grid:
     columns = (
         AIRCRAFT,
-        Column("flight", "Flight", links.flight),
+        FLIGHT,
         Column("started", "Start (UTC)"),
-        Column("minutes", "Minutes"),
+        Column("minutes", "Minutes", decimals=1),
         Column("takeoffs", "Takeoffs"),
         Column("red", "Red events"),
         Column("amber", "Amber events"),
@@ -42,11 +56,11 @@ def flights_grid(rows: Sequence[Row], empty: str = "", page_size: int = 15) -> G
 def events_grid(rows: Sequence[Row], empty: str = "") -> Grid:
     columns = (
         Column("level", "Level", is_badge=True),
-        Column("event", "Event", links.event),
+        Column("event", "Event", links.event, words=event_title),
         AIRCRAFT,
-        Column("flight", "Flight", links.flight),
-        Column("start_s", "From (s)"),
-        Column("end_s", "To (s)"),
+        FLIGHT,
+        Column("start_s", "From (s)", decimals=1),
+        Column("end_s", "To (s)", decimals=1),
         Column("worst_value", "Worst"),
         Column("limit", "Limit"),
         Column("unit", "Unit"),
@@ -54,12 +68,57 @@ def events_grid(rows: Sequence[Row], empty: str = "") -> Grid:
     return Grid("events", "Events", columns, rows, empty)
 
 
+def takeoffs_grid(rows: Sequence[Row], title: str) -> Grid:
+    columns = (
+        AIRCRAFT,
+        FLIGHT,
+        Column("timestamp", "Time (UTC)"),
+        Column("liftoff_s", "Lift-off (s)", links.takeoff, decimals=0),
+        Column("kind", "Kind", words=code_in_words),
+        Column("result", "Result"),
+        Column("reason", "Why"),
+    )
+    return Grid("takeoffs", title, columns, rows, page_size=8)
+
+
+def rotors_grid(rows: Sequence[Row], title: str) -> Grid:
+    columns = (
+        AIRCRAFT,
+        FLIGHT,
+        Column("started", "Start (UTC)"),
+        Column("result", "Verdict"),
+        Column("score", "Rotor score (alarms over 1)", decimals=2),
+        Column("onset_s", "Onset (s)", decimals=1),
+        Column("identified", "Identified", words=code_in_words),
+        Column("note", "Remarks", words=in_words),
+    )
+    return Grid("rotors", title, columns, rows)
+
+
+def systems_grid(rows: Sequence[Row], title: str, settings: WorkspaceSettings) -> Grid:
+    """A system's ``health_index`` is good when high, so it never has a component's label."""
+    least = settings.of(SystemSettings).min_health_index
+    share = f"Share of the flight that reads normal (abnormal under {least:g})"
+    columns = (
+        AIRCRAFT,
+        FLIGHT,
+        Column("timestamp", "Start (UTC)"),
+        Column("component", "System", links.component),
+        Column("result", "Verdict"),
+        Column("health_index", share, decimals=2),
+        Column("severity", "Departure from normal (alarms over 1)", decimals=2),
+        Column("detail", "Remarks", words=in_words),
+    )
+    return Grid("systems", title, columns, rows)
+
+
 def acquisitions_grid(rows: Sequence[Row]) -> Grid:
     columns = (
         Column("timestamp", "Time (UTC)", links.acquisition),
+        AIRCRAFT,
         Column("gearbox", "Gearbox"),
-        Column("status", "Status"),
-        Column("speed_rpm", "Speed (rpm)"),
+        Column("status", "Status", words=code_in_words),
+        Column("speed_rpm", "Speed (rpm)", decimals=0),
         Column("defects", "Defects named"),
         Column("reason", "Remarks"),
     )

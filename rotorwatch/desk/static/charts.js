@@ -30,7 +30,7 @@ function zoomOf(plot) {
 }
 
 function wholeOf({ spec }) {
-  const xs = spec.extent ?? [...spec.data.flatMap((trace) => trace.x), ...spec.marks.map((mark) => mark.x)];
+  const xs = spec.extent ?? spec.ownExtent ?? [...spec.data.flatMap((trace) => trace.x), ...spec.marks.map((mark) => mark.x)];
   const known = xs.filter((x) => x !== null);
   if (!known.length) return [0, 1];
   const [low, high] = [Math.min, Math.max].map((pick) => known.reduce((a, b) => pick(a, b)));
@@ -67,7 +67,7 @@ function layoutOf(plot) {
   const at = (x) => toAxis(spec, x);
   const tall = { yref: "paper", y0: 0, y1: 1, layer: "below" };
   const notes = [
-    ...spec.marks.map((mark) => ({ ...mark, xanchor: "right" })),
+    ...spec.marks.filter((mark) => mark.text).map((mark) => ({ ...mark, xanchor: "right" })),
     ...spec.spans.filter((span) => span.text && span.x1 >= range[0])
       .map((span) => ({ x: Math.max(span.x0, range[0]), text: span.text, xanchor: "left" })),
   ].filter(({ x }) => x >= range[0] && x <= range[1]).sort((a, b) => a.x - b.x);
@@ -124,8 +124,9 @@ async function zoom(plot, range) {
     else address.searchParams.delete(key);
   });
   history.replaceState(null, "", address);
-  if (!plot.spec.extent) return draw(plot);
-  const redraw = () => shared.filter((each) => each.isDrawn).forEach(draw);
+  if (!plot.spec.extent && !plot.spec.ownExtent) return draw(plot);
+  const moved = plot.spec.extent ? shared : [plot];
+  const redraw = () => moved.filter((each) => each.isDrawn).forEach(draw);
   redraw();
   // A long history was thinned to fit, so the stretch now in view is read again in full.
   reading?.abort();
@@ -134,7 +135,7 @@ async function zoom(plot, range) {
   const page = new DOMParser().parseFromString(text, "text/html");
   const fresh = figuresIn(page).map(specOf);
   if (fresh.length !== plots.length) return;
-  for (const each of shared) each.spec = fresh[each.number];
+  for (const each of moved) each.spec = fresh[each.number];
   const table = page.getElementById("in-view");
   if (table) document.getElementById("in-view").replaceWith(table);
   redraw();
@@ -164,8 +165,8 @@ function withZoom(query) {
 }
 addEventListener("formdata", ({ target, formData }) => target.method === "get" && withZoom(formData), true);
 addEventListener("click", ({ target }) => {
-  const link = target.closest?.("th a, .pages a, #methods a, #sisters a");
-  if (link?.pathname !== location.pathname) return;
+  const link = target.closest?.("th a, .pages a, #methods a, #sisters a, [data-follows-zoom]");
+  if (!link || (link.pathname !== location.pathname && !("followsZoom" in link.dataset))) return;
   const address = new URL(link.href);
   withZoom(address.searchParams);
   link.href = address;

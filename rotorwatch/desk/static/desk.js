@@ -8,10 +8,10 @@ if (query.has("said")) {
 // The report's pages were once at "/#...", and its first screen, which is ours too, links so.
 function followReportAddress() {
   const name = location.hash.slice(1);
-  if (location.pathname !== "/" || !name || name === "today" || name === "content") return;
+  if (location.pathname !== "/" || !name || name === "today" || name === "content" || name === "gaps") return;
   const own = { fleet: "/fleet", quality: "/files#quality" }[name];
   const alert = name.match(/^alert-(\d+)$/);
-  location.replace(alert ? `/alerts/${alert[1]}` : (own ?? `/report.html#${name}`));
+  location.replace(alert ? `/alerts/${alert[1]}` : (own ?? `/report#${name}`));
 }
 addEventListener("hashchange", followReportAddress);
 followReportAddress();
@@ -19,7 +19,7 @@ followReportAddress();
 for (const search of document.querySelectorAll("[data-narrows]")) {
   search.addEventListener("input", () => {
     for (const choice of document.querySelectorAll(search.dataset.narrows)) {
-      choice.hidden = !choice.textContent.toLowerCase().includes(search.value.toLowerCase());
+      choice.hidden = !`${choice.textContent} ${choice.title}`.toLowerCase().includes(search.value.toLowerCase());
     }
   });
 }
@@ -39,7 +39,7 @@ for (const field of document.querySelectorAll("input[name=by]")) {
 if (document.querySelector("[data-running]")) {
   const timer = setInterval(async () => {
     const answer = await fetch("/files/running").catch(() => null);
-    const isSending = document.querySelector("#upload [type=file]")?.files.length;
+    const isSending = document.querySelector("#upload li");
     if (answer?.ok && !isSending && (await answer.text()) !== "true") {
       clearInterval(timer);
       location.reload();

@@ -7,7 +7,7 @@ from rotorwatch.pipeline.run import Run, Step, StepStatus
 from rotorwatch.report.coverage import record_coverage
 from rotorwatch.report.fleet_status import how_well_watched
 from rotorwatch.report.gathering import gather_morning, stored_outcomes
-from rotorwatch.report.morning import write_report
+from rotorwatch.report.morning import dated_report, write_report
 from rotorwatch.settings.addresses import REPORTS_URL_VARIABLE
 from rotorwatch.settings.sections import AlertSettings
 from rotorwatch.warehouse.connection import Warehouse
@@ -26,13 +26,11 @@ def report_morning(run: Run) -> Step:
         settings = run.settings.of(AlertSettings)
         morning = gather_morning(warehouse, settings, run_id=run.id, outcomes=run.outcomes)
     path = write_report(run.workspace, morning)
-    served_at, page = (
-        os.environ.get(REPORTS_URL_VARIABLE),
-        path.relative_to(run.workspace.reports_folder),
-    )
-    run.summary.links["Report"] = (
-        f"{served_at.rstrip('/')}/{page.as_posix()}" if served_at else str(path)
-    )
+    served_at, page = os.environ.get(REPORTS_URL_VARIABLE), dated_report(run.started_at)
+    # Prefect and MLflow keep the link, which must go on opening this run's report.
+    if run.is_trial:
+        page = path.relative_to(run.workspace.reports_folder).as_posix()
+    run.summary.links["Report"] = f"{served_at.rstrip('/')}/{page}" if served_at else str(path)
     return Step("report", StepStatus.DONE, [how_well_watched(morning.fleet)])
 
 

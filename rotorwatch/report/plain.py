@@ -1,0 +1,65 @@
+"""An analysis's tables and charts as a person reads them: plain labels, and nothing empty."""
+
+from typing import Any
+
+from rotorwatch.core.content import Block, Chart, Section, Table
+from rotorwatch.core.text.labels import code_in_words, in_words, label_of
+
+_CODED_COLUMNS = {"rule", "rules", "fault", "identified", "status", "verdict"}
+_NAME_COLUMNS = {"aircraft", "flight", "file", "record", "spelling", "name", "note", "remarks"}
+"""Theirs is the user's own text."""
+
+
+def plain_blocks(section: Section) -> list[Block]:
+    return [plain for block in section.blocks if (plain := _plain(block))]
+
+
+def _plain(block: Block) -> Block | None:
+    if isinstance(block, Chart):
+        has_points = any(y is not None for line in block.lines for y in line.y)
+        return block if has_points or block.bands else None
+    return plain_table(block) if isinstance(block, Table) else in_words(block)
+
+
+def plain_table(table: Table) -> Table | None:
+    """Without its empty columns; ``None`` if it has no rows."""
+    filled = [
+        at
+        for at in range(len(table.columns))
+        if any(row[at] not in (None, "") for row in table.rows)
+    ]
+    names = [table.columns[at] for at in filled]
+    has_unit = "unit" not in map(str.lower, names)
+    rows = [
+        [_cell(row[at], name.lower(), has_unit) for at, name in zip(filled, names, strict=True)]
+        for row in table.rows
+    ]
+    titles = [_capitalised(label_of(name)) for name in names]
+    changes = {"title": in_words(table.title), "columns": titles, "rows": rows}
+    return table.model_copy(update=changes) if filled else None
+
+
+def _cell(value: Any, column: str, has_unit: bool) -> Any:
+    if not isinstance(value, str) or column in _NAME_COLUMNS:
+        return value
+    if (label := label_of(value, has_unit=has_unit)) != value:
+        return label
+    return code_in_words(value) if column in _CODED_COLUMNS else in_words(value)
+
+
+def plain_chart(chart: Chart) -> Chart:
+    lines = [line.model_copy(update={"label": in_words(line.label)}) for line in chart.lines]
+    title = label_of(chart.title)
+    return chart.model_copy(
+        update={
+            "title": in_words(title) if title == chart.title else title,
+            "x_label": _capitalised(label_of(chart.x_label)),
+            "y_label": label_of(chart.y_label),
+            "lines": lines,
+        }
+    )
+
+
+def _capitalised(text: str) -> str:
+    """A name with an underscore is one that the user types, such as a method's."""
+    return text if "_" in text else text[:1].upper() + text[1:]
