@@ -3,10 +3,10 @@
 from collections.abc import Collection, Iterable, Mapping
 
 from rotorwatch.core.airframe import motor_channels
+from rotorwatch.core.channel_table import meaning_of
 from rotorwatch.core.engine_channels import find_engine_channels
 from rotorwatch.core.names import name_key
 from rotorwatch.core.recording import FIXED_CHANNELS
-from rotorwatch.events.aircraft import role_of
 from rotorwatch.events.quantities import crewed, drone, motors, piston
 
 QUANTITIES = crewed.QUANTITIES | piston.QUANTITIES | drone.QUANTITIES | motors.QUANTITIES
@@ -19,4 +19,4 @@ def channels_read(
     wanted = {*FIXED_CHANNELS, *drone.CHANNELS, *QUANTITIES, *motor_channels(names), *in_rules}
     keys = {name_key(name) for name in set(in_rules) - QUANTITIES.keys() - set(names)}
     wanted |= {found.name for found in find_engine_channels(names, units)}
-    return [n for n in names if n in wanted or role_of(n) or (keys and name_key(n) in keys)]
+    return [n for n in names if n in wanted or meaning_of(n) or (keys and name_key(n) in keys)]

@@ -6,22 +6,32 @@ from functools import partial
 import numpy as np
 
 from rotorwatch.core.arrays import Floats
-from rotorwatch.core.names import name_key
-from rotorwatch.events.aircraft import channels_of
+from rotorwatch.core.channel_table import Meaning, meanings_of
 from rotorwatch.events.flight import Flight, Quantity, Trace, whole_aircraft
 
 GRAVITY_MS2 = 9.80665
 _MOST_OF_12_V = 18
 
 
-def _found(flight: Flight, role: str) -> list[tuple[Trace, str]]:
-    """Each with its unit. A channel of zeros has no sensor behind it."""
+def _found(flight: Flight, quantity: str) -> list[tuple[Trace, Meaning]]:
+    """As logged. An average over engines that have their own is left out, as is a row of zeros."""
     recording = flight.recording
+    found = [m for m in meanings_of(recording.channels, recording.units) if m.quantity == quantity]
+    found.sort(key=lambda meaning: (meaning.engine, meaning.rank))
     return [
-        (trace, recording.units.get(name, "").strip().casefold())
-        for name, engine in channels_of(role, recording.channels)
-        for trace in flight.logged(name, engine=engine)
+        (trace, meaning)
+        for meaning in [each for each in found if each.engine] or found
+        for trace in flight.logged(meaning.name, engine=meaning.engine)
         if trace.values.any()
+    ]
+
+
+def _converted(flight: Flight, quantity: str) -> list[Trace]:
+    """In the quantity's own unit. One whose unit measures something else is left out."""
+    return [
+        replace(trace, values=trace.values * conversion[0] + conversion[1])
+        for trace, meaning in _found(flight, quantity)
+        if (conversion := meaning.conversion)
     ]
 
 
@@ -33,9 +43,9 @@ def _percent(trace: Trace) -> Trace:
 def _torque(flight: Flight) -> list[Trace]:
     return [
         each
-        for trace, unit in _found(flight, "torque")
+        for trace, meaning in _found(flight, "torque")
         # With no unit stated, a torque that is mostly in the hundreds is no percentage.
-        if unit in ("%", "pct", "percent") or (not unit and np.quantile(trace.values, 0.9) < 150)
+        if meaning.conversion and (meaning.unit or np.quantile(trace.values, 0.9) < 150)
         for each in _percent(trace).within(-20, 200)
     ]
 
@@ -48,15 +58,8 @@ def _torque_split(flight: Flight) -> list[Trace]:
     return whole_aircraft(times_s, np.ptp([each.at(times_s) for each in engines], axis=0))
 
 
-def _celsius(flight: Flight, role: str, highest: float) -> list[Trace]:
-    return [
-        each
-        for trace, unit in _found(flight, role)
-        for converted in trace.having(
-            (trace.values - 32) / 1.8 if name_key(unit) in ("f", "degf") else trace.values
-        )
-        for each in converted.within(-90, highest)
-    ]
+def _celsius(flight: Flight, quantity: str, highest: float) -> list[Trace]:
+    return [each for trace in _converted(flight, quantity) for each in trace.within(-90, highest)]
 
 
 def _rotor_speed(flight: Flight) -> list[Trace]:
@@ -71,9 +74,9 @@ def _rotor_speed(flight: Flight) -> list[Trace]:
 
 def _load(flight: Flight) -> list[Trace]:
     """Whatever a recorder reads at rest (0, 1 or 9.8, of either sign) is 1 g."""
-    for trace, unit in _found(flight, "load"):
-        values = trace.values
-        if "m/s" in unit or abs(np.median(values)) > 5:
+    for trace, meaning in _found(flight, "load"):
+        values = trace.values * (meaning.conversion or (1, 0))[0]
+        if abs(np.median(values)) > 5:
             values = values / GRAVITY_MS2
         at_rest = np.median(values)
         (load,) = trace.having(values + 1 if abs(at_rest) < 0.5 else values * np.sign(at_rest))
@@ -82,14 +85,14 @@ def _load(flight: Flight) -> list[Trace]:
 
 
 def _fuel(flight: Flight) -> list[Trace]:
-    tanks = [trace for trace, unit in _found(flight, "fuel") if not unit or "gal" in unit]
+    tanks = _converted(flight, "fuel")
     if not tanks:
         return []
     return tanks[0].having(np.sum([tank.at(tanks[0].times_s) for tank in tanks], axis=0))
 
 
 def _bus_voltage(flight: Flight) -> list[Trace]:
-    for trace, _ in _found(flight, "bus_voltage"):
+    for trace in _converted(flight, "bus_voltage"):
         return trace.having(trace.values / (2 if trace.values.max() > _MOST_OF_12_V else 1))
     return []
 
@@ -123,18 +126,18 @@ QUANTITIES = {
         "vertical speed, with height or ground contact",
         is_sparse=True,
     ),
-    "fuel_gal": Quantity(_fuel, "fuel on board", "fuel quantity in gallons"),
+    "fuel_gal": Quantity(_fuel, "fuel on board", "fuel quantity by volume"),
     "bus_per_12_v": Quantity(_bus_voltage, "bus voltage for each 12 V", "bus voltage"),
     "torque_pct": Quantity(_torque, "torque", "torque in percent"),
     "torque_split_pct": Quantity(_torque_split, "torque split", "two engines' torque"),
     "rotor_speed_pct": Quantity(_rotor_speed, "rotor speed", "rotor speed"),
     "turbine_temperature_c": Quantity(
-        partial(_celsius, role="turbine_temperature", highest=1300),
+        partial(_celsius, quantity="turbine_temperature", highest=1300),
         "turbine temperature",
         "turbine temperature",
     ),
     "gearbox_oil_temperature_c": Quantity(
-        partial(_celsius, role="gearbox_oil_temperature", highest=250),
+        partial(_celsius, quantity="gearbox_oil_temperature", highest=250),
         "gearbox oil temperature",
         "gearbox oil temperature",
     ),
@@ -144,6 +147,8 @@ QUANTITIES = {
         "gearbox oil pressure",
     ),
     "air_temperature_c": Quantity(
-        partial(_celsius, role="air_temperature", highest=65), "air temperature", "air temperature"
+        partial(_celsius, quantity="air_temperature", highest=65),
+        "air temperature",
+        "air temperature",
     ),
 }

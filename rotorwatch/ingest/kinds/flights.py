@@ -125,7 +125,7 @@ def _without(reasons: dict[int, str], block: Block, log: Log) -> Block:
     return block.take(np.delete(np.arange(len(block)), list(reasons)))
 
 
-_READERS_VERSION = 3
+_READERS_VERSION = 4
 """Raise it when the readers would make something else of a file that is already loaded."""
 _MAPPING_VERSION = 2
 """Likewise for how the channels in ``fleet.toml`` are found, which concerns fewer fleets."""

@@ -1,6 +1,5 @@
 """Gives a recorder's channels our names and units, and each row its aircraft."""
 
-import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -10,114 +9,20 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from rotorwatch.core.channel_table import meaning_of, sources_of
 from rotorwatch.core.errors import ConfigurationError, InputError
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.names import find_channel, name_key, tidy
 from rotorwatch.core.recording import FIXED_CHANNELS
 from rotorwatch.core.sections import SettingsSection, parse_section
+from rotorwatch.core.units import factor, is_unit, unit_of
 from rotorwatch.readers.recordings.log import EARLIEST_EPOCH_S, Block, Column, Log, Loss, Target
 from rotorwatch.readers.tables.grid import quoted
 
-_FOOT_M = 0.3048
-_KNOT_MS = 1852 / 3600
-
-# By quantity: the size in SI units, and the spellings.
-_QUANTITIES = (
-    {
-        _KNOT_MS: "kt kts kn knot knots kias kcas ktas",
-        1.0: "m/s m/sec mps ms-1 m_s meters/second metres/second",
-        0.01: "cm/s",
-        1 / 3.6: "km/h kmh kph km/hr",
-        0.44704: "mph",
-        _FOOT_M: "ft/s ft/sec fps feet/sec",
-        _FOOT_M / 60: "fpm ft/min ft/m feet/min feet/minute",
-        1 / 60: "m/min",
-    },
-    {
-        _FOOT_M: "ft feet foot",
-        1.0: "m mt meter meters metre metres",
-        0.01: "cm",
-        0.001: "mm",
-        1000.0: "km",
-    },
-    {math.pi / 180: "deg degs degree degrees °", 1.0: "rad radian radians"},
-    {math.pi / 180: "deg/s deg/sec dps °/s", 1.0: "rad/s rad/sec"},
-    {0.01: "% pct percent", 1.0: "fraction ratio"},
-    {
-        1.0: "s sec secs second seconds",
-        1e-3: "ms msec millisecond milliseconds",
-        1e-6: "us μs usec microsecond microseconds",
-        1e-9: "ns nanoseconds",
-        60.0: "min minutes",
-        3600.0: "h hr hours",
-    },
-)
-_UNITS = {
-    spelling: (quantity, size)
-    for quantity, sizes in enumerate(_QUANTITIES)
-    for size, spellings in sizes.items()
-    for spelling in spellings.split()
-}
-_DATUM = re.compile(r"\s+(baro|msl|amsl|agl|wgs|gps|true|mag|magnetic)$")
-_SUFFIX_UNITS = {"kt": "kt", "ft": "ft", "fpm": "fpm", "pct": "%", "deg": "deg", "dps": "deg/s"}
-
-
-def unit_of(channel: str) -> str:
-    """The unit that a channel's name ends in, if it is one that we convert to.
-
-    >>> unit_of("height_ft"), unit_of("on_ground")
-    ('ft', '')
-    """
-    return _SUFFIX_UNITS.get(channel.rpartition("_")[2], "") if "_" in channel else ""
-
-
-def factor(unit: str, to: str) -> float | None:
-    """What to multiply by; ``None`` if either unit is unknown or they measure different things.
-
-    >>> round(factor("m/s", "kt"), 4), factor("ft MSL", "ft"), factor("m", "kt")
-    (1.9438, 1.0, None)
-    """
-    ours, theirs = (_UNITS.get(_spelling(name)) for name in (to, unit))
-    if ours is None or theirs is None or ours[0] != theirs[0]:
-        return None
-    return theirs[1] / ours[1]
-
-
-def is_unit(text: str) -> bool:
-    return _spelling(text) in _UNITS
-
-
-def _spelling(unit: str) -> str:
-    return _DATUM.sub("", unit.strip().casefold().rstrip(".")).replace(" ", "")
-
-
 RESERVED_NAMES = ("aircraft", "flight", "timestamp", "time_s")
 
-# The better source comes first.
-_COMMON_NAMES = {
-    "airspeed_kt": "airspeed, indicated airspeed, airspeed indicated, ias, kias, "
-    "calibrated airspeed, computed airspeed, cas, kcas, airspeed comp, airspeed computed, "
-    "airspeed ind, airspeed cal, airspeed calibrated",
-    "ground_speed_kt": "ground speed, gndspd, gps ground speed, gps speed, ground spd",
-    "height_ft": "height, height agl, altitude agl, alt agl, agl, height above ground, "
-    "radio altitude, radar altitude, altitude radio, radio height, radalt, ralt, "
-    "altitude radio 1, altitude radio l, altitude radar, height above takeoff",
-    "altitude_ft": "altitude, pressure altitude, altitude std, baro altitude, barometric altitude, "
-    "altitude press, altitude pressure, altitude msl, alt msl, alt, gps altitude",
-    "vertical_speed_fpm": "vertical speed, vert speed, vspd, vsi, rate of climb, climb rate",
-    "collective_pct": "collective, collective position",
-    "on_ground": "on ground, gear on ground, is on ground",
-    "roll_deg": "roll, roll angle, roll attitude, bank angle",
-    "pitch_deg": "pitch, pitch angle, pitch attitude",
-    "yaw_deg": "yaw, yaw angle, heading, hdg, magnetic heading, true heading, "
-    "heading mag, heading magnetic, compass heading",
-}
-_COMMON = {
-    name_key(theirs): ours for ours, names in _COMMON_NAMES.items() for theirs in names.split(", ")
-}
 _FIXED = {name_key(name): name for name in FIXED_CHANNELS}
 _BRACKETED = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
-_LAST_WORD = re.compile(r"(.+?)[\s_]+(m_s|[^\s_]+)")
 
 _key = lru_cache(maxsize=20_000)(name_key)
 
@@ -227,24 +132,25 @@ def _matching(
             yield source, target
 
 
-def targets_by_name(columns: Mapping[str, Column], own: Mapping[str, Target]) -> dict[str, Target]:
+def targets_by_name(columns: Mapping[str, Column], recorder: str) -> dict[str, Target]:
     """A format's own channels, however the file spells them, and then those with common names."""
-    found = dict(_matching(columns, own))
+    own = {
+        source.name: Target(ours, source.unit, source.scale, source.offset)
+        for ours, sources in sources_of(recorder).items()
+        for source in sources
+    }
+    found = {
+        name: replace(target, unit="") if columns[name].unit else target
+        for name, target in _matching(columns, own)
+    }
     return found | {name: to for name, to in _by_common_name(columns) if name not in found}
 
 
 def _by_common_name(columns: Mapping[str, Column]) -> Iterator[tuple[str, Target]]:
-    found: dict[str, tuple[str, str]] = {}
-    for name in columns:
-        bare, unit = _BRACKETED.sub("", name), ""
-        words = _LAST_WORD.fullmatch(bare)
-        if _key(bare) not in _COMMON and words:
-            bare, unit = words[1], "m/s" if words[2].lower() == "ms" else words[2]
-        if not unit or is_unit(unit):
-            found.setdefault(_key(bare), (name, unit))
-    for key, ours in _COMMON.items():
-        if key in found:
-            yield found[key][0], Target(ours, found[key][1])
+    found = [m for m in map(meaning_of, columns) if m and m.quantity in FIXED_CHANNELS]
+    for meaning in sorted(found, key=lambda m: (FIXED_CHANNELS.index(m.quantity), m.rank)):
+        unit = "" if columns[meaning.name].unit else meaning.unit
+        yield meaning.name, Target(meaning.quantity, unit)
 
 
 def prepare(log: Log, aircraft: str, fleet: Fleet) -> list[Block]:

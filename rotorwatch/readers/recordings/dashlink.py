@@ -11,7 +11,8 @@ from rotorwatch.core.errors import InputError
 from rotorwatch.core.text.wording import count
 from rotorwatch.readers.archives import check_unpacked_size
 from rotorwatch.readers.matlab import STRUCTURE, MatFile
-from rotorwatch.readers.recordings.log import Block, Column, Log, Target
+from rotorwatch.readers.recordings.channels import targets_by_name
+from rotorwatch.readers.recordings.log import Block, Column, Log
 from rotorwatch.readers.recordings.messages import Messages
 from rotorwatch.settings.ingest import IngestSettings
 
@@ -39,19 +40,6 @@ def read_structures(content: bytes, settings: IngestSettings) -> tuple[dict[str,
     return structures, unread
 
 
-_KNOWN = {
-    "CAS": Target("airspeed_kt"),
-    "GS": Target("ground_speed_kt"),
-    "RALT": Target("height_ft"),
-    "ALT": Target("altitude_ft"),
-    "IVV": Target("vertical_speed_fpm"),
-    "ALTR": Target("vertical_speed_fpm"),
-    "WOW": Target("on_ground", scale=-1, offset=1),
-    "ROLL": Target("roll_deg"),
-    "PTCH": Target("pitch_deg"),
-    "MH": Target("yaw_deg"),
-    "TH": Target("yaw_deg"),
-}
 # An accelerometer that drops out reads the bottom of its range.
 _DROPOUTS = {"VRTG": -3.375, "LATG": -1.0833, "LONG": -1.0833}
 _TICKS_USED = 21
@@ -60,7 +48,7 @@ _TIME = {"GMT_HOUR": (3600, 24), "GMT_MINUTE": (60, 60), "GMT_SEC": (1, 60)}
 
 
 def read_dashlink(content: bytes, settings: IngestSettings) -> Log:
-    log = Log("dashlink", [], _KNOWN, airframe=Airframe(AEROPLANE))
+    log = Log("dashlink", [], airframe=Airframe(AEROPLANE))
     structures, unread = read_structures(content, settings)
     channels = {name: found for name, found in structures.items() if _is_channel(found)}
     if not channels:
@@ -83,6 +71,8 @@ def read_dashlink(content: bytes, settings: IngestSettings) -> Log:
         is_given = isinstance(unit, str) and not unit.startswith("<")
         block.columns[name] = Column(values, name, unit if is_given else "")
     log.blocks = list(blocks.values())
+    columns = {name: column for block in log.blocks for name, column in block.columns.items()}
+    log.known = targets_by_name(columns, log.format)
     _add_clock(Messages(log.blocks))
     return log
 

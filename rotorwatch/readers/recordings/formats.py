@@ -15,15 +15,16 @@ from rotorwatch.readers.recordings.autopilots.px4 import is_ulog, read_ulog
 from rotorwatch.readers.recordings.autopilots.tlog import read_tlog
 from rotorwatch.readers.recordings.dashlink import is_mat, read_dashlink
 from rotorwatch.readers.recordings.exported.betaflight import is_betaflight, read_betaflight
+from rotorwatch.readers.recordings.exported.dji import is_dji_export, read_dji_export
 from rotorwatch.readers.recordings.exported.garmin import is_garmin, read_garmin
 from rotorwatch.readers.recordings.exported.recorders import (
-    is_airdata,
     is_avidyne,
+    is_cgr,
     is_dynon,
     is_jpi,
     is_ntsb,
-    read_airdata,
     read_avidyne,
+    read_cgr,
     read_dynon,
     read_jpi,
     read_ntsb,
@@ -42,8 +43,9 @@ _RECORDERS = (
     (is_garmin, read_garmin),
     (is_dynon, read_dynon),
     (is_avidyne, read_avidyne),
+    (is_cgr, read_cgr),
     (is_jpi, read_jpi),
-    (is_airdata, read_airdata),
+    (is_dji_export, read_dji_export),
     (is_betaflight, read_betaflight),
     (is_ntsb, read_ntsb),
 )

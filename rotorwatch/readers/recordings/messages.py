@@ -1,11 +1,13 @@
 """What the autopilot logs share: streams of messages, and our channels worked out from them."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats, Ints
-from rotorwatch.readers.recordings import channels
+from rotorwatch.core.channel_table import sources_of
+from rotorwatch.core.units import factor, unit_of
 from rotorwatch.readers.recordings.log import Block, Column, Log, Loss
 
 BOOT_SPACING_S = 1e6
@@ -66,7 +68,10 @@ def reboot_rows(seconds: Floats) -> Ints:
 class Messages:
     """Finds the fields of a log's messages, and adds our channels beside them."""
 
-    def __init__(self, blocks: Iterable[Block]) -> None:
+    def __init__(self, blocks: Iterable[Block], recorder: str = "") -> None:
+        """``recorder`` is the format's name in ``channels.toml``."""
+        self._known = sources_of(recorder)
+        self._sources = self._known | sources_of(recorder, are_inputs=True)
         self._blocks = {name: block for block in blocks if len(block) for name in block.columns}
 
     def __contains__(self, name: str) -> bool:
@@ -99,15 +104,40 @@ class Messages:
 
     def add(self, ours: str, beside: str, values: Floats, unit: str = "", source: str = "") -> None:
         """Add a channel, given in ``unit``, at the times of the channel ``beside``."""
-        our_unit = channels.unit_of(ours)
-        values = values * (channels.factor(unit, our_unit) or 1)
+        our_unit = unit_of(ours)
+        values = values * (factor(unit, our_unit) or 1)
         self._blocks[ours] = self._blocks[beside]
         self._blocks[ours].columns[ours] = Column(values, source or beside, our_unit or unit, unit)
 
-    def copy(self, ours: str, *sources: tuple[str, str], sign: int = 1) -> None:
-        """Add a channel from the first (name, unit) that the log has, unless it is there."""
-        if ours not in self._blocks and (name := self.first(*dict(sources))):
-            self.add(ours, name, sign * self.values(name), dict(sources)[name])
+    def read(self, ours: str) -> tuple[str, Floats, str] | None:
+        """The best source that the log has for a channel: its name, values and unit.
+
+        A unit that the log declares outranks the one that ``channels.toml`` assumes.
+        """
+        for source in self._sources.get(ours, ()):
+            if self.first(source.name):
+                declared = self.unit(source.name)
+                unit = declared if factor(declared, source.unit) else source.unit
+                return source.name, source.scale * self.values(source.name), unit
+        return None
+
+    def copy(self, ours: str) -> None:
+        """Add a channel from its best source, unless it is there."""
+        if ours not in self._blocks and (found := self.read(ours)):
+            name, values, unit = found
+            if ours.endswith("_ms2"):
+                values, unit = values * (factor(unit, "m/s²") or 1), "m/s²"
+            self.add(ours, name, values, unit)
+
+    def copy_known(self) -> None:
+        for ours in self._known:
+            self.copy(ours)
+
+    def declare(self, name: str, unit: str) -> None:
+        """Give a field the unit that the log does not."""
+        if name in self._blocks and not self.unit(name):
+            columns = self._blocks[name].columns
+            columns[name] = replace(columns[name], unit=unit)
 
     def add_angles(self, field: str, prefix: str = "") -> None:
         """Roll, pitch and yaw from the quaternion in ``field[0]`` to ``field[3]``."""
@@ -152,15 +182,22 @@ class Messages:
             elif name in self and ours in ("battery_v", "battery_a"):  # the rest come from these
                 return
 
-    def add_height(self, source: str, up_m: Floats) -> None:
-        """Height above the last place where the aircraft stood, or else above its origin."""
-        if self.first("on_ground"):
-            times_s, states = self.block("on_ground").seconds, self.values("on_ground")
-            is_standing = _held(times_s, states, self.block(source).seconds) > 0.5
-            rows = np.where(is_standing & ~np.isnan(up_m), np.arange(len(up_m)), -1)
-            last = np.maximum.accumulate(rows)
-            up_m = up_m - np.where(last >= 0, up_m[last], 0)
-        self.add("height_ft", source, up_m, "m")
+    def add_heights(self) -> None:
+        """The estimator's and the barometer's, above the last place where the aircraft stood."""
+        for ours in ("height_ft", "baro_height_ft"):
+            if not (found := self.read(ours)):
+                continue
+            source, up, unit = found
+            is_read = ~np.isnan(up)
+            # An estimate starts from its origin, and a barometer may from the sea.
+            ground = np.full(len(up), 0 if ours == "height_ft" else up[is_read][0], dtype=float)
+            if self.first("on_ground"):
+                times_s, states = self.block("on_ground").seconds, self.values("on_ground")
+                is_standing = _held(times_s, states, self.block(source).seconds) > 0.5
+                rows = np.where(is_standing & is_read, np.arange(len(up)), -1)
+                last = np.maximum.accumulate(rows)
+                ground = np.where(last >= 0, up[last], ground)
+            self.add(ours, source, up - ground, unit)
 
 
 def _held(times_s: Floats, states: Floats, at_s: Floats) -> Floats:

@@ -14,7 +14,7 @@ from rotorwatch.core.errors import InputError
 from rotorwatch.core.names import tidy
 from rotorwatch.core.recording import Channel, Recording
 from rotorwatch.core.text.wording import count, figure, listing
-from rotorwatch.readers.recordings.channels import unit_of
+from rotorwatch.core.units import unit_of
 from rotorwatch.readers.recordings.log import Block, Column, Log, Loss
 
 _ROWS_EACH_SIDE = 5

@@ -12,19 +12,22 @@ import pyarrow.compute as pc
 from rotorwatch.core.arrays import Floats, Ints, Labels
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.text.wording import listing
-from rotorwatch.readers.recordings import channels
+from rotorwatch.core.units import factor, is_unit
 from rotorwatch.readers.recordings.log import EARLIEST_EPOCH_S, Block, Column, Log, Loss
 from rotorwatch.readers.tables import Grid, Layout, parse_identifiers, parse_numbers, parse_times
 from rotorwatch.readers.tables.grid import Parsed, distinct, is_text, quoted
 from rotorwatch.readers.tables.header import NoHeaderError
 from rotorwatch.settings.ingest import IngestSettings
 
+_ELAPSED_TIMES = ("time_sec", "seconds", "elapsed_s", "elapsed_time", "t_s", "relative_time")
+_UNIX_TIMES = ("unix_time", "unix_timestamp", "epoch_time")
 LAYOUT = Layout(
     required=(),
     optional=("aircraft", "flight"),
     any_of=("timestamp", "time_s"),
     aliases={"aircraft_id": "aircraft", "flight_id": "flight"}
-    | dict.fromkeys(("time_sec", "seconds", "elapsed_s", "elapsed_time", "t_s"), "time_s"),
+    | dict.fromkeys(_ELAPSED_TIMES, "time_s")
+    | dict.fromkeys(_UNIX_TIMES, "timestamp"),
     keeps_repeats=True,
 )
 _YEAR_2000_S = 946_684_800
@@ -158,9 +161,7 @@ def _refuse_a_count_read_as_a_date(grid: Grid, seconds: Floats) -> None:
 
 
 def _read_stamps(grid: Grid, settings: IngestSettings) -> Parsed:
-    if channels.is_unit(grid.units.get("timestamp", "")) or _counts_seconds(
-        grid.cells["timestamp"]
-    ):
+    if factor(grid.units.get("timestamp", ""), "s") or _counts_seconds(grid.cells["timestamp"]):
         return Parsed(np.full(len(grid.lines), np.nan))
     return epoch_seconds(grid, settings)
 
@@ -211,8 +212,8 @@ def _read_undated(grid: Grid, settings: IngestSettings, log: Log) -> Parsed | No
 def _read_elapsed(grid: Grid, name: str, settings: IngestSettings) -> Parsed:
     parsed = parse_numbers(grid, [name], settings.decimal)[name]
     unit = grid.units.get(name, "")
-    scale = channels.factor(unit, "s")
-    if scale is None and channels.is_unit(unit):
+    scale = factor(unit, "s")
+    if scale is None and is_unit(unit):
         raise InputError(f"its time column is in {quoted(unit)}, which is not a unit of time")
     return Parsed(parsed.values * (scale or 1), parsed.problems)
 

@@ -4,8 +4,10 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
+import pandas as pd
 
 from rotorwatch.core.airframe import AEROPLANE, HELICOPTER, MULTICOPTER, Airframe
 from rotorwatch.core.arrays import Floats
@@ -43,6 +45,8 @@ _FIRMWARE = re.compile(r"(?:Ardu|APM:)(Copter|Plane|Rover|Sub)\b")
 _FRAME = re.compile(r"Frame: ?(OCTA_?QUAD|[A-Z]+6?)")
 _MOTOR_FUNCTIONS = (*range(33, 41), *range(82, 86))
 """The values of ``SERVOn_FUNCTION`` for motors 1 to 12."""
+_TRICOPTER = (1, 2, 4)
+"""Its rear motor is the fourth, and the seventh is its tail servo."""
 _MAX_OUTPUTS = 32
 _FIRST_DSHOT_TYPE = 4
 _USUAL_RANGE = (1000.0, 2000.0)
@@ -74,7 +78,10 @@ def ardupilot_airframe(
         airframe,
         aircraft_class=MULTICOPTER,
         name=name,
-        motors=motors_of(name),
+        motors=tuple(
+            replace(motor, number=_TRICOPTER[motor.number - 1]) if name == "Tri" else motor
+            for motor in motors_of(name)
+        ),
         motor_range=(low, high),
         motor_ceiling=float(round(low + (high - low) * top)) if 0.5 <= top <= 1 else high,
     )
@@ -85,21 +92,19 @@ def motor_outputs(parameters: Mapping[str, float], airframe: Airframe) -> dict[i
     if airframe.aircraft_class == HELICOPTER:  # its "motors" are the swashplate's servos
         return {}
     frame_class = airframe.name.partition(" ")[0]
-    motors = range(1, MOTOR_COUNTS.get(frame_class, len(_MOTOR_FUNCTIONS)) + 1)
-    # A tricopter's rear motor is ArduPilot's fourth, and its seventh is the tail servo.
-    theirs = {1: 1, 2: 2, 4: 3} if frame_class == "Tri" else dict(zip(motors, motors, strict=True))
+    most = MOTOR_COUNTS.get(frame_class, len(_MOTOR_FUNCTIONS))
+    motors = _TRICOPTER if frame_class == "Tri" else range(1, most + 1)
     outputs: dict[int, int] = {}
     for output in range(1, _MAX_OUTPUTS + 1):
         function = parameters.get(f"SERVO{output}_FUNCTION", 0)
-        if function in _MOTOR_FUNCTIONS and (
-            motor := theirs.get(_MOTOR_FUNCTIONS.index(int(function)) + 1)
-        ):
+        motor = _MOTOR_FUNCTIONS.index(int(function)) + 1 if function in _MOTOR_FUNCTIONS else 0
+        if motor in motors:
             outputs.setdefault(motor, output)
     if frame_class in MOTOR_COUNTS:
         # A motor that no parameter places is on the output of its own number, if that is free.
-        for output, motor in theirs.items():
-            if parameters.get(f"SERVO{output}_FUNCTION", 0) == 0:
-                outputs.setdefault(motor, output)
+        for motor in motors:
+            if parameters.get(f"SERVO{motor}_FUNCTION", 0) == 0:
+                outputs.setdefault(motor, motor)
     return dict(sorted(outputs.items()))
 
 
@@ -149,6 +154,8 @@ _BANNER_BYTES = 4096
 _FRAMES_BY_MOTORS = {4: "Quad", 6: "Hexa", 8: "Octa"}
 # Volts are never this high, so a larger number is in hundredths, as early logs give it.
 _MOST_VOLTS = 200
+_BETWEEN_SCALES = 10
+_WITH_THROTTLE = 0.5
 
 
 def read_ardupilot(content: bytes, settings: IngestSettings) -> Log:
@@ -165,12 +172,13 @@ def read_ardupilot(content: bytes, settings: IngestSettings) -> Log:
         for block in _blocks(stream, times[name], log):
             is_damaged = out_of_sequence(block.seconds)
             log.blocks.append(drop_messages(block, is_damaged, "its time is damaged", log))
-    messages = Messages(log.blocks)
-    _add_attitude(messages)
+    messages = Messages(log.blocks, log.format)
+    _add_fast_attitude(messages)
+    _declare_early_rates(messages)
+    messages.copy_known()
     _add_on_ground(messages)
     _add_armed(messages)
-    _add_motion(messages)
-    _add_vibration(messages)
+    messages.add_heights()
     _add_battery(messages)
     _add_airframe(messages, _parameters(streams), _banner(content, streams), log)
     _add_clock(messages)
@@ -213,19 +221,28 @@ def _banner(content: bytes, streams: Mapping[str, Stream]) -> str:
     return "\n".join([*map(text_of, said), content[:_BANNER_BYTES].decode("latin-1")])
 
 
-def _add_attitude(messages: Messages) -> None:
-    # From 4.6 the fast attitude is in ANG, and ATT stays at 10 Hz.
-    main = (messages.fastest("ATT.Roll", "ANG.Roll") or "ATT").partition(".")[0]
-    for axis, letter in zip(("Roll", "Pitch", "Yaw"), "XYZ", strict=True):
-        ours, rate = axis.lower(), f"RATE.{axis[0]}"
-        messages.copy(f"{ours}_deg", (f"{main}.{axis}", "deg"), (f"AHR2.{axis}", "deg"))
-        early = "ATT.NavYaw" if axis == "Yaw" else f"ATT.{axis}In"
-        messages.copy(f"desired_{ours}_deg", (f"{main}.Des{axis}", "deg"), (early, "deg"))
-        messages.copy(f"{ours}_rate_dps", (f"IMU.Gyr{letter}", "rad/s"), (rate, "deg/s"))
-        # Copter 3.3 logs these in hundredths of a degree, and later ones in degrees.
-        if "MOTB.ThLimit" in messages or "RATE.AOutSlew" in messages or "CTUN.ThO" in messages:
-            messages.copy(f"desired_{ours}_rate_dps", (f"{rate}Des", "deg/s"))
-        messages.copy(f"accel_{letter.lower()}_ms2", (f"IMU.Acc{letter}", "m/s²"))
+def _add_fast_attitude(messages: Messages) -> None:
+    """From 4.6 the fast attitude is in ANG, and ATT stays at 10 Hz."""
+    if messages.fastest("ATT.Roll", "ANG.Roll") == "ANG.Roll":
+        for axis in ("Roll", "Pitch", "Yaw"):
+            for ours, field in ((axis, axis), (f"desired_{axis}", f"Des{axis}")):
+                if name := messages.first(f"ANG.{field}"):
+                    messages.add(f"{ours.lower()}_deg", name, messages.values(name), "deg")
+
+
+def _declare_early_rates(messages: Messages) -> None:
+    """Copter 3.3 logs RATE in hundredths of a degree, and does not say so.
+
+    RATE repeats the gyros, whose unit never changed, so their sizes tell. With no gyros, the name
+    of the throttle does: it changed in the same release.
+    """
+    own, gyro = messages.first("RATE.R"), messages.first("IMU.GyrX")
+    is_early = not any(name in messages for name in ("CTUN.ThO", "RATE.AOutSlew"))
+    if own and gyro and messages.moves(own) and messages.moves(gyro):
+        size, true_size = (np.nanmean(np.abs(messages.values(name))) for name in (own, gyro))
+        is_early = bool(size > _BETWEEN_SCALES * np.degrees(true_size))
+    for field in ("R", "P", "Y", "RDes", "PDes", "YDes") if is_early else ():
+        messages.declare(f"RATE.{field}", "cdeg/s")
 
 
 def _add_on_ground(messages: Messages) -> None:
@@ -264,25 +281,6 @@ def _add_armed(messages: Messages) -> None:
         messages.add_state("armed", source, np.r_[-np.inf, times_s], np.r_[before[0], after])
 
 
-def _add_motion(messages: Messages) -> None:
-    if up := messages.first(
-        "POS.RelOriginAlt", "CTUN.Alt", "POS.RelHomeAlt", "BARO.Alt", "CTUN.BarAlt", "GPS.RelAlt"
-    ):
-        messages.add_height(up, messages.values(up))
-    messages.copy("altitude_ft", ("POS.Alt", "m"))
-    messages.copy("airspeed_kt", ("ARSP.Airspeed", "m/s"))
-    messages.copy("ground_speed_kt", ("GPS.Spd", "m/s"))
-    filters = ((f"{name}.VD", "m/s") for name in ("XKF1", "NKF1", "EKF1"))
-    messages.copy("vertical_speed_fpm", *filters, sign=-1)
-    messages.copy("vertical_speed_fpm", ("CTUN.CRt", "cm/s"), ("BARO.CRt", "m/s"))
-
-
-def _add_vibration(messages: Messages) -> None:
-    for letter in "XYZ":
-        messages.copy(f"vibration_{letter.lower()}_ms2", (f"VIBE.Vibe{letter}", "m/s²"))
-    messages.copy("clipping_count", ("VIBE.Clip", ""), ("VIBE.Clip0", ""))
-
-
 def _add_battery(messages: Messages) -> None:
     if volts := messages.first("BAT.Volt", "CURR.Volt"):
         message = volts.partition(".")[0]
@@ -299,20 +297,31 @@ def _add_airframe(messages: Messages, parameters: dict[str, float], banner: str,
 
     # Before Copter 3.2 the frame was compiled in, and shows only in how many motors are logged.
     logged = [name for number in range(1, 9) if (name := messages.first(f"MOT.Mot{number}"))]
-    moving = [n for n in range(1, 9) if (name := output(n)) and messages.moves(name)]
-    motors = len(logged) or (len(moving) if moving == list(range(1, len(moving) + 1)) else 0)
+    names = takewhile(bool, map(output, range(1, 9)))
+    outputs = [messages.values(name) for name in names if name]
+    motors = len(logged) or _motors_among(outputs)
     log.airframe = ardupilot_airframe(parameters, banner)
     if log.airframe.aircraft_class == MULTICOPTER and not log.airframe.name:
         log.airframe = ardupilot_airframe(parameters, banner, _FRAMES_BY_MOTORS.get(motors, ""))
     for motor, number in motor_outputs(parameters, log.airframe).items():
         if name := output(number) or messages.first(f"MOT.Mot{number}"):
-            messages.copy(f"motor_{motor}", (name, "us"))
+            messages.add(f"motor_{motor}", name, messages.values(name), "us")
     if log.airframe.aircraft_class == MULTICOPTER:
         if name := messages.first("CTUN.ThO", "CTUN.ThrOut"):
             is_share = np.nanmax(messages.values(name)) <= 1  # thousandths before 3.4
             messages.add("throttle_pct", name, messages.values(name) * (100 if is_share else 0.1))
         if "motor_1" not in messages and output(1):
             log.notes.append("it does not say which outputs drive motors, so none is read as one")
+
+
+def _motors_among(outputs: list[Floats]) -> int:
+    """How many of the first outputs rise and fall with the throttle, as a gimbal's do not."""
+    if len(outputs) < min(_FRAMES_BY_MOTORS) or len({len(each) for each in outputs}) > 1:
+        return 0
+    throttle = pd.Series(np.mean(outputs[: min(_FRAMES_BY_MOTORS)], axis=0))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        follows = [throttle.corr(pd.Series(each)) > _WITH_THROTTLE for each in outputs]
+    return max((n for n in _FRAMES_BY_MOTORS if n <= len(outputs) and all(follows[4:n])), default=0)
 
 
 def _add_clock(messages: Messages) -> None:

@@ -7,7 +7,7 @@ import struct
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,9 @@ _MIXERS = {4: "Quad X", 5: "Quad +", 6: "Hexa X", 7: "Hexa +", 8: "Octa X", 9: "
 _ODD_MIXERS = {4040: "Quad H", 4041: "Quad H", 11001: "Y6 B", 12001: "OctaQuad X"}
 _MAX_MOTORS = 12
 _FIRST_MOTOR_FUNCTION = 101
+_PORTS = ("MAIN", "AUX")
+_DSHOT_TIMERS = (-2, -3, -4, -5)
+_DSHOT_RANGE = (0.0, 1999.0)
 
 
 def px4_airframe(parameters: Mapping[str, float]) -> Airframe:
@@ -86,27 +89,37 @@ def px4_airframe(parameters: Mapping[str, float]) -> Airframe:
     )
 
 
-def motor_outputs(parameters: Mapping[str, float], airframe: Airframe) -> dict[int, int]:
-    """Each motor's number, and that of the main output which drives it."""
-    stated = {
-        int(function) - _FIRST_MOTOR_FUNCTION + 1: output
-        for output in range(16, 0, -1)
-        if 0
-        <= (function := parameters.get(f"PWM_MAIN_FUNC{output}", 0)) - _FIRST_MOTOR_FUNCTION
-        < _MAX_MOTORS
-    }
+class Wiring(NamedTuple):
+    """Where the motors are plugged in."""
+
+    port: str
+    """``MAIN`` or ``AUX``."""
+    outputs: dict[int, int]
+    """Each motor's number, and that of the output which drives it."""
+
+
+def wiring_of(parameters: Mapping[str, float], airframe: Airframe) -> Wiring:
     motors = len(airframe.motors) or MOTOR_COUNTS.get(airframe.name, 0)
-    if stated:
-        return {m: output for m, output in sorted(stated.items()) if m <= (motors or _MAX_MOTORS)}
-    return {motor: motor for motor in range(1, motors + 1)}
+
+    def stated(port: str) -> Wiring:
+        functions = {n: parameters.get(f"PWM_{port}_FUNC{n}", 0) for n in range(16, 0, -1)}
+        found = {int(f) - _FIRST_MOTOR_FUNCTION + 1: output for output, f in functions.items()}
+        most = motors or _MAX_MOTORS
+        return Wiring(port, {m: output for m, output in sorted(found.items()) if 0 < m <= most})
+
+    wiring = max(map(stated, _PORTS), key=lambda each: len(each.outputs))
+    return wiring if wiring.outputs else Wiring("MAIN", {m: m for m in range(1, motors + 1)})
 
 
-def output_range(parameters: Mapping[str, float], output: int) -> tuple[float, float]:
-    if parameters.get("DSHOT_CONFIG", 0) > 0:
-        return 0.0, 1999.0
+def output_range(parameters: Mapping[str, float], wiring: Wiring) -> tuple[float, float]:
+    port, output = wiring.port, wiring.outputs.get(1, 1)
+    # A timer drives a group of outputs, and motors are not mixed with servos on the first.
+    timers = (parameters.get(f"PWM_{port}_TIM{n}", 0) for n in range(1 + (output > 4) * 3))
+    if parameters.get("DSHOT_CONFIG", 0) > 0 or any(timer in _DSHOT_TIMERS for timer in timers):
+        return _DSHOT_RANGE
 
     def limit(end: str, usual: float) -> float:
-        names = (f"PWM_MAIN_{end}{output}", f"PWM_MAIN_{end}", f"PWM_{end}")
+        names = (f"PWM_{port}_{end}{output}", f"PWM_{port}_{end}", f"PWM_{end}")
         return next((parameters[name] for name in names if parameters.get(name, 0) > 0), usual)
 
     low, high = limit("MIN", 1000.0), limit("MAX", 2000.0)
@@ -136,7 +149,7 @@ def _mixer(autostart: int, frame_class: str) -> str:
 
 _HEADER_BYTES = 16
 _MAX_MESSAGE_BYTES = 65_535
-_MAX_OUTPUTS = 16
+_MAX_OUTPUTS, _MAX_INSTANCES = 16, 4
 _POSITION = "vehicle_local_position"
 # The log opens with each topic's latest message, which in a live topic is no older than this.
 _LEAD_S = 2
@@ -172,15 +185,17 @@ def read_ulog(content: bytes, settings: IngestSettings) -> Log:
         float(np.median(busiest.seconds[busiest.seconds > 0])) if busiest.seconds.any() else 0,
     )
     log.blocks = [_within_log(block, start_s, log) for block in blocks]
-    messages = Messages(log.blocks)
-    _add_attitude(messages)
+    messages = Messages(log.blocks, log.format)
+    messages.add_angles("vehicle_attitude.q")
+    messages.add_angles("vehicle_attitude_setpoint.q_d", "desired_")
+    messages.copy_known()
     _add_motion(messages)
     _add_vibration(messages, ulog.msg_info_dict.get("ver_sw_release"))
     fields = ("voltage_v", "current_a", "discharged_mah", "remaining")
     volts, amps, used, remaining = (f"battery_status.{field}" for field in fields)
     messages.add_battery(volts, amps, used, remaining, scales=(1, 1, 1, 100))
     _add_airframe(messages, _parameters(ulog), log)
-    _add_clock(messages)
+    _add_clock(messages, ulog.msg_info_dict.get("boot_time_utc_us"), log)
     return log
 
 
@@ -257,25 +272,6 @@ def _parameters(ulog: Any) -> dict[str, float]:
     return {k: float(v) for k, v in values if isinstance(v, int | float) and math.isfinite(v)}
 
 
-def _add_attitude(messages: Messages) -> None:
-    messages.add_angles("vehicle_attitude.q")
-    messages.add_angles("vehicle_attitude_setpoint.q_d", "desired_")
-    for at, axis in enumerate(("roll", "pitch", "yaw")):
-        messages.copy(
-            f"{axis}_rate_dps",
-            (f"vehicle_angular_velocity.xyz[{at}]", "rad/s"),
-            (f"vehicle_attitude.{axis}speed", "rad/s"),
-            (f"sensor_combined.gyro_rad[{at}]", "rad/s"),
-        )
-        messages.copy(f"desired_{axis}_deg", (f"vehicle_attitude_setpoint.{axis}_body", "rad"))
-        messages.copy(f"desired_{axis}_rate_dps", (f"vehicle_rates_setpoint.{axis}", "rad/s"))
-        messages.copy(
-            f"accel_{'xyz'[at]}_ms2",
-            (f"sensor_combined.accelerometer_m_s2[{at}]", "m/s²"),
-            (f"vehicle_acceleration.xyz[{at}]", "m/s²"),
-        )
-
-
 def _add_motion(messages: Messages) -> None:
     if state := messages.first("vehicle_land_detected.landed", "actuator_armed.armed"):
         is_set = messages.values(state) > 0
@@ -285,24 +281,11 @@ def _add_motion(messages: Messages) -> None:
     if state := messages.first("actuator_armed.armed", "vehicle_status.arming_state"):
         is_armed = messages.values(state) == (1 if state.endswith("armed") else 2)
         messages.add_state("armed", state, messages.block(state).seconds, is_armed.astype(float))
-    if down := messages.first(f"{_POSITION}.z"):
-        messages.add_height(down, -messages.values(down))
-    messages.copy("vertical_speed_fpm", (f"{_POSITION}.vz", "m/s"), sign=-1)
+    messages.add_heights()
     north, east = messages.first(f"{_POSITION}.vx"), messages.first(f"{_POSITION}.vy")
     if north and east:
         speed = np.hypot(messages.values(north), messages.values(east))
         messages.add("ground_speed_kt", north, speed, "m/s", f"{north}, vy")
-    messages.copy(
-        "altitude_ft",
-        ("vehicle_global_position.alt", "m"),
-        ("vehicle_air_data.baro_alt_meter", "m"),
-        ("sensor_combined.baro_alt_meter", "m"),
-    )
-    messages.copy(
-        "airspeed_kt",
-        ("airspeed.indicated_airspeed_m_s", "m/s"),
-        ("airspeed_validated.indicated_airspeed_m_s", "m/s"),
-    )
 
 
 def _add_vibration(messages: Messages, release: Any) -> None:
@@ -322,6 +305,8 @@ def _add_vibration(messages: Messages, release: Any) -> None:
     if all(map(messages.first, axes)):
         total = np.sum([messages.values(axis) for axis in axes], axis=0)
         messages.add("clipping_count", axes[0], total, "", axes[0].removesuffix("[0]"))
+    elif name := messages.first("sensor_combined.accelerometer_clipping"):
+        messages.add("clipping_count", name, np.cumsum(messages.values(name) > 0, dtype=float))
 
 
 def _add_airframe(messages: Messages, parameters: dict[str, float], log: Log) -> None:
@@ -331,8 +316,9 @@ def _add_airframe(messages: Messages, parameters: dict[str, float], log: Log) ->
         field, limits = "actuator_motors.control", (0.0, 1.0)
         outputs = {motor.number: motor.number for motor in airframe.motors}
     else:
-        field, outputs = "actuator_outputs.output", motor_outputs(parameters, airframe)
-        limits = output_range(parameters, outputs.get(1, 1))
+        wiring = wiring_of(parameters, airframe)
+        field, outputs = _driving_instance(messages, wiring), wiring.outputs
+        limits = output_range(parameters, wiring)
     # An aeroplane's or a helicopter's outputs are mostly servos.
     may_guess = field.startswith("actuator_motors") or airframe.aircraft_class in (
         None,
@@ -348,14 +334,27 @@ def _add_airframe(messages: Messages, parameters: dict[str, float], log: Log) ->
             messages.add(f"motor_{motor}", name, messages.values(name))
         airframe = replace(airframe, motor_range=limits, motor_ceiling=limits[1])
     if airframe.aircraft_class == MULTICOPTER:
-        setpoint = "vehicle_attitude_setpoint.thrust"
-        messages.copy("throttle_pct", (f"{setpoint}_body[2]", "fraction"), sign=-1)
-        messages.copy("throttle_pct", (setpoint, "fraction"))
+        messages.copy("throttle_pct")
     log.airframe = airframe
 
 
-def _add_clock(messages: Messages) -> None:
-    if name := messages.first("vehicle_gps_position.time_utc_usec", "sensor_gps.time_utc_usec"):
-        block, utc_s = messages.block(name), messages.values(name) / 1e6
+def _driving_instance(messages: Messages, wiring: Wiring) -> str:
+    """Instances are numbered as their drivers start, so only movement shows the motors'."""
+
+    def moving(field: str) -> int:
+        names = (messages.first(f"{field}[{n - 1}]") for n in wiring.outputs.values() or (1, 2, 3))
+        return sum(messages.moves(name) for name in names if name)
+
+    fields = [f"actuator_outputs{f'[{n}]' * bool(n)}.output" for n in range(_MAX_INSTANCES)]
+    return max(fields[::-1] if wiring.port == "AUX" else fields, key=moving)
+
+
+def _add_clock(messages: Messages, boot_us: Any, log: Log) -> None:
+    if found := messages.read("utc"):
+        block, utc_s = messages.block(found[0]), found[1] / 1e6
         if (is_set := utc_s >= EARLIEST_EPOCH_S).any():
             block.epoch_s = block.seconds + np.median((utc_s - block.seconds)[is_set])
+            return
+    if isinstance(boot_us, int) and boot_us / 1e6 >= EARLIEST_EPOCH_S:
+        block = max(log.blocks, key=len)
+        block.epoch_s = block.seconds + boot_us / 1e6

@@ -30,7 +30,8 @@ _MAX_INSTANCES = 32
 _LATEST_DELIVERY_S = 2
 _ARDUPILOT, _NO_AUTOPILOT, _PX4 = 3, 8, 12
 _ARMED_BIT, _STANDBY, _LANDED, _UNKNOWN_VOLTS, _FLOAT_PARAMETER = 128, 3, 1, 65_535, 9
-_MILLI_G_MS2 = 9.80665e-3
+_REPORTS = {"crash": b"crash", "thrust_loss": b"potential thrust loss"}
+"""How ArduPilot's messages to the ground station begin."""
 _FIRMWARE = {1: "Plane", 10: "Rover", 11: "Rover", 12: "Sub"} | dict.fromkeys(
     range(19, 26), "Plane"
 )
@@ -43,8 +44,11 @@ def read_tlog(content: bytes, settings: IngestSettings) -> Log:
         for block in () if name.startswith(_NOT_READINGS) else _blocks(packets, log):
             block.epoch_s = block.seconds
             log.blocks.append(block)
-    messages = Messages(log.blocks)
-    _add_attitude(messages)
+    if said := streams.get("STATUSTEXT"):
+        log.blocks += _reports(said)
+    messages = Messages(log.blocks, log.format)
+    messages.add_angles("ATTITUDE_TARGET.q", "desired_")
+    messages.copy_known()
     _add_airframe(messages, streams, log)
     _add_states(messages)
     _add_motion(messages, log)
@@ -86,7 +90,7 @@ def _from_the_aircraft(streams: Mapping[str, Packets], log: Log) -> dict[str, Pa
 
 def _blocks(packets: Packets, log: Log) -> Iterator[Block]:
     definition, records = packets.definition, packets.records
-    key = definition.instance_field
+    key = "port" if definition.msgname == "SERVO_OUTPUT_RAW" else definition.instance_field
     instances = records[key] if key else np.zeros(len(records), dtype=int)
     found, sizes = np.unique(instances, return_counts=True)
     kept = np.sort(found[np.argsort(-sizes)[:_MAX_INSTANCES]])
@@ -111,6 +115,21 @@ def _blocks(packets: Packets, log: Log) -> Iterator[Block]:
             sent_s = records[clock][rows][~is_damaged] / _BOOT_CLOCKS[clock]
             block.seconds = _as_sent(block.seconds, sent_s)
         yield block
+
+
+def _reports(said: Packets) -> list[Block]:
+    """The autopilot's own checks, which it reports only in words."""
+    texts = np.char.lower(said.records["text"])
+    # "CrashDump data detected" is about its software.
+    is_about_flight = ~np.char.startswith(texts, b"crashdump")
+    flags = {
+        name: np.char.startswith(texts, how) & is_about_flight for name, how in _REPORTS.items()
+    }
+    rows = np.logical_or.reduce(list(flags.values()))
+    raised = {name: values[rows] for name, values in flags.items()}
+    block = message_block("STATUSTEXT", said.received_s[rows], raised, {})
+    block.epoch_s = block.seconds
+    return [block] if rows.any() else []
 
 
 def _as_sent(received_s: Floats, since_boot_s: Floats) -> Floats:
@@ -141,6 +160,7 @@ def _add_airframe(messages: Messages, streams: Mapping[str, Packets], log: Log) 
     if beats := streams.get("HEARTBEAT"):
         autopilot, vehicle = (int(beats.records[field][-1]) for field in ("autopilot", "type"))
     parameters = _parameters(streams.get("PARAM_VALUE"), autopilot == _PX4)
+    servos = "SERVO_OUTPUT_RAW"
     if autopilot == _ARDUPILOT:
         frame_class = px4.FRAME_CLASSES.get(vehicle, "")
         said = streams["STATUSTEXT"].records["text"] if "STATUSTEXT" in streams else ()
@@ -150,32 +170,22 @@ def _add_airframe(messages: Messages, streams: Mapping[str, Packets], log: Log) 
         outputs = ardupilot.motor_outputs(parameters, airframe)
     else:
         airframe = px4.px4_airframe({**parameters, "MAV_TYPE": vehicle})
-        outputs = px4.motor_outputs(parameters, airframe) if autopilot == _PX4 else {}
+        wiring = px4.wiring_of(parameters, airframe)
+        outputs = wiring.outputs if autopilot == _PX4 else {}
+        if wiring.port == "AUX" and messages.first("SERVO_OUTPUT_RAW[1].servo1_raw"):
+            servos = "SERVO_OUTPUT_RAW[1]"
         if outputs:
-            limits = px4.output_range(parameters, outputs.get(1, 1))
+            limits = px4.output_range(parameters, wiring)
             airframe = replace(airframe, motor_range=limits, motor_ceiling=limits[1])
     for motor, output in outputs.items():
-        name = messages.first(f"SERVO_OUTPUT_RAW.servo{output}_raw")
+        name = messages.first(f"{servos}.servo{output}_raw")
         if name and messages.values(name).any():
-            messages.copy(f"motor_{motor}", (name, "us"))
+            messages.add(f"motor_{motor}", name, messages.values(name), "us")
     if not parameters:
         airframe = replace(airframe, motors=(), motor_ceiling=None)
         if "motor_1" in messages:
             log.notes.append("it has no parameters, so the first outputs were taken as the motors")
     log.airframe = airframe
-
-
-def _add_attitude(messages: Messages) -> None:
-    messages.add_angles("ATTITUDE_TARGET.q", "desired_")
-    for axis, letter in zip(("roll", "pitch", "yaw"), "xyz", strict=True):
-        messages.copy(f"{axis}_deg", (f"ATTITUDE.{axis}", "rad"))
-        messages.copy(f"{axis}_rate_dps", (f"ATTITUDE.{axis}speed", "rad/s"))
-        messages.copy(f"desired_{axis}_deg", (f"NAV_CONTROLLER_OUTPUT.nav_{axis}", "deg"))
-        ours = f"accel_{letter}_ms2"
-        messages.copy(ours, (f"HIGHRES_IMU.{letter}acc", "m/s²"))
-        name = messages.first(f"SCALED_IMU.{letter}acc", f"RAW_IMU.{letter}acc")
-        if name and ours not in messages:
-            messages.add(ours, name, messages.values(name) * _MILLI_G_MS2, "m/s²")
 
 
 def _add_states(messages: Messages) -> None:
@@ -193,23 +203,16 @@ def _add_states(messages: Messages) -> None:
 
 
 def _add_motion(messages: Messages, log: Log) -> None:
-    if up := messages.first("GLOBAL_POSITION_INT.relative_alt"):
-        messages.add_height(up, messages.values(up) / 1000)
-    messages.copy("altitude_ft", ("GLOBAL_POSITION_INT.alt", "mm"))
-    messages.copy("ground_speed_kt", ("VFR_HUD.groundspeed", "m/s"))
-    messages.copy("vertical_speed_fpm", ("VFR_HUD.climb", "m/s"))
-    if log.airframe.aircraft_class == MULTICOPTER:  # its airspeed is its ground speed again
-        messages.copy("throttle_pct", ("VFR_HUD.throttle", "%"))
-    else:
-        messages.copy("airspeed_kt", ("VFR_HUD.airspeed", "m/s"))
+    messages.add_heights()
+    # A multicopter's airspeed is its ground speed again.
+    messages.copy("throttle_pct" if log.airframe.aircraft_class == MULTICOPTER else "airspeed_kt")
 
 
 def _add_health(messages: Messages) -> None:
     # PX4 puts three other measures in these fields.
     beats = messages.first("HEARTBEAT.autopilot")
     for letter in "xyz" if beats and messages.values(beats)[-1] == _ARDUPILOT else ():
-        messages.copy(f"vibration_{letter}_ms2", (f"VIBRATION.vibration_{letter}", "m/s²"))
-    messages.copy("clipping_count", ("VIBRATION.clipping_0", ""))
+        messages.copy(f"vibration_{letter}_ms2")
     if volts := messages.first("SYS_STATUS.voltage_battery"):
         messages.values(volts)[messages.values(volts) == _UNKNOWN_VOLTS] = np.nan
         messages.add_battery(

@@ -8,7 +8,7 @@ import numpy as np
 
 from rotorwatch.core.airframe import HELICOPTER, MULTICOPTER, Airframe
 from rotorwatch.core.errors import InputError
-from rotorwatch.readers.recordings import channels
+from rotorwatch.core.units import factor
 from rotorwatch.readers.recordings.exported import exports
 from rotorwatch.readers.recordings.frames import motors_of
 from rotorwatch.readers.recordings.log import Log
@@ -18,6 +18,7 @@ from rotorwatch.settings.ingest import IngestSettings
 _HEADER = re.compile(rb"loopIteration\W{1,6}time\b", re.IGNORECASE)
 _CLOCK_PERIOD_S = 2**32 / 1e6
 _GRAVITY_MS2 = 9.80665
+_DSHOT_RANGE, _PULSE_RANGE, _SHORTEST_PULSE_US = (48.0, 2047.0), (1000.0, 2000.0), 900
 # Its axes are forward, left and up, where ours are forward, right and down.
 _AXES = (("roll", "x", 1), ("pitch", "y", -1), ("yaw", "z", -1))
 
@@ -34,7 +35,7 @@ def read_betaflight(content: bytes, settings: IngestSettings) -> Log:
     text = exports.plain_text(content, settings)
     above, grid = exports.read_grid(text, _HEADER, settings, {"time": "time_s"})
     grid.units["time_s"] = grid.units.get("time_s") or "us"
-    log = exports.export_log("betaflight", grid, settings, {})
+    log = exports.export_log("betaflight", grid, settings)
     (block,) = log.blocks
     is_timed = ~np.isnan(block.seconds)
     steps = np.diff(block.seconds[is_timed], prepend=0)
@@ -60,7 +61,7 @@ def _add_motion(messages: Messages, stated: dict[str, str]) -> None:
     one_g = next(iter(_numbers(stated, "acc_1G")), 0)
     for at, (axis, letter, sign) in enumerate(_AXES):
         if name := messages.starting(f"gyroADC[{at}]"):
-            scale = channels.factor(messages.unit(name), "deg/s") or count_dps * step
+            scale = factor(messages.unit(name), "deg/s") or count_dps * step
             messages.add(f"{axis}_rate_dps", name, sign * scale * messages.values(name))
         if name := messages.first(f"setpoint[{at}]"):
             messages.add(f"desired_{axis}_rate_dps", name, sign * step * messages.values(name))
@@ -88,6 +89,10 @@ def _add_motors(messages: Messages, stated: dict[str, str]) -> Airframe:
         messages.add(f"motor_{number}", name, messages.values(name))
     airframe = Airframe(MULTICOPTER if len(names) > 2 else None, is_drone=True)
     limits = _numbers(stated, "motorOutput") or _numbers(stated, "minthrottle", "maxthrottle")
+    if names and not limits:
+        # blackbox_decode writes no header. No pulse is this short, so such a motor is on DShot.
+        is_dshot = min(np.nanmin(messages.values(name)) for name in names) < _SHORTEST_PULSE_US
+        limits = list(_DSHOT_RANGE if is_dshot else _PULSE_RANGE)
     if len(limits) == 2 and limits[0] < limits[1]:
         airframe = replace(airframe, motor_range=(limits[0], limits[1]), motor_ceiling=limits[1])
     if len(names) == 4:  # the log does not say which way the propellers turn

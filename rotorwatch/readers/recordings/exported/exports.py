@@ -10,7 +10,7 @@ import numpy as np
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.text.encodings import to_utf8
 from rotorwatch.readers.recordings.channels import targets_by_name
-from rotorwatch.readers.recordings.log import EARLIEST_EPOCH_S, Block, Log, Target
+from rotorwatch.readers.recordings.log import EARLIEST_EPOCH_S, Block, Log
 from rotorwatch.readers.recordings.messages import BOOT_SPACING_S
 from rotorwatch.readers.recordings.table import LAYOUT, table_log
 from rotorwatch.readers.tables import Grid
@@ -57,24 +57,21 @@ def read_grid(
     return text[:start], keep_data(grid, names, layout)
 
 
-def export_log(name: str, grid: Grid, settings: IngestSettings, own: Mapping[str, Target]) -> Log:
-    """``own`` gives the channels that the common names do not, or would get wrong."""
+def export_log(name: str, grid: Grid, settings: IngestSettings) -> Log:
     log = table_log(grid, settings)
     log.format, log.is_in_order = name, True
-    log.known = targets_by_name(log.blocks[0].columns, own)
+    log.known = targets_by_name(log.blocks[0].columns, name)
     return log
 
 
-def with_month_first(
-    grid: Grid, settings: IngestSettings, name: str, own: Mapping[str, Target]
-) -> Log:
+def with_month_first(grid: Grid, settings: IngestSettings, name: str) -> Log:
     """For an American recorder, whose dates are month first unless they show otherwise."""
     try:
-        return export_log(name, grid, settings, own)
+        return export_log(name, grid, settings)
     except InputError as error:
         if "day and month could swap" not in str(error):
             raise
-    log = export_log(name, grid, settings.model_copy(update={"date_order": "month_first"}), own)
+    log = export_log(name, grid, settings.model_copy(update={"date_order": "month_first"}))
     log.notes.append("its dates were read month first; ingest.date_order can say otherwise")
     return log
 

@@ -1,4 +1,4 @@
-"""Garmin G1000, G3X and G5 flight data logs."""
+"""Garmin G1000, G3X, G5, TXi and AXIS flight data logs."""
 
 import csv
 import re
@@ -25,8 +25,9 @@ from rotorwatch.readers.tables.rows import keep_data
 from rotorwatch.settings.ingest import IngestSettings
 
 _DATE, _TIME, _OFFSET = "Lcl Date", "Lcl Time", "UTCOfst"
-_LAYOUT = Layout(required=(_DATE, _TIME), optional=(_OFFSET, "UTC Time"))
-_SIGNATURE = re.compile(rb"lcl[ _]?date", re.IGNORECASE)
+_AXIS = {"localDate": _DATE, "localTime": _TIME, "utcOffset": _OFFSET}
+_LAYOUT = Layout(required=(_DATE, _TIME), optional=(_OFFSET, "UTC Time"), aliases=_AXIS)
+_SIGNATURE = re.compile(rb"lcl[ _]?date|localDate\W{1,4}localTime\W{1,4}utcOffset", re.IGNORECASE)
 _G5 = re.compile(rb"UTC Date \(yyyy-mm-dd\)\W{1,4}UTC Time.*\n(?P<short>\W*UTC Date.*\n)?", re.I)
 _TIME_COLUMNS = ("date", "time", "timestamp", "times")
 _G5_FIRST_SOLD_S = 1_451_606_400
@@ -47,23 +48,6 @@ _AEROPLANES = re.compile(
     r"archer|seminole|van'?s|pipistrel|(c|sr|da|pa|rv) ?-?\d)",
     re.IGNORECASE,
 )
-_KNOWN = {
-    "IAS": Target("airspeed_kt"),
-    "GndSpd": Target("ground_speed_kt"),
-    "RALT": Target("height_ft"),
-    "Radar Altitude": Target("height_ft"),
-    "AGL": Target("height_ft"),
-    "AltAGL": Target("height_ft"),
-    "AltP": Target("altitude_ft"),
-    "AltB": Target("altitude_ft"),
-    "AltInd": Target("altitude_ft"),
-    "AltMSL": Target("altitude_ft"),
-    "AltGPS": Target("altitude_ft"),
-    "VSpd": Target("vertical_speed_fpm"),
-    "Roll": Target("roll_deg"),
-    "Pitch": Target("pitch_deg"),
-    "HDG": Target("yaw_deg"),
-}
 
 
 def is_garmin(content: bytes) -> bool:
@@ -84,6 +68,7 @@ def read_garmin(content: bytes, settings: IngestSettings) -> Log:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\0" in content:  # a sector that was never written
         content = re.sub(rb"\0+", b"?", content)
+    content = content.replace(b"+-", b"-")  # how a G5 writes a negative number
     log.airframe = _airframe(content)
     content, _, unfinished = content.rpartition(b"\n")
     if unfinished.strip():
@@ -121,7 +106,7 @@ def _airframe(content: bytes) -> Airframe:
 
 def _known_channels(block: Block, log: Log) -> dict[str, Target]:
     """A height that is stuck, or comes from the terrain map in steps, would hide the lift-off."""
-    known = targets_by_name(block.columns, _KNOWN)
+    known = targets_by_name(block.columns, log.format)
     for name in [name for name, target in known.items() if target.name == "height_ft"]:
         values = block.columns[name].values
         levels = np.unique(values[~np.isnan(values)])

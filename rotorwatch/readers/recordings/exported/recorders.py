@@ -1,4 +1,4 @@
-"""The CSV of Airdata, Dynon SkyView, Avidyne and JPI, and the tables of NTSB dockets."""
+"""The CSV of Dynon SkyView, Avidyne, JPI and the CGR-30P, and the tables of NTSB dockets."""
 
 import re
 from dataclasses import replace
@@ -8,43 +8,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rotorwatch.core.airframe import MULTICOPTER, Airframe
 from rotorwatch.core.names import name_key
 from rotorwatch.readers.recordings.exported import exports
 from rotorwatch.readers.recordings.log import Block, Log, Target
-from rotorwatch.readers.recordings.messages import BOOT_SPACING_S, Messages, drop_messages
+from rotorwatch.readers.recordings.messages import BOOT_SPACING_S, drop_messages
 from rotorwatch.readers.tables import Grid
 from rotorwatch.settings.ingest import IngestSettings
-
-_AIRDATA_HEADER = re.compile(
-    rb"^(?=.*\btime ?\(millisecond\))(?=.*datetime ?\(utc\))", re.IGNORECASE | re.MULTILINE
-)
-# Its "altitude" is above the sea for some drones, and above the takeoff for others.
-_OWN = {
-    "height_above_takeoff": Target("height_ft"),
-    "ascent": Target("height_ft"),
-    "altitude_above_seaLevel": Target("altitude_ft"),
-    "speed": Target("ground_speed_kt"),
-    "compass_heading": Target("yaw_deg"),
-}
-
-
-def is_airdata(content: bytes) -> bool:
-    return exports.head_matches(_AIRDATA_HEADER, content)
-
-
-def read_airdata(content: bytes, settings: IngestSettings) -> Log:
-    text = exports.plain_text(content, settings)
-    _, grid = exports.read_grid(text, _AIRDATA_HEADER, settings, {"time": "time_s"})
-    grid.units["time_s"] = "ms"
-    names = {name_key(name): name for name in grid.cells.column_names}
-    log = exports.export_log("airdata", grid, settings, _OWN)
-    log.airframe = Airframe(MULTICOPTER if "flycstate" in names else None, is_drone=True)
-    exports.steady_dates(log.blocks[0])
-    volts, amps, left = (names.get(key, "") for key in ("voltagev", "currenta", "batterypercent"))
-    Messages(log.blocks).add_battery(volts, amps, "", left)
-    return log
-
 
 _DYNON_HEADER = re.compile(
     rb"^(?=.*Session[ _]Time)(?=.*(?:GPS[ _]Date|System[ _]Time))", re.IGNORECASE | re.MULTILINE
@@ -64,7 +33,7 @@ def read_dynon(content: bytes, settings: IngestSettings) -> Log:
         exports.plain_text(content, settings), _DYNON_HEADER, settings, _ALIASES
     )
     grid.cells = grid.cells.drop_columns(list({"System Time"} & set(grid.cells.column_names)))
-    log = exports.export_log("dynon", grid, settings.model_copy(update={"timezone": "UTC"}), {})
+    log = exports.export_log("dynon", grid, settings.model_copy(update={"timezone": "UTC"}))
     (block,) = log.blocks
     # A download holds every session since the last, and each counts from its own power-on.
     seconds = pd.Series(block.seconds)
@@ -106,7 +75,7 @@ def is_jpi(content: bytes) -> bool:
 def read_avidyne(content: bytes, settings: IngestSettings) -> Log:
     text = exports.plain_text(content, settings)
     above, grid = exports.read_grid(text, _AVIDYNE_HEADER, settings, {})
-    log = exports.export_log("avidyne", grid, settings, {"PALT": Target("altitude_ft", "ft")})
+    log = exports.export_log("avidyne", grid, settings)
     _state_units(log.blocks[0], "°F", _AVIDYNE_UNITS)
     _date_from_title(above, settings, log)
     # The unit's first row may be its sensors' defaults, written before it had read them.
@@ -123,8 +92,7 @@ def read_avidyne(content: bytes, settings: IngestSettings) -> Log:
 def read_jpi(content: bytes, settings: IngestSettings) -> Log:
     text = _JPI_TOTALS.sub(b"", exports.plain_text(content, settings))
     above, grid = exports.read_grid(text, _JPI_HEADER, settings, {})
-    own = {"SPD": Target("ground_speed_kt", "kt"), "ALT": Target("altitude_ft", "ft")}
-    log = exports.with_month_first(grid, settings, "jpi", own)
+    log = exports.with_month_first(grid, settings, "jpi")
     (block,) = log.blocks
     if scales := _JPI_SCALES.search(above):
         _state_units(block, f"°{scales[1].decode()}", {"OAT": f"°{scales[2].decode()}"})
@@ -132,6 +100,46 @@ def read_jpi(content: bytes, settings: IngestSettings) -> Log:
         _state_units(block, "", {"OAT": "°F"})
     _date_from_title(above, settings, log)
     return log
+
+
+_CGR = re.compile(rb"^\W*Electronics International", re.IGNORECASE | re.MULTILINE)
+_CGR_HEADER = re.compile(rb'^"?TIME"? *[,;\t]', re.IGNORECASE | re.MULTILINE)
+_CGR_CLOCK = re.compile(rb"(Local|Zulu) Time\W+(\d{4}\D\d\d\D\d\d +\d\d?:\d\d:\d\d)", re.I)
+
+
+def is_cgr(content: bytes) -> bool:
+    return exports.head_matches(_CGR, content)
+
+
+def read_cgr(content: bytes, settings: IngestSettings) -> Log:
+    """Its rows are in local time, and the lines above give that beside UTC."""
+    text = exports.plain_text(content, settings)
+    if header := _CGR_HEADER.search(text):
+        names, newline, rows = text[header.start() :].partition(b"\n")
+        text = text[: header.start()] + _with_units_bracketed(names) + newline + rows
+    above, grid = exports.read_grid(text, _CGR_HEADER, settings, {})
+    log = exports.export_log("cgr", grid, settings)
+    (block,) = log.blocks
+    if "RPM" in block.columns:  # it reads on while one magneto is off, as each one's own does not
+        block.columns = {"RPM": block.columns["RPM"]} | block.columns
+    clocks = {found[1].lower(): found for found in _CGR_CLOCK.finditer(above)}
+    local, zulu = clocks.get(b"local"), clocks.get(b"zulu")
+    in_utc = settings.model_copy(update={"timezone": "UTC"})
+    _date_from_title(local[0] if local else above, in_utc if local and zulu else settings, log)
+    if local and zulu and block.epoch_s is not None:
+        here, there = (pd.to_datetime(each[2].decode(), errors="coerce") for each in (local, zulu))
+        if pd.notna(here) and pd.notna(there):
+            block.seconds = block.epoch_s = block.epoch_s + (there - here).total_seconds()
+    return log
+
+
+def _with_units_bracketed(names: bytes) -> bytes:
+    """
+    >>> _with_units_bracketed(b"TIME,RPM;***,OIL T;*F,TIME;H:M")
+    b'TIME,RPM,OIL T (deg F),TIMER (H:M)'
+    """
+    names = re.sub(rb";[* ]*(?=[,\t\"]|$)", b"", names.replace(b"TIME;H:M", b"TIMER;H:M"))
+    return re.sub(rb';([^,\t"]+)', rb" (\1)", names.replace(b";*", b";deg "))
 
 
 def _state_units(block: Block, of_engine: str, others: dict[str, str]) -> None:
@@ -152,7 +160,7 @@ def _date_from_title(above: bytes, settings: IngestSettings, log: Log) -> None:
         date, last, *clock = (part.decode() for part in stamp.groups())
         cells = pa.table({"timestamp": [f"{date}{last.zfill(2)} {':'.join(clock)}"]})
         title = Grid(cells, np.array([above.count(b"\n", 0, stamp.start()) + 1]))
-        dated = exports.with_month_first(title, settings, "", {})
+        dated = exports.with_month_first(title, settings, "")
         log.notes += dated.notes if log.format == "jpi" else []  # Avidyne has only that order
         if (epoch_s := dated.blocks[0].epoch_s) is not None:
             began_s = epoch_s[0]
@@ -191,7 +199,9 @@ def read_ntsb(content: bytes, settings: IngestSettings) -> Log:
             air, ground = (float(code) for code in sorted(contact, key=lambda c: contact[c] or 0))
             if air != ground:
                 own[name] = Target("on_ground", "", 1 / (ground - air), air / (air - ground))
-    return exports.export_log("ntsb", grid, settings, own)
+    log = exports.export_log("ntsb", grid, settings)
+    log.known = own | (log.known or {}) | own
+    return log
 
 
 def _take_states(grid: Grid) -> dict[str, dict[str, str]]:
