@@ -2,9 +2,10 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq, root
 from scipy.signal import welch
 
-from rotorwatch.simulate.hexacopter import airframe, rotor
+from rotorwatch.simulate.hexacopter import airframe, rotor, wake
 from rotorwatch.simulate.hexacopter.control import trim
 from rotorwatch.simulate.hexacopter.dynamics import respond
 from rotorwatch.simulate.hexacopter.flights import SENSOR_NOISE, FlightPlan, fly
@@ -31,12 +32,57 @@ def loads_in(trimmed):
     return respond(trimmed.state(), np.zeros((6, 1)), np.ones((6, 1))).loads
 
 
+RADII, AZIMUTHS = (
+    each.ravel() for each in np.meshgrid((np.arange(400) + 0.5) / 400, np.arange(24) * np.pi / 12)
+)
+AREAS = RADII / RADII.sum()
+
+
+def settled(pressure, forward=0.0, climb=0.0):
+    """The induced velocity under a pressure jump, which is given over the air's density."""
+    shapes = wake.shapes(RADII, AZIMUTHS)
+    forcing = wake.FORCING * ((pressure * AREAS) @ shapes)
+    hub = np.array([[forward], [0], [-climb]])
+    found = root(lambda a: wake.resistance(a[:, None], *hub)[0][:, 0] - forcing, np.eye(10)[0])
+    assert found.success
+    return shapes @ found.x
+
+
+def test_in_a_fast_climb_each_ring_of_the_wake_obeys_momentum_theory():
+    pressure = np.sqrt(1 - RADII**2) * (1 + RADII * np.cos(AZIMUTHS) / 2)
+    found, by_rings = settled(pressure, climb=100), pressure / (2 * 100)
+    assert found[RADII < 0.85] == pytest.approx(by_rings[RADII < 0.85], rel=0.05)
+    assert (pressure * AREAS) @ found == pytest.approx((pressure * AREAS) @ by_rings, rel=2e-3)
+
+
+@pytest.mark.parametrize(("forward", "climb"), [(0, 0), (0, 4), (5, 0), (15, 1)])
+def test_the_wake_takes_the_power_of_glauerts_momentum_theory(forward, climb):
+    pressure = 1.5 * 60 * np.sqrt(1 - RADII**2)
+    ideal = brentq(lambda v: 2 * v * np.hypot(forward, climb + v) - 60, 0, 20)
+    power = (pressure * AREAS) @ settled(pressure, forward, climb)
+    # An elliptical load takes an eighth more power than a uniform one.
+    assert power == pytest.approx(9 / 8 * 60 * ideal, rel=2e-3)
+
+
+def test_the_series_is_the_inverse_of_the_influence_matrix():
+    states = np.random.default_rng(0).normal(size=(10, 1)) * 1e-6
+    for angle in np.radians([5, 45, 80, 89.9]):
+        hub = -10 * np.array([[np.sin(angle)], [0], [np.cos(angle)]])
+        expected = 10 * np.linalg.solve(wake.influence(np.tan(angle / 2)), states)
+        assert wake.resistance(states, *hub)[0] == pytest.approx(expected, abs=1e-7)
+
+
+def mean_inflow(trimmed, weights=1.0):
+    return (AREAS * weights) @ wake.shapes(RADII, AZIMUTHS) @ trimmed.inflow[..., 0]
+
+
 def test_hover_trim_carries_the_weight_and_obeys_momentum_theory():
     hover = trim(1e-6)
-    thrust = loads_in(hover).lift[0]
+    thrust = loads_in(hover).lift[0, :, 0]
     assert thrust.sum() == pytest.approx(airframe.MASS * airframe.GRAVITY)
     ideal = np.sqrt(thrust / (2 * airframe.AIR_DENSITY * rotor.DISC_AREA))
-    assert hover.inflow[0] == pytest.approx(ideal, rel=1e-4)
+    # Momentum theory is for a uniform load, and a blade's grows towards its tip.
+    assert mean_inflow(hover) == pytest.approx(ideal, rel=0.05)
 
 
 def test_blade_elements_match_a_fine_integral_in_hover():
@@ -48,15 +94,17 @@ def test_blade_elements_match_a_fine_integral_in_hover():
     expected = rotor.BLADES * airframe.AIR_DENSITY / 2 * np.trapezoid(lift, x * rotor.RADIUS)
     zero = np.zeros((6, 1))
     flow = rotor.HubFlow(zero, zero, zero, zero[0], zero[0])
-    loads = rotor.blade_loads(zero + speed, flow, np.array([zero + inflow, zero, zero]), zero + 1)
+    loads = rotor.blade_loads(
+        zero + speed, flow, np.array([zero + inflow / 3**0.5, *[zero] * 9]), zero + 1
+    )
     assert loads.lift[0, 0, 0] == pytest.approx(expected, rel=2e-3)
 
 
 def test_cruise_trim_is_nose_down_with_more_inflow_at_the_back_of_each_disc():
     cruise = trim(5.0)
     assert -5 < np.degrees(cruise.attitude[1, 0]) < -1
-    assert (cruise.inflow[1] < 0).all()
-    assert (cruise.inflow[0] < trim(1e-6).inflow[0]).all()
+    assert (mean_inflow(cruise, RADII * np.cos(AZIMUTHS)) < 0).all()
+    assert (mean_inflow(cruise) < mean_inflow(trim(1e-6))).all()
 
 
 def test_a_trimmed_aircraft_stays_put(still_air):

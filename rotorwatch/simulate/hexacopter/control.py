@@ -9,6 +9,7 @@ from rotorwatch.core.arrays import Floats
 from rotorwatch.simulate.hexacopter import airframe as frame
 from rotorwatch.simulate.hexacopter.dynamics import State, respond
 from rotorwatch.simulate.hexacopter.rotor import advance_inflow
+from rotorwatch.simulate.hexacopter.wake import STATES
 
 MIXER = np.hstack(
     [-np.sin(frame.BEARING), np.cos(frame.BEARING), frame.SPIN, np.ones((frame.ROTORS, 1))]
@@ -54,7 +55,7 @@ def trim(airspeed: float) -> Trim:
 
     def candidate(values: Floats) -> Trim:
         attitude = np.append(values[:2], 0.0)[:, None]
-        return Trim(airspeed, attitude, values[2:6, None], values[6:].reshape(3, frame.ROTORS, 1))
+        return Trim(airspeed, attitude, values[2:6, None], values[6:].reshape(-1, frame.ROTORS, 1))
 
     def imbalance(values: Floats) -> Floats:
         state = candidate(values).state()
@@ -63,7 +64,7 @@ def trim(airspeed: float) -> Trim:
         parts = (response.acceleration, response.angular_acceleration, inflow - state.inflow)
         return np.concatenate([part.ravel() for part in parts])
 
-    guess = np.concatenate([[0, 0, 0, 0, 0, 550], np.repeat([4.0, 0, 0], frame.ROTORS)])
+    guess = np.concatenate([[0, 0, 0, 0, 0, 550], np.repeat(3 * np.eye(STATES)[0], frame.ROTORS)])
     solution = root(imbalance, guess, method="lm")
     if np.abs(solution.fun).max() > 1e-6 or solution.x[5] > frame.SPEED_RANGE[1]:
         raise ValueError(f"the hexacopter cannot be trimmed at {airspeed:g} m/s")
