@@ -30,7 +30,9 @@ _CHANNEL_SETS = (
 
 def phase_agreement(flight: Recording, channels: Sequence[str]) -> tuple[float, int]:
     """The share of comparable seconds on which we agree with ``PH``, and how many there are."""
-    phases = detect_phases(replace(flight, channels={n: flight.channels[n] for n in channels}))
+    phases = detect_phases(
+        replace(flight, channels={n: c for n, c in flight.channels.items() if n in channels})
+    )
     recorded = flight.channels["PH"]
     theirs = np.array([_RECORDED_PHASES.get(int(code), "") for code in recorded.values])
     agrees = (phases.at(recorded.times_s) == theirs)[theirs != ""]

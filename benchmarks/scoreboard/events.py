@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.scoreboard.product import night
 from benchmarks.scoreboard.row import Row, Scorer
@@ -21,6 +22,8 @@ SELECT aircraft, flight, count(event) FILTER (level = 'red'), count(event)
 FROM usage LEFT JOIN (FROM event_details WHERE kind <> 'handling') USING (aircraft, flight)
 GROUP BY ALL
 """
+_FLAGGED = "SELECT aircraft, flight FROM rotor_findings WHERE fault"
+_REDS = "SELECT aircraft FROM alerts WHERE level = 'red'"
 Change = Callable[[Floats, Floats], Floats]
 _INJECTED: dict[str, tuple[str, str, Change]] = {
     "exhaust_valve": ("egt_2", "cylinder 2", lambda t, v: v + 15 * np.sin(2 * np.pi * t / 55)),
@@ -43,7 +46,7 @@ def _plain_upset(recording: Recording) -> bool:
     times = np.arange(0, recording.duration_s, 0.1)
     roll, pitch = (np.radians(recording.resample(n, times)) for n in ("roll_deg", "pitch_deg"))
     outputs = [recording.resample(name, times) for name in motor_channels(recording.channels)]
-    shares = np.array([recording.airframe.motor_share(output) for output in outputs])
+    shares = np.array([recording.airframe.motor_share(output) for output in outputs] or [0 * times])
     is_split = (shares.max(axis=0) > 0.95) & (shares.min(axis=0) < 0.5)
     return bool((np.cos(roll) * np.cos(pitch) < 0.5).any() or is_split.any())
 
@@ -87,6 +90,26 @@ def _score(data: Path, name: str, plain: Callable[[Recording], bool] | None) -> 
         yield _row(name, method, [(r.flight, plain(r)) for r in read_set(data / name)])
 
 
+def _drones_in_use(data: Path) -> Iterator[Row]:
+    """By flight, from ``events`` and ``rotors`` together. A crash counts only if it is red."""
+    folder = data / "drones-in-use"
+    truth = pd.read_csv(folder / "truth.csv")
+    crashed = set(truth["aircraft"][truth["verdict"] == "crash"])
+    with night(folder / "inbox", "events", "rotors") as warehouse:
+        flights = warehouse.connection.execute(_LEVELS).fetchall()
+        flagged = warehouse.connection.execute(_FLAGGED).fetchall()
+        reds = {name for (name,) in warehouse.connection.execute(_REDS).fetchall()}
+    false = sum(bool(row[3]) or row[:2] in flagged for row in flights if row[0] not in crashed)
+    remark = f"flights; {len(reds - crashed)} aircraft red with no crash"
+    row = Row("drones-in-use", "design", "events and rotors", remark=remark)
+    row = replace(row, faults=len(crashed), sound=len(flights) - len(crashed))
+    yield replace(row, faults_alerted=len(reds & crashed), false_alerts=false)
+    upset = [recording.aircraft for recording in read_set(folder) if _plain_upset(recording)]
+    found = sum(aircraft in crashed for aircraft in upset)
+    plain = replace(row, method="plain: tilt, split motors", remark="")
+    yield replace(plain, faults_alerted=found, false_alerts=len(upset) - found)
+
+
 def _injected(data: Path) -> Iterator[Row]:
     flights = [*read_set(data / "garmin"), *read_set(data / "light-aircraft")]
     flown = [r for r in flights if r.channels["airspeed_kt"].values.max() > 50]
@@ -114,6 +137,7 @@ def _with_fault(recording: Recording, quantity: str, change: Change) -> Iterator
 SETS: dict[str, Scorer] = {
     "incidents": partial(_score, name="incidents", plain=_plain_upset),
     "quad-ardupilot": partial(_score, name="quad-ardupilot", plain=_plain_upset),
+    "drones-in-use": _drones_in_use,
     "garmin": partial(_score, name="garmin", plain=_plain_engine),
     "light-aircraft": partial(_score, name="light-aircraft", plain=_plain_engine),
     "helicopters": partial(_score, name="helicopters", plain=None),

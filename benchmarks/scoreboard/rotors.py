@@ -1,4 +1,4 @@
-"""Damaged propellers on three real drones. A flight is alerted if it is flagged."""
+"""Damaged propellers on four real drones. A flight is alerted if it is flagged."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -13,7 +13,7 @@ from rotorwatch.core.arrays import Floats
 from rotorwatch.core.clock import END_OF_TIME
 from rotorwatch.core.recording import Recording
 from rotorwatch.rotors.settings import Settings
-from rotorwatch.rotors.signals import airborne_at
+from rotorwatch.rotors.signals import InFlight
 from rotorwatch.warehouse.recordings import list_flights, load_recording
 
 _DIAGONAL_LIMIT_US = 50
@@ -25,7 +25,7 @@ Plain = Callable[[Recording, list[Recording]], bool]
 
 def _in_flight(recording: Recording, name: str) -> Floats:
     channel = recording.channels[name]
-    return channel.values[airborne_at(recording, channel.times_s, Settings())]
+    return channel.values[InFlight(recording, Settings()).at(channel.times_s)]
 
 
 def _by_diagonals(flight: Recording, healthy: list[Recording]) -> bool:
@@ -47,7 +47,7 @@ def _by_gyros(flight: Recording, healthy: list[Recording]) -> bool:
 
 
 def _rows(
-    name: str, column: str, sound: object, plain: tuple[str, Plain], data: Path
+    name: str, column: str, sound: object, plain: tuple[str, Plain] | None, data: Path
 ) -> Iterator[Row]:
     with night(data / name / "inbox", "rotors") as warehouse:
         found = warehouse.connection.sql("FROM rotor_findings").df().set_index("flight")
@@ -73,7 +73,13 @@ def _rows(
         "not assessed": found["score"].isna().sum(),
     }
     remark = "".join(f"{number} {words}; " for words, number in counts.items() if number)
+    if "rotor" in (known := pd.read_csv(data / name / "truth.csv").set_index("flight")):
+        blamed = found["candidates"].dropna()
+        wrong = sum(f"rotor_{known['rotor'][at]}" not in names for at, names in blamed.items())
+        remark += f"{wrong} with a wrong rotor; "
     yield row("rotors", found["score"] > 1, remark)
+    if plain is None:
+        return
     title, is_flagged = plain
     yield row(
         f"plain: {title}", pd.Series({f: is_flagged(recordings[f], healthy) for f in truth.index})
@@ -86,4 +92,5 @@ SETS: dict[str, Scorer] = {
     "quad-ardupilot": partial(_rows, "quad-ardupilot", "cut_mm", 0, _DIAGONALS),
     "quad-px4": partial(_rows, "quad-px4", "broken", 0, _GYROS),
     "quadcopter": partial(_rows, "quadcopter", "condition", "normal_flight", _GYROS),
+    "hexacopter": partial(_rows, "hexacopter", "cut_pct", 0, None),
 }

@@ -18,6 +18,7 @@ AEROPLANE: Final = "aeroplane"
 
 _MOTOR = re.compile(r"motor_([1-9]\d?)", re.ASCII)
 _ON_AN_AXIS_DEG = 10
+_USUAL_RANGES = ((0, 1), (0, 100), (1000, 2000))
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,14 @@ class Airframe:
             raise ValueError("the log does not give the range of its motor outputs")
         low, high = self.motor_range
         return (np.asarray(outputs, dtype=float) - low) / (high - low)
+
+
+def output_range(airframe: Airframe, outputs: Iterable[Floats]) -> tuple[float, float] | None:
+    """As the log states it. In a table, shares and pulse widths are known by their size."""
+    if airframe.motor_range:
+        return airframe.motor_range
+    highest = max(values.max() for values in outputs)
+    return next(((a, b) for a, b in _USUAL_RANGES if a + (b - a) / 10 < highest <= b * 1.05), None)
 
 
 def class_named(word: object) -> AircraftClass | None:

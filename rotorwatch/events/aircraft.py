@@ -3,7 +3,14 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from rotorwatch.core.airframe import AEROPLANE, HELICOPTER, MULTICOPTER, Airframe, motor_channels
+from rotorwatch.core.airframe import (
+    AEROPLANE,
+    HELICOPTER,
+    MULTICOPTER,
+    AircraftClass,
+    Airframe,
+    motor_channels,
+)
 from rotorwatch.core.channel_table import meanings_of
 from rotorwatch.core.engine_channels import find_engine_channels, is_piston
 
@@ -12,7 +19,7 @@ _FEWEST_MOTORS = 3
 
 @dataclass(frozen=True)
 class Aircraft:
-    aircraft_class: str | None
+    aircraft_class: AircraftClass | None
     name: str = ""
     is_drone: bool = False
     engine: str | None = None
@@ -36,7 +43,10 @@ class Aircraft:
 
 
 def identify(
-    names: Collection[str], units: Mapping[str, str], airframe: Airframe, stated: str | None = None
+    names: Collection[str],
+    units: Mapping[str, str],
+    airframe: Airframe,
+    stated: AircraftClass | None = None,
 ) -> Aircraft:
     """The class as stated in fleet.toml, else as the log says, else from its channels."""
     roles = {found.quantity for found in meanings_of(names, units)}

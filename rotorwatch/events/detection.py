@@ -17,6 +17,7 @@ _DIP_SHARE = 0.1
 _LONE_SAMPLE_S = 1
 """A rule that allows longer than this needs two samples, however slow the log."""
 _LEAST_COVERED = 0.5
+_RATE_TOLERANCE = 1.05
 _ONSET_S, _SETTLING_S = 0.3, 5
 
 
@@ -78,8 +79,12 @@ def _too_little(flight: Flight, rule: Rule) -> Unchecked | None:
     times_s = np.linspace(flight.air[0, 0], flight.air[-1, 1], 500)
     times_s = np.r_[times_s[inside(times_s, flight.air)], flight.air[0].mean()]
     for name in (rule.channel, *(each.channel for each in rule.when if not each.optional)):
-        if name in flight.quantities and flight.quantities[name].is_sparse:
+        quantity = flight.quantities.get(name)
+        if quantity and quantity.is_sparse:
             continue
+        if quantity and flight.traces(name)[0].step_s * quantity.least_rate_hz > _RATE_TOLERANCE:
+            reason = f"needs {quantity.needs} at {quantity.least_rate_hz:g} Hz or more"
+            return Unchecked(status="no_channel", reason=reason)
         share = max(np.isfinite(trace.at(times_s)).mean() for trace in flight.traces(name))
         if share < _LEAST_COVERED:
             reason = f"{flight.label_of(name)} has no reading for most of the flight"
@@ -105,12 +110,15 @@ def _holds(flight: Flight, condition: Condition, main: Trace) -> Bools:
     return is_met
 
 
-def _applies(flight: Flight, rule: Rule, trace: Trace) -> Bools:
+def _applies(flight: Flight, rule: Rule, trace: Trace, is_past: Bools) -> Bools:
     masks = [np.ones(len(trace.times_s), dtype=bool)]
     masks += [_holds(flight, condition, trace) for condition in rule.when]
     if rule.when_any:
         masks.append(np.logical_or.reduce([_holds(flight, c, trace) for c in rule.when_any]))
     if rule.phases and (is_in := flight.is_in(rule.phases, trace.times_s)) is not None:
+        # An upset that begins in flight goes on after the aircraft has come down.
+        for first, last in trace.runs(is_past) if rule.is_upset else ():
+            is_in[first : last + 1] = np.logical_or.accumulate(is_in[first : last + 1])
         masks.append(is_in)
     return np.logical_and.reduce(masks)
 
@@ -128,7 +136,7 @@ def _events(flight: Flight, name: str, rule: Rule, trace: Trace) -> Iterator[Eve
     past = {level: rule.sign * values > rule.sign * limit for level, limit, _ in rule.levels}
     if not any(mask.any() for mask in past.values()):
         return
-    applies = _applies(flight, rule, trace)
+    applies = _applies(flight, rule, trace, np.logical_or.reduce(list(past.values())))
     spans = {level: _lasting(trace, past[level] & applies, s) for level, _, s in rule.levels}
     counted = {level: applies & past[level] & inside(trace.times_s, spans[level]) for level in past}
     for start_s, end_s in joined(np.concatenate(list(spans.values())), rule.clear_s):

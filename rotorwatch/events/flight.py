@@ -1,7 +1,7 @@
 """A recording as the rules see it: each quantity's traces by name, and phases."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,8 @@ from rotorwatch.core.arrays import Bools, Floats, Ints, true_runs
 from rotorwatch.core.names import find_channel
 from rotorwatch.core.recording import Channel, Recording
 from rotorwatch.events.aircraft import Aircraft
-from rotorwatch.signals.phases import Phases, detect_phases
+from rotorwatch.signals.consistency import scale_doubts
+from rotorwatch.signals.phases import Airborne, Phases, detect_phases, find_airborne
 
 _GAP_STEPS = 3
 _SHORTEST_GAP_S = 0.5
@@ -124,17 +125,12 @@ def total_s(spans: Floats) -> float:
     return float(np.diff(spans).sum())
 
 
-_NO_SPANS = np.empty((0, 2))
-_FLYING_KT = 50
-_LIFTING_PCT = 25
-_LEAST_RISE_FT = 1.5
-_OVERTURNED_DEG = 60
 _NEAR_RUNWAY_FT = 30
 _NEAR_FIELD_FT = 75
 _SUFFIX_UNITS = {
     "kt": "kt", "ft": "ft", "fpm": "ft/min", "deg": "°", "dps": "°/s", "pct": "%", "ms2": "m/s²",
     "f": "°F", "c": "°C", "psi": "psi", "rpm": "rpm", "g": "g", "v": "V", "a": "A", "gal": "gal",
-    "s": "s", "mohm": "mΩ", "gph": "gal/h", "inhg": "inHg",
+    "s": "s", "mohm": "mΩ", "gph": "gal/h", "inhg": "inHg", "ms": "m/s",
 }  # fmt: skip
 
 
@@ -150,6 +146,8 @@ class Quantity:
     needs: str
     is_sparse: bool = False
     """It has values at some moments only, so its silences are no loss of data."""
+    least_rate_hz: float = 0
+    """In a slower log a rule may still fire, but its silence shows nothing."""
 
 
 class Flight:
@@ -171,6 +169,9 @@ class Flight:
 
     def logged(self, name: str, *, engine: int = 0, part: str = "", number: int = 0) -> list[Trace]:
         channel = self.recording.channels.get(name)
+        # A drone's height is held against its barometer by each rule that needs it.
+        if self.aircraft.is_drone and name != "height_ft" and name in self.doubts:
+            return []
         return [Trace(channel.times_s, channel.values, part, engine, number)] if channel else []
 
     def at(self, name: str, times_s: Floats) -> Floats:
@@ -190,60 +191,41 @@ class Flight:
         return find_channel(name, self.recording.channels, with_any_unit=False) or name
 
     @cached_property
+    def doubts(self) -> dict[str, str]:
+        """The channels that fail a check against physics. A drone's are no evidence."""
+        return scale_doubts(self.recording)
+
+    @cached_property
+    def airborne(self) -> Airborne:
+        recording, aircraft = self.recording, self.aircraft
+        if aircraft.is_drone:  # which fleet.toml or its channels may have shown, and not its log
+            shown = replace(
+                recording.airframe, aircraft_class=aircraft.aircraft_class, is_drone=True
+            )
+            recording = replace(recording, airframe=shown)
+        return find_airborne(recording)
+
+    @cached_property
     def phases(self) -> Phases:
-        return detect_phases(self.recording)
+        return detect_phases(self.recording, self.airborne)
 
     @cached_property
     def air(self) -> Floats | None:
         """When it flew, shape (n, 2); ``None`` if no channel tells."""
-        if self.aircraft.is_drone and (spans := self._drone_air()) is not None:
-            return spans[[self._has_left_ground(span) for span in spans]].reshape(-1, 2)
-        flown = [(s.start_s, s.end_s) for s in self.phases if s.phase != "ground"]
-        if flown or (len(self.phases) and not self.phases.reason):
-            return joined(np.array(flown).reshape(-1, 2), 0).clip(max=self.recording.duration_s)
-        if switch := self.first("on_ground"):
-            return self._until_changed(switch, switch.values < 0.5)
-        if (speed := self.first("airspeed_kt")) and (speed.values > _FLYING_KT).any():
-            return joined(spans_of(speed.times_s, speed.values > _FLYING_KT), 30)
-        if self.aircraft.is_drone and self.traces("tilt_deg"):
-            return np.array([[0, self.recording.duration_s]])
-        return _NO_SPANS if len(self.phases) and self.traces("airspeed_kt") else None
-
-    def _drone_air(self) -> Floats | None:
-        """A drone's height drifts by more than it may climb, so its own state comes first."""
-        switch, thrust = self.first("on_ground"), self.first("thrust_pct")
-        if switch and ((switch.values < 0.5).any() or not thrust):
-            return joined(self._until_changed(switch, switch.values < 0.5), 1)
-        if not thrust:
-            return None
-        spans = joined(spans_of(thrust.times_s, thrust.values > _LIFTING_PCT), 5)
-        return spans[np.diff(spans)[:, 0] >= 1]
-
-    def _until_changed(self, state: Trace, mask: Bools) -> Floats:
-        return spans_of(np.r_[state.times_s, self.recording.duration_s], np.r_[mask, mask[-1]])
-
-    def _has_left_ground(self, span: Floats) -> bool:
-        """On a bench with no propellers, an autopilot thinks it flies and saturates a motor."""
-        height, tilt = self.first("height_ft"), self.first("tilt_deg")
-        if height is None or not np.ptp(height.values):
-            return True
-        if tilt and (tilt.values[inside(tilt.times_s, span[None])] > _OVERTURNED_DEG).any():
-            return True
-        heights = height.values[inside(height.times_s, span[None])]
-        return not len(heights) or bool(np.abs(heights).max() > _LEAST_RISE_FT)
+        found, duration_s = self.airborne, self.recording.duration_s
+        if len(found.spans) or (len(found.known) and 2 * total_s(found.known) >= duration_s):
+            return found.spans
+        # A crash must be found even in a log that holds nothing but the attitude.
+        is_blind = self.aircraft.is_drone and self.traces("tilt_deg")
+        return np.array([[0, duration_s]]) if is_blind else None
 
     @cached_property
     def liftoffs_s(self) -> Floats:
-        starts = (_NO_SPANS if self.air is None else self.air)[:, 0]
-        # A drone's log often opens with the throttle, and so a moment before it lifts off.
-        height = self.first("height_ft")
-        begins_low = self.aircraft.is_drone and height is not None and abs(height.values[0]) < 3
-        return starts if begins_low else starts[starts > 0.5]
+        return np.array([takeoff.time_s for takeoff in self.airborne.takeoffs])
 
-    @cached_property
+    @property
     def touchdowns_s(self) -> Floats:
-        ends = (_NO_SPANS if self.air is None else self.air)[:, 1]
-        return ends[ends < self.recording.duration_s - 0.1]
+        return self.airborne.landings_s
 
     def is_in(self, phases: Iterable[str], times_s: Floats) -> Bools | None:
         """Which times are in any of the phases; ``None`` if that cannot be told."""
@@ -259,8 +241,8 @@ class Flight:
         if phase == "liftoff":
             return inside(times_s, self.liftoffs_s[:, None] + [0, 20])
         if phase == "touchdown":
-            margin_s = 2 if self.aircraft.is_drone else 10
-            is_landing = inside(times_s, self.touchdowns_s[:, None] + [-margin_s, margin_s])
+            margins_s = [-2, 1.5] if self.aircraft.is_drone else [-10, 10]
+            is_landing = inside(times_s, self.touchdowns_s[:, None] + margins_s)
             return is_landing if self.aircraft.is_drone else is_landing | self._is_low(times_s)
         is_told = any(segment.phase != "ground" for segment in self.phases) or not len(self.air)
         return self.phases.at(times_s) == phase if is_told else None

@@ -1,15 +1,17 @@
 """Scans one flight, and plots each of its events."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from rotorwatch.core.channel_table import meaning_of
 from rotorwatch.core.content import Chart, Line, Mark, thinned
-from rotorwatch.core.recording import Recording
+from rotorwatch.core.recording import FIXED_CHANNELS, Recording
 from rotorwatch.events.aircraft import Aircraft, identify
 from rotorwatch.events.detection import detect, engine_name
 from rotorwatch.events.figures import Figures, usage_of
-from rotorwatch.events.flight import Flight
+from rotorwatch.events.flight import Flight, inside
 from rotorwatch.events.quantities import QUANTITIES
 from rotorwatch.events.results import Event, Scan, Unchecked
 from rotorwatch.events.rulebook import Rulebook
@@ -17,6 +19,7 @@ from rotorwatch.events.rules import Rule
 
 _POINTS = 240
 _MOST_LINES = 12
+_MUCH = 0.2
 
 
 def event_charts(flight: Flight, rule: Rule, event: Event) -> list[Chart]:
@@ -107,4 +110,24 @@ def scan_flight(
         flight_state=figures.flight_state(),
         steady_s=figures.middle_s,
         engines=sorted({engine_name(flight, engine) for engine in engines or {0}}),
+        doubts=[*flight.doubts.values(), *_silences(flight)],
     )
+
+
+def _silences(flight: Flight) -> Iterator[str]:
+    """Of the channels that the analyses know by name, those that lose much of the flight."""
+    recording = flight.recording
+    spans = flight.air if flight.air is not None else np.array([[0, recording.duration_s]])
+    times_s = np.linspace(0, recording.duration_s, 1000)
+    times_s = times_s[inside(times_s, spans)]
+    names = [name for name in recording.channels if name in FIXED_CHANNELS or meaning_of(name)]
+    is_read = {
+        name: np.isfinite(trace.at(times_s))
+        for name in names
+        for trace in flight.logged(name)
+        if name != "on_ground"  # which may be logged only when it changes
+    }
+    is_running = np.any(list(is_read.values()), axis=0)
+    for name, mask in is_read.items() if np.any(is_running) else ():
+        if (lost := 1 - mask[is_running].mean()) >= _MUCH:
+            yield f"{name} has no reading for {lost:.0%} of the flight"

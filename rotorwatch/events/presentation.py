@@ -61,6 +61,20 @@ def aircraft_section(flights: Sequence[Logged]) -> Section | None:
     return Section(title="Events", aircraft=last.aircraft, blocks=shown) if shown else None
 
 
+def doubts_section(
+    flights: Sequence[Logged], losses: Mapping[tuple[str, str], Sequence[str]]
+) -> Section | None:
+    """``losses`` says, by aircraft and flight, what was dropped when its file was read."""
+    rows = [
+        (logged.flight, doubt)
+        for logged in reversed(flights[-_RECENT:])
+        for doubt in (*losses.get((logged.aircraft, logged.flight), ()), *logged.scan.doubts)
+    ]
+    if not (table := _table(f"In its newest {_RECENT} logs", "Flight, What is wrong", rows, 20)):
+        return None
+    return Section(title="Lost and doubtful channels", aircraft=flights[0].aircraft, blocks=[table])
+
+
 def _table(
     title: str, columns: str, rows: Sequence[Sequence[object]], limit: int = 200
 ) -> Table | None:
@@ -181,16 +195,20 @@ def _levels(rule: Rule) -> list[str | None]:
 
 def _figure_trends(flights: Sequence[Logged]) -> Iterator[Chart]:
     shown = flights[-_TRENDED_FLIGHTS:]
+    is_dated = all(logged.is_dated for logged in shown)
+    places: np.ndarray = np.arange(len(flights) - len(shown), len(flights)) + 1
+    if is_dated:
+        places = np.array([logged.timestamp for logged in shown], "datetime64[s]")
     for title, pattern in _TRENDS.items():
         points, unit = defaultdict(list), ""
-        for number, logged in enumerate(shown, len(flights) - len(shown) + 1):
+        for place, logged in zip(places, shown, strict=True):
             for figure in logged.scan.figures:
                 if found := re.fullmatch(pattern, figure.name):
                     part = "motor" if figure.name.startswith("motor") else "cylinder"
                     label = f"{part} {found[1]}" if found.groups() else figure.component
                     if found.groups() and figure.component[-1].isdigit():
                         label = f"{figure.component}, {label}"
-                    points[label].append((number, figure.value))
+                    points[label].append((place, figure.value))
                     unit = figure.unit
         lines = [
             Line(label=label, x=[x for x, _ in own], y=[y for _, y in own])
@@ -198,4 +216,7 @@ def _figure_trends(flights: Sequence[Logged]) -> Iterator[Chart]:
             if len(own) > 2
         ]
         if lines:
-            yield Chart(title=title, x_label="The aircraft's logs", y_label=unit, lines=lines)
+            x_label = "Flight's start (UTC)" if is_dated else "Flight number, oldest first"
+            yield Chart(
+                title=title, x_label=x_label, y_label=unit, lines=lines, is_time_axis=is_dated
+            )

@@ -72,6 +72,8 @@ class Scan(Content):
     """The middle of that time."""
     engines: list[str]
     """What each engine is called as a subject."""
+    doubts: list[str] = []
+    """Channels that fail a check against physics, or are silent for much of the flight."""
 
     @property
     def has_flown(self) -> bool:

@@ -24,7 +24,7 @@ _OVERSPEED = "overspeed"
 
 @cache
 def shipped(name: str) -> dict[str, dict[str, Any]]:
-    """One of ``RULE_SETS``, or ``models``, as written."""
+    """One of ``RULE_SETS``, ``models`` or ``engines``, as written."""
     text = files("rotorwatch.events").joinpath("defaults", f"{name}.toml").read_text("utf-8")
     return tomllib.loads(text)
 
@@ -65,6 +65,16 @@ class Rulebook:
         models = shipped("models").items()
         return next((key for key, model in models if re.search(model["matches"], name)), None)
 
+    def engine_of(self, aircraft: Aircraft) -> str | None:
+        """The shipped make of piston engine whose limits apply."""
+        if self.settings.engine:
+            return None if (key := name_key(self.settings.engine)) == _NO_MODEL else key
+        if aircraft.engine != "piston":
+            return None
+        name = name_key(self.settings.model or aircraft.name or self.type_name)
+        engines = shipped("engines").items()
+        return next((key for key, engine in engines if re.search(engine["matches"], name)), None)
+
     def assumed_limits(self, aircraft: Aircraft) -> dict[str, str]:
         """Rules whose limit may be too lax, as the name leaves the variant open; and what to say.
 
@@ -92,8 +102,10 @@ class Rulebook:
                     written[name] = usual[0] if usual and "channel" not in changes else {}
             model = self.model_of(aircraft)
             limits = shipped("models")[model]["rules"] if model else {}
+            engine = self.engine_of(aircraft)
+            own = shipped("engines")[engine]["rules"] if engine else {}
             rules = {
-                name: self._rule(name, values | limits.get(name, {}))
+                name: self._rule(name, values | limits.get(name, {}) | own.get(name, {}))
                 for name, values in written.items()
             }
             self._rules[aircraft] = {name: rule for name, rule in rules.items() if rule.enabled}
@@ -114,12 +126,12 @@ class Rulebook:
         return parse_section(Rule, values, source="fleet.toml", place=f"{self._place}.rules.{name}")
 
     def _check_model(self) -> None:
-        known = [*shipped("models"), _NO_MODEL]
-        if self.settings.model is not None and name_key(self.settings.model) not in known:
-            raise ConfigurationError(
-                f"fleet.toml: {self._place}.model = {self.settings.model!r}: "
-                f"choose from {', '.join(known)}"
-            )
+        for key, stated in (("model", self.settings.model), ("engine", self.settings.engine)):
+            known = [*shipped(f"{key}s"), _NO_MODEL]
+            if stated is not None and name_key(stated) not in known:
+                raise ConfigurationError(
+                    f"fleet.toml: {self._place}.{key} = {stated!r}: choose from {', '.join(known)}"
+                )
 
     def _check_rule(self, name: str) -> None:
         changes, usual = self.settings.rules[name], _shipped_as(name, RULE_SETS)

@@ -28,6 +28,8 @@ class TypeSettings(SettingsSection):
     )
     model: str | None = None
     """Whose limits to use, or "none". Unset: by the name in the log, or the type's."""
+    engine: str | None = None
+    """The make of piston engine whose limits to use, or "none". Unset: by the same names."""
     battery_cells: int | None = Field(default=None, ge=1, lt=100, strict=True)
     """The cells in series in a drone's pack. Unset: as the log says, which only PX4's does."""
     use_defaults: bool = True

@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from rotorwatch.core.airframe import Motor, motor_channels
+from rotorwatch.core.airframe import Motor, motor_channels, output_range
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.recording import Recording
 from rotorwatch.rotors.limits import MIN_PARTS
@@ -26,10 +26,9 @@ from rotorwatch.rotors.persistence import (
     spread_of,
 )
 from rotorwatch.rotors.settings import RotorsTable, Settings
-from rotorwatch.rotors.signals import airborne_at
+from rotorwatch.rotors.signals import InFlight
 
 _LEAST_MOTORS = 3
-_PULSE_WIDTHS_US = (1000.0, 2200.0)
 _LEAST_BLOCKS = 4
 
 
@@ -67,13 +66,13 @@ def outputs_of(recording: Recording, table: RotorsTable, settings: Settings) -> 
         return None
     channels = [recording.channels[f"motor_{number}"] for number in layout.numbers]
     times_s = channels[0].times_s
-    times_s = times_s[airborne_at(recording, times_s, settings)]
+    times_s = times_s[InFlight(recording, settings).at(times_s)]
     values = np.column_stack([each.resample(times_s, max_gap_s=1) for each in channels])
     is_logged = np.isfinite(values).all(axis=1)
     if is_logged.sum() < _LEAST_BLOCKS:
         return None
     times_s, values = times_s[is_logged], values[is_logged]
-    values = np.maximum(values - _zero(recording, values), 0)
+    values = np.maximum(values - (output_range(recording.airframe, [values]) or (0,))[0], 0)
     mean = values.mean(axis=1)
     # At under half the usual output the aircraft is not carried by its rotors.
     is_lifting = mean > np.percentile(mean, 75) / 2
@@ -94,18 +93,12 @@ def _layout(recording: Recording, table: RotorsTable) -> Layout:
     return Layout(tuple(int(name.removeprefix("motor_")) for name in varying))
 
 
-def _zero(recording: Recording, values: Floats) -> float:
-    """The output at no thrust. A table does not say, but pulse widths are known by their size."""
-    if recording.airframe.motor_range:
-        return recording.airframe.motor_range[0]
-    low, high = _PULSE_WIDTHS_US
-    return low if low < np.median(values) and values.max() <= high else 0.0
-
-
 TEST = "balance"
 
 # Standard deviations of one motor's share of the output, between healthy flights of one aircraft.
 _USUAL_LEAN, _USUAL_TWIST = 0.035, 0.005
+# What trims out a tilted arm or a load is a thrust, which follows the weight and the battery.
+_USUAL_SHARE = 0.05
 # Between aircraft. An arm a degree out of true twists one, with no harm.
 _OTHER_LEAN, _OTHER_TWIST = 1.5, 4.0
 _SUDDEN_S, _SUDDEN_LOSS = 2.0, 0.6
@@ -137,6 +130,7 @@ class Balance:
         usual = usual if is_own and len(trims) else usual * other
         if not len(trims):
             return cls(layout, np.zeros(motors), usual, limit)
+        usual = np.hypot(usual, _USUAL_SHARE * (np.median(trims, axis=0) @ layout.arms.T))
         if len(trims) == 2:
             trims = cls(layout, trims[0], usual * np.sqrt(2), limit)._likelier(trims)
         is_shown = is_own or len(trims) >= MIN_PARTS

@@ -10,6 +10,7 @@ import numpy as np
 from rotorwatch.core.content import Chart
 from rotorwatch.core.outcome import Coverage, Ending, Finding
 from rotorwatch.core.text.wording import count, figure, listing
+from rotorwatch.rotors import balance, vibration
 from rotorwatch.rotors.motion.known_faults import HEALTHY, NONE, SEVERAL, UNKNOWN
 from rotorwatch.rotors.settings import Settings
 from rotorwatch.signals.episodes import Episode, find_episodes, next_renewals
@@ -23,7 +24,7 @@ _WHAT_CHANGED = {
     "signature": "it shook in a way that healthy flights do not, as a damaged propeller makes it",
     "known_fault": "it moved as it does in flights labelled with a fault",
     "balance": "its motors had to work unevenly to hold it level",
-    "vibration": "it vibrated far more than in sound flights, as an unbalanced propeller makes it",
+    "vibration": "it vibrated far more than in healthy flights, as with an unbalanced propeller",
 }
 
 
@@ -63,6 +64,11 @@ class FlightResult:
     @property
     def is_sound(self) -> bool:
         return self.label == HEALTHY or (self.label is None and self.fault is False)
+
+    @property
+    def is_only_motion(self) -> bool:
+        """Neither the motor outputs nor the vibration bear it out."""
+        return self.extra_output is None and self.detected_by not in (balance.TEST, vibration.TEST)
 
     @property
     def latest_start(self) -> dt.datetime:
@@ -130,8 +136,12 @@ def _fault(
     draw: Sequence[Draw],
 ) -> Finding:
     def is_red(flight: FlightResult) -> bool:
-        is_known = flight.identified not in (None, NONE, UNKNOWN) and not _is_unplaced(flight)
-        return bool(flight.is_sudden) or is_known or (flight.score or 0) >= settings.red_score
+        if _is_unplaced(flight):
+            return bool(flight.is_sudden)
+        if flight.identified not in (None, NONE, UNKNOWN):
+            return True
+        is_severe = bool(flight.is_sudden) or (flight.score or 0) >= settings.red_score
+        return is_severe and not flight.is_only_motion
 
     # The newest comes first: a rotor that was named earlier may have been repaired off the record.
     named = list(dict.fromkeys(_place(flight) for flight in reversed(episode) if flight.rotor))
@@ -184,7 +194,7 @@ def _is_unplaced(flight: FlightResult) -> bool:
 
 def _which(flight: FlightResult) -> str:
     if _is_unplaced(flight):
-        return f" The weak one could be any of {flight.candidates}; or an arm is twisted."
+        return f" No one rotor explains it: {flight.candidates} work harder, as with a tilted arm."
     if not flight.rotor:
         return _known_fault(flight)
     return (

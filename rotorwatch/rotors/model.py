@@ -1,6 +1,7 @@
 """One aircraft type's rotor model, as it is registered and used."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Literal, Self
 
 import pandas as pd
@@ -10,6 +11,7 @@ from rotorwatch.core.model_state import ModelState
 from rotorwatch.core.recording import Recording
 from rotorwatch.core.text.wording import listing
 from rotorwatch.rotors import fitted, verdicts
+from rotorwatch.rotors.commands import is_commanded
 from rotorwatch.rotors.fitted import Fitted
 from rotorwatch.rotors.motion import detection
 from rotorwatch.rotors.persistence import Sign
@@ -63,7 +65,7 @@ class RotorModel(Fitted):
         if not signals.has_flown:
             return Assessment("on_ground", note="it never left the ground")
         limits = verdicts.motion_limits(self, signs, native_rate(recording, self.table))
-        scorer = Scorer(self, limits=limits)
+        scorer = Scorer(self, limits=limits, is_commanded=partial(is_commanded, recording))
         statistics = scorer.push(signals.values, signals.times_s)
         verdict, notes = scorer.verdict, []
         if signals.frozen:

@@ -133,6 +133,9 @@ def order_charts(model: RotorModel) -> dict[str, Chart]:
 def scores_chart(flights: pd.DataFrame, most: int = 500) -> Chart:
     scored = flights[flights["score"].notna()].tail(most)
     order, scores = np.arange(len(scored)) + 1, scored["score"].to_numpy(float)
+    if is_dated := bool(len(scored) > 1 and scored["is_dated"].all()):
+        order = scored["timestamp"].to_numpy("datetime64[s]")
+    ends = [order.min(), order.max()] if is_dated else [0, len(scored) + 1]
     is_labelled = scored["label"].notna().to_numpy()
     kinds: list[tuple[str, Role, Bools]] = [
         ("labelled", "reference", is_labelled),
@@ -146,9 +149,10 @@ def scores_chart(flights: pd.DataFrame, most: int = 500) -> Chart:
     ]
     return Chart(
         title="Each flight's score",
-        x_label="Flights, oldest first",
+        x_label="Flight's start (UTC)" if is_dated else "Flights, oldest first",
         y_label="Multiple of the limit",
-        lines=[*groups, Line(label="limit", x=[0, len(scored) + 1], y=[1, 1], role="limit")],
+        lines=[*groups, Line(label="limit", x=ends, y=[1, 1], role="limit")],
+        is_time_axis=is_dated,
         is_log_y=True,
     )
 
@@ -156,7 +160,7 @@ def scores_chart(flights: pd.DataFrame, most: int = 500) -> Chart:
 def flights_table(title: str, flights: pd.DataFrame, most: int) -> Table:
     """Newest first."""
     shown = flights.iloc[::-1]
-    verdict = shown["fault"].map({True: "fault", False: "sound"}).fillna("not assessed")
+    verdict = shown["fault"].map({True: "fault", False: "healthy"}).fillna("not assessed")
     columns = {
         "Aircraft": shown["aircraft"],
         "Flight": shown["flight"],
@@ -175,7 +179,7 @@ def references_table(model: RotorModel) -> Table:
     columns = {
         "Aircraft": rows["aircraft"].fillna("any other"),
         "Since": rows["since"],
-        "Sound flights": rows["flights"],
+        "Healthy flights": rows["flights"],
         "Which": rows["is_labelled"].map({True: "labelled", False: "the first"}),
         "One motor's extra output (%)": (100 * rows["smallest_extra_output"]).round(),
         "Vibration (times the usual)": rows["smallest_vibration_ratio"].round(1),

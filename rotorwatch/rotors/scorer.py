@@ -1,13 +1,14 @@
 """Scores a flight's motion as its samples arrive. A whole recording goes through the same code."""
 
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.rotors import signals
 from rotorwatch.rotors.fitted import Fitted
 from rotorwatch.rotors.motion import detection, known_faults
@@ -59,7 +60,15 @@ class Verdict:
 class Scorer:
     """One flight. Memory stays flat, and the answers do not depend on how samples are batched."""
 
-    def __init__(self, model: Fitted, *, limits: Floats | None = None) -> None:
+    def __init__(
+        self,
+        model: Fitted,
+        *,
+        limits: Floats | None = None,
+        is_commanded: Callable[[Floats], Bools] | None = None,
+    ) -> None:
+        """``is_commanded`` tells, for any times, where a sudden motion was asked for."""
+        self._is_commanded = is_commanded
         self._model, self._windows = model, model.windows
         self._limits = model.limits if limits is None else limits
         self._past = model.settings.max_order + 1 + signals.PAST
@@ -142,6 +151,8 @@ class Scorer:
         detector, windows = self._model.detector, self._windows
         recent = self._around(ends, max(windows.detection, windows.block))
         sudden, terms = window_statistics(detector.model, *recent, windows)
+        if self._is_commanded:
+            sudden[self._is_commanded(self._time_of(ends - 1))] = np.nan
         has_terms = np.isfinite(terms[:, 0])
         stops, starts = ends[has_terms], ends[has_terms] - windows.block
         new_blocks = np.column_stack([starts, self._time_of(starts), self._time_of(stops - 1)])

@@ -44,11 +44,11 @@ class Settings(SettingsSection):
     decisive_odds: float = Field(default=20, ge=1)
     """A fault is named if it is this many times likelier than the next; else it is "several"."""
     min_height_ft: float = Field(default=1, ge=0)
-    """With no on_ground channel, the aircraft is airborne above this height."""
+    """Just after lift-off and before landing, the time below this height is left out."""
     ground_margin_s: float = Field(default=0.5, ge=0, le=60)
     """The time left out after each lift-off and before each touchdown."""
     red_score: float = Field(default=3, ge=1)
-    """A lasting change is red from this score. A sudden or identified fault is always red."""
+    """Vibration is red from this score. A named rotor or known fault is always red."""
     clear_after_flights: int = Field(default=3, ge=1)
     """An alert clears after this many healthy flights in a row."""
 

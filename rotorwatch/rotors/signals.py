@@ -7,15 +7,17 @@ An autopilot realigns its heading after takeoff, or when it changes compass. The
 steps within one sample, which an aircraft with inertia cannot do.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rotorwatch.core.airframe import MULTICOPTER
 from rotorwatch.core.arrays import Bools, Floats, run_starts, true_runs
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.recording import Channel, Recording
 from rotorwatch.core.text.wording import listing
 from rotorwatch.rotors.settings import RotorsTable, Settings
+from rotorwatch.signals.phases import find_airborne
 
 _OFF_BEAT, _OFF_BEAT_SHARE = 0.35, 0.02
 _LEAST_SAMPLES = 50
@@ -105,17 +107,14 @@ def without_resets_in_hindsight(change: Floats, turn: float) -> Floats:
     return np.where(np.abs(change - between) > allowed, between, change)
 
 
-_GROUND_CHANNELS = ("on_ground", "height_ft")
-AIRBORNE_CHANNELS = (*_GROUND_CHANNELS, "roll_deg")
 MIN_RATE_HZ = 4.0
 RATE_TOLERANCE = 1.05
 """Rates this close count as equal, so their samples are used as they are."""
 
 _LONGEST_BRIDGE = 2
-_FROZEN_S = 3.0
-# An autopilot reports a landing some time after the bump, and a takeoff while it still spools up.
-_FLAG_DELAY_S = 3.5
-_LONGEST_FLIP_S = 4.0
+_FROZEN_S, _FROZEN_MULTIPLE = 3.0, 50
+_UNTIMED_S = 3.5
+"""An autopilot reports a takeoff while it still spools up, and a landing after the bump."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,9 +153,10 @@ def prepare(
         times = _thinned_times(times, np.isfinite(slowest), rate_hz)
     values = np.column_stack([np.interp(times, *each, np.nan, np.nan) for each in series])
 
-    is_airborne = airborne_at(recording, times, settings)
+    in_flight = InFlight(recording, settings)
+    is_airborne = in_flight.at(times)
     is_frozen = np.column_stack([_is_frozen(channel, times) for channel in channels])
-    if is_frozen[0].all() and not recording.channels.keys() & set(_GROUND_CHANNELS):
+    if is_frozen[0].all() and not in_flight.is_known:
         # A recording that opens with every channel at rest shows what its ground time looks like.
         is_airborne = ~np.all(is_frozen, axis=1)
     values[~is_airborne | is_frozen.any(axis=1)] = np.nan
@@ -226,41 +226,35 @@ def _thinned_times(times: Floats, is_present: Bools, rate_hz: float) -> Floats:
 def _is_frozen(channel: Channel, times: Floats) -> Bools:
     starts = run_starts(channel.values)
     lasts = np.append(starts[1:], len(channel.values)) - 1
-    is_long = channel.times_s[lasts] - channel.times_s[starts] >= _FROZEN_S
+    held_s = channel.times_s[lasts] - channel.times_s[starts]
+    # A reading with coarse steps often rests for a while in a calm hover.
+    usual = held_s[held_s < _FROZEN_S]
+    usual_s = float(np.quantile(usual, 0.9)) if len(usual) else 0.0
+    is_long = held_s >= max(_FROZEN_S, _FROZEN_MULTIPLE * usual_s)
     return _is_within(times, channel.times_s[starts[is_long]], channel.times_s[lasts[is_long]])
 
 
-def airborne_at(recording: Recording, times: Floats, settings: Settings) -> Bools:
-    return _is_off_the_ground(recording, times, settings) & ~_is_on_its_back(recording, times)
+class InFlight:
+    """The airborne time that is clear of the ground, which is all that the tests look at."""
 
+    def __init__(self, recording: Recording, settings: Settings) -> None:
+        airframe = replace(recording.airframe, aircraft_class=MULTICOPTER, is_drone=True)
+        self._airborne = find_airborne(replace(recording, airframe=airframe))
+        self._height, self._settings = recording.channels.get("height_ft"), settings
+        self.is_known = bool(len(self._airborne.known))
 
-def _is_on_its_back(recording: Recording, times: Floats) -> Bools:
-    """A crashed aircraft may still say that it flies, and drive one motor to right itself."""
-    roll = recording.channels.get("roll_deg")
-    if roll is None:
-        return np.zeros(len(times), bool)
-    first, stop = true_runs(np.cos(np.radians(roll.values)) < 0).T
-    starts, ends = roll.times_s[first], roll.times_s[stop - 1]
-    is_long = ends - starts >= _LONGEST_FLIP_S
-    return _is_within(times, starts[is_long], ends[is_long])
-
-
-def _is_off_the_ground(recording: Recording, times: Floats, settings: Settings) -> Bools:
-    def near(channel: Channel, is_down: Bools, margin_s: float) -> Bools:
-        starts, stops = true_runs(is_down).T
-        edges = np.concatenate([[-np.inf], channel.times_s[1:], [np.inf]])
-        return _is_within(times, edges[starts] - margin_s, edges[stops] + margin_s)
-
-    flag, height = (recording.channels.get(name) for name in _GROUND_CHANNELS)
-    margin = settings.ground_margin_s
-    is_low = np.full(len(times), flag is not None)
-    if height:
-        is_low = near(height, height.values <= settings.min_height_ft, margin)
-    if not flag:
-        return ~is_low
-    # Close to a takeoff or landing the height decides, so that a fall is watched to its end.
-    is_down = flag.values >= 0.5
-    return ~(near(flag, is_down, margin) | (is_low & near(flag, is_down, margin + _FLAG_DELAY_S)))
+    def at(self, times_s: Floats) -> Bools:
+        """Where no channel tells, all of the recording counts."""
+        if not self.is_known:
+            return np.ones(len(times_s), dtype=bool)
+        margin_s = self._settings.ground_margin_s
+        is_timed = self._height is None and "on_ground" not in self._airborne.channels
+        is_clear = self._airborne.at(times_s, margin_s + (0 if is_timed else _UNTIMED_S))
+        if self._height is None:
+            return is_clear
+        # Close to a lift-off or a landing the height decides, so that a fall is watched to its end.
+        is_high = self._height.resample(times_s) > self._settings.min_height_ft
+        return is_clear | (is_high & self._airborne.at(times_s, margin_s))
 
 
 def _is_within(times: Floats, starts: Floats, ends: Floats) -> Bools:

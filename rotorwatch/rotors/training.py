@@ -206,7 +206,7 @@ def _doubts(flights: int, odd_flights: tuple[str, ...], of_references: list[str]
     if flights < MIN_PARTS:
         notes.append(
             f"the baseline rests on {count(flights, 'healthy flight')}, which cannot show "
-            f"how sound flights differ; label at least {MIN_PARTS}"
+            f"how healthy flights differ; label at least {MIN_PARTS}"
         )
     return notes
 

@@ -24,18 +24,17 @@ def motion_limits(model: Fitted, signs: Sequence[Sign], rate_hz: float) -> Float
     """For a recording at ``rate_hz``: the limits, widened where there is better evidence.
 
     A rotor cannot lose thrust unseen by the controller, so with the outputs in balance a lurch is
-    a gust or the pilot. The signature finds damage by the vibration in the modelled samples. A slow
-    log holds none and a thinned one has had it filtered out, which leaves weather and piloting.
+    a gust or the pilot. The signature finds damage by the vibration in the modelled samples, which
+    thinning filters out. A slow log holds none, and its steady lean is the wind's, so only the size
+    of a lurch tells.
     """
-    limits, signature = model.limits, STATISTICS.index("signature")
-    scores = {sign.test: sign.score for sign in signs if model.settings.calibrate}
-    if scores.get(balance.TEST, np.inf) <= 1:
-        limits[:signature] *= _UNCONFIRMED
-    is_slow = model.rate_hz < vibration.LEAST_RATE_HZ
-    is_thinned = rate_hz > model.rate_hz * _WELL_FILTERED
-    if (is_slow and balance.TEST in scores) or (is_thinned and vibration.TEST in scores):
-        limits[signature] *= _UNCONFIRMED
-    return limits
+    is_weak, signature = np.zeros(len(STATISTICS), dtype=bool), STATISTICS.index("signature")
+    scores = {sign.test: sign.score for sign in signs}
+    is_weak[:signature] = scores.get(balance.TEST, np.inf) <= 1
+    is_weak[signature] = rate_hz > model.rate_hz * _WELL_FILTERED and vibration.TEST in scores
+    if model.rate_hz < vibration.LEAST_RATE_HZ:
+        is_weak |= np.isin(STATISTICS, ("whiteness", "bias", "signature"))
+    return model.limits * np.where(is_weak & model.settings.calibrate, _UNCONFIRMED, 1)
 
 
 def joined(motion: Verdict, signs: Sequence[Sign]) -> Verdict:
@@ -58,7 +57,8 @@ def joined(motion: Verdict, signs: Sequence[Sign]) -> Verdict:
             verdict, onset_s=first.onset_s, detected_s=landing_s, detected_by=first.test
         )
     if not first.rotors:
-        return verdict
+        # Whatever showed it first, it is the vibration that bears the motion out.
+        return replace(verdict, detected_by=first.test)
     return replace(
         verdict,
         is_sudden=motion.is_sudden or first.is_sudden,

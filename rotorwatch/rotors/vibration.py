@@ -22,7 +22,7 @@ from rotorwatch.rotors.persistence import (
     spread_of,
 )
 from rotorwatch.rotors.settings import Settings
-from rotorwatch.rotors.signals import airborne_at, steadied
+from rotorwatch.rotors.signals import InFlight, steadied
 
 TEST = "vibration"
 LEAST_RATE_HZ = 45.0
@@ -56,7 +56,7 @@ def vibration_channels(names: Iterable[str]) -> list[str]:
 
 
 def shakes_of(recording: Recording, settings: Settings) -> dict[str, Shake]:
-    found = {}
+    found, in_flight = {}, InFlight(recording, settings)
     for name in vibration_channels(recording.channels):
         channel, is_sensor = steadied(recording.channels[name]), not _LEVELS.fullmatch(name)
         times_s, levels, rate_hz = channel.times_s, channel.values, channel.rate_hz
@@ -64,7 +64,7 @@ def shakes_of(recording: Recording, settings: Settings) -> dict[str, Shake]:
             continue
         if is_sensor:
             times_s, levels = times_s[1:-1], np.abs(np.diff(levels, 2))
-        is_airborne = airborne_at(recording, times_s, settings)
+        is_airborne = in_flight.at(times_s)
         blocks = Blocks.of(times_s[is_airborne], levels[is_airborne], rate_hz)
         is_alive = blocks.values[:, 0] > _TINY
         blocks = Blocks(blocks.times_s[is_alive], np.log(blocks.values[is_alive]), blocks.block_s)

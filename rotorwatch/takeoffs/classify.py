@@ -9,10 +9,11 @@ import numpy as np
 
 from rotorwatch.core.airframe import AEROPLANE
 from rotorwatch.core.arrays import Bools, Floats, Ints
+from rotorwatch.signals.phases.liftoff.search import DRONE
+from rotorwatch.signals.phases.liftoff.signals import first, last, smoothed, steps
 from rotorwatch.takeoffs.kinds import KNOWN_KINDS, Classified, Kind
-from rotorwatch.takeoffs.search import DRONE, Takeoff
+from rotorwatch.takeoffs.search import Takeoff
 from rotorwatch.takeoffs.settings import Settings
-from rotorwatch.takeoffs.signals import first, last, smoothed, steps
 
 LARGE_AEROPLANE = "it lifts off at a large aeroplane's speed"
 

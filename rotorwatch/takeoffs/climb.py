@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rotorwatch.core.arrays import Floats
+from rotorwatch.signals.phases.liftoff.signals import RATE_HZ, first, last, smoothed, steps
 from rotorwatch.takeoffs.kinds import Kind
 from rotorwatch.takeoffs.search import HEADROOM, Takeoff
-from rotorwatch.takeoffs.signals import RATE_HZ, first, last, smoothed, steps
 
 POINTS = 24
 SPEED, HEIGHT = 0, 1

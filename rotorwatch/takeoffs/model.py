@@ -11,6 +11,7 @@ from rotorwatch.core import model_state
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.model_state import ModelState
 from rotorwatch.core.recording import Recording
+from rotorwatch.signals.phases.liftoff.signals import MAX_GAP_S
 from rotorwatch.takeoffs.classify import Classifier, SupportVectorMachine
 from rotorwatch.takeoffs.climb import Climb, align, top_height
 from rotorwatch.takeoffs.kind_model import (
@@ -27,7 +28,6 @@ from rotorwatch.takeoffs.kinds import KNOWN_KINDS, Classified, Kind
 from rotorwatch.takeoffs.lstm import LstmReport, Network, TypicalLstm
 from rotorwatch.takeoffs.search import Takeoff, find_takeoffs
 from rotorwatch.takeoffs.settings import Settings
-from rotorwatch.takeoffs.signals import MAX_GAP_S
 
 MAX_REFERENCE_TAKEOFFS = 400
 """A kind is learned from its newest takeoffs."""

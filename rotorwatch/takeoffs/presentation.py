@@ -7,11 +7,11 @@ import numpy as np
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.content import Band, Chart, Line, Role
 from rotorwatch.core.text.wording import figure
+from rotorwatch.signals.phases.liftoff.signals import RATE_HZ
 from rotorwatch.takeoffs.climb import HEIGHT, POINTS, SPEED, Climb
 from rotorwatch.takeoffs.kind_model import KindModel, TakeoffVerdict
 from rotorwatch.takeoffs.kinds import Kind
 from rotorwatch.takeoffs.model import Assessed
-from rotorwatch.takeoffs.signals import RATE_HZ
 
 _PROFILE_NAMES = {"lstm": "Typical (LSTM)", "median": "Typical (median)"}
 _PLAIN_DESCENT_FT = 12
@@ -133,7 +133,7 @@ def _corridor(band: Floats) -> Band:
     speeds = np.linspace(slow.min(), fast.max(), 40)
     is_within = (slow <= speeds[:, None] + 0.1) & (speeds[:, None] - 0.1 <= fast)
     return Band(
-        label="90% of sound takeoffs",
+        label="90% of healthy takeoffs",
         x=speeds,
         low=np.where(is_within, low, np.inf).min(axis=1),
         high=np.where(is_within, high, -np.inf).max(axis=1),

@@ -1,18 +1,17 @@
-"""Finds each takeoff in a recording: its lift-off, its end, and its first minutes."""
+"""Describes each takeoff in a recording: its lift-off, its end, and its first minutes."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.core.airframe import AEROPLANE, MULTICOPTER
+from rotorwatch.core.airframe import AEROPLANE
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.recording import Recording
-from rotorwatch.takeoffs.liftoff import aeroplane, contact
-from rotorwatch.takeoffs.liftoff.altitude import from_altitude, from_vertical_speed, standstills
-from rotorwatch.takeoffs.liftoff.contact import Liftoff
-from rotorwatch.takeoffs.settings import Settings
-from rotorwatch.takeoffs.signals import (
+from rotorwatch.signals.phases.airborne import find_airborne
+from rotorwatch.signals.phases.liftoff import contact
+from rotorwatch.signals.phases.liftoff.contact import Liftoff
+from rotorwatch.signals.phases.liftoff.signals import (
+    CHANNELS,
     RATE_HZ,
     Signals,
     after,
@@ -25,37 +24,12 @@ from rotorwatch.takeoffs.signals import (
     smoothed,
     steps,
 )
+from rotorwatch.takeoffs.settings import Settings
 
 CLIMB_S = 90
 """How long a takeoff is followed after it leaves the hover."""
 HEADROOM = 0.8
 """Profiles stop at this share of the height that a kind usually reaches."""
-
-_Rule = Callable[[Signals, float], list[Liftoff] | None]
-# Best first: the rule's name, the channel that it relies on, and the rule.
-_RULES: tuple[tuple[str, str, _Rule], ...] = (
-    ("weight_on_wheels", "on_ground", contact.from_weight_on_wheels),
-    ("height", "height_ft", contact.from_height),
-    ("collective", "collective_pct", contact.from_collective),
-    ("altitude", "altitude_ft", from_altitude),
-    ("vertical_speed", "vertical_speed_fpm", from_vertical_speed),
-    ("speed", "ground_speed_kt", contact.from_speed),
-    ("speed", "airspeed_kt", contact.from_speed),
-)
-_AEROPLANE_RULES: tuple[tuple[str, str, _Rule], ...] = (
-    _RULES[0],
-    ("height", "height_ft", aeroplane.from_height),
-    ("altitude", "altitude_ft", aeroplane.from_climb),
-    ("vertical_speed", "vertical_speed_fpm", aeroplane.from_climb),
-    ("speed", "airspeed_kt", aeroplane.from_speed),
-    ("speed", "ground_speed_kt", aeroplane.from_speed),
-)
-DRONE = "drone"
-# A channel that stands in for a better one is read without it.
-_SUPERSEDING = {
-    "vertical_speed_fpm": ("altitude_ft", "height_ft"),
-    "airspeed_kt": ("ground_speed_kt",),
-}
 
 
 @dataclass(frozen=True)
@@ -90,71 +64,16 @@ class Search:
 
 def find_takeoffs(recording: Recording, settings: Settings | None = None) -> Search:
     settings = settings or Settings()
-    takeoffs, is_possible, parts = [], False, list(pieces(recording))
-    flown_by = _flown_by(recording, parts)
-    for signals in parts:
-        is_possible |= any(channel in signals.values for _, channel, _ in _RULES)
-        rolls = flown_by == AEROPLANE and signals.speed is not None
-        found = (_aeroplane_liftoffs if rolls else _liftoffs)(signals, settings)
-        found.sort(key=lambda item: item[1].at)
-        takeoffs += [_describe(signals, rule, spell, flown_by, settings) for rule, spell in found]
+    airborne, takeoffs, is_possible = find_airborne(recording, settings.min_height_ft), [], False
+    for signals in pieces(recording):
+        is_possible |= any(channel in signals.values for channel in CHANNELS)
+        length = len(next(iter(signals.values.values()), ()))
+        for found in airborne.takeoffs:
+            at, until = (steps(each - signals.start_s) for each in (found.time_s, found.until_s))
+            if 0 <= at < length - 1:
+                spell = Liftoff(at, until)
+                takeoffs.append(_describe(signals, found.rule, spell, airborne.flown_by, settings))
     return Search(takeoffs, is_possible)
-
-
-def _flown_by(recording: Recording, parts: list[Signals]) -> str | None:
-    if recording.airframe.is_drone or recording.airframe.aircraft_class == MULTICOPTER:
-        return DRONE
-    stated = recording.airframe.aircraft_class
-    is_aeroplane = stated == AEROPLANE if stated else aeroplane.flies_like_one(parts)
-    return AEROPLANE if is_aeroplane else None
-
-
-def _aeroplane_liftoffs(signals: Signals, settings: Settings) -> list[tuple[str, Liftoff]]:
-    """The best rule times each lift-off. A lesser one adds the standing starts that it missed.
-
-    A lesser rule adds a touch-and-go only where the better channels were not recorded.
-    """
-    found: list[tuple[str, Liftoff]] = []
-    is_slow = standstills(signals)
-    is_open = np.ones(len(is_slow), dtype=bool)
-    for name, channel, rule in _AEROPLANE_RULES:
-        if channel not in signals.values:
-            continue
-        seen = signals.without("altitude_ft", "height_ft") if name == "vertical_speed" else signals
-        spells = rule(seen, settings.min_height_ft)
-        if spells is None:
-            continue
-        is_missing = signals.is_missing[channel]
-        for spell in spells:
-            is_wanted = is_open[spell.at] or is_slow[before(spell.at, 60)].any()
-            is_new = all(abs(spell.at - other.at) > steps(60) for _, other in found)
-            is_told = not (is_missing[spell.at] or aeroplane.is_aloft(signals, spell.at))
-            if is_wanted and is_new and is_told:
-                found.append((name, spell))
-        is_open &= is_missing
-    return found
-
-
-def _liftoffs(signals: Signals, settings: Settings) -> list[tuple[str, Liftoff]]:
-    """The best rule decides. Lesser ones fill in only where its channel was not recorded."""
-    found: list[tuple[str, Liftoff]] = []
-    is_open = np.ones(len(next(iter(signals.values.values()))), dtype=bool)
-    for name, channel, rule in _RULES:
-        if channel not in signals.values:
-            continue
-        spells = rule(signals.without(*_SUPERSEDING.get(channel, ())), settings.min_height_ft)
-        if spells is None:
-            continue
-        is_missing = signals.is_missing[channel]
-        for spell in spells:
-            near = slice(max(0, spell.at - steps(2)), spell.at + steps(2))
-            is_new = all(abs(spell.at - other.at) > steps(60) for by, other in found if by != name)
-            if is_new and is_open[near].any() and not is_missing[near].any():
-                found.append((name, spell))
-        is_open &= is_missing
-        if not is_open.any():
-            break
-    return found
 
 
 def _describe(

@@ -35,3 +35,6 @@ DELETE FROM store.figures_published WHERE digest IN (SELECT digest FROM outdated
 INSERT INTO store.state_parameters
 SELECT file_id, $parameters
 FROM (SELECT DISTINCT unnest($file_ids::INTEGER[]) AS file_id) ANTI JOIN store.state_parameters USING (file_id);
+
+-- name: channel_losses
+SELECT aircraft, flight, channel, share_lost, reason FROM channel_losses ORDER BY ALL;

@@ -52,3 +52,20 @@ JOIN store.recording_names USING (recording_id)
 JOIN store.current_recordings AS kept ON kept.recording_id = copy_of
 JOIN store.files AS spare_file ON spare_file.file_id = spare.file_id
 JOIN store.files AS kept_file ON kept_file.file_id = kept.file_id;
+
+-- Channels of which a file lost a tenth or more, as unreadable or as failing a check.
+CREATE OR REPLACE VIEW channel_losses AS
+WITH lost AS (
+    SELECT file_id, column_name AS channel, count(*) AS samples_lost, arg_min(reason, line) AS reason
+    FROM store.rejections WHERE column_name IS NOT NULL GROUP BY ALL
+), kept AS (
+    SELECT lost.file_id, lost.channel, samples_lost, reason,
+        coalesce(sum(own.samples), 0)::BIGINT AS samples_kept
+    FROM lost LEFT JOIN store.recording_channels AS own
+        ON own.file_id = lost.file_id AND lost.channel IN (own.channel, own.source)
+    GROUP BY ALL
+)
+SELECT aircraft, flight, channel, samples_lost, samples_kept,
+    samples_lost / (samples_lost + samples_kept) AS share_lost, reason
+FROM kept JOIN store.current_recordings USING (file_id)
+WHERE 9 * samples_lost >= samples_kept;

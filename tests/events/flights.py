@@ -54,6 +54,14 @@ class Hover:
             channel[(self.time >= start_s) & (self.time < end_s)] = value
         return self
 
+    def sink(self, start_s, end_s, fpm, **values):
+        """The height follows, which a false vertical speed alone would not make it do."""
+        lost = np.clip(self.time - start_s, 0, end_s - start_s) * fpm / 60
+        self.channels["height_ft"] = np.where(
+            self.time < start_s, self.channels["height_ft"], 30 - lost
+        )
+        return self.set(start_s, end_s, vertical_speed_fpm=-fpm, **values)
+
     def log(self, until_s=60):
         airframe = Airframe(MULTICOPTER, is_drone=True, motor_range=(1000, 2000))
         kept = {name: values[self.time < until_s] for name, values in self.channels.items()}

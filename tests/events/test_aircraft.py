@@ -185,13 +185,13 @@ def test_a_motor_is_saturated_at_whatever_ceiling_holds_it():
         (Hover().set(5, 55, motor_1=1600).log(), ("motor_imbalance", "amber")),
         (Hover().set(2, 4, armed=1, roll_deg=90).log(), ("tipped_over", "amber")),
         (
-            Hover().set(5, 55, armed=1).set(55.4, 57, vertical_speed_fpm=-2000).log(),
+            Hover().set(5, 30, armed=1).set(30, 60, on_ground=1).sink(30, 31.2, 1500).log(),
             ("disarmed_in_flight", "red"),
         ),
         (Hover().log(until_s=30), ("ends_in_air", "amber")),
-        (Hover().set(29, 30, vertical_speed_fpm=-1900).log(until_s=30), ("ends_falling", "red")),
+        (Hover().sink(29.2, 30, 1900).log(until_s=30), ("ends_falling", "red")),
         (
-            Hover().set(20, 25, vertical_speed_fpm=-900, throttle_pct=99).log(),
+            Hover().sink(20, 25, 900, throttle_pct=99).log(),
             ("thrust_loss", "red"),
         ),
         (Hover().set(20, 24, yaw_rate_dps=500, desired_yaw_rate_dps=0).log(), ("spin", "red")),

@@ -41,7 +41,7 @@ def phases_of(frame):
 
 @given(
     vertical=st.sampled_from(["height_ft", "altitude_ft", "vertical_speed_fpm"]),
-    others=st.sets(st.sampled_from(PHASE_CHANNELS)),
+    others=st.sets(st.sampled_from(list(flight().columns[1:]))),
 )
 def test_any_channels_with_a_vertical_one_give_the_phases(vertical, others):
     phases = phases_of(flight()[["time_s", *sorted({vertical} | others)]])
@@ -121,7 +121,12 @@ def test_an_excerpt_in_the_air_stays_there_for_a_switch_on_air(changes):
     "airframe", [{"aircraft_class": "helicopter"}, {"aircraft_class": None}, {"is_drone": True}]
 )
 def test_what_may_hover_is_believed_when_its_switch_says_air(airframe):
-    assert not phases_in(flight(), **airframe).of("ground")
+    assert not phases_in(flight()[1000:], **airframe).of("ground")
+
+
+def test_a_switch_that_no_lift_off_moves_is_stuck():
+    phases = phases_in(flight(), "helicopter")
+    assert (phases.at(TIMES) == TRUTH).mean() > 0.98
 
 
 def test_a_rejected_takeoff_and_a_new_altimeter_setting_stay_on_the_ground():

@@ -236,3 +236,50 @@ def test_a_real_rough_flight_labelled_healthy_does_not_blind_the_motion_tests(sh
     assert model.odd_flights == ("E8 flight-44",)
     assert [model.assess(each).verdict.fault for each in (rough, flights.pop("56"))] == [False] * 2
     assert np.mean([model.assess(each).verdict.fault for each in flights.values()]) > 0.85
+
+
+def lurching(**commands):
+    frame = flight(9).drop(columns=[motor.channel for motor in QUAD])
+    frame.loc[300:340, "roll_deg"] *= 4
+    for name, values in commands.items():
+        frame[name] = 0.0
+        frame.loc[300:340, name] = values(frame) if callable(values) else values
+    return recorded(frame)
+
+
+@pytest.mark.parametrize(
+    ("commands", "is_flagged"),
+    [
+        ({"stick_roll_pct": 0}, True),
+        ({"stick_roll_pct": 60}, False),
+        ({"desired_roll_deg": lambda frame: frame["roll_deg"]}, False),
+        ({"desired_roll_deg": 40}, True),
+    ],
+    ids=["sticks at rest", "the pilot", "the autopilot", "a command that it cannot follow"],
+)
+def test_motion_that_was_asked_for_is_no_fault(quad, commands, is_flagged):
+    assert quad.assess(lurching(**commands)).verdict.fault is is_flagged
+
+
+def test_the_winds_steady_lean_and_a_coarse_heading_at_rest_are_no_fault():
+    def hovering(seed, lean=0):
+        frame = flight(seed).drop(columns=[motor.channel for motor in QUAD])
+        frame["roll_deg"] += lean
+        frame["yaw_deg"] = (frame["yaw_deg"].rolling(9, 1).mean() / 4).round(1)
+        frame.loc[200:240, "yaw_deg"] = 0.0
+        return recorded(frame, day=seed)
+
+    found = train([(hovering(n), "healthy") for n in (1, 2, 3)]).assess(hovering(9, lean=3))
+    assert (found.status, found.verdict.fault) == ("assessed", False)
+
+
+def test_a_real_hexacopters_cuts_are_found_and_no_wrong_rotor_is_named(shared_data):
+    paths = sorted(shared_data.glob("hexacopter/inbox/flights/hexa/*"))
+    flights = {path.stem: read_recordings(path)[0] for path in paths}
+    table = RotorsTable(
+        motor_bearings_deg=[90, -90, -30, 150, 30, -150], clockwise_motors=[1, 3, 6]
+    )
+    model = train([(flights[f"m{n}-cut00"], "healthy") for n in (1, 3, 5)], table)
+    cuts = {name: model.assess(r).verdict for name, r in flights.items() if "cut00" not in name}
+    assert sum(verdict.fault for verdict in cuts.values()) >= 5
+    assert all(int(name[1]) in v.rotors for name, v in cuts.items() if v.rotors)

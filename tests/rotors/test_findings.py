@@ -11,7 +11,9 @@ FLAGGED = {"status": "assessed", "fault": True, "onset_s": 3.0, "detected_by": "
 KINDS = {
     ".": {"status": "assessed", "score": 0.4, "fault": False},
     "a": FLAGGED | {"score": 1.5},
-    "R": FLAGGED | {"score": 1.5, "is_sudden": True},
+    "R": FLAGGED | {"score": 1.5, "is_sudden": True, "detected_by": "vibration"},
+    "m": FLAGGED | {"score": 300.0, "is_sudden": True, "detected_by": "variance"},
+    "t": FLAGGED | {"score": 5.0, "identified": "several", "extra_output": 0.1},
     "K": FLAGGED | {"score": 5.0, "label": "rotor_1"},
     "H": FLAGGED | {"score": 5.0, "label": "healthy"},
     "?": {"status": "unusable", "note": "it lacks yaw_deg"},
@@ -41,6 +43,8 @@ def told(flights, repairs=()):
     [
         ("..H", []),
         (".a", [("amber", None)]),
+        ("mmm", [("amber", None)]),
+        ("t", [("amber", None)]),
         ("a.R..", [("red", None)]),
         ("R???gg", [("red", None)]),
         ("R...a", [("red", "cleared"), ("amber", None)]),

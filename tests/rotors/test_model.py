@@ -145,7 +145,10 @@ def test_stillness_before_and_after_a_flight_with_no_height_is_the_ground(model,
     frame = flown[None, "light", 2].drop(columns="height_ft")
     frame.loc[~frame["time_s"].between(5, 40), list(ATTITUDE)] = 0.0
     found = verdict(model, frame)
-    assert (found.fault, found.assessed_s) == (False, pytest.approx(34.5, abs=0.5))
+    assert (found.fault, found.assessed_s) == (
+        False,
+        pytest.approx(33.5, abs=0.5),
+    )  # less the margins
 
 
 def test_a_saved_model_predicts_the_same(model, flown):

@@ -261,7 +261,7 @@ def test_real_autopilot_logs_need_no_configuration(bench, shared_data):
     write_labels(bench, ("AP", "good", "healthy"))
     night(bench)
     assert bench.rows("SELECT flight, fault, status FROM rotor_findings ORDER BY 1") == [
-        ("bench", None, "on_ground"),
+        ("bench", None, "learning"),  # another drone, which does not borrow the first's model
         ("cut", True, "assessed"),
         ("good", False, "assessed"),
     ]

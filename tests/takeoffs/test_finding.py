@@ -5,11 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rotorwatch.core.recording import Channel, Recording
+from rotorwatch.signals.phases.liftoff.signals import READ_CHANNELS
 from rotorwatch.takeoffs.classify import Classifier
 from rotorwatch.takeoffs.model import TakeoffModel
 from rotorwatch.takeoffs.search import find_takeoffs
 from rotorwatch.takeoffs.settings import Settings
-from rotorwatch.takeoffs.signals import READ_CHANNELS
 from tests.takeoffs.flights import drawn, liftoffs_in, takeoffs_in
 
 SPEED = {64: 0, 94: 65}

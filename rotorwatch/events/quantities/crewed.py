@@ -98,7 +98,8 @@ def _bus_voltage(flight: Flight) -> list[Trace]:
 
 
 def _sink(flight: Flight) -> list[Trace]:
-    if speed := flight.first("vertical_speed_fpm"):
+    speed = flight.first("vertical_speed_fpm")
+    if speed and (speed.values.any() or not flight.aircraft.is_drone):
         return speed.having(-speed.values)
     height = flight.first("height_ft") if flight.aircraft.is_drone else None
     if height is None or len(height.values) < 3:

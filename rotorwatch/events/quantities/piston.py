@@ -6,9 +6,10 @@ from functools import cache, partial
 
 import numpy as np
 
-from rotorwatch.core.arrays import Floats
+from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.core.engine_channels import find_engine_channels
 from rotorwatch.events.flight import Flight, Quantity, Trace
+from rotorwatch.signals.phases.power import is_at_power
 
 WINDOW_S, STRIDE_S = 240, 30
 _STEP_S = 2
@@ -66,8 +67,6 @@ _POSSIBLE = {
 _MOST_BAR = 10
 """With no unit stated, an oil pressure that never passes this may well not be in psi."""
 _FEWEST_CYLINDERS = 3
-_POWER_SHARE = 0.7
-_LEAST_POWER_RPM = 1600
 _STEADY_EGT_F = 80
 _REGULAR_SHARE = 0.6
 
@@ -107,24 +106,26 @@ def _fastest_engine(flight: Flight) -> list[Trace]:
     return [Trace(times_s, np.fmax.reduce([engine.at(times_s) for engine in engines]))]
 
 
-def _time_above(rpm: Trace, least_rpm: float) -> list[Trace]:
-    is_above = rpm.values > least_rpm
-    since = np.maximum.accumulate(np.where(is_above, rpm.times_s[0], rpm.times_s))
+def _unbroken_time(rpm: Trace, holds: Bools) -> list[Trace]:
+    since = np.maximum.accumulate(np.where(holds, rpm.times_s[0], rpm.times_s))
     return rpm.having(rpm.times_s - since)
 
 
 def _running_time(flight: Flight) -> list[Trace]:
-    return [t for rpm in flight.traces("engine_rpm") for t in _time_above(rpm, RUNNING_RPM)]
+    engines = flight.traces("engine_rpm")
+    return [t for rpm in engines for t in _unbroken_time(rpm, rpm.values > RUNNING_RPM)]
 
 
 def _time_at_power(flight: Flight) -> list[Trace]:
-    """Power is judged against the flight's own, since a geared engine turns twice as fast."""
+    def beside(rpm: Trace, name: str) -> Floats:
+        own = (t.at(rpm.times_s) for t in flight.traces(name) if t.engine == rpm.engine)
+        return next(own, np.full(len(rpm.times_s), np.nan))
+
     return [
         trace
         for rpm in flight.traces("engine_rpm")
-        for trace in _time_above(
-            rpm, max(_POWER_SHARE * float(np.quantile(rpm.values, 0.99)), _LEAST_POWER_RPM)
-        )
+        for others in [[beside(rpm, name) for name in ("manifold_pressure_inhg", "fuel_flow_gph")]]
+        for trace in _unbroken_time(rpm, is_at_power(rpm.values, *others))
     ]
 
 

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 
 from rotorwatch.core.arrays import Ints, Labels, run_starts, true_runs
 from rotorwatch.core.recording import Recording
-from rotorwatch.signals.phases.airborne import flying
+from rotorwatch.signals.phases.airborne import Airborne, find_airborne
 from rotorwatch.signals.phases.channels import Signals
 from rotorwatch.signals.phases.vertical import GROUND, vertical_phases
+
+__all__ = ["PHASES", "PHASE_CHANNELS", "Airborne", "Phases", "detect_phases", "find_airborne"]
 
 PHASES = ("ground", "climb", "cruise", "descent")
 UNKNOWN = "unknown"
@@ -22,8 +24,14 @@ PHASE_CHANNELS = (
     "vertical_speed_fpm",
     "airspeed_kt",
     "ground_speed_kt",
+    "collective_pct",
+    "roll_deg",
+    "pitch_deg",
+    "baro_height_ft",
+    "throttle_pct",
+    *(f"motor_{number}" for number in range(1, 13)),
 )
-"""All that ``detect_phases`` reads."""
+"""All that ``find_airborne`` and ``detect_phases`` read."""
 
 _UNKNOWN = len(PHASES)
 
@@ -68,11 +76,12 @@ class Phases:
         return phases
 
 
-def detect_phases(recording: Recording) -> Phases:
+def detect_phases(recording: Recording, airborne: Airborne | None = None) -> Phases:
     """The recording's phases. Cruise is any level flight, and so includes a hover."""
-    signals = Signals(recording)
+    signals, airborne = Signals(recording), airborne or find_airborne(recording)
+    signals.used.update(airborne.channels)
     codes = np.full(len(signals.times), _UNKNOWN)
-    is_flying, is_told = flying(signals)
+    is_flying, is_told = airborne.at(signals.times), airborne.is_known_at(signals.times)
     codes[is_told & ~is_flying] = GROUND
     if signals.rate is not None:
         for start, stop in true_runs(is_told & is_flying & ~np.isnan(signals.rate)):

@@ -31,14 +31,17 @@ class Signals:
         return None if np.isnan(rate).all() else rate
 
     def read(self, name: str) -> Floats | None:
+        """As ``peek``, and the channel counts as ``used``."""
+        if (values := self.peek(name)) is not None:
+            self.used.add(name)
+        return values
+
+    def peek(self, name: str) -> Floats | None:
         if name not in self._channels:
             return None
         channel = self._channels[name]
         values = _held(channel, self.times) if name == "on_ground" else _steady(channel, self.times)
-        if np.isnan(values).all():
-            return None
-        self.used.add(name)
-        return values
+        return None if np.isnan(values).all() else values
 
     def samples(self, seconds: float) -> int:
         return max(1, round(seconds / self.step_s))

@@ -30,7 +30,15 @@ def analyse(context: Context) -> Outcome:
     by_aircraft, repairs = defaultdict(list), _repairs(context)
     for logged in flights:
         by_aircraft[logged.aircraft].append(logged)
-    sections = [presentation.aircraft_section(own) for own in by_aircraft.values()]
+    losses = _losses(context)
+    sections = [
+        section
+        for own in by_aircraft.values()
+        for section in (
+            presentation.doubts_section(own, losses),
+            presentation.aircraft_section(own),
+        )
+    ]
     _track(context, flights, failed, settings)
     return Outcome(
         summary=_summary(flights, by_aircraft),
@@ -47,6 +55,14 @@ def analyse(context: Context) -> Outcome:
         ],
         failures=list(dict.fromkeys(each.reason for each in failed))[:20],
     )
+
+
+def _losses(context: Context) -> dict[tuple[str, str], list[str]]:
+    losses = defaultdict(list)
+    for row in context.warehouse.records("events.channel_losses"):
+        said = f"{row['share_lost']:.0%} of {row['channel']} was dropped: {row['reason']}"
+        losses[row["aircraft"], row["flight"]].append(said)
+    return losses
 
 
 def _repairs(context: Context) -> dict[str, list[Repair]]:

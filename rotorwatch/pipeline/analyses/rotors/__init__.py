@@ -86,7 +86,7 @@ def _watches(context: Context, settings: Settings) -> list[_Watch]:
     watches, mistakes = [], []
     for watched in watched_types(context):
         try:
-            table = context.fleet.table(watched.name, SUBJECT, RotorsTable) or RotorsTable()
+            table = context.fleet.table(watched.type_name, SUBJECT, RotorsTable) or RotorsTable()
             if table.watch:
                 watches.append(_watch(context, watched, _fitting(table, watched), settings))
         except ConfigurationError as error:

@@ -150,7 +150,7 @@ def _caveat(registered: Registered[RotorModel] | None, aircraft: str) -> str:
     if model.references:
         reference = reference_for(model.references, aircraft, None)
         if reference.smallest and not reference.is_own:
-            caveats.append("with wide limits, until it has sound flights of its own")
+            caveats.append("with wide limits, until it has healthy flights of its own")
     return "; ".join(caveats)
 
 

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 from rotorwatch.core.airframe import MULTICOPTER, Airframe, motor_channels
@@ -12,9 +13,9 @@ from rotorwatch.rotors.limits import MIN_PARTS
 from rotorwatch.rotors.motion.known_faults import HEALTHY
 from rotorwatch.rotors.references import period_of
 from rotorwatch.rotors.settings import RotorsTable, Settings
-from rotorwatch.rotors.signals import AIRBORNE_CHANNELS
 from rotorwatch.rotors.training import MOST_FLIGHTS, why_not_a_first_flight
 from rotorwatch.rotors.vibration import vibration_channels
+from rotorwatch.signals.phases import PHASE_CHANNELS
 from rotorwatch.warehouse.recordings import FlightEntry, load_recording
 
 _AUTOPILOT_FORMATS = {"px4", "ardupilot"}
@@ -26,6 +27,8 @@ FlightName = tuple[str, str]
 @dataclass(frozen=True)
 class WatchedType:
     name: str
+    """Its type's; followed by an aircraft, where those with no type are modelled apart."""
+    type_name: str
     aircraft: list[str]
     flights: list[FlightEntry]
     labels: dict[FlightName, str]
@@ -109,15 +112,40 @@ def watched_types(context: Context) -> list[WatchedType]:
     return [
         WatchedType(
             name,
+            type_name,
             aircraft,
             [entry for entry in entries if entry.aircraft in names],
             {flight: label for flight, label in labels.items() if flight[0] in names},
             {name: repairs[name] for name in aircraft if name in repairs},
             {name: adjustments[name] for name in aircraft if name in adjustments},
         )
-        for name, aircraft in sorted(members.items())
+        for type_name, of_type in sorted(members.items())
+        for name, aircraft in _alike(context, type_name, of_type).items()
         if (names := set(aircraft))
     ]
+
+
+def _alike(context: Context, type_name: str, members: list[str]) -> dict[str, list[str]]:
+    """The groups that share a model, by name.
+
+    Having no type is no likeness. Drones of any size may have one frame and one autopilot, so each
+    of those stands alone. Plain tables with the same columns come from one operator's own logger.
+    """
+    fleet = context.fleet
+    newest = {entry.aircraft: entry for entry in context.flights}
+    groups: dict[Hashable, list[str]] = defaultdict(list)
+    for aircraft in members:
+        if type_name in fleet.types or aircraft in fleet.aircraft_types or aircraft not in newest:
+            groups[None].append(aircraft)
+        else:
+            entry = newest[aircraft]
+            groups[aircraft if entry.airframe.is_drone else frozenset(entry.channels)].append(
+                aircraft
+            )
+    return {
+        type_name if key is None or len(groups) == 1 else f"{type_name}, like {group[0]}": group
+        for key, group in groups.items()
+    }
 
 
 def is_something_else(airframe: Airframe) -> bool:
@@ -143,7 +171,7 @@ def first_flights(
     context: Context, watched: WatchedType, table: RotorsTable, settings: Settings
 ) -> FirstFlights:
     chosen, most, obstacle = [], 0, ""
-    channels = (*table.channels, *AIRBORNE_CHANNELS)
+    channels = (*table.channels, *PHASE_CHANNELS)
     is_motion_taught = watched.has_healthy_label
     for entries in watched.unlabelled_periods():
         usable = []
@@ -159,7 +187,7 @@ def first_flights(
         most = max(most, len(usable))
     wait = (
         f"it starts when an aircraft has {MIN_PARTS} flights, and the most so far is {most}"
-        f"{obstacle}; or label sound flights in labels/, with the subject rotors and the label "
+        f"{obstacle}; or label healthy flights in labels/, with the subject rotors and the label "
         "healthy"
     )
     return FirstFlights(sorted(chosen, key=lambda entry: entry.timestamp), wait)

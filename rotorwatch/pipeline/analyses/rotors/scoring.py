@@ -13,19 +13,20 @@ from rotorwatch.core.recording import Recording
 from rotorwatch.pipeline.analyses.rotors.scope import direct_channels
 from rotorwatch.pipeline.cache import Work, each, fill_shelf
 from rotorwatch.pipeline.context import Context
+from rotorwatch.rotors.commands import COMMAND_CHANNELS
 from rotorwatch.rotors.model import Assessment, RotorModel
 from rotorwatch.rotors.motion.known_faults import SEVERAL
 from rotorwatch.rotors.presentation import condensed
 from rotorwatch.rotors.settings import RotorsTable
-from rotorwatch.rotors.signals import AIRBORNE_CHANNELS
 from rotorwatch.rotors.verdicts import rotor_names
+from rotorwatch.signals.phases import PHASE_CHANNELS
 from rotorwatch.tracking.registry import Registered
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.recordings import FlightEntry, load_recording
 
 
 def load(context: Context, entry: FlightEntry, table: RotorsTable) -> Recording:
-    channels = (*table.channels, *AIRBORNE_CHANNELS, *direct_channels(entry))
+    channels = (*table.channels, *PHASE_CHANNELS, *COMMAND_CHANNELS, *direct_channels(entry))
     # Even with no clock, a flight has a day, which places it among the adjustments.
     return replace(load_recording(context.warehouse, entry, channels), start=entry.timestamp)
 

@@ -13,9 +13,10 @@ from rotorwatch.core.recording import Recording
 from rotorwatch.pipeline.analyses.airframes import alike_aircraft
 from rotorwatch.pipeline.cache import Work, cached_map, each
 from rotorwatch.pipeline.context import Context
+from rotorwatch.signals.phases import PHASE_CHANNELS
+from rotorwatch.signals.phases.liftoff.signals import CHANNELS, MAX_INTERVAL_S
 from rotorwatch.takeoffs.search import Search, Takeoff, find_takeoffs
 from rotorwatch.takeoffs.settings import FINDING_SETTINGS, Settings, TypeSettings
-from rotorwatch.takeoffs.signals import CHANNELS, MAX_INTERVAL_S, READ_CHANNELS
 from rotorwatch.warehouse.recordings import FlightEntry, load_recordings
 
 NO_CHANNELS = "no weight on wheels, height, altitude, speed or collective is recorded"
@@ -55,8 +56,10 @@ def _airframe(context: Context, entry: FlightEntry) -> Airframe:
     stated = context.fleet.class_of(type_name, "takeoffs")
     own = context.fleet.table(type_name, "takeoffs", TypeSettings)
     is_crewed = bool(own and own.aircraft_class)
-    return Airframe(
-        stated or entry.airframe.aircraft_class, is_drone=is_drone(entry) and not is_crewed
+    return replace(
+        entry.airframe,
+        aircraft_class=stated or entry.airframe.aircraft_class,
+        is_drone=is_drone(entry) and not is_crewed,
     )
 
 
@@ -76,7 +79,7 @@ def search_flights(context: Context, settings: Settings) -> list[SearchedFlight]
     }
 
     def load(unread: list[FlightEntry]) -> Iterator[Recording]:
-        loaded = load_recordings(warehouse, ((entry, READ_CHANNELS) for entry in unread))
+        loaded = load_recordings(warehouse, ((entry, PHASE_CHANNELS) for entry in unread))
         for recording, entry in zip(loaded, unread, strict=True):
             yield replace(recording, airframe=_airframe(context, entry))
 

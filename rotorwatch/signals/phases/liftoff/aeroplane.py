@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from rotorwatch.core.arrays import true_runs
-from rotorwatch.takeoffs.liftoff.altitude import (
+from rotorwatch.signals.phases.liftoff.altitude import (
     STANDSTILL_KT,
     feet_of_climbs,
     from_altitude,
@@ -17,8 +17,8 @@ from rotorwatch.takeoffs.liftoff.altitude import (
     sag_kt,
     standstills,
 )
-from rotorwatch.takeoffs.liftoff.contact import FLYING_KT, Liftoff, stays_fast
-from rotorwatch.takeoffs.signals import (
+from rotorwatch.signals.phases.liftoff.contact import FLYING_KT, Liftoff, stays_fast
+from rotorwatch.signals.phases.liftoff.signals import (
     Signals,
     after,
     before,

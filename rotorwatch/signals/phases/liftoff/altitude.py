@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats, true_runs
-from rotorwatch.takeoffs.liftoff.contact import FLYING_KT, Liftoff
-from rotorwatch.takeoffs.signals import (
+from rotorwatch.signals.phases.liftoff.contact import FLYING_KT, Liftoff
+from rotorwatch.signals.phases.liftoff.signals import (
     Signals,
     after,
     before,

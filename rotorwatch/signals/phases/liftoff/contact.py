@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats, true_runs
-from rotorwatch.takeoffs.signals import (
+from rotorwatch.signals.phases.liftoff.signals import (
     Signals,
     after,
     before,
