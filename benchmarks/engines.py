@@ -26,7 +26,7 @@ def main() -> None:
 
     trials = {
         "defaults": left_out.by_regression(usual),
-        "no flight of its own aircraft": left_out.by_regression(usual, is_stranger=True),
+        "a first flight": left_out.by_regression(usual, stranger="flight"),
     }
     for factor in (0.5, 2):
         spreads = Settings(spreads=factor * usual.spreads)

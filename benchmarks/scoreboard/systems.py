@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ from rotorwatch.systems.preparation import Layout, Unusable
 from rotorwatch.systems.regression.samples import Recipe, Samples
 from rotorwatch.systems.regression.training import fit_regression
 from rotorwatch.systems.rule import FlightVerdict
+from rotorwatch.systems.selection import FlightKey
 from rotorwatch.systems.settings import Settings
 
 FAULTS = {
@@ -31,6 +33,9 @@ FAULTS = {
 }  # fmt: skip
 """By quantity: the factor, and the degrees Fahrenheit added."""
 _VERDICTS = "SELECT aircraft, flight, abnormal, model FROM system_health WHERE raises_alerts"
+_UNKNOWN_TAILS = ("c172", "pa28")
+Stranger = Literal["flight", "tail"]
+"""What is left out: the flight, or every flight that is known to be of its aircraft."""
 
 
 class Plain:
@@ -103,14 +108,15 @@ class LeftOut:
             raise SystemExit(f"{recording.flight}: {samples.detail}")
         return samples
 
-    def by_regression(self, settings: Settings, *, is_stranger: bool = False) -> pd.DataFrame:
-        """A stranger's aircraft has no flight among the healthy ones."""
+    def by_regression(
+        self, settings: Settings, *, stranger: Stranger | None = None
+    ) -> pd.DataFrame:
+        """A ``stranger`` is judged as a new aircraft, by a model of flights that share one name."""
         rows = []
         for key, cases in self.samples.items():
             sound = {
-                other: flown[""]
-                for other, flown in self.samples.items()
-                if other != key and not (is_stranger and other[0] == key[0])
+                ("all", other[1]) if stranger else other: self.samples[other][""]
+                for other in self._others(key, stranger)
             }
             model = fit_regression(self.recipe, sound, settings, labelled=sound)
             baseline = model.baseline(key[0])
@@ -123,10 +129,14 @@ class LeftOut:
                 rows.append((fault, common.get(named, named)))
         return pd.DataFrame(rows, columns=["fault", "named"])
 
-    def by_plain_method(self) -> pd.DataFrame:
+    def _others(self, key: FlightKey, stranger: Stranger | None) -> list[FlightKey]:
+        is_tail = stranger == "tail" and key[0] not in _UNKNOWN_TAILS
+        return [k for k in self.cases if k != key and not (is_tail and k[0] == key[0])]
+
+    def by_plain_method(self, stranger: Stranger | None = None) -> pd.DataFrame:
         sound, rows = {key: self._rows(cases[""]) for key, cases in self.cases.items()}, []
         for key, cases in self.cases.items():
-            plain = Plain([v for other, v in sound.items() if other != key], len(self.names))
+            plain = Plain([sound[other] for other in self._others(key, stranger)], len(self.names))
             for fault, recording in cases.items():
                 at = plain.worst(self._rows(recording))
                 rows.append((fault, "" if at is None else self.names[at]))
@@ -161,6 +171,12 @@ def engines(data: Path, airframe: str) -> Iterator[Row]:
     left_out = LeftOut(engine_flights(data, airframe))
     yield engine_row(airframe, "systems", left_out.by_regression(Settings()))
     yield engine_row(airframe, "plain: ridge, 4 sd", left_out.by_plain_method())
+    first = f"{airframe}, a first flight"
+    yield engine_row(first, "systems", left_out.by_regression(Settings(), stranger="flight"))
+    if any(key[0] not in _UNKNOWN_TAILS for key in left_out.cases):
+        unseen = f"{first} of an unseen tail"
+        yield engine_row(unseen, "systems", left_out.by_regression(Settings(), stranger="tail"))
+        yield engine_row(unseen, "plain: ridge, 4 sd", left_out.by_plain_method("tail"))
 
 
 def _rows(name: str, inbox: Path, is_faulty: pd.Series) -> Iterator[Row]:

@@ -124,19 +124,19 @@ class WindowAssessment(Judgement):
 
     def why_blunt(self, flight: SystemFlight) -> str:
         if self.trained.rule.residual_threshold > _BLUNT_RESIDUAL * FILL:
-            return "the flights taken as sound differ so much that only a gross fault would show"
+            return "the flights taken as healthy differ so much that only a gross fault would show"
         return ""
 
     def method(self) -> str:
         return (
-            "A flight's health index is the share of its windows that the model can rebuild; "
+            "A window reads normal if the model can rebuild it. Where that share is "
             f"under {self.trained.rule.min_health_index:g} the flight is abnormal."
         )
 
     def evidence(self, flight: SystemFlight) -> dict[str, str]:
         cause = self.causes[flight.key][0]
         return {
-            "Its health index": f"{self.verdicts[flight.key].health_index:.2f} "
+            "Share that reads normal": f"{self.verdicts[flight.key].health_index:.2f} "
             f"(abnormal under {self.trained.rule.min_health_index:g})",
             f"{cause.channel} against its reconstruction": figure(cause.difference, 3),
         }

@@ -87,7 +87,7 @@ def densities(model: SystemModel) -> dict[str, Chart]:
         kernels = np.exp(-0.5 * ((levels[:, None] - values) / width) ** 2)
         density = kernels.mean(axis=1) / (width * np.sqrt(2 * np.pi))
         charts[f"{name.split()[0]}_density"] = Chart(
-            title=f"The {name} of sound windows",
+            title=f"The {name} of healthy windows",
             x_label=name.capitalize(),
             y_label="Density",
             lines=[Line(label="Kernel estimate", x=levels, y=density)],

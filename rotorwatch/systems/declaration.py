@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.core.engine_channels import EngineChannel, find_engine_channels, is_piston
 from rotorwatch.core.sections import SettingsSection
+from rotorwatch.signals.phases import Airborne
 
 PhaseName = Literal["climb", "cruise", "descent", "ground"]
 WHOLE = "whole"
@@ -60,11 +61,9 @@ LEAST_FAULT_SHARE = {
     "oil_pressure": 0.06, "fuel_flow": 0.15, "fuel_pressure": 0.25, "rpm": 0.06,
     "manifold_pressure": 0.08,
 }  # fmt: skip
-_FLYING_KT = 40
-_POWER_SHARE = 0.72  # of the flight's highest rpm; about 1,800 on a direct-drive engine
-_FUEL_SHARE = 0.25
 _RUN_UP_RPM, _RUN_UP_S = 1900, 180
-_HOP_S = 20
+_ROLL_S = 10
+"""The end of the takeoff roll is at full power too."""
 
 
 @dataclass(frozen=True)
@@ -108,17 +107,11 @@ def declare_engines(found: Sequence[EngineChannel]) -> dict[str, System]:
     }
 
 
-def under_power(rpm: Floats, speed_kt: Floats, fuel_flow: Floats) -> Bools:
-    """In flight and well above idle, where temperatures follow the power. NaN: not recorded."""
-    is_powered = speed_kt > _FLYING_KT if np.isfinite(speed_kt).any() else rpm > _RUN_UP_RPM
-    is_powered &= rpm > 0
-    # A governed propeller keeps its rpm with the throttle closed, so the fuel flow counts too.
-    for values, share in ((rpm, _POWER_SHARE), (fuel_flow, _FUEL_SHARE)):
-        if (flown := values[is_powered & np.isfinite(values)]).size:
-            is_powered &= ~(values < share * np.quantile(flown, 0.98))
-    return is_powered
+def in_flight(airborne: Airborne, times_s: Floats, rpm: Floats) -> Bools:
+    """As the flight channels tell. An engine monitor has none, so there it is past a run-up."""
+    return airborne.at(times_s, -_ROLL_S) if len(airborne.known) else rpm > _RUN_UP_RPM
 
 
-def has_flown(rpm: Floats, speed_kt: Floats) -> bool:
+def has_flown(airborne: Airborne, rpm: Floats) -> bool:
     """Either sign will do, so that a dead tachometer or pitot is not taken for a day parked."""
-    return bool(np.sum(speed_kt > _FLYING_KT) > _HOP_S or np.sum(rpm > _RUN_UP_RPM) > _RUN_UP_S)
+    return bool(len(airborne.spans) or np.sum(rpm > _RUN_UP_RPM) > _RUN_UP_S)

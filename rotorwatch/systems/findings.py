@@ -139,11 +139,11 @@ class SystemFindings:
     def _why_learning(self, newest: SystemFlight) -> str:
         roles = self.main.roles
         if len(roles) < self.settings.settled_flights:
-            return f"the model rests on only {count(len(roles), 'sound flight')}"
+            return f"the model rests on only {count(len(roles), 'healthy flight')}"
         if why := self.main.why_blunt(newest):
             return why
         if newest.key in roles and newest.label != HEALTHY:
-            return "its newest flight was assumed to be sound, to make the model"
+            return "its newest flight was assumed to be healthy, to make the model"
         return ""
 
     def _judged(self, aircraft: str) -> list[tuple[SystemFlight, FlightVerdict]]:
@@ -168,7 +168,7 @@ class SystemFindings:
             **self.main.evidence(last),
             "Multiple of the threshold": figure(verdict.severity, 3),
             "Normal flights since": str(episode.normal_since),
-            "Sound flights behind the model": f"{len(self.main.roles):,}",
+            "Healthy flights behind the model": f"{len(self.main.roles):,}",
         }
         for name, other in self.assessments.items():
             if name != self.chosen and (second := other.verdicts.get(last.key)):
@@ -180,7 +180,7 @@ class SystemFindings:
             level="red" if episode.is_red else "amber",
             first_seen=episode.flights[0].timestamp,
             last_seen=last.timestamp,
-            reason=f"{count(len(episode.flights), 'flight')} did not behave as sound ones do: "
+            reason=f"{count(len(episode.flights), 'flight')} did not behave as healthy ones do: "
             f"{describe(causes)}.",
             advice="Inspect before the next flight"
             if episode.is_red

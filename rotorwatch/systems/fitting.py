@@ -40,7 +40,7 @@ def fit(
 ) -> Fitted:
     """Make an ``lstm_ae`` or a ``pca`` from four or more healthy flights, by aircraft and time."""
     if len(sound) < 4:
-        raise ValueError(f"a model needs at least 4 sound flights, not {len(sound)}")
+        raise ValueError(f"a model needs at least 4 healthy flights, not {len(sound)}")
     started = time.perf_counter()
     roles = assign_roles(list(sound), earlier_roles)
     learned = [key for key, role in roles.items() if role in (Role.TRAINING, Role.STOPPING)]

@@ -43,7 +43,7 @@ NOT_FLOWN = Unusable(Status.MISSING_PHASE, "the aircraft does not fly in this re
 
 
 def still_learning(sound: int, needed: int) -> Unusable:
-    return Unusable(Status.LEARNING, f"{sound} of the {needed} sound flights needed to train")
+    return Unusable(Status.LEARNING, f"{sound} of the {needed} healthy flights needed to train")
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,9 @@ class SystemReport(SystemFindings):
                     else f"{'abnormal' if result.abnormal else 'normal'}, {result.health_index:.2f}"
                 )
             rows.append(row)
-        return Table.of("Newest flights and their health index", pd.DataFrame(rows))
+        return Table.of(
+            "Newest flights, and the share of each that reads normal", pd.DataFrame(rows)
+        )
 
     def _abnormal_flights(self, flights: Sequence[SystemFlight]) -> Table:
         rows = pd.DataFrame(
@@ -82,7 +84,7 @@ class SystemReport(SystemFindings):
                 "Aircraft": flight.aircraft,
                 "Flight": flight.flight,
                 "Start": flight.timestamp,
-                "Health index": round(self.main.verdicts[flight.key].health_index, 2),
+                "Share that reads normal": round(self.main.verdicts[flight.key].health_index, 2),
                 "Why": describe(self.main.causes[flight.key]),
             }
             for flight in flights

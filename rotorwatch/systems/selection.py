@@ -79,7 +79,7 @@ def sound_flights(
         for history in histories.values():
             clear = _clear_of_faults(history, events, settings.flights_before_fault)
             # The newest flights are the ones in question, so they do not define what is normal.
-            first_half = set(history[: -(-len(history) // 2)])
+            first_half = set(history[: min(-(-len(history) // 2), len(history) - 1)])
             chosen.update([f for f in clear if f in first_half][: settings.early_flights])
             later += [(rank, flight) for rank, flight in enumerate(clear) if flight not in chosen]
         shortfall = max(settings.min_flights - len(chosen), 0)

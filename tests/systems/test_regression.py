@@ -190,3 +190,11 @@ def test_faults_injected_into_real_engines_are_found_and_named(shared_data):
     assert (sound["named"] != "").sum() <= 1
     assert len(found) >= 0.85 * len(faulty)
     assert (found["named"] == found["fault"]).mean() >= 0.8
+
+
+def test_a_real_engine_is_watched_from_its_first_flight(shared_data):
+    left_out = LeftOut(engine_flights(shared_data, "c172"))
+    trials = left_out.by_regression(Settings(), stranger="flight")
+    is_flagged, is_healthy = trials["named"] != "", trials["fault"] == ""
+    assert is_flagged[~is_healthy].mean() >= 0.8
+    assert is_flagged[is_healthy].mean() <= 1 / 20

@@ -103,7 +103,7 @@ class RegressionAssessment(Judgement):
         score, baseline = self.scores[flight.key], self.baselines[flight.key]
         assert isinstance(score, Residuals)
         if not baseline.flights:
-            return "it has no sound flight of its own yet, so it is judged against the fleet"
+            return "it has no healthy flight of its own yet, so it is judged against the fleet"
         is_wide = self.trained.limit(score, baseline) > _BLUNT * self.trained.spread.least
         recipe = self.trained.predictor.recipe
         wide = zip(recipe.channels, recipe.gauges, is_wide, strict=False)
@@ -113,8 +113,8 @@ class RegressionAssessment(Judgement):
     def method(self) -> str:
         return (
             "Each channel is compared with what the others and the flight condition predict, "
-            "allowing for its aircraft's own offsets. A flight's health index is the share of it "
-            "in which its worst channel is within its limit."
+            "allowing for its aircraft's own offsets. A flight reads normal "
+            "where its worst channel is within its limit."
         )
 
     def evidence(self, flight: SystemFlight) -> dict[str, str]:
@@ -123,7 +123,9 @@ class RegressionAssessment(Judgement):
         size = f"{'+' * (cause.difference > 0)}{figure(cause.difference, 3)} {unit}".strip()
         return {
             f"{cause.channel} against its prediction": f"{size} (limit {figure(limit, 3)})",
-            "Sound flights of its own": f"{own:,}" if own else "none; it is judged by the fleet's",
+            "Healthy flights of its own": f"{own:,}"
+            if own
+            else "none; it is judged by the fleet's",
         }
 
     def chart(self, flight: SystemFlight, recording: Recording) -> Chart:

@@ -10,7 +10,8 @@ from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.core.engine_channels import engine_readings, find_engine_channels
 from rotorwatch.core.recording import FIXED_CHANNELS, Channel, Recording
 from rotorwatch.core.text.wording import listing
-from rotorwatch.signals.phases import PHASE_CHANNELS, detect_phases
+from rotorwatch.signals.phases import PHASE_CHANNELS, detect_phases, find_airborne
+from rotorwatch.signals.phases.power import is_at_power
 from rotorwatch.systems import declaration
 from rotorwatch.systems.declaration import Gauge
 from rotorwatch.systems.preparation import (
@@ -103,19 +104,18 @@ class Recipe:
         known, times = engine_readings(recording), np.arange(recording.duration_s + 1)
         prefix = "" if self.engine == 1 else f"engine_{self.engine}_"
         rpm = _read(known.get(f"{prefix}rpm"), times)
-        air, ground = (
-            _read(recording.channels.get(name), times)
-            for name in ("airspeed_kt", "ground_speed_kt")
-        )
-        speed = np.fmax(air, ground)
-        if np.isfinite([rpm, speed]).any() and not declaration.has_flown(rpm, speed):
+        airborne = find_airborne(recording)
+        is_told = len(airborne.known) or np.isfinite(rpm).any()
+        if is_told and not declaration.has_flown(airborne, rpm):
             return NOT_FLOWN
         if not (rpm > 0).any():
             return Unusable(Status.MISSING_CHANNEL, "the recording has no rpm")
-        is_used = declaration.under_power(rpm, speed, _read(known.get(f"{prefix}fuel_flow"), times))
+        others = (_read(known.get(prefix + n), times) for n in ("manifold_pressure", "fuel_flow"))
+        is_flying = declaration.in_flight(airborne, times, rpm)
+        is_used = is_at_power(np.where(is_flying, rpm, np.nan), *others)
         coldness = np.exp(-np.cumsum(is_used, dtype=float) / _WARMING_S)
         if (phases := self.layout.system.phases) and not _AIRBORNE.issubset(phases):
-            is_used &= np.isin(detect_phases(recording).at(times), phases)
+            is_used &= np.isin(detect_phases(recording, airborne).at(times), phases)
         if is_used.sum() < _MIN_POWER_S:
             detail = f"the recording has under {_MIN_POWER_S} s of flight under power"
             return Unusable(Status.TOO_SHORT, detail)

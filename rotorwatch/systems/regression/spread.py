@@ -5,11 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.core.arrays import MAD_TO_SD, Floats, Ints
 
 # Until the flights say otherwise, the least fault is this many spreads of flights and of aircraft.
 _PRIOR_SPREADS = (4, 2)
 _PRIOR_FLIGHTS, _PRIOR_AIRCRAFT = 2, 1
+_FARTHEST = 3
 MAX_CREEP = 10
 
 
@@ -34,10 +35,19 @@ class Spread:
     """A smaller change is no fault, however steady the healthy flights."""
     creep: Floats
     """What the limits were multiplied by, for a level that creeps."""
+    stranger_limit: Floats | None = None
+    """For an engine with no flight of its own. Too little is known of any other system."""
 
     @classmethod
     def fit(
-        cls, levels: Floats, groups: Ints, least: Floats, creep: Floats, spreads: float
+        cls,
+        levels: Floats,
+        groups: Ints,
+        least: Floats,
+        creep: Floats,
+        spreads: float,
+        *,
+        is_engine: bool = False,
     ) -> Self:
         """``levels`` is (flights, checks)."""
         _, group_of, sizes = np.unique(groups, return_inverse=True, return_counts=True)
@@ -49,15 +59,42 @@ class Spread:
         prior = np.maximum(least / _PRIOR_SPREADS[1], within)
         between = _limit(means - fleet_level, len(sizes) - 1, prior, _PRIOR_AIRCRAFT)
         between = between * np.sqrt(1 + 1 / len(sizes))
-        return cls(fleet_level, spreads * within, spreads * between, least, creep)
+        stranger = (
+            spreads * _among_engines(departures, freedom, means, least) if is_engine else None
+        )
+        return cls(fleet_level, spreads * within, spreads * between, least, creep, stranger)
+
+    @property
+    def fleet_limit(self) -> Floats:
+        if self.stranger_limit is not None:
+            return self.stranger_limit
+        return np.hypot(np.hypot(self.flight_limit, self.aircraft_limit), self.least)
 
     def baseline(self, own_levels: Floats) -> Baseline:
         """From the levels of the aircraft's other healthy flights, of which there may be none."""
         if not (number := len(own_levels)):
-            limit = np.hypot(self.flight_limit, self.aircraft_limit)
-            return Baseline(self.fleet_level, np.hypot(limit, self.least), 0)
+            return Baseline(self.fleet_level, self.fleet_limit, 0)
         limit = np.hypot(self.flight_limit, self.least) * np.sqrt(1 + 1 / number)
         return Baseline(own_levels.mean(axis=0), limit, number)
+
+
+def _among_engines(departures: Floats, freedom: int, means: Floats, least: Floats) -> Floats:
+    """The standard deviation of a new engine's level about the fleet's.
+
+    Engines of a type differ by about half the least fault, so a fleet of one or two needs no
+    allowance for ignorance; a fleet that shows more gets more. One name may hide several engines,
+    so this is a floor under all that was seen, and is not added to it. No one engine with an odd
+    probe counts as more than three such deviations out.
+    """
+    usual = least / _PRIOR_SPREADS[1]
+
+    def variance(values: Floats, degrees: int) -> Floats:
+        sizes = np.abs(values)
+        farthest = _FARTHEST * np.maximum(usual, MAD_TO_SD * np.median(sizes, axis=0))
+        return np.square(np.minimum(sizes, farthest)).sum(axis=0) / max(degrees, 1)
+
+    between = variance(means - means.mean(axis=0), len(means) - 1)
+    return np.maximum(np.sqrt(variance(departures, freedom) + between), usual)
 
 
 def creep_factor(levels: Floats, groups: Ints, spreads: float) -> Floats:

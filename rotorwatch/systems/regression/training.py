@@ -44,7 +44,7 @@ def fit_regression(
     call abnormal is set aside; but one ``labelled`` healthy, only if it is grossly so.
     """
     if len(sound) < _MIN_FLIGHTS:
-        raise ValueError(f"a model needs at least 4 sound flights, not {len(sound)}")
+        raise ValueError(f"a model needs at least 4 healthy flights, not {len(sound)}")
     numbers: dict[Hashable, int] = {}
     group_of = {k: numbers.setdefault(groups[k] if groups else k[0], len(numbers)) for k in sound}
     fewest = max(_MIN_FLIGHTS, len(sound) - int(_MAX_ODD_SHARE * len(sound)))
@@ -58,10 +58,22 @@ def fit_regression(
             return model
         fewer = fit([key for at, key in enumerate(model.flights) if at not in odd])
         before, after = (np.hypot(m.spread.flight_limit, m.spread.least) for m in (model, fewer))
-        return fewer if (after < _NARROWER * before).any() else model
+        # An aircraft's only flight widens none of its own limits, but it becomes its baseline.
+        is_alone = (np.bincount(model.groups)[model.groups[odd]] == 1).any()
+        return fewer if is_alone or (after < _NARROWER * before).any() else model
 
-    model = fit(list(sound))
-    model = without(model, _gross_flights(recipe, list(sound.values()), model.groups))
+    def is_borne_out(model: RegressionModel, key: FlightKey) -> bool:
+        score = model.predictor.score(sound[key])
+        baseline = model.spread.baseline(model.levels[model.groups == group_of[key]])
+        ratios = np.abs(score.level - baseline.level) / model.limit(score, baseline)
+        return bool(ratios.max() > (_GROSS if key in labelled else 1))
+
+    # The first search is rough, so the model without its suspects must call them abnormal too.
+    whole = fit(list(sound))
+    suspects = _gross_flights(recipe, list(sound.values()), whole.groups)
+    model = without(whole, suspects)
+    confirmed = [at for at in suspects if is_borne_out(model, whole.flights[at])]
+    model = model if confirmed == suspects else without(whole, confirmed)
     for _ in range(_ROUNDS):
         is_labelled = np.array([key in labelled for key in model.flights])
         earlier, model = model, without(model, _odd_flights(model, is_labelled, settings))
@@ -107,7 +119,7 @@ def _fit(
         is_given[: len(recipe.channels)] = creep[: len(recipe.channels)] > MAX_CREEP / 2
     return RegressionModel(
         Predictor(recipe, frame, weights, is_given),
-        Spread.fit(levels, groups, least, creep, settings.spreads),
+        Spread.fit(levels, groups, least, creep, settings.spreads, is_engine=bool(recipe.engine)),
         np.quantile(swings, 0.95, axis=0),
         float(np.median([len(values) for values in centred])),
         settings.min_health_index,
@@ -154,11 +166,16 @@ def _gross_flights(recipe: Recipe, flights: list[Samples], groups: Ints) -> list
 def _odd_flights(model: RegressionModel, is_labelled: Bools, settings: Settings) -> list[int]:
     """Those that are abnormal by the limits which the other flights alone would give."""
     levels, groups, spread = model.levels, model.groups, model.spread
-    oddness = np.zeros(len(levels))
+    oddness, is_engine = np.zeros(len(levels)), bool(model.predictor.recipe.engine)
     for at in range(len(levels)):
         rest = np.arange(len(levels)) != at
         without = Spread.fit(
-            levels[rest], groups[rest], spread.least, spread.creep, settings.spreads
+            levels[rest],
+            groups[rest],
+            spread.least,
+            spread.creep,
+            settings.spreads,
+            is_engine=is_engine,
         )
         baseline = without.baseline(levels[rest & (groups == groups[at])])
         oddness[at] = np.max(np.abs(levels[at] - baseline.level) / baseline.limit)

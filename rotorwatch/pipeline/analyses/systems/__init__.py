@@ -181,7 +181,7 @@ def _learned_faults(subject: Subject, assessment: Judgement) -> list[str]:
     if not learned:
         return []
     return [
-        f"{subject.type} {subject.system}: the model took as sound {count(learned, 'flight')} "
+        f"{subject.type} {subject.system}: the model took as healthy {count(learned, 'flight')} "
         "now labelled faulty, and may miss that fault; retrain it"
     ]
 

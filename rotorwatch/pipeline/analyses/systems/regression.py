@@ -155,7 +155,7 @@ class RegressionKeeper:
             return earlier
         title = "{type} {system}".format(**self.source.place)
         progress, samples = (
-            Progress(f"Reading sound flights for {title}", len(sound), "flights"),
+            Progress(f"Reading healthy flights for {title}", len(sound), "flights"),
             {},
         )
         for flight in sound:
@@ -178,6 +178,6 @@ class RegressionKeeper:
         ]:
             self.notices.append(
                 f"{title}: the newly learned flights raise the smallest fault that would be seen "
-                f"in {listing(lost)}; check that they are sound"
+                f"in {listing(lost)}; check that they are healthy"
             )
         return Trained(model, self._details(sound))
