@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import astuple, replace
+from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -29,10 +30,12 @@ from rotorwatch.ingest.kinds.kind import (
     SetAsideError,
 )
 from rotorwatch.ingest.kinds.records import FEW_ROWS
+from rotorwatch.readers.recordings.arinc717.layout import layout_of
 from rotorwatch.readers.recordings.channels import RESERVED_NAMES, declared_channels, prepare
 from rotorwatch.readers.recordings.formats import read_logs
 from rotorwatch.readers.recordings.log import Block, Log, Loss
 from rotorwatch.readers.recordings.split import flight_name, split_flights
+from rotorwatch.signals.consistency import scale_doubts
 from rotorwatch.warehouse.archive import recall_samples
 from rotorwatch.warehouse.connection import Warehouse
 
@@ -138,7 +141,8 @@ class Flights(InputKind):
 
     def read(self, loading: Loading) -> Contents:
         aircraft = _subfolder(loading.file)
-        logs = read_logs(loading.file.location, loading.settings)
+        frames = partial(layout_of, loading.fleet, aircraft)
+        logs = read_logs(loading.file.location, loading.settings, frames)
         for log in logs:
             log.blocks = prepare(log, aircraft, loading.fleet)
         if failure := check_logs(logs, aircraft, loading.checker):
@@ -151,6 +155,7 @@ class Flights(InputKind):
         loaded = sum(flight.rows for flight in flights)
         if objection := _objection(logs, loaded, loading.settings.max_rejected_share):
             raise _set_aside(objection, logs)
+        logs[0].notes += [doubt for f in flights for doubt in scale_doubts(f.recording).values()]
         report = _report(logs, loaded)
         report.aircraft = sorted({flight.recording.aircraft for flight in flights})
         report.is_unterminated = logs[-1].is_unterminated
@@ -167,6 +172,11 @@ class Flights(InputKind):
         settle_names(warehouse)
 
     def depends_on(self, file: InboxFile, fleet: Fleet) -> Any:
+        terms = self._mapping_terms(file, fleet)
+        layout = fleet.types.get(fleet.type_of(_subfolder(file)), {}).get("arinc717")
+        return (terms, repr(layout)) if layout else terms
+
+    def _mapping_terms(self, file: InboxFile, fleet: Fleet) -> Any:
         mappings = {
             name: [[theirs, *astuple(target)] for theirs, target in declared.items()]
             for name in fleet.types

@@ -1,9 +1,11 @@
-"""Reads flight recorder files: tables, Garmin, PX4, ArduPilot and DASHlink."""
+"""Reads flight recorder files: tables, avionics, autopilots, ARINC 717 and DASHlink."""
 
+from functools import partial
 from pathlib import Path
 
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.recording import Recording
+from rotorwatch.readers.recordings.arinc717.layout import layout_of
 from rotorwatch.readers.recordings.channels import prepare
 from rotorwatch.readers.recordings.formats import read_logs
 from rotorwatch.readers.recordings.split import flight_name, split_flights
@@ -22,14 +24,15 @@ def read_recordings(
     """The recordings in one file, with no workspace and so without the expectation suite.
 
     ``aircraft`` is for rows that name none, and defaults to the file's folder. ``fleet`` gives the
-    channel names of fleet.toml. Raises ``InputError`` with the cause if the file cannot be read.
+    channel names and frame layouts of fleet.toml. Raises ``InputError`` if the file cannot be read.
     """
     path = Path(path)
     aircraft = aircraft or path.absolute().parent.name
-    logs = read_logs(path, settings or IngestSettings())
+    fleet = fleet or Fleet()
+    logs = read_logs(path, settings or IngestSettings(), partial(layout_of, fleet, aircraft))
     recordings = []
     for log in logs:
-        log.blocks = prepare(log, aircraft, fleet or Fleet())
+        log.blocks = prepare(log, aircraft, fleet)
         flights = split_flights(log, aircraft, flight_name(path.name, log, logs))
         recordings += [flight.recording for flight in flights]
     return recordings

@@ -3,11 +3,15 @@
 import codecs
 import re
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from rotorwatch.core.errors import InputError
+from rotorwatch.core.errors import ConfigurationError, InputError
 from rotorwatch.readers.archives import unpack
+from rotorwatch.readers.recordings.arinc717.decoding import read_arinc717
+from rotorwatch.readers.recordings.arinc717.layout import FrameLayout
+from rotorwatch.readers.recordings.arinc717.sync import find_subframes
 from rotorwatch.readers.recordings.autopilots.ardupilot import read_ardupilot
 from rotorwatch.readers.recordings.autopilots.dataflash import is_dataflash
 from rotorwatch.readers.recordings.autopilots.mavlink import is_tlog
@@ -49,20 +53,24 @@ _RECORDERS = (
     (is_betaflight, read_betaflight),
     (is_ntsb, read_ntsb),
 )
+Frames = Callable[[], FrameLayout | None]
 _BINARY_TABLES = (b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _UNICODE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 _CONTROL_BYTE = re.compile(rb"[\x01-\x08\x0e-\x19]")
 
 
-def read_logs(path: Path, settings: IngestSettings) -> list[Log]:
-    """One log; or one for each sheet, or each member of an archive that can be read."""
+def read_logs(path: Path, settings: IngestSettings, frames: Frames = lambda: None) -> list[Log]:
+    """One log; or one for each sheet, or each member of an archive that can be read.
+
+    ``frames`` gives the ARINC 717 layout. It is asked only about a binary file in no other format.
+    """
     logs: list[Log] = []
     unread = []
     for member, content in unpack(path, settings):
         if not member:
-            return _read(content, path, settings)
+            return _read(content, path, settings, frames)
         try:
-            found = _read(content, None, settings)
+            found = _read(content, None, settings, frames)
         except InputError as error:
             unread.append(f"{member}: {error}")
             continue
@@ -75,7 +83,7 @@ def read_logs(path: Path, settings: IngestSettings) -> list[Log]:
     return logs
 
 
-def _read(content: bytes, path: Path | None, settings: IngestSettings) -> list[Log]:
+def _read(content: bytes, path: Path | None, settings: IngestSettings, frames: Frames) -> list[Log]:
     """``path`` holds the content, unless it came from an archive of several files."""
     is_table = content.startswith(_BINARY_TABLES)
     for is_format, read in () if is_table else _RECORDERS:
@@ -83,19 +91,39 @@ def _read(content: bytes, path: Path | None, settings: IngestSettings) -> list[L
             log = read(content, settings)
             check_width(sum(len(block.columns) for block in log.blocks), settings)
             return [log]
+    is_text = content.startswith(_UNICODE_MARKS) or len(_CONTROL_BYTE.findall(content[:4096])) < 20
+    # A recorder's spare words are zeros, and its memory may begin erased.
+    may_be_frames = not is_text or b"\0" in content[:4096] or content.startswith(b"\xff" * 16)
+    if may_be_frames and not is_table and (found := _read_frames(content, settings, frames)):
+        return [found]
     read_grids = partial(read_table, path) if path else partial(_read_member, content)
     try:
         return read_tables(partial(read_grids, settings=settings), settings)
     except InputError as error:
-        is_text = (
-            content.startswith(_UNICODE_MARKS) or len(_CONTROL_BYTE.findall(content[:4096])) < 20
-        )
         if is_table or is_text:
             raise
         raise InputError(
             "it is a binary file in no known format: tables (CSV, TSV, Parquet, Excel), PX4 ULog, "
-            "ArduPilot DataFlash, MAVLink tlog and DASHlink MAT are read"
+            "ArduPilot DataFlash, MAVLink tlog, ARINC 717 and DASHlink MAT are read"
         ) from error
+
+
+def _read_frames(content: bytes, settings: IngestSettings, frames: Frames) -> Log | None:
+    try:
+        layout = frames()
+    except ConfigurationError as error:  # the rest of the fleet's files need no layout
+        raise InputError(str(error)) from error
+    stated = layout.words_per_second if layout else None
+    found = find_subframes(content, stated) or (find_subframes(content) if stated else None)
+    if found is None:
+        return None
+    shown = f"it is ARINC 717 data with {found.words_per_second} words a second"
+    if layout is None:
+        raise InputError(f"{shown}; give its layout under [types.TYPE.arinc717] in fleet.toml")
+    if stated and stated != found.words_per_second:
+        raise InputError(f"{shown}, but its layout in fleet.toml has {stated}")
+    check_width(len(layout.parameters), settings)
+    return read_arinc717(found, layout, settings)
 
 
 def _read_member(content: bytes, layout: Layout, settings: IngestSettings) -> list[Grid]:
