@@ -269,6 +269,9 @@ def _as_one(group: Sequence[Episode], fleet: Fleet) -> Episode:
     members = tuple(member for episode in ranked for member in episode.members)
     others = list(dict.fromkeys(episode.lead.subject for episode in ranked))[1:]
     remark = f"It also shows on {listing(others, limit=3)}." if others else ""
+    # Parts of one casing shake one another's sensors, so size alone does not find the source.
+    if others and not any(m.finding.names_defect and not m.finding.is_faint for m in members):
+        remark += f" The fault is in {group[0].assembly}, and any of these parts may be its source."
     return Episode(members, group[0].assembly, remark)
 
 

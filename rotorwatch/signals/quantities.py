@@ -22,7 +22,8 @@ _RESET_SHARE = 0.5
 _RISES_BY_CHANCE = 20
 """A level rises as often as it falls, so it does this with no fall once in a million."""
 _RISES_FOR_A_RESET, _LEAST_RISES = 5, 3
-_PROBE = 400
+_PROBE, _SPACING_PROBE = 400, 2000
+"""So many readings are enough to rule out a counter, and to show their usual spacing."""
 
 _COUNTER_WORDS = {
     "count", "counts", "counter", "total", "cum", "cumulative", "accumulated", "debris", "chips",
@@ -206,7 +207,8 @@ class _Spacing:
 
     def is_occasional(self, column: int) -> bool:
         acquisitions = self._history.acquisitions
-        read = np.flatnonzero(~np.isnan(self._history.peaks[:, column]))[-_PROBE:]
+        rows = np.flatnonzero(~np.isnan(self._history.values[:, column]))[-_SPACING_PROBE:]
+        read = np.unique(acquisitions.operation_of[rows])
         is_same = np.diff(acquisitions.aircraft_of[read]) == 0
         if not is_same.any():
             return False

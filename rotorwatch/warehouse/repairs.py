@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rotorwatch.core.arrays import Ints, Times
+from rotorwatch.core.arrays import Floats, Ints, Times, ranges
 from rotorwatch.core.history import RENEWING_EVENTS, ComponentHistory
 from rotorwatch.core.parts import OVERHAUL
 from rotorwatch.signals.repairs import plainly_faulty, readings_still_faulty
@@ -87,6 +87,14 @@ def _earlier(history: ComponentHistory, stop: int) -> Ints:
     raise ValueError(f"there is no operation before {stop}")
 
 
+def _peaks(history: ComponentHistory, operations: Ints) -> Floats:
+    """As ``history.peaks``, which is many times the work for a few operations of a large fleet."""
+    bounds = np.append(history.acquisitions.starts, len(history.values))
+    sizes = bounds[operations + 1] - bounds[operations]
+    values = history.values[ranges(bounds[operations], sizes)]
+    return np.fmax.reduceat(values, np.cumsum(sizes) - sizes)
+
+
 def _checked_by_readings(history: ComponentHistory, times: Times, row: int) -> np.datetime64:
     """``times`` are those of all the events, as far as they have been checked."""
     aircraft, kind = (history.events[name].iloc[row] for name in ("aircraft", "event"))
@@ -99,7 +107,9 @@ def _checked_by_readings(history: ComponentHistory, times: Times, row: int) -> n
         history = _with_times(history, times)
     starts = history.installation_starts
     stop = int(starts[starts > repaired].min(initial=span.stop))
-    before, after = history.peaks[_earlier(history, left)], history.peaks[repaired:stop]
+    before, after = (
+        _peaks(history, each) for each in (_earlier(history, left), np.arange(repaired, stop))
+    )
     if kind != OVERHAUL and not history.is_same_serial(repaired - 1, repaired):
         return recorded
     healthy = before[: min(len(before) // 2, _HEALTHY_READINGS)]
@@ -136,7 +146,8 @@ def _effective_time(
     if began >= repaired:
         return recorded
     stop = other_starts[other_starts > began].min(initial=span.stop)
-    values, earlier = history.peaks[:, column], _earlier(history, began + 1)[:-1]
+    values = history.acquisitions.for_each_operation(np.fmax, history.values[:, column])
+    earlier = _earlier(history, began + 1)[:-1]
     # A fault that came with its part began before this installation did.
     earlier = earlier[:_HEALTHY_READINGS] if began in history.moves else earlier
     healthy, faulty, after = (

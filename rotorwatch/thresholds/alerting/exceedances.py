@@ -69,7 +69,11 @@ class _Limit:
         )
         self._side = 1 if self._applied.side == "max" else -1
         furthest = np.fmax if self._side > 0 else np.fmin
-        self._readings = history.acquisitions.for_each_operation(furthest, history.readings(name))
+        self._readings = (
+            history.peaks[:, self._column]
+            if self._side > 0 and name not in history.as_read
+            else history.acquisitions.for_each_operation(furthest, history.readings(name))
+        )
         self._is_past = self._past(self._readings)
         self._read = np.flatnonzero(~np.isnan(self._readings))
 
@@ -79,15 +83,15 @@ class _Limit:
     @cached_property
     def is_in_question(self) -> bool:
         """It has no side, and nearly the whole fleet has always been past it."""
-        if self._stated.side:
+        starts = self._evidence.history.acquisitions.aircraft_starts
+        firsts = np.setdiff1d(self._read.searchsorted(starts), len(self._read))
+        if self._stated.side or len(firsts) < _LEAST_AIRCRAFT:
             return False
-        owners = self._evidence.history.acquisitions.aircraft_of[self._read]
-        firsts = np.flatnonzero(np.diff(owners, prepend=-1))
-        is_past, sizes = self._is_past[self._read], np.diff(firsts, append=len(owners))
-        if len(firsts) < _LEAST_AIRCRAFT:
+        if (was_past := self._is_past[self._read[firsts]]).mean() < _NEARLY_ALL:
             return False
-        shares = np.add.reduceat(is_past.astype(int), firsts) / sizes
-        return bool(np.mean((shares > 0.5) & is_past[firsts]) >= _NEARLY_ALL)
+        counts = np.add.reduceat(self._is_past[self._read].astype(int), firsts)
+        shares = counts / np.diff(firsts, append=len(self._read))
+        return bool(np.mean((shares > 0.5) & was_past) >= _NEARLY_ALL)
 
     def question(self) -> str:
         history, (way, other) = self._evidence.history, ("over", "under")[:: self._side]

@@ -124,7 +124,7 @@ def _older(values: Floats) -> Floats:
 
 
 def _counter(history: ComponentHistory, column: int, settings: Settings) -> Iterator[_Judged]:
-    """A quasi-Poisson test of the latest counts, against a rate that is a large change up."""
+    """The latest counts must be beyond quasi-Poisson chance, and a large change above normal."""
     rates = history.peaks[:, column]
     if not (parts := _read_by_part(history, ~np.isnan(rates))):
         return
@@ -147,9 +147,11 @@ def _counter(history: ComponentHistory, column: int, settings: Settings) -> Iter
         # Until a part has shown its own rate, it may be any that a healthy one has.
         allowed = normal + (_MOST_TIMES_FLEET * fleet - normal) * (taken < _FLEET_WEIGHT)
         lengths = np.minimum(np.array(_WINDOWS)[:, None], ages)
-        mean = np.maximum((1 + settings.large_change) * normal, allowed) * lengths / dispersion
+        mean = allowed * lengths / dispersion
+        variance = mean * (1 + lengths / (taken + _FLEET_WEIGHT))  # normal is itself a count
         # The Cornish-Fisher expansion of the Poisson quantile.
-        limits = dispersion * (mean + z * np.sqrt(mean) + (z**2 + 2) / 6) / lengths
+        by_chance = dispersion * (mean + z * np.sqrt(variance) + (z**2 + 2) / 6) / lengths
+        limits = np.hypot(by_chance - allowed, settings.large_change * normal) + allowed
         levels = (sums[ages] - sums[ages - lengths]) / lengths
         cells = (levels / limits).argmax(axis=0), ages - 1
         level, limit = levels[cells], limits[cells]
