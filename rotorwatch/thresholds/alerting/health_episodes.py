@@ -25,7 +25,9 @@ def health_episodes(
     is_amber = health.index >= np.clip(failing, 1, settings.amber_severity)
     for part in np.unique(starts.searchsorted(np.flatnonzero(is_amber), "right") - 1):
         own = np.arange(starts[part], stops[part])
-        own = own[~np.isnan(health.index[own])]
+        # An operation says nothing if it lacks the indicator that shows most, and none alarms.
+        is_alarm = health.index[own] > 1
+        own = own[is_alarm | evidence.is_trusted[own, _leaders(health, own[is_alarm])[0]]]
         red_index = np.maximum(failing[own], settings.amber_severity)
         danger = np.maximum(health.size[own] / settings.red_severity, health.index[own] / red_index)
         found = _Part(evidence, health, settings, own, int(stops[part]), is_amber[own], danger)
@@ -70,10 +72,7 @@ class _Part:
 
     def episodes(self) -> Iterator[AlarmEpisode]:
         spells: list[Ints] = []
-        is_alarm = self._index > 1
-        # Only the indicator that shows most can clear an alert, and not while its sensor is faulty.
-        is_judged = self.evidence.is_trusted[self.operations, self._leaders(is_alarm)[0]]
-        for found in find_episodes(is_alarm, self.settings.quiet_operations, is_sound=is_judged):
+        for found in find_episodes(self._index > 1, self.settings.quiet_operations):
             if spells and self._is_resumed(spells[-1], found.rows):
                 spells[-1] = np.append(spells[-1], found.rows)
             elif len(raised := found.rows[self.is_amber[found.rows]]):
@@ -119,11 +118,8 @@ class _Part:
         levels = [_earlier(self.danger, stride * steps) for steps in range(constants.CLIMB + 1)]
         return -np.diff(levels, axis=0) / stride
 
-    def _leaders(self, rows: Ints | Bools) -> list[int]:
-        """The indicators that take part in those rows, the strongest first."""
-        scores = self.health.scores[self.operations[rows]]
-        weights = np.maximum(scores - constants.SUPPORT, 0).sum(axis=0, dtype=float)
-        return [int(at) for at in np.argsort(-weights) if weights[at] >= weights.max() / 10]
+    def _leaders(self, rows: Ints) -> list[int]:
+        return _leaders(self.health, self.operations[rows])
 
     def _is_resumed(self, earlier: Ints, rows: Ints) -> bool:
         """Damage does not heal, so what returns on the same indicators is the same fault."""
@@ -171,6 +167,12 @@ class _Part:
             ended_at=ended_at, to_red=float(to_red),
             is_brief=is_brief,
         )  # fmt: skip
+
+
+def _leaders(health: Health, operations: Ints) -> list[int]:
+    """The indicators that take part in those operations, the strongest first."""
+    weights = np.maximum(health.scores[operations] - constants.SUPPORT, 0).sum(axis=0, dtype=float)
+    return [int(at) for at in np.argsort(-weights) if weights[at] >= weights.max() / 10]
 
 
 def _earlier(values: np.ndarray, steps: int) -> np.ndarray:
