@@ -22,7 +22,7 @@ _HEAD_LINES = 400
 _BLANKS = " "
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)
 _MISSING = ["", "NA", "N/A", "n/a", "#N/A", "null", "NULL"]
-_GARBLED = re.compile(r"[+-]?\d*[.,]\d\S*|[+-]\d\S*|[*?]+|#+|#[A-Z/0]+[!?]")
+_GARBLED = re.compile(r"[+-]?\d*[.,]\d\S*|[+-]\d\S*|[*?]+|#[A-Z/0]+[!?]")
 """No channel's name: a number with a slip in it, an overflow, or a spreadsheet's error."""
 
 

@@ -144,6 +144,7 @@ def test_a_lone_columns_bad_first_cell_is_not_its_name(save):
     column = text(header=False, columns=["left"])
     with pytest.raises(InputError, match="line 1 is not all numbers"):
         read_raw(save(b"0.5.1\n" + column))
+    assert len(read_raw(save(b"########\n" + column)).numbered[0]) == len(SAMPLES)
     assert list(read_raw(save(b"1X\n" + column)).named) == ["1X"]
 
 
