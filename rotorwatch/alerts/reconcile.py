@@ -13,11 +13,12 @@ from rotorwatch.alerts.episodes import Episode, Key, key_of
 from rotorwatch.alerts.lifecycle import Alert, Decision, FollowUp, Lifecycle, Sighting, decided
 from rotorwatch.alerts.limits import InForce, corrections, with_limits_of
 from rotorwatch.alerts.states import ACCEPTED, AWAITING_DATA, GONE_AFTER_WORK, MERGED, WITHDRAWN
+from rotorwatch.core.outcome import Finding
 from rotorwatch.settings.sections import AlertSettings
 
 __all__ = ["NEWS_LASTS", "Alert", "Reconciler", "is_news"]
 
-_MAX_FINDINGS_SHOWN = 6
+_MAX_FINDINGS_SHOWN, _MAX_REASONS = 6, 3
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ class Reconciler:
             (finding for finding in current if finding.level == episode.level),
             key=lambda finding: finding.within_operations or math.inf,
         )
-        reasons = list(dict.fromkeys(finding.reason for finding in own))[:3]
+        reasons = _reasons(own, episode)
         if gravest not in own:
             reasons.append(f"On {gravest.subject}: {gravest.reason}")
         evidence = {label: text for f in reversed(own) for label, text in f.evidence.items()}
@@ -155,6 +156,18 @@ class Reconciler:
         )
         ended = alert.ended if is_renewed or alert.ended == "cleared" else WITHDRAWN
         return Sighting(replace(alert, ended=ended), is_renewed, follow_up)
+
+
+def _reasons(own: Sequence[Finding], episode: Episode) -> list[str]:
+    """Where a part came from is always told. An amber limit adds nothing to its red one."""
+    arrived = [member.finding for member in episode.members if member.has_arrived]
+    past_red = {each.indicators[0] for each in own if each.limit and each.level == "red"}
+    telling = [
+        each
+        for each in sorted(own, key=lambda finding: finding not in arrived)
+        if not (each.limit and each.level == "amber" and each.indicators[0] in past_red)
+    ]
+    return list(dict.fromkeys(each.reason for each in telling))[:_MAX_REASONS]
 
 
 def _with_charts(alert: Alert, episode: Episode, earlier: Alert | None) -> Alert:

@@ -27,6 +27,7 @@ from rotorwatch.desk.pages import (
     fleet,
     flights,
     learning,
+    parts,
     reviews,
     series,
     signing,
@@ -42,7 +43,7 @@ def create_app(site: Site) -> Guard:
     # FastAPI's own documentation pages load from the internet.
     app = FastAPI(openapi_url=None, dependencies=[Depends(check_form_token)])
     app.state.site = site
-    looking = (alerts, reviews, fleet, analyses, series, flights, acquisitions)
+    looking = (alerts, reviews, fleet, analyses, series, parts, flights, acquisitions)
     for pages in (*looking, dropping, learning, signing):
         app.include_router(pages.router)
     app.add_api_route("/static/plotly.min.js", _plotly)

@@ -40,6 +40,11 @@ def component(row: Row) -> str:
     return _with("/component", row, "aircraft", "component")
 
 
+def part(row: Row) -> str:
+    """Of an installation or an alert."""
+    return address("/part", component=row.get("component") or row["subject"], serial=row["serial"])
+
+
 def series(row: Row) -> str:
     return _with("/series", row, "aircraft", "component", "indicator")
 

@@ -34,6 +34,7 @@ from rotorwatch.ingest.kinds.registry import input_kinds
 from rotorwatch.report.fleet_status import STATE_TITLES
 from rotorwatch.report.morning import PRESENTING
 from rotorwatch.report.plain import plain_chart
+from rotorwatch.report.svg import to_svg
 from rotorwatch.settings.ingest import IngestSettings
 
 _KEPT_FIELDS = (
@@ -170,6 +171,8 @@ def csv_download(name: str, columns: Sequence[str], rows: Iterable[links.Row]) -
 def _plot(context: Context, plot: Plot | Chart) -> Markup:
     plot = plot if isinstance(plot, Plot) else Plot(plot)
     plot = replace(plot, chart=plain_chart(plot.chart))
+    if plot.chart.is_polar:  # it has no axis of time to zoom along
+        return to_svg(plot.chart)
     title = context["linker"].text(plot.chart.title)
     return Markup(_templates().get_template("plot.html").render(plot=plot, title=title))
 

@@ -11,6 +11,7 @@ import pandas as pd
 from rotorwatch.core.arrays import Floats, Times
 from rotorwatch.core.progress import Progress
 from rotorwatch.simulate.demo import DemoRequest, mark_simulated, write_table
+from rotorwatch.simulate.offshore import write_programme
 
 # Speed, power and climb, each on a scale of about -1 to 1; and how often the regime is flown.
 _REGIMES = {
@@ -146,6 +147,7 @@ class SimulatedAircraft:
 def write_demo(inbox: Path, request: DemoRequest) -> str:
     plan = FleetPlan(request.aircraft, request.operations, seed=request.seed, end=request.today)
     write_fleet(inbox, plan)
+    write_programme(inbox, request.today, request.seed)
     return ""
 
 

@@ -146,8 +146,8 @@ class ThresholdModel:
             indicator=np.array(history.indicators, dtype=object)[columns],
             **{name: cell[rows, columns] for name, cell in cells.items() if cell is not None},
         )
-        if verdicts.health:
-            found["health_index"] = verdicts.health.index[rows]
+        if (index := verdicts.health_index) is not None:
+            found["health_index"] = index[rows]
         if verdicts.is_unfamiliar is not None:
             found["is_unfamiliar"] = verdicts.is_unfamiliar[rows]
         if verdicts.is_stateless is not None:

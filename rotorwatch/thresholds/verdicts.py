@@ -83,6 +83,13 @@ class Verdicts:
     """Those on counters, angles and samples by their own rules, which alert under every method."""
 
     @property
+    def health_index(self) -> Floats | None:
+        """For each operation, that of ``health`` or the gravest verdict by rule."""
+        if not (self.health and self.by_rule and self.by_rule.severity is not None):
+            return self.health.index if self.health else None
+        return np.fmax(self.health.index, np.fmax.reduce(self.by_rule.severity, axis=1))
+
+    @property
     def is_judged(self) -> Bools:
         is_missing = np.isnan(self.values)
         # In the values' layout, since mixing two is several times slower.

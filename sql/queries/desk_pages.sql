@@ -88,12 +88,6 @@ WHERE component = $component AND indicator = $indicator
     AND type = $type
 ORDER BY method;
 
--- name: limits
-SELECT "limit", level FROM limits
-WHERE lower(component) = lower($component) AND lower(indicator) = lower($indicator)
-    AND (type IS NULL OR type = $type)
-ORDER BY type NULLS LAST LIMIT 1;
-
 -- name: sisters
 WITH own AS (
     SELECT aircraft, arg_max(value, timestamp) AS value, median(value) AS median, max(value) AS highest,

@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rotorwatch.backtest.nights import Nights
+from rotorwatch.backtest.replay import replay
 from rotorwatch.core.history import EVENT_COLUMNS
 from rotorwatch.prognosis.lives import lives_of
 from rotorwatch.settings.sections import EpisodeSettings
 from rotorwatch.thresholds.alerting.evidence import Evidence
 from rotorwatch.thresholds.alerting.findings import find
+from rotorwatch.thresholds.detectors import InstalledDetector
 from rotorwatch.thresholds.model import ThresholdModel
 from rotorwatch.warehouse.repairs import with_repairs_as_read
 from tests.conditioned.fleets import DAY, START, history
@@ -107,3 +110,30 @@ def test_a_life_goes_on_across_a_swap_and_ends_at_an_overhaul():
     np.testing.assert_allclose(levels, 1, atol=0.06)
     renewed = lives_of(with_events(swapped(), ("A000", SWAP, "overhaul")))
     assert sorted(int(life.ages[-1]) for life in renewed)[:2] == [SIZE - SWAP, SWAP]
+
+
+def test_a_back_test_raises_it_on_the_new_aircraft_on_the_first_night_there():
+    fleet = swapped(damage=FAULT)
+    ends = START + np.arange(SWAP - 2, SWAP + 4) * DAY + np.timedelta64(1, "h")
+    told = replay([fleet], Nights(START, ends, np.arange(len(ends)) == 0))
+    raised = [(each.alert.aircraft, np.datetime64(each.raised_at, "D")) for each in told]
+    assert raised == [("A001", START + (SWAP - 2) * DAY), ("A000", START + SWAP * DAY)]
+
+
+class OwnBaseline:
+    """Holds each baseline to its first readings."""
+
+    def fit(self, readings):
+        pass
+
+    def predict(self, readings):
+        normal = readings.values.groupby(readings.baseline).transform(lambda x: x[:30].median())
+        return normal, 1.3 * normal
+
+
+def test_the_baseline_of_an_installed_detector_follows_the_part_too(monkeypatch):
+    monkeypatch.setattr(InstalledDetector, "_made", lambda _: OwnBaseline())
+    fleet, model = swapped(damage=FAULT), ThresholdModel("own")
+    model.learn(fleet)
+    newest = model.judge(fleet).alarms[fleet.acquisitions.newest_operations]
+    assert newest.any(axis=1).tolist() == [True, *[False] * 11]

@@ -1,17 +1,21 @@
 """Charts of one component's history on one aircraft."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from rotorwatch.core.content import Chart, Line, Mark
+from rotorwatch.core.limits import Limit
+from rotorwatch.core.quantities import Quantity
 from rotorwatch.desk.charts.plots import Plot, Span, Window
+from rotorwatch.desk.charts.quantities import quantities_of
 from rotorwatch.desk.overview import MEASURES
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.fleet import stored_fleet
+from rotorwatch.warehouse.limits import StatedLimits
 
 SISTERS_DRAWN = 6
 Extent = tuple[float, float]
@@ -46,22 +50,47 @@ class Trends:
         every = self._columns("desk_pages.judged", indicator=indicator)
         judged = {name: column[every["method"] == method] for name, column in every.items()}
         times, is_alarm = judged["time_s"], judged["alarm"] > 0
-        lines = [line("Reading", own["time_s"], own["value"])]
+        is_derived = self.is_derived(indicator) and len(times) > 0
+        shown = judged if is_derived else own
+        lines = [line("Reading", shown["time_s"], shown["value"])]
         if np.isfinite(judged["expected"]).any():
             lines.append(line("Expected", times, judged["expected"], role="reference"))
         if len(times):
             lines.append(line(f"Threshold ({method})", times, judged["threshold"], role="limit"))
-        type_name = stored_fleet(self._warehouse).type_of(self._names["aircraft"])
-        for row in self._warehouse.records(
-            "desk_pages.limits", indicator=indicator, type=type_name, **self._names
-        ):
-            label = f"{row['level'] or 'fixed'} limit".capitalize()
-            lines.append(Line(label=label, x=extent, y=[row["limit"]] * 2, role="limit"))
+        lines += [] if is_derived else self._limit_lines(indicator, extent)
         if is_alarm.any():
             alarms = times[is_alarm], judged["value"][is_alarm]
             lines.append(line("Alarm", *alarms, role="alarm", style="points"))
-        title = indicator if len(times) else f"{indicator}, not judged ({method})"
-        return self._over_time(title, indicator, lines, extent, height)
+        label = self._quantities[indicator].label(indicator) if is_derived else indicator
+        title = label if len(times) else f"{indicator}, not judged ({method})"
+        return self._over_time(title, label, lines, extent, height)
+
+    def is_derived(self, indicator: str) -> bool:
+        return indicator in self._quantities and self._quantities[indicator].is_derived
+
+    def as_read(self, indicator: str, extent: Extent) -> Plot | None:
+        """A counter's total or an angle, which ``series`` shows as what was judged of it."""
+        if not self.is_derived(indicator):
+            return None
+        own = self.readings(indicator)
+        lines = [self._window.line("Reading", own["time_s"], own["value"], style="points")]
+        lines += self._limit_lines(indicator, extent)
+        return self._over_time(f"{indicator}, as read", indicator, lines, extent, 220)
+
+    @cached_property
+    def _quantities(self) -> dict[str, Quantity]:
+        return quantities_of(self._warehouse, **self._names)
+
+    @cached_property
+    def _limits(self) -> Callable[[str, str, str], Sequence[Limit]]:
+        return StatedLimits(self._warehouse).on(stored_fleet(self._warehouse))
+
+    def _limit_lines(self, indicator: str, extent: Extent) -> list[Line]:
+        own = self._limits(self._names["aircraft"], self._names["component"], indicator)
+        return [
+            Line(label=str(each).capitalize(), x=extent, y=[each.value] * 2, role="limit")
+            for each in own
+        ]
 
     @cached_property
     def measures(self) -> Columns:

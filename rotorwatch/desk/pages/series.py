@@ -12,6 +12,7 @@ from rotorwatch.core.subjects import ROTORS
 from rotorwatch.core.text.wording import figure
 from rotorwatch.desk import links
 from rotorwatch.desk.charts.plots import Window
+from rotorwatch.desk.charts.quantities import polar_charts
 from rotorwatch.desk.charts.trends import SISTERS_DRAWN, Trends
 from rotorwatch.desk.grid import Column, Grid
 from rotorwatch.desk.pages import tables
@@ -47,6 +48,10 @@ def one_component(visit: Visiting, window: Windowed, aircraft: str, component: s
         plots = [trends.series(r["indicator"], method, extent, 220) for r in rows[:_SERIES_DRAWN]]
         life = warehouse.records("desk_pages.life", **names)
         judged = _judged_flights(visit, warehouse, aircraft, component)
+        fitted = warehouse.records("desk_parts.fitted", **names)
+        vectors = polar_charts(warehouse, aircraft, component)
+        for row in rows:  # the threshold of a rate or a vector is none for the reading
+            row["threshold"] = None if trends.is_derived(row["indicator"]) else row["threshold"]
     for row in rows:
         row["lasting"], row["sudden"] = (
             _change(row[key], row["normal"]) for key in ("smallest_change", "sudden_change")
@@ -68,6 +73,8 @@ def one_component(visit: Visiting, window: Windowed, aircraft: str, component: s
         "component.html",
         **names,
         own=cell,
+        fitted=fitted,
+        vectors=vectors,
         life=life,
         keenest=min((r for r in rows if r["lasting"]), key=_share, default=None),
         series=Grid("series", "Indicators", columns, rows, page_size=8),
@@ -133,7 +140,9 @@ def one_series(
         method = method if any(row["method"] == method for row in methods) else alert_method
         sisters = warehouse.records("desk_pages.sisters", **names)
         drawn = sister or [row["aircraft"] for row in sisters if row["aircraft"] != aircraft][:3]
-        plots = [trends.series(indicator, method, extent, 360), trends.alarms(indicator, extent)]
+        plots = [trends.series(indicator, method, extent, 360), trends.as_read(indicator, extent)]
+        plots.append(trends.alarms(indicator, extent))
+        vectors = polar_charts(warehouse, aircraft, component, only=indicator)
         beside = trends.beside_sisters(indicator, drawn) if len(sisters) > 1 else None
         readings = warehouse.records(
             "desk_pages.listed_readings", limit=_READINGS_LISTED, **names, **vars(window)
@@ -152,6 +161,7 @@ def one_series(
         "series.html",
         **names,
         plots=list(filter(None, plots)),
+        vectors=vectors,
         beside=beside,
         methods=Grid(
             "methods",

@@ -130,7 +130,7 @@ class _Series:
         turn = abs(np.degrees(np.angle(now * np.conj(was))))
         return (
             f"The vector of {history.quantities[self.name].amplitude} and {self.name} has moved "
-            f"from {told[0]} to {told[1]}, a turn of {turn:.0f}°, with no adjustment recorded."
+            f"from {told[0]} to {told[1]}, a turn of {turn:.0f}° that no adjustment explains."
         )
 
     def _charts(self, spell: Spell, since: int) -> list[Chart]:

@@ -40,7 +40,7 @@ def polar_chart(
         lines.append(arrow.model_copy(update={"style": "line"}))
     return Chart(
         title=title,
-        x_label="phase in degrees, clockwise from the top",
+        x_label="Phase is in degrees, clockwise from the top",
         y_label=amplitude,
         lines=[line for line in lines if line.x],
         is_polar=True,

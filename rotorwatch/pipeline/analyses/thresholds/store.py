@@ -52,7 +52,7 @@ def verdict_rows(
     for name, values in {
         "weight": _or(weights, 0.0),
         "is_newest": later < settings.smoothing_radius,
-        "health": conditioned.health.index.round(2) if conditioned.health else np.nan,
+        "health": np.round(_or(conditioned.health_index, np.nan), 2),
         "is_unfamiliar": _or(conditioned.is_unfamiliar, False),
         "is_stateless": _or(conditioned.is_stateless, False),
     }.items():
