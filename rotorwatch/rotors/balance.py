@@ -114,6 +114,8 @@ class Balance:
     """Of each row of ``layout.arms``."""
     limit: float
     """In standard deviations."""
+    is_own: bool = True
+    """Otherwise its arms may be tilted for all that is known, so a twist alone shows nothing."""
 
     @classmethod
     def of(cls, layout: Layout, trims: Floats, settings: Settings, *, is_own: bool) -> Self:
@@ -129,13 +131,13 @@ class Balance:
         limit = normal_limit(settings.false_alarm_rate / 2 / motors)
         usual = usual if is_own and len(trims) else usual * other
         if not len(trims):
-            return cls(layout, np.zeros(motors), usual, limit)
+            return cls(layout, np.zeros(motors), usual, limit, is_own=False)
         usual = np.hypot(usual, _USUAL_SHARE * (np.median(trims, axis=0) @ layout.arms.T))
         if len(trims) == 2:
             trims = cls(layout, trims[0], usual * np.sqrt(2), limit)._likelier(trims)
         is_shown = is_own or len(trims) >= MIN_PARTS
         spread = spread_of(trims @ layout.arms.T, usual) if is_shown else usual
-        return cls(layout, np.median(trims, axis=0), spread, limit)
+        return cls(layout, np.median(trims, axis=0), spread, limit, is_own)
 
     @property
     def smallest_excess(self) -> float:
@@ -154,6 +156,8 @@ class Balance:
         losses = self._losses(lasting)
         # A turn before landing twists too. Only the whole flight is judged on its twist alone.
         losses[1:] = np.minimum(losses[1:], 2 * self._agreed(lasting[1:]))
+        if not self.is_own:
+            losses = np.minimum(losses, self._agreed(lasting))
         ratios = losses / (self.limit * self._errors * blocks.allowance[:, None])
         length = max(round(_SUDDEN_S / blocks.block_s), 3)
         brief = pd.DataFrame(moments).rolling(length).median().fillna(0).to_numpy()
@@ -203,6 +207,11 @@ class Balance:
         """The rotors within ``odds`` of the likeliest, which comes first."""
         evidence = (self._losses(moments).clip(min=0) / self._errors) ** 2 / 2
         order = np.argsort(-evidence)
+        if self.layout.motors:
+            arms = self.layout.arms[:, order[0]]
+            # Nearer to a twist alone than to one rotor's loss: all those of its spin work harder.
+            if moments[:2] @ arms[:2] < moments[2] * arms[2] / 2:
+                return [int(at) for at in order if self.layout.arms[2, at] == arms[2]]
         return [int(at) for at in order if evidence[at] >= evidence.max() - np.log(odds)]
 
     def _likelier(self, pair: Floats) -> Floats:

@@ -43,6 +43,11 @@ def test_an_overturn_needs_the_gyros_to_have_turned(rate, expected):
     assert [event for event in rules(hover.log()) if event[1] == "red"] == expected
 
 
+def test_a_flip_on_the_pad_is_red_though_it_never_rises():
+    hover = Hover().set(0, 60, height_ft=0.1).set(3, 4, height_ft=0).set(6, 60, roll_deg=175)
+    assert rules(hover.log()) == [("turned_over", "red")]
+
+
 def test_a_fall_needs_every_height_to_drop():
     falling = Hover().sink(29.2, 30, 1900)
     assert rules(falling.log(until_s=30)) == [("ends_falling", "red")]

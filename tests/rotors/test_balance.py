@@ -238,6 +238,13 @@ def test_a_real_rough_flight_labelled_healthy_does_not_blind_the_motion_tests(sh
     assert np.mean([model.assess(each).verdict.fault for each in flights.values()]) > 0.85
 
 
+def test_a_pair_that_works_harder_is_not_one_weak_rotor(quad):
+    found = judged(quad, twist=0.4, weak=4, loss=0.15)
+    assert (found.identified, found.rotors) == ("several", (3, 4))
+    tilted = [each for each, _ in sound(twist=0.4, lean=-0.1)]
+    assert judged(train([], first_flights=tilted), twist=0.4, lean=-0.1).fault is False
+
+
 def lurching(**commands):
     frame = flight(9).drop(columns=[motor.channel for motor in QUAD])
     frame.loc[300:340, "roll_deg"] *= 4

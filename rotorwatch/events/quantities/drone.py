@@ -88,10 +88,10 @@ def _unasked_yaw_rate(flight: Flight) -> list[Trace]:
     return rate.having((np.abs(rate.values) - asked).clip(0))
 
 
-def _has_turned(flight: Flight, start_s: float, end_s: float) -> bool:
+def _has_turned(flight: Flight, start_s: float) -> bool:
     """An estimate of the attitude may jump, but an aircraft cannot tip unseen by its gyros."""
     gyros = [trace for axis in ("roll", "pitch") for trace in flight.traces(f"{axis}_rate_dps")]
-    times_s = np.linspace(max(start_s - _TIPPING_S, 0), end_s, 500)
+    times_s = np.linspace(start_s - _TIPPING_S, start_s, 300)
     rates = np.array([np.abs(gyro.at(times_s)) for gyro in gyros])
     if len(gyros) < 2 or np.isnan(rates).any() or start_s < _TIPPING_S:
         return True
@@ -112,7 +112,7 @@ def _unasked_tilt(flight: Flight) -> list[Trace]:
         follows_rates &= ~inside(tilt.times_s, lost + np.array([0, 1]))
     is_asked = np.where(np.isnan(error), follows_rates, error < _FOLLOWED_DEG)
     for first, last in tilt.runs(~is_asked & (tilt.values > _TIPPING_DEG)):
-        is_asked[first : last + 1] = not _has_turned(flight, *tilt.times_s[[first, last]])
+        is_asked[first : last + 1] = not _has_turned(flight, tilt.times_s[first])
     return tilt.having(np.where(is_asked, 0, tilt.values))
 
 

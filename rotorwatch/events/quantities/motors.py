@@ -162,7 +162,8 @@ def _recoveries(flight: Flight) -> list[Trace]:
         flight.traces("motor_demand_pct"), outputs - outputs.mean(axis=0), strict=True
     ):
         level, clock = demand.at(times_s), motors[0]
-        is_even = is_flying & (level < _SATURATED_PCT) & (np.abs(offset) < _BALANCED_PCT)
+        usual = Trace(times_s, np.nan_to_num(offset)).mean_over(1)
+        is_even = is_flying & (level < _SATURATED_PCT) & (np.abs(usual) < _BALANCED_PCT)
         even = times_s[clock.runs(is_even)]
         last_even_s = even[np.diff(even)[:, 0] >= _SETTLING_S, 0].max(initial=-np.inf)
         is_passing = np.zeros(len(times_s))

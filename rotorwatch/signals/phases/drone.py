@@ -160,7 +160,8 @@ def _off_the_ground(log: _Log, start: int, stop: int) -> Bools:
     """Of a candidate, the part from where the height begins to rise to where it stops falling."""
     height, times_s = log.height[start:stop], log.times_s[start:stop]
     kept = np.ones(stop - start, dtype=bool)
-    if np.isnan(height[0]) or (log.tilt[start:stop] > _OVERTURNED_DEG).any():
+    after = log.times_s.searchsorted(times_s[-1] + _BOUNCE_S, "right")
+    if np.isnan(height[0]) or (log.tilt[start:after] > _OVERTURNED_DEG).any():
         return kept
     # On a bench, or held down, an autopilot thinks that it flies and winds its motors apart.
     if np.abs(height).max() <= _LEAST_RISE_FT:
