@@ -1,15 +1,18 @@
 """Each walk-through's commands, as written, from an empty folder."""
 
+import datetime as dt
 import gzip
+import json
 import os
 import re
+import string
 import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import pytest
+
+from rotorwatch.simulate.offshore import AIRCRAFT, simulate_programme
 
 pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("prefect_api")]
 DOCS = Path(__file__).parents[1] / "docs"
@@ -36,22 +39,39 @@ def subjects_with_events(bench):
     return bench.rows("SELECT subject, level FROM alerts WHERE analyses LIKE '%events%'")
 
 
-def test_a_helicopters_ground_station(bench, tmp_path):
-    random, flights = np.random.default_rng(0), np.arange(150)
-    times = pd.date_range("2026-03-02 08:15", periods=150, freq="D")
-    levels = {
-        "G-ABCD": np.where(times > "2026-04-20", 0.8, 1),
-        "G-BCDE": 1 + np.clip(flights - 130, 0, None) / 8,
-        "G-CDEF": 1,
-    }
-    for name, level in levels.items():
-        keys = {"Tail No": name, "Flight": 1041 + flights, "Date": times}
-        noise = random.normal(1, 0.04, (2, 150))
-        readings = {"SO1": 0.2 * level * noise[0], "M6": 15 * noise[1]}
-        export = pd.DataFrame(keys | {"Component": "Tail Gearbox"} | readings)
+def test_a_helicopters_exports_lead_to_a_signed_review(bench, tmp_path):
+    names = [f"G-{string.ascii_uppercase[at : at + 4]}" for at in range(len(AIRCRAFT))]
+    headers = {"aircraft": "Tail No", "operation": "Flight", "timestamp": "Date"}
+    headers |= {"hours": "Airframe Hours", "serial": "S/N", "regime": "Regime"}
+    exports = simulate_programme(dt.date(2026, 5, 1)).indicators.values()
+    for name, rows in zip(names, exports, strict=True):
+        export = rows.assign(aircraft=name).rename(columns=headers)
         export.to_csv(tmp_path / f"{name}.csv", index=False)
     alerts = follow("start-helicopters.md", bench, EXPORTS=str(tmp_path))
-    assert alerts == [("G-BCDE", "Tail Gearbox", "acknowledged")]
+    assert sorted(alerts) == [
+        ("G-BCDE", "main gearbox", "acknowledged"),
+        ("G-CDEF", "main gearbox", "open"),
+        ("G-DEFG", "main rotor", "open"),
+        ("G-EFGH", "tail gearbox oil", "open"),
+        ("G-FGHI", "engine 1", "open"),
+        ("G-GHIJ", "tail drive shaft", "open"),
+    ]
+    assert bench.rows("SELECT aircraft, serial, state FROM alerts WHERE NOT is_showing") == [
+        ("G-ABCD", "MGB-4101", "moved")
+    ]
+    assert bench.rows("SELECT aircraft FROM fleet_status WHERE status = 'red' ORDER BY 1") == [
+        ("G-BCDE",), ("G-FGHI",),
+    ]  # fmt: skip
+    stays = bench.rows("SELECT operations, hours FROM parts WHERE serial = 'MGB-4101' ORDER BY 1")
+    assert [(flights, 1.5 < hours / flights < 3) for flights, hours in stays] == [
+        (20, True), (100, True),
+    ]  # fmt: skip
+    (evidence,) = bench.workspace.root.glob("alert-*-G-BCDE.html")
+    assert all(each in evidence.read_text("utf-8") for each in ("WO-20418", "MGB-4101", "G-ABCD"))
+    reviews = json.loads(bench.command("review", "--format", "json").stdout)
+    assert [(each["aircraft"], each["reviewed_by"]) for each in reviews if not each["is_due"]] == [
+        ("G-BCDE", "Duty engineer")
+    ]
 
 
 def test_a_flying_schools_garmin_logs(bench, shared_data, tmp_path):
