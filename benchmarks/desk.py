@@ -31,15 +31,19 @@ def pages_of(workspace: Workspace) -> dict[str, str]:
         part = warehouse.records("desk_pages.alert_series", **alerts[0])[0]
         values = warehouse.connection.sql("SELECT count(*) FROM store.indicator_values").fetchall()
     print(f"{values[0][0]:,} simulated values")
-    lists = ("alerts", "watching", "fleet", "files", "programme", "sweep", "audit")
+    lists = ("reviews", "alerts", "watching", "fleet", "flights", "files", "programme", "audit")
     return {
         "today": "/",
         **{name: f"/{name}" for name in lists},
         "one alert": f"/alerts/{alerts[0]['id']}",
+        "its file for the maker": f"/alerts/{alerts[0]['id']}/evidence.html",
+        "one review": links.review(part),
         "one aircraft": links.aircraft(part),
         "one component": links.component(part),
         "one series": links.series(part),
         "one analysis": "/analyses/thresholds",
+        "sweep": "/sweep",
+        "report": "/report",
     }
 
 
@@ -65,6 +69,7 @@ def measure(workspace: Workspace) -> list[list[str]]:
         alert = ranked_alerts(workspace, everything=True)[0]
         decide(workspace, [alert["id"]], "watching", by="benchmark", finding="again")
         add("today, straight after a decision", [timed("/")])
+        add("report, first after a decision", [timed("/report")])
     return rows
 
 

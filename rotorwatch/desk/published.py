@@ -25,6 +25,7 @@ from rotorwatch.warehouse.reading import open_published
 Signature = tuple[int, int, int] | None
 T = TypeVar("T")
 _FRESH_FOR_S = 600
+_QUIET_S = 10
 
 
 def signature_of(path: Path) -> Signature:
@@ -169,6 +170,9 @@ class Published:
         self.reviews(morning)
         self.linker(morning)
         self.overview()
+        # It takes longest, and would slow the pages that follow a decision.
+        if morning.run["run_id"] and time.monotonic() - self._gathered_at_s > _QUIET_S:
+            self.report(morning)
 
     def _of_this_run(self, kept: _Kept[T], read: Callable[[Warehouse], T]) -> T:
         def opened() -> T:

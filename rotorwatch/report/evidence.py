@@ -19,6 +19,7 @@ from rotorwatch.core import clock
 from rotorwatch.core.content import Chart, Line, Mark, Table, thinned
 from rotorwatch.core.files import safe_name
 from rotorwatch.core.outcome import Finding
+from rotorwatch.core.text.labels import label_of
 from rotorwatch.core.text.tables import rows_to_csv
 from rotorwatch.core.text.templating import render
 from rotorwatch.core.workspace import Workspace
@@ -53,8 +54,8 @@ def evidence_for(workspace: Workspace, alert_id: int) -> Evidence:
         place = {"id": alert_id, "aircraft": alert["aircraft"]}
         findings = _FINDINGS.validate_json(warehouse.value("desk_pages.findings", id=alert_id))
         judged = readings_of(warehouse, alert, method)
-        raw = warehouse.records("evidence.readings", **place)
-        work = warehouse.records("evidence.maintenance", **place)
+        warehouse.execute("evidence.places", **alert)
+        raw, work = (warehouse.records(f"evidence.{name}") for name in ("readings", "maintenance"))
         page = render(
             "report/evidence.html",
             alert=alert,
@@ -86,6 +87,10 @@ _WORK = {
     "timestamp": "Time (UTC)", "aircraft": "Aircraft", "component": "Component", "event": "Work",
     "serial": "Serial number", "note": "Note",
 }  # fmt: skip
+_FITTED = {
+    "aircraft": "Aircraft", "fitted_at": "Fitted (UTC)", "removed_at": "Removed (UTC)",
+    "operations": "Operations", "hours": "Flying hours",
+}  # fmt: skip
 _EVENTS = {
     "flight": "Flight", "event": "Event", "level": "Level", "start_s": "From (s)",
     "end_s": "To (s)", "worst_value": "Worst", "limit": "Limit", "unit": "Unit",
@@ -106,7 +111,12 @@ def _table(title: str, rows: Sequence[Row], columns: dict[str, str]) -> Table | 
 
 
 def _history(warehouse: Warehouse, alert: Row, work: list[Row]) -> list[Table]:
-    return list(filter(None, [_table("Maintenance", work, _WORK)]))
+    fitted = warehouse.records("evidence.installations", **alert)
+    tables = [
+        _table(f"Where serial number {alert['serial']} has been fitted", fitted, _FITTED),
+        _table("Maintenance", work, _WORK),
+    ]
+    return list(filter(None, tables))
 
 
 def _events(warehouse: Warehouse, alert: Row) -> Table | None:
@@ -120,7 +130,14 @@ def _readings(alert: Row, judged: Sequence[Reading]) -> Table | None:
     shown = [
         each for each in judged if alert["is_showing"] or each.timestamp <= alert["shown_until"]
     ]
-    return _table("", [vars(each) for each in shown[::-1][:_READINGS_LISTED]], _JUDGED)
+    return _table(
+        "",
+        [
+            vars(each) | {"indicator": label_of(each.indicator)}
+            for each in shown[::-1][:_READINGS_LISTED]
+        ],
+        _JUDGED,
+    )
 
 
 def _csv(alert: Row, raw: Sequence[Row], judged: Sequence[Reading]) -> tuple[int, str]:
@@ -144,7 +161,11 @@ def _charts(alert: Row, judged: Sequence[Reading], work: Sequence[Row]) -> list[
         names = reading.component, reading.indicator
         return ranks.get(names, len(ranks)), *names
 
-    marks = [Mark(x=_time(row["timestamp"]), label=row["event"]) for row in work]
+    marks = [
+        Mark(x=_time(row["timestamp"]), label=row["event"])
+        for row in work
+        if row["aircraft"] == alert["aircraft"]
+    ]
     marks.append(Mark(x=_time(alert["first_seen"]), label="alert began"))
     charts = []
     for (_, component, indicator), group in itertools.groupby(sorted(judged, key=order), order):

@@ -1,11 +1,21 @@
+-- name: places
+-- Where an alert's evidence is: its components on its aircraft, and its part wherever else that has been.
+CREATE OR REPLACE TEMP TABLE evidence_places AS
+SELECT DISTINCT $aircraft AS aircraft, lower(component) AS place, '-infinity'::TIMESTAMP AS starts_at, 'infinity'::TIMESTAMP AS ends_at
+FROM alert_parts WHERE alert_id = $id
+UNION ALL
+SELECT aircraft, lower(component), starts_at, ends_at FROM store.installations
+WHERE lower(component) = lower($subject) AND store.serial_key(serial) = store.serial_key($serial::VARCHAR) AND aircraft <> $aircraft;
+
 -- name: readings
--- Every reading of the components that an alert is on.
+WITH places AS (FROM evidence_places JOIN store.series ON lower(component) = place)
 SELECT aircraft, coalesce(distinct_operation, operation) AS operation, timestamp, component, indicator, value, serial,
     airframe_hours AS hours
 FROM store.current_values
-JOIN (FROM store.acquisitions WHERE aircraft = $aircraft) USING (acquisition_id)
-JOIN (FROM store.series WHERE component IN (SELECT component FROM alert_parts WHERE alert_id = $id)) USING (series_id)
+JOIN store.acquisitions USING (acquisition_id)
+JOIN places USING (aircraft, series_id)
 LEFT JOIN store.current_serials USING (acquisition_id, component)
+WHERE timestamp >= starts_at AND timestamp < ends_at
 ORDER BY timestamp, component, indicator;
 
 -- name: maintenance
@@ -14,8 +24,14 @@ FROM (
     SELECT timestamp, aircraft, component, event, serial, note, subject FROM store.subject_maintenance
     UNION ALL SELECT timestamp, aircraft, component, event, serial, note, component FROM main.maintenance
 )
-WHERE aircraft = $aircraft AND lower(subject) IN (SELECT lower(component) FROM alert_parts WHERE alert_id = $id)
+JOIN evidence_places USING (aircraft)
+WHERE lower(subject) = place AND timestamp BETWEEN starts_at AND ends_at
 ORDER BY timestamp, component;
+
+-- name: installations
+SELECT * REPLACE (round(hours, 1) AS hours) FROM parts
+WHERE lower(component) = lower($subject) AND store.serial_key(serial) = store.serial_key($serial::VARCHAR)
+ORDER BY fitted_at;
 
 -- name: airframe_hours
 SELECT arg_max(airframe_hours, timestamp) FROM flying_hours WHERE aircraft = $aircraft;

@@ -21,7 +21,9 @@ WITH totals AS (
 recent AS (
     SELECT aircraft, component, age_operations, flown
     FROM (FROM main.remaining_life WHERE is_best AND ending = 'in_service') AS life ASOF JOIN totals USING (aircraft, timestamp)
-    WHERE life.timestamp < known_until + INTERVAL 1 DAY
+    LEFT JOIN (SELECT aircraft, component, max(starts_at) AS fitted FROM store.installations GROUP BY ALL) USING (aircraft, component)
+    -- A part that was here before may be in service elsewhere.
+    WHERE life.timestamp < known_until + INTERVAL 1 DAY AND (fitted IS NULL OR life.timestamp >= fitted)
     QUALIFY row_number() OVER (PARTITION BY aircraft, component ORDER BY life.timestamp DESC) <= 100
 )
 SELECT aircraft, component,

@@ -17,7 +17,9 @@ from rotorwatch.cli import main
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.pipeline.steps.notify import notify
 from rotorwatch.report import review
+from rotorwatch.report.evidence import evidence_for
 from tests.operations.receivers import chat_server
+from tests.prognosis.test_night import STATED, write_gearboxes
 from tests.support.programme import FLIGHT_HOURS, Programme
 
 
@@ -198,3 +200,49 @@ def test_a_work_order_stays_with_its_alert_and_goes_into_the_makers_file(fleet, 
     run("alerts", "work-order", 1, "")
     assert fleet.bench.rows("FROM work_orders") == []
     assert "no alert 9" in run("alerts", "export", 9, status=2)
+
+
+def test_the_makers_file_follows_the_part_across_aircraft(fleet):
+    export = pd.read_csv(fleet.bench.inbox / "indicators/fleet.csv")
+    is_gear, is_later = export["component"] == "gear", export["operation"] >= 30
+    swapped = export["aircraft"].replace({"A0": "A1", "A1": "A0"})
+    export["serial"] = ("G-" + export["aircraft"].mask(is_later, swapped)).where(is_gear)
+    fleet.bench.write("indicators/fleet.csv", export)
+    notes = (
+        f"A1,{fleet.times[5]},gear,inspection,Its own\nA1,{fleet.times[60]},gear,inspection,Other"
+    )
+    fleet.bench.write("maintenance/m.csv", f"aircraft,timestamp,component,event,note\n{notes}\n")
+    fleet.night()
+    (alert,) = desk.ranked_alerts(fleet.workspace)
+    page = evidence_for(fleet.workspace, alert["id"]).page
+    assert "Where serial number G-A1 has been fitted" in page
+    assert ("Its own" in page, ">Other<" in page) == (True, False)
+    carried = base64.b64decode(re.search(r'text/csv;base64,([^"]+)', page)[1])
+    own = pd.read_csv(io.BytesIO(carried)).query("serial == 'G-A1'")
+    assert own.groupby("aircraft").size().to_dict() == {"A0": 2 * 60, "A1": 2 * 30}
+
+
+def test_remaining_life_is_in_hours_where_the_export_has_them(bench):
+    write_gearboxes(bench)
+    export = pd.read_csv(bench.inbox / "indicators/B.csv")
+    bench.write("indicators/B.csv", export.assign(hours=500 + 1.5 * export["operation"]))
+    bench.write("fleet.toml", STATED)
+    bench.ingest()
+    bench.analyse("prognosis", is_reported=True)
+    now = bench.query("FROM remaining_life_now").set_index("aircraft")
+    for figure in ("mean", "p05", "p95"):
+        assert pd.isna(now.loc["A", f"{figure}_hours"])
+        assert now.loc["B", f"{figure}_hours"] == pytest.approx(
+            1.5 * now.loc["B", f"{figure}_operations"]
+        )
+    (alert,) = desk.ranked_alerts(bench.workspace)
+    page = evidence_for(bench.workspace, alert["id"]).page
+    assert f"or {now.loc['B', 'mean_hours']:.0f} flying hours" in page
+
+
+def test_a_second_file_that_repeats_a_flight_makes_nothing_due(fleet):
+    sign_all(fleet)
+    export = pd.read_csv(fleet.bench.inbox / "indicators/fleet.csv")
+    fleet.bench.write("indicators/again.csv", export.query("operation > 85"))
+    fleet.night()
+    assert due(fleet) == {}

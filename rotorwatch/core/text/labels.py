@@ -58,6 +58,10 @@ _CODE = re.compile(r"(?<![\w/.=-])[A-Za-z0-9]+(?:_[A-Za-z0-9]+)*(?:\.[A-Za-z]\w*
 @lru_cache(maxsize=4096)
 def _known(name: str) -> tuple[str, str] | None:
     """Its words and its unit."""
+    series, at, regime = name.partition(" @ ")
+    if at:
+        inner = _known(series)
+        return inner and (f"{inner[0]} @ {regime}", inner[1])
     indicator, dot, sensor = name.partition(".")
     if dot and indicator in _CONDITION_INDICATORS:
         return f"{_CONDITION_INDICATORS[indicator]} ({sensor})", ""
