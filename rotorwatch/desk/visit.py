@@ -28,8 +28,8 @@ from rotorwatch.desk.accounts import MAX_NAME_LENGTH
 from rotorwatch.desk.charts.plots import Plot, Window
 from rotorwatch.desk.grid import cell
 from rotorwatch.desk.guard import READING_METHODS, SIGN_IN_AGAIN, Visitor
-from rotorwatch.desk.pages.tables import event_title
 from rotorwatch.desk.site import Site
+from rotorwatch.desk.titles import event_title
 from rotorwatch.ingest.kinds.registry import input_kinds
 from rotorwatch.report.fleet_status import STATE_TITLES
 from rotorwatch.report.morning import PRESENTING

@@ -20,6 +20,7 @@ from rotorwatch.desk.charts.plots import Plot, Span, Window
 from rotorwatch.desk.charts.track import Track, position_channels
 from rotorwatch.desk.grid import Column, Grid
 from rotorwatch.desk.pages import tables
+from rotorwatch.desk.titles import event_title
 from rotorwatch.desk.visit import Visiting, Windowed, not_found
 from rotorwatch.signals.phases import PHASE_CHANNELS, PHASES, Phases, detect_phases
 from rotorwatch.warehouse.recordings import load_channels
@@ -89,7 +90,7 @@ def one_flight(
     phases = detect_phases(Recording(aircraft, flight, None, channels, airframe))
     extent = 0.0, found[0]["duration_s"]
     spans = [
-        Span(row["start_s"], row["end_s"], tables.event_title(row["event"]), row["level"])
+        Span(row["start_s"], row["end_s"], event_title(row["event"]), row["level"])
         for row in events
     ]
     marks = [
@@ -235,6 +236,6 @@ _FIGURES = (
     Column("unit", "Unit"),
 )
 _UNCHECKED = (
-    Column("event", "Rule", words=tables.event_title),
+    Column("event", "Rule", words=event_title),
     Column("reason", "Why", words=in_words),
 )

@@ -1,26 +1,18 @@
 """The tables that several pages have."""
 
 from collections.abc import Sequence
-from functools import cache
 
 from rotorwatch.core.text.labels import code_in_words, in_words, label_of
 from rotorwatch.desk import links
 from rotorwatch.desk.grid import Column, Grid
 from rotorwatch.desk.links import Row
-from rotorwatch.events.rulebook import RULE_SETS, shipped
+from rotorwatch.desk.titles import event_title
 from rotorwatch.settings.file import WorkspaceSettings
 from rotorwatch.systems.settings import Settings as SystemSettings
 
 AIRCRAFT = Column("aircraft", "Aircraft", links.aircraft)
 FLIGHT = Column("flight", "Flight", links.flight)
 INDICATOR = Column("indicator", "Indicator", links.series, words=label_of)
-
-
-@cache
-def event_title(rule: str) -> str:
-    """As its alert has it, unless the rule is the user's own or has a title for each class."""
-    titles = {shipped(name).get(rule, {}).get("title") for name in RULE_SETS} - {None}
-    return str(titles.pop()) if len(titles) == 1 else code_in_words(rule).capitalize()
 
 
 def alerts_grid(rows: Sequence[Row], empty: str = "", page_size: int = 10) -> Grid:
