@@ -58,6 +58,21 @@ def test_a_cgr_30p_is_dated_in_utc_and_states_its_units(read):
     )
 
 
+def test_a_cgr_30p_saved_again_with_semicolons(read):
+    (recording,) = read(
+        "Electronics International Inc\nLocal Time: 2024/03/01 10:00:00\n"
+        '"RPM;***";"OIL P;PSI";TIME\n2400;60,5;10:00:00\n2400;60,5;10:00:01\n'
+    )
+    assert recording.start == START
+    assert first_values(engine_readings(recording)) == {"rpm": 2400, "oil_pressure": 60.5}
+
+
+def test_litchis_local_time_is_not_taken_for_utc(read):
+    head = "datetime(local),time(millisecond),datetime(utc),isflying\n"
+    rows = (f"2024-03-01 12:00:0{at},{at}000,2024-03-01 {clock(at)},1\n" for at in range(5))
+    assert read(head + "".join(rows))[0].start == START
+
+
 def test_a_garmin_axis_log(read):
     (recording,) = read(
         '#airframe_info, Product="AXIS"\n#yyyy-mm-dd,hh:mm:ss,+/-hh:mm,knots,rotations per minute\n'

@@ -76,3 +76,16 @@ def test_airframes_are_parted_only_where_no_table_gives_the_types():
     mixed = {"a": "Cessna 172S", "b": "SR22", "c": ""}
     assert groups(Fleet(), **mixed) == ["fleet, Cessna 172S", "fleet, SR22", "fleet, like c"]
     assert groups(Fleet({}, dict.fromkeys(mixed, "piston")), **mixed) == ["piston"] * 3
+
+
+def test_a_new_engine_is_judged_on_its_first_flight_by_a_fleet_under_one_name(bench):
+    fly(bench, "all", [piston_flight(n % 4, n, seconds=400) for n in range(21)])
+    fly(bench, "new", [piston_flight(5, 30, seconds=400)], first=30)
+    fly(bench, "hot", [piston_flight(5, 31, seconds=400, EGT2=120)], first=31)
+    outcome = night(bench)
+    assert [(f.aircraft, "E1 EGT2 reads high" in f.reason) for f in outcome.findings] == [
+        ("hot", True)
+    ]
+    assert bench.rows("SELECT abnormal, role FROM system_health WHERE aircraft = 'new'") == [
+        (False, None)
+    ]

@@ -4,8 +4,8 @@ import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats
 
-_RPM_SHARE = 0.72
-"""Of the flight's highest, since a geared engine turns twice as fast. Direct drive: about 1,800."""
+_RPM_SHARE = 0.7
+"""Of the flight's highest, since a geared engine turns twice as fast. Direct drive: about 1,750."""
 _LEAST_RPM = 1600
 _FUEL_SHARE = 0.25
 _LEAST_INHG = 14

@@ -14,6 +14,7 @@ from rotorwatch.settings.ingest import IngestSettings
 _HEADER = re.compile(
     rb"^(?=.*\btime ?\(millisecond\))(?=.*datetime ?\(utc\))", re.IGNORECASE | re.MULTILINE
 )
+_LOCAL_TIME = re.compile(rb"datetime ?\(local\)", re.IGNORECASE)
 _STICKS = {"roll": "aileron", "pitch": "elevator", "yaw": "rudder", "throttle": "throttle"}
 _STICK_CENTRE, _STICK_THROW = 1024, 660
 
@@ -23,7 +24,8 @@ def is_dji_export(content: bytes) -> bool:
 
 
 def read_dji_export(content: bytes, settings: IngestSettings) -> Log:
-    text = exports.plain_text(content, settings)
+    # Either column could be taken for the timestamp, and only one states its zone.
+    text = _LOCAL_TIME.sub(b"local time", exports.plain_text(content, settings), count=1)
     _, grid = exports.read_grid(text, _HEADER, settings, {"time": "time_s"})
     grid.units["time_s"] = "ms"
     names = {name_key(name): name for name in grid.cells.column_names}

@@ -1,5 +1,6 @@
 """The CSV of Dynon SkyView, Avidyne, JPI and the CGR-30P, and the tables of NTSB dockets."""
 
+import csv
 import re
 from dataclasses import replace
 
@@ -103,7 +104,7 @@ def read_jpi(content: bytes, settings: IngestSettings) -> Log:
 
 
 _CGR = re.compile(rb"^\W*Electronics International", re.IGNORECASE | re.MULTILINE)
-_CGR_HEADER = re.compile(rb'^"?TIME"? *[,;\t]', re.IGNORECASE | re.MULTILINE)
+_CGR_HEADER = re.compile(rb'(?:^|[,;\t])"?TIME"? *(?:[,;\t]|$)', re.IGNORECASE | re.MULTILINE)
 _CGR_CLOCK = re.compile(rb"(Local|Zulu) Time\W+(\d{4}\D\d\d\D\d\d +\d\d?:\d\d:\d\d)", re.I)
 
 
@@ -115,8 +116,11 @@ def read_cgr(content: bytes, settings: IngestSettings) -> Log:
     """Its rows are in local time, and the lines above give that beside UTC."""
     text = exports.plain_text(content, settings)
     if header := _CGR_HEADER.search(text):
-        names, newline, rows = text[header.start() :].partition(b"\n")
-        text = text[: header.start()] + _with_units_bracketed(names) + newline + rows
+        start = text.rfind(b"\n", 0, header.end() - 1) + 1
+        names, newline, rows = text[start:].partition(b"\n")
+        first_row = rows.lstrip()[:10_000].partition(b"\n")[0]
+        delimiter = b";" if b";" in first_row else max((b",", b"\t"), key=first_row.count)
+        text = text[:start] + _with_units_bracketed(names, delimiter) + newline + rows
     above, grid = exports.read_grid(text, _CGR_HEADER, settings, {})
     log = exports.export_log("cgr", grid, settings)
     (block,) = log.blocks
@@ -133,13 +137,17 @@ def read_cgr(content: bytes, settings: IngestSettings) -> Log:
     return log
 
 
-def _with_units_bracketed(names: bytes) -> bytes:
+def _with_units_bracketed(names: bytes, delimiter: bytes) -> bytes:
     """
-    >>> _with_units_bracketed(b"TIME,RPM;***,OIL T;*F,TIME;H:M")
+    >>> _with_units_bracketed(b"TIME,RPM;***,OIL T;*F,TIME;H:M", b",")
     b'TIME,RPM,OIL T (deg F),TIMER (H:M)'
     """
-    names = re.sub(rb";[* ]*(?=[,\t\"]|$)", b"", names.replace(b"TIME;H:M", b"TIMER;H:M"))
-    return re.sub(rb';([^,\t"]+)', rb" (\1)", names.replace(b";*", b";deg "))
+    cells = []
+    for cell in next(csv.reader([names.decode(errors="replace")], delimiter=delimiter.decode())):
+        name, _, unit = cell.strip().replace("TIME;", "TIMER;").partition(";")
+        unit = unit.replace("*", "deg ") if unit.strip("* ") else ""
+        cells.append(f"{name} ({unit})" if unit else name)
+    return delimiter.join(cell.encode() for cell in cells)
 
 
 def _state_units(block: Block, of_engine: str, others: dict[str, str]) -> None:
