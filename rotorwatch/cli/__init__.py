@@ -1,5 +1,6 @@
 """The ``rotorwatch`` command. Heavy libraries are imported only by the commands that use them."""
 
+import atexit
 import gc
 import logging
 import os
@@ -16,6 +17,7 @@ _INTERRUPTED = 130
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and give its exit status."""
     gc.set_threshold(100_000, 20, 100)  # imports make millions of objects, and next to no garbage
+    atexit.register(gc.freeze)  # and a last collection of them would take over a second
     disable_telemetry()
     arguments = build_parser().parse_args(argv)
     _prepare_streams()

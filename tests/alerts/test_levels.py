@@ -128,6 +128,58 @@ def test_a_type_with_no_baseline_yet_needs_three_readings(readings, alerts):
 
 
 @SEEDS
+def test_one_reading_that_would_be_red_is_amber_until_the_next(seed):
+    leap = between(SIZE - 1, SIZE, 5)
+    (finding,) = told(leap, seed=seed)
+    assert (finding.level, finding.ended) == ("amber", None)
+    assert "may yet pass" in finding.reason
+    assert len(told(*[between(SIZE - 1, SIZE, 2.7)] * 2, seed=seed)) == 1
+    assert told(between(SIZE - 1, SIZE, 2.7), seed=seed) == []
+    assert told(between(SIZE - 2, SIZE - 1, 5), seed=seed) == []
+
+
+@SEEDS
+def test_one_reading_is_no_alert_where_another_part_has_spiked_nearly_as_high(seed):
+    fleet = fleet_with(between(SIZE - 1, SIZE, 5), seed=seed)
+    fleet.values[SIZE + 100, 0] *= 4
+    assert found_in(fleet) == []
+
+
+def test_a_new_fleet_waits_to_see_whether_a_doubling_lasts():
+    def after(readings):
+        values = np.exp(np.random.default_rng(0).normal(0, 0.04, (6, 38, 2)))
+        values[0, -readings:, 0] *= 2
+        return len(found_in(history(values)))
+
+    assert (after(5), after(15)) == (0, 1)
+
+
+@SEEDS
+@pytest.mark.parametrize("parts", [1, 3])
+@pytest.mark.parametrize("ratios", [(1.35, 1.35), (1.5, 1), (0.55, 1)])
+def test_a_few_parts_that_have_held_steady_alert_short_of_a_large_change(ratios, parts, seed):
+    values = np.exp(np.random.default_rng(seed).normal(0, 0.04, (parts, 150, 2)))
+    values[0, 130:] *= ratios
+    assert brief(found_in(history(values))) == [("component", "amber", None)]
+
+
+@SEEDS
+@pytest.mark.parametrize("parts", [1, 2, 4])
+def test_a_part_that_has_long_been_erratic_is_not_its_own_excuse(parts, seed):
+    logs = np.random.default_rng(seed).normal(0, 0.04, (parts, SIZE, 2))
+    logs[0, 100:] *= 6
+    values = np.exp(logs)
+    assert [each.ended for each in found_in(history(values))] == [None]
+
+
+@SEEDS
+def test_an_indicator_that_is_read_on_every_other_flight_turns_red(seed):
+    fleet = fleet_with(between(SIZE - 12, SIZE, 8), seed=seed)
+    fleet.values[::2, 0] = np.nan
+    assert brief(found_in(fleet)) == [("component", "red", None)]
+
+
+@SEEDS
 def test_running_in_is_no_fault(seed):
     assert told(*[1 + 0.5 * np.exp(-AGE / 8)] * 4, seed=seed) == []
 
@@ -141,7 +193,6 @@ def test_scatter_that_grows_fivefold_is_amber(seed):
 
 
 URGENCY = [
-    "Confirm it with the next reading",
     "Inspect at the next opportunity",
     *(f"Inspect at the next opportunity, and within {n} operations" for n in (50, 25, 10, 3)),
     "Inspect before the next flight",
@@ -164,7 +215,7 @@ def test_while_readings_worsen_the_level_and_the_advice_never_relax(seed, rises,
         showing = [each for each in findings if each.aircraft == "A000" and not each.ended]
         urgency.append(max((URGENCY.index(each.advice) for each in showing), default=-1))
     assert urgency == sorted(urgency)
-    assert urgency[-1] > 0
+    assert urgency[-1] >= 0
 
 
 @SEEDS

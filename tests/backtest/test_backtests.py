@@ -171,3 +171,22 @@ def test_the_commands_run_as_flows(bench, prefect_api):
     assert 'alert_method = "zscore"' in bench.workspace.settings_file.read_text()
     assert bench.command("adopt", "--undo").returncode == 0
     assert bench.command("adopt", "--undo").returncode == 2
+
+
+def test_a_sweep_on_a_dask_cluster_gives_what_it_does_here(bench):
+    from distributed import LocalCluster, get_task_stream
+
+    times = write_small_fleet(bench)
+    bench.ingest()
+    grid, options = "alerts.indicators.amber_severity=1.05,2", {"first_day": times[-6].date()}
+    back_test(bench, grid, plantings=1, **options)
+    cluster = LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None)
+    with cluster, cluster.get_client(), get_task_stream() as done:
+        bench.configure(f'[cluster]\nscheduler = "{cluster.scheduler_address}"')
+        back_test(bench, grid, plantings=1, **options)
+    assert len(done.data) >= 3
+    rows = bench.rows(
+        "SELECT settings, planted_found, false_alerts, bar FROM backtests ORDER BY id"
+    )
+    assert rows[:3] == rows[3:]
+    assert rows[0][1] > 0

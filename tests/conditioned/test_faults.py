@@ -19,13 +19,13 @@ def test_a_lone_spike_is_no_alarm(size):
     assert alarms.mean() < 0.002
 
 
-@pytest.mark.parametrize("size", [40, 1e3, 1e9])
-def test_a_large_step_alarms_as_soon_as_a_second_reading_confirms_it(size):
+@pytest.mark.parametrize(("size", "first"), [(40, 151), (1e3, 150), (1e9, 150)])
+def test_a_large_step_alarms_on_its_second_reading_and_a_huge_one_on_its_first(size, first):
     values, state = healthy()
     values[3, 150:] += size
     judged = Judged(values, state)
-    assert judged.alarms[3, 151:].all()
-    assert not judged.alarms[3, 140:151].any()
+    assert judged.alarms[3, first:].all()
+    assert not judged.alarms[3, 140:first].any()
     assert np.delete(judged.alarms, 3, axis=0).mean() < 0.002
 
 

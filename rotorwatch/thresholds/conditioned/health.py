@@ -80,9 +80,12 @@ class Scores:
     @cached_property
     def scatter(self) -> Floats:
         track = self.track
-        settling = constants.SETTLING * self._whole / (self.movement.parts + 1)
+        settling = (
+            constants.SETTLING * self._whole / (self.movement.parts + constants.SUPPOSED_PARTS)
+        )
         limit = self.deviate * np.sqrt(track.scatter_error**2 + settling**2)
-        limit = np.maximum(np.maximum(limit, _RECORD * self.movement.scatter), self._bursts[-1])
+        # Like the longest level, it must go beyond the spells of unrest that have passed.
+        limit = np.maximum(limit, np.maximum(_RECORD * self.movement.scatter, self._bursts[-1]))
         # A line that sinks toward the noise floor scatters more, by ratio.
         return np.maximum(track.scatter - self._fallen, 0) / limit * track.baselines.is_run_in
 
@@ -110,18 +113,9 @@ class Scores:
 
     @cached_property
     def leap(self) -> Floats:
-        """The size of a single reading, where it is far beyond the fleet's spikes."""
+        """The size of a single reading, where it is a large change beyond the fleet's spikes."""
         rise = (self.side or 1) * self.track.deviation
         return self._size_of(rise * (rise > self.movement.spike + self._large))
-
-    def _size_of(self, rise: Floats) -> Floats:
-        if self.scale.is_log:
-            return rise / (self._whole * math.log1p(self.large_change))
-        share = self.large_change * rise / self._large
-        if self.side < 0:  # a fall toward zero is a larger ratio than a rise of the same amount
-            has_ratio = self._large > constants.CLEAR * self.track.sigma
-            share = np.where(has_ratio, share / np.maximum(1 - share, 0.01), share)
-        return np.log1p(share) / math.log1p(self.large_change)
 
     @cached_property
     def _toward(self) -> Floats:
@@ -152,6 +146,15 @@ class Scores:
     @cached_property
     def _mature_limits(self) -> Floats:
         return self._limits(self.movement.parts, slice(None))
+
+    def _size_of(self, rise: Floats) -> Floats:
+        if self.scale.is_log:
+            return rise / (self._whole * math.log1p(self.large_change))
+        share = self.large_change * rise / self._large
+        if self.side < 0:  # a fall toward zero is a larger ratio than a rise of the same amount
+            has_ratio = self._large > constants.CLEAR * self.track.sigma
+            share = np.where(has_ratio, share / np.maximum(1 - share, 0.01), share)
+        return np.log1p(share) / math.log1p(self.large_change)
 
     def _limits(self, parts: int, places: Ints | slice) -> Floats:
         variance = self.track.noise[:, places] + self._wander(parts)[places] ** 2

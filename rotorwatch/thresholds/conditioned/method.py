@@ -135,8 +135,9 @@ class ConditionedThresholds(Method):
         known = [self.indicators_.index(name) if name in self.models_ else 0 for name in names]
         correlation = self.correlation_[np.ix_(known, known)]
         for row in np.flatnonzero(combined(leaps.T, correlation) >= constants.LEAP):
-            shares = leaps[:, row] / leaps[:, row].max()
-            alone[:, row] = np.maximum(alone[:, row], constants.AMBER * shares + 1e-6)
+            # Amber and no more, with a hair over for single precision.
+            scores_of_leap = (constants.AMBER + 1e-6) * leaps[:, row] / leaps[:, row].max()
+            alone[:, row] = np.maximum(alone[:, row], scores_of_leap)
         index = np.maximum(combined(shifts.T, correlation), alone.max(axis=0))
         return Health(
             np.where(is_judged, index, np.nan), combined(sizes.T, correlation), sizes.max(axis=0),

@@ -116,7 +116,8 @@ def _nearer_zero(one: Floats, other: Floats) -> Floats:
 class Movement:
     """How far a type's healthy parts go from their baselines, on the response's scale.
 
-    The part that has moved most is left out, so that no fault widens its own limit.
+    The part that has moved most is left out, so that no fault widens its own limit. A part that is
+    alone has only its own earlier levels to go by.
     """
 
     parts: int
@@ -146,7 +147,7 @@ class Movement:
         own = [
             np.sqrt(np.maximum(median(np.abs(long[places])) ** 2 - by_chance, 0)),
             np.maximum(-long[places], 0).max(axis=1),
-            track.scatter[places].max(axis=1),
+            track.scatter[places].max(axis=1) * (len(places) > 1),
         ]
         others = np.sort(own)[:, : max(len(places) - 1, 1)]
         # Of normal values, 68% lie within one standard deviation. A second fault sets none either.
@@ -164,7 +165,8 @@ def _bursts(track: Track, side: int) -> list[float]:
     is_over = np.arange(len(later)) + track.window < series.spread_out(series.starts + series.sizes)
     # Where single spikes are common, so are two in a row.
     short = np.maximum(side * np.vstack([track.deviation, track.levels[1:-1]]), 0)
-    short *= is_over & (short > np.maximum(2 * later, constants.LEAST_BURST * track.sigma))
+    sigma = track.sigma + track.unrest  # so that a part that turns erratic sets no record
+    short *= is_over & (short > np.maximum(2 * later, constants.LEAST_BURST * sigma))
     own = np.maximum.reduceat(short, series.starts[series.sizes > 0], axis=1)
     records = np.quantile(own, constants.RECORD_SHARE, axis=1)
     if track.baselines.is_learning.all():  # nothing is known yet of this type's spikes
