@@ -25,7 +25,7 @@ SUPPORT = 0.6
 AMBER = 1.4
 """The default ``amber_severity``. A large change and a doubled record each score this."""
 LEAP = 3.0
-"""The default ``red_severity``. One reading that would be red if it held is amber meanwhile."""
+"""The default ``red_severity``. A single reading is amber if its indicators add up to this."""
 CLIMB = 3
 """So many rises in a row are a slope, since a step or a spike makes one. It is followed as far."""
 FAILURE_MARGIN = 0.8

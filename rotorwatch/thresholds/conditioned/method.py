@@ -134,7 +134,7 @@ class ConditionedThresholds(Method):
             smallest[:, aircraft[newest], column] = model.smallest_changes(scores, newest)
         known = [self.indicators_.index(name) if name in self.models_ else 0 for name in names]
         correlation = self.correlation_[np.ix_(known, known)]
-        for row in np.flatnonzero(combined(leaps.T, correlation) >= constants.LEAP):
+        for row in np.flatnonzero(leaps.sum(axis=0) >= constants.LEAP):
             # Amber and no more, with a hair over for single precision.
             scores_of_leap = (constants.AMBER + 1e-6) * leaps[:, row] / leaps[:, row].max()
             alone[:, row] = np.maximum(alone[:, row], scores_of_leap)
