@@ -2,10 +2,14 @@
 
 import importlib
 import logging
+import shlex
 import shutil
+import sys
 from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rotorwatch.cli.prefect_session import prefect_session
 from rotorwatch.core import clock
@@ -16,6 +20,10 @@ from rotorwatch.core.workspace import Workspace
 from rotorwatch.simulate.demo import DemoRequest, write_demo_inbox
 from rotorwatch.warehouse.draft import turn_to_write
 
+if TYPE_CHECKING:
+    from rotorwatch.pipeline.run import RunSummary
+
+_DEMO_ALERTS = 3
 _SWEPT = ("pca_cutoff", "trimming", "alpha", "false_alarm_rate")
 
 
@@ -44,8 +52,16 @@ def _backtest_options(given: Namespace) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(given, name)) is not None}
 
 
-def run_flow(name: str, folder: Path, **parameters: Any) -> int:
-    """Run the flow, print its summary and give the exit status."""
+def run_flow(
+    name: str,
+    folder: Path,
+    ending: "Callable[[RunSummary], list[str]] | None" = None,
+    **parameters: Any,
+) -> int:
+    """Run the flow, print its summary and give the exit status.
+
+    An ``ending`` takes the place of the summary, unless something went wrong.
+    """
     workspace = Workspace.at(folder)
     # The turn is taken first, because the temporary server's database is in the workspace too.
     with turn_to_write(workspace), prefect_session(workspace) as wait_for_server:
@@ -58,7 +74,8 @@ def run_flow(name: str, folder: Path, **parameters: Any) -> int:
             summary = flow(workspace=workspace.root, **parameters)
         except RunFailedError as failure:
             summary = failure.summary
-        print("\n".join(summary_lines(summary)), flush=True)
+        tell = ending if ending and not summary.exit_status else summary_lines
+        print("\n".join(tell(summary)), flush=True)
     return summary.exit_status
 
 
@@ -76,4 +93,28 @@ def demo(given: Namespace) -> int:
         log.info("Simulating a fleet in %s", inbox)
         request = DemoRequest(clock.now().date(), given.seed, given.aircraft, given.operations)
         write_demo_inbox(inbox, request, select_analyses(given.only))
-        return run_flow("nightly", workspace.root, inbox=inbox, only=given.only)
+        ending = partial(demo_ending, workspace=given.workspace)
+        return run_flow("nightly", workspace.root, ending, inbox=inbox, only=given.only)
+
+
+def demo_ending(summary: "RunSummary", workspace: Path) -> list[str]:
+    """What a newcomer needs. The whole summary is in the view ``steps``."""
+    steps = {step.name: step.summary for step in summary.steps}
+    tally, *alerts = steps["alerts"]
+    # After `make demo` the environment is not active, so the command needs its path.
+    program = (
+        "rotorwatch"
+        if shutil.which("rotorwatch")
+        else f"{shlex.quote(sys.executable)} -m rotorwatch"
+    )
+    where = f"--workspace {shlex.quote(str(workspace))}"
+    return [
+        "",
+        f"Rotorwatch ran a night on simulated data. Alerts: {tally.partition(';')[0]}.",
+        *(f"  {line}" for line in alerts[:_DEMO_ALERTS]),
+        f"Coverage: {steps['report'][0]}.",
+        "",
+        f"Open the morning report:  {summary.links['Report']}",
+        f"List every alert:         {program} alerts {where}",
+        f"Explore it on the desk:   {program} serve --desk-only {where}",
+    ]
