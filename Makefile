@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test test-all pytest lint types layers lock clean
+.PHONY: demo docs test test-all pytest lint types layers lock clean
 
 demo: $(INSTALLED)
 	$(BIN)/rotorwatch demo --workspace demo
+
+docs: $(INSTALLED)
+	$(BIN)/python docs/reference/generate.py
 
 # mypy takes one core for a minute or more, and the tests start on the other meanwhile.
 test: lint layers

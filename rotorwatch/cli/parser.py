@@ -12,9 +12,12 @@ from rotorwatch import __version__
 from rotorwatch.cli.alert_arguments import add_alert_actions
 from rotorwatch.core.analyses import ANALYSES
 
-_EXIT_STATUS = (
-    "exit status: 0 done; 3 done, but some input was set aside; 1 a step failed; "
-    "2 wrong usage or configuration"
+EXIT_STATUS = (
+    (0, "done, even if some rows were rejected"),
+    (3, "done, but some input was set aside"),
+    (1, "a step failed"),
+    (2, "wrong usage or configuration"),
+    (130, "interrupted"),
 )
 AddCommand = Callable[[str, str, str], argparse.ArgumentParser]
 
@@ -38,7 +41,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="rotorwatch",
         description="Nightly fleet health monitoring. Advisory, not certified.",
-        epilog=_EXIT_STATUS,
+        epilog="exit status: " + "; ".join(f"{code} {meaning}" for code, meaning in EXIT_STATUS),
     )
     parser.add_argument("--version", action="version", version=f"rotorwatch {__version__}")
     commands = parser.add_subparsers(
@@ -61,41 +64,57 @@ def build_parser() -> argparse.ArgumentParser:
     serve = add(
         "serve", "serve:serve", "run the analyst's desk, the nightly schedule, Prefect and MLflow"
     )
-    for name, port in (("prefect", 4200), ("mlflow", 5000), ("report", 8100)):
-        serve.add_argument(
-            f"--{name}-port", type=_port, default=port, metavar="PORT", help=f"default {port}"
-        )
+    for name, server, port in (
+        ("prefect", "Prefect", 4200), ("mlflow", "MLflow", 5000), ("report", "the desk", 8100),
+    ):  # fmt: skip
+        meaning = f"the port of {server}; default {port}"
+        serve.add_argument(f"--{name}-port", type=_port, default=port, metavar="PORT", help=meaning)
     add_desk(add, serve)
     return parser
 
 
 def _add_setting_up(add: AddCommand) -> None:
     demo = add("demo", "flows:demo", "simulate a fleet, run a night on it, say where the report is")
-    demo.add_argument("--aircraft", type=_at_least(1), default=12, help="helicopters; default 12")
-    demo.add_argument(
-        "--operations", type=_at_least(1), default=240, help="for each helicopter; default 240"
-    )
-    demo.add_argument("--seed", type=_at_least(0), default=0)
+    demo.epilog = "A workspace never mixes simulated and real data."
+    for flag, lowest, default, meaning in (
+        ("--aircraft", 1, 12, "the helicopters in the main fleet"),
+        ("--operations", 1, 240, "the operations of each of them"),
+        ("--seed", 0, 0, "the seed of the simulation"),
+    ):
+        demo.add_argument(
+            flag, type=_at_least(lowest), default=default, metavar="N",
+            help=f"{meaning}; default {default}",
+        )  # fmt: skip
     _add_only(demo)
-    add("init", "init:init", "write a commented rotorwatch.toml, and an inbox with templates")
+    init = add("init", "init:init", "write a commented rotorwatch.toml and an inbox with templates")
+    init.epilog = "It overwrites nothing."
 
 
 def _add_flows(add: AddCommand) -> None:
     run = add("run", "flows:run", "run the night: ingest, analyses, alerts and report")
     ingest = add("ingest", "flows:ingest", "read, check and load the inbox only")
+    run.epilog = (
+        "An analysis with no input is skipped. One whose input and settings are unchanged keeps "
+        "its results."
+    )
     for command in (run, ingest):
         command.add_argument(
-            "inbox", nargs="?", type=Path, metavar="INBOX", help="default: as in the settings"
-        )
+            "inbox", nargs="?", type=Path, metavar="INBOX",
+            help="the folder to read; default: ingest.inbox, else inbox/, else the last one used",
+        )  # fmt: skip
     _add_only(run)
-    run.add_argument("--retrain", action="store_true", help="train again even if nothing is new")
+    run.add_argument(
+        "--retrain", action="store_true", help="train and measure again, even if nothing is new"
+    )
 
     sweep = add("sweep", "flows:sweep", "compare settings by their alerts, IAC and BAR")
     for flag in ("--pca-cutoff", "--trimming", "--alpha", "--false-alarm-rate"):
-        run.add_argument(flag, type=float, metavar="X", help="makes this run a trial")
+        setting = "thresholds." + flag.removeprefix("--").replace("-", "_")
+        run.add_argument(flag, type=float, metavar="X", help=f"make a trial with this {setting}")
         sweep.add_argument(
-            flag, type=_numbers, nargs="+", action="extend", metavar="X", help="values for the grid"
-        )
+            flag, type=_numbers, nargs="+", action="extend", metavar="X",
+            help=f"the values of {setting} to try",
+        )  # fmt: skip
     sweep.add_argument(
         "--rank-by", choices=("alerts", "iac", "bar"), help="put the best setting first"
     )
@@ -109,7 +128,7 @@ def _add_flows(add: AddCommand) -> None:
 def _add_backtests(add: AddCommand, sweep: ArgumentParser) -> None:
     backtest = add("backtest", "flows:backtest", "replay the history as the nights would see it")
     for command, values, meaning in (
-        (backtest, "VALUE", "a challenger's setting, tried beside those in use"),
+        (backtest, "VALUE", "a setting to try beside those in use; repeat it to change several"),
         (sweep, "V1,V2", "back-test every combination, in place of the paper's sweep"),
     ):
         option = command.add_argument
@@ -121,43 +140,45 @@ def _add_backtests(add: AddCommand, sweep: ArgumentParser) -> None:
         _add_only(command)
         option(
             "--step-days", type=_at_least(1), metavar="N",
-            help="for analyses other than thresholds; default 7",
+            help="the days between replays of analyses other than thresholds; default 7",
         )  # fmt: skip
         option(
             "--plant", type=_at_least(0), metavar="N",
             help="faults to plant of each shape and size; default 10 if under six are recorded",
         )  # fmt: skip
     adopt = add("adopt", "adopt:adopt", "write a back-test's settings to rotorwatch.toml")
-    adopt.add_argument("id", nargs="?", type=_at_least(1), metavar="BACKTEST_ID")
+    adopt.add_argument(
+        "id", nargs="?", type=_at_least(1), metavar="BACKTEST_ID", help="the back-test's number"
+    )
     adopt.add_argument("--undo", action="store_true", help="take back the newest adoption")
     adopt.add_argument("--by", metavar="NAME", help="who decides; default: your login name")
 
 
 def _add_reading(add: AddCommand) -> None:
     query = add("query", "query:query", "run read-only SQL on the views; times are in UTC")
-    query.add_argument("sql", metavar="SQL")
+    query.add_argument("sql", metavar="SQL", help="one statement, which cannot read other files")
     query.add_argument("--trial", metavar="RUN_ID|latest", help="read a trial's views instead")
     add("report", "alerts:report", "write the morning report again, with the latest decisions")
 
     alerts = add("alerts", "alerts:alerts", "list alerts, decide on them, and see how they did")
     add_alert_actions(alerts, _Command, _day)
     review = add("review", "review:review", "see each aircraft's new download, and sign for it")
-    actions = ("list", "show", "sign", "history")
-    review.add_argument("action", nargs="?", choices=actions, default="list")
-    review.add_argument("aircraft", nargs="?", metavar="AIRCRAFT")
+    _add_action(review, "show", "sign", "history")
+    review.add_argument("aircraft", nargs="?", metavar="AIRCRAFT", help="needed by show and sign")
     review.add_argument("--by", metavar="NAME", help="who signs; default: your login name")
     review.add_argument("--note", metavar="TEXT", help="what was seen or done")
     review.add_argument(
         "--seen", metavar="REVISION", help="refuse if anything has changed since show gave this"
     )
     models = add("models", "models:models", "list model versions; pin one, or go back to one")
-    models.add_argument("action", nargs="?", choices=("list", "pin", "unpin"), default="list")
-    models.add_argument("name", nargs="?", metavar="NAME")
-    models.add_argument("version", nargs="?", type=int, metavar="VERSION", help="default: newest")
-
+    _add_action(models, "pin", "unpin")
+    models.add_argument("name", nargs="?", metavar="NAME", help="the model, as list names it")
+    models.add_argument(
+        "version", nargs="?", type=int, metavar="VERSION", help="the one to pin; default: newest"
+    )
     models.add_argument("--by", metavar="NAME", help="who decides; default: your login name")
     for command in (query, review, models):
-        command.add_argument("--format", choices=("table", "csv", "json"), default="table")
+        _add_format(command)
 
 
 def _add_keeping(add: AddCommand) -> None:
@@ -176,11 +197,13 @@ def _add_keeping(add: AddCommand) -> None:
     withdraw.set_defaults(versions="all")
 
     removed = add("removed", "records:removed", "list rows that were removed, or restore them")
-    removed.add_argument("action", nargs="?", choices=("list", "show", "restore"), default="list")
-    removed.add_argument("ids", nargs="*", type=_at_least(1), metavar="ID")
+    _add_action(removed, "show", "restore")
+    removed.add_argument(
+        "ids", nargs="*", type=_at_least(1), metavar="ID", help="a removal's number"
+    )
     names = add("names", "records:names", "list the spellings that are, or would be, one name")
     for command in (removed, names):
-        command.add_argument("--format", choices=("table", "csv", "json"), default="table")
+        _add_format(command)
 
     backup = add("backup", "records:backup", "save the workspace in a zip file, even during a run")
     backup.add_argument(
@@ -199,11 +222,24 @@ def _add_keeping(add: AddCommand) -> None:
     )
 
 
+def _add_action(command: ArgumentParser, *actions: str) -> None:
+    command.add_argument(
+        "action", nargs="?", choices=("list", *actions), default="list", help="default: list"
+    )
+
+
+def _add_format(command: ArgumentParser) -> None:
+    command.add_argument(
+        "--format", choices=("table", "csv", "json"), default="table", help="default: table"
+    )
+
+
 def _add_only(command: argparse.ArgumentParser) -> None:
     names = [analysis.name for analysis in ANALYSES]
     command.add_argument(
-        "--only", action="append", choices=names, metavar="ANALYSIS", help=", ".join(names)
-    )
+        "--only", action="append", choices=names, metavar="ANALYSIS",
+        help=f"only this analysis, which may be repeated: {', '.join(names)}",
+    )  # fmt: skip
 
 
 def _day(text: str) -> dt.date:
@@ -246,11 +282,12 @@ def add_desk(add: Callable[[str, str, str], ArgumentParser], serve: ArgumentPars
     )
 
     users = add("users", "users:users", "list, add and remove the people who may use the desk")
-    actions = ("list", "add", "remove", "password", "role")
-    users.add_argument("action", nargs="?", choices=actions, default="list")
-    users.add_argument("name", nargs="?", metavar="NAME")
-    users.add_argument("--role", choices=("read", "decide"), help="default for a new user: read")
+    _add_action(users, "add", "remove", "password", "role")
+    users.add_argument("name", nargs="?", metavar="NAME", help="the name to sign in with")
+    users.add_argument(
+        "--role", choices=("read", "decide"), help="what they may do; default for a new user: read"
+    )
     users.add_argument(
         "--password-stdin", action="store_true", help="read the password from standard input"
     )
-    users.add_argument("--format", choices=("table", "csv", "json"), default="table")
+    _add_format(users)

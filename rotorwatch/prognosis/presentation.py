@@ -48,7 +48,7 @@ def basis(assessment: LifeAssessment) -> str:
     in_service, failures = len(assessment.in_service), assessment.failures
     sentences = [
         f"{count(in_service, 'part')} in service; {failures:,} failed and "
-        f"{len(assessment.lives) - in_service - failures:,} came off or were mended first.",
+        f"{len(assessment.lives) - in_service - failures:,} came off or were repaired first.",
         _choice(assessment),
     ]
     if horizon := assessment.model.horizon_of(assessment.best):

@@ -108,7 +108,11 @@ def _section(name: str, section: SettingsSection) -> Iterator[str]:
         if key not in nested:
             yield from _comment(field.description or "")
             value = defaults[key]
-            yield f"## {key} is unset by default" if value is None else f"# {key} = {_toml(value)}"
+            yield (
+                f"## {key} is unset by default"
+                if value is None
+                else f"# {key} = {toml_value(value)}"
+            )
     for key, subsection in nested.items():
         yield from _section(f"{name}.{key}", subsection)
 
@@ -117,10 +121,10 @@ def _comment(text: str) -> list[str]:
     return [f"## {line}" for line in textwrap.wrap(text, 96)]
 
 
-def _toml(value: Any) -> str:
+def toml_value(value: Any) -> str:
     if isinstance(value, dict):
-        pairs = (f"{json.dumps(key)} = {_toml(item)}" for key, item in value.items())
+        pairs = (f"{json.dumps(key)} = {toml_value(item)}" for key, item in value.items())
         return "{" + ", ".join(pairs) + "}"
     if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
+        return "[" + ", ".join(map(toml_value, value)) + "]"
     return json.dumps(value)

@@ -128,8 +128,8 @@ def _policy(
     comparison = cached_map(context, Comparison, {digest: (whole.hsmm, whole.hmm)}, work)[digest]
     if isinstance(comparison, Failure):
         raise RotorwatchError(comparison.reason)
-    sound_part = "counts as new" if settings.inspection_renews else "keeps its age"
+    afterwards = "counts as new" if settings.inspection_renews else "keeps its age"
     return comparison, (
         f"Costs are those in fleet.toml, for each {settings.objective.replace('_', ' ')}, if parts "
-        f"behave as the hsmm says. A part that is inspected and found sound {sound_part}."
+        f"behave as the hsmm says. A part that is inspected and found healthy {afterwards}."
     )
