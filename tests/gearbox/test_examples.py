@@ -17,7 +17,7 @@ from rotorwatch.simulate.gearbox import write_demo
 from rotorwatch.simulate.planetary import Stage, simulate_stage
 from tests.gearbox.support import WHEEL, night, write_days
 
-DOCS = Path(__file__).parents[2] / "docs" / "gearbox.md"
+DOCS = Path(__file__).parents[2] / "docs" / "guides" / "vibration.md"
 
 
 def follow_example(bench, number, raw_files):
