@@ -84,7 +84,7 @@ def _subject(each: daily.Acquired, flights: int) -> str:
     facts = [
         each.flights and f"on {each.flights:,} of {count(flights, 'flight')}",
         each.is_acquired and each.missing and f"without {listing(each.missing)}",
-        entry.gap and ": ".join(filter(None, (GAP_TITLES[entry.gap].lower(), entry.reason))),
+        ": ".join(filter(None, (entry.gap and GAP_TITLES[entry.gap].lower(), each.why))),
         each.hours_since and f"{each.hours_since:,.1f} flying hours since its last data",
     ]
     return ": ".join(filter(None, (entry.subject, "; ".join(str(f) for f in facts if f))))

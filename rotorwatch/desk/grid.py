@@ -108,6 +108,4 @@ def cell(value: Any) -> str:
         return value.isoformat(" ", "minutes")
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if isinstance(value, int) and abs(value) >= 10_000:
-        return f"{value:,}"
     return figure(value) if isinstance(value, float) else "" if value is None else str(value)

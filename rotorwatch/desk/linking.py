@@ -44,6 +44,11 @@ class Linker:
                 done = found.end(kind)
         yield text[done:]
 
+    def figure(self, label: str, text: str, aircraft: str) -> Markup:
+        """A labelled figure of an alert, such as "Last abnormal flight"."""
+        address = label.lower().endswith("flight") and self._address("flight", text, aircraft)
+        return _link(address, text) if address else self.text(text, aircraft)
+
     def cell(
         self, text: str, columns: list[str], row: Sequence[object], at: int, aircraft: str | None
     ) -> Markup:

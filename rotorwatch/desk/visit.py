@@ -173,7 +173,7 @@ def _plot(context: Context, plot: Plot | Chart) -> Markup:
     plot = replace(plot, chart=plain_chart(plot.chart))
     if plot.chart.is_polar:  # it has no axis of time to zoom along
         return to_svg(plot.chart)
-    title = context["linker"].text(plot.chart.title)
+    title = context["linker"].text(plot.chart.title, context.get("aircraft"))
     return Markup(_templates().get_template("plot.html").render(plot=plot, title=title))
 
 

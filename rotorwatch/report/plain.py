@@ -62,4 +62,4 @@ def plain_chart(chart: Chart) -> Chart:
 
 def _capitalised(text: str) -> str:
     """A name with an underscore is one that the user types, such as a method's."""
-    return text if "_" in text else text[:1].upper() + text[1:]
+    return text if "_" in text or len(text) == 1 else text[:1].upper() + text[1:]

@@ -109,6 +109,13 @@ class Acquired:
     """Flying hours since it was last judged."""
     is_acquired: bool
 
+    @property
+    def why(self) -> str | None:
+        """Of its gap; or why it has none, although nothing came."""
+        if self.entry.gap:
+            return self.entry.reason
+        return None if self.is_acquired else "it was not due on these flights"
+
 
 @dataclass(frozen=True)
 class Download:
@@ -173,7 +180,7 @@ def download_of(workspace: Workspace, warehouse: Warehouse, status: AircraftStat
     marks = {name: [flight["mark"] for flight in sent]}
     (review,) = reviews_of(workspace, warehouse, {name: status}, marks)
     covered = (json.loads(row["flights"]) for row in reversed(review.signatures))
-    shown = set(review.unsigned or next(filter(None, covered), ()))
+    shown = set(review.unsigned or next(filter(None, covered), []))
     flights = [flight for flight in sent if flight["mark"] in shown]
     # What was measured from a raw file or a log has the same name for its flight.
     names = [flight["flight"] for flight in flights]

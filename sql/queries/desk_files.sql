@@ -26,7 +26,7 @@ shown AS (
     FROM main.files LEFT JOIN unused USING (file_id)
 )
 SELECT path, shown.status, replace(replace(shown.status, '_', ' '), 'loaded', 'read') AS verdict,
-    shown.sha256, signature, aircraft, shown.rows_read, shown.rows_rejected,
+    shown.sha256, signature, aircraft, nullif(shown.rows_read, 0) AS rows_read, if(shown.rows_read > 0, shown.rows_rejected, NULL) AS rows_rejected,
     if(shown.status = 'withdrawn', (
         SELECT max(removal_id) FROM store.removals AS removal
         WHERE removal.path = shown.path AND removal.reason = 'withdrawn' AND restored_at IS NULL

@@ -63,10 +63,10 @@ FROM sent LEFT JOIN events USING (flight) GROUP BY flight ORDER BY 2, flight;
 
 -- name: takeoffs
 SELECT aircraft, flight, timestamp, liftoff_s, end_s, kind,
-    CASE outlier WHEN true THEN 'unusual' WHEN false THEN 'typical' ELSE 'not scored: ' || replace(status, '_', ' ') END AS result,
-    reason, outlier IS true AS is_unusual
+    CASE outlier WHEN true THEN 'outlier' WHEN false THEN 'typical' ELSE 'not scored: ' || replace(status, '_', ' ') END AS result,
+    reason, outlier IS true AS is_outlier
 FROM store.takeoffs WHERE ($aircraft IS NULL OR aircraft = $aircraft) AND ($flight IS NULL OR flight = $flight)
-ORDER BY is_unusual DESC, if($flight IS NULL, timestamp, NULL) DESC, liftoff_s;
+ORDER BY is_outlier DESC, if($flight IS NULL, timestamp, NULL) DESC, liftoff_s;
 
 -- name: rotors
 SELECT aircraft, flight, if(is_dated, recording.timestamp, NULL) AS started, score, onset_s, identified, note,

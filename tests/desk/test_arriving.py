@@ -107,7 +107,7 @@ def test_a_raw_file_that_gave_nothing_is_refused_with_the_cause_and_can_be_repla
 
     def verdicts():
         gearbox.night(bench)
-        return {row[0][10:-4]: (row[1], row[5]) for row in desk.table("/files", "files")}
+        return {row[0][10:-4]: (row[1], row[-2]) for row in desk.table("/files", "files")}
 
     whole = {name: npy(gearbox.simulated(seed)) for seed, name in enumerate(("cut", "few", "odd"))}
     rows = "A,2025-03-01,cut.npy\nA,2025-03-02,few.npy\n"

@@ -37,6 +37,7 @@ _WORDS = {
     "motor_pct": "motor output",
     "motor_twist_pct": "clockwise motors over the others",
     "lstm_ae": "LSTM auto-encoder",
+    "pca": "PCA",
     r"(cht|egt)_(\d+)_offset_f": "cylinder {1} {0} offset",
     r"(cht|egt)_(offset|swing)_f": "{0} {1}",
     r"egt_(\d+)_swing_f": "cylinder {0} EGT swing",
@@ -62,8 +63,8 @@ def _known(name: str) -> tuple[str, str] | None:
     if at:
         inner = _known(series)
         return inner and (f"{inner[0]} @ {regime}", inner[1])
-    indicator, dot, sensor = name.partition(".")
-    if dot and indicator in _CONDITION_INDICATORS:
+    indicator, _, sensor = name.partition(".")
+    if indicator in _CONDITION_INDICATORS and re.fullmatch(r"[\w+-]+", sensor):
         return f"{_CONDITION_INDICATORS[indicator]} ({sensor})", ""
     start, _, rest = name.partition("_")
     if start in ("steady", "highest") and (inner := _known(rest)):
@@ -97,6 +98,8 @@ def in_words(text: str) -> str:
 
     >>> in_words("steady_cht_f rose; it needs height_ft. See flights/height_ft.csv")
     'Steady CHT rose; it needs height above ground. See flights/height_ft.csv'
+    >>> label_of("FM4.axial on wheel"), in_words("FM4.axial on wheel")
+    ('FM4.axial on wheel', 'FM4 (axial) on wheel')
     """
 
     def words(found: re.Match[str]) -> str:
@@ -110,7 +113,7 @@ def in_words(text: str) -> str:
 
 def code_in_words(code: str) -> str:
     """
-    >>> code_in_words("no_channel")
-    'no channel'
+    >>> code_in_words("no_channel"), code_in_words("category_b")
+    ('no channel', 'category B')
     """
-    return code.replace("_", " ")
+    return re.sub(r"(?<=^category )[ab]$", lambda found: found[0].upper(), code.replace("_", " "))

@@ -214,6 +214,7 @@ def _alert_page(
             "alert.html",
             status,
             alert=alert,
+            aircraft=alert["aircraft"],
             findings=_FINDINGS.validate_json(stored),
             life=warehouse.records(
                 "desk_pages.life", aircraft=alert["aircraft"], component=alert["subject"]

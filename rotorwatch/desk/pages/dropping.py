@@ -29,8 +29,8 @@ _FILES = (
     Column("path", "File"),
     Column("verdict", "Status"),
     Column("aircraft", "Aircraft"),
-    Column("rows_read", "Rows read"),
-    Column("rows_rejected", "Rows rejected"),
+    Column("rows_read", "Rows read", decimals=0),
+    Column("rows_rejected", "Rows rejected", decimals=0),
     Column("remarks", "Remarks"),
     Column("action", "", lambda row: links.address("/files/withdraw", path=row["path"])),
 )

@@ -94,7 +94,7 @@ def one_flight(
         for row in events
     ]
     marks = [
-        Mark(x=row["liftoff_s"], label="unusual takeoff" if row["is_unusual"] else "takeoff")
+        Mark(x=row["liftoff_s"], label="outlier takeoff" if row["is_outlier"] else "takeoff")
         for row in takeoffs
     ]
     plots = [_phases_plot(phases, spans, marks, extent)]

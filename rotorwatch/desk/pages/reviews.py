@@ -102,7 +102,7 @@ def _page(visit: Visit, aircraft: str, status: int = HTTPStatus.OK, **refusal: A
     columns = (
         Column("subject", "Component", _subject_link),
         Column("on", "Flights"),
-        Column("readings", "Readings"),
+        Column("readings", "Readings", decimals=0),
         Column("missing", "Indicators missing"),
         Column("gap", "Status", is_badge=True),
         Column("reason", "Why", words=in_words),
@@ -144,7 +144,7 @@ def _subject_row(each: daily.Acquired, shown: daily.Download) -> dict[str, Any]:
         "missing": listing(label_of(n, has_unit=False) for n in each.missing)
         if each.is_acquired
         else None,
-        "reason": each.entry.reason if each.entry.gap else None,
+        "reason": each.why,
         "hours_since": round(each.hours_since, 1) if each.hours_since else None,
     }
 
@@ -156,7 +156,7 @@ def _subject_link(row: links.Row) -> str | None:
 _FLIGHTS = (
     Column("flight", "Flight", lambda row: links.flight(row) if row["logs"] else None),
     Column("starts_at", "Start (UTC)"),
-    Column("readings", "Readings"),
+    Column("readings", "Readings", decimals=0),
     Column("logs", "Logs"),
     Column("acquisitions", "Vibration acquisitions"),
 )
