@@ -33,7 +33,7 @@ _BY_COLUMNS = ("maintenance", "limits", "labels", "indicators", VIBRATION)
 _MONTHS = "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
 _MONTHS += "|oct(ober)?|nov(ember)?|dec(ember)?"
 _NO_AIRCRAFT = re.compile(
-    rf"(flight|data)?(logs?|data|records?)|apm|fdr|sd(card)?|downloads?|exports?|newfolder\d*|"
+    rf"(flight|data)?(logs?|data|records?)|aircraft|apm|fdr|sd(card)?|downloads?|exports?|newfolder\d*|"
     rf"sess\d+|((19|20)\d\d)?({_MONTHS})((19|20)\d\d)?|(19|20)\d\d((0\d|1[0-2])([0-3]\d)?)?"
 )
 """The keys of folders that a recorder or a person makes within an aircraft's own."""
@@ -71,17 +71,15 @@ def destination(
     file: Path, drop: Drop, settings: IngestSettings, aircraft: Collection[str]
 ) -> tuple[str, tuple[str, ...]]:
     """Its inbox folder, and the folders within that. ``aircraft`` are those that are known."""
-    kinds = [name_key(each) for each in input_kinds()]
-    for at, folder in enumerate(drop.folders):
-        if name_key(folder) in kinds and not drop.aircraft:  # it is laid out as an inbox is
-            kind, within = (
-                list(input_kinds())[kinds.index(name_key(folder))],
-                drop.folders[at + 1 :],
-            )
-            if drop.kind in ("", kind):
-                drop = replace(drop, kind=kind, folders=within)
-            break
     found = _contents(file, drop.name, settings)
+    kinds = {name_key(each): each for each in input_kinds()}
+    if found.is_log_of_no_aircraft:  # a folder called Aircraft then holds their folders
+        del kinds["aircraft"]
+    places = [at for at, folder in enumerate(drop.folders) if name_key(folder) in kinds]
+    if places and not drop.aircraft:  # it is laid out as an inbox is
+        named = kinds[name_key(drop.folders[places[0]])]
+        if drop.kind in ("", named):
+            drop = replace(drop, kind=named, folders=drop.folders[places[0] + 1 :])
     owner = drop.aircraft.strip() or aircraft_of(drop.folders, aircraft)
     kind = drop.kind or found.kind or (FLIGHTS if found.is_log_of_no_aircraft and owner else "")
     if not kind:
@@ -119,7 +117,7 @@ def _contents(file: Path, name: str, settings: IngestSettings) -> _Contents:
             return _Contents()
         if kind := next((k for k in _BY_COLUMNS if _has_columns(sample, k, settings)), None):
             return _Contents(kind)
-        with suppress(InputError):
+        with suppress(Exception):  # whatever is wrong with a file, it is the run's to report
             logs = read_logs(sample, settings)
             is_recorders = all(log.format != "table" for log in logs)
             is_unnamed = any(block.aircraft is None for log in logs for block in log.blocks)
@@ -128,7 +126,7 @@ def _contents(file: Path, name: str, settings: IngestSettings) -> _Contents:
 
 
 def _has_columns(sample: Path, kind: str, settings: IngestSettings) -> bool:
-    with suppress(InputError):
+    with suppress(Exception):
         return bool(read_table(sample, input_kinds()[kind].layout, settings))  # type: ignore[attr-defined]
     return False
 

@@ -22,7 +22,7 @@ def garmin(day):
 SCHOOL = {
     "School/N1/data_log/a.csv": garmin(1),
     "School/N1/data_log/b.csv": garmin(2),
-    "School/N2/2026-03/a.csv": garmin(3),
+    "School/Aircraft/N2/2026-03/a.csv": garmin(3),
     "School/N2/.DS_Store": "x",
     "School/export.csv": TABLE,
 }
