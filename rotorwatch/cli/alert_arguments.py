@@ -58,7 +58,7 @@ def add_alert_actions(
     undo = add("undo", "take back an alert's latest fault, baseline or maintenance", 1)
     order = add("work-order", "give an alert its work order's number", 1)
     order.add_argument("number", metavar="NUMBER", help='the number; "" takes it off')
-    export = add("export", "write an alert and its evidence as one file, for the maker", 1)
+    export = add("export", "write an alert and its evidence as one file, to send on", 1)
     export.add_argument(
         "--output", type=Path, metavar="PATH", help="a file or a folder; default: this folder"
     )

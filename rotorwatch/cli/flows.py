@@ -69,6 +69,7 @@ def run_flow(
         from rotorwatch.pipeline.run import summary_lines
 
         flow = getattr(importlib.import_module(f"rotorwatch.flows.{name}"), name)
+        importlib.import_module("mlflow")  # every flow needs it, and the server is still starting
         wait_for_server()
         try:
             summary = flow(workspace=workspace.root, **parameters)

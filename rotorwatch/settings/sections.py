@@ -12,16 +12,18 @@ class EpisodeSettings(SettingsSection):
     """When an indicator's alarms become an alert. Severity is the evidence over its limit."""
 
     amber_severity: float = Field(default=1.4, ge=1)
-    """A health index that reaches this is amber, as are the paper's alarms that do and recur."""
+    """A component's health index is amber from this value. Under the paper's methods, so are
+    repeated alarms of this severity."""
     red_severity: float = Field(default=3, ge=1)
     """A change of (1 + large_change) to this power is red, as is one that is about to get there.
     Under the paper's methods, two alarms at this severity are red."""
     lasting_operations: int = Field(default=20, ge=1)
-    """Under the paper's methods, so many alarms in one episode are an alert, however slight."""
+    """Under the paper's methods, this many alarms in one episode are an alert, however slight."""
     quiet_operations: int = Field(default=10, ge=1)
     """An episode ends after this many operations with no alarm."""
     pause_operations: int = Field(default=100, ge=0)
-    """Trouble that returns within this many operations, or its own length, is the same alert."""
+    """A change that returns within this many operations, or within as many as it had lasted, is
+    the same alert."""
     material_change: float = Field(default=0.2, gt=0)
     """The night says when a threshold moves by this share of its margin over normal readings."""
 
@@ -32,11 +34,12 @@ class DeskSettings(SettingsSection):
     run_on_arrival: bool = False
     """Start a run whenever a file has finished arriving in the inbox."""
     quiet_seconds: float = Field(default=20, ge=0.1, le=86_400)
-    """A file has finished arriving when it has not changed for this long."""
+    """A file has finished arriving when it has not changed for this long. One that keeps growing
+    holds the others back for at most 15 times as long."""
     host_names: list[str] = []
     """Other names that people with accounts reach the desk by, such as ["hums.example.org"]."""
     session_hours: float = Field(default=12, gt=0, le=8760)
-    """How long a sign-in lasts."""
+    """How long a sign-in lasts. Stopping the desk ends them all."""
     certificate: str = ""
     """A PEM certificate chain, relative to the workspace. With it, the desk speaks HTTPS."""
     private_key: str = ""
@@ -61,13 +64,13 @@ class AlertSettings(SettingsSection):
     watch_overdue_flights: int = Field(default=3, ge=1)
     """A watched alert's data is overdue after this many flights with no reading."""
     watch_overdue_hours: float = Field(default=10, gt=0)
-    """Or after this many flying hours."""
+    """A watched alert's data is also overdue after this many flying hours with no reading."""
     notify_level: Literal["red", "amber"] = "red"
     """The lowest level of alert that is sent: "red", or "amber" for both."""
     webhook_url: str = Field(default="", repr=False)
     """Where to post new alerts and failed nights, as JSON. Empty turns it off."""
     notify_urls: list[SecretStr] = []
-    """E-mail and chat for the same, as Apprise addresses, such as "mailtos://user:pass@host"."""
+    """Apprise addresses for e-mail and chat, such as "mailtos://user:pass@host"."""
     indicators: EpisodeSettings = EpisodeSettings()
 
     @model_validator(mode="before")
@@ -102,7 +105,8 @@ class WarehouseSettings(SettingsSection):
     memory_mib: int | None = Field(default=None, ge=128)
     """What DuckDB may hold in memory during a run, before it uses the disk. Unset: 256 a core."""
     archive_after_days: float | None = Field(default=None, ge=0, le=36_500)
-    """Samples of older recordings move to Parquet in warehouse/archive. Unset: none do."""
+    """The samples of recordings older than this move to Parquet files in warehouse/archive. If it
+    is unset, no more move, and those that have moved stay there."""
 
     @property
     def limit_mib(self) -> int:
@@ -113,11 +117,12 @@ class ScheduleSettings(SettingsSection):
     """When rotorwatch serve runs the flows, as cron expressions in UTC."""
 
     nightly: str = "0 2 * * *"
-    """The night."""
+    """When the nightly run starts."""
     sweep: str = "0 5 * * 0"
-    """The sensitivity sweep."""
+    """When the sensitivity sweep starts."""
     fleet: str = Field(default="", pattern=r"^([A-Za-z0-9][A-Za-z0-9_-]*)?$", max_length=40)
-    """Ends the deployments' names, on a Prefect server that fleets share. Empty: only if needed."""
+    """A suffix for the deployments' names, on a Prefect server that fleets share. If it is empty,
+    every fleet but the first gets one from its folder's name."""
 
 
 class RetentionSettings(SettingsSection):

@@ -224,7 +224,7 @@ def test_one_stray_impact_is_no_tooth():
     samples[3000:3006, 0] += 60_000 * np.array([1, 0.9, -0.7, -0.6, 0.3, 0.2])
     found = geared(samples)
     assert not named(found)
-    assert "stray knock" in answer(found, "wheel").detail
+    assert "stray impact" in answer(found, "wheel").detail
 
 
 @pytest.mark.parametrize(("swing", "expected"), [(0.1, set()), (0.8, {("gear", "eccentricity")})])
@@ -238,7 +238,9 @@ def test_a_gear_whose_mesh_is_not_heard_is_not_called_quiet():
     gears = {"gear": {"shaft": "shaft", "teeth": 31}}
     assert "only stated" in answer(verdicts(noise(TURNS), gears=gears), "gear").detail
     samples = {"a": noise(TURNS), "tachometer": np.sin(2 * np.pi * TURNS)}
-    assert "hears its mesh" in answer(verdicts(samples, gears=gears, tachometer=2), "gear").detail
+    assert (
+        "picks up its mesh" in answer(verdicts(samples, gears=gears, tachometer=2), "gear").detail
+    )
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ from rotorwatch.gearbox.rotation import Rotation
 from rotorwatch.gearbox.settings import SignalSettings
 
 _UNSURE_SPEED = "its speed is only stated, and no mesh tone confirms it"
-_NO_MESH = "too noisy to tell: no sensor hears its mesh"
+_NO_MESH = "too noisy to tell: no sensor picks up its mesh"
 _FEWEST_PASSES = 2
 _FEW_REPEATS = 8
 _SAME_ORDER = 0.04
@@ -117,9 +117,9 @@ class Diagnosis:
             )
             if any(share and burst.recurs(share.numerator, fewest) for share in shares):
                 spoiled = "too noisy to tell: another shaft's impacts spoil its average"
-            # One stray knock also survives an average, but it is in only one half of the turns.
+            # One stray impact also survives an average, but it is in only one half of the turns.
             elif not all(burst.is_with(bursts_of(half)[0], fewest) for half in halves):
-                spoiled = "too noisy to tell: a stray knock spoils its average"
+                spoiled = "too noisy to tell: a stray impact spoils its average"
         residual = average.residual(teeth.values(), shaft_orders=2)
         for name, own in teeth.items():
             component, words = self._component(name), in_words(name, "gear")
@@ -147,7 +147,7 @@ class Diagnosis:
         repeats = min((stage.repeat_turns(role) for role in named if role != "ring"), default=turns)
         if "ring" in named and len(named) > 1 and 1 < repeats <= _FEW_REPEATS:
             (verdict,), picture = found["ring"]
-            detail = f"its knocks are those of the {named[0]}"
+            detail = f"its impacts are those of the {named[0]}"
             found["ring"] = (
                 [verdict._replace(answer="heard from elsewhere", detail=detail)],
                 picture,
@@ -263,7 +263,7 @@ def _stage_words(stage: str, role: Role) -> str:
 
 def _which_planet(ratios: Sequence[float], separated: Separated) -> str:
     if not separated.is_passing_heard:
-        return "The sensor does not hear the planets pass, so it cannot tell them apart."
+        return "The sensor does not pick up the planets' passes, so it cannot tell them apart."
     return (
         f"It is on planet {np.argmax(ratios) + 1} of {len(ratios)}, counted as they first pass the "
         f"sensor; the others reach {sorted(ratios)[-2]:.1f} times."

@@ -243,7 +243,7 @@ class BearingDiagnosis:
         second = int(2 * races.orders["BPFO"] * spectra.turns)
         floor = min(float(each.spectra.floors[:, second].min()) for each in searches)
         if not floor * self.hearing.limit <= _CLEAR_DEPTH:
-            return "too noisy to tell: stray knocks would hide a defect"
+            return "too noisy to tell: stray impacts would hide a defect"
         if why := next(filter(None, (self.hearing.strangers(e, races) for e in searches)), None):
             return why
         is_explained = self.hearing.gearbox.mesh_orders or any(

@@ -88,7 +88,7 @@ def tooth_verdict(
     return verdict._replace(
         answer="defect",
         headline=f"A damaged tooth on {gear}",
-        detail=f"Once in each turn, always at the same tooth, sensor {sensor} feels a knock "
+        detail=f"Once in each turn, always at the same tooth, sensor {sensor} shows an impact "
         f"{burst.ratio:.1f} times as strong as at the other teeth.",
     )
 
@@ -129,7 +129,7 @@ def eccentricity(
     if share < _ECCENTRIC_SIDEBANDS or not is_most_of_residual:
         return None
     detail = (
-        "Its mesh tone swells and fades once in each turn: at every sensor that hears it, the "
+        "Its mesh tone is modulated once in each turn: at every sensor that picks it up, the "
         f"sidebands on both sides are at least {share:.0%} of the tone."
     )
     strength, headline = share / _ECCENTRIC_SIDEBANDS, f"Eccentricity of {gear}"

@@ -104,4 +104,4 @@ def _fit_shaft(
                 return ShaftBaseline.fit(
                     residuals, each.timestamp, max_order=settings.max_var_order
                 )
-    raise ValueError(f"the type has {len(residuals)} of the {needed} sound acquisitions needed")
+    raise ValueError(f"the type has {len(residuals)} of the {needed} healthy acquisitions needed")
