@@ -45,8 +45,11 @@ class Release:
 
     @property
     def docs(self):
-        pages = [self.source / "README.md", *sorted(self.source.glob("docs/*.md"))]
-        return {page.name: page.read_text("utf-8") for page in pages}
+        pages = [self.source / "README.md", *sorted(self.source.glob("docs/**/*.md"))]
+        return {
+            page.relative_to(self.source).as_posix().removeprefix("docs/"): page.read_text("utf-8")
+            for page in pages
+        }
 
 
 @pytest.fixture(scope="session", params=RELEASES)

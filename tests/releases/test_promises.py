@@ -226,7 +226,7 @@ def test_the_documented_commands_run(release, upgraded, tmp_path, monkeypatch, c
     old.configure(old.workspace.settings_file.read_text().replace('"inbox"', '"demo-inbox"'))
     old.inbox = old.workspace.root / "demo-inbox"
     monkeypatch.chdir(old.workspace.root)
-    pages = [text for name, text in release.docs.items() if not name.startswith("start-")]
+    pages = [text for name, text in release.docs.items() if not name.startswith("start")]
     lines = re.findall(r"^(?:\$ |    )?rotorwatch ([a-z].*)", "\n".join(pages), re.MULTILINE)
     assert len(lines) > 30
     for line in lines:
