@@ -58,9 +58,9 @@ def with_repairs_as_read(
             times[row] = _effective_time(history, others, aircraft[row], times[row], began, column)
             is_checked[row] = True
     rows = np.flatnonzero(~is_checked & np.isin(kinds, list(_PLAIN_RATIOS)))
-    for row in sorted(rows.tolist(), key=recorded.__getitem__):
+    for row in rows[np.argsort(recorded[rows])]:
         if aircraft[row] in history.acquisitions.spans:
-            times[row] = _checked_by_readings(history, times, row)
+            times[row] = _checked_by_readings(history, times, int(row))
     if np.array_equal(times, recorded):
         return history
     return _with_times(history, times)

@@ -143,3 +143,11 @@ def test_a_fault_in_one_regime_is_seen_and_an_unflown_regime_is_no_dead_sensor(r
         ("A000", ["SO1 @ hover"])
     ]
     assert statuses(fleet)[:3] == ["monitored", "not_assessed", "monitored"]
+
+
+def test_one_far_sample_alerts_alone_unless_the_fleet_has_such_spikes(rng):
+    iron = level(rng, 2.2, 0.08)
+    iron[0, -1] *= 4
+    assert alerted(fleet_of({"Fe ppm": every(12, iron)})) == ["A000"]
+    iron[5, 59] *= 4
+    assert alerted(fleet_of({"Fe ppm": every(12, iron)})) == []

@@ -222,6 +222,8 @@ def _samples(
     z, is_alone = _deviate(settings), len(parts) < 4
     reach = np.inf if is_alone else (z + 1) * np.hypot(between, max(sigma, _LABORATORY_SD * whole))
     large = math.log1p(settings.large_change) if scale.is_log else settings.large_change * whole
+    # What one sample alone must pass: the largest that came and went, by a large change.
+    beyond_spikes = max(map(_largest_spike, scaled)) + large
     for rows, own in zip(parts, scaled, strict=True):
         # The two newest are kept out of the baseline, since they are what it judges.
         taken = np.clip(np.arange(len(own)) - 1, 1, _SAMPLE_BASELINE)
@@ -230,9 +232,7 @@ def _samples(
         rounding = scale.forward(scale.inverse(normal) + scale.step) - normal
         chance = z * np.hypot(sigma, rounding / 2) * np.sqrt(1 + np.pi / 2 / taken)
         limit = np.maximum(np.maximum(chance, large), np.finfo(float).tiny)
-        side = (
-            np.where(own < normal, -1, 1) if direction == "both" else 1 if direction == "up" else -1
-        )
+        side = {"up": 1, "down": -1}.get(direction, np.where(own < normal, -1, 1))
         before, earlier = (
             side * (np.append(normal[:n], own[:-n])[: len(own)] - normal) / limit for n in (1, 2)
         )
@@ -240,13 +240,17 @@ def _samples(
         is_doubted = (side < 0) & (direction == "both")
         is_trend = np.where(is_doubted, np.minimum(before, earlier) > 1, before > _CONFIRMING)
         distance = side * (own - normal)
-        needed = np.where(
-            is_trend, limit, np.where(is_doubted, np.maximum(distance, limit), 2 * limit)
-        )
+        alone = np.maximum(2 * limit, np.where(is_doubted, distance, beyond_spikes))
+        needed = np.where(is_trend, limit, alone)
         yield _Judged(
             rows, values[rows], scale.inverse(normal), scale.inverse(normal + side * needed),
             np.maximum(distance / needed, 0), (np.arange(len(own)) == 0) & is_alone,
         )  # fmt: skip
+
+
+def _largest_spike(values: Floats) -> float:
+    rises = np.diff(values)
+    return float(np.minimum(np.abs(rises[:-1]), -np.sign(rises[:-1]) * rises[1:]).max(initial=0))
 
 
 @dataclass(frozen=True)
