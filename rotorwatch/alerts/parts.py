@@ -73,11 +73,16 @@ class Carrier:
     def _is_red(self, episode: Episode) -> bool:
         return episode.level == "red" or any(each.was_red for each in self._alerts_of(episode))
 
+    def _has_outcome(self, alert: Alert) -> bool:
+        """One that was given before the alert came back no longer stands."""
+        decision = self._decisions.get(alert.id)
+        return bool(decision and decision.outcome and decision.sequence != alert.overruled_decision)
+
     def _is_unresolved(self, episode: Episode, left: Installation) -> bool:
         """Closing an alert because its part has come off says nothing of the part."""
         assert left.removed_at
         alerts = self._alerts_of(episode)
-        if any(each.id in self._decisions and self._decisions[each.id].outcome for each in alerts):
+        if any(map(self._has_outcome, alerts)):
             return False
         work = self._work.get(_place(left), ())
         if any(episode.last_seen <= each.time < left.removed_at for each in work):

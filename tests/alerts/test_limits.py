@@ -46,13 +46,18 @@ def test_each_level_side_and_regime_has_its_own_limit(bench):
 
 
 def test_a_limit_that_all_are_past_is_a_question_until_it_has_a_side(bench):
-    export(bench, "psi", {(name, None): -5 if name == "A" else 30 for name in "ABCDEFGH"}, usual=30)
-    assert night(bench, "psi,0,red,,") == []
+    export(
+        bench,
+        "T45 margin",
+        {(name, None): -15 if name == "A" else 30 for name in "ABCDEFGH"},
+        usual=30,
+    )
+    assert night(bench, "T45 margin,0,red,,") == [("A", "amber")]
     (question,) = bench.outcome("thresholds").notices
-    assert question.startswith("Is the red limit of 0 on psi of part a minimum?")
+    assert question.startswith("Is the red limit of 0 on T45 margin of part a minimum?")
     assert question.endswith("The newest reading of A is under it.")
-    assert bench.rows("SELECT DISTINCT status FROM fleet_status") == [("not assessed",)]
-    assert night(bench, "psi,0,red,min,") == [("A", "red")]
+    assert bench.rows("SELECT DISTINCT status FROM coverage") == [("not assessed",)]
+    assert night(bench, "T45 margin,0,red,min,") == [("A", "red")]
     assert bench.rows("SELECT side FROM limits") == [("min",)]
     assert not bench.outcome("thresholds").notices
 

@@ -63,7 +63,9 @@ class _Limit:
         history = evidence.history
         self._evidence, self.name, self._column = evidence, name, history.indicators.index(name)
         self._stated, self._limit, self._level = limit, limit.value, limit.level
-        is_down = evidence.direction(self._column) == "down" or name in evidence.floors
+        # A sample's direction may be a guess from its name, which is not enough for a limit.
+        is_down = evidence.direction(self._column) == "down" and name not in history.quantities
+        is_down = is_down or name in evidence.floors
         self._applied = replace(
             limit, side=side_of(limit, history.limits[name], is_watched_down=is_down)
         )
