@@ -247,9 +247,10 @@ def _began(episode: Episode) -> dt.datetime:
 
 
 def _rise(course: Course, since: dt.datetime, until: dt.datetime) -> float:
+    """To its highest point meanwhile, since a fault's lines come and go."""
     times = np.array([since, until, *course.times], "datetime64[us]").astype(float)
-    before, after = np.interp(times[:2], times[2:], course.rises)
-    return float(after - before)
+    rises = np.interp(times.clip(times[0], times[1]), times[2:], course.rises)
+    return float(rises.max() - rises[0])
 
 
 def _as_one(group: Sequence[Episode], fleet: Fleet) -> Episode:

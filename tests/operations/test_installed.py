@@ -106,7 +106,11 @@ def test_the_installed_demo_runs_every_analysis_and_connects_only_to_loopback(de
     live = bench.rows("SELECT analyses FROM alerts WHERE state = 'open'")
     # The gearbox's indicators raise their alerts through the thresholds.
     assert names - {"gearbox"} <= {name for (some,) in live for name in some.split(", ")}
-    assert len(live) < 20
+    offshore = bench.rows(
+        "SELECT aircraft FROM alerts WHERE state = 'open' AND aircraft ^@ 'SIM-O'"
+    )
+    assert sorted(offshore) == [(f"SIM-O{number}",) for number in range(2, 8)]
+    assert len(live) - len(offshore) < 20
     # Its types spell one component in three ways, and the costs must still find it.
     assert bench.rows("FROM maintenance_policies")
 
