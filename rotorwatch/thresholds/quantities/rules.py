@@ -1,4 +1,4 @@
-"""Judges counters, vectors and samples. docs/quantities.md gives each rule.
+"""Judges counters, vectors and samples. docs/methods/quantities.md gives each rule.
 
 A rule needs no fitted model: it takes what is usual from the older readings of the history.
 """
