@@ -1,7 +1,8 @@
-"""The life of an alert: the only place where its state is decided. docs/alerts.md has the diagram.
+"""The life of an alert: the only place where its state is decided.
 
 Its inputs are taken in their order of time: the decision made since the last night, then
 tonight's findings, then the work on the part and the readings that followed it.
+docs/guides/alerts.md has the diagram.
 """
 
 import datetime as dt

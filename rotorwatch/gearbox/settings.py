@@ -9,9 +9,10 @@ class SignalSettings(SettingsSection):
     """How one acquisition is processed. A change means that the raw files are read again."""
 
     mesh_harmonics: int = Field(default=6, ge=2, le=20)
-    """A synchronous average keeps this many harmonics of its shaft's highest mesh order."""
+    """A time-synchronous average keeps this many harmonics of its shaft's highest mesh order."""
     residual_shaft_orders: int = Field(default=2, ge=0, le=10)
-    """The residual leaves out the shaft orders up to this, as well as the mesh harmonics."""
+    """The residual leaves out the shaft orders up to this, as well as the mesh harmonics.
+    0 gives the paper's residual."""
     min_turns: int = Field(default=2, ge=1)
     """A shaft that turns fewer times in an acquisition is not averaged."""
     speed_tolerance: float = Field(default=0.01, ge=0, le=0.1)
@@ -23,7 +24,7 @@ class SignalSettings(SettingsSection):
     bearing_limit: float = Field(default=8, ge=2, le=1000)
     """A bearing defect is named when its lines, less the tallest, stand this far over the floor."""
     bearing_depth: float = Field(default=0.16, gt=0, le=1)
-    """Its harmonics must also modulate the envelope by this share of its mean."""
+    """A bearing defect's harmonics must also modulate the envelope by this share of its mean."""
     tooth_limit: float = Field(default=4, ge=2, le=1000)
     """A tooth is named when its burst is this many times that of the upper-quartile tooth."""
 

@@ -51,9 +51,10 @@ class ReadingSettings(SettingsSection):
     decimal: Literal["auto", ".", ","] = "auto"
     """The decimal mark, "." or ",", for files in which 1,234 could be either."""
     encoding: Annotated[str, AfterValidator(_known_encoding)] = "auto"
-    """The code page of text files that are not Unicode, such as "cp1251"."""
+    """The code page of text files that are not Unicode, such as "cp1251". With "utf-8", a stray
+    byte spoils only its own cell."""
     columns: dict[str, str] = {}
-    """The file's name for a column = ours, such as { "Tail No" = "aircraft" }."""
+    """Maps a file's column names to ours, such as { "Tail No" = "aircraft" }."""
     sample_rate_hz: float | None = Field(default=None, gt=0, le=1e6)
     """The rows in a second, for tables in flights/ that have no time column."""
 
@@ -66,13 +67,13 @@ class IngestSettings(ReadingSettings):
     files: dict[str, ReadingSettings] = {}
     """Reading settings for some files, such as { "indicators/oslo*" = { decimal = "," } }."""
     aircraft_aliases: dict[Name, Name] = {}
-    """Another name for an aircraft = the one to use, such as { "Ship 4" = "G-ABCD" }."""
+    """Maps an aircraft's other names to the one to use, such as { "Ship 4" = "G-ABCD" }."""
     component_aliases: dict[Name, Name] = {}
-    """Another name for a component = the one to use, such as { "TGB" = "Tail Gearbox" }."""
+    """Maps a component's other names to the one to use, such as { "TGB" = "Tail Gearbox" }."""
     keep_apart: list[Name] = []
     """Names that differ only in case or punctuation and are not one, such as ["A-1", "A1"]."""
     event_words: dict[Name, Event] = {}
-    """Your word for a maintenance event = ours, such as { "getauscht" = "replacement" }."""
+    """Maps your words for maintenance events to ours, such as { "getauscht" = "replacement" }."""
     operation_gap_hours: float = Field(default=6, gt=0, le=1e6)
     """A flight number that returns after longer than this is another operation."""
     flight_gap_minutes: float = Field(default=30, ge=0, le=1e6)

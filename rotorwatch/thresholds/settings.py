@@ -16,7 +16,7 @@ DETECTORS_GROUP = "rotorwatch.detectors"
 
 
 class Settings(SettingsSection):
-    """Alarm thresholds for condition indicators."""
+    """Alarm thresholds for condition indicators. Brackets name the method that uses a key."""
 
     alert_method: str = "conditioned"
     """The method whose alarms become alerts: "legacy", "zscore", "density", "flight_state",
@@ -24,35 +24,40 @@ class Settings(SettingsSection):
     detectors: dict[str, dict[str, Any]] = {}
     """The keyword arguments of installed detectors, such as { robust = { sigmas = 5 } }."""
     false_alarm_rate: float = Field(default=0.0005, ge=1e-9, le=0.25)
-    """The share of a healthy part's operations that may alarm by chance (conditioned)."""
+    """The share of a healthy part's operations that may alarm by chance, however many indicators
+    it has (conditioned)."""
     direction: Direction = "both"
-    """The way a fault moves an indicator: "up", "down" or "both" (conditioned)."""
+    """The way a fault moves an indicator. Under "both" a fall is found later than a rise, and its
+    size never makes it red, so state "down" for an oil pressure (conditioned)."""
     directions: dict[str, Direction] = {}
     """Exceptions to direction, such as { "oil_psi" = "down", "tail gearbox/SO1" = "both" }."""
     baseline_operations: int = Field(default=40, ge=10, le=10_000)
-    """A part's first operations, which give it its own level and scatter (conditioned)."""
+    """A part's first operations, which give its own level and standard deviation (conditioned)."""
     memory_operations: float = Field(default=10, ge=2, le=1000)
-    """The readings in a level, made odd. More see a fainter change, later (conditioned)."""
+    """How many readings give the present level, made odd. A larger number finds a fainter change,
+    but later (conditioned)."""
     large_change: float = Field(default=0.6, gt=0, le=1000)
-    """The share of normal that is an alert, however much healthy parts move (conditioned)."""
+    """A change of this share of normal is an alert, however much healthy parts move. Lower it for
+    temperatures and pressures (conditioned)."""
     sigmas: float = Field(default=3, gt=0)
-    """A threshold is the mean plus this many standard deviations."""
+    """Under the paper's methods, a threshold is the mean plus this many standard deviations."""
     spike_sigmas: float = Field(default=3, gt=0)
-    """Values more than this many standard deviations above the mean are dropped as spikes."""
+    """Values more than this many standard deviations above the mean are spikes (zscore)."""
     trimming: float = Field(default=97.5, gt=0, le=100)
     """The percentile up to which the density filter keeps values."""
     pca_cutoff: float = Field(default=97.5, gt=0, le=100)
-    """The percentile of nominal reconstruction errors past which a flight state is unusual."""
+    """The percentile of nominal reconstruction errors past which a flight state is unusual
+    (flight_state)."""
     alpha: float = Field(default=0.5, ge=0)
-    """The most that an unusual flight state raises a threshold, as a share of it."""
+    """The most that an unusual flight state raises a threshold, as a share of it (flight_state)."""
     explained_variance: float = Field(default=0.95, gt=0, le=1)
-    """The share of the flight state's variance that the principal components keep."""
+    """The share of the flight state's variance that the principal components keep (flight_state)."""
     nominal_operations: int = Field(default=100, ge=10)
-    """How many operations the principal components are fitted on."""
+    """How many operations the principal components are fitted on (flight_state)."""
     smoothing_radius: int = Field(default=2, ge=0, le=50)
-    """Weights are smoothed over this many operations on each side: 2 is a five-point kernel."""
+    """Weights are smoothed over this many operations on each side (flight_state)."""
     smoothing_sd: float = Field(default=1, gt=0)
-    """The Gaussian kernel's standard deviation, in operations."""
+    """The standard deviation of that Gaussian smoothing, in operations (flight_state)."""
     state_window_s: float = Field(default=10, ge=0.001, le=86_400)
     """An acquisition's flight state is the mean within this many seconds of it."""
     min_operations: int = Field(default=30, ge=2)

@@ -89,7 +89,7 @@ def _tell(warehouse: Warehouse, run: Run) -> list[str]:
 
 
 WHY_ABSENT = {
-    "false_alerts_per_1000_operations": "no operation is known to be sound",
+    "false_alerts_per_1000_operations": "no operation is known to be healthy",
     "lead_operations": "no recorded fault was alerted",
     "alerts_per_fault": "no recorded fault was alerted",
 }

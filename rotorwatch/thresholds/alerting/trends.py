@@ -88,7 +88,7 @@ def severity_chart(
     severity = np.where(evidence.is_trusted[rows], evidence.severity[rows], np.nan)[:, columns]
     labels = [evidence.history.indicators[column] for column in columns]
     if health := evidence.verdicts.health:
-        severity, labels = health.index[rows, None], ["health index"]
+        severity, labels = health.index[rows, None], ["health index (over 1 is an alarm)"]
     kept = thinned(np.fmax.reduce(severity, axis=1), MAX_POINTS)
     times = evidence.history.acquisitions.operation_times[rows[kept]]
     lines = [Line(label=label, x=times, y=severity[kept, at]) for at, label in enumerate(labels)]
