@@ -15,7 +15,7 @@ import pytest
 from rotorwatch.simulate.offshore import AIRCRAFT, simulate_programme
 
 pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("prefect_api")]
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[1] / "docs" / "start"
 
 
 def follow(page, bench, **variables):
@@ -47,7 +47,7 @@ def test_a_helicopters_exports_lead_to_a_signed_review(bench, tmp_path):
     for name, rows in zip(names, exports, strict=True):
         export = rows.assign(aircraft=name).rename(columns=headers)
         export.to_csv(tmp_path / f"{name}.csv", index=False)
-    alerts = follow("start-helicopters.md", bench, EXPORTS=str(tmp_path))
+    alerts = follow("helicopters.md", bench, EXPORTS=str(tmp_path))
     assert sorted(alerts) == [
         ("G-BCDE", "main gearbox", "acknowledged"),
         ("G-CDEF", "main gearbox", "open"),
@@ -88,7 +88,7 @@ def test_a_flying_schools_garmin_logs(bench, shared_data, tmp_path):
         text = "\n".join([*lines[:3], *map(",".join, rows), ""])
         (tmp_path / "N123AB" / log.name).write_text(text, "latin-1")
     bench.ensure_mlflow()  # the first walk-through makes its own, which takes seconds
-    alerts = follow("start-flying-school.md", bench, LOGS=str(tmp_path))
+    alerts = follow("flying-school.md", bench, LOGS=str(tmp_path))
     assert ("N123AB", "engine", "open") in alerts
     assert subjects_with_events(bench) == [("engine", "red")]
 
@@ -99,5 +99,5 @@ def test_a_drone_fleets_logs(bench, shared_data, tmp_path):
     for number, log in enumerate([*sorted(folder.glob("cut00*")), *sorted(folder.glob("cut25*"))]):
         (tmp_path / "X1" / f"{41 + number:08}.BIN").write_bytes(gzip.decompress(log.read_bytes()))
     bench.ensure_mlflow()
-    assert ("X1", "rotors", "open") in follow("start-drones.md", bench, LOGS=str(tmp_path))
+    assert ("X1", "rotors", "open") in follow("drones.md", bench, LOGS=str(tmp_path))
     assert [subject for subject, _ in subjects_with_events(bench)] == ["rotors"]

@@ -18,7 +18,7 @@ from rotorwatch.thresholds.model import ThresholdModel
 from tests.support.histories import history_of
 from tests.support.small_fleet import write_small_fleet
 
-GUIDE = (Path(__file__).parents[2] / "docs" / "detectors.md").read_text("utf-8")
+GUIDE = (Path(__file__).parents[2] / "docs" / "guides" / "detectors.md").read_text("utf-8")
 
 
 class Falling:
