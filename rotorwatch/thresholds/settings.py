@@ -51,7 +51,7 @@ class Settings(SettingsSection):
     alpha: float = Field(default=0.5, ge=0)
     """The most that an unusual flight state raises a threshold, as a share of it (flight_state)."""
     explained_variance: float = Field(default=0.95, gt=0, le=1)
-    """The share of the flight state's variance that the principal components keep (flight_state)."""
+    """The share of variance that the principal components keep (flight_state)."""
     nominal_operations: int = Field(default=100, ge=10)
     """How many operations the principal components are fitted on (flight_state)."""
     smoothing_radius: int = Field(default=2, ge=0, le=50)
@@ -69,7 +69,7 @@ class Settings(SettingsSection):
     refit_nightly_below: int = Field(default=2_000_000, ge=0)
     """A fleet with fewer values than this is refitted on every night that brings any."""
     refit_growth: float = Field(default=0.05, ge=0)
-    """A larger one is refitted when it has grown by this share. Until then its models are kept."""
+    """A fleet with more values keeps its models until it has grown by this share."""
     _apart: tuple[str, ...] = ()
     seed: int = Field(default=0, ge=0, lt=2**32)
     """Decides which operations are drawn as nominal."""
