@@ -98,7 +98,7 @@ TEST = "balance"
 # Standard deviations of one motor's share of the output, between healthy flights of one aircraft.
 _USUAL_LEAN, _USUAL_TWIST = 0.035, 0.005
 # What trims out a tilted arm or a load is a thrust, which follows the weight and the battery.
-_USUAL_SHARE = 0.05
+_USUAL_SHARE = 0.1
 # Between aircraft. An arm a degree out of true twists one, with no harm.
 _OTHER_LEAN, _OTHER_TWIST = 1.5, 4.0
 _SUDDEN_S, _SUDDEN_LOSS = 2.0, 0.6
@@ -132,7 +132,7 @@ class Balance:
         usual = usual if is_own and len(trims) else usual * other
         if not len(trims):
             return cls(layout, np.zeros(motors), usual, limit, is_own=False)
-        usual = np.hypot(usual, _USUAL_SHARE * (np.median(trims, axis=0) @ layout.arms.T))
+        usual = np.maximum(usual, _USUAL_SHARE * np.abs(np.median(trims, axis=0) @ layout.arms.T))
         if len(trims) == 2:
             trims = cls(layout, trims[0], usual * np.sqrt(2), limit)._likelier(trims)
         is_shown = is_own or len(trims) >= MIN_PARTS

@@ -62,8 +62,7 @@ LEAST_FAULT_SHARE = {
     "manifold_pressure": 0.08,
 }  # fmt: skip
 _RUN_UP_RPM, _RUN_UP_S = 1900, 180
-_ROLL_S = 10
-"""The end of the takeoff roll is at full power too."""
+_COOLING_KT = 40
 
 
 @dataclass(frozen=True)
@@ -107,9 +106,9 @@ def declare_engines(found: Sequence[EngineChannel]) -> dict[str, System]:
     }
 
 
-def in_flight(airborne: Airborne, times_s: Floats, rpm: Floats) -> Bools:
-    """As the flight channels tell. An engine monitor has none, so there it is past a run-up."""
-    return airborne.at(times_s, -_ROLL_S) if len(airborne.known) else rpm > _RUN_UP_RPM
+def is_cooled(rpm: Floats, speed_kt: Floats) -> Bools:
+    """Fast enough for its cooling air; or in an engine monitor's log, turning past a run-up."""
+    return speed_kt > _COOLING_KT if np.isfinite(speed_kt).any() else rpm > _RUN_UP_RPM
 
 
 def has_flown(airborne: Airborne, rpm: Floats) -> bool:

@@ -29,6 +29,7 @@ class Airborne:
     """Likewise for the time in which the channels tell the air from the ground."""
     takeoffs: list[Departure]
     landings_s: Floats
+    duration_s: float
     flown_by: str | None = None
     """``aeroplane`` or ``drone``, where the log says or shows so."""
     channels: tuple[str, ...] = ()
@@ -43,15 +44,16 @@ class Airborne:
             ]
         )
         spans = self.spans + is_bounded * np.array([margin_s, -margin_s])
-        return _within(times_s, spans[spans[:, 0] <= spans[:, 1]])
+        return self._within(times_s, spans[spans[:, 0] <= spans[:, 1]])
 
     def is_known_at(self, times_s: ArrayLike) -> Bools:
-        return _within(times_s, self.known)
+        return self._within(times_s, self.known)
 
-
-def _within(times_s: ArrayLike, spans: Floats) -> Bools:
-    times = np.asarray(times_s, dtype=float)
-    return spans[:, 0].searchsorted(times, "right") > spans[:, 1].searchsorted(times)
+    def _within(self, times_s: ArrayLike, spans: Floats) -> Bools:
+        """A spell does not hold its end, unless that is the recording's."""
+        times, (starts, ends) = np.asarray(times_s, dtype=float), spans.T
+        ends = np.where(ends >= self.duration_s, np.nextafter(ends, np.inf), ends)
+        return starts.searchsorted(times, "right") > ends.searchsorted(times, "right")
 
 
 def find_airborne(recording: Recording, min_height_ft: float = MIN_HEIGHT_FT) -> Airborne:
@@ -80,7 +82,9 @@ def find_airborne(recording: Recording, min_height_ft: float = MIN_HEIGHT_FT) ->
         spans[np.abs(spans[:, 0] - takeoff.time_s) < signals.step_s, 0] = takeoff.time_s
     landings_s = spans[np.append(is_told, False)[runs[:, 1]], 1]
     known = edges[true_runs(is_told)]
-    return Airborne(spans, known, takeoffs, landings_s, flown_by, tuple(signals.used))
+    return Airborne(
+        spans, known, takeoffs, landings_s, recording.duration_s, flown_by, tuple(signals.used)
+    )
 
 
 def _of_drone(recording: Recording, times_s: Floats, is_flying: Bools, channel: str) -> Airborne:
@@ -95,7 +99,7 @@ def _of_drone(recording: Recording, times_s: Floats, is_flying: Bools, channel: 
         if start_s > 0.5 or begins_low
     ]
     landings_s = spans[runs[:, 1] < len(is_flying), 1]
-    return Airborne(spans, whole, takeoffs, landings_s, DRONE, (channel,))
+    return Airborne(spans, whole, takeoffs, landings_s, recording.duration_s, DRONE, (channel,))
 
 
 def _hold_to_takeoffs(

@@ -30,6 +30,7 @@ _MIN_POWER_S = 180
 _WARMING_S = 600
 _MAX_GAP_S = 15
 _MAX_LACKING_SHARE = 0.4
+_SPEEDS = ("airspeed_kt", "ground_speed_kt")
 _AIR = "air_temperature"
 _AIRBORNE = {"climb", "cruise", "descent"}
 
@@ -111,8 +112,9 @@ class Recipe:
         if not (rpm > 0).any():
             return Unusable(Status.MISSING_CHANNEL, "the recording has no rpm")
         others = (_read(known.get(prefix + n), times) for n in ("manifold_pressure", "fuel_flow"))
-        is_flying = declaration.in_flight(airborne, times, rpm)
-        is_used = is_at_power(np.where(is_flying, rpm, np.nan), *others)
+        speeds = (_read(recording.channels.get(name), times) for name in _SPEEDS)
+        is_cooled = declaration.is_cooled(rpm, np.fmax(*speeds))
+        is_used = is_at_power(np.where(is_cooled, rpm, np.nan), *others)
         coldness = np.exp(-np.cumsum(is_used, dtype=float) / _WARMING_S)
         if (phases := self.layout.system.phases) and not _AIRBORNE.issubset(phases):
             is_used &= np.isin(detect_phases(recording, airborne).at(times), phases)
