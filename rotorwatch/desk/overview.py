@@ -192,7 +192,7 @@ class TypeGrid:
 def type_grids(
     overview: Overview, statuses: Sequence[AircraftStatus], alerts: Sequence[Mapping[str, Any]]
 ) -> list[TypeGrid]:
-    """In the order in which ``statuses`` first has each type."""
+    """``statuses`` come most pressing first. So do the types, and then the larger first."""
     closed, by_type = defaultdict(list), defaultdict(list)
     for alert in alerts:
         if alert["is_showing"] and not alert["is_live"]:
@@ -206,7 +206,7 @@ def type_grids(
         keys = sorted(titles, key=natural_order)
         rows = [(status, [cells.get(key) for key in keys]) for status, cells in members]
         grids.append(TypeGrid(name, [titles[key] for key in keys], rows))
-    return grids
+    return sorted(grids, key=lambda grid: (_RANKS[grid.rows[0][0].state], -len(grid.rows)))
 
 
 def by_urgency(statuses: Sequence[AircraftStatus]) -> list[AircraftStatus]:

@@ -43,6 +43,8 @@ _SWEEP_FIGURES = {
     "iac": "IAC",
     "bar": "BAR",
 }
+_DECIMALS = {"false_alerts_per_1000_operations": 1, "iac": 3, "bar": 4}
+"""As a back-test shows them. The other figures are counts."""
 
 
 @router.get("/backtests")
@@ -157,7 +159,10 @@ def sweep(visit: Visiting, method: str = "", setting: str = "") -> Response:
         Column("rank", "Rank"),
         Column("method", "Method"),
         Column("label", "Setting", lambda r: visit.here({k: r[k] for k in ("method", "setting")})),
-        *(Column(key, title) for key, title in _SWEEP_FIGURES.items()),
+        *(
+            Column(key, title, decimals=_DECIMALS.get(key, 0))
+            for key, title in _SWEEP_FIGURES.items()
+        ),
     )
     return visit.page(
         "sweep.html",
@@ -168,7 +173,8 @@ def sweep(visit: Visiting, method: str = "", setting: str = "") -> Response:
         alert_method=settings.alert_method,
         pins=adoption.overriding_pins(visit.workspace, _stated(chosen)) if chosen else [],
         figures=_SWEEP_FIGURES,
-        chart=_sweep_chart(rows),
+        decimals=_DECIMALS,
+        chart=_sweep_chart(rows, in_use or last_night),
     )
 
 
@@ -183,12 +189,15 @@ def _changes(row: dict[str, Any], settings: Settings) -> dict[str, Any]:
     return {key: v for key, v in stated if v != getattr(settings, key.partition(".")[2])}
 
 
-def _sweep_chart(rows: list[dict[str, Any]]) -> Chart | None:
+def _sweep_chart(rows: list[dict[str, Any]], in_use: dict[str, Any]) -> Chart | None:
     scored = [row for row in rows if row["iac"] is not None and row["bar"] is not None]
     methods = {row["method"]: [r for r in scored if r["method"] == row["method"]] for row in scored}
     lines = [
         Line(label=name, x=[r["bar"] for r in own], y=[r["iac"] for r in own], style="points")
         for name, own in methods.items()
     ]
+    if lines and in_use["iac"] is not None and in_use["bar"] is not None:
+        own = {"x": [in_use["bar"]], "y": [in_use["iac"]]}
+        lines.append(Line(label="in use", role="reference", style="points", **own))
     title = "Alarms before faults against alarms in healthy service: up and left is better"
     return Chart(title=title, x_label="BAR", y_label="IAC", lines=lines) if lines else None
