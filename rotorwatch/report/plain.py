@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from rotorwatch.core.content import Block, Chart, Section, Table
+import numpy as np
+
+from rotorwatch.core.content import Block, Chart, Line, Section, Table
 from rotorwatch.core.text.labels import code_in_words, in_words, label_of
 
 _CODED_COLUMNS = {"rule", "rules", "fault", "identified", "status", "verdict"}
@@ -49,6 +51,8 @@ def _cell(value: Any, column: str, has_unit: bool) -> Any:
 
 def plain_chart(chart: Chart) -> Chart:
     lines = [line.model_copy(update={"label": in_words(line.label)}) for line in chart.lines]
+    if expected := next((line for line in lines if line.label.lower() == "expected"), None):
+        lines = [_on_both_sides(line, expected) for line in lines]
     title = label_of(chart.title)
     return chart.model_copy(
         update={
@@ -58,6 +62,33 @@ def plain_chart(chart: Chart) -> Chart:
             "lines": lines,
         }
     )
+
+
+def _on_both_sides(line: Line, expected: Line) -> Line:
+    """A threshold as an upper and a lower line, where it would zigzag between the two.
+
+    Only the side of each reading is stored. Between those, a side keeps its distance from expected.
+
+    >>> expected = Line(label="expected", x=[0, 1, 2, 3], y=[5, 5, 5, 5])
+    >>> _on_both_sides(Line(label="threshold", x=[0, 1, 2, 3], y=[7, 4, 9, 4]), expected).y
+    [7.0, 8.0, 9.0, None, 4.0, 4.0, 4.0]
+    """
+    if not line.label.lower().startswith("threshold"):
+        return line
+    (x, y), (known_x, known_y) = (np.array([e.x, e.y], dtype=float) for e in (line, expected))
+    if not (is_known := np.isfinite(known_y)).any():
+        return line
+    middle = np.interp(x, known_x[is_known], known_y[is_known])
+    sides = [np.flatnonzero(y > middle), np.flatnonzero(y < middle)]
+    if not all(map(len, sides)):
+        return line
+    xs, ys = [], []
+    for side in sides:
+        span = slice(side[0], side[-1] + 1)
+        drawn = middle[span] + np.interp(x[span], x[side], (y - middle)[side])
+        xs += [*x[span], x[side[-1]]]
+        ys += [*np.where(np.isnan(y[span]), np.nan, drawn), np.nan]
+    return Line(label=line.label, x=xs[:-1], y=ys[:-1], role=line.role)
 
 
 def _capitalised(text: str) -> str:

@@ -42,7 +42,9 @@ def test_a_series_that_never_alerted_has_its_values_threshold_and_maintenance(de
         "FROM conditioned_alarms WHERE aircraft = 'A1' AND indicator = 'SO1' ORDER BY timestamp"
     )
     assert traces(own)["Reading"]["y"] == pytest.approx(list(stored["value"]))
-    assert traces(own)["Threshold (conditioned)"]["y"] == pytest.approx(list(stored["threshold"]))
+    drawn = np.array([traces(own)["Threshold (conditioned)"][axis] for axis in "xy"], dtype=float)
+    for time, threshold in zip(stored["timestamp"], stored["threshold"], strict=True):
+        assert np.isclose(drawn[1][drawn[0] == time.timestamp()], threshold, rtol=1e-6).any()
     assert own["marks"] == [{"x": fleet.times[60].timestamp(), "text": "replacement"}]
     assert {"conditioned", "zscore", "density"} <= set(alarms["yaxis"]["ticktext"])
     assert list(traces(sisters))[:2] == ["A1", "A0"]
