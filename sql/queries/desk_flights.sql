@@ -38,6 +38,10 @@ SELECT aircraft, component, figure AS indicator, value, unit,
     EXISTS (FROM store.series WHERE series.component = own.component AND indicator = figure) AS is_series
 FROM flight_figures AS own WHERE aircraft = $aircraft AND flight = $flight ORDER BY component, figure;
 
+-- name: losses
+SELECT channel, 100 * share_lost AS lost_pct, reason FROM channel_losses
+WHERE aircraft = $aircraft AND flight = $flight ORDER BY share_lost DESC, channel;
+
 -- name: checks
 SELECT event, status, reason FROM event_checks WHERE aircraft = $aircraft AND flight = $flight ORDER BY event;
 

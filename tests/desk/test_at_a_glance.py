@@ -195,6 +195,22 @@ def test_a_flight_draws_its_track_and_finds_the_recorders_own_names(trainers, br
             expect(page.locator(".choices label:visible")).to_contain_text([ours])
 
 
+def test_a_log_that_lost_much_of_a_channel_says_so_on_its_aircraft_and_its_flight(bench):
+    seconds = np.arange(600.0)
+    height = np.interp(seconds, [60, 200, 400, 540], [0, 900, 900, 0])
+    pitch = np.where(seconds % 3 == 0, 999, 2)
+    log = {"time_s": seconds, "height_ft": height, "airspeed_kt": height / 10, "pitch_deg": pitch}
+    bench.write("flights/N1/a.csv", pd.DataFrame(log))
+    bench.ingest()
+    bench.analyse("events", is_reported=True)
+    with desk_of(bench.workspace) as desk:
+        ((channel, share, _),) = desk.table("/flight", "losses", aircraft="N1", flight="a")
+        assert (channel, share) == ("Pitch (°)", "33")
+        assert desk.figures("/flight", aircraft="N1", flight="a")[0]["marks"]
+        standing = desk.get("/aircraft?aircraft=N1").text.partition('id="standing"')[2]
+        assert "Lost and doubtful channels" in standing.partition("</section>")[0]
+
+
 def test_no_page_shows_our_codes_or_an_empty_column_and_names_are_links(trainers, browser):
     ((aircraft, flight),) = trainers.bench.rows("SELECT aircraft, flight FROM events LIMIT 1")
     own = f"aircraft={aircraft}"

@@ -9,7 +9,7 @@ from functools import lru_cache
 _UNITS = {
     "kt": "kt", "ft": "ft", "fpm": "ft/min", "deg": "°", "dps": "°/s", "pct": "%", "ms2": "m/s²",
     "f": "°F", "c": "°C", "psi": "psi", "g": "g", "v": "V", "a": "A", "gal": "gal", "mohm": "mΩ",
-    "gph": "gal/h", "inhg": "inHg",
+    "gph": "gal/h", "inhg": "inHg", "mah": "mAh",
 }  # fmt: skip
 _AS_SPELT = (
     "airspeed_kt ground_speed_kt altitude_ft vertical_speed_fpm collective_pct roll_deg pitch_deg "
@@ -17,7 +17,8 @@ _AS_SPELT = (
     "torque_pct torque_split_pct rotor_speed_pct turbine_temperature_c gearbox_oil_temperature_c "
     "gearbox_oil_pressure tilt_deg attitude_error_deg yaw_rate_error_dps shock_g vibration_ms2 "
     "thrust_pct motor_demand_pct motor_gap_pct motor_lead_pct motor_spread_pct hover_offset_pct "
-    "battery_resistance_mohm on_ground fuel_gal roll_rate_dps pitch_rate_dps yaw_rate_dps"
+    "battery_resistance_mohm on_ground fuel_gal roll_rate_dps pitch_rate_dps yaw_rate_dps "
+    "throttle_pct battery_remaining_pct battery_used_mah clipping_count baro_height_ft"
 )
 _WORDS = {
     "height_ft": "height above ground",
@@ -42,7 +43,9 @@ _WORDS = {
     r"(cht|egt)_(offset|swing)_f": "{0} {1}",
     r"egt_(\d+)_swing_f": "cylinder {0} EGT swing",
     r"motor_(\d+)_offset_pct": "motor {0} output offset",
-    r"motor_(\d+)_pct": "motor {0} output",
+    r"motor_(\d+)(?:_pct)?": "motor {0} output",
+    r"accel_([xyz])_ms2": "acceleration along {0}",
+    r"vibration_([xyz])_ms2": "vibration along {0}",
     r"temperature_at_(\d+)_pct_torque_c": "turbine temperature at {0}% torque",
 }
 _CONDITION_INDICATORS = {
@@ -67,7 +70,7 @@ def _known(name: str) -> tuple[str, str] | None:
     if indicator in _CONDITION_INDICATORS and re.fullmatch(r"[\w+-]+", sensor):
         return f"{_CONDITION_INDICATORS[indicator]} ({sensor})", ""
     start, _, rest = name.partition("_")
-    if start in ("steady", "highest") and (inner := _known(rest)):
+    if start in ("steady", "highest", "desired") and (inner := _known(rest)):
         return f"{start} {inner[0]}", inner[1]
     stem, _, suffix = name.rpartition("_")
     unit = _UNITS.get(suffix, "")

@@ -22,7 +22,7 @@ from rotorwatch.desk.grid import Column, Grid
 from rotorwatch.desk.pages import tables
 from rotorwatch.desk.titles import event_title
 from rotorwatch.desk.visit import Visiting, Windowed, not_found
-from rotorwatch.signals.phases import PHASE_CHANNELS, PHASES, Phases, detect_phases
+from rotorwatch.signals.phases import PHASE_CHANNELS, PHASES, Phases, detect_phases, find_airborne
 from rotorwatch.warehouse.recordings import load_channels
 
 router = APIRouter()
@@ -81,13 +81,17 @@ def one_flight(
         loaded = load_channels(warehouse, list(ids.values()))
         figures = warehouse.records("desk_flights.figures", **names)
         checks = warehouse.records("desk_flights.checks", **names)
+        losses = warehouse.records("desk_flights.losses", **names)
         takeoffs, rotors, systems = (
             warehouse.records(f"desk_overview.{name}", **names)
             for name in ("takeoffs", "rotors", "systems")
         )
     channels = {name: loaded[number] for name, number in ids.items()}
     airframe = Airframe(found[0]["aircraft_class"], is_drone=bool(found[0]["is_drone"]))
-    phases = detect_phases(Recording(aircraft, flight, None, channels, airframe))
+    recording = Recording(aircraft, flight, None, channels, airframe)
+    phases = detect_phases(recording, airborne := find_airborne(recording))
+    # The takeoffs analysis passes a drone's over, and may not have run.
+    liftoffs = takeoffs or [{"liftoff_s": e.time_s, "is_outlier": False} for e in airborne.takeoffs]
     extent = 0.0, found[0]["duration_s"]
     spans = [
         Span(row["start_s"], row["end_s"], event_title(row["event"]), row["level"])
@@ -95,7 +99,7 @@ def one_flight(
     ]
     marks = [
         Mark(x=row["liftoff_s"], label="outlier takeoff" if row["is_outlier"] else "takeoff")
-        for row in takeoffs
+        for row in liftoffs
     ]
     plots = [_phases_plot(phases, spans, marks, extent)]
     quiet = [replace(span, label="") for span in spans]
@@ -111,6 +115,7 @@ def one_flight(
         none = f"None was found by the {count(checked, 'rule')} that could be checked."
     verdicts = [
         tables.events_grid(events, none),
+        Grid("losses", "Channels that lost readings", _LOSSES, losses),
         tables.systems_grid(systems, "Systems", visit.site.settings),
         tables.rotors_grid(rotors, "Rotors"),
         replace(tables.takeoffs_grid(takeoffs, "Takeoffs"), page_size=4),
@@ -126,7 +131,7 @@ def one_flight(
         omitted=len(asked[MAX_CHANNELS:]),
         window=window,
         track=next(filter(None, tracks), None),
-        takeoffs=takeoffs,
+        takeoffs=liftoffs,
         events=events,
         verdicts=[each.without(*names, "timestamp", "started") for each in verdicts],
         grids=[
@@ -234,6 +239,11 @@ _FIGURES = (
     ),
     Column("value", "Value"),
     Column("unit", "Unit"),
+)
+_LOSSES = (
+    Column("channel", "Channel", words=label_of),
+    Column("lost_pct", "Lost (%)", decimals=0),
+    Column("reason", "Why"),
 )
 _UNCHECKED = (
     Column("event", "Rule", words=event_title),
