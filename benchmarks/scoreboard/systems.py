@@ -131,7 +131,7 @@ class LeftOut:
 
     def _others(self, key: FlightKey, stranger: Stranger | None) -> list[FlightKey]:
         is_tail = stranger == "tail" and key[0] not in _UNKNOWN_TAILS
-        return [k for k in self.cases if k != key and not (is_tail and k[0] == key[0])]
+        return [k for k in self.samples if k != key and not (is_tail and k[0] == key[0])]
 
     def by_plain_method(self, stranger: Stranger | None = None) -> pd.DataFrame:
         sound, rows = {key: self._rows(cases[""]) for key, cases in self.cases.items()}, []

@@ -156,7 +156,9 @@ def _worst_of_each(seen: Sequence[Seen]) -> list[Seen]:
 
 def _advice(is_red: bool, ended: Ending, own: str) -> str:
     if ended:
-        return "None: it has been mended" if ended == "maintained" else "None: it has not come back"
+        return (
+            "None: it has been repaired" if ended == "maintained" else "None: it has not come back"
+        )
     if is_red:
         return "Inspect before the next flight"
     return own or "Inspect at the next opportunity"
