@@ -27,6 +27,8 @@ _LATEST = 5
 """So many readings have a median that two stray ones cannot move."""
 _MOVE = 0.5
 """Half of the way to an alarm; or, above that level, half as much again."""
+_MOST_IN_SIGHT = 30
+"""More columns than this may scroll, so those with a red come first."""
 _RECORDS = ("set_aside", "rejected")
 """These gaps are on a file, and not on a component."""
 _RANKS = {state: rank for rank, state in enumerate(STATE_TITLES)}
@@ -204,6 +206,9 @@ def type_grids(
     for name, members in by_type.items():
         titles = {key: cell.subject for _, cells in members for key, cell in cells.items()}
         keys = sorted(titles, key=natural_order)
+        if len(keys) > _MOST_IN_SIGHT:
+            red = {key for _, cells in members for key in cells if cells[key].state == "red"}
+            keys.sort(key=lambda key: key not in red)
         rows = [(status, [cells.get(key) for key in keys]) for status, cells in members]
         grids.append(TypeGrid(name, [titles[key] for key in keys], rows))
     return sorted(grids, key=lambda grid: (_RANKS[grid.rows[0][0].state], -len(grid.rows)))

@@ -109,8 +109,8 @@ def one_aircraft(visit: Visiting, aircraft: str, whole: bool = False) -> Respons
     alerts = [alert for alert in morning.alerts if alert["aircraft"] == aircraft]
     timeline = Timeline(aircraft, flights, alerts, work, None if whole else _RECENT_DAYS)
     cells = sorted(overview.cells(status, closed).values(), key=lambda cell: cell.rank)
-    # Only components with nothing found are ever folded away.
-    shown = max(sum(cell.state != "clear" for cell in cells), _CARDS_SHOWN)
+    # One with an alert is never folded away, and every gap is named above the cards.
+    shown = max(sum(bool(cell.alerts or cell.echoes) for cell in cells), _CARDS_SHOWN)
     reviews = visit.published.reviews(morning)
     return visit.page(
         "aircraft.html",

@@ -108,7 +108,7 @@ def _plots(
             Chart(
                 title=label or "All its series together",
                 x_label="Time (UTC)",
-                y_label=label or "Health index",
+                y_label=label or "Health index (over 1 is an alarm)",
                 lines=lines,
                 marks=marks,
                 is_time_axis=True,
