@@ -106,4 +106,6 @@ def _metrics_table(metrics: Mapping[str, pd.DataFrame]) -> Table:
     rows = rows[rows["unit"] == "flight"].drop(columns="unit").round(dict.fromkeys(METRICS, 3))
     rows = rows.dropna(axis="columns", how="all").replace({"rule": {"_": " "}}, regex=True)
     titled = rows.rename(columns=lambda name: name.replace("_", " ").capitalize())
-    return Table.of("Detection on test flights", titled.rename(columns={"K": "k"}))
+    return Table.of(
+        "Detection on test flights", titled.rename(columns={"K": "k", "Sound": "Healthy"})
+    )

@@ -35,7 +35,8 @@ class Settings(SettingsSection):
     beta: float = Field(default=1, gt=0)
     """How many times more recall counts than precision in the F-score."""
     min_health_index: float = Field(default=0.8, gt=0, le=1)
-    """A flight is abnormal when a smaller share of its windows is normal."""
+    """A flight is abnormal when a smaller share of it reads normal. Unlike a component's health
+    index, a system's is better when it is higher."""
     min_flights: int = Field(default=5, ge=4)
     """With fewer healthy flights, no model is trained."""
     settled_flights: int = Field(default=20, ge=1)
