@@ -228,7 +228,7 @@ def test_any_channels_of_any_length_give_a_scan_that_can_be_stored(kind):
 
 
 def test_the_documented_rules_are_valid_and_every_quantity_is_documented():
-    page = (Path(__file__).parents[2] / "docs" / "events.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "guides" / "flight-rules.md").read_text("utf-8")
     table = tomllib.loads(re.search("```toml\n(.*?)```", page, re.DOTALL)[1])["types"]["s76"]
     rules = Rulebook.of(table["events"]).rules_for(Aircraft("helicopter", engine="turbine"))
     assert rules["over_torque"].levels == [("amber", 100, 10), ("red", 115, 0)]
