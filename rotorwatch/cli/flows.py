@@ -56,6 +56,7 @@ def run_flow(
     name: str,
     folder: Path,
     ending: "Callable[[RunSummary], list[str]] | None" = None,
+    /,
     **parameters: Any,
 ) -> int:
     """Run the flow, print its summary and give the exit status.
