@@ -55,7 +55,7 @@ def _component_finding(evidence: Evidence, episode: AlarmEpisode) -> Finding:
         level=episode.level,
         first_seen=times[episode.operations[0]],
         last_seen=times[episode.operations[-1]],
-        reason=_reason(evidence, episode) + _manner(episode, course),
+        reason=_reason(evidence, episode) + _manner(evidence, episode, course),
         advice=_advice(episode),
         within_operations=_deadline(episode),
         ended=episode.ended,
@@ -112,8 +112,10 @@ def _is_erratic(evidence: Evidence, episode: AlarmEpisode) -> bool:
     return bool(health and np.mean(health.signs[episode.operations, episode.columns[0]] == 0) > 0.5)
 
 
-def _manner(episode: AlarmEpisode, course: Course) -> str:
-    if episode.ended:
+def _manner(evidence: Evidence, episode: AlarmEpisode, course: Course) -> str:
+    """A sample's own rule tells its trend."""
+    history = evidence.history
+    if episode.ended or history.indicators[episode.columns[0]] in history.quantities:
         return ""
     if len(episode.operations) == 1:
         return " It is new, and may yet pass."
