@@ -131,6 +131,7 @@ class _Limit:
         advice = "Follow the manufacturer's instructions " + (
             "before the next flight" if level == "red" else "at the next opportunity"
         )
+        stated = (str(each).removeprefix("limit of ") for each in history.limits[self.name])
         return Finding(
             aircraft=aircraft,
             subject=history.component,
@@ -148,7 +149,7 @@ class _Limit:
             severity=1 + abs(worst - self._limit) / (abs(self._limit) or 1),
             indicators=[self.name],
             limit=self._applied,
-            evidence={f"Limit on {self.name}": listing(map(str, history.limits[self.name]))},
+            evidence={f"Limit on {self.name}": listing(stated)},
             charts=[] if ended and level == "amber" else [self._chart(aircraft, int(rows[0]))],
         )
 
