@@ -62,14 +62,14 @@ SELECT flight, min(timestamp) AS timestamp, bool_or(has_log) AS has_log, bool_an
 FROM sent LEFT JOIN events USING (flight) GROUP BY flight ORDER BY 2, flight;
 
 -- name: takeoffs
-SELECT aircraft, flight, timestamp, liftoff_s, end_s, kind,
+SELECT aircraft, flight, timestamp, liftoff_s, liftoff_rule, end_s, kind,
     CASE outlier WHEN true THEN 'outlier' WHEN false THEN 'typical' ELSE 'not scored: ' || replace(status, '_', ' ') END AS result,
     reason, outlier IS true AS is_outlier
 FROM store.takeoffs WHERE ($aircraft IS NULL OR aircraft = $aircraft) AND ($flight IS NULL OR flight = $flight)
 ORDER BY is_outlier DESC, if($flight IS NULL, timestamp, NULL) DESC, liftoff_s;
 
 -- name: rotors
-SELECT aircraft, flight, if(is_dated, recording.timestamp, NULL) AS started, score, onset_s, identified, note,
+SELECT aircraft, flight, if(is_dated, recording.timestamp, NULL) AS started, score, onset_s, identified, label, note,
     CASE fault WHEN true THEN 'fault' WHEN false THEN 'healthy' ELSE 'not assessed' END AS result
 FROM rotor_findings JOIN store.current_recordings AS recording USING (aircraft, flight)
 WHERE ($aircraft IS NULL OR aircraft = $aircraft) AND ($flight IS NULL OR flight = $flight)

@@ -233,6 +233,16 @@ def test_no_page_shows_our_codes_or_an_empty_column_and_names_are_links(trainers
             assert cells.count() == cells.locator("a").count(), address
 
 
+@pytest.mark.parametrize("name", ["takeoffs", "events"])
+def test_an_aircrafts_page_of_an_analysis_lists_each_row_once(trainers, name):
+    most = f"SELECT aircraft, count(*) FROM {name} GROUP BY ALL ORDER BY 2 DESC, 1 LIMIT 1"
+    ((aircraft, number),) = trainers.bench.rows(most)
+    page = trainers.get(f"/analyses/{name}", params={"aircraft": aircraft}).text
+    headers = re.findall(r"<thead>.*?</thead>", page, re.DOTALL)
+    assert sum("Lift-off (s)" in each or "From (s)" in each for each in headers) == 1
+    assert len(trainers.table(f"/analyses/{name}", name, aircraft=aircraft)) >= min(number, 8)
+
+
 def test_a_track_keeps_true_distances_across_the_date_line_and_drops_wild_fixes():
     """A square of one minute of latitude, which is a nautical mile, at 60° north."""
     times = np.arange(401.0)

@@ -4,6 +4,7 @@ from fastapi import APIRouter
 from fastapi.responses import HTMLResponse, Response
 
 from rotorwatch.core.analyses import ANALYSES, Analysis
+from rotorwatch.core.content import Section, Table
 from rotorwatch.core.text.wording import or_more
 from rotorwatch.desk import links
 from rotorwatch.desk.grid import Column, Grid
@@ -23,6 +24,8 @@ _LIVES = (
     Column("p95_operations", "95th percentile", decimals=0),
     Column("mean_hours", "Flying hours left", decimals=0, suffix=or_more),
 )
+_FIRST_ROWS = ("Newest takeoffs", "Newest flights", "Newest flight first")
+"""The tables on an aircraft's page of the report, which here the list of every row replaces."""
 
 
 def with_results_on(morning: Morning, aircraft: str) -> list[Analysis]:
@@ -44,13 +47,19 @@ def one_analysis(visit: Visiting, name: str, aircraft: str | None = None) -> Res
         raise not_found(f"aircraft {aircraft}")
     with visit.published.warehouse() as warehouse:
         rows = _every_row(visit, warehouse, name, aircraft)
+    sections = [each for each in morning.results.sections[name] if each.aircraft == aircraft]
     return visit.page(
         "analysis.html",
         title=next(analysis.title for analysis in ANALYSES if analysis.name == name),
         aircraft=aircraft,
-        sections=[each for each in morning.results.sections[name] if each.aircraft == aircraft],
+        sections=list(map(_without_first_rows, sections)) if aircraft else sections,
         every_row=rows,
     )
+
+
+def _without_first_rows(section: Section) -> Section:
+    kept = [b for b in section.blocks if not (isinstance(b, Table) and b.title in _FIRST_ROWS)]
+    return section.model_copy(update={"blocks": kept})
 
 
 def _every_row(visit: Visit, warehouse: Warehouse, name: str, aircraft: str | None) -> Grid | None:

@@ -74,6 +74,7 @@ def takeoffs_grid(rows: Sequence[Row], title: str) -> Grid:
         FLIGHT,
         Column("timestamp", "Time (UTC)"),
         Column("liftoff_s", "Lift-off (s)", links.takeoff, decimals=0),
+        Column("liftoff_rule", "Found from", words=code_in_words),
         Column("kind", "Kind", words=code_in_words),
         Column("result", "Result"),
         Column("reason", "Why"),
@@ -90,6 +91,7 @@ def rotors_grid(rows: Sequence[Row], title: str) -> Grid:
         Column("score", "Rotor score (alarms over 1)", decimals=2),
         Column("onset_s", "Onset (s)", decimals=1),
         Column("identified", "Identified", words=code_in_words),
+        Column("label", "Label"),
         Column("note", "Remarks", words=in_words),
     )
     return Grid("rotors", title, columns, rows)
