@@ -18,6 +18,7 @@ from rotorwatch.core.analyses import ANALYSES, Analysis
 from rotorwatch.core.content import Section, Table
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.core.outcome import Finding, Outcome
+from rotorwatch.core.text.labels import remark_in_words
 from rotorwatch.core.text.wording import count, listing
 from rotorwatch.report.fleet_status import GAP_TITLES, AircraftStatus, read_fleet
 from rotorwatch.settings.sections import AlertSettings
@@ -235,8 +236,10 @@ def _alerts(warehouse: Warehouse, run: dict[str, Any]) -> list[dict[str, Any]]:
 
 def _data_quality(warehouse: Warehouse, records: Records) -> Section:
     totals = warehouse.records("report.file_totals")[0]
+    remarked = warehouse.frame("report.files_with_remarks")
+    remarked["Remarks"] = remarked["Remarks"].map(remark_in_words)
     tables = {
-        "Files loaded with remarks": warehouse.frame("report.files_with_remarks"),
+        "Files loaded with remarks": remarked,
         "Sensors and flight state": warehouse.frame("report.quality_flags"),
         "Conflicts between files": warehouse.frame("report.conflicts"),
     }

@@ -213,6 +213,20 @@ def test_a_log_that_lost_much_of_a_channel_says_so_on_its_aircraft_and_its_fligh
         assert "Lost and doubtful channels" in standing.partition("</section>")[0]
 
 
+def test_remarks_on_a_file_name_its_channels_in_words(bench):
+    seconds = np.arange(600.0)
+    height = np.where(seconds % 10 == 0, 100, 99_999)
+    log = {"time_s": seconds, "height_ft": height, "airspeed_kt": seconds / 10}
+    bench.write("flights/N1/a.csv", pd.DataFrame(log))
+    told = [" ".join(bench.ingest().summary)]
+    bench.analyse("events", is_reported=True)
+    with desk_of(bench.workspace) as desk:
+        told += [desk.get(page).text for page in ("/files", "/report", "/data-docs/index.html")]
+    for text in told:
+        assert "height above ground (ft) is outside -500 to 70000" in text
+        assert "height_ft" not in text
+
+
 def test_no_page_shows_our_codes_or_an_empty_column_and_names_are_links(trainers, browser):
     ((aircraft, flight),) = trainers.bench.rows("SELECT aircraft, flight FROM events LIMIT 1")
     own = f"aircraft={aircraft}"

@@ -118,6 +118,21 @@ def in_words(text: str) -> str:
     return _CODE.sub(words, text)
 
 
+def remark_in_words(remark: str) -> str:
+    """A remark on a file. It keeps units, which it is often about, and the names that it quotes.
+
+    >>> remark_in_words("it was assumed: 'Alt' as altitude_ft; column 'roll_deg' holds text")
+    "it was assumed: 'Alt' as altitude (ft); column 'roll_deg' holds text"
+    """
+
+    def words(found: re.Match[str]) -> str:
+        if not (known := _known(found[0])):
+            return found[0]
+        return f"{known[0]} ({known[1]})" if known[1] else known[0]
+
+    return re.sub(rf"(?<!\w)'[^']*'|{_CODE.pattern}", words, remark)
+
+
 def code_in_words(code: str) -> str:
     """
     >>> code_in_words("no_channel"), code_in_words("category_b")

@@ -14,11 +14,13 @@ from starlette.requests import ClientDisconnect
 
 from rotorwatch.alerts.audit import note_change
 from rotorwatch.core.errors import ConfigurationError, InputError, explain
+from rotorwatch.core.text.labels import remark_in_words
 from rotorwatch.desk import links
 from rotorwatch.desk.grid import Column, Grid
 from rotorwatch.desk.sorting import FLIGHTS, Drop, Question
 from rotorwatch.desk.uploads import Uploads, upload_path
 from rotorwatch.desk.visit import Visit, Visiting, not_found
+from rotorwatch.ingest.ledger import LOADED
 from rotorwatch.ingest.versions import withdrawal
 from rotorwatch.settings.ingest import IngestSettings
 
@@ -45,6 +47,9 @@ def every_file(visit: Visiting) -> Response:
         rows = _uploads(visit).every_file(warehouse)
     for row in rows:
         row["action"] = "Withdraw" if row["holds_data"] and visit.visitor.may_decide else None
+    for row in (*rows, *dropped):
+        if row["status"] == LOADED:  # why a file was refused is told in its own columns' names
+            row["remarks"] = remark_in_words(row["remarks"])
     refused = [row for row in dropped[_DROPS_SHOWN:] if row["may_discard"]]
     return visit.page(
         "files.html",

@@ -15,6 +15,7 @@ import nh3
 from markupsafe import Markup
 
 from rotorwatch.core.files import safe_name, write_atomically
+from rotorwatch.core.text.labels import remark_in_words
 from rotorwatch.core.text.templating import render
 from rotorwatch.ingest.checks.checker import CheckResult, Validation
 from rotorwatch.warehouse.connection import Warehouse
@@ -45,7 +46,8 @@ class DataDocs:
             return _page_name(title) if (self._folder / _page_name(title)).exists() else None
 
         files = [
-            row | {"page": link(row["path"])} for row in warehouse.records("files.check_overview")
+            row | {"page": link(row["path"]), "notes": remark_in_words(row["notes"] or "")}
+            for row in warehouse.records("files.check_overview")
         ]
         index = render("ingest/data_docs_index.html", files=files, sensors_page=link(SENSORS_PAGE))
         write_atomically(self._folder / "index.html", index)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rotorwatch.core.digests import digest_of
 from rotorwatch.core.progress import Progress
+from rotorwatch.core.text.labels import remark_in_words
 from rotorwatch.core.text.wording import count, listing
 from rotorwatch.ingest.checks.checker import Checker
 from rotorwatch.ingest.checks.data_docs import SENSORS_PAGE, DataDocs
@@ -86,7 +87,7 @@ def _notes(files: list[FileResult]) -> list[str]:
     """A line for each file. A note that several share, but for its counts, is given once."""
     sharers: dict[str, dict[str, str]] = defaultdict(dict)
     for file in files:
-        for note in file.notes:
+        for note in map(remark_in_words, file.notes):
             alike = re.sub(r"(?<![\w.'])\d[\d,.]*(?![\w'])", "#", note)
             sharers[alike if file.path not in sharers[alike] else note][file.path] = note
     by_files = defaultdict(list)
