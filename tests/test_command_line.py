@@ -81,9 +81,21 @@ def test_help_and_query_import_nothing_heavy(loaded):
     assert subprocess.check_output(command, text=True).endswith("set()\n")
 
 
+def test_a_template_counts_as_a_file_only_once_it_has_rows(bench):
+    main(["init", "--workspace", str(bench.workspace.root)])
+    inbox = bench.workspace.root / "inbox"
+    assert bench.ingest(inbox).summary == ["0 files loaded (0 rows)"]
+    assert bench.rows("SELECT path FROM files") == []
+    with (inbox / "aircraft" / "template.csv").open("a") as file:
+        file.write("G-ABCD,s76")
+    assert bench.ingest(inbox).summary == ["1 file loaded (1 row)"]
+
+
 def test_init_writes_templates_that_load_and_overwrites_nothing(bench, capsys):
     assert main(["init", "--workspace", str(bench.workspace.root)]) == 0
     assert f"then: rotorwatch run --workspace {bench.workspace.root}" in capsys.readouterr().out
+    for template in list(bench.workspace.root.glob("inbox/*/template.csv")):
+        template.rename(template.with_name("export.csv"))
     assert bench.ingest(bench.workspace.root / "inbox").status is StepStatus.DONE
     path = bench.workspace.settings_file
     uncommented = re.sub(r"(?m)^# (\w+ = )", r"\1", path.read_text())

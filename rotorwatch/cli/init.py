@@ -7,6 +7,7 @@ from pathlib import Path
 from rotorwatch.core.files import write_atomically
 from rotorwatch.core.fleet import FLEET_FILE
 from rotorwatch.core.workspace import Workspace
+from rotorwatch.ingest.inbox import TEMPLATE
 from rotorwatch.ingest.kinds.registry import input_kinds
 from rotorwatch.settings.file import settings_template
 
@@ -44,7 +45,7 @@ def init(given: Namespace) -> int:
     _write_if_absent(workspace.settings_file, settings_template(), is_private=True)
     _write_if_absent(inbox / FLEET_FILE, _FLEET_TEMPLATE)
     for folder, kind in input_kinds().items():
-        _write_if_absent(inbox / folder / "template.csv", ",".join(kind.template_columns) + "\n")
+        _write_if_absent(inbox / folder / TEMPLATE, ",".join(kind.template_columns) + "\n")
     is_here = workspace.root == Path.cwd().resolve()
     where = "" if is_here else f" --workspace {shlex.quote(str(given.workspace))}"
     print(f"Put your exports in the folders of {inbox}, then: rotorwatch run{where}")

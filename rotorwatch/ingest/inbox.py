@@ -4,12 +4,16 @@ import hashlib
 import os
 import stat
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from rotorwatch.core.errors import ConfigurationError, InputError, explain
 from rotorwatch.core.fleet import FLEET_FILE
 from rotorwatch.readers.archives import is_housekeeping
+
+TEMPLATE = "template.csv"
+_HEADER_BYTES = 1000
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ def scan_inbox(
             found[kind] += [
                 InboxFile(place, path, kind)
                 for place, path in paths
-                if not is_housekeeping(PurePosixPath(path))
+                if not (is_housekeeping(PurePosixPath(path)) or _is_empty_template(place))
             ]
         elif entry.name != FLEET_FILE and not is_housekeeping(PurePosixPath(entry.name)):
             strays.append(_relative(entry, inbox))
@@ -69,6 +73,14 @@ def scan_inbox(
             if file.path not in taken:
                 found[file.kind].append(file)
     return [file for files in found.values() for file in sorted(files, key=_by_path)], strays
+
+
+def _is_empty_template(place: Path) -> bool:
+    """It has only the header that ``rotorwatch init`` wrote."""
+    with suppress(OSError):  # reading it tells why
+        if place.name == TEMPLATE and place.is_file() and place.stat().st_size < _HEADER_BYTES:
+            return len(place.read_bytes().strip().splitlines()) == 1
+    return False
 
 
 def _by_path(file: InboxFile) -> tuple[str, ...]:

@@ -264,7 +264,7 @@ def test_a_pinned_baseline_is_used_as_it_is(whole, bench):
 
 def test_with_no_manifest_it_is_skipped_and_says_why(bench):
     prepare(bench).write("vibration/a.npz", npz(x=DAYS[0]))
-    bench.write("vibration/template.csv", ",".join(Vibration.template_columns) + "\n")
+    bench.write("vibration/empty.csv", ",".join(Vibration.template_columns) + "\n")
     assert bench.ingest().status == "done"
     step = bench.analyse("gearbox")
     assert (step.status, step.summary) == ("skipped", ["no manifest lists vibration/a.npz"])

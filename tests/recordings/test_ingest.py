@@ -35,9 +35,9 @@ def accounts(bench):
 def test_what_is_stored_comes_back_in_python_and_in_sql(bench):
     frame = flight_frame()
     bench.write("flights/007/F1.csv", frame)
-    bench.write("flights/template.csv", "aircraft,flight,timestamp,airspeed_kt\n")
+    bench.write("flights/empty.csv", "aircraft,flight,timestamp,airspeed_kt\n")
     bench.ingest()
-    assert accounts(bench) == {"F1.csv": ("loaded", 60, 0), "template.csv": ("loaded", 0, 0)}
+    assert accounts(bench) == {"F1.csv": ("loaded", 60, 0), "empty.csv": ("loaded", 0, 0)}
     with open_published(bench.workspace) as warehouse:
         (entry,) = list_flights(warehouse, END_OF_TIME)
         recording = load_recording(warehouse, entry, ["torque", "absent"])

@@ -82,7 +82,7 @@ class InputKind(ABC):
     tables: tuple[str, ...]
     """The tables that hold a file's rows, each with a ``file_id`` column."""
     template_columns: tuple[str, ...]
-    """The header of the empty table that ``rotorwatch init`` writes, which must load."""
+    """The header of the empty table that ``rotorwatch init`` writes."""
     keys: tuple[str, ...] = ()
     """The columns of the first table that identify a record."""
     is_register: bool = False
