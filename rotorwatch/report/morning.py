@@ -28,10 +28,6 @@ from rotorwatch.report.svg import to_svg
 LIVE_REPORT = "report.html"
 
 
-def dated_report(started_at: dt.datetime) -> str:
-    return f"report-{started_at:%Y-%m-%d}.html"
-
-
 def write_report(workspace: Workspace, morning: Morning) -> Path:
     """A live report is also kept under its day. A trial's is kept apart."""
     page, folder = render_report(morning), workspace.reports_folder
@@ -41,7 +37,7 @@ def write_report(workspace: Workspace, morning: Morning) -> Path:
         if morning.run["as_of"]:
             write_atomically(path := folder / f"as-of-{morning.run['as_of']}.html", page)
         return path
-    dated = folder / dated_report(morning.run["started_at"])
+    dated = folder / f"report-{morning.run['started_at']:%Y-%m-%d}.html"
     # A later night's failure is no part of that day's record.
     if morning.run["run_id"] and not ("night" in morning.failures and dated.exists()):
         write_atomically(dated, page)

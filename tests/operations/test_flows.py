@@ -118,6 +118,20 @@ def test_simulated_data_is_never_mixed_with_real(bench, tmp_path):
         ingest(tmp_path, bench.workspace.root)
 
 
+def test_each_runs_link_opens_its_own_report_until_that_expires(bench, monkeypatch):
+    monkeypatch.setenv("ROTORWATCH_REPORTS_URL", "http://127.0.0.1:8100/")
+    write_small_fleet(bench)
+    reports, pages = bench.workspace.reports_folder, []
+    for summary in [bench.night(only=ONLY) for _ in range(2)]:
+        pages.append(reports / summary.links["Report"].removeprefix("http://127.0.0.1:8100/"))
+        assert f"Run {summary.run_id}" in pages[-1].read_text()
+    for newest in ("report.html", max(reports.glob("report-*.html"))):
+        assert (reports / newest).read_bytes() == pages[-1].read_bytes()
+    os.utime(pages[0], (0, 0))
+    bench.night(only=ONLY)
+    assert [page.exists() for page in pages] == [False, True]
+
+
 def test_retention_bounds_what_nights_leave_behind(bench):
     name = "rotorwatch-thresholds-zscore"
     reports = bench.workspace.reports_folder

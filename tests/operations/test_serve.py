@@ -124,7 +124,7 @@ def test_a_missed_night_catches_up_and_links_to_its_mlflow_run_and_report(served
     )
     assert links["MLflow"].startswith(served.mlflow)
     assert mlflow_id in links["MLflow"]
-    assert re.search(r"/report-\d{4}-\d\d-\d\d\.html$", links["Report"])
+    assert re.search(r"/run-\d{8}T\d{6}-\w{4}\.html$", links["Report"])
     assert "What needs me today?" in httpx.get(links["Report"]).text
     assert httpx.get(links["Report"], headers={"Host": "elsewhere.example"}).status_code == 403
 

@@ -1,13 +1,15 @@
 """Writes the morning report."""
 
 import os
+from pathlib import Path
 
+from rotorwatch.core.files import write_atomically
 from rotorwatch.pipeline.records import close_tracking, finish_records
 from rotorwatch.pipeline.run import Run, Step, StepStatus
 from rotorwatch.report.coverage import record_coverage
 from rotorwatch.report.fleet_status import how_well_watched
 from rotorwatch.report.gathering import gather_morning, stored_outcomes
-from rotorwatch.report.morning import dated_report, write_report
+from rotorwatch.report.morning import write_report
 from rotorwatch.settings.addresses import REPORTS_URL_VARIABLE
 from rotorwatch.settings.sections import AlertSettings
 from rotorwatch.warehouse.connection import Warehouse
@@ -26,12 +28,18 @@ def report_morning(run: Run) -> Step:
         settings = run.settings.of(AlertSettings)
         morning = gather_morning(warehouse, settings, run_id=run.id)
     path = write_report(run.workspace, morning)
-    served_at, page = os.environ.get(REPORTS_URL_VARIABLE), dated_report(run.started_at)
-    # Prefect and MLflow keep the link, which must go on opening this run's report.
-    if run.is_trial:
-        page = path.relative_to(run.workspace.reports_folder).as_posix()
-    run.summary.links["Report"] = f"{served_at.rstrip('/')}/{page}" if served_at else str(path)
+    run.summary.links["Report"] = _link(run, path)
     return Step("report", StepStatus.DONE, [how_well_watched(morning.fleet)])
+
+
+def _link(run: Run, report: Path) -> str:
+    if not (served_at := os.environ.get(REPORTS_URL_VARIABLE)):
+        return str(report)
+    if not run.is_trial:
+        # Prefect and MLflow keep the link, which must go on opening this run's report.
+        page, report = report.read_bytes(), report.with_name(f"run-{run.id}.html")
+        write_atomically(report, page)
+    return f"{served_at.rstrip('/')}/{report.relative_to(run.workspace.reports_folder).as_posix()}"
 
 
 def show_standing_failure(run: Run, warehouse: Warehouse) -> None:
