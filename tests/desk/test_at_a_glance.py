@@ -257,6 +257,14 @@ def test_an_aircrafts_page_of_an_analysis_lists_each_row_once(trainers, name):
     assert len(trainers.table(f"/analyses/{name}", name, aircraft=aircraft)) >= min(number, 8)
 
 
+def test_every_component_of_an_aircraft_has_a_page_even_with_no_series(trainers):
+    subjects = trainers.bench.rows("SELECT subject FROM coverage WHERE aircraft = 'N2'")
+    assert ("events",) in subjects
+    for (subject,) in subjects:
+        page = trainers.get("/component", params={"aircraft": "N2", "component": subject})
+        assert page.status_code == 200, subject
+
+
 def test_a_track_keeps_true_distances_across_the_date_line_and_drops_wild_fixes():
     """A square of one minute of latitude, which is a nautical mile, at 60° north."""
     times = np.arange(401.0)

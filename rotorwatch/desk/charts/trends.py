@@ -29,14 +29,8 @@ class Trends:
         self._warehouse, self._window = warehouse, window
         self._names = {"aircraft": aircraft, "component": component}
         self._read: dict[tuple[str, ...], Columns] = {}
-
-    @cached_property
-    def events(self) -> list[dict[str, Any]]:
-        return self._warehouse.records("desk_pages.maintenance", **self._names)
-
-    @cached_property
-    def alerts(self) -> list[dict[str, Any]]:
-        return self._warehouse.records("desk_pages.component_alerts", **self._names)
+        self.events = warehouse.records("desk_pages.maintenance", **self._names)
+        self.alerts = warehouse.records("desk_pages.component_alerts", **self._names)
 
     def extent(self, first_s: float, last_s: float) -> Extent:
         """The readings' span, and any maintenance since."""
