@@ -117,13 +117,12 @@ class Reference:
     fleet_measures: Floats
     """Shape (takeoffs, MEASURES). Outliers are among them, as the threshold rules expect."""
 
-    def measure(self, climbs: Sequence[Climb], *, has_airspeed: bool) -> Floats:
-        """A row for each. With the other kind of speed, what rests on speed is NaN."""
-        errors = np.array([climb.profile for climb in climbs]) - self.profile
-        distances = self.gaussian.distances(_error_vectors(errors, climbs))
-        measures = _measures(errors, climbs, distances)
-        measures[[climb.has_airspeed != has_airspeed for climb in climbs]] *= [np.nan, 1, 1, np.nan]
-        return measures
+    def measure(self, climb: Climb, *, has_airspeed: bool) -> Floats:
+        """With the other kind of speed, what rests on speed is NaN."""
+        errors = (climb.profile - self.profile)[None]
+        distances = self.gaussian.distances(_error_vectors(errors, [climb]))
+        (measures,) = _measures(errors, [climb], distances)
+        return measures if climb.has_airspeed == has_airspeed else measures * [np.nan, 1, 1, np.nan]
 
 
 @dataclass(frozen=True)
@@ -164,21 +163,16 @@ class Judge:
         rule = self._settings.threshold_rule
         return limits_of(self.model.median.fleet_measures, rule, self._settings)
 
-    def verdicts(self, climbs: Sequence[Climb]) -> list[TakeoffVerdict]:
+    def verdict(self, climb: Climb) -> TakeoffVerdict:
         model, rule = self.model, self._settings.threshold_rule
-        measures = model.reference.measure(climbs, has_airspeed=model.has_airspeed)
-        baseline = model.median.measure(climbs, has_airspeed=model.has_airspeed)
+        measures = model.reference.measure(climb, has_airspeed=model.has_airspeed)
+        baseline = model.median.measure(climb, has_airspeed=model.has_airspeed)
         smallest_sd = model.reference.smallest_sd
-        scores = modified_z_scores(measures[:, :2] ** 2, smallest_sd)
+        scores = modified_z_scores(measures[:2] ** 2, smallest_sd)
         z_limits = modified_z_scores(self.limits[rule][:2] ** 2, smallest_sd)
-        plain_scores = modified_z_scores(baseline[:, :2] ** 2, model.median.smallest_sd)
-        is_odd = np.any(baseline > self._baseline_limits, axis=1)
-        return [
-            TakeoffVerdict(
-                own, self.limits, rule, scores[at], z_limits, plain_scores[at], bool(is_odd[at])
-            )
-            for at, own in enumerate(measures)
-        ]
+        plain_scores = modified_z_scores(baseline[:2] ** 2, model.median.smallest_sd)
+        is_odd = bool(np.any(baseline > self._baseline_limits))
+        return TakeoffVerdict(measures, self.limits, rule, scores, z_limits, plain_scores, is_odd)
 
 
 def limits_of(measures: Floats, rule: ThresholdRule, settings: Settings) -> Floats:

@@ -1,7 +1,7 @@
 """One aircraft type's classifier and profiles, as they are registered."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
@@ -172,24 +172,6 @@ class TakeoffModel:
         }
 
     def assess(self, takeoff: Takeoff, label: Kind | None = None) -> Assessed:
-        return self.with_verdicts([self.aligned(takeoff, label)])[0]
-
-    def with_verdicts(self, aligned: Sequence[Assessed]) -> list[Assessed]:
-        """Each kind's climbs are judged together, which is many times quicker."""
-        assessed = list(aligned)
-        for kind, judge in self.judges.items():
-            climbs = {
-                at: each.climb
-                for at, each in enumerate(aligned)
-                if each.climb and each.classified.kind is kind
-            }
-            verdicts = judge.verdicts(list(climbs.values())) if climbs else []
-            for at, verdict in zip(climbs, verdicts, strict=True):
-                assessed[at] = replace(aligned[at], verdict=verdict)
-        return assessed
-
-    def aligned(self, takeoff: Takeoff, label: Kind | None = None) -> Assessed:
-        """All of its assessment but the verdict."""
         classified = self.classify(takeoff, label)
         if classified.kind is Kind.UNKNOWN:
             return Assessed(takeoff, classified, "unknown_kind")
@@ -199,7 +181,7 @@ class TakeoffModel:
         climb = align(takeoff, classified.kind, judge.model.top_ft, self.settings.turbulent_kt)
         if climb is None:
             return Assessed(takeoff, classified, "too_short")
-        return Assessed(takeoff, classified, "scored", climb)
+        return Assessed(takeoff, classified, "scored", climb, judge.verdict(climb))
 
     def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A row for each takeoff in a table of recordings, laid out as for ``flights/``."""

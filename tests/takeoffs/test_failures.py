@@ -47,14 +47,14 @@ def check_that_only_the_last_failed(result):
 
 
 def test_an_error_in_judging(flown, monkeypatch):
-    verdicts, spoilt = Judge.verdicts, flown[-1].takeoff
+    verdict, spoilt = Judge.verdict, flown[-1].takeoff
     later = {name: getattr(spoilt, name) + 9000 for name in ("liftoff_s", "end_s", "trace_start_s")}
     flown[-1] = replace(flown[-1], takeoff=replace(spoilt, **later))
 
-    def judge_or_fail(self, climbs):
-        return 1 / 0 if any(c.times_s[0] > 9000 for c in climbs) else verdicts(self, climbs)
+    def judge_or_fail(self, climb):
+        return 1 / 0 if climb.times_s[0] > 9000 else verdict(self, climb)
 
-    monkeypatch.setattr(Judge, "verdicts", judge_or_fail)
+    monkeypatch.setattr(Judge, "verdict", judge_or_fail)
     check_that_only_the_last_failed(analysed(flown))
 
 

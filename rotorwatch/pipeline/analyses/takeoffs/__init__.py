@@ -257,11 +257,7 @@ def _analyse_type(
 ) -> TypeResult:
     chosen, refreshed = keep_takeoff_model(context, name, flown, settings)
     model, progress = refreshed.model, Progress("Scoring takeoffs", len(flown), "takeoffs")
-    aligned = []
-    for position, item in enumerate(progress.over(flown)):
-        why = refreshed.unusable.get(position)
-        aligned.append(_failed(item.takeoff, why) if why else _align(refreshed, item))
-    assessed = _judge(model, aligned)
+    assessed = [_assess(refreshed, at, item) for at, item in enumerate(progress.over(flown))]
     rows = pd.DataFrame([_row(*pair, model) for pair in zip(flown, assessed, strict=True)])
 
     registered = chosen.registered if chosen.is_pinned else None
@@ -275,24 +271,16 @@ def _analyse_type(
     return TypeResult(name, refreshed, list(zip(flown, assessed, strict=True)))
 
 
-def _align(refreshed: Refreshed, flown: Flown) -> Assessed:
+def _assess(refreshed: Refreshed, position: int, flown: Flown) -> Assessed:
+    if why := refreshed.unusable.get(position):
+        return _failed(flown.takeoff, why)
     try:
-        assessed = refreshed.model.aligned(flown.takeoff, flown.label)
+        assessed = refreshed.model.assess(flown.takeoff, flown.label)
     except Exception as error:
         return _failed(flown.takeoff, explain(error))
     if assessed.classified.kind in refreshed.failures:
         return Assessed(flown.takeoff, assessed.classified, "failed")
     return assessed
-
-
-def _judge(model: TakeoffModel, aligned: Sequence[Assessed]) -> list[Assessed]:
-    """In one batch for speed; and if that fails, one by one, to lose only those at fault."""
-    try:
-        return model.with_verdicts(aligned)
-    except Exception as error:
-        if len(aligned) == 1:
-            return [_failed(aligned[0].takeoff, explain(error))]
-    return [_judge(model, [each])[0] for each in aligned]
 
 
 def _failed(takeoff: Takeoff, why: str) -> Assessed:
