@@ -63,7 +63,7 @@ def detect(
     model = fit(name, layout, {("rig", key): cycles[key] for key in healthy}, settings).model
     seconds = time.process_time() - started
     unseen = leakage.drop(healthy)
-    scores = model.reconstructor.score([cycles[key] for key in unseen.index])
+    scores = [model.reconstructor.score(cycles[key]) for key in unseen.index]
     flags = np.array([model.rule.judge(score.distances).abnormal for score in scores])
     show(title, name, flags, unseen, seconds)
     return model.reconstructor
@@ -101,8 +101,8 @@ def compare_speed(reconstructor: Reconstructor, cycles: list[Segments]) -> None:
     flight = (np.concatenate([cycle[0] for cycle in cycles]),)
     singles = [(piece,) for piece in cut(flight, reconstructor.layout.window)]
     ways: dict[str, Callable[[], object]] = {
-        "together": lambda: reconstructor.score([flight]),
-        "singly": lambda: [reconstructor.score([window]) for window in singles],
+        "together": lambda: reconstructor.score(flight),
+        "singly": lambda: [reconstructor.score(window) for window in singles],
     }
     most = torch.get_num_threads()
     # Processor time on one core holds on a busy machine; elapsed time needs a quiet one.

@@ -11,7 +11,7 @@ import numpy as np
 from rotorwatch.core.arrays import Floats
 from rotorwatch.systems import preparation
 from rotorwatch.systems.model import PCA, Reconstructor, SystemModel, fit_pca
-from rotorwatch.systems.preparation import Layout, Scaler, Segments, cut, frozen_channels
+from rotorwatch.systems.preparation import Layout, Scaler, Segments, frozen_channels
 from rotorwatch.systems.rule import Distances, Rule
 from rotorwatch.systems.selection import FlightKey, Role, assign_roles
 from rotorwatch.systems.settings import Settings
@@ -82,7 +82,7 @@ def _calibrate(
     roles: dict[FlightKey, Role],
     settings: Settings,
 ) -> SystemModel:
-    scores = made.score([healthy[key] for key, role in roles.items() if role is Role.CALIBRATION])
+    scores = [made.score(healthy[key]) for key, role in roles.items() if role is Role.CALIBRATION]
     calibration = Distances.joined([score.distances for score in scores])
     return SystemModel(
         made,
@@ -110,7 +110,7 @@ def validate(
 
     def flagged(model: SystemModel, flights: Sequence[Segments]) -> float:
         rule = model.recalibrated([], settings).rule
-        scores = model.reconstructor.score(flights)
+        scores = map(model.reconstructor.score, flights)
         return float(np.mean([rule.flags(score.distances).mean() for score in scores]))
 
     recalls = [np.mean([flagged(m, group) for group in (planted, faulty) if group]) for m in models]
@@ -137,9 +137,7 @@ def smallest_faults(model: SystemModel, flights: Sequence[Segments]) -> dict[str
 
     def is_seen(shift: Floats) -> bool:
         for sign, flight in trials:
-            windows = cut(
-                made.scaler.scale(tuple(v + sign * shift for v in flight)), made.layout.window
-            )
+            windows = made.windows(tuple(v + sign * shift for v in flight))
             windows = windows[:: -(-len(windows) // _WINDOWS)]
             if not model.rule.judge(Distances.between(windows, made.rebuild(windows))).abnormal:
                 return False

@@ -36,22 +36,9 @@ MODELS = (LSTM_AE, PCA)
 """Those that rebuild windows."""
 TITLES = {REGRESSION: "regression", LSTM_AE: "auto-encoder", PCA: "PCA baseline"}
 
-Reconstruct = Callable[[Floats], Floats]
 
 MAX_CAUSES = 4
 _MIN_CAUSE_SHARE = 0.05
-
-
-def reconstructor(name: str, weights: Mapping[str, Floats]) -> Reconstruct:
-    """Input is held to [0, 1], so a wild channel cannot spoil the reconstruction of the others."""
-    rebuild: Reconstruct = (
-        partial(_project, weights["mean"], weights["axes"]) if name == PCA else _lstm(weights)
-    )
-    return partial(_clipped, rebuild)
-
-
-def _clipped(rebuild: Reconstruct, windows: Floats) -> Floats:
-    return rebuild(windows.clip(0, 1))
 
 
 def fit_pca(windows: Floats, components: int, seed: int) -> dict[str, Floats]:
@@ -65,13 +52,9 @@ def fit_pca(windows: Floats, components: int, seed: int) -> dict[str, Floats]:
     return {"mean": mean, "axes": randomized_svd(rows - mean, kept, random_state=seed)[2]}
 
 
-def _lstm(weights: Mapping[str, Floats]) -> Reconstruct:
-    from rotorwatch.systems import network
-
-    return partial(network.reconstruct, network.load(weights))
-
-
-def _project(mean: Floats, axes: Floats, windows: Floats) -> Floats:
+def project(weights: Mapping[str, Floats], windows: Floats) -> Floats:
+    """What the axes of ``fit_pca`` keep of each window."""
+    mean, axes = weights["mean"], weights["axes"]
     rows = windows.reshape(len(windows), -1) - mean
     return np.reshape(rows @ axes.T @ axes + mean, windows.shape)
 
@@ -117,33 +100,31 @@ class Reconstructor:
         return digest.hexdigest()[:16]
 
     @cached_property
-    def rebuild(self) -> Reconstruct:
-        """A function from scaled windows to their reconstruction."""
-        return reconstructor(self.name, self.weights)
+    def _rebuild(self) -> Callable[[Floats], Floats]:
+        if self.name == PCA:
+            return partial(project, self.weights)
+        from rotorwatch.systems import network
 
-    def score(self, flights: Sequence[Segments]) -> list[Score]:
-        """The windows of all the flights go through the network together."""
-        scores = []
-        for flight, (windows, rebuilt) in zip(flights, self._run(flights), strict=True):
-            errors = (windows - rebuilt).reshape(-1, windows.shape[2])
-            squared = np.einsum("nk,nk->k", errors, errors).astype(float) / len(errors)
-            offsets = errors.mean(axis=0).astype(float)
-            distances = Distances.between(windows, rebuilt)
-            scores.append(Score(distances, squared, offsets, frozen_channels(flight)))
-        return scores
+        return partial(network.reconstruct, network.load(self.weights))
+
+    def rebuild(self, windows: Floats) -> Floats:
+        """Scaled windows are held to [0, 1], so a wild channel cannot spoil the others' result."""
+        return self._rebuild(windows.clip(0, 1))
+
+    def windows(self, flight: Segments) -> Floats:
+        return cut(self.scaler.scale(flight), self.layout.window)
+
+    def score(self, flight: Segments) -> Score:
+        windows = self.windows(flight)
+        rebuilt = self.rebuild(windows)
+        errors = (windows - rebuilt).reshape(-1, windows.shape[2])
+        squared = np.einsum("nk,nk->k", errors, errors).astype(float) / len(errors)
+        offsets = errors.mean(axis=0).astype(float)
+        return Score(Distances.between(windows, rebuilt), squared, offsets, frozen_channels(flight))
 
     def reconstruct(self, flight: Segments) -> Segments:
         """What the model makes of each reading, in the channels' own units."""
-        ((_, rebuilt),) = self._run([flight])
-        return self.scaler.unscale(rejoin(rebuilt, flight))
-
-    def _run(self, flights: Sequence[Segments]) -> list[tuple[Floats, Floats]]:
-        if not flights:
-            return []
-        windows = [cut(self.scaler.scale(flight), self.layout.window) for flight in flights]
-        ends = np.cumsum([len(part) for part in windows])
-        rebuilt = np.split(self.rebuild(np.concatenate(windows)), ends[:-1])
-        return list(zip(windows, rebuilt, strict=True))
+        return self.scaler.unscale(rejoin(self.rebuild(self.windows(flight)), flight))
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,7 +174,7 @@ class SystemModel:
             flight = self.reconstructor.layout.prepare(recording)
             if isinstance(flight, Unusable):
                 return flight
-            return self.judge(self.reconstructor.score([flight])[0])
+            return self.judge(self.reconstructor.score(flight))
 
         return predict_flights(frame, judge)
 

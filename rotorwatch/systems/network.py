@@ -1,7 +1,6 @@
 """The LSTM auto-encoder of the paper's Table 4, and its training. This module imports PyTorch."""
 
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
@@ -112,15 +111,12 @@ def train(
 
 
 @contextmanager
-def _one_thread() -> Iterator[int]:
-    """Gives the number of threads that PyTorch would have used.
-
-    They meet at every time step, so on a busy machine they wait far longer than they work.
-    """
+def _one_thread() -> Iterator[None]:
+    """Threads meet at every time step, so on a busy machine they wait far longer than they work."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        yield threads
+        yield
     finally:
         torch.set_num_threads(threads)
 
@@ -148,15 +144,6 @@ def load(weights: Mapping[str, Floats]) -> AutoEncoder:
 
 
 def reconstruct(network: AutoEncoder, windows: Floats) -> Floats:
-    """In batches, each on a core of its own."""
-
-    def rebuild(batch: torch.Tensor) -> Floats:
-        with torch.inference_mode():
-            return network(batch).numpy()
-
     batches = torch.as_tensor(windows, dtype=torch.float32).split(_SCORING_BATCH)
-    with _one_thread() as cores:
-        if min(cores, len(batches)) == 1:
-            return np.concatenate([rebuild(batch) for batch in batches])
-        with ThreadPoolExecutor(cores, initializer=torch.set_num_threads, initargs=(1,)) as pool:
-            return np.concatenate(list(pool.map(rebuild, batches)))
+    with _one_thread(), torch.inference_mode():
+        return np.concatenate([network(batch).numpy() for batch in batches])

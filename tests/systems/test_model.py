@@ -10,7 +10,7 @@ from sklearn.metrics import mean_squared_log_error
 from rotorwatch.core.model_state import pack, unpack
 from rotorwatch.systems import network
 from rotorwatch.systems.fitting import fit, validate
-from rotorwatch.systems.model import MODELS, fit_pca, reconstructor
+from rotorwatch.systems.model import MODELS, fit_pca, project
 from rotorwatch.systems.preparation import cut
 from rotorwatch.systems.selection import Role
 from rotorwatch.systems.settings import Settings
@@ -74,7 +74,7 @@ def test_the_baseline_matches_scikit_learn():
     rows = 0.5 + rng.normal(0, 0.03, (200, 3)) @ rng.normal(size=(3, 20))
     rows += rng.normal(0, 0.005, rows.shape)
     windows, reference = rows.reshape(200, 5, 4), PCA(3).fit(rows)
-    rebuilt = reconstructor("pca", fit_pca(windows, 3, seed=0))(windows).reshape(200, 20)
+    rebuilt = project(fit_pca(windows, 3, seed=0), windows).reshape(200, 20)
     assert rebuilt == pytest.approx(reference.inverse_transform(reference.transform(rows)))
 
 
@@ -98,7 +98,7 @@ def test_calibration_and_test_flights_shape_neither_scaler_nor_weights(healthy, 
 
 
 def test_a_leak_is_found_and_traced_to_its_channel(model):
-    healthy, leaking = model.reconstructor.score([prepared(100), prepared(100, lost_l=4)])
+    healthy, leaking = map(model.reconstructor.score, [prepared(100), prepared(100, lost_l=4)])
     assert not model.judge(healthy).abnormal
     assert model.judge(leaking).health_index == 0
     cause = model.causes(leaking)[0]
@@ -109,7 +109,7 @@ def test_a_leak_is_found_and_traced_to_its_channel(model):
 def test_a_fault_in_one_phase_is_traced_to_that_phase(model):
     flight = prepared(100)
     flight[1][:, 7] += 300 * (-1) ** np.arange(len(flight[1]))
-    (score,) = model.reconstructor.score([flight])
+    score = model.reconstructor.score(flight)
     assert model.judge(score).abnormal
     causes = [(cause.channel, cause.phase, cause.behaviour) for cause in model.causes(score)]
     assert causes == [("pressure_b", "cruise", "erratic")]

@@ -5,9 +5,9 @@ from functools import partial
 from typing import TypeVar
 
 from rotorwatch.core.digests import release_digest_of
-from rotorwatch.core.errors import Failure, RotorwatchError, result_or_failure
+from rotorwatch.core.errors import Failure, RotorwatchError
 from rotorwatch.core.recording import Recording
-from rotorwatch.pipeline.cache import Work, cached_map
+from rotorwatch.pipeline.cache import Work, cached_map, each
 from rotorwatch.pipeline.context import Context
 from rotorwatch.systems.model import REGRESSION, Reconstructor, Score
 from rotorwatch.systems.preparation import Layout, Segments, Status, Unusable
@@ -24,32 +24,17 @@ Result = Score | Residuals | Unusable | None
 Prepared = TypeVar("Prepared")
 
 
-def examine(
-    layout: Layout, reconstructor: Reconstructor | None, recordings: Sequence[Recording]
-) -> list[Result | Failure]:
-    """Prepare a batch of recordings, and score those that are usable."""
-    flights = [result_or_failure(layout.prepare, recording) for recording in recordings]
-    usable = [flight for flight in flights if not isinstance(flight, Unusable | Failure)]
-    scores = iter(reconstructor.score(usable) if reconstructor else ())
-    return [
-        flight if isinstance(flight, Unusable | Failure) else next(scores, None)
-        for flight in flights
-    ]
+def examine(layout: Layout, reconstructor: Reconstructor | None, recording: Recording) -> Result:
+    if isinstance(flight := layout.prepare(recording), Unusable):
+        return flight
+    return reconstructor.score(flight) if reconstructor else None
 
 
-def regress(
-    recipe: Recipe, predictor: Predictor | None, recordings: Sequence[Recording]
-) -> list[Result | Failure]:
-    """The same for the regression, which scores flights that it could not learn from."""
-    prepare = partial(recipe.prepare, may_lack=predictor is not None)
-    return [
-        flight
-        if isinstance(flight, Unusable | Failure)
-        else predictor.score(flight)
-        if predictor
-        else None
-        for flight in (result_or_failure(prepare, recording) for recording in recordings)
-    ]
+def regress(recipe: Recipe, predictor: Predictor | None, recording: Recording) -> Result:
+    """The regression also scores flights that it could not learn from."""
+    if isinstance(flight := recipe.prepare(recording, may_lack=predictor is not None), Unusable):
+        return flight
+    return predictor.score(flight) if predictor else None
 
 
 class SystemFlights:
@@ -92,7 +77,7 @@ class SystemFlights:
 
     def _examine(
         self,
-        work: Callable[..., list[Result | Failure]],
+        work: Callable[..., Result],
         form: Layout | Recipe,
         scorer: Reconstructor | Predictor | None,
         keys: Collection[FlightKey],
@@ -105,7 +90,7 @@ class SystemFlights:
             self._context,
             Result,
             flights,
-            Work(title, self._load, partial(work, form, scorer), self._batch_sizes),
+            Work(title, self._load, each(partial(work, form, scorer)), self._batch_sizes),
         )
         results: dict[FlightKey, Result] = {}
         for key, result in zip(flights.values(), found.values(), strict=True):
