@@ -10,7 +10,6 @@ and uses the residuals' correlation between channels, which tells a left rotor f
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import compress
 from typing import NamedTuple, Self
 
@@ -56,23 +55,8 @@ class Evidence:
     """Which model that is."""
     log_likelihood: Floats
     expected_variance: Floats
-    residuals: Floats
-    """Shape (models, samples, channels)."""
-    ends: Ints
-    length: int
-
-    @cached_property
-    def errors(self) -> Floats:
-        """Centred; shape (windows, channels, samples). Cutting them out is most of the work."""
-        errors = np.empty((len(self.ends), self.residuals.shape[-1], self.length))
-        for at in np.unique(self.chosen):
-            rows = self.chosen == at
-            errors[rows] = cut(self.residuals[at], self.ends[rows], self.length)
-        return centred(errors)
-
-    def only(self, rows: Bools) -> "Evidence":
-        each = (self.chosen[rows], self.log_likelihood[rows], self.expected_variance[rows])
-        return Evidence(*each, self.residuals, self.ends[rows], self.length)
+    errors: Floats
+    """Centred; shape (windows, channels, samples)."""
 
     def tests(self, windows: Windows) -> Floats:
         """Equations 9 and 13; shape (windows, ``RESIDUAL_TESTS``, channels)."""
@@ -156,7 +140,10 @@ def weigh(
     found[np.isnan(found)] = -np.inf
     chosen = found.argmax(axis=0)
     expected = np.array([np.diag(model.covariance) for model in models])
-    return Evidence(chosen, found.max(axis=0), expected[chosen], errors, ends, length)
+    own = np.empty((len(ends), values.shape[1], length))
+    for at, each in enumerate(errors):
+        own[chosen == at] = cut(each, ends[chosen == at], length)
+    return Evidence(chosen, found.max(axis=0), expected[chosen], centred(own))
 
 
 def log_likelihood(covariance: Floats, model: Autoregression, length: int) -> Floats:
@@ -253,12 +240,9 @@ def by_likelihood(
     weighed = [(each, weigh(each.models, values, ends, windows)) for each in hypotheses]
     log_likelihood = np.column_stack([evidence.log_likelihood for _, evidence in weighed])
     is_close = log_likelihood >= log_likelihood.max(axis=1, keepdims=True) - np.log(odds)
-    is_credible = np.zeros_like(is_close)
-    for at, (each, evidence) in enumerate(weighed):
-        if (rows := is_close[:, at]).any():
-            is_credible[rows, at] = each.is_credible(evidence.only(rows), windows)
+    is_credible = np.column_stack([each.is_credible(found, windows) for each, found in weighed])
     answers = []
-    for names in _named(list(states), is_credible):
+    for names in _named(list(states), is_close & is_credible):
         answer = Answer(NONE) if names == (HEALTHY,) else Answer.among(names)
         answers.append(answer if names else Answer(UNKNOWN))
     return answers
