@@ -1,13 +1,15 @@
 """What training learns of one aircraft type, and how that is saved."""
 
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, is_dataclass
 from functools import cached_property
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 from pydantic import BaseModel
+from pydantic_core import to_jsonable_python
 
 from rotorwatch.core.arrays import Floats, Ints
+from rotorwatch.core.model_state import ModelState
 from rotorwatch.rotors.motion import known_faults
 from rotorwatch.rotors.motion.detection import Detector
 from rotorwatch.rotors.motion.known_faults import Answer, State, streak_limit
@@ -16,19 +18,15 @@ from rotorwatch.rotors.references import Reference
 from rotorwatch.rotors.settings import RotorsTable, Settings
 
 
-def flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
-    """What JSON can hold. Each array is moved to ``arrays`` and leaves its key."""
-    if isinstance(value, np.ndarray):
-        key = f"a{len(arrays)}"
-        arrays[key] = value
+def flatten(model: "Fitted") -> ModelState:
+    """Each array leaves its key in the description."""
+    arrays: dict[str, np.ndarray] = {}
+
+    def set_aside(array: np.ndarray) -> str:
+        arrays[key := f"a{len(arrays)}"] = array
         return key
-    if isinstance(value, BaseModel):
-        return value.model_dump(mode="json")
-    if is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in fields(value)}
-    if isinstance(value, dict):
-        return {name: flatten(item, arrays) for name, item in value.items()}
-    return [flatten(item, arrays) for item in value] if isinstance(value, tuple) else value
+
+    return ModelState(to_jsonable_python(model, fallback=set_aside), arrays)
 
 
 def rebuild(kind: Any, saved: Any, arrays: dict[str, np.ndarray]) -> Any:

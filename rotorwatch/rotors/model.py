@@ -113,9 +113,7 @@ class RotorModel(Fitted):
         return pd.DataFrame(rows, columns=["aircraft", "flight", *FINDING_COLUMNS, "note"])
 
     def state(self) -> ModelState:
-        state = ModelState({})
-        state.description.update(fitted.flatten(self, state.arrays))
-        return state
+        return fitted.flatten(self)
 
     @classmethod
     def from_state(cls, state: ModelState) -> Self:

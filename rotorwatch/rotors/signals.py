@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rotorwatch.core.airframe import MULTICOPTER
-from rotorwatch.core.arrays import Bools, Floats, run_starts, true_runs
+from rotorwatch.core.arrays import Bools, Floats, inside, run_starts, true_runs
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.recording import Channel, Recording
 from rotorwatch.core.text.wording import listing
@@ -231,7 +231,7 @@ def _is_frozen(channel: Channel, times: Floats) -> Bools:
     usual = held_s[held_s < _FROZEN_S]
     usual_s = float(np.quantile(usual, 0.9)) if len(usual) else 0.0
     is_long = held_s >= max(_FROZEN_S, _FROZEN_MULTIPLE * usual_s)
-    return _is_within(times, channel.times_s[starts[is_long]], channel.times_s[lasts[is_long]])
+    return inside(times, channel.times_s[np.column_stack([starts, lasts])[is_long]])
 
 
 class InFlight:
@@ -255,7 +255,3 @@ class InFlight:
         # Close to a lift-off or a landing the height decides, so that a fall is watched to its end.
         is_high = self._height.resample(times_s) > self._settings.min_height_ft
         return is_clear | (is_high & self._airborne.at(times_s, margin_s))
-
-
-def _is_within(times: Floats, starts: Floats, ends: Floats) -> Bools:
-    return np.searchsorted(starts, times, "right") > np.searchsorted(ends, times, "left")
