@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from rotorwatch.core.airframe import (
     AEROPLANE,
@@ -142,8 +143,6 @@ class Trace:
 
     def range_over(self, seconds: float) -> Floats:
         """Highest less lowest, in a centred window."""
-        from scipy.ndimage import maximum_filter1d, minimum_filter1d
-
         size = self.samples_in(seconds)
         return maximum_filter1d(self.values, size) - minimum_filter1d(self.values, size)
 

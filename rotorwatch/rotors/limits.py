@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.special import chdtri, fdtri
 
 from rotorwatch.core.arrays import Floats
 from rotorwatch.signals.autoregression import Autoregression
@@ -13,23 +14,17 @@ _USUAL_TAIL_WEIGHT = 3
 
 
 def chi_squared_limit(alpha: float, degrees: int) -> float:
-    from scipy.special import chdtri
-
     return float(chdtri(degrees, alpha))
 
 
 def variance_limit(alpha: float, length: int, model: Autoregression) -> float:
     """The F limit for a window of ``length`` with its mean removed (equation 10)."""
-    from scipy.special import fdtri
-
     degrees = model.samples - model.order * model.channels - 1
     return float(1 / fdtri(degrees, length - 1, alpha))
 
 
 def bias_limit(alpha: float, length: int, channels: int) -> float:
     """Hotelling's limit, where the covariance is from a window of ``length``."""
-    from scipy.special import fdtri
-
     degrees = length - channels
     return float(channels * (length - 1) / degrees / fdtri(degrees, channels, alpha))
 

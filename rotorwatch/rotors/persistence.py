@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from rotorwatch.core.arrays import Floats
 
@@ -90,6 +91,4 @@ def spread_of(readings: Floats, usual: Floats) -> Floats:
 
 
 def normal_limit(alpha: float) -> float:
-    from scipy.special import ndtri
-
     return float(-ndtri(alpha))

@@ -10,6 +10,7 @@ from enum import StrEnum
 from typing import Self
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.core.recording import Recording
@@ -277,8 +278,6 @@ def wander_factor(levels: Floats, aircraft: int = 1) -> Floats:
     draws: n (1 - r) / (1 + r) at lag-one correlation r. The factor is the ratio of a Student's t
     prediction interval from that many draws to the normal interval. ``levels`` is (n, channels).
     """
-    from scipy.special import ndtri, stdtrit
-
     # The median step ignores the jumps between aircraft and across flights held out.
     step = np.median(np.abs(np.diff(levels, axis=0)), axis=0) / ndtri(0.75)
     correlation = np.clip(1 - step**2 / np.maximum(2 * levels.var(axis=0), 1e-300), 0, 1)

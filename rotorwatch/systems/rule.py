@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.special import ndtr
 
 from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.systems.preparation import FILL
@@ -94,7 +95,6 @@ def kde_threshold(values: Floats, confidence: float, width: float) -> float:
     1.96
     """
     from scipy.optimize import brentq
-    from scipy.special import ndtr
 
     return brentq(
         lambda level: ndtr((level - values) / width).mean() - confidence,

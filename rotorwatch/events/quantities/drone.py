@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import maximum_filter1d, median_filter
 
 from rotorwatch.core.airframe import AEROPLANE
 from rotorwatch.core.arrays import Bools, Floats, inside
@@ -71,8 +72,6 @@ def _unasked_yaw_rate(flight: Flight) -> list[Trace]:
 
     The demand holds the controller's own correction, which winds up against a heading that is held.
     """
-    from scipy.ndimage import maximum_filter1d
-
     rate, heading = flight.first("yaw_rate_dps"), flight.first("yaw_deg")
     if rate is None and heading and len(heading.values) > 2:
         turning = np.gradient(np.unwrap(heading.values, period=360), heading.times_s)
@@ -151,8 +150,6 @@ def _shock(flight: Flight) -> list[Trace]:
 
     Vibration averages out in that time, and a manoeuvre lasts longer. A sudden stop does neither.
     """
-    from scipy.ndimage import median_filter
-
     axes = [trace for axis in "xyz" for trace in flight.traces(f"accel_{axis}_ms2")]
     if len(axes) < 3:
         return []

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.linalg import eigh
 
 from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.rotors import limits
@@ -92,8 +93,6 @@ class Signature:
     @classmethod
     def fit(cls, flights: Sequence[Floats], windows: Windows) -> Self:
         """From each flight's ``terms``. A long flight counts as several stretches."""
-        from scipy.linalg import eigh
-
         stretches = stretches_of(flights, windows)
         if len(stretches) < 2:
             raise ValueError("there is too little unbroken airborne time")

@@ -5,6 +5,7 @@ is down. So its word gives the candidates, and thrust, height and attitude then 
 """
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from rotorwatch.core.airframe import FEWEST_MOTORS, motor_channels, output_range
 from rotorwatch.core.arrays import Bools, Floats, true_runs
@@ -69,8 +70,6 @@ class _Log:
 
     def is_within(self, values: Floats, span: float, seconds: float) -> Bools:
         """Whether a sample is in any window of ``seconds`` over which values keep to ``span``."""
-        from scipy.ndimage import maximum_filter1d, minimum_filter1d
-
         if np.isnan(values[0]):
             return np.zeros(len(values), dtype=bool)
         size = int(np.clip(seconds / self._step_s, 2, len(values) + 1)) | 1

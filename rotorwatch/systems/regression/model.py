@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri, stdtrit
 
 from rotorwatch.core import model_state
 from rotorwatch.core.arrays import MAD_TO_SD, Floats, Ints
@@ -124,8 +125,6 @@ def creep_factor(levels: Floats, groups: Ints, spreads: float) -> Floats:
     Where von Neumann's test finds a lag-one correlation r, n flights are n (1 - r) / (1 + r)
     independent draws, and the limit is Student's for so many. Groups are in time order.
     """
-    from scipy.special import ndtr, ndtri, stdtrit
-
     steps = np.diff(levels, axis=0)[np.diff(groups) == 0]
     if (number := len(steps) + 1) < 4:
         return np.ones(levels.shape[1])
@@ -147,8 +146,6 @@ def _limit(departures: Floats, freedom: int, prior: Floats, prior_freedom: int) 
 
 def _widening(freedom: int) -> float:
     """Student's 95% interval, over the normal one."""
-    from scipy.special import ndtri, stdtrit
-
     return float(stdtrit(freedom, 0.975) / ndtri(0.975))
 
 
