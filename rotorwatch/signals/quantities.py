@@ -25,6 +25,8 @@ _RISES_FOR_A_RESET, _LEAST_RISES = 5, 3
 _PROBE, _SPACING_PROBE = 400, 2000
 """So many readings are enough to rule out a counter, and to show their usual spacing."""
 
+_FLIGHTS_APART, _DAYS_APART = 3, 3
+"""With a reading on every third flight or less, a baseline of 40 takes months."""
 _COUNTER_WORDS = {
     "count", "counts", "counter", "total", "cum", "cumulative", "accumulated", "debris", "chips",
     "hours", "cycles", "landings", "starts",
@@ -42,7 +44,7 @@ def recognised(
     flights: Ints | None = None,
 ) -> ComponentHistory:
     """With its ``quantities``. ``flights`` numbers each operation among all of its aircraft's."""
-    found, spacing = {}, _Spacing(history, flights)
+    found = {}
     for column, name in enumerate(history.indicators):
         indicator, regime = split_regime(name)
         quantity = stated(name) or stated(indicator)
@@ -52,7 +54,9 @@ def recognised(
             quantity = Quantity(kind="angle", amplitude=amplitude)
         if not quantity and _is_counter(history, column):
             quantity = Quantity(kind="counter")
-        if not quantity and (_is_named_as_sample(indicator) or spacing.is_occasional(column)):
+        if not quantity and (
+            _is_named_as_sample(indicator) or _is_occasional(history, column, flights)
+        ):
             quantity = Quantity(kind="sample")
         if quantity and quantity.kind != "level":
             found[name] = quantity
@@ -195,34 +199,24 @@ def _is_named_as_sample(indicator: str) -> bool:
     return bool(words & _SAMPLE_WORDS or (words & {"margin", "check"} and words & _POWER_WORDS))
 
 
-class _Spacing:
-    """How far apart an indicator's readings usually lie."""
-
-    _FLIGHTS = 3
-    """With a reading on every third flight or less, a baseline of 40 takes months."""
-    _DAYS = 3
-
-    def __init__(self, history: ComponentHistory, flights: Ints | None) -> None:
-        self._history = history
-        self._flights = np.arange(len(history.acquisitions.starts)) if flights is None else flights
-
-    def is_occasional(self, column: int) -> bool:
-        acquisitions = self._history.acquisitions
-        rows = np.flatnonzero(~np.isnan(self._history.values[:, column]))[-_SPACING_PROBE:]
-        read = np.unique(acquisitions.operation_of[rows])
-        is_same = np.diff(acquisitions.aircraft_of[read]) == 0
-        if not is_same.any():
-            return False
-        if np.median(np.diff(self._flights[read])[is_same]) >= self._FLIGHTS:
-            return True
-        # Where nothing else is exported, only the flight numbers show the flights in between.
-        days = np.diff(acquisitions.operation_times[read])[is_same] / np.timedelta64(1, "D")
-        if np.median(days) < self._DAYS:
-            return False
-        names = acquisitions.operations["operation"].iloc[read]
-        if not names.str.fullmatch(r"\d{1,5}").all():
-            return False
-        return bool(np.median(np.diff(names.astype(int))[is_same]) >= self._FLIGHTS)
+def _is_occasional(history: ComponentHistory, column: int, flights: Ints | None) -> bool:
+    """Whether an indicator's readings usually lie far apart."""
+    acquisitions = history.acquisitions
+    rows = np.flatnonzero(~np.isnan(history.values[:, column]))[-_SPACING_PROBE:]
+    read = np.unique(acquisitions.operation_of[rows])
+    is_same = np.diff(acquisitions.aircraft_of[read]) == 0
+    if not is_same.any():
+        return False
+    if np.median(np.diff(read if flights is None else flights[read])[is_same]) >= _FLIGHTS_APART:
+        return True
+    # Where nothing else is exported, only the flight numbers show the flights in between.
+    days = np.diff(acquisitions.operation_times[read])[is_same] / np.timedelta64(1, "D")
+    if np.median(days) < _DAYS_APART:
+        return False
+    names = acquisitions.operations["operation"].iloc[read]
+    if not names.str.fullmatch(r"\d{1,5}").all():
+        return False
+    return bool(np.median(np.diff(names.astype(int))[is_same]) >= _FLIGHTS_APART)
 
 
 def stated_for(

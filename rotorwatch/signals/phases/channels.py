@@ -1,6 +1,7 @@
 """The channels that tell of a phase, cleaned and on one time base."""
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.recording import Channel, Recording
@@ -53,8 +54,6 @@ def _steady(channel: Channel, times: Floats) -> Floats:
     """Resampled, less any lone wild sample."""
     values = channel.values
     if len(values) > _MAX_GAP_S:
-        before, here, after = values[:-2], values[1:-1], values[2:]
-        middle = np.clip(here, np.minimum(before, after), np.maximum(before, after))
-        values = np.r_[values[0], middle, values[-1]]
+        values = median_filter(values, 3, mode="nearest")
     max_gap_s = max(_MAX_GAP_S, 2 / channel.rate_hz if channel.rate_hz else 0)
     return Channel(channel.times_s, values).resample(times, max_gap_s=max_gap_s)

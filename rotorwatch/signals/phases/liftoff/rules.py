@@ -43,7 +43,7 @@ class Liftoff:
 
 
 def from_weight_on_wheels(signals: Signals, min_height_ft: float) -> list[Liftoff] | None:
-    switch = signals.get("on_ground")
+    switch = signals.values.get("on_ground")
     if switch is None:
         return None
     is_on_ground = (switch > 0.5) & ~signals.is_missing["on_ground"]
@@ -66,7 +66,7 @@ def from_weight_on_wheels(signals: Signals, min_height_ft: float) -> list[Liftof
 
 
 def from_height(signals: Signals, min_height_ft: float) -> list[Liftoff] | None:
-    measured = signals.get("height_ft")
+    measured = signals.values.get("height_ft")
     if measured is None:
         return None
     height = smoothed(measured)
@@ -96,7 +96,7 @@ def from_height(signals: Signals, min_height_ft: float) -> list[Liftoff] | None:
 
 def from_collective(signals: Signals, min_height_ft: float) -> list[Liftoff] | None:
     """At flat pitch, and neither descending nor fast, a helicopter is on the ground."""
-    measured = signals.get("collective_pct")
+    measured = signals.values.get("collective_pct")
     if measured is None:
         return None
     collective = smoothed(measured)
@@ -170,7 +170,7 @@ def _climb_ft_s(altitude: Floats) -> Floats:
 
 
 def _is_surely_flying(signals: Signals) -> Bools | None:
-    if (height := signals.get("height_ft")) is not None:
+    if (height := signals.values.get("height_ft")) is not None:
         is_high = (height > 100) & ~signals.is_missing["height_ft"]
         return is_high if signals.speed is None else is_high & (signals.speed > FLYING_KT)
     if signals.altitude is not None:

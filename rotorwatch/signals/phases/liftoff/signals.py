@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from rotorwatch.core.arrays import MAD_TO_SD, Bools, Floats, joined
 from rotorwatch.core.recording import Channel, Recording
@@ -38,9 +39,6 @@ class Signals:
     """With every gap bridged; ``is_missing`` marks the long ones."""
     is_missing: dict[str, Bools]
 
-    def get(self, name: str) -> Floats | None:
-        return self.values.get(name)
-
     def measured(self, name: str, span: slice) -> Floats:
         """The channel within ``span``, with NaN where it was not recorded."""
         if name not in self.values:
@@ -57,7 +55,7 @@ class Signals:
     @cached_property
     def speed(self) -> Floats | None:
         """The greater of the two speeds, as a pitot tube reads nothing below about 25 kt."""
-        air, ground = self.get("airspeed_kt"), self.get("ground_speed_kt")
+        air, ground = self.values.get("airspeed_kt"), self.values.get("ground_speed_kt")
         if air is None or ground is None:
             return ground if air is None else air
         return np.maximum(air, ground)
@@ -67,7 +65,7 @@ class Signals:
         """Feet above any datum: measured if possible, or else summed from vertical speed."""
         if name := self.first_of("altitude_ft", "height_ft"):
             return self.values[name]
-        rate = self.get("vertical_speed_fpm")
+        rate = self.values.get("vertical_speed_fpm")
         if rate is None:
             return None
         return np.cumsum(np.where(self.is_missing["vertical_speed_fpm"], 0, rate)) / steps(60)
@@ -81,8 +79,8 @@ def pieces(recording: Recording) -> Iterator[Signals]:
         if name in recording.channels
         and (cleaned := _cleaned(recording.channels[name], is_switch=name == "on_ground"))
     }
-    spans = [span for channel in channels.values() for span in _spans(channel.times_s)]
-    for start, stop in joined(np.array(spans), _BREAK_S).tolist():
+    sampled_s = np.concatenate([[], *(channel.times_s for channel in channels.values())])
+    for start, stop in joined(np.column_stack([sampled_s, sampled_s]), _BREAK_S).tolist():
         times_s = start + np.arange(steps(stop - start) + 1) / RATE_HZ
         missing = {
             name: _is_missing(channel.times_s, times_s) for name, channel in channels.items()
@@ -142,22 +140,15 @@ def after(position: int, seconds: float) -> slice:
 
 
 def _cleaned(channel: Channel, *, is_switch: bool) -> Channel | None:
-    times_s, values = channel.times_s, channel.values.copy()
+    times_s, values = channel.times_s, channel.values
     if len(values) < _MIN_SAMPLES or values.min() == values.max():
         return None
     if np.mean(np.diff(times_s) > MAX_INTERVAL_S) > 0.5:
         return None
     if not is_switch:
         # The median of three removes lone spikes, and leaves a steady climb as it is.
-        left, middle, right = values[:-2], values[1:-1], values[2:]
-        values[1:-1] = np.clip(middle, np.minimum(left, right), np.maximum(left, right))
+        values = median_filter(values, 3, mode="nearest")
     return Channel(times_s, values)
-
-
-def _spans(times_s: Floats) -> list[tuple[float, float]]:
-    breaks = np.flatnonzero(np.diff(times_s) > _BREAK_S)
-    starts, stops = times_s[np.append(0, breaks + 1)], times_s[np.append(breaks, -1)]
-    return list(zip(starts.tolist(), stops.tolist(), strict=True))
 
 
 def _is_missing(sampled_s: Floats, times_s: Floats) -> Bools:
