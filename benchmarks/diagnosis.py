@@ -14,6 +14,7 @@ from scipy import fft
 from threadpoolctl import threadpool_limits
 
 from benchmarks.gearbox import TEETH, rig
+from benchmarks.planetary_stage import SAMPLE_RATE_HZ, Stage, simulate_stage
 from benchmarks.timing import cpu_seconds
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.fleet import Fleet
@@ -21,7 +22,6 @@ from rotorwatch.core.text.tables import text_table
 from rotorwatch.gearbox import Gearbox, Settings, measure_acquisition
 from rotorwatch.gearbox.readings import Measurement
 from rotorwatch.readers.vibration import read_raw
-from rotorwatch.simulate.planetary import SAMPLE_RATE_HZ, Stage, simulate_stage
 
 _MFPT = {"shaft": "shaft", "orders": {"outer": 3.245, "inner": 4.755, "spin": 2.5545}}
 _TRIALS = {

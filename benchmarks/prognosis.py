@@ -15,8 +15,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks import life_trials, suspended_lives
+from benchmarks import reference_gearbox as reference
 from benchmarks.life_trials import lives_in, read_events, read_wide
-from rotorwatch.prognosis import reference
 from rotorwatch.prognosis.decision_process import DecisionProcess, Terms
 from rotorwatch.prognosis.lives import Life
 from rotorwatch.prognosis.monte_carlo import simulated_cost

@@ -9,13 +9,13 @@ import pandas as pd
 import pytest
 
 from benchmarks.gearbox import TEETH, mesh_prominence, plain_load, plain_script, rig
+from benchmarks.planetary_stage import Stage, simulate_stage
 from benchmarks.scoreboard import vibration
 from rotorwatch.core import clock
 from rotorwatch.gearbox.measure import measure_acquisition
 from rotorwatch.readers.vibration import read_raw
 from rotorwatch.simulate.demo import DemoRequest
 from rotorwatch.simulate.gearbox import write_demo
-from rotorwatch.simulate.planetary import Stage, simulate_stage
 from tests.gearbox.support import WHEEL, night, write_days
 
 DOCS = Path(__file__).parents[2] / "docs" / "guides" / "vibration.md"

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from benchmarks.planetary_stage import CARRIER_HZ, SAMPLE_RATE_HZ, Stage, simulate_stage
 from rotorwatch.gearbox import Gearbox, measure_acquisition
 from rotorwatch.gearbox.diagnosis.gears import Burst
 from rotorwatch.gearbox.indicators import standard_moment
 from rotorwatch.gearbox.planetary import Separated
 from rotorwatch.gearbox.rotation import Rotation
-from rotorwatch.simulate.planetary import CARRIER_HZ, SAMPLE_RATE_HZ, Stage, simulate_stage
 
 DESIGNS = [(27, 35, 99, 3), (27, 35, 99, 4), (62, 83, 228, 5)]
 BEARING = {"elements": 13, "element_mm": 12, "pitch_mm": 62}

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg, stats
 
-from rotorwatch.prognosis import reference
+from benchmarks import reference_gearbox as reference
 from rotorwatch.prognosis.emissions import Normal
 from rotorwatch.prognosis.estimation import fit_hsmm, log_likelihood
 from rotorwatch.prognosis.hsmm import Hsmm, Series

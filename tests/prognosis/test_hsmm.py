@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, linalg, stats
 
-from rotorwatch.prognosis import reference
+from benchmarks import reference_gearbox as reference
 from rotorwatch.prognosis.assumptions import check
 from rotorwatch.prognosis.emissions import Normal
 from rotorwatch.prognosis.hsmm import Hsmm, Series

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks import reference_gearbox as reference
 from rotorwatch.core.errors import ConfigurationError, RotorwatchError
 from rotorwatch.core.model_state import pack, unpack
 from rotorwatch.core.sections import parse_section
-from rotorwatch.prognosis import reference
 from rotorwatch.prognosis.assessment import LifeAssessment
 from rotorwatch.prognosis.conditioning import Conditioner
 from rotorwatch.prognosis.findings import coverage, findings

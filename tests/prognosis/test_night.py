@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks import reference_gearbox as reference
 from rotorwatch.core.content import Chart
 from rotorwatch.core.errors import ConfigurationError
 from rotorwatch.pipeline.run import StepStatus
-from rotorwatch.prognosis import reference
 from rotorwatch.prognosis.validation import score
 from rotorwatch.simulate.demo import DemoRequest
 from rotorwatch.simulate.prognosis import write_demo

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rotorwatch.prognosis import reference
+from benchmarks import reference_gearbox as reference
 from rotorwatch.prognosis.decision_process import DecisionProcess, Terms
 from rotorwatch.prognosis.emissions import Normal
 from rotorwatch.prognosis.hsmm import Hsmm
