@@ -14,8 +14,6 @@ from rotorwatch.gearbox.rotation import Rotation
 USABLE_BAND = 0.45
 """As a share of the sample rate. Above it a recorder's anti-alias filter takes over."""
 _BINS_PER_ORDER = 48
-_BLOCK = 16_384
-"""Samples at a time: few enough to stay in the processor's cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,12 +92,9 @@ def synchronous_average(
 
     end = rotation.edges[0] + turns / ratio
     stop = min(int(np.searchsorted(rotation.edges, end)), len(rotation.steps))
-    signals, grid = signals[:, rotation.samples], np.zeros((len(signals), size))
-    for start in range(0, stop, _BLOCK):
-        block = slice(start, min(start + _BLOCK, stop))
-        bins = (rotation.edges[block] * (ratio * size) + 0.5).astype(np.intp) & (size - 1)
-        for row, signal in zip(grid, signals, strict=True):
-            np.add.at(row, bins, signal[block] * rotation.steps[block])
+    signals, steps = signals[:, rotation.samples], rotation.steps[:stop]
+    bins = (rotation.edges[:stop] * (ratio * size) + 0.5).astype(np.intp) & (size - 1)
+    grid = np.array([np.bincount(bins, signal[:stop] * steps, size) for signal in signals])
     # The last sample runs past the end of the last turn.
     grid[:, bins[-1]] -= signals[:, stop - 1] * (rotation.edges[stop] - end)
     spectrum = fft.rfft(grid.astype(np.float32))[:, : orders + 1]

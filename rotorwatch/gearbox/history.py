@@ -68,7 +68,8 @@ class Acquisition:
 
     def verdicts(self, component: str, sensors: Sequence[str]) -> list[PartVerdict]:
         """What it says of a part that these sensors watch. There is always at least one."""
-        own = [v for v in self._verdicts if v.component == component]
+        every = (self.summary and self.summary.verdicts) or []
+        own = [v for v in every if v.component == component]
         dead = [name for name, fault in self.faults.items() if fault.kind != "clipped"]
         if self.summary is None:
             why = self.problem or "it could not be read"
@@ -83,10 +84,6 @@ class Acquisition:
         else:
             why = "its sensor did not work"
         return [PartVerdict(component, "cannot tell", detail=why)]
-
-    @property
-    def _verdicts(self) -> list[PartVerdict]:
-        return (self.summary and self.summary.verdicts) or []
 
     def readings(self, measurement: Measurement, model: GearboxModel) -> Iterator[Reading]:
         """Its final readings, with ``VAR_STD``, and without those of any channel found dead."""

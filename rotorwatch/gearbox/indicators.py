@@ -13,7 +13,7 @@ from scipy import fft
 
 from rotorwatch.core.arrays import Floats
 from rotorwatch.gearbox.averaging import USABLE_BAND, Average
-from rotorwatch.gearbox.rotation import Rotation, hann
+from rotorwatch.gearbox.rotation import Rotation
 
 Fault = TypeVar("Fault")
 
@@ -140,9 +140,8 @@ class Envelope:
         samples_per_point = margin / spare
         envelope = np.abs(analytic[..., spare:-spare]).reshape(sensors, -1)
         envelope = envelope[:, : int(length / samples_per_point)]
-        running_sum = np.zeros((sensors, envelope.shape[1] + 1))
-        np.multiply(envelope, 2, out=running_sum[:, 1:])
-        return cls(np.cumsum(running_sum, axis=1, out=running_sum), samples_per_point)
+        running_sum = np.cumulative_sum(2 * envelope, axis=1, dtype=float, include_initial=True)
+        return cls(running_sum, samples_per_point)
 
     def levels(
         self, rotation: Rotation, orders: Mapping[Fault, float], slip: float = 0.02
@@ -174,18 +173,15 @@ class Envelope:
         whole = places.astype(int)
         before, after = (self.running_sum.take(at, axis=1) for at in (whole, whole + 1))
         means = np.diff(before + (after - before) * (places - whole)) / np.diff(places)
-        window = hann(len(places) - 1)
+        window = np.hanning(len(places) - 1)
         weight = window.sum()
         means -= (means @ window / weight)[:, None]
-        padded = np.zeros((len(means), _PADDING * len(window)), np.float32)
-        np.multiply(means, window, out=padded[:, : len(window)])
-        return np.abs(fft.rfft(padded)) * (2 / weight)
+        windowed = (means * window).astype(np.float32)
+        return np.abs(fft.rfft(windowed, _PADDING * len(window))) * (2 / weight)
 
 
 def _even_angles(rotation: Rotation, edges: int, steps: int) -> Floats:
     """The places, in samples, that cut the angle across the first ``edges`` into equal steps."""
-    if rotation.is_steady:
-        return rotation.first_sample + np.arange(steps + 1.0) * ((edges - 1) / steps)
     knots = np.r_[0 : edges - 1 : _SAMPLES_PER_KNOT, edges - 1]
     angles = np.linspace(rotation.edges[0], rotation.edges[edges - 1], steps + 1)
     return rotation.first_sample + np.interp(angles, rotation.edges[knots], knots)
@@ -207,7 +203,7 @@ def _tapered_blocks(signals: Floats, size: int, margin: int) -> Floats:
     for number, start in enumerate(starts):
         samples, first = signals[:, max(start, 0) : start + size], max(-start, 0)
         blocks[:, number, first : first + samples.shape[1]] = samples
-    taper = hann(2 * margin).astype(np.float32)
+    taper = np.hanning(2 * margin).astype(np.float32)
     blocks[..., :margin] *= taper[:margin]
     blocks[..., -margin:] *= taper[margin:]
     return blocks

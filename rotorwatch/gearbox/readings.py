@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from rotorwatch.core.arrays import Floats, true_runs
 from rotorwatch.core.text.wording import count
@@ -97,22 +98,17 @@ class PartVerdict(NamedTuple):
     """The evidence, or why it cannot tell."""
     headline: str = ""
     """A named defect in an engineer's words."""
-    candidates: Sequence[str] = ()
+    candidates: tuple[str, ...] = ()
     """The components, with this one, among which the evidence cannot choose."""
-    band_hz: Sequence[float] = ()
+    band_hz: tuple[float, ...] = ()
     """The low and high edges of the band whose envelope was judged."""
-    lines_hz: Sequence[float] = ()
+    lines_hz: tuple[float, ...] = ()
     """The lines that decided a gear's or a shaft's defect."""
 
     @property
     def rank(self) -> tuple[int, float]:
         """As a page lists them: the strongest defect first."""
         return _PAGE_ORDER.index(self.answer), -(self.strength or 0)
-
-    @classmethod
-    def loaded(cls, saved: Sequence[Any]) -> Self:
-        fields: list[Any] = [tuple(each) if type(each) is list else each for each in saved]
-        return cls(*fields)
 
 
 class Picture(NamedTuple):
@@ -224,14 +220,12 @@ class Summary:
     def to_json(self) -> str:
         return json.dumps(vars(self))
 
-    @classmethod
-    def from_json(cls, text: str) -> Self:
-        summary = cls(**json.loads(text))
-        summary.faults = {name: ChannelFault(*fault) for name, fault in summary.faults.items()}
-        summary.variances = [Reading(*each) for each in summary.variances]
-        if summary.verdicts is not None:
-            summary.verdicts = [PartVerdict.loaded(each) for each in summary.verdicts]
-        return summary
+    @staticmethod
+    def from_json(text: str) -> "Summary":
+        return _SUMMARY.validate_json(text)
+
+
+_SUMMARY = TypeAdapter(Summary)
 
 
 def is_by_current_method(summary_json: str) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,15 +10,6 @@ from scipy import fft
 
 from rotorwatch.core.arrays import Floats
 from rotorwatch.core.text.wording import count
-
-
-@lru_cache(maxsize=16)
-def hann(points: int) -> Floats:
-    """``np.hanning``, which costs as much as the transform that it is for. Read-only."""
-    window = np.hanning(points)
-    window.flags.writeable = False
-    return window
-
 
 _MAX_INTERVAL_CHANGE = 1.5
 """No shaft changes speed by this factor from one pulse to the next."""
@@ -170,7 +161,7 @@ def speed_from_mesh(
     lines = lines[(lines * (1 - tolerance) > 4) & (lines * (1 + tolerance) < size / 2 - 4)]
     if not len(lines):
         return None
-    windowed = signals[:, :size].astype(np.float32) * hann(size).astype(np.float32)
+    windowed = signals[:, :size].astype(np.float32) * np.hanning(size).astype(np.float32)
     power = np.square(np.abs(fft.rfft(windowed)), dtype=float).sum(axis=0) + np.finfo(float).tiny
     floors = np.array([np.median(power[int(line * 0.8) : int(line * 1.2) + 4]) for line in lines])
 

@@ -14,7 +14,6 @@ from rotorwatch.gearbox.rotation import Rotation
 
 SAMPLES, TURNS_PER_SAMPLE, REACH = 30_000, 0.0017, 20
 STEADY = Rotation.steady(SAMPLES, TURNS_PER_SAMPLE)
-DRIFTING = Rotation(7, STEADY.edges[:-20] ** 1.01)
 
 
 def modulated(length=SAMPLES):
@@ -26,23 +25,10 @@ def modulated(length=SAMPLES):
 
 @pytest.fixture(scope="module")
 def spectra():
-    return EnvelopeSpectra.of_each(list(modulated()), STEADY, REACH)
+    return [EnvelopeSpectra.of(signal, STEADY, REACH) for signal in modulated()]
 
 
-@pytest.mark.parametrize("rotation", [STEADY, DRIFTING])
-def test_a_sensors_spectra_owe_nothing_to_the_others(rotation):
-    signals = list(modulated())
-    together = EnvelopeSpectra.of_each(signals, rotation, REACH)
-    for signal, found in zip(signals, together, strict=True):
-        alone = EnvelopeSpectra.of(signal, rotation, REACH)
-        assert_allclose(found.depths, alone.depths, atol=1e-6)
-        assert_allclose(found.floors, alone.floors, atol=1e-6)
-        assert_allclose(found.levels, alone.levels, rtol=1e-5)
-        assert_allclose(found.lines.orders, alone.lines.orders, rtol=1e-5)
-
-
-def test_no_sensor_or_too_few_samples_give_no_spectra():
-    assert EnvelopeSpectra.of_each([], STEADY, REACH) == []
+def test_too_few_samples_give_no_spectra():
     assert EnvelopeSpectra.of(modulated(150)[1], Rotation.steady(150, 0.01), REACH) is None
 
 
@@ -63,8 +49,9 @@ def test_the_lines_are_the_peaks_that_stand_over_the_floor(spectra):
 
 def test_a_familys_size_is_its_depth_times_each_sensors_level():
     signal = modulated()[1]
-    loud, quiet, other = map(
-        Search, EnvelopeSpectra.of_each([signal, signal / 4, modulated()[0] * 1e6], STEADY, REACH)
+    loud, quiet, other = (
+        Search(EnvelopeSpectra.of(each, STEADY, REACH))
+        for each in [signal, signal / 4, modulated()[0] * 1e6]
     )
     family = Family(4.7, 0, 1, 0, (Member(4.7, 1, 0, 0.002),))
     assert loud.size_of(family) == pytest.approx(0.5 * loud.spectra.levels.max(), rel=0.15)

@@ -105,9 +105,9 @@ class BearingLines:
     def listen(self) -> None:
         reach = REACH * max((suspect.order for suspect in self.suspects), default=0)
         watching = {sensor for each in self.suspects for sensor in self.sensors_of(each.part)}
-        signals = {sensor: signal for sensor, signal in self.signals.items() if sensor in watching}
-        if spectra := EnvelopeSpectra.of_each(list(signals.values()), self.rotation, reach):
-            self.searches = dict(zip(signals, map(Search, spectra), strict=True))
+        for sensor, signal in self.signals.items():
+            if sensor in watching and (spectra := EnvelopeSpectra.of(signal, self.rotation, reach)):
+                self.searches[sensor] = Search(spectra)
         combs = self._foreign_combs() if self.searches else []
         for sensor, search in self.searches.items():
             ratios = {shaft.ratio * self.speed for shaft in self.gearbox.shafts.values()}
@@ -291,14 +291,7 @@ class BearingLines:
         return suspect.defect != "cage" and bool(searches) and all(map(is_hidden, searches))
 
     def sensors_of(self, part: str) -> list[str]:
-        return self._sensors[part]
-
-    @cached_property
-    def _sensors(self) -> dict[str, list[str]]:
-        return {
-            part: [each for each in self.gearbox.sensors_of(part) if each in self.signals]
-            for part in self.races
-        }
+        return [each for each in self.gearbox.sensors_of(part) if each in self.signals]
 
     def hz(self, order: float) -> float:
         return order * self.rate * self.rotation.turns_per_sample

@@ -5,7 +5,6 @@ defect is judged in the band that shows its own lines best.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Self
@@ -63,12 +62,7 @@ class EnvelopeSpectra:
 
     @classmethod
     def of(cls, signal: Floats, rotation: Rotation, reach: float) -> Self | None:
-        """Up to the order ``reach``, if the sample rate allows. ``None`` if it is too short."""
-        return next(iter(cls.of_each([signal], rotation, reach)), None)
-
-    @classmethod
-    def of_each(cls, signals: Sequence[Floats], rotation: Rotation, reach: float) -> list[Self]:
-        """One for each sensor, or none. Four transforms together cost little more than one.
+        """Up to the order ``reach``, if the sample rate allows. ``None`` if it is too short.
 
         The narrowest bands overlap by half. Wider ones are sums of their spectra, so that all
         cost about as much as one.
@@ -80,26 +74,24 @@ class EnvelopeSpectra:
         steps = int(usable / step + 1e-9)
         step = usable // steps // _SHELVES_PER_STEP * _SHELVES_PER_STEP
         bins = int(min(max(reach * turns, 2 * _FEWEST_BINS), 2 * step / _BAND_OVER_REACH))
-        if bins < _FEWEST_BINS or not signals:
-            return []
-        samples = np.array([each[rotation.first_sample :][:size] for each in signals], np.float32)
+        if bins < _FEWEST_BINS:
+            return None
+        samples = signal[rotation.first_sample :][:size].astype(np.float32)
         # The lowest step holds the shafts' own tones, and no ringing.
-        spectra = _tapered_spectra(samples)[:, step : steps * step]
-        powers = _flatten(spectra, step) * (2 / size**2)
-        envelopes = _envelopes(spectra, step)
+        spectrum = _tapered_spectrum(samples)[step : steps * step]
+        powers = _flatten(spectrum, step) * (2 / size**2)
+        envelopes = _envelopes(spectrum, step)
         if not rotation.is_steady:
             envelopes = _against_angle(envelopes, edges)
-        kurtoses = _kurtoses(envelopes).max(axis=1).tolist()
+        kurtosis = float(_kurtoses(envelopes).max())
         narrow = _modulations(envelopes, bins)
-        spans, members, shares = _bands(narrow.shape[1])
+        spans, members, shares = _bands(len(narrow))
         depths = np.abs((shares @ narrow.view(np.float32)).view(np.complex64))
         band_edges = (spans + np.array([1, 2])) * step / size
-        levels = np.sqrt((powers[:, :-1] + powers[:, 1:]) @ members.T / 2)
+        levels = np.sqrt((powers[:-1] + powers[1:]) @ members.T / 2)
         floors = _floors(depths)
-        return [
-            cls(depths[row], band_edges, levels[row], turns, floors[row], lines, kurtoses[row])
-            for row, lines in enumerate(_lines(depths, floors, turns))
-        ]
+        lines = _lines(depths, floors, turns)
+        return cls(depths, band_edges, levels, turns, floors, lines, kurtosis)
 
     @property
     def reach(self) -> float:
@@ -111,40 +103,37 @@ class EnvelopeSpectra:
         return int(np.diff(self.edges).argmax())
 
 
-def _tapered_spectra(samples: Floats) -> NDArray[np.complexfloating]:
+def _tapered_spectrum(samples: Floats) -> NDArray[np.complexfloating]:
     """The taper, made in place, keeps a loud tone from spilling over its neighbours."""
-    edge = max(int(_TAPER * samples.shape[1]), 1)
+    edge = max(int(_TAPER * len(samples)), 1)
     ramp = _hann(2 * edge)
-    samples[:, :edge] *= ramp[:edge]
-    samples[:, -edge:] *= ramp[edge:]
+    samples[:edge] *= ramp[:edge]
+    samples[-edge:] *= ramp[edge:]
     return fft.rfft(samples)
 
 
-def _flatten(spectra: NDArray[np.complexfloating], step: int) -> Floats:
-    """Level each spectrum and cut its tones down, in place. Gives each step's power without them.
+def _flatten(spectrum: NDArray[np.complexfloating], step: int) -> Floats:
+    """Level the spectrum and cut its tones down, in place. Gives each step's power without them.
 
     A tone keeps a small share of its band's power. Gear tones are few, and so count for nothing.
     The many lines of a defect that strikes like clockwork still add up.
     """
-    shelves = spectra.reshape(len(spectra), -1, step // _SHELVES_PER_STEP)
+    shelves = spectrum.reshape(-1, step // _SHELVES_PER_STEP)
     sizes = np.abs(shelves)
-    floors = upper_median(sizes[..., :: max(sizes.shape[2] // _FLOOR_SAMPLES, 1)])[..., None]
-    least = np.maximum(1e-7 * floors.max(axis=1, keepdims=True), 1e-30)
+    floors = upper_median(sizes[:, :: max(sizes.shape[1] // _FLOOR_SAMPLES, 1)])[:, None]
+    least = np.maximum(1e-7 * floors.max(), 1e-30)
     floors = np.maximum(floors, least)
     ceilings = floors * math.sqrt(max(_LEAST_TONE, _TONE_SHARE * 2 * step))
     shelves *= ceilings / floors / np.maximum(sizes, ceilings)
-    kept = np.minimum(sizes, ceilings).reshape(len(spectra), -1, step).astype(float)
+    kept = np.minimum(sizes, ceilings).reshape(-1, step).astype(float)
     return np.vecdot(kept, kept)
 
 
-def _envelopes(spectra: NDArray[np.complexfloating], step: int) -> Floats:
-    """Shape (sensors, narrow bands, points). Each band is two steps wide."""
-    steps, window = spectra.reshape(len(spectra), -1, step), np.sqrt(_hann(2 * step))
-    points = fft.next_fast_len(2 * step, real=True)
-    bands = np.zeros((len(steps), steps.shape[1] - 1, points), spectra.dtype)
-    np.multiply(steps[:, :-1], window[:step], out=bands[..., :step])
-    np.multiply(steps[:, 1:], window[step:], out=bands[..., step : 2 * step])
-    return np.abs(fft.ifft(bands, overwrite_x=True))
+def _envelopes(spectrum: NDArray[np.complexfloating], step: int) -> Floats:
+    """Shape (narrow bands, points). Each band is two steps wide."""
+    steps = spectrum.reshape(-1, step)
+    bands = np.hstack([steps[:-1], steps[1:]]) * np.sqrt(_hann(2 * step))
+    return np.abs(fft.ifft(bands, fft.next_fast_len(2 * step, real=True)))
 
 
 def _kurtoses(envelopes: Floats) -> Floats:
@@ -181,8 +170,7 @@ def _floors(depths: Floats) -> Floats:
     return np.repeat(np.maximum(medians, np.float32(1e-9)), widths, axis=-1)
 
 
-def _lines(depths: Floats, floors: Floats, turns: float) -> list[Lines]:
-    """Of each sensor. The arrays have shape (sensors, bands, bins)."""
+def _lines(depths: Floats, floors: Floats, turns: float) -> Lines:
     is_tall = depths / floors > LEAST_HEIGHT
     is_tall[..., :2] = is_tall[..., -1] = False
     at = np.flatnonzero(is_tall)
@@ -190,12 +178,11 @@ def _lines(depths: Floats, floors: Floats, turns: float) -> list[Lines]:
     # Under a Hann window these give a tone's place and height between the bins.
     shifts = (2 * (above - below) / (below + 2 * peak + above)).clip(-0.5, 0.5)
     tops = peak * (1 - shifts**2) / np.sinc(shifts)
-    sensors, bands, bins = np.unravel_index(at, depths.shape)
+    bands, bins = np.unravel_index(at, depths.shape)
     orders, heights = (bins + shifts) / turns, tops / floors.take(at)
     kept = np.flatnonzero((peak > below) & (peak >= above))
     kept = kept[orders[kept].argsort(kind="stable")]
-    by_sensor = (kept[sensors[kept] == sensor] for sensor in range(len(depths)))
-    return [Lines(orders[own], heights[own], tops[own], bands[own]) for own in by_sensor]
+    return Lines(orders[kept], heights[kept], tops[kept], bands[kept])
 
 
 @lru_cache(maxsize=16)

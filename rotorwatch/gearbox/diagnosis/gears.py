@@ -9,7 +9,6 @@ from scipy import fft
 from rotorwatch.core.arrays import Floats, upper_median
 from rotorwatch.gearbox.averaging import Average
 from rotorwatch.gearbox.readings import NEARER, Judgement, PartVerdict, Picture
-from rotorwatch.gearbox.rotation import hann
 
 FEWEST_TURNS = 4
 _POINTS_PER_TOOTH = 16
@@ -150,7 +149,7 @@ def low_orders_near(signals: Floats, turns_per_sample: float) -> Floats:
     pooled = max(int(1 / (turns_per_sample * _SAMPLES_PER_TURN)), 1)
     points = signals.shape[1] // pooled
     slow = signals[:, : points * pooled].reshape(len(signals), points, pooled) @ np.ones(pooled)
-    window, size = hann(points), fft.next_fast_len(_PADDING * points, real=True)
+    window, size = np.hanning(points), fft.next_fast_len(_PADDING * points, real=True)
     spectrum = np.abs(fft.rfft(slow * window, size)) * (2 / pooled / window.sum())
     orders = np.zeros((len(signals), _ORDERS_SHOWN + 1))
     for order in range(1, _ORDERS_SHOWN + 1):
