@@ -8,7 +8,6 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -182,24 +181,16 @@ def _choose_member(members: Mapping[str, bytes], part: str | None) -> bytes:
 
 def _read_npy(content: bytes) -> np.ndarray | None:
     """A view of the bytes, so that a header cannot claim memory. Objects are never unpickled."""
-    # After the version comes the length of the rest of the header.
-    text_at = 10 if content.startswith(_NPY + b"\1\0") else 12
-    samples_at = text_at + int.from_bytes(content[8:text_at], "little")
-    shape, is_fortran, dtype = _parse_npy_header(content[:samples_at])
+    stream, npy = io.BytesIO(content), np.lib.format
+    is_first_version = npy.read_magic(stream) == (1, 0)
+    read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+    (shape, is_fortran, dtype), samples_at = read_header(stream), stream.tell()
     if dtype.kind not in "biuf":
         return None
     if samples_at + math.prod(shape) * dtype.itemsize > len(content):
         raise EOFError("it is shorter than its header says")
     samples = np.frombuffer(content, dtype, math.prod(shape), samples_at)
     return samples.reshape(shape, order="F" if is_fortran else "C")
-
-
-@lru_cache(maxsize=64)
-def _parse_npy_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
-    """NumPy compiles it as Python, and a recorder's files all have the same."""
-    stream, npy = io.BytesIO(header), np.lib.format
-    is_first_version = npy.read_magic(stream) == (1, 0)
-    return (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(stream)
 
 
 def _from_arrays(arrays: Mapping[str, np.ndarray | None], part: str | None) -> RawFile:

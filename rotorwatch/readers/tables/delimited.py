@@ -44,21 +44,13 @@ def read_delimited(content: bytes, layout: Layout, settings: IngestSettings) -> 
     head = content[:_HEAD_BYTES].split(b"\n", HEADER_SEARCH_ROWS)[:HEADER_SEARCH_ROWS]
     delimiter, position, header = _find_dialect(head, layout, settings)
     body = memoryview(content)[sum(len(line) + 1 for line in head[: position + 1]) :]
-    line_count = _count_lines(content) + (not content.endswith(b"\n")) - position - 1
+    line_count = content.count(b"\n") + (not content.endswith(b"\n")) - position - 1
 
     grid = _read_regular(body, header, layout, delimiter, position + 2, line_count)
     grid = grid or _read_irregular(bytes(body).decode(), header, layout, delimiter, position + 2)
     grid.delimiter, grid.notes = delimiter, notes
     grid.is_unterminated = not content.endswith(b"\n")
     return header, grid
-
-
-def _count_lines(content: bytes) -> int:
-    """Several times quicker than ``bytes.count``."""
-    data, step = np.frombuffer(content, np.uint8), 2**18
-    return sum(
-        int(np.count_nonzero(data[at : at + step] == 10)) for at in range(0, len(data), step)
-    )
 
 
 def _find_dialect(

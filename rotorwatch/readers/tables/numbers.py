@@ -1,7 +1,7 @@
 """Reads numbers, with whichever decimal mark the file shows it uses."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -172,7 +172,8 @@ def _finish(column: _Column, mark: str) -> Parsed:
     if mark == ",":
         has_point = pc.match_substring(column.texts, ".").to_numpy(zero_copy_only=False)
         places = np.flatnonzero(has_point & ~np.isnan(values))
-        texts = texts | dict(zip(places.tolist(), _strings(column.texts, places), strict=True))
+        pointed = column.texts.take(places).to_pylist()
+        texts = texts | dict(zip(places.tolist(), pointed, strict=True))
     problems = {}
     for at, text in texts.items():
         value = _read(text, mark)
@@ -181,10 +182,6 @@ def _finish(column: _Column, mark: str) -> Parsed:
         elif np.isnan(values[at]):  # 0.25 among decimal commas can only mean one thing
             problems[at] = unreadable(text, "is not a number")
     return Parsed(values[column.positions], spread_problems(problems, column.positions))
-
-
-def _strings(texts: pa.Array, places: Ints) -> Iterable[str]:
-    return texts.take(places).to_pylist()
 
 
 def _read(text: str, mark: str) -> float | None:

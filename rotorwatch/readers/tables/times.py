@@ -9,7 +9,6 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 from dateutil import parser
 
 from rotorwatch.core.arrays import Floats, Ints
@@ -156,18 +155,18 @@ def _read_in_bulk(cells: pa.ChunkedArray, counts_from_1904: bool) -> _Distinct:
     values = column.values
     if pa.types.is_timestamp(values.type) or pa.types.is_date(values.type):
         zone = getattr(values.type, "tz", None)
-        column.times = _to_numpy(values.cast(pa.timestamp("us", zone), safe=False))
+        times = values.cast(pa.timestamp("us", zone), safe=False)
+        column.times = times.to_numpy(zero_copy_only=False, writable=True)
         column.is_local[:] = zone is None
         return column
     if not is_text(values.type) and pa.types.is_nested(values.type):
         raise InputError(f"a time column holds {values.type}")
     for zone in ("UTC", None):
         try:
-            column.times = _to_numpy(
-                cast_or_fail_early(values.cast(pa.string()), pa.timestamp("us", zone))
-            )
+            times = cast_or_fail_early(values.cast(pa.string()), pa.timestamp("us", zone))
         except pa.ArrowInvalid:
             continue
+        column.times = times.to_numpy(zero_copy_only=False, writable=True)
         column.is_local[:] = zone is None
         return column
     used = np.flatnonzero(np.bincount(column.positions, minlength=len(values)))
@@ -179,11 +178,6 @@ def _read_in_bulk(cells: pa.ChunkedArray, counts_from_1904: bool) -> _Distinct:
     }
     _read_numeric(column, _DAYS_FROM_1900_TO_1904 if counts_from_1904 else 0)
     return column
-
-
-def _to_numpy(times: pa.Array) -> np.ndarray:
-    micros = pc.fill_null(times.cast(pa.int64()), np.iinfo(np.int64).min)
-    return micros.to_numpy().view("datetime64[us]").copy()
 
 
 def _read_numeric(column: _Distinct, first_day: int) -> None:
