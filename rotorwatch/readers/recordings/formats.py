@@ -16,25 +16,9 @@ from rotorwatch.readers.recordings.autopilots.dataflash import is_dataflash
 from rotorwatch.readers.recordings.autopilots.px4 import is_ulog, read_ulog
 from rotorwatch.readers.recordings.autopilots.tlog import is_tlog, read_tlog
 from rotorwatch.readers.recordings.dashlink import is_mat, read_dashlink
-from rotorwatch.readers.recordings.exported.drones import (
-    is_betaflight,
-    is_dji_export,
-    read_betaflight,
-    read_dji_export,
-)
+from rotorwatch.readers.recordings.exported import drones, recorders
+from rotorwatch.readers.recordings.exported.exports import head_matches
 from rotorwatch.readers.recordings.exported.garmin import is_garmin, read_garmin
-from rotorwatch.readers.recordings.exported.recorders import (
-    is_avidyne,
-    is_cgr,
-    is_dynon,
-    is_jpi,
-    is_ntsb,
-    read_avidyne,
-    read_cgr,
-    read_dynon,
-    read_jpi,
-    read_ntsb,
-)
 from rotorwatch.readers.recordings.log import Log
 from rotorwatch.readers.recordings.table import read_tables
 from rotorwatch.readers.tables import Grid, Layout, read_table
@@ -47,13 +31,13 @@ _RECORDERS = (
     (is_dataflash, read_ardupilot),
     (is_tlog, read_tlog),
     (is_garmin, read_garmin),
-    (is_dynon, read_dynon),
-    (is_avidyne, read_avidyne),
-    (is_cgr, read_cgr),
-    (is_jpi, read_jpi),
-    (is_dji_export, read_dji_export),
-    (is_betaflight, read_betaflight),
-    (is_ntsb, read_ntsb),
+    (partial(head_matches, recorders.DYNON_HEADER), recorders.read_dynon),
+    (partial(head_matches, recorders.AVIDYNE_TITLE), recorders.read_avidyne),
+    (partial(head_matches, recorders.CGR_TITLE), recorders.read_cgr),
+    (partial(head_matches, recorders.JPI_HEADER), recorders.read_jpi),
+    (partial(head_matches, drones.DJI_HEADER), drones.read_dji_export),
+    (partial(head_matches, drones.BETAFLIGHT_HEADER), drones.read_betaflight),
+    (partial(head_matches, recorders.NTSB_SIGNATURE), recorders.read_ntsb),
 )
 Frames = Callable[[], FrameLayout | None]
 _BINARY_TABLES = (b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rotorwatch.core.airframe import Airframe
 from rotorwatch.core.arrays import Bools, Floats, Ints, Labels
@@ -101,3 +102,7 @@ class Log:
     """Whether a recorder wrote the rows, so that their order counts for more than its clock."""
     is_unterminated: bool = False
     """Whether its last row was read from a line with no end, and so may be cut short."""
+
+    def lose(self, part: str, lines: ArrayLike, reason: str, *, is_harmless: bool = False) -> None:
+        """Note that one row was dropped, or several."""
+        self.losses += [Loss(part, n, None, reason, is_harmless) for n in np.ravel(lines).tolist()]

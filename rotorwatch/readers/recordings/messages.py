@@ -9,7 +9,7 @@ from rotorwatch.core.airframe import Motor
 from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.core.channel_table import sources_of
 from rotorwatch.core.units import factor, unit_of
-from rotorwatch.readers.recordings.log import Block, Column, Log, Loss
+from rotorwatch.readers.recordings.log import Block, Column, Log
 
 # Motor 1 first: degrees clockwise from the nose, then "c" for clockwise or "a" for anticlockwise.
 # ArduPilot and PX4 number the frames that they share alike.
@@ -56,6 +56,7 @@ BOOT_SPACING_S = 1e6
 """Each boot is moved this much later than the last, so that it becomes a recording of its own."""
 _MAX_DISORDER_S = 5
 _MAX_REBOOTS = 1000
+MAX_INSTANCES = 32
 # What a battery's voltage reads with no sensor, or on USB power alone.
 _NO_BATTERY_V = 1
 
@@ -86,11 +87,19 @@ def message_block(
     return Block(seconds, columns, np.arange(1, len(seconds) + 1), name)
 
 
+def commonest_instances(name: str, instances: np.ndarray, log: Log) -> np.ndarray:
+    """Those of one type of message that are read. The messages of the rest are noted as lost."""
+    found, sizes = np.unique(instances, return_counts=True)
+    kept = np.sort(found[np.argsort(-sizes)[:MAX_INSTANCES]])
+    reason = f"only the {MAX_INSTANCES} commonest instances of a message are read"
+    log.lose(name, np.flatnonzero(~np.isin(instances, kept)) + 1, reason, is_harmless=True)
+    return kept
+
+
 def drop_messages(block: Block, is_dropped: Bools, reason: str, log: Log) -> Block:
     if not is_dropped.any():
         return block
-    lines = block.lines[is_dropped].tolist()
-    log.losses += [Loss(block.part, line, None, reason, is_harmless=True) for line in lines]
+    log.lose(block.part, block.lines[is_dropped], reason, is_harmless=True)
     return block.take(~is_dropped)
 
 

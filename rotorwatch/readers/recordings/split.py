@@ -9,13 +9,13 @@ from pathlib import PurePosixPath
 import numpy as np
 import pandas as pd
 
-from rotorwatch.core.arrays import Floats, Ints, run_numbers, run_starts
+from rotorwatch.core.arrays import Floats, run_numbers, run_starts
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.names import tidy
 from rotorwatch.core.recording import Channel, Recording
 from rotorwatch.core.text.wording import count, figure, listing
 from rotorwatch.core.units import unit_of
-from rotorwatch.readers.recordings.log import Block, Column, Log, Loss
+from rotorwatch.readers.recordings.log import Block, Column, Log
 
 _ROWS_EACH_SIDE = 5
 _MAX_STEPS = 1000
@@ -239,7 +239,7 @@ def _without_strays(pieces: list[list[Block]], log: Log) -> list[list[Block]]:
     few = min(2 if len(log.blocks) == 1 or log.known is None else 20, max(sizes) // 4)
     for piece, size in zip(pieces, sizes, strict=True):
         for block in piece if size <= few else ():
-            _lose(log, block, block.lines, "its time is far from that of every other row")
+            log.lose(block.part, block.lines, "its time is far from that of every other row")
     return [piece for piece, size in zip(pieces, sizes, strict=True) if size > few]
 
 
@@ -271,7 +271,7 @@ def _assemble(
                 columns[name] = column
     if not channels:
         for block in blocks:
-            _lose(log, block, block.lines, f"flight {flight} has no readings")
+            log.lose(block.part, block.lines, f"flight {flight} has no readings")
         return []
     units = {name: unit for name, c in columns.items() if (unit := c.unit or unit_of(name))}
     recording = Recording(aircraft, flight, _start(blocks, zero), channels, log.airframe, units)
@@ -295,7 +295,9 @@ def _in_order(block: Block, log: Log) -> Block:
     copies = np.delete(tied, firsts)
     if not len(copies):
         return block
-    _lose(log, block, block.lines[copies], "duplicate: an earlier row says the same", harmless=True)
+    log.lose(
+        block.part, block.lines[copies], "duplicate: an earlier row says the same", is_harmless=True
+    )
     return block.take(np.delete(np.arange(len(block)), copies))
 
 
@@ -321,7 +323,3 @@ def _start(blocks: list[Block], zero: float) -> dt.datetime | None:
             row = int(is_dated.argmax())
             return _EPOCH + dt.timedelta(seconds=block.epoch_s[row] - (block.seconds[row] - zero))
     return None
-
-
-def _lose(log: Log, block: Block, lines: Ints, reason: str, *, harmless: bool = False) -> None:
-    log.losses += [Loss(block.part, line, None, reason, harmless) for line in lines.tolist()]

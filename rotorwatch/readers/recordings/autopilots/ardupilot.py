@@ -21,11 +21,12 @@ from rotorwatch.readers.recordings.autopilots.dataflash import (
     text_of,
     time_field,
 )
-from rotorwatch.readers.recordings.log import Block, Log, Loss
+from rotorwatch.readers.recordings.log import Block, Log
 from rotorwatch.readers.recordings.messages import (
     BOOT_SPACING_S,
     MOTOR_COUNTS,
     Messages,
+    commonest_instances,
     drop_messages,
     message_block,
     motors_of,
@@ -146,7 +147,6 @@ def _motor_range(parameters: Mapping[str, float]) -> tuple[float, float]:
 
 
 _NOT_READINGS = ("FMTU", "UNIT", "MULT", "PARM", "MSG", "FILE")
-_MAX_INSTANCES = 32
 _ARMED, _DISARMED, _AUTO_ARMED, _LANDED, _NOT_LANDED = 10, 11, 15, 18, 28
 _GPS_EPOCH_S = 315_964_800
 _GPS_AHEAD_OF_UTC_S = 18
@@ -196,12 +196,7 @@ def _blocks(stream: Stream, seconds: Floats, log: Log) -> Iterator[Block]:
     }
     units = {field: stream.format.get_unit(field) for field in fields}
     instances = stream.fields.get(instance_field, np.zeros(len(seconds), dtype=int))
-    found, sizes = np.unique(instances, return_counts=True)
-    kept = np.sort(found[np.argsort(-sizes)[:_MAX_INSTANCES]])
-    reason = f"only the {_MAX_INSTANCES} commonest instances of a message are read"
-    for row in np.flatnonzero(~np.isin(instances, kept)).tolist():
-        log.losses.append(Loss(name, row + 1, None, reason, is_harmless=True))
-    for instance in kept:
+    for instance in commonest_instances(name, instances, log):
         rows = instances == instance
         label = instance.decode("latin-1") if isinstance(instance, bytes) else instance
         part = f"{name}[{label}]" if instance else name

@@ -19,7 +19,7 @@ import pandas as pd
 from rotorwatch.core.arrays import Floats, Ints, run_numbers, run_starts
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.text.wording import count, listing
-from rotorwatch.readers.recordings.log import CUT_SHORT, Log, Loss
+from rotorwatch.readers.recordings.log import CUT_SHORT, Log
 from rotorwatch.readers.recordings.messages import BOOT_SPACING_S, out_of_sequence, reboot_rows
 
 _MARK = b"\xa3\x95"
@@ -96,7 +96,7 @@ def _binary_streams(content: bytes, log: Log) -> dict[str, Stream]:
     for number in positions.keys() - formats.keys() - {_FMT}:
         reason = "the definition of its type cannot be read"
         rows = range(1, len(positions[number]) + 1)
-        log.losses += [Loss(f"type {number}", row, None, reason, True) for row in rows]
+        log.lose(f"type {number}", rows, reason, is_harmless=True)
     return streams
 
 
@@ -111,7 +111,7 @@ def _find_messages(content: bytes, log: Log) -> tuple[dict[int, Any], dict[int, 
         number = content[at + 2] if at + 2 < size and content.startswith(_MARK, at) else -1
         end = at + lengths.get(number, 0)
         if end > size or (at + 3 > size and content[at] == _MARK[0]):
-            log.losses.append(Loss("", 0, None, CUT_SHORT, is_harmless=True))
+            log.lose("", 0, CUT_SHORT, is_harmless=True)
             break
         # There is no checksum. A message that is not followed by another may be partly overwritten.
         if end == at or not (end + 2 > filled or content.startswith(_MARK, end)):
@@ -135,7 +135,7 @@ def _find_messages(content: bytes, log: Log) -> tuple[dict[int, Any], dict[int, 
 def _text_streams(content: bytes, log: Log) -> dict[str, Stream]:
     *lines, unfinished = content.decode(errors="replace").split("\n")
     if unfinished.strip():
-        log.losses.append(Loss("", len(lines) + 1, None, CUT_SHORT, is_harmless=True))
+        log.lose("", len(lines) + 1, CUT_SHORT, is_harmless=True)
     formats: dict[str, Any] = {}
     rows: dict[str, list[list[Any]]] = defaultdict(list)
     has_begun = False  # early logs open with a few lines of prose
@@ -149,7 +149,7 @@ def _text_streams(content: bytes, log: Log) -> dict[str, Stream]:
         elif name in formats and len(cells) >= len(formats[name].columns):
             rows[name].append([line_number, *cells])
         elif line.strip() and has_begun and name not in ("FMT", "STRT"):
-            log.losses.append(Loss("", line_number, None, "it is not a whole message"))
+            log.lose("", line_number, "it is not a whole message")
     streams = {}
     for name, messages in rows.items():
         positions, *columns = zip(*messages, strict=False)

@@ -22,7 +22,7 @@ from rotorwatch.core.airframe import (
 from rotorwatch.core.errors import InputError, explain
 from rotorwatch.core.text.wording import listing
 from rotorwatch.readers.archives import check_unpacked_size
-from rotorwatch.readers.recordings.log import CUT_SHORT, EARLIEST_EPOCH_S, Block, Log, Loss
+from rotorwatch.readers.recordings.log import CUT_SHORT, EARLIEST_EPOCH_S, Block, Log
 from rotorwatch.readers.recordings.messages import (
     MOTOR_COUNTS,
     Messages,
@@ -167,7 +167,7 @@ def read_ulog(content: bytes, settings: IngestSettings) -> Log:
     if ulog.file_corruption:
         log.notes.append("it is damaged; the messages that could be read were kept")
     elif not ulog.has_data_appended and _is_cut_short(content):
-        log.losses.append(Loss("", 0, None, CUT_SHORT, is_harmless=True))
+        log.lose("", 0, CUT_SHORT, is_harmless=True)
         log.notes.append("it ends within a message, so it may be only partly copied")
     if lost_s := sum(dropout.duration for dropout in ulog.dropouts) // 1000:
         log.notes.append(f"the logger fell behind and lost about {lost_s} s")

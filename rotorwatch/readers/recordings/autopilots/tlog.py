@@ -18,9 +18,11 @@ from rotorwatch.core.text.wording import count, listing
 from rotorwatch.readers.archives import check_unpacked_size
 from rotorwatch.readers.recordings.autopilots import ardupilot, px4
 from rotorwatch.readers.recordings.autopilots.dataflash import text_of
-from rotorwatch.readers.recordings.log import CUT_SHORT, Block, Log, Loss
+from rotorwatch.readers.recordings.log import CUT_SHORT, Block, Log
 from rotorwatch.readers.recordings.messages import (
+    MAX_INSTANCES,
     Messages,
+    commonest_instances,
     drop_messages,
     message_block,
     out_of_sequence,
@@ -39,7 +41,6 @@ _NOT_READINGS = (
     "STATUSTEXT", "FILE_TRANSFER", "TIMESYNC", "AUTOPILOT_VERSION", "SERIAL_CONTROL", "REMOTE_LOG",
 )  # fmt: skip
 _BOOT_CLOCKS = {"time_boot_ms": 1e3, "time_usec": 1e6, "usec": 1e6}
-_MAX_INSTANCES = 32
 _LATEST_DELIVERY_S = 2
 _ARDUPILOT, _NO_AUTOPILOT, _PX4 = 3, 8, 12
 _ARMED_BIT, _STANDBY, _LANDED, _UNKNOWN_VOLTS, _FLOAT_PARAMETER = 128, 3, 1, 65_535, 9
@@ -92,7 +93,7 @@ def read_packets(content: bytes, settings: IngestSettings, log: Log) -> dict[str
         log.notes.append(f"messages of unknown types were not read: {listing(map(str, unknown))}")
     for number in unknown:
         rows = range(1, len(places[number]) + 1)
-        log.losses += [Loss(f"type {number}", r, None, "its type is unknown", True) for r in rows]
+        log.lose(f"type {number}", rows, "its type is unknown", is_harmless=True)
     found = (_unpack(data, np.array(places[number]), known[number], log) for number in known)
     return {packets.definition.msgname: packets for packets in found if len(packets.records)}
 
@@ -119,7 +120,7 @@ def _find_packets(content: bytes, log: Log) -> Ints:
             at = end if end <= size else at
             break
     if content[at:].strip(b"\0"):
-        log.losses.append(Loss("", 0, None, CUT_SHORT, is_harmless=True))
+        log.lose("", 0, CUT_SHORT, is_harmless=True)
     if skipped:
         log.notes.append(f"it is damaged; {count(skipped, 'byte')} could not be read")
     return np.array(starts, dtype=np.int64)
@@ -129,8 +130,8 @@ def _unpack(data: np.ndarray, starts: Ints, definition: Any, log: Log) -> Packet
     heads = np.where(data[starts] == _VERSION_2, 10, 6)
     lengths = data[starts + 1].astype(np.int64)
     is_intact = _has_checksum(data, starts, starts + heads + lengths, definition.crc_extra)
-    for row in np.flatnonzero(~is_intact).tolist():
-        log.losses.append(Loss(definition.msgname, row + 1, None, "its checksum is wrong", True))
+    damaged = np.flatnonzero(~is_intact) + 1
+    log.lose(definition.msgname, damaged, "its checksum is wrong", is_harmless=True)
     starts, heads, lengths = starts[is_intact], heads[is_intact], lengths[is_intact]
     # A sender leaves out the zeros at a message's end, and the fields that it does not know.
     bodies = np.zeros((len(starts), definition.unpacker.size), dtype=np.uint8)
@@ -149,17 +150,12 @@ def _unpack(data: np.ndarray, starts: Ints, definition: Any, log: Log) -> Packet
 
 
 def _has_checksum(data: np.ndarray, starts: Ints, ends: Ints, extra: int) -> Bools:
-    """CRC-16/MCRF4XX of all but the first byte, and then of a byte that stands for the type."""
+    """It covers all but the first byte, and then a byte that stands for the type."""
+    from pymavlink.dialects.v20.ardupilotmega import x25crc
 
-    def with_byte(crc: Ints, byte: Any) -> Ints:
-        mixed = (crc ^ byte) & 0xFF
-        mixed = (mixed ^ mixed << 4) & 0xFF
-        return crc >> 8 ^ mixed << 8 ^ mixed << 3 ^ mixed >> 4
-
-    crc = np.full(len(starts), 0xFFFF)
-    for at in range(1, int((ends - starts).max())):
-        crc = np.where(starts + at < ends, with_byte(crc, data[np.minimum(starts + at, ends)]), crc)
-    return with_byte(crc, extra) == data[ends] + 256 * data[ends + 1].astype(np.int64)
+    spans = zip(starts.tolist(), ends.tolist(), strict=True)
+    found = [x25crc(data[start + 1 : end].tobytes() + bytes([extra])).crc for start, end in spans]
+    return np.asarray(found == data[ends] + 256 * data[ends + 1].astype(np.int64))
 
 
 def read_tlog(content: bytes, settings: IngestSettings) -> Log:
@@ -201,8 +197,8 @@ def _from_the_aircraft(streams: Mapping[str, Packets], log: Log) -> dict[str, Pa
         )
     kept = {}
     for name, packets in streams.items():
-        for row in np.flatnonzero(np.isin(packets.senders, others)).tolist():
-            log.losses.append(Loss(name, row + 1, None, "it is from another aircraft", True))
+        foreign = np.flatnonzero(np.isin(packets.senders, others)) + 1
+        log.lose(name, foreign, "it is from another aircraft", is_harmless=True)
         if (rows := packets.senders == aircraft).any():
             kept[name] = Packets(
                 packets.definition,
@@ -217,12 +213,7 @@ def _blocks(packets: Packets, log: Log) -> Iterator[Block]:
     definition, records = packets.definition, packets.records
     key = "port" if definition.msgname == "SERVO_OUTPUT_RAW" else definition.instance_field
     instances = records[key] if key else np.zeros(len(records), dtype=int)
-    found, sizes = np.unique(instances, return_counts=True)
-    kept = np.sort(found[np.argsort(-sizes)[:_MAX_INSTANCES]])
-    reason = f"only the {_MAX_INSTANCES} commonest instances of a message are read"
-    for row in np.flatnonzero(~np.isin(instances, kept)).tolist():
-        log.losses.append(Loss(definition.msgname, row + 1, None, reason, is_harmless=True))
-    for instance in kept:
+    for instance in commonest_instances(definition.msgname, instances, log):
         rows = instances == instance
         fields = {}
         for name in definition.fieldnames:
@@ -230,7 +221,7 @@ def _blocks(packets: Packets, log: Log) -> Iterator[Block]:
             if values.dtype.kind in "iuf" and name != key and name not in _BOOT_CLOCKS:
                 if values.ndim == 1:
                     fields[name] = values
-                elif values.shape[1] <= _MAX_INSTANCES:  # longer ones are blocks of bytes
+                elif values.shape[1] <= MAX_INSTANCES:  # longer ones are blocks of bytes
                     fields |= {f"{name}[{at}]": column for at, column in enumerate(values.T)}
         part = f"{definition.msgname}[{text_of(instance)}]" if instance else definition.msgname
         block = message_block(part, packets.received_s[rows], fields, definition.fieldunits_by_name)

@@ -19,14 +19,14 @@ from rotorwatch.readers.recordings.log import Log
 from rotorwatch.readers.recordings.messages import Messages, motors_of
 from rotorwatch.settings.ingest import IngestSettings
 
-_DJI_HEADER = re.compile(
+DJI_HEADER = re.compile(
     rb"^(?=.*\btime ?\(millisecond\))(?=.*datetime ?\(utc\))", re.IGNORECASE | re.MULTILINE
 )
 _LOCAL_TIME = re.compile(rb"datetime ?\(local\)", re.IGNORECASE)
 _STICKS = {"roll": "aileron", "pitch": "elevator", "yaw": "rudder", "throttle": "throttle"}
 _STICK_CENTRE, _STICK_THROW = 1024, 660
 
-_BETAFLIGHT_HEADER = re.compile(rb"loopIteration\W{1,6}time\b", re.IGNORECASE)
+BETAFLIGHT_HEADER = re.compile(rb"loopIteration\W{1,6}time\b", re.IGNORECASE)
 _CLOCK_PERIOD_S = 2**32 / 1e6
 _GRAVITY_MS2 = 9.80665
 _DSHOT_RANGE, _PULSE_RANGE, _SHORTEST_PULSE_US = (48.0, 2047.0), (1000.0, 2000.0), 900
@@ -34,14 +34,10 @@ _DSHOT_RANGE, _PULSE_RANGE, _SHORTEST_PULSE_US = (48.0, 2047.0), (1000.0, 2000.0
 _AXES = (("roll", "x", 1), ("pitch", "y", -1), ("yaw", "z", -1))
 
 
-def is_dji_export(content: bytes) -> bool:
-    return exports.head_matches(_DJI_HEADER, content)
-
-
 def read_dji_export(content: bytes, settings: IngestSettings) -> Log:
     # Either column could be taken for the timestamp, and only one states its zone.
     text = _LOCAL_TIME.sub(b"local time", exports.plain_text(content, settings), count=1)
-    _, grid = exports.read_grid(text, _DJI_HEADER, settings, {"time": "time_s"})
+    _, grid = exports.read_grid(text, DJI_HEADER, settings, {"time": "time_s"})
     grid.units["time_s"] = "ms"
     names = {name_key(name): name for name in grid.cells.column_names}
     log = exports.export_log("litchi" if "isflying" in names else "airdata", grid, settings)
@@ -63,17 +59,13 @@ def read_dji_export(content: bytes, settings: IngestSettings) -> Log:
     return log
 
 
-def is_betaflight(content: bytes) -> bool:
-    return exports.head_matches(_BETAFLIGHT_HEADER, content)
-
-
 def read_betaflight(content: bytes, settings: IngestSettings) -> Log:
     if b"H Field I name:" in content[:4096]:
         raise InputError(
             "it is a raw blackbox log; export it as CSV with Blackbox Explorer or blackbox_decode"
         )
     text = exports.plain_text(content, settings)
-    above, grid = exports.read_grid(text, _BETAFLIGHT_HEADER, settings, {"time": "time_s"})
+    above, grid = exports.read_grid(text, BETAFLIGHT_HEADER, settings, {"time": "time_s"})
     grid.units["time_s"] = grid.units.get("time_s") or "us"
     log = exports.export_log("betaflight", grid, settings)
     (block,) = log.blocks

@@ -71,7 +71,7 @@ def read_garmin(content: bytes, settings: IngestSettings) -> Log:
     log.airframe = _airframe(content)
     content, _, unfinished = content.rpartition(b"\n")
     if unfinished.strip():
-        log.losses.append(Loss("", content.count(b"\n") + 2, None, CUT_SHORT, is_harmless=True))
+        log.lose("", content.count(b"\n") + 2, CUT_SHORT, is_harmless=True)
     content += b"\n"
     g5 = None if _SIGNATURE.search(content, 0, _HEAD_BYTES) else _G5.search(content, 0, _HEAD_BYTES)
     if g5:
@@ -90,7 +90,7 @@ def read_garmin(content: bytes, settings: IngestSettings) -> Log:
     block.problems = {int(grid.lines[row]): f"time {why}" for row, why in times.problems.items()}
     is_early = np.isnan(times.values) & ~np.isin(grid.lines, list(block.problems))
     reason = "it was written before the unit knew the time"
-    log.losses += [Loss("", line, None, reason, True) for line in grid.lines[is_early].tolist()]
+    log.lose("", grid.lines[is_early], reason, is_harmless=True)
     log.blocks.append(block.take(~is_early) if is_early.any() else block)
     return log
 

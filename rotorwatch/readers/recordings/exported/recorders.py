@@ -16,7 +16,7 @@ from rotorwatch.readers.recordings.messages import BOOT_SPACING_S, drop_messages
 from rotorwatch.readers.tables import Grid
 from rotorwatch.settings.ingest import IngestSettings
 
-_DYNON_HEADER = re.compile(
+DYNON_HEADER = re.compile(
     rb"^(?=.*Session[ _]Time)(?=.*(?:GPS[ _]Date|System[ _]Time))", re.IGNORECASE | re.MULTILINE
 )
 _ALIASES = {"Session Time": "time_s", "GPS Date & Time": "timestamp"}
@@ -25,13 +25,9 @@ _SWITCHED_OFF_S = 60
 _ROWS_COMPARED = 9
 
 
-def is_dynon(content: bytes) -> bool:
-    return exports.head_matches(_DYNON_HEADER, content)
-
-
 def read_dynon(content: bytes, settings: IngestSettings) -> Log:
     _, grid = exports.read_grid(
-        exports.plain_text(content, settings), _DYNON_HEADER, settings, _ALIASES
+        exports.plain_text(content, settings), DYNON_HEADER, settings, _ALIASES
     )
     grid.cells = grid.cells.drop_columns(list({"System Time"} & set(grid.cells.column_names)))
     log = exports.export_log("dynon", grid, settings.model_copy(update={"timezone": "UTC"}))
@@ -50,9 +46,9 @@ def read_dynon(content: bytes, settings: IngestSettings) -> Log:
     return log
 
 
-_AVIDYNE = re.compile(rb"^\W*Avidyne Engine Data Log", re.IGNORECASE | re.MULTILINE)
+AVIDYNE_TITLE = re.compile(rb"^\W*Avidyne Engine Data Log", re.IGNORECASE | re.MULTILINE)
 _AVIDYNE_HEADER = re.compile(rb'\bTIME"? *(?:[,;\t]|\n)', re.IGNORECASE)
-_JPI_HEADER = re.compile(rb"\bTIME\b.{0,6}\bL?E1\b.{0,200}\bL?C1\b", re.IGNORECASE)
+JPI_HEADER = re.compile(rb"\bTIME\b.{0,6}\bL?E1\b.{0,200}\bL?C1\b", re.IGNORECASE)
 _JPI_TOTALS = re.compile(rb"^.{0,20}Tach Start *=.*$", re.MULTILINE)
 _JPI_SCALES = re.compile(rb"Eng Deg ([CF]) +OAT Deg ([CF])")
 _STAMP = re.compile(rb"(\d{1,4}[/.-]\d{1,2}[/.-])(\d{1,4}) +(\d{1,2}):(\d\d):(\d\d)")
@@ -63,14 +59,6 @@ _AVIDYNE_UNITS = {
 _DAY_S = 86_400
 _HOTTEST_AIR_C = 55
 _LOWEST_ALTITUDE_FT = -2000
-
-
-def is_avidyne(content: bytes) -> bool:
-    return exports.head_matches(_AVIDYNE, content)
-
-
-def is_jpi(content: bytes) -> bool:
-    return exports.head_matches(_JPI_HEADER, content)
 
 
 def read_avidyne(content: bytes, settings: IngestSettings) -> Log:
@@ -92,7 +80,7 @@ def read_avidyne(content: bytes, settings: IngestSettings) -> Log:
 
 def read_jpi(content: bytes, settings: IngestSettings) -> Log:
     text = _JPI_TOTALS.sub(b"", exports.plain_text(content, settings))
-    above, grid = exports.read_grid(text, _JPI_HEADER, settings, {})
+    above, grid = exports.read_grid(text, JPI_HEADER, settings, {})
     log = exports.with_month_first(grid, settings, "jpi")
     (block,) = log.blocks
     if scales := _JPI_SCALES.search(above):
@@ -103,13 +91,9 @@ def read_jpi(content: bytes, settings: IngestSettings) -> Log:
     return log
 
 
-_CGR = re.compile(rb"^\W*Electronics International", re.IGNORECASE | re.MULTILINE)
+CGR_TITLE = re.compile(rb"^\W*Electronics International", re.IGNORECASE | re.MULTILINE)
 _CGR_HEADER = re.compile(rb'(?:^|[,;\t])"?TIME"? *(?:[,;\t]|$)', re.IGNORECASE | re.MULTILINE)
 _CGR_CLOCK = re.compile(rb"(Local|Zulu) Time\W+(\d{4}\D\d\d\D\d\d +\d\d?:\d\d:\d\d)", re.I)
-
-
-def is_cgr(content: bytes) -> bool:
-    return exports.head_matches(_CGR, content)
 
 
 def read_cgr(content: bytes, settings: IngestSettings) -> Log:
@@ -181,17 +165,13 @@ def _date_from_title(above: bytes, settings: IngestSettings, log: Log) -> None:
     block.seconds = block.epoch_s = began_s + since_s - _DAY_S * round(first_s / _DAY_S)
 
 
-_SIGNATURE = re.compile(
+NTSB_SIGNATURE = re.compile(
     rb'^"?DATA"?[,;\t ]*\n+"?Time\b|%N\(-?[\d.]+:|\bNUMBER\W{1,3}NUMBER\W{1,3}NUMBER\b',
     re.MULTILINE,
 )
 _NAMES = re.compile(rb"^(?=.*\bTime\b).*\n+\W?\(", re.MULTILINE | re.IGNORECASE)
 _STATE = re.compile(r'(-?\d+\.?\d*):-?[\d.]+="([^"]*)"')
 _CONTACT = {"air": 0, "inair": 0, "airborne": 0, "flight": 0, "gnd": 1, "ground": 1, "onground": 1}
-
-
-def is_ntsb(content: bytes) -> bool:
-    return exports.head_matches(_SIGNATURE, content)
 
 
 def read_ntsb(content: bytes, settings: IngestSettings) -> Log:
