@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Self, TypeVar
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from rotorwatch.core.arrays import Floats
@@ -198,11 +199,8 @@ def _level(spectrum: Floats, cycles: float, slip: float) -> Floats:
 
 def _tapered_blocks(signals: Floats, size: int, margin: int) -> Floats:
     """Shape (sensors, blocks, size). Without their margins, the blocks lie end to end."""
-    starts = range(-margin, signals.shape[1] - margin, size - 2 * margin)
-    blocks = np.zeros((len(signals), len(starts), size), np.float32)
-    for number, start in enumerate(starts):
-        samples, first = signals[:, max(start, 0) : start + size], max(-start, 0)
-        blocks[:, number, first : first + samples.shape[1]] = samples
+    padded = np.pad(signals.astype(np.float32), ((0, 0), (margin, size - margin - 1)))
+    blocks = sliding_window_view(padded, size, axis=1)[:, :: size - 2 * margin].copy()
     taper = np.hanning(2 * margin).astype(np.float32)
     blocks[..., :margin] *= taper[:margin]
     blocks[..., -margin:] *= taper[margin:]

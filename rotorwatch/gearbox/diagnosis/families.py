@@ -90,7 +90,6 @@ class Search:
         counted = np.minimum(self.lines.heights, self.lines.depths / LEAST_FLOOR)
         self._powers: list[float] = (counted**2 - LEAST_HEIGHT**2).clip(0).tolist()
         self._free_powers = self._powers
-        self._tall: list[int] = np.flatnonzero(self.lines.heights >= _SEED_HEIGHT).tolist()
 
     def has_explained(self, low: float, high: float) -> bool:
         near = self._near((low + high) / 2, (high - low + self.bin) / 2)
@@ -208,7 +207,7 @@ class Search:
     def _seeds(self, low: float, high: float, powers: list[float]) -> list[int]:
         """Free lines come first, so that a tall shaft harmonic cannot crowd a defect out."""
         near = self._near((low + high) / 2, (high - low + self.bin) / 2)
-        tall = self._tall[bisect_left(self._tall, near.start) : bisect_left(self._tall, near.stop)]
+        tall = [at for at in near if self._heights[at] >= _SEED_HEIGHT]
         seeds: list[int] = []
         for at in sorted(tall, key=lambda at: (not powers[at], -self._heights[at])):
             if all(abs(self._orders[at] - self._orders[seed]) > self.bin for seed in seeds):

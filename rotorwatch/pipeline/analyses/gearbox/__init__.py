@@ -58,10 +58,6 @@ class Baseline:
     def model(self) -> GearboxModel:
         return self.registered.model if self.registered else GearboxModel()
 
-    @property
-    def digest(self) -> str | None:
-        return self.registered.digest if self.registered else None
-
 
 def learn_baseline(context: Context, history: GearboxHistory) -> Baseline:
     """The fit takes milliseconds and uses only the first acquisitions, so each night repeats it."""
@@ -169,7 +165,7 @@ def analyse(context: Context) -> Outcome:
     publish(
         context,
         [
-            Entry(each, rows[each.source], own.model, own.digest)
+            Entry(each, rows[each.source], own)
             for history, own in baselines.items()
             for each in history.acquisitions
             if each.summary
@@ -283,8 +279,7 @@ class Entry:
 
     acquisition: Acquisition
     row: Row
-    model: GearboxModel
-    model_digest: str | None
+    baseline: Baseline
 
     @property
     def key(self) -> Key:
@@ -292,9 +287,9 @@ class Entry:
 
     @property
     def terms(self) -> list[object]:
-        own, row = self.acquisition, self.row
+        own, row, model = self.acquisition, self.row, self.baseline.registered
         origin = [own.source, row["measured_digest"], row["measured_file_id"], own.serial]
-        return [*origin, list(own.faults), list(own.rescaling.values()), self.model_digest]
+        return [*origin, list(own.faults), list(own.rescaling.values()), model and model.digest]
 
 
 def publish(context: Context, entries: Sequence[Entry]) -> None:
@@ -328,7 +323,7 @@ def _store_readings(warehouse: Warehouse, entries: Sequence[Entry]) -> None:
         origin = (entry.row["measured_file_id"], *entry.key, own.serial, entry.row["record"] or 1)
         rows.extend(
             (*origin, each.component, f"{each.indicator}.{each.sensor}", each.value)
-            for each in own.readings(measurements[own.source], entry.model)
+            for each in own.readings(measurements[own.source], entry.baseline.model)
             if math.isfinite(each.value)
         )
     if rows:

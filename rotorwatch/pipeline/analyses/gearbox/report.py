@@ -1,7 +1,7 @@
 """The result tables of the ``gearbox`` analysis, and its part of the report."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -42,7 +42,7 @@ def verdict_table(histories: Sequence[GearboxHistory]) -> pd.DataFrame:
 
 def fleet_blocks(histories: Sequence[GearboxHistory], load: Load) -> list[Block]:
     """Pictures the strongest defects; with none, the part that is nearest to one."""
-    newest = [each for history in histories for each in _newest(history, list(history.by_aircraft))]
+    newest = [each for history in histories for each in _newest(history, history.by_aircraft)]
     if not newest:
         return []
     newest.sort(key=lambda each: each.verdict.rank)
@@ -90,14 +90,12 @@ def aircraft_blocks(
     return [table, *charts[:1]]
 
 
-def _newest(history: GearboxHistory, aircraft: Sequence[str]) -> list[_Newest]:
-    gearbox = history.description
+def _newest(history: GearboxHistory, aircraft: Collection[str]) -> list[_Newest]:
     return [
         _Newest(history.by_aircraft[name][-1], verdict)
-        for name in aircraft
-        for part in (gearbox.parts if gearbox else ())
-        if gearbox
-        for verdict in history.verdicts[name, gearbox.component(history.name, part)][-1]
+        for (name, _), verdicts in history.verdicts.items()
+        if name in aircraft
+        for verdict in verdicts[-1]
     ]
 
 
