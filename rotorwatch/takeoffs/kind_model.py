@@ -1,6 +1,6 @@
 """What is typical of one kind of takeoff in one aircraft type, and how far a takeoff is from it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self, get_args
@@ -8,8 +8,11 @@ from typing import Literal, Self, get_args
 import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats, robust_sd
+from rotorwatch.core.recording import Recording
+from rotorwatch.signals.phases.liftoff.signals import MAX_GAP_S
+from rotorwatch.takeoffs.kinds import Kind
 from rotorwatch.takeoffs.lstm import LstmReport, TypicalLstm, learn_typical
-from rotorwatch.takeoffs.search import POINTS, Climb
+from rotorwatch.takeoffs.search import POINTS, Climb, Takeoff, align, top_height
 from rotorwatch.takeoffs.settings import Settings, ThresholdRule
 
 
@@ -196,18 +199,56 @@ def limits_of(measures: Floats, rule: ThresholdRule, settings: Settings) -> Floa
     return np.maximum([threshold(scores) for scores in measures.T], least)
 
 
-def fit_kind(
-    climbs: Sequence[Climb],
-    extras: Sequence[Mapping[str, Floats]],
-    top_ft: float,
-    settings: Settings,
-) -> tuple[KindModel, LstmReport | None]:
+MAX_REFERENCE_TAKEOFFS = 400
+"""A kind is learned from its newest takeoffs."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The takeoffs that one kind is learned from."""
+
+    positions: list[int]
+    climbs: list[Climb]
+    top_ft: float
+    extras: Sequence[Mapping[str, Floats]] = ()
+    """For each climb, its recording's channels, which only an LSTM needs."""
+
+    @classmethod
+    def of(cls, takeoffs: Mapping[int, Takeoff], kind: Kind, settings: Settings) -> Self:
+        newest = list(takeoffs.items())[-MAX_REFERENCE_TAKEOFFS:]
+        top_ft = top_height([takeoff for _, takeoff in newest], settings.top_height_ft)
+        climbs = {
+            position: climb
+            for position, takeoff in newest
+            if (climb := align(takeoff, kind, top_ft, settings.turbulent_kt))
+        }
+        # Wind parts airspeed from ground speed, so a profile is made of one or the other.
+        has_airspeed = 2 * sum(climb.has_airspeed for climb in climbs.values()) >= len(climbs)
+        alike = {at: climb for at, climb in climbs.items() if climb.has_airspeed == has_airspeed}
+        return cls(list(alike), list(alike.values()), top_ft)
+
+    def with_extras(self, load: Callable[[int], Recording], settings: Settings) -> Self:
+        """``load`` gives a takeoff's recording."""
+        if len(self.climbs) < settings.lstm_min_takeoffs:
+            return self
+        extras = [
+            {
+                name: channel.resample(climb.times_s, max_gap_s=MAX_GAP_S)
+                for name, channel in load(position).channels.items()
+            }
+            for position, climb in zip(self.positions, self.climbs, strict=True)
+        ]
+        return replace(self, extras=extras)
+
+
+def fit_kind(sample: Sample, settings: Settings) -> tuple[KindModel, LstmReport | None]:
     """A first pass against the median profile keeps outliers out of everything that is learned."""
+    climbs = sample.climbs
     profiles = np.array([climb.profile for climb in climbs])
     is_healthy = _screen(climbs, profiles)
     healthy = np.flatnonzero(is_healthy).tolist()
     model = KindModel(
-        top_ft,
+        sample.top_ft,
         has_airspeed=climbs[0].has_airspeed,
         duration_s=float(np.median([climbs[row].duration_s for row in healthy])),
         band=np.percentile(profiles[healthy], [5, 95], axis=0),
@@ -216,7 +257,7 @@ def fit_kind(
     if len(healthy) < settings.lstm_min_takeoffs:
         return model, None
     lstm, report = learn_typical(
-        [climbs[i] for i in healthy], [extras[i] for i in healthy], settings
+        [climbs[i] for i in healthy], [sample.extras[i] for i in healthy], settings
     )
     by_lstm = (
         _reference(lstm.profile(), climbs, is_healthy) if report.is_as_good_as_median else None

@@ -40,16 +40,13 @@ class Network:
         return np.stack(outputs, axis=1)
 
 
-@dataclass(frozen=True)
-class TrainedNetwork:
-    network: Network
-    training_loss: list[float]
-    validation_loss: list[float]
+Trained = tuple[Network, dict[str, list[float]]]
+"""With the training and the validation loss of each epoch."""
 
 
 def train_network(
     training: tuple[Floats, Floats], validation: tuple[Floats, Floats], settings: Settings
-) -> TrainedNetwork:
+) -> Trained:
     """Each pair is standardised (inputs, targets). The epoch that validates best is kept."""
     import torch
 
@@ -66,7 +63,7 @@ def train_network(
 
 def _train(
     training: tuple[Floats, Floats], validation: tuple[Floats, Floats], settings: Settings
-) -> TrainedNetwork:
+) -> Trained:
     import torch
 
     inputs, targets = (torch.tensor(array, dtype=torch.float32) for array in training)
@@ -92,7 +89,7 @@ def _train(
         training_loss.append(float(np.mean(losses)))
         validation_loss.append(float(np.mean(errors**2)))
     best = int(np.nan_to_num(validation_loss, nan=np.inf).argmin())
-    return TrainedNetwork(networks[best], training_loss, validation_loss)
+    return networks[best], {"training_loss": training_loss, "validation_loss": validation_loss}
 
 
 def hidden_states(lstm: Any, inputs: Any, activation: str) -> Any:
@@ -144,8 +141,7 @@ class LstmReport:
 
     importances: dict[str, dict[str, float]]
     """For each target, each channel's Extra Trees importance."""
-    training_loss: list[float]
-    validation_loss: list[float]
+    losses: dict[str, list[float]]
     metrics: dict[str, float]
     is_as_good_as_median: bool
     """On the validation takeoffs."""
@@ -203,11 +199,9 @@ def learn_typical(
 
     copies = min(settings.synthetic_copies, _MAX_TRAINING_CLIMBS // len(training))
     augmented = augment(standard[training], copies, rng)
-    trained = train_network(_examples(augmented), _examples(standard[validation]), settings)
+    network, losses = train_network(_examples(augmented), _examples(standard[validation]), settings)
     typical_inputs = _examples(np.median(standard[training], axis=0)[None])[0][0]
-    lstm = TypicalLstm(
-        trained.network, typical_inputs, mean[:2], sd[:2], settings.activation, features
-    )
+    lstm = TypicalLstm(network, typical_inputs, mean[:2], sd[:2], settings.activation, features)
 
     profiles = {"lstm": lstm.profile(), "median": np.median(series[training, :, :2], axis=0)}
     errors = {
@@ -224,9 +218,7 @@ def learn_typical(
     is_good = np.all(
         errors["lstm", "validation"] <= 1.1 * errors["median", "validation"] + [0.5, 1]
     )
-    return lstm, LstmReport(
-        importances, trained.training_loss, trained.validation_loss, metrics, bool(is_good)
-    )
+    return lstm, LstmReport(importances, losses, metrics, bool(is_good))
 
 
 def _stack(

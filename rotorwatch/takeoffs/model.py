@@ -1,6 +1,6 @@
 """One aircraft type's classifier and profiles, as they are registered."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -8,10 +8,8 @@ from typing import Any, Self
 import pandas as pd
 
 from rotorwatch.core import model_state
-from rotorwatch.core.arrays import Floats
 from rotorwatch.core.model_state import ModelState
 from rotorwatch.core.recording import Recording
-from rotorwatch.signals.phases.liftoff.signals import MAX_GAP_S
 from rotorwatch.takeoffs.classify import Classifier, SupportVectorMachine
 from rotorwatch.takeoffs.kind_model import (
     MEASURES,
@@ -20,16 +18,14 @@ from rotorwatch.takeoffs.kind_model import (
     Judge,
     KindModel,
     Reference,
+    Sample,
     TakeoffVerdict,
     fit_kind,
 )
 from rotorwatch.takeoffs.kinds import KNOWN_KINDS, Classified, Kind
-from rotorwatch.takeoffs.lstm import LstmReport, Network, TypicalLstm
-from rotorwatch.takeoffs.search import Climb, Takeoff, align, find_takeoffs, top_height
+from rotorwatch.takeoffs.lstm import Network, TypicalLstm
+from rotorwatch.takeoffs.search import Climb, Takeoff, align, find_takeoffs
 from rotorwatch.takeoffs.settings import Settings
-
-MAX_REFERENCE_TAKEOFFS = 400
-"""A kind is learned from its newest takeoffs."""
 
 _PARTS = Classifier, SupportVectorMachine, KindModel, Reference, Gaussian, TypicalLstm, Network
 
@@ -74,54 +70,6 @@ class Assessed:
 
 
 @dataclass(frozen=True)
-class Sample:
-    """The takeoffs that one kind is learned from."""
-
-    positions: list[int]
-    climbs: list[Climb]
-    top_ft: float
-
-    @classmethod
-    def of(cls, takeoffs: Mapping[int, Takeoff], kind: Kind, settings: Settings) -> Self:
-        newest = list(takeoffs.items())[-MAX_REFERENCE_TAKEOFFS:]
-        top_ft = top_height([takeoff for _, takeoff in newest], settings.top_height_ft)
-        climbs = {
-            position: climb
-            for position, takeoff in newest
-            if (climb := align(takeoff, kind, top_ft, settings.turbulent_kt))
-        }
-        # Wind parts airspeed from ground speed, so a profile is made of one or the other.
-        has_airspeed = 2 * sum(climb.has_airspeed for climb in climbs.values()) >= len(climbs)
-        alike = {at: climb for at, climb in climbs.items() if climb.has_airspeed == has_airspeed}
-        return cls(list(alike), list(alike.values()), top_ft)
-
-
-@dataclass(frozen=True)
-class KindJob:
-    sample: Sample
-    extras: Sequence[Mapping[str, Floats]]
-    settings: Settings
-
-    @classmethod
-    def of(cls, sample: Sample, load: Callable[[int], Recording], settings: Settings) -> Self:
-        """``load`` gives a takeoff's recording, which only an LSTM needs."""
-        if len(sample.climbs) < settings.lstm_min_takeoffs:
-            return cls(sample, [{} for _ in sample.climbs], settings)
-        extras = [
-            {
-                name: channel.resample(climb.times_s, max_gap_s=MAX_GAP_S)
-                for name, channel in load(position).channels.items()
-            }
-            for position, climb in zip(sample.positions, sample.climbs, strict=True)
-        ]
-        return cls(sample, extras, settings)
-
-
-def train_kind(job: KindJob) -> tuple[KindModel, LstmReport | None]:
-    return fit_kind(job.sample.climbs, job.extras, job.sample.top_ft, job.settings)
-
-
-@dataclass(frozen=True)
 class TakeoffModel:
     settings: Settings
     classifier: Classifier
@@ -145,7 +93,7 @@ class TakeoffModel:
         given = [(labels or {}).get(recording.flight) for recording, _ in found]
         model = cls(settings, Classifier.fit(takeoffs, given, settings))
         kinds = {
-            kind: train_kind(KindJob.of(sample, lambda position: found[position][0], settings))[0]
+            kind: fit_kind(sample.with_extras(lambda at: found[at][0], settings), settings)[0]
             for kind, members in model.by_kind(takeoffs, given).items()
             if len((sample := Sample.of(members, kind, settings)).climbs) >= settings.min_takeoffs
         }

@@ -189,7 +189,7 @@ def test_failures_are_stated_and_stop_nothing_else(bench, monkeypatch):
         return 1 / 0 if recording.flight == "20260301-0000" else find(recording, settings)
 
     monkeypatch.setattr(takeoffs_search, "find_takeoffs", find_or_fail)
-    monkeypatch.setattr(takeoffs_training, "train_kind", lambda job: 1 / 0)
+    monkeypatch.setattr(takeoffs_training, "fit_kind", lambda sample, settings: 1 / 0)
     bench.write("flights/all.parquet", flights(1, [None] * 8))
     night(bench)
     assert bench.rows("SELECT status, outlier, count(*) FROM takeoffs GROUP BY ALL") == [

@@ -16,16 +16,10 @@ from rotorwatch.pipeline.analyses.takeoffs.search import SearchedFlight
 from rotorwatch.pipeline.context import Context
 from rotorwatch.pipeline.keeping import NO_MODEL, Chosen, Trained, keep_model
 from rotorwatch.takeoffs.classify import Classifier, Shape, shape_of
-from rotorwatch.takeoffs.kind_model import KindModel
+from rotorwatch.takeoffs.kind_model import MAX_REFERENCE_TAKEOFFS, KindModel, Sample, fit_kind
 from rotorwatch.takeoffs.kinds import Kind
 from rotorwatch.takeoffs.lstm import LstmReport
-from rotorwatch.takeoffs.model import (
-    MAX_REFERENCE_TAKEOFFS,
-    KindJob,
-    Sample,
-    TakeoffModel,
-    train_kind,
-)
+from rotorwatch.takeoffs.model import TakeoffModel
 from rotorwatch.takeoffs.presentation import profile_chart
 from rotorwatch.takeoffs.search import Takeoff
 from rotorwatch.takeoffs.settings import FINDING_SETTINGS, TRAINING_SETTINGS, Settings
@@ -145,12 +139,11 @@ def _refresh(
     def load(position: int) -> Recording:
         return load_recording(context.warehouse, flown[position].flight.entry)
 
-    jobs = (KindJob.of(sample, load, settings) for sample in samples.values())
+    jobs = (sample.with_extras(load, settings) for sample in samples.values())
     progress = Progress("Training takeoff profiles", len(samples), "kinds")
     failures = {}
-    for kind, result in zip(
-        samples, context.map(partial(result_or_failure, train_kind), jobs, progress), strict=True
-    ):
+    train = partial(result_or_failure, partial(fit_kind, settings=settings))
+    for kind, result in zip(samples, context.map(train, jobs, progress), strict=True):
         if isinstance(result, Failure):
             failures[kind] = result.reason
             del reasons[kind]
@@ -196,11 +189,9 @@ def _track_training(
     }
     params |= {"profile": model.profile_source, "features": model.lstm and model.lstm.features}
     metrics = {"takeoffs": len(model.median.fleet_measures), "top_ft": model.top_ft}
-    curves: Mapping[str, Sequence[float]] = {}
     tables = {}
     if report:
         metrics |= report.metrics
-        curves = {"training_loss": report.training_loss, "validation_loss": report.validation_loss}
         importances = pd.DataFrame(report.importances).rename_axis("channel")
         tables = {"feature_importances": importances.reset_index()}
     context.track(
@@ -209,7 +200,7 @@ def _track_training(
             params=params,
             metrics=metrics,
             tags={"trained_because": why},
-            curves=curves,
+            curves=report.losses if report else {},
             tables=tables,
             charts={"profile": profile_chart(f"{type_name}: {kind.words} takeoffs", model)},
         )
