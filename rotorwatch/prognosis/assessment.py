@@ -1,6 +1,5 @@
 """All that one night finds out about one component of one type."""
 
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
 
@@ -111,10 +110,8 @@ class LifeAssessment:
     @cached_property
     def distributions(self) -> pd.DataFrame:
         """The reliability and density of each part in service, as of its last reading."""
-        frames = list(self._distributions()) if self.in_service else []
-        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
-
-    def _distributions(self) -> Iterator[pd.DataFrame]:
+        if not self.in_service:
+            return pd.DataFrame()
         whole = self.model.whole
         series = [whole.series(part.life) for part in self.in_service]
         aircraft = np.repeat([part.life.aircraft for part in self.in_service], _CURVE_POINTS)
@@ -131,8 +128,8 @@ class LifeAssessment:
                 for part in self.in_service
             ]
             curves["age"] = np.array([x for x, _ in by_part]), np.array([x for _, x in by_part])
-        for name, (reliability, density) in curves.items():
-            yield pd.DataFrame(
+        frames = [
+            pd.DataFrame(
                 {
                     "model": name,
                     "aircraft": aircraft,
@@ -141,3 +138,6 @@ class LifeAssessment:
                     "density": density.ravel().clip(0),
                 }
             )
+            for name, (reliability, density) in curves.items()
+        ]
+        return pd.concat(frames, ignore_index=True)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rotorwatch.core import model_state
-from rotorwatch.core.arrays import Bools, Floats, grouped
+from rotorwatch.core.arrays import Bools, Floats
 from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.model_state import ModelState
@@ -198,13 +198,10 @@ class LifeModel:
         parts = (Member, Seen, Hsmm, Sojourns, Normal, Conditioner, StateCorrection)
         return model_state.from_state(state, (cls, *parts, Network, Trends, Calibration, AgeModel))
 
-    @cached_property
-    def _seen_on(self) -> dict[str, list[Seen]]:
-        return grouped(self.seen, lambda seen: seen.aircraft)
-
     def _sightings(self, life: Life) -> list[Seen]:
         first, last = life.times[[0, -1]].astype(np.int64).tolist()
-        candidates = self._seen_on.get(life.first_aircraft, [])
+        aircraft = life.first_aircraft
+        candidates = (seen for seen in self.seen if seen.aircraft == aircraft)
         return [seen for seen in candidates if seen.first <= last and first <= seen.last]
 
     def _speakers(self, life: Life) -> np.ndarray:

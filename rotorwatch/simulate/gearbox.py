@@ -61,17 +61,14 @@ def simulate_acquisition(
     impacts = condition.tooth_damage * _ringing(wheel_turns, 1300)
     impacts += condition.race_damage * _ringing(turns * _OUTER_RACE_ORDER, 4300)
     noise = random.normal(size=(2, len(time)))
-    casing = 0.5 + _resonance(fft.rfftfreq(len(time), 1 / SAMPLE_RATE_HZ), 2600)
+    off_resonance = (fft.rfftfreq(len(time), 1 / SAMPLE_RATE_HZ) - 2600) / 400
+    casing = 0.5 + 1 / np.sqrt(1 + np.square(off_resonance))
     noise = 0.35 * fft.irfft(fft.rfft(noise) * casing, len(time))
     shafts *= 1 + 0.1 * random.normal()
     sensors = np.outer([1, 0.7], mesh + impacts) + np.outer([0.6, 1], shafts) + noise
     sensors *= 1 + 0.02 * random.normal(size=(2, 1))
     tachometer = 2.5 + np.clip(8 * tone(4 * turns), -2.5, 2.5)
     return np.column_stack([*sensors, tachometer])
-
-
-def _resonance(frequency_hz: Floats, centre_hz: float) -> Floats:
-    return 1 / np.sqrt(1 + np.square((frequency_hz - centre_hz) / 400))
 
 
 def _ringing(cycles: Floats, frequency_hz: float) -> Floats:

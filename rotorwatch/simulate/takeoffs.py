@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Literal, Self
 
@@ -33,13 +33,7 @@ class Pilot:
         return cls(*np.exp(rng.normal(size=4) * spread * np.array([0.12, 0.1, 0.04, 0.12])))
 
     def on_the_day(self, rng: np.random.Generator) -> "Pilot":
-        day = Pilot.drawn(rng, 0.6)
-        return Pilot(
-            self.acceleration * day.acceleration,
-            self.climb * day.climb,
-            self.speed * day.speed,
-            self.height * day.height,
-        )
+        return Pilot(*np.multiply(astuple(self), astuple(Pilot.drawn(rng, 0.6))))
 
 
 @dataclass(frozen=True)

@@ -167,7 +167,12 @@ def write_fleet(inbox: Path, plan: FleetPlan, *, suffix: str = "csv") -> None:
 
 
 def legacy_limits(plan: FleetPlan) -> pd.DataFrame:
-    return _Design(plan).legacy_limits()
+    """Set once from a few aircraft, as such limits are: some far too tight, some too slack."""
+    design = _Design(plan)
+    keys = pd.MultiIndex.from_product([design.components, INDICATORS])
+    limits = keys.to_frame(index=False, name=["component", "indicator"])
+    values = np.exp(design.log_level + design.margin).ravel()
+    return limits.assign(type=TYPE, limit=[float(f"{value:.3g}") for value in values])
 
 
 def simulate_fleet(plan: FleetPlan) -> Iterator[SimulatedAircraft]:
@@ -189,14 +194,7 @@ class _Design:
         # To speed, power, climb, air temperature, weight and a manoeuvre.
         typical = np.array([0.08, 0.16, 0.0, -0.02, 0.02, 0.6])
         self.response = typical * rng.uniform(0.5, 1.5, (*shape, 6)) * sensitivity[:, None]
-        self._margin = rng.uniform(0.15, 0.7, shape)
-
-    def legacy_limits(self) -> pd.DataFrame:
-        """Set once from a few aircraft, as such limits are: some far too tight, some too slack."""
-        keys = pd.MultiIndex.from_product([self.components, INDICATORS])
-        limits = keys.to_frame(index=False, name=["component", "indicator"])
-        values = np.exp(self.log_level + self._margin).ravel()
-        return limits.assign(type=TYPE, limit=[float(f"{value:.3g}") for value in values])
+        self.margin = rng.uniform(0.15, 0.7, shape)
 
 
 def _simulate_aircraft(plan: FleetPlan, design: _Design, number: int) -> SimulatedAircraft:

@@ -129,10 +129,6 @@ def parse_identifiers(
 ) -> Parsed:
     """A column as a ``pandas.Categorical``. Prose, such as a note, keeps its own spacing."""
     values, positions = distinct(column)
-    if pa.types.is_integer(values.type) and respell is str:
-        numbers = pd.Index(values[:-1].cast(pa.string()).to_pylist(), dtype="str")
-        codes = np.where(positions < len(numbers), positions, -1)
-        return Parsed(pd.Categorical.from_codes(codes, numbers))
     texts = [_as_text(value, is_prose) for value in values.to_pylist()]
     # Saving a column of whole numbers that has a gap turns 12 into 12.0.
     if not is_prose and all(_WHOLE_WITH_POINT.fullmatch(text) for text in texts if text):

@@ -8,7 +8,6 @@ import zipfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -198,7 +197,7 @@ def _cell_text(value: Any, number_format: str) -> str:
         return value.isoformat()
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
-    if _shows_percent(number_format):
+    if "%" in _LITERAL_IN_FORMAT.sub("", number_format):
         value = float(f"{value * 100:.15g}")
     if isinstance(value, float) and not value.is_integer():
         # A fourth digit keeps 1.234 from looking like a thousands group.
@@ -206,8 +205,3 @@ def _cell_text(value: Any, number_format: str) -> str:
         return text + "0" if re.fullmatch(r"-?\d+\.\d{3}", text) else text
     is_padded = re.fullmatch("0+", number_format)
     return str(int(value)).zfill(len(number_format) if is_padded else 0)
-
-
-@cache
-def _shows_percent(number_format: str) -> bool:
-    return "%" in _LITERAL_IN_FORMAT.sub("", number_format)
