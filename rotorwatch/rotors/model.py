@@ -104,7 +104,8 @@ class RotorModel(Fitted):
     def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A row for each flight in ``frame``, which is laid out as a table in ``flights/``."""
         keys = [name for name in ("aircraft", "flight") if name in frame]
-        flights = [rows for _, rows in frame.groupby(keys, sort=False)] if keys else [frame]
+        groups = frame.groupby(keys, sort=False, dropna=False) if keys else [((), frame)]
+        flights = (rows for _, rows in groups)
         rows = []
         for recording in map(Recording.from_frame, flights):
             found = self.assess(recording)

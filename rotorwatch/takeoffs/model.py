@@ -134,7 +134,8 @@ class TakeoffModel:
     def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A row for each takeoff in a table of recordings, laid out as for ``flights/``."""
         keys = [name for name in ("aircraft", "flight") if name in frame]
-        flights = [rows for _, rows in frame.groupby(keys, sort=False)] if keys else [frame]
+        groups = frame.groupby(keys, sort=False, dropna=False) if keys else [((), frame)]
+        flights = (rows for _, rows in groups)
         rows = [
             {"aircraft": recording.aircraft, "flight": recording.flight}
             | self.assess(takeoff).as_row()

@@ -160,6 +160,11 @@ def test_a_saved_model_predicts_the_same(model, flown):
     assert pack(loaded).digest == packed.digest
 
 
+def test_a_flight_with_no_aircraft_is_not_left_out(model, flown):
+    frame = flown[6, "light", 2].assign(aircraft=None, flight="1")
+    assert model.predict(frame)["fault"].tolist() == [True]
+
+
 def test_the_papers_own_choices_can_be_set(labelled, flown):
     chosen = Settings(
         detect_with="scalar", identify_by="whiteness", identification_window_s=15, settle_s=10

@@ -116,6 +116,11 @@ def test_a_saved_model_gives_the_same_rows(model, fleet):
     assert restored.kinds[B].lstm.profile() == pytest.approx(model.kinds[B].reference.profile)
 
 
+def test_a_flight_with_no_aircraft_is_not_left_out(model, fleet):
+    frame = fleet[-1].frame.assign(aircraft=None, flight="1")
+    assert model.predict(frame)["outlier"].tolist() == [True]
+
+
 @pytest.mark.parametrize("activation", ["tanh", "relu"])
 def test_training_is_repeatable(fleet, activation):
     settings = Settings(activation=activation, epochs=2, synthetic_copies=3)
