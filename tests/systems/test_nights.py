@@ -110,7 +110,7 @@ def test_labelled_faults_give_metrics_for_each_k(bench):
 def test_a_night_scores_only_new_flights_with_the_registered_model(small, monkeypatch):
     before, scored, score = small.rows(HEALTH), [], Reconstructor.score
     monkeypatch.setattr(
-        Reconstructor, "score", lambda self, flights: scored.extend(flights) or score(self, flights)
+        Reconstructor, "score", lambda self, flight: scored.append(flight) or score(self, flight)
     )
     add_flight(small, "leak", flight_frame(50, 5))
     add_flight(small, "short", flight_frame(51)[:200], start="2025-01-02")
