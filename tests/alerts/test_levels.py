@@ -89,6 +89,36 @@ def test_the_same_is_no_alert_in_a_fleet_whose_healthy_parts_move_as_far(seed):
 
 
 @SEEDS
+@pytest.mark.parametrize(("parts", "faulty"), [(3, 2), (8, 3), (20, 12)])
+@pytest.mark.parametrize("change", [ramp(60, 90, 1.35), ramp(60, SIZE, 1.45), ramp(90, 95, 0.55)])
+def test_a_fault_of_a_whole_batch_never_becomes_how_far_healthy_parts_move(
+    change, parts, faulty, seed
+):
+    values = np.exp(np.random.default_rng(seed).normal(0, 0.04, (parts, SIZE, 4)))
+    for part in range(faulty):  # each a few flights after the last, or they are a common step
+        values[part, :, :2] *= change[np.maximum(AGE - 5 * part, 0), None]
+    found = found_in(history(values))
+    assert [each.aircraft for each in found] == [f"A{part:03d}" for part in range(faulty)]
+    assert not any(each.ended for each in found)
+
+
+@SEEDS
+def test_half_of_the_parts_may_run_in_further_than_the_rest(seed):
+    values = np.exp(np.random.default_rng(seed).normal(0, 0.04, (8, SIZE, 4)))
+    for part in range(4):
+        values[part] *= ramp(42 + 4 * part, 50 + 4 * part, 0.6)[:, None]
+    assert found_in(history(values)) == []
+
+
+@SEEDS
+@pytest.mark.parametrize("ratio", [1.55, 0.4])
+def test_an_old_step_of_a_lone_part_does_not_become_its_wander(ratio, seed):
+    values = np.exp(np.random.default_rng(seed).normal(0, 0.02, (1, SIZE, 4)))
+    values[0, 90:, 0] *= ratio
+    assert brief(found_in(history(values))) == [("component", "amber", None)]
+
+
+@SEEDS
 def test_a_slight_rise_on_many_indicators_alerts_though_none_is_past_its_limit(seed):
     rise = between(200, SIZE, 1.12)
     assert told(rise, noise=0.02, width=8, seed=seed) == []
@@ -136,6 +166,14 @@ def test_one_reading_that_would_be_red_is_amber_until_the_next(seed):
     assert len(told(*[between(SIZE - 1, SIZE, 2.7)] * 2, seed=seed)) == 1
     assert told(between(SIZE - 1, SIZE, 2.7), seed=seed) == []
     assert told(between(SIZE - 2, SIZE - 1, 5), seed=seed) == []
+
+
+@SEEDS
+def test_one_large_reading_on_three_indicators_is_amber_in_a_fleet_that_never_spikes(seed):
+    assert brief(told(*[between(SIZE - 1, SIZE, 1.78)] * 3, noise=0.03, seed=seed)) == [
+        ("component", "amber", None)
+    ]
+    assert told(*[between(SIZE - 1, SIZE, 1.4)] * 4, noise=0.03, seed=seed) == []
 
 
 @pytest.mark.parametrize(

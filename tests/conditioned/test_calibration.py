@@ -84,7 +84,7 @@ def test_the_fleets_wander_is_recovered_though_a_tenth_of_its_parts_are_faulty(w
     rng = np.random.default_rng(0)
     deviations = rng.standard_normal((400, 300)) + wander * rng.standard_normal((400, 1))
     deviations[:40, 200:] += 30
-    found = Movement.of(track_of(deviations.ravel(), np.arange(400) * 300), 0)
+    found = Movement.of(track_of(deviations.ravel(), np.arange(400) * 300), 0, settling=2)
     assert (found.parts, found.wander) == (399, pytest.approx(wander, rel=0.1, abs=0.1))
 
 

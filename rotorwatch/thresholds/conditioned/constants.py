@@ -12,6 +12,10 @@ ODD_PART_CHANCE = 0.002
 """How often a healthy part's level may lie outside the fleet's range. That alone is no alarm."""
 OLDER_SHARE = 0.6
 """Faults come late in a part's record, so only this much of it shows how healthy parts move."""
+QUIET_SHARE = 1 / 3
+"""One bad batch can reach half a fleet, but the third that move least are taken to be healthy."""
+QUIET_MARGIN = 3.0
+"""A part's farthest level is about 2 σ of its wander, so no healthy one goes thrice as far."""
 SEVERAL_PARTS = 3
 """Two parts may do the same by chance, or have one fault between them."""
 NEARLY_ALL = 0.75

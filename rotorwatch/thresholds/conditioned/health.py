@@ -107,9 +107,11 @@ class Scores:
 
     @cached_property
     def leap(self) -> Floats:
-        """The size of a single reading, where it is a large change beyond the fleet's spikes."""
-        rise = (self.side or 1) * self.track.deviation
-        return self._size_of(rise * (rise > self.movement.spike + self._large))
+        """The size of a single reading, where it is large and has broken the fleet's record."""
+        rise, spike = (self.side or 1) * self.track.deviation, self.movement.spike
+        # In the logarithm, twice a high record is more than any fault gives.
+        limit = np.clip(constants.RECORD_MARGIN * spike, self._large, spike + self._large)
+        return self._size_of(rise * (rise > limit))
 
     @cached_property
     def _toward(self) -> Floats:

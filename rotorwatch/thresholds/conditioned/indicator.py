@@ -9,7 +9,7 @@ from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.thresholds.conditioned import constants
 from rotorwatch.thresholds.conditioned.baselines import BaselineLearner, FleetNorm, Openings
 from rotorwatch.thresholds.conditioned.common_steps import CommonSteps
-from rotorwatch.thresholds.conditioned.health import Scores
+from rotorwatch.thresholds.conditioned.health import Scores, whole_of
 from rotorwatch.thresholds.conditioned.response import Response, Scale
 from rotorwatch.thresholds.conditioned.tracks import Movement, Track
 from rotorwatch.thresholds.settings import Settings
@@ -42,11 +42,19 @@ class IndicatorModel:
         length, scale = settings.baseline_operations, self.response.scale
         return BaselineLearner(openings, self.norm, scale, length, settings.window, remembered)
 
+    @property
+    def whole(self) -> float:
+        """The change on the scale that is 100% of a typical part's normal."""
+        return float(whole_of(self.response.scale, np.array(self.norm.centre), self.norm.spread))
+
+    def movement_in(self, track: Track) -> Movement:
+        return Movement.of(track, self.side, constants.SETTLING * self.whole)
+
     def scores(
         self, learner: BaselineLearner, track: Track, settings: Settings, deviate: float
     ) -> Scores:
         """``track`` is on the baselines of ``learner``, which no rise has stopped."""
-        movement = self.movement or Movement.of(track, self.side)
+        movement = self.movement or self.movement_in(track)
         scale = self.response.scale
         scores = Scores(track, movement, scale, self.side, settings.large_change, deviate)
         stopped = learner.stopped_at(scores.risen_among(learner.young))

@@ -10,12 +10,11 @@ from rotorwatch.thresholds.conditioned import constants
 from rotorwatch.thresholds.conditioned.baselines import BaselineLearner, FleetNorm, Openings
 from rotorwatch.thresholds.conditioned.basis import Design, evenly, state_terms_of
 from rotorwatch.thresholds.conditioned.common_steps import CommonSteps
-from rotorwatch.thresholds.conditioned.health import whole_of
 from rotorwatch.thresholds.conditioned.indicator import IndicatorModel
 from rotorwatch.thresholds.conditioned.regression import Regression
 from rotorwatch.thresholds.conditioned.response import NO_NOVELTY, Envelope, Response, Scale
 from rotorwatch.thresholds.conditioned.series import Readings, Series
-from rotorwatch.thresholds.conditioned.tracks import Movement, Track
+from rotorwatch.thresholds.conditioned.tracks import Track
 from rotorwatch.thresholds.settings import Settings
 
 _FIRST_ROWS, _FINAL_ROWS = 1500, 4000
@@ -65,7 +64,7 @@ class Learner:
             lessons = self._learn(self._taught(lessons), lessons)
         self.lessons = {at: self._without_common_steps(own) for at, own in lessons.items()}
         self.models = {
-            column: replace(own.model, movement=Movement.of(own.track, own.model.side))
+            column: replace(own.model, movement=own.model.movement_in(own.track))
             for column, own in self.lessons.items()
         }
 
@@ -192,8 +191,7 @@ class Learner:
     def _without_common_steps(self, lesson: Lesson) -> Lesson:
         response, norm = lesson.model.response, lesson.model.norm
         calendar = self._acquisitions.calendar
-        whole = whole_of(response.scale, np.array(norm.centre), norm.spread)
-        large = response.scale.share(self._settings.large_change) * float(whole)
+        large = response.scale.share(self._settings.large_change) * lesson.model.whole
         steps = CommonSteps.of(lesson.series, calendar, norm.spread, self._settings.window, large)
         if not steps.times:
             return lesson

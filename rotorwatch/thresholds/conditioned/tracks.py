@@ -127,8 +127,8 @@ def _nearer_zero(one: Floats, other: Floats) -> Floats:
 class Movement:
     """How far a type's healthy parts go from their baselines, on the response's scale.
 
-    The part that has moved most is left out, so that no fault widens its own limit. A part that is
-    alone has only its own earlier levels to go by.
+    Those that look faulty are left out, and so is the one that has moved most, so that no fault
+    widens its own limit. A part that is alone has only its own running-in to go by.
     """
 
     parts: int
@@ -142,7 +142,7 @@ class Movement:
     """The record for each window but the longest, among rises that the longest did not follow."""
 
     @classmethod
-    def of(cls, track: Track, side: int) -> Self:
+    def of(cls, track: Track, side: int, settling: float) -> Self:
         series, long = track.series, track.levels[-1]
         learning = np.append(0, np.cumsum(track.baselines.is_learning))
         stops = series.starts + series.sizes
@@ -153,21 +153,45 @@ class Movement:
             return cls(0, 0.0, 0.0, 0.0, spike, bursts)
         # Evenly through the older part of each one's record, and all the while that it may run in.
         running_in = np.minimum(counts - 1, series.sizes - counts)
-        older = np.maximum(constants.OLDER_SHARE * counts, running_in)
+        has_peers = is_mature.sum() > 1
+        older = np.maximum(constants.OLDER_SHARE * counts * has_peers, running_in)
         places = stops - counts + np.linspace(0, older, track.windows[-1])
         places = places.T[is_mature].astype(int)
         by_chance = track.noise[-1, places].mean(axis=1) * 2 / np.pi  # its mean distance, squared
         own = [
             np.sqrt(np.maximum(median(np.abs(long[places])) ** 2 - by_chance, 0)),
             np.maximum(-long[places], 0).max(axis=1),
-            track.scatter[places].max(axis=1) * (len(places) > 1),
+            track.scatter[places].max(axis=1) * has_peers,
         ]
-        others = np.sort(own)[:, : max(len(places) - 1, 1)]
+        is_healthy = _look_healthy(track, is_mature, stops - counts + running_in, settling)
+        levels, *peaks = (_but_the_highest(each, is_healthy) for each in own)
         # Of normal values, 68% lie within one standard deviation. A second fault sets none either.
-        share = min(0.68, 1 - 1 / max(others.shape[1] - 1, 1))
-        wander = float(np.quantile(others[0], share))
-        fall, scatter = np.quantile(others[1:], constants.RECORD_SHARE, axis=1).tolist()
-        return cls(others.shape[1], wander, fall, scatter, spike, bursts)
+        wander = float(np.quantile(levels, min(0.68, 1 - 1 / max(len(levels) - 1, 1))))
+        fall, scatter = (float(np.quantile(each, constants.RECORD_SHARE)) for each in peaks)
+        return cls(max(len(places) - 1, 1), wander, fall, scatter, spike, bursts)
+
+
+def _look_healthy(track: Track, is_mature: Bools, run_in: Ints, settling: float) -> Bools:
+    """For each mature part, whether it has only run in, settled, or moved as the quiet ones do.
+
+    A bad batch would otherwise teach that its fault is how far healthy parts move. Damage does not
+    heal, so a part that has come back counts as healthy. ``run_in`` is where running-in ends.
+    """
+    series, long = track.series, track.levels[-1]
+    is_read, lasts = series.sizes > 0, (series.starts + series.sizes - 1)[is_mature]
+    farthest = np.maximum.reduceat(np.maximum(np.abs(long), track.scatter), series.starts[is_read])
+    quiet = np.quantile(farthest[is_mature[is_read]], constants.QUIET_SHARE, method="inverted_cdf")
+    limit = np.hypot(constants.QUIET_MARGIN * quiet, constants.RECORD_MARGIN * settling)
+    fall = np.minimum(long[run_in[is_mature]], 0) - long[lasts]
+    return np.asarray(np.max([long[lasts], fall, track.scatter[lasts]], axis=0) <= limit)
+
+
+def _but_the_highest(own: Floats, is_healthy: Bools) -> Floats:
+    """The healthy parts' figures. The lowest is always among them, so that there is one."""
+    is_kept = is_healthy.copy()
+    is_kept[own.argmax()] = False
+    is_kept[own.argmin()] = True
+    return own[is_kept]
 
 
 def _bursts(track: Track, side: int) -> list[float]:
