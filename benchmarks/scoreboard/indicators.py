@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Literal
 
@@ -28,8 +29,13 @@ from rotorwatch.signals.episodes import find_episodes
 from rotorwatch.warehouse.fleet import stored_fleet
 from rotorwatch.warehouse.histories import Histories
 
-REFITS, NIGHTS = 16, 400
-"""A rig's bearing lives for hours, so a replay's nights are shares of its readings."""
+REFITS, NIGHTS = 16, 800
+"""A rig's bearing lives for hours, so a replay's nights are shares of its readings.
+
+There are enough for each of the turbines' days to have its own.
+"""
+_MORE_REFITS = {"turbines": NIGHTS, "bearing-lives": 60}
+"""A small fleet is refitted every night, and its young models raise more alerts."""
 Use = Literal["design", "check"]
 Truth = Callable[[Path, pd.DataFrame], pd.DataFrame]
 """From a set's folder and its maintenance, to every fault that it holds."""
@@ -63,7 +69,7 @@ class Case:
         alerts: Sequence[Alert],
         aircraft: Sequence[str] = (),
     ) -> Row:
-        """An alert is false if it matches no fault, or begins before a known onset."""
+        """An alert is false if it matches no fault, or comes before a known onset."""
         times = {
             name: each.acquisitions.operation_times[span]
             for each in self.histories
@@ -75,9 +81,9 @@ class Case:
         # An alert that cleared long before the end is no warning of it.
         leads = judge.score(alerts, judge.faults_in(self.truth.assign(onset=pd.NaT))).leads
         onsets = self.truth.groupby("aircraft")["onset"].min().dropna()
-        early = [
-            a for a in score.true_alerts if a.first_seen < onsets.get(a.aircraft, a.first_seen)
-        ]
+        # A later refit can redate an alert, so a replayed one counts from the night that raised it.
+        began = attrgetter("raised_at" if "replayed" in method else "first_seen")
+        early = [a for a in score.true_alerts if began(a) < onsets.get(a.aircraft, began(a))]
         sensors = sum(alert.cause == "sensor" and alert.ended != "merged" for alert in alerts)
         red = {alert.aircraft for alert in score.true_alerts if alert.level == "red"}
         remarks = {f"{len(red)} aircraft red": red, f"{sensors} sensor alerts": sensors}
@@ -132,6 +138,8 @@ def _rows(name: str, truth: Truth, use: Use, aircraft: Sequence[str], data: Path
         "thresholds, replayed": replayed(case.histories, case.fleet, REFITS),
         "plain: twice early median": plain_alerts(case.histories),
     }
+    if refits := _MORE_REFITS.get(name):
+        told[f"replayed with {refits} refits"] = replayed(case.histories, case.fleet, refits)
     return (case.row(name, use, method, alerts, aircraft) for method, alerts in told.items())
 
 

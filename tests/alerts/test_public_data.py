@@ -76,9 +76,11 @@ def test_seven_faulty_gearboxes_are_found_with_a_seeded_part_near_the_top(shared
 
 def test_turbines_in_service_raise_few_false_alerts(shared_data):
     case = indicators.load(shared_data / "turbines", indicators.recorded)
-    row = case.row("", "design", "", replayed(case.histories, case.fleet, indicators.REFITS))
-    assert row.false_alerts <= 3
-    assert row.faults_alerted >= 3
+    row = case.row(
+        "", "design", "replayed", replayed(case.histories, case.fleet, indicators.REFITS)
+    )
+    assert row.false_alerts <= 2
+    assert row.faults_alerted >= 4
 
 
 def test_a_healthy_simulated_fleet_of_300_series_is_quiet():
