@@ -161,11 +161,9 @@ class FlightEntry:
     airframe: Airframe = field(default_factory=Airframe)
     units: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
     """By channel, where the file gives one."""
-    samples: int = field(default=0, repr=False, compare=False)
 
 
 Request = tuple[FlightEntry, Iterable[str] | None]
-_MOST_AT_ONCE, _SAMPLES_AT_ONCE, _NEAR_CHANNELS = 16, 100_000, 10_000
 
 
 def list_flights(warehouse: Warehouse, until: dt.datetime) -> list[FlightEntry]:
@@ -185,46 +183,22 @@ def load_recording(
     warehouse: Warehouse, entry: FlightEntry, channels: Iterable[str] | None = None
 ) -> Recording:
     """The recording, with all its channels or with those of ``channels`` that it has."""
-    return next(load_recordings(warehouse, [(entry, channels)]))
+    ids = dict(zip(entry.channels, entry.channel_ids, strict=True))
+    if channels is not None:
+        ids = {name: ids[name] for name in channels if name in ids}
+    found = load_channels(warehouse, list(ids.values()))
+    start = entry.timestamp if entry.is_dated else None
+    loaded = {name: found[at] for name, at in ids.items()}
+    units = {name: unit for name, unit in entry.units.items() if name in ids}
+    return Recording(entry.aircraft, entry.flight, start, loaded, entry.airframe, units)
 
 
 def load_recordings(warehouse: Warehouse, requests: Iterable[Request]) -> Iterator[Recording]:
-    """As ``load_recording`` for each. A query costs more than a short recording's samples."""
-    for batch in _neighbours(requests):
-        wanted = [_ids_of(*request) for request in batch]
-        found = load_channels(warehouse, [at for ids in wanted for at in ids.values()])
-        for (entry, _), ids in zip(batch, wanted, strict=True):
-            start = entry.timestamp if entry.is_dated else None
-            loaded = {name: found[at] for name, at in ids.items()}
-            units = {name: unit for name, unit in entry.units.items() if name in ids}
-            yield Recording(entry.aircraft, entry.flight, start, loaded, entry.airframe, units)
-
-
-def _ids_of(entry: FlightEntry, channels: Iterable[str] | None) -> dict[str, int]:
-    ids = dict(zip(entry.channels, entry.channel_ids, strict=True))
-    return ids if channels is None else {name: ids[name] for name in channels if name in ids}
-
-
-def _neighbours(requests: Iterable[Request]) -> Iterator[list[Request]]:
-    """Runs of short recordings that are stored near one another, as the scan covers all between."""
-    batch: list[Request] = []
-    for request in requests:
-        entries = [entry for entry, _ in (*batch, request)]
-        firsts = [entry.channel_ids[0] for entry in entries if entry.channel_ids] or [0]
-        if batch and (
-            len(batch) == _MOST_AT_ONCE
-            or sum(entry.samples for entry in entries) > _SAMPLES_AT_ONCE
-            or max(firsts) - min(firsts) > _NEAR_CHANNELS
-        ):
-            yield batch
-            batch = []
-        batch.append(request)
-    if batch:
-        yield batch
+    return (load_recording(warehouse, *request) for request in requests)
 
 
 def load_channels(warehouse: Warehouse, channel_ids: list[int]) -> dict[int, Channel]:
-    """Of recordings that are stored near one another."""
+    """Of one file, since the scan covers all the channels between them."""
     if not channel_ids:
         return {}
     span = {"first_id": min(channel_ids), "last_id": max(channel_ids)}
@@ -255,7 +229,7 @@ def _entry(row: dict[str, Any], listed: list[str]) -> FlightEntry:
     units = {name: unit_of[at] for name, at in ids.items() if unit_of[at]}
     return FlightEntry(
         row["aircraft"], row["flight"], row["timestamp"], row["is_dated"], row["duration_s"],
-        tuple(ids), digest, tuple(ids.values()), _airframe(row), units, row["samples"],
+        tuple(ids), digest, tuple(ids.values()), _airframe(row), units,
     )  # fmt: skip
 
 

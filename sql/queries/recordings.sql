@@ -24,14 +24,14 @@ ORDER BY file_id, recording_id;
 -- name: flights
 SELECT aircraft, flight, timestamp, is_dated, duration_s, digest, channels, sources, channel_ids,
     units, aircraft_class, airframe, is_drone, motors, motor_low, motor_high, motor_ceiling,
-    battery_cells, battery_capacity_mah, listed.samples
+    battery_cells, battery_capacity_mah
 FROM store.current_recordings
 JOIN (
     SELECT recording_id, list(channel ORDER BY channel_id) AS channels,
         list(source ORDER BY channel_id) AS sources, list(channel_id ORDER BY channel_id) AS channel_ids,
-        list(unit ORDER BY channel_id) AS units, sum(samples)::BIGINT AS samples
+        list(unit ORDER BY channel_id) AS units
     FROM store.recording_channels GROUP BY ALL
-) AS listed USING (recording_id)
+) USING (recording_id)
 WHERE CASE WHEN is_dated THEN ends_at ELSE timestamp END < $until;
 
 -- name: storage
