@@ -89,8 +89,7 @@ class Ingest:
         self._waiting: list[Arrival] = []
         """New files that have been read, and will be stored together."""
         self._result = IngestResult()
-        self._first_file_ids: dict[str, int] = {}
-        """Of each kind that was loaded."""
+        self._loaded_kinds: set[str] = set()
         self._has_replaced = False
 
     def run(self, inbox: Path, uploads: Path | None = None) -> IngestResult:
@@ -118,7 +117,7 @@ class Ingest:
         for folder, kind in self._kinds.items():
             if own := [seen for seen in sightings.values() if seen.file.kind == folder]:
                 self._load_folder(own, progress)
-            if folder in self._first_file_ids:
+            if folder in self._loaded_kinds:
                 self._settle(kind)
         follow_fleet(self._warehouse, stored_fleet(self._warehouse))
         self._result.joined = {
@@ -142,10 +141,7 @@ class Ingest:
                 self._warehouse.execute("indicators.forget_unused")
             if kind.folder == "vibration":
                 self._warehouse.execute("versions.keep_overwritten_raw_files")
-            if self._has_replaced:
-                kind.settle(self._warehouse)
-            else:
-                kind.settle_added(self._warehouse, self._first_file_ids[kind.folder])
+            kind.settle(self._warehouse)
 
     def _is_known_by_path(self, sighting: Sighting) -> bool:
         return self._kinds[sighting.file.kind].is_known_by_path(sighting.file)
@@ -294,7 +290,7 @@ class Ingest:
     def _note(self, arrivals: list[Arrival], loaded: list[Version]) -> None:
         for version in loaded:
             self._ledger.note_loaded(version)
-            self._first_file_ids.setdefault(version.kind, version.file_id)
+            self._loaded_kinds.add(version.kind)
         if loaded:
             self._names = Names(self._warehouse)
         for arrival in arrivals:

@@ -9,21 +9,16 @@ SELECT acquisition_id FROM incoming JOIN store.acquisitions USING (aircraft, ope
 -- name: series
 SELECT series_id, component, indicator FROM store.series ORDER BY series_id;
 
--- name: first_acquisition
-SELECT min(acquisition_id) FROM store.indicator_values WHERE file_id >= $first_file_id;
-
 -- name: settle
--- For the acquisitions from $first_id on. It must be 0 unless values have only been added.
-DELETE FROM store.indicator_overlaps WHERE acquisition_id >= $first_id;
-
+DELETE FROM store.indicator_overlaps;
 CREATE OR REPLACE TEMP TABLE given AS
 SELECT acquisition_id, file_id, min(series_id) AS series_id, max(hours) AS hours, count(*) AS readings
-FROM store.indicator_values WHERE acquisition_id >= $first_id GROUP BY ALL;
+FROM store.indicator_values GROUP BY ALL;
 
 CREATE OR REPLACE TEMP TABLE acquired AS
 SELECT acquisition_id, count(file_id) > 1 AS is_shared, min(series_id) AS series_id, arg_max(hours, file_id) AS hours
 FROM store.acquisitions LEFT JOIN given USING (acquisition_id)
-WHERE acquisition_id >= $first_id GROUP BY acquisition_id;
+GROUP BY acquisition_id;
 
 UPDATE store.acquisitions AS own SET first_series_id = series_id FROM acquired
 WHERE own.acquisition_id = acquired.acquisition_id AND first_series_id IS DISTINCT FROM series_id;
@@ -32,24 +27,18 @@ UPDATE store.acquisitions AS own SET airframe_hours = hours FROM acquired
 WHERE own.acquisition_id = acquired.acquisition_id AND airframe_hours IS DISTINCT FROM hours;
 
 -- Aircraft are numbered, because text in every row of the values would take several times as long.
-CREATE OR REPLACE TEMP TABLE measured AS
+DELETE FROM store.measured_series;
+INSERT INTO store.measured_series
 WITH numbered AS MATERIALIZED (
     SELECT aircraft, min(acquisition_id) AS number FROM store.acquisitions GROUP BY aircraft
 ),
-fresh AS (
+measured AS (
     SELECT number, series_id, min(timestamp) AS first_at
     FROM store.indicator_values
     JOIN (SELECT acquisition_id, number, timestamp FROM store.acquisitions JOIN numbered USING (aircraft)) USING (acquisition_id)
-    WHERE acquisition_id >= $first_id GROUP BY ALL
+    GROUP BY ALL
 )
-SELECT aircraft, series_id, min(first_at)
-FROM (
-    SELECT aircraft, series_id, first_at FROM fresh JOIN numbered USING (number)
-    UNION ALL FROM store.measured_series WHERE $first_id > 0
-)
-GROUP BY ALL;
-DELETE FROM store.measured_series;
-INSERT INTO store.measured_series FROM measured;
+SELECT aircraft, series_id, first_at FROM measured JOIN numbered USING (number);
 
 INSERT INTO store.indicator_overlaps
 WITH shared_acquisitions AS (
@@ -74,7 +63,7 @@ FROM (
         FROM (
             SELECT acquisition_id, file_id, readings FROM given
             UNION ALL
-            SELECT acquisition_id, file_id, -count(*) FROM store.indicator_overlaps WHERE acquisition_id >= $first_id GROUP BY ALL
+            SELECT acquisition_id, file_id, -count(*) FROM store.indicator_overlaps GROUP BY ALL
         )
         ANTI JOIN (SELECT file_id FROM store.files WHERE kind <> 'indicators') USING (file_id)
     ) USING (acquisition_id)

@@ -108,9 +108,9 @@ def store_values(
         )
 
 
-def settle_values(warehouse: Warehouse, first_acquisition_id: int = 0) -> None:
-    """Resolve overlaps and number the operations. Give an id only if values were just added."""
-    warehouse.execute("indicators.settle", first_id=first_acquisition_id)
+def settle_values(warehouse: Warehouse) -> None:
+    """Resolve overlaps and number the operations."""
+    warehouse.execute("indicators.settle")
 
 
 def _store(warehouse: Warehouse, parts: Sequence[tuple[int, Values]], are_written: bool) -> None:
@@ -324,11 +324,6 @@ class Indicators(TableKind):
 
     def settle(self, warehouse: Warehouse) -> None:
         settle_values(warehouse)
-
-    def settle_added(self, warehouse: Warehouse, first_file_id: int) -> None:
-        first_id = warehouse.value("indicators.first_acquisition", first_file_id=first_file_id)
-        if first_id is not None:
-            settle_values(warehouse, first_id)
 
 
 def make_hours_decimal(grid: Grid) -> None:

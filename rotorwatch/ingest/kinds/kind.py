@@ -114,10 +114,6 @@ class InputKind(ABC):
     def settle(self, warehouse: Warehouse) -> None:  # noqa: B027  (optional)
         """Resolve overlaps between files. Called once, after any file of this kind has changed."""
 
-    def settle_added(self, warehouse: Warehouse, first_file_id: int) -> None:
-        """In place of ``settle``, when the only change is new files, from that id on."""
-        self.settle(warehouse)
-
     def depends_on(self, file: InboxFile, fleet: Fleet) -> Any:
         """Plain values, beyond the reading settings, whose change means reading the file again."""
         return None
