@@ -19,13 +19,11 @@ class Analysis:
     name: str
     title: str
     """Of its page in the report."""
-    inputs: tuple[str, ...] = ()
-    """Inbox folders of its own, each as ``module:attribute`` of an ``InputKind``."""
 
 
 # In running order: an analysis may read what an earlier one stored.
 ANALYSES: tuple[Analysis, ...] = (
-    Analysis("gearbox", "Gearbox", ("rotorwatch.ingest.kinds.vibration:Vibration",)),
+    Analysis("gearbox", "Gearbox"),
     Analysis("events", "Events"),
     Analysis("thresholds", "Thresholds"),
     Analysis("prognosis", "Remaining life"),

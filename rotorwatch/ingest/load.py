@@ -144,7 +144,7 @@ class Ingest:
             kind.settle(self._warehouse)
 
     def _is_known_by_path(self, sighting: Sighting) -> bool:
-        return self._kinds[sighting.file.kind].is_known_by_path(sighting.file)
+        return self._kinds[sighting.file.kind].is_known_by_path
 
     def _sight(self, file: InboxFile) -> Sighting:
         try:

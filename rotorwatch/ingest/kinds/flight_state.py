@@ -7,9 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.names import parameter_name
-from rotorwatch.ingest.inbox import InboxFile
 from rotorwatch.ingest.kinds.kind import Loading
 from rotorwatch.ingest.kinds.records import (
     DUPLICATE_COLUMN,
@@ -24,8 +22,6 @@ from rotorwatch.warehouse.connection import Warehouse
 
 _COUNT_COLUMN = "parameter_count"
 _OWN_COLUMNS = ("aircraft", "timestamp", "line", _COUNT_COLUMN, DUPLICATE_COLUMN)
-_NAMING_VERSION = 2
-"""Raise it when a header would give another parameter than it did in a file that is loaded."""
 
 
 class FlightState(TableKind):
@@ -39,9 +35,7 @@ class FlightState(TableKind):
     )
     template_columns = ("aircraft", "timestamp", "airspeed_kt", "torque_pct")
     keys = ("aircraft", "timestamp")
-
-    def depends_on(self, file: InboxFile, fleet: Fleet) -> int:
-        return _NAMING_VERSION
+    version = 2
 
     def records(self, grid: Grid, settings: IngestSettings) -> Records:
         records = read_columns(grid, settings, names=("aircraft",), times=("timestamp",))

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import astuple, replace
 from functools import partial
 from pathlib import PurePosixPath
@@ -36,7 +36,6 @@ from rotorwatch.readers.recordings.formats import read_logs
 from rotorwatch.readers.recordings.log import Block, Log, Loss
 from rotorwatch.readers.recordings.split import flight_name, split_flights
 from rotorwatch.signals.consistency import scale_doubts
-from rotorwatch.warehouse.archive import recall_samples
 from rotorwatch.warehouse.connection import Warehouse
 
 _SUITE = "flights"
@@ -138,6 +137,7 @@ class Flights(InputKind):
     folder = "flights"
     tables = ("recordings", "recording_channels", "recording_samples")
     template_columns = ("aircraft", "flight", "timestamp", "airspeed_kt", "height_ft")
+    is_known_by_path = True
 
     def read(self, loading: Loading) -> Contents:
         aircraft = _subfolder(loading.file)
@@ -165,9 +165,6 @@ class Flights(InputKind):
     def store(self, warehouse: Warehouse, files: Mapping[int, FlightRows | None]) -> None:
         store_flights(warehouse, {file_id: rows for file_id, rows in files.items() if rows})
 
-    def recall(self, warehouse: Warehouse, file_ids: Sequence[int]) -> None:
-        recall_samples(warehouse, file_ids)
-
     def settle(self, warehouse: Warehouse) -> None:
         settle_names(warehouse)
 
@@ -190,9 +187,6 @@ class Flights(InputKind):
         # The file may hold any aircraft.
         mapped = {name: kind for name, kind in fleet.aircraft_types.items() if kind in mappings}
         return versions, mappings, mapped, fleet.type_of(aircraft)
-
-    def is_known_by_path(self, file: InboxFile) -> bool:
-        return True
 
 
 def _subfolder(file: InboxFile) -> str:

@@ -12,9 +12,7 @@ import pyarrow as pa
 
 from rotorwatch.core.arrays import Floats, Ints, ranges, stable_order
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.names import AIRCRAFT, COMPONENT, in_regime
-from rotorwatch.ingest.inbox import InboxFile
 from rotorwatch.ingest.kinds.kind import Loading
 from rotorwatch.ingest.kinds.records import (
     Records,
@@ -231,8 +229,6 @@ _OPERATION_ALIASES = (
     "flight_nr", "flight_num", "flight_number", "flt", "flt_no", "sortie", "sortie_no",
 )  # fmt: skip
 _NAMES = ("aircraft", "operation", "component", "serial")
-_COLUMNS_VERSION = 2
-"""Raise it when a column that was dropped, or read as an indicator, gains a meaning."""
 
 
 class Indicators(TableKind):
@@ -248,9 +244,7 @@ class Indicators(TableKind):
     )
     template_columns = (*ACQUISITION, "component", "serial", "indicator", "value")
     keys = (*ACQUISITION, "component", "indicator")
-
-    def depends_on(self, file: InboxFile, fleet: Fleet) -> int:
-        return _COLUMNS_VERSION
+    version = 2
 
     def records(self, grid: Grid, settings: IngestSettings) -> Records:
         long_form = {"indicator", "value"}.intersection(grid.cells.column_names)

@@ -1,7 +1,7 @@
 """What a kind of input provides to the ingest."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -91,6 +91,10 @@ class InputKind(ABC):
     """What standing its spellings of aircraft and components have."""
     read_with: frozenset[str] = frozenset()
     """Settings of this kind's own, whose change means reading its files again."""
+    version: int | None = None
+    """Raise it when a file that is already loaded would be read otherwise."""
+    is_known_by_path: bool = False
+    """Whether the path is part of the data, so that the same bytes elsewhere are no copy."""
 
     @abstractmethod
     def read(self, loading: Loading) -> Contents:
@@ -103,9 +107,6 @@ class InputKind(ABC):
     def vet_smaller(self, warehouse: Warehouse, earlier_id: int, rows: Any) -> None:  # noqa: B027
         """Refuse a smaller version that is a shorter copy, if its stored rows could not show it."""
 
-    def recall(self, warehouse: Warehouse, file_ids: Sequence[int]) -> None:  # noqa: B027
-        """Bring the files' rows back from an archive, before they are compared or taken out."""
-
     def forget(self, warehouse: Warehouse, file_id: int) -> None:
         """Remove a file's rows, because they have been replaced or withdrawn."""
         for table in self.tables:
@@ -116,12 +117,8 @@ class InputKind(ABC):
 
     def depends_on(self, file: InboxFile, fleet: Fleet) -> Any:
         """Plain values, beyond the reading settings, whose change means reading the file again."""
-        return None
+        return self.version
 
     def is_read_first(self, file: InboxFile) -> bool:
         """Whether it goes before the folder's other files. Such files keep their own order."""
-        return False
-
-    def is_known_by_path(self, file: InboxFile) -> bool:
-        """Whether the path is part of the data, so that the same bytes elsewhere are no copy."""
         return False

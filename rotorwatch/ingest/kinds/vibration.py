@@ -13,7 +13,6 @@ import pyarrow as pa
 
 from rotorwatch.core import clock
 from rotorwatch.core.errors import InputError
-from rotorwatch.core.fleet import Fleet
 from rotorwatch.ingest.inbox import InboxFile
 from rotorwatch.ingest.kinds.kind import Contents, Loading, LoadReport, ShorterCopyError
 from rotorwatch.ingest.kinds.records import Records, read_columns
@@ -27,8 +26,6 @@ MAX_ACQUISITIONS = 1_000_000
 _NUMBERS = ("sample_rate_hz", "speed_rpm", "record", "count", "interval_s")
 _HEAD_BYTES = 2048
 _CLOCK_SLACK_S = 86_400
-_CHECKS_VERSION = 3
-"""Raise it when a raw file that is already loaded would be judged or noted otherwise."""
 _LEAST_BEGINNING_BYTES = 256
 
 
@@ -57,9 +54,8 @@ class Vibration(TableKind):
     )
     template_columns = layout.known
     keys = ("aircraft", "timestamp", "gearbox")
-
-    def is_known_by_path(self, file: InboxFile) -> bool:
-        return True
+    version = 3
+    is_known_by_path = True
 
     def is_read_first(self, file: InboxFile) -> bool:
         """After many raw files a manifest would fall to a worker, which must load the checks."""
@@ -74,9 +70,6 @@ class Vibration(TableKind):
         check_raw(loading.file.location, loading.settings)
         place = loading.file.location.absolute()
         return Contents(LoadReport(), _RawFile(str(place), _beginnings(place)))
-
-    def depends_on(self, file: InboxFile, fleet: Fleet) -> int:
-        return _CHECKS_VERSION
 
     def vet_smaller(self, warehouse: Warehouse, earlier_id: int, rows: Any) -> None:
         """No two acquisitions have the same noise, so one that begins as another does is a copy."""

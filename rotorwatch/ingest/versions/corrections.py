@@ -31,6 +31,7 @@ from rotorwatch.core.errors import InputError
 from rotorwatch.core.names import AIRCRAFT, COMPONENT
 from rotorwatch.ingest.kinds.kind import InputKind, ShorterCopyError
 from rotorwatch.ingest.versions.removals import CORRECTED, REMOVED, Removal, count_rows, put_away
+from rotorwatch.warehouse.archive import recall_samples
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.file_rows import delete_orphans, on_table
 from rotorwatch.warehouse.names import Names
@@ -267,7 +268,7 @@ def take_over(
     held = [row[0] for row in warehouse.execute("files.earlier_versions", path=path).fetchall()]
     if not held:
         return [], 0
-    kind.recall(warehouse, held)
+    recall_samples(warehouse, held)
     compared = []
     if count_rows(warehouse, kind, fresh):
         with showing_entries(warehouse, kind, held, fresh):

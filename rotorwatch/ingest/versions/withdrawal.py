@@ -26,6 +26,7 @@ from rotorwatch.ingest.versions.respelling import (
     follow_fleet,
     respell_aircraft,
 )
+from rotorwatch.warehouse.archive import recall_samples
 from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.draft import drafting, open_draft
 from rotorwatch.warehouse.fleet import stored_fleet
@@ -51,7 +52,7 @@ def withdraw(
         warehouse.execute("removals.no_verdicts")
         for (path, folder), file_ids in chosen.items():
             kind = kinds[folder]
-            kind.recall(warehouse, file_ids)
+            recall_samples(warehouse, file_ids)
             rows = {file_id: count_rows(warehouse, kind, file_id) for file_id in file_ids}
             removals.append(put_away(warehouse, kind, path, WITHDRAWN, rows, run_id))
             for file_id in file_ids:
