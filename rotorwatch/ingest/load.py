@@ -17,7 +17,7 @@ from rotorwatch.core.progress import Progress
 from rotorwatch.ingest.checks.checker import Checker
 from rotorwatch.ingest.checks.data_docs import DataDocs
 from rotorwatch.ingest.inbox import InboxFile, scan_inbox
-from rotorwatch.ingest.kinds.kind import Contents, InputKind, Loading, LoadReport
+from rotorwatch.ingest.kinds.kind import Contents, InputKind, Loading
 from rotorwatch.ingest.kinds.registry import input_kinds
 from rotorwatch.ingest.ledger import (
     DUPLICATE,
@@ -27,7 +27,7 @@ from rotorwatch.ingest.ledger import (
     Sighting,
     Version,
 )
-from rotorwatch.ingest.reading import Mapper, ReadAhead, Reading, Request, read_file
+from rotorwatch.ingest.reading import Mapper, ReadAhead, Reading, read_file
 from rotorwatch.ingest.versions.removals import Removal
 from rotorwatch.ingest.versions.respelling import follow_fleet, follow_settings
 from rotorwatch.ingest.writing import Arrival, Writer
@@ -186,13 +186,12 @@ class Ingest:
         is_withdrawn = self._ledger.is_withdrawn(sighting, under_any_path=not is_placed)
         return not (sighting.problem or is_copy or is_withdrawn)
 
-    def _request(self, sighting: Sighting) -> Request:
+    def _request(self, sighting: Sighting) -> Loading:
         file = sighting.file
-        loading = Loading(
-            file, self._settings.for_file(file.path), self._fleet,
-            self._checker.only_for(file.kind), self._names.detached(),
+        return Loading(
+            self._kinds[file.kind], file, sighting.signature, self._settings.for_file(file.path),
+            self._fleet, self._checker.only_for(file.kind), self._names.detached(),
         )  # fmt: skip
-        return Request(self._kinds[file.kind], loading, sighting.signature)
 
     def _consider(self, sighting: Sighting, digest: str, readings: ReadAhead) -> None:
         path, is_placed = sighting.file.path, self._is_known_by_path(sighting)
@@ -216,9 +215,7 @@ class Ingest:
         else:
             status = SET_ASIDE if sighting.problem else DUPLICATE
             reason = sighting.problem or f"the same content as {holder}"
-            self._take(
-                Arrival(sighting, Reading(Contents(LoadReport()), status, reason), None, earlier)
-            )
+            self._take(Arrival(sighting, Reading(Contents(), status, reason), None, earlier))
 
     def _reading_digest(self, file: InboxFile) -> str:
         """Covers all that decides what a file's bytes become, so that a change rereads it."""
@@ -238,7 +235,7 @@ class Ingest:
         reading.validations = self._checker.take_in(reading.validations)
         if reading.status == LOADED and not self._ledger.has_history(arrival.sighting.file.path):
             self._waiting.append(arrival)
-            values = sum(each.reading.contents.values for each in self._waiting)
+            values = sum(each.contents.values for each in self._waiting)
             if values >= _VALUES_AT_ONCE or len(self._waiting) >= _FILES_AT_ONCE:
                 self._store_waiting()
         else:
@@ -294,12 +291,12 @@ class Ingest:
         if loaded:
             self._names = Names(self._warehouse)
         for arrival in arrivals:
-            path, reading, report = arrival.sighting.file.path, arrival.reading, arrival.report
+            path, reading, contents = arrival.sighting.file.path, arrival.reading, arrival.contents
             self._data_docs.add(path, reading.validations)
-            rejected = report.rows_rejected
+            rejected = contents.rows_rejected
             self._result.files.append(
                 FileResult(
-                    path, reading.status, reading.reason or None, report.rows_loaded, rejected,
-                    len(report.rejections) - rejected, report.notes,
+                    path, reading.status, reading.reason or None, contents.rows_loaded, rejected,
+                    len(contents.rejections) - rejected, contents.notes,
                 )
             )  # fmt: skip

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from rotorwatch.core.errors import ConfigurationError, InputError, RotorwatchError, explain
 from rotorwatch.ingest.checks.checker import Validation
 from rotorwatch.ingest.inbox import size_in
-from rotorwatch.ingest.kinds.kind import Contents, InputKind, Loading, LoadReport, SetAsideError
+from rotorwatch.ingest.kinds.kind import Contents, Loading, SetAsideError
 from rotorwatch.ingest.ledger import FAILED, LOADED, SET_ASIDE, Sighting
 from rotorwatch.warehouse.names import Resolution
 
@@ -19,13 +19,6 @@ CHANGED = "it changed while it was being read; it is tried again next run"
 _PLAIN = (".csv", ".tsv", ".txt", ".log", ".bin", ".ulg", ".tlog", ".wav", ".npy")
 _GROWTH, _GROWTH_IF_PACKED = 5, 50
 """The memory that reading a file takes, over its size."""
-
-
-@dataclass(frozen=True)
-class Request:
-    kind: InputKind
-    loading: Loading
-    signature: str | None
 
 
 @dataclass
@@ -43,18 +36,18 @@ class Reading:
 
     @classmethod
     def failed(cls, error: Exception) -> "Reading":
-        report = error.report if isinstance(error, SetAsideError) else LoadReport()
+        contents = error.contents if isinstance(error, SetAsideError) else Contents()
         is_the_files_fault = isinstance(error, InputError | OSError)
         log.debug("A file could not be loaded", exc_info=None if is_the_files_fault else error)
-        return cls(Contents(report), SET_ASIDE if is_the_files_fault else FAILED, explain(error))
+        return cls(contents, SET_ASIDE if is_the_files_fault else FAILED, explain(error))
 
 
-def read_file(request: Request) -> Reading:
-    loading, was_seen = request.loading, False
+def read_file(loading: Loading) -> Reading:
+    was_seen = False
     try:
-        if not (was_seen := loading.file.signature() == request.signature):
+        if not (was_seen := loading.file.signature() == loading.signature):
             raise InputError(CHANGED)
-        reading = Reading(request.kind.read(loading))
+        reading = Reading(loading.kind.read(loading))
     except ConfigurationError:
         raise
     except Exception as error:  # whatever one file does, the rest of the fleet still runs
@@ -68,7 +61,7 @@ class ReadAhead:
     """Gives any file's reading: at once if it is among those expected, and asked for in order."""
 
     def __init__(
-        self, expected: Sequence[Sighting], request: Callable[[Sighting], Request], mapper: Mapper
+        self, expected: Sequence[Sighting], request: Callable[[Sighting], Loading], mapper: Mapper
     ) -> None:
         self._request, self._next = request, 0
         self._positions = {sighting.file.path: at for at, sighting in enumerate(expected)}
@@ -97,7 +90,7 @@ class ReadAhead:
         self._readings.close()
 
 
-def _footprint(request: Request) -> int:
-    is_plain = request.loading.file.path.lower().endswith(_PLAIN)
-    size = size_in(request.signature) if request.signature else 0
+def _footprint(loading: Loading) -> int:
+    is_plain = loading.file.path.lower().endswith(_PLAIN)
+    size = size_in(loading.signature) if loading.signature else 0
     return size * (_GROWTH if is_plain else _GROWTH_IF_PACKED)

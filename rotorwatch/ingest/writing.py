@@ -10,7 +10,7 @@ import pyarrow as pa
 from rotorwatch.core.errors import InputError
 from rotorwatch.core.names import AIRCRAFT, COMPONENT
 from rotorwatch.ingest.inbox import size_in
-from rotorwatch.ingest.kinds.kind import InputKind, LoadReport
+from rotorwatch.ingest.kinds.kind import Contents, InputKind
 from rotorwatch.ingest.ledger import LOADED, Ledger, Sighting, Version
 from rotorwatch.ingest.reading import CHANGED, Reading
 from rotorwatch.ingest.versions.corrections import CUT_IN_MID_LINE, take_over
@@ -30,8 +30,8 @@ class Arrival:
     earlier: Version | None = None
 
     @property
-    def report(self) -> LoadReport:
-        return self.reading.contents.report
+    def contents(self) -> Contents:
+        return self.reading.contents
 
 
 class NamesChangedError(Exception):
@@ -62,11 +62,11 @@ class Writer:
             warehouse.execute("files.retire", file_id=file_id, run_id=self._run_id)
             warehouse.execute("files.erase", file_id=file_id)
         elif earlier:
-            if earlier.rows_loaded > arrival.report.rows_loaded:
-                _vet_shrinking(earlier, arrival.report)
+            if earlier.rows_loaded > arrival.contents.rows_loaded:
+                _vet_shrinking(earlier, arrival.contents)
             if size_in(arrival.sighting.signature or "0") < size_in(earlier.signature or "0"):
-                kind.vet_smaller(warehouse, earlier.file_id, arrival.reading.contents.rows)
-                may_be_cut = arrival.report.is_unterminated
+                kind.vet_smaller(warehouse, earlier.file_id, arrival.contents.rows)
+                may_be_cut = arrival.contents.is_unterminated
         self._store(kind, {file_id: arrival})
         removals: list[Removal] = []
         if self._ledger.has_history(path):
@@ -76,7 +76,7 @@ class Writer:
             )
             if kept:
                 rows = counted(kind.folder, kept)
-                arrival.report.notes.append(
+                arrival.contents.notes.append(
                     f"no longer covered, and kept from its last version: {rows}"
                 )
         return self._record({file_id: arrival})[0], removals
@@ -96,11 +96,9 @@ class Writer:
                 raise InputError(CHANGED)
             if not trial.repeats(each.reading.resolutions):
                 raise NamesChangedError
-            trial.note(AIRCRAFT, each.report.aircraft, kind.names_source)
+            trial.note(AIRCRAFT, each.contents.aircraft, kind.names_source)
         names.adopt(trial)
-        kind.store(
-            self._warehouse, {at: each.reading.contents.rows for at, each in arrivals.items()}
-        )
+        kind.store(self._warehouse, {at: each.contents.rows for at, each in arrivals.items()})
         if any(each.spelling != each.name for each in names.spellings.values()):
             for file_id in arrivals:
                 respell_aircraft(self._warehouse, kind, file_id)
@@ -110,28 +108,28 @@ class Writer:
         name_of = partial(names.name_of, AIRCRAFT)
         versions, files = [], []
         for file_id, each in arrivals.items():
-            seen, report, status = each.sighting, each.report, each.reading.status
+            seen, contents, status = each.sighting, each.contents, each.reading.status
             version = Version(
                 file_id, seen.file.path, seen.file.kind, seen.sha256, seen.signature,
-                each.digest, status, report.rows_loaded, report.is_unterminated,
+                each.digest, status, contents.rows_loaded, contents.is_unterminated,
             )  # fmt: skip
             versions.append(version)
-            rejected = report.rows_rejected
+            rejected = contents.rows_rejected
             files.append(
                 asdict(version)
                 | {
-                    "rows_read": report.rows_loaded + rejected,
+                    "rows_read": contents.rows_loaded + rejected,
                     "rows_rejected": rejected,
                     "reason": None if status == LOADED else each.reading.reason,
-                    "notes": report.notes,
-                    "aircraft": list(dict.fromkeys(map(name_of, report.aircraft))),
+                    "notes": contents.notes,
+                    "aircraft": list(dict.fromkeys(map(name_of, contents.aircraft))),
                     "is_in_inbox": True,
                     "run_id": self._run_id,
                 }
             )
         self._warehouse.append("files", pa.Table.from_pylist(files))
         self._warehouse.append("checks", _check_rows(arrivals))
-        rejections = {at: each.report.rejections for at, each in arrivals.items()}
+        rejections = {at: each.contents.rejections for at, each in arrivals.items()}
         if rejections := {at: rows for at, rows in rejections.items() if len(rows)}:
             types = {"part": "str", "line": "int64", "column_name": "str", "reason": "str"}
             rows = pd.concat(rejections, names=["file_id", None]).reset_index("file_id")
@@ -143,11 +141,11 @@ class Writer:
         return versions
 
 
-def _vet_shrinking(earlier: Version, report: LoadReport) -> None:
+def _vet_shrinking(earlier: Version, contents: Contents) -> None:
     """A correction may drop rows, but a copy that broke off must not."""
-    if not report.rows_loaded:
+    if not contents.rows_loaded:
         raise InputError("it now has no rows")
-    if report.is_unterminated and not earlier.is_unterminated:
+    if contents.is_unterminated and not earlier.is_unterminated:
         raise InputError(CUT_IN_MID_LINE)
 
 

@@ -26,7 +26,6 @@ from rotorwatch.ingest.kinds.kind import (
     Contents,
     InputKind,
     Loading,
-    LoadReport,
     SetAsideError,
 )
 from rotorwatch.ingest.kinds.records import FEW_ROWS
@@ -156,11 +155,13 @@ class Flights(InputKind):
         if objection := _objection(logs, loaded, loading.settings.max_rejected_share):
             raise _set_aside(objection, logs)
         logs[0].notes += [doubt for f in flights for doubt in scale_doubts(f.recording).values()]
-        report = _report(logs, loaded)
-        report.aircraft = sorted({flight.recording.aircraft for flight in flights})
-        report.is_unterminated = logs[-1].is_unterminated
-        rows = FlightRows.of(loading.file, flights) if flights else None
-        return Contents(report, rows, len(rows.samples) if rows else 0)
+        contents = _contents(logs, loaded)
+        contents.aircraft = sorted({flight.recording.aircraft for flight in flights})
+        contents.is_unterminated = logs[-1].is_unterminated
+        if flights:
+            contents.rows = FlightRows.of(loading.file, flights)
+            contents.values = len(contents.rows.samples)
+        return contents
 
     def store(self, warehouse: Warehouse, files: Mapping[int, FlightRows | None]) -> None:
         store_flights(warehouse, {file_id: rows for file_id, rows in files.items() if rows})
@@ -216,7 +217,7 @@ def _set_aside(reason: str, logs: list[Log]) -> InputError:
             for line in block.lines.tolist()
             if (block.part, line) not in lost
         ]
-    return SetAsideError(reason, _report(logs, 0))
+    return SetAsideError(reason, _contents(logs, 0))
 
 
 def _dropped_messages(log: Log) -> Iterator[str]:
@@ -229,7 +230,7 @@ def _dropped_messages(log: Log) -> Iterator[str]:
         yield f"dropped {count(len(names), 'message')} of {listing(dict.fromkeys(names))}: {reason}"
 
 
-def _report(logs: list[Log], loaded: int) -> LoadReport:
+def _contents(logs: list[Log], loaded: int) -> Contents:
     rejections = [
         ("/".join(filter(None, [log.member, loss.part])) or None, loss.line, loss.column_name,
          loss.reason)
@@ -241,6 +242,6 @@ def _report(logs: list[Log], loaded: int) -> LoadReport:
         for log in logs
         for note in (*log.notes, *(_dropped_messages(log) if loaded else ()))
     )
-    return LoadReport(
+    return Contents(
         loaded, pd.DataFrame(rejections, columns=REJECTION_COLUMNS), list(dict.fromkeys(notes))
     )

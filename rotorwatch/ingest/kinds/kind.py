@@ -23,7 +23,9 @@ _NO_REJECTIONS = pd.DataFrame(columns=REJECTION_COLUMNS)
 class Loading:
     """One file, and what is needed to read it. It may go to another process."""
 
+    kind: "InputKind"
     file: InboxFile
+    signature: str | None
     settings: IngestSettings
     """Already overlaid with the settings for this path."""
     fleet: Fleet
@@ -32,7 +34,7 @@ class Loading:
 
 
 @dataclass
-class LoadReport:
+class Contents:
     """What became of a file's rows. Rows read is the sum of loaded and rejected."""
 
     rows_loaded: int = 0
@@ -42,27 +44,22 @@ class LoadReport:
     aircraft: list[str] = field(default_factory=list)
     is_unterminated: bool = False
     """Whether the text stops in the middle of a line."""
+    rows: Any = None
+    """Whatever the kind's ``store`` takes."""
+    values: int = 0
+    """About how many numbers that holds."""
 
     @property
     def rows_rejected(self) -> int:
         return int(self.rejections["column_name"].isna().sum()) if len(self.rejections) else 0
 
 
-@dataclass(frozen=True)
-class Contents:
-    report: LoadReport
-    rows: Any = None
-    """Whatever the kind's ``store`` takes."""
-    values: int = 0
-    """About how many numbers that holds."""
-
-
 class SetAsideError(InputError):
-    """A file that could be read but not accepted. The report gives every row as rejected."""
+    """A file that could be read but not accepted. Its contents give every row as rejected."""
 
-    def __init__(self, reason: str, report: LoadReport) -> None:
+    def __init__(self, reason: str, contents: Contents) -> None:
         super().__init__(reason)
-        self.report = report
+        self.contents = contents
 
 
 class ShorterCopyError(InputError):

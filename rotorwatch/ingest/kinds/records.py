@@ -10,7 +10,7 @@ import pandas as pd
 from rotorwatch.core.arrays import Bools, Ints, run_starts
 from rotorwatch.core.text.wording import count
 from rotorwatch.ingest.checks.checker import CheckResult
-from rotorwatch.ingest.kinds.kind import REJECTION_COLUMNS, LoadReport
+from rotorwatch.ingest.kinds.kind import REJECTION_COLUMNS, Contents
 from rotorwatch.readers.tables import Grid, parse_identifiers, parse_numbers, parse_times
 from rotorwatch.readers.tables.grid import NO_RESULT_REMEDY, Parsed, is_text, quoted
 from rotorwatch.settings.ingest import IngestSettings
@@ -279,7 +279,7 @@ class Gate:
             return f"{len(bad):,} of {count(total, 'row')} are bad; line {line}: {reason}"
         return None
 
-    def report(self, *, set_aside: bool = False) -> LoadReport:
+    def contents(self, *, set_aside: bool = False) -> Contents:
         is_loaded = self._is_row_loaded()
         row_reasons = dict.fromkeys(np.flatnonzero(~is_loaded).tolist(), "it has no values")
         cells = [cell for cell in self.records.lost_cells if is_loaded[cell[0]]]
@@ -299,7 +299,7 @@ class Gate:
         elif cells:
             rejections.append(self._rejections(*map(list, zip(*cells, strict=True))))
         aircraft = self.records.frame.get("aircraft", pd.Series())
-        return LoadReport(
+        return Contents(
             rows_loaded=0 if set_aside else int(is_loaded.sum()),
             rejections=pd.concat(rejections),
             notes=self.notes,

@@ -46,19 +46,23 @@ class TableKind(InputKind):
         written = self._respell(loading, records)
         gate = self._judge(loading, grids, records)
         objection = gate.objection(loading.settings.max_rejected_share)
-        report = gate.report(set_aside=objection is not None)
-        report.is_unterminated = grids[-1].is_unterminated
-        if report.is_unterminated and _last_line(grids[-1]) in report.rejections["line"].to_numpy():
-            report.notes.append("its last row is cut short: it may be only partly copied")
+        contents = gate.contents(set_aside=objection is not None)
+        contents.is_unterminated = grids[-1].is_unterminated
+        if (
+            contents.is_unterminated
+            and _last_line(grids[-1]) in contents.rejections["line"].to_numpy()
+        ):
+            contents.notes.append("its last row is cut short: it may be only partly copied")
         if objection:
-            raise SetAsideError(objection, report)
+            raise SetAsideError(objection, contents)
         accepted = records.frame.drop(columns=DUPLICATE_COLUMN).assign(**written)
         accepted["line"] = gate.lines[records.rows]
         if gate.reasons:
             accepted = accepted[gate.is_kept]
-        rows = self.prepare(loading, accepted) if len(accepted) else None
+        contents.rows = self.prepare(loading, accepted) if len(accepted) else None
         values_in_a_record = max(sum(dtype.kind == "f" for dtype in accepted.dtypes), 1)
-        return Contents(report, rows, len(accepted) * values_in_a_record)
+        contents.values = len(accepted) * values_in_a_record
+        return contents
 
     def _respell(self, loading: Loading, records: Records) -> dict[str, pd.Series]:
         """Let the checks see one name for each thing. Gives the columns as they were written."""

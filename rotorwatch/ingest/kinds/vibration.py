@@ -14,7 +14,7 @@ import pyarrow as pa
 from rotorwatch.core import clock
 from rotorwatch.core.errors import InputError
 from rotorwatch.ingest.inbox import InboxFile
-from rotorwatch.ingest.kinds.kind import Contents, Loading, LoadReport, ShorterCopyError
+from rotorwatch.ingest.kinds.kind import Contents, Loading, ShorterCopyError
 from rotorwatch.ingest.kinds.records import Records, read_columns
 from rotorwatch.ingest.kinds.table_kind import TableKind
 from rotorwatch.readers.tables import Grid, Layout
@@ -69,7 +69,7 @@ class Vibration(TableKind):
             return super().read(loading)
         check_raw(loading.file.location, loading.settings)
         place = loading.file.location.absolute()
-        return Contents(LoadReport(), _RawFile(str(place), _beginnings(place)))
+        return Contents(rows=_RawFile(str(place), _beginnings(place)))
 
     def vet_smaller(self, warehouse: Warehouse, earlier_id: int, rows: Any) -> None:
         """No two acquisitions have the same noise, so one that begins as another does is a copy."""
