@@ -114,7 +114,7 @@ class Judge:
         alerts: Iterable[Alert],
         faults: Collection[Fault],
         closed: Collection[int] = (),
-        outcomes: Mapping[int, str] | None = None,
+        outcomes: Mapping[int, str | None] | None = None,
     ) -> AlertScore:
         """``outcomes`` is by alert. What the mechanic found counts for more than the dates."""
         score = AlertScore(len(faults), sound_operations=self._healthy_operations(faults))
@@ -205,7 +205,7 @@ class Scorer:
         alerts: Iterable[Alert],
         watched: Collection[tuple[str, str]],
         closed: Collection[int] = (),
-        outcomes: Mapping[int, str] | None = None,
+        outcomes: Mapping[int, str | None] | None = None,
     ) -> AlertScore:
         """Of the ``watched`` aircraft and subjects. With no analysis, of every one's alerts."""
         aircraft = {name for name, _ in watched}

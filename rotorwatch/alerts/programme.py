@@ -105,7 +105,7 @@ def programme_figures(
         faults, is_watched = _faults(warehouse, judge)
         flown = warehouse.frame("desk.hours")
     stored = [each for each in stored if each.aircraft in judge.operations and each.ended != MERGED]
-    outcomes = {key: row["outcome"] for key, row in closures.items() if row["outcome"]}
+    outcomes = {key: row["outcome"] for key, row in closures.items()}
     score = judge.score(stored, faults, closures, outcomes)
 
     alerts = {alert.id: alert for alert in stored if start <= alert.first_seen <= end}

@@ -85,8 +85,7 @@ class Writer:
         self._record({self._next_ids(1)[0]: replace(arrival, digest=None)})
 
     def _next_ids(self, number: int) -> list[int]:
-        found = self._warehouse.execute("files.next_ids", number=number).fetchall()
-        return sorted(file_id for (file_id,) in found)
+        return sorted(self._warehouse.column("files.next_ids", number=number))
 
     def _store(self, kind: InputKind, arrivals: Mapping[int, Arrival]) -> None:
         names = Names(self._warehouse)

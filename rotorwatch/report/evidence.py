@@ -59,7 +59,7 @@ def evidence_for(workspace: Workspace, alert_id: int) -> Evidence:
             alert=alert,
             type_name=stored_fleet(warehouse).type_of(alert["aircraft"]),
             is_simulated=warehouse.value("runs.holds_simulated_data"),
-            airframe_hours=warehouse.value("evidence.airframe_hours", **place),
+            airframe_hours=warehouse.records("desk_overview.usage", **place)[0]["airframe_hours"],
             life=warehouse.records("desk_pages.life", component=alert["subject"], **place),
             findings=findings,
             figures={} if findings else json.loads(alert["evidence"]),

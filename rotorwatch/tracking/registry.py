@@ -115,7 +115,7 @@ class Registry:
                 self.tracker.name_champion(name, None)
 
     def _newest(self, full_name: str) -> list[dict[str, Any]]:
-        return self.warehouse.records("models.find", name=full_name, version=None)
+        return self.warehouse.records("models.newest", name=full_name)
 
     def _pinned(self, full_name: str, version: int) -> list[dict[str, Any]]:
         pins = Decisions(self.tracker.workspace).read("pinned_at", name=full_name)

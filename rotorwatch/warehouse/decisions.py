@@ -13,31 +13,6 @@ from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.connection import Warehouse, named_sql, sql_files
 
 _WAIT_S = 30
-_SHAPE = {
-    "sequence": "INTEGER",
-    "alert_id": "INTEGER",
-    "state": "VARCHAR",
-    "decided_by": "VARCHAR",
-    "decided_at": "TIMESTAMP",
-    "finding": "VARCHAR",
-    "outcome": "VARCHAR",
-    "data_until": "TIMESTAMP",
-    "level": "VARCHAR",
-}
-_MAINTENANCE_SHAPE = {
-    "id": "INTEGER",
-    "alert_id": "INTEGER",
-    "outcome": "VARCHAR",
-    "aircraft": "VARCHAR",
-    "timestamp": "TIMESTAMP",
-    "component": "VARCHAR",
-    "event": "VARCHAR",
-    "serial": "VARCHAR",
-    "note": "VARCHAR",
-    "same_parts": "VARCHAR",
-    "same_from": "TIMESTAMP",
-    "same_until": "TIMESTAMP",
-}
 
 
 class Change:
@@ -95,7 +70,7 @@ class Decisions:
                 query,
                 decisions=json.dumps(self.read("on_alerts")),
                 work_orders=json.dumps(self.read("work_orders")),
-                shape=json.dumps([_SHAPE]),
+                shape=_shape_of(warehouse, "alert_decisions"),
             )
 
     def pass_maintenance(
@@ -103,7 +78,7 @@ class Decisions:
     ) -> None:
         """Run a query that takes in the entries which were in force just before ``until``."""
         rows = json.dumps(self.read("entries_in_force", until=until.isoformat()))
-        warehouse.execute(query, rows=rows, shape=json.dumps([_MAINTENANCE_SHAPE]))
+        warehouse.execute(query, rows=rows, shape=_shape_of(warehouse, "desk_maintenance"))
 
     @contextmanager
     def _connected(self) -> Iterator[sqlite3.Connection]:
@@ -128,6 +103,12 @@ class Decisions:
                 connection.execute(statement)
         connection.execute(f"PRAGMA user_version = {len(migrations)}")
         connection.execute("COMMIT")
+
+
+def _shape_of(warehouse: Warehouse, table: str) -> str:
+    """A list of the table's rows, as ``from_json`` takes its type."""
+    rows = warehouse.connection.table(f"store.{table}")
+    return json.dumps([dict(zip(rows.columns, map(str, rows.types), strict=True))])
 
 
 def _run(

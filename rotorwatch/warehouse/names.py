@@ -37,7 +37,7 @@ Resolution = tuple[str, Source, dict[str, str]]
 
 
 def stored_naming(warehouse: Warehouse) -> Naming:
-    return Naming(**json.loads(warehouse.value("names.rules") or "{}"))
+    return Naming(**json.loads(warehouse.value("names.settings") or "{}"))
 
 
 class Names:

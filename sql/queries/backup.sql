@@ -21,6 +21,3 @@ WHERE storage_location LIKE 'file:%/mlruns/artifacts%';
 UPDATE logged_models SET artifact_location = :new || substr(artifact_location, instr(artifact_location, '/mlruns/artifacts') + length('/mlruns/artifacts'))
 WHERE artifact_location LIKE 'file:%/mlruns/artifacts%';
 UPDATE tags SET value = :new_key WHERE key = 'rotorwatch.workspace' AND value = :old_key;
-UPDATE experiment_tags SET value = :new_key WHERE key = 'rotorwatch.workspace' AND value = :old_key;
-UPDATE model_version_tags SET value = :new_key WHERE key = 'rotorwatch.workspace' AND value = :old_key;
-UPDATE registered_model_tags SET value = :new_key WHERE key = 'rotorwatch.workspace' AND value = :old_key;

@@ -34,9 +34,6 @@ SELECT aircraft FROM fleet_status UNION SELECT aircraft FROM store.alerts ORDER 
 -- name: alert_places
 SELECT id, aircraft, subject FROM store.alerts;
 
--- name: outcomes
-SELECT id, outcome FROM alerts WHERE outcome IS NOT NULL;
-
 -- name: closed
 SELECT id, outcome, raised_at, decided_at FROM alerts WHERE state = 'closed';
 

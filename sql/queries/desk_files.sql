@@ -11,8 +11,7 @@ SELECT path, status FROM main.files WHERE kind = 'flights' AND sha256 = $sha256;
 -- A raw file from which nothing was measured is refused, for the reason that the night found.
 WITH listed AS (
     SELECT path, min(reason) AS refused_for
-    FROM store.vibration_listed LEFT JOIN store.vibration_refusals
-        ON source = md5(concat_ws(chr(0), path, coalesce(part, ''), coalesce(record, 0), gearbox))
+    FROM store.vibration_listed LEFT JOIN store.vibration_refusals USING (source)
     GROUP BY ALL
 ),
 unused AS (

@@ -47,19 +47,18 @@ SELECT event, status, reason FROM event_checks WHERE aircraft = $aircraft AND fl
 
 -- name: acquisitions
 WITH verdicts AS (
-    SELECT timestamp, string_agg(component || ': ' || defect, '; ' ORDER BY strength DESC) FILTER (verdict = 'defect') AS defects
-    FROM store.vibration_verdicts WHERE aircraft = $aircraft AND ($component IS NULL OR component = $component) GROUP BY ALL
+    SELECT aircraft, timestamp, string_agg(component || ': ' || defect, '; ' ORDER BY strength DESC) FILTER (verdict = 'defect') AS defects
+    FROM store.vibration_verdicts WHERE ($aircraft IS NULL OR aircraft = $aircraft) AND ($component IS NULL OR component = $component) GROUP BY ALL
 )
 SELECT aircraft, timestamp, gearbox, status, reason, speed_rpm, defects
-FROM store.vibration_acquisitions LEFT JOIN verdicts USING (timestamp)
-WHERE aircraft = $aircraft AND ($start IS NULL OR timestamp BETWEEN $start AND $end)
+FROM store.vibration_acquisitions LEFT JOIN verdicts USING (aircraft, timestamp)
+WHERE ($aircraft IS NULL OR aircraft = $aircraft) AND ($start IS NULL OR timestamp BETWEEN $start AND $end)
     AND ($component IS NULL OR gearbox = $component OR verdicts.timestamp IS NOT NULL)
 ORDER BY timestamp DESC, gearbox;
 
 -- name: acquisition
 WITH own AS (
-    SELECT *, md5(concat_ws(chr(0), path, coalesce(part, ''), coalesce(record, 0), gearbox)) AS source,
-        lag(timestamp) OVER in_order AS earlier, lead(timestamp) OVER in_order AS later
+    SELECT *, lag(timestamp) OVER in_order AS earlier, lead(timestamp) OVER in_order AS later
     FROM store.vibration_listed WHERE aircraft = $aircraft
     WINDOW in_order AS (PARTITION BY gearbox ORDER BY timestamp)
     QUALIFY timestamp = $timestamp

@@ -81,12 +81,3 @@ SELECT aircraft, flight, system AS component, timestamp, health_index, severity,
 FROM system_health
 WHERE raises_alerts AND ($aircraft IS NULL OR aircraft = $aircraft) AND ($flight IS NULL OR flight = $flight)
 ORDER BY timestamp DESC, system;
-
--- name: acquisitions
-WITH verdicts AS (
-    SELECT aircraft, timestamp, string_agg(component || ': ' || defect, '; ' ORDER BY strength DESC) AS defects
-    FROM store.vibration_verdicts WHERE verdict = 'defect' GROUP BY ALL
-)
-SELECT aircraft, timestamp, gearbox, status, reason, speed_rpm, defects
-FROM store.vibration_acquisitions LEFT JOIN verdicts USING (aircraft, timestamp)
-WHERE $aircraft IS NULL OR aircraft = $aircraft ORDER BY timestamp DESC, gearbox;

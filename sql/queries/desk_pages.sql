@@ -35,17 +35,10 @@ WITH measured AS (
     JOIN (FROM store.series WHERE component = $component) USING (series_id)
     GROUP BY ALL
 ),
-verdicts AS (
-    SELECT indicator, timestamp, threshold, alarm, NULL::BOOLEAN AS is_lower
-    FROM alarms WHERE aircraft = $aircraft AND component = $component AND method = $method AND method <> 'conditioned'
-    UNION ALL
-    SELECT indicator, timestamp, threshold, alarm, threshold < expected
-    FROM conditioned_alarms WHERE aircraft = $aircraft AND component = $component AND $method = 'conditioned'
-),
 judged AS (
-    SELECT indicator, arg_max(threshold, timestamp) AS threshold, arg_max(is_lower, timestamp) AS is_lower,
+    SELECT indicator, arg_max(threshold, timestamp) AS threshold, arg_max(threshold < expected, timestamp) AS is_lower,
         count(*) FILTER (alarm) AS alarms, max(timestamp) FILTER (alarm) AS last_alarm
-    FROM verdicts GROUP BY ALL
+    FROM store.alarms WHERE aircraft = $aircraft AND component = $component AND method = $method GROUP BY ALL
 )
 SELECT $aircraft AS aircraft, $component AS component, * FROM measured LEFT JOIN judged USING (indicator)
 LEFT JOIN (
@@ -76,25 +69,15 @@ LEFT JOIN (SELECT flight FROM store.current_recordings WHERE aircraft = $aircraf
 ORDER BY timestamp DESC;
 
 -- name: judged
-SELECT method, epoch(timestamp) AS time_s, value, NULL::DOUBLE AS expected, threshold, alarm
-FROM alarms WHERE aircraft = $aircraft AND component = $component AND indicator = $indicator AND method <> 'conditioned'
-UNION ALL
-SELECT 'conditioned', epoch(timestamp), value, expected, threshold, alarm
-FROM conditioned_alarms WHERE aircraft = $aircraft AND component = $component AND indicator = $indicator
+SELECT method, epoch(timestamp) AS time_s, value, expected, threshold, alarm
+FROM store.alarms WHERE aircraft = $aircraft AND component = $component AND indicator = $indicator
 ORDER BY time_s;
 
 -- name: methods
-WITH verdicts AS (
-    SELECT method, timestamp, threshold, alarm, NULL::BOOLEAN AS is_lower
-    FROM alarms WHERE aircraft = $aircraft AND component = $component AND indicator = $indicator AND method <> 'conditioned'
-    UNION ALL
-    SELECT 'conditioned', timestamp, threshold, alarm, threshold < expected
-    FROM conditioned_alarms WHERE aircraft = $aircraft AND component = $component AND indicator = $indicator
-),
-judged AS (
-    SELECT method, arg_max(threshold, timestamp) AS threshold, arg_max(is_lower, timestamp) AS is_lower,
+WITH judged AS (
+    SELECT method, arg_max(threshold, timestamp) AS threshold, arg_max(threshold < expected, timestamp) AS is_lower,
         count(*) AS operations, count(*) FILTER (alarm) AS alarms, max(timestamp) FILTER (alarm) AS last_alarm
-    FROM verdicts GROUP BY ALL
+    FROM store.alarms WHERE aircraft = $aircraft AND component = $component AND indicator = $indicator GROUP BY ALL
 )
 SELECT method, replace(status, '_', ' ') AS status, judged.* EXCLUDE (method)
 FROM thresholds LEFT JOIN judged USING (method)

@@ -33,9 +33,6 @@ SELECT * REPLACE (round(hours, 1) AS hours) FROM parts
 SEMI JOIN store.installations_of($subject, $serial) USING (component, serial, aircraft, fitted_at)
 ORDER BY fitted_at;
 
--- name: airframe_hours
-SELECT arg_max(airframe_hours, timestamp) FROM flying_hours WHERE aircraft = $aircraft;
-
 -- name: events
 SELECT flight, event, level, start_s, end_s, worst_value, "limit", unit
 FROM store.events JOIN store.current_recordings AS recording USING (aircraft, flight)

@@ -12,9 +12,6 @@ SELECT file_id, path, kind, is_earlier FROM store.files WHERE status = 'loaded' 
 -- name: earlier_versions
 SELECT file_id FROM store.files WHERE path = $path AND status = 'loaded' AND is_earlier ORDER BY file_id;
 
--- name: next_id
-SELECT nextval('store.file_ids');
-
 -- name: next_ids
 SELECT nextval('store.file_ids') FROM range($number);
 

@@ -1,8 +1,4 @@
 -- name: acquisitions
-WITH listed AS (
-    SELECT *, md5(concat_ws(chr(0), path, coalesce(part, ''), coalesce(record, 0), gearbox)) AS source
-    FROM store.vibration_listed WHERE timestamp < $until
-)
 SELECT
     listed.* EXCLUDE (file_id, line),
     row_number() OVER (PARTITION BY source ORDER BY listed.file_id DESC, line DESC) > 1 AS is_superseded,
@@ -10,11 +6,12 @@ SELECT
     measured.digest AS measured_digest, measured.file_id AS measured_file_id,
     measured.run_id AS measured_run_id, summary,
     refused.digest AS refused_digest, refused.reason AS refused_for
-FROM listed
+FROM store.vibration_listed AS listed
 LEFT JOIN (FROM store.files JOIN store.vibration_files USING (file_id) WHERE status = 'loaded') AS raw USING (path)
 LEFT JOIN main.files AS newest USING (path)
 LEFT JOIN store.vibration_measurements AS measured USING (source)
 LEFT JOIN store.vibration_refusals AS refused USING (source)
+WHERE timestamp < $until
 ORDER BY timestamp, listed.aircraft, gearbox;
 
 -- name: unlisted_files

@@ -1,8 +1,5 @@
--- name: find
--- The given version, or else the newest.
-SELECT * FROM store.models
-WHERE name = $name AND ($version::INTEGER IS NULL OR version = $version)
-ORDER BY registered_at DESC LIMIT 1;
+-- name: newest
+SELECT * FROM store.models WHERE name = $name ORDER BY registered_at DESC LIMIT 1;
 
 -- name: pinned
 -- 0.1.0 could give two models one number. A pin means the one that had it when the pin was made.

@@ -1,6 +1,3 @@
--- name: rules
-SELECT rules FROM store.naming;
-
 -- name: settings
 SELECT rules, operation_gap_s, flight_gap_s FROM store.naming;
 

@@ -213,20 +213,15 @@ SELECT beginnings FROM store.vibration_files WHERE file_id = $file_id;
 -- A raw file with new content, which a manifest lists at a new time, is a new acquisition under an old
 -- name. What was measured from the old content moves to a name of its own, with the rows that list it.
 CREATE OR REPLACE TEMP TABLE overwritten AS
-WITH listed AS (
-    SELECT *, md5(concat_ws(chr(0), path, coalesce(part, ''), coalesce(record, 0), gearbox)) AS source
-    FROM store.vibration_listed
-)
 SELECT DISTINCT old.file_id AS manifest_id, old.line, raw.file_id, raw.path || '@' || left(raw.sha256, 8) AS path
-FROM listed AS old
-JOIN listed AS new ON new.source = old.source AND new.file_id > old.file_id AND new.timestamp <> old.timestamp
+FROM store.vibration_listed AS old
+JOIN store.vibration_listed AS new ON new.source = old.source AND new.file_id > old.file_id AND new.timestamp <> old.timestamp
 JOIN store.vibration_measurements AS measured ON measured.source = old.source
 JOIN store.files AS raw ON raw.file_id = measured.file_id AND raw.status = 'replaced' AND NOT raw.is_withdrawn
 WHERE raw.file_id NOT IN (SELECT file_id FROM store.files WHERE status = 'loaded');
 
 CREATE OR REPLACE TEMP TABLE moved_sources AS
-SELECT DISTINCT md5(concat_ws(chr(0), listed.path, coalesce(part, ''), coalesce(record, 0), gearbox)) AS source,
-    md5(concat_ws(chr(0), overwritten.path, coalesce(part, ''), coalesce(record, 0), gearbox)) AS moved
+SELECT DISTINCT source, store.source_of(overwritten.path, part, record, gearbox) AS moved
 FROM store.vibration_listed AS listed JOIN overwritten ON (manifest_id, overwritten.line) = (listed.file_id, listed.line);
 
 UPDATE store.vibration_measurements AS own SET source = moved FROM moved_sources WHERE own.source = moved_sources.source;

@@ -23,9 +23,9 @@ SELECT type, component, indicator, unnest(drivers) AS parameter, unnest(shares) 
 FROM store.threshold_explanations JOIN store.threshold_series USING (type, component, indicator)
 WHERE method = 'conditioned';
 
-CREATE OR REPLACE VIEW alarms AS
+CREATE OR REPLACE VIEW store.alarms AS
 SELECT method, aircraft, component, indicator, operation, timestamp, value, threshold,
-    value > threshold AS alarm, is_provisional, type, run_id
+    value > threshold AS alarm, is_provisional, type, run_id, NULL::DOUBLE AS expected
 FROM (
     SELECT method, aircraft, component, indicator, operation, timestamp, type, run_id,
         peaks[position] AS value,
@@ -37,14 +37,16 @@ FROM (
 WHERE value IS NOT NULL
 UNION ALL
 SELECT 'conditioned', aircraft, component, indicator, operation, timestamp, value, threshold,
-    alarm, false, type, run_id
+    alarm, false, type, run_id, expected
 FROM main.conditioned_alarms
 UNION ALL
 SELECT method, aircraft, component, indicator, operation, timestamp, readings[position], thresholds[position],
-    severities[position] > 1, false, type, run_id
+    severities[position] > 1, false, type, run_id, NULL
 FROM store.detector_verdicts JOIN store.threshold_places USING (place_id)
 JOIN store.threshold_series USING (method, type, component)
 WHERE severities[position] IS NOT NULL;
+
+CREATE OR REPLACE VIEW alarms AS SELECT * EXCLUDE (expected) FROM store.alarms;
 
 CREATE OR REPLACE VIEW alarm_metrics AS
 SELECT method, type, component, indicator,

@@ -10,6 +10,10 @@ CREATE OR REPLACE VIEW diagnoses AS
 SELECT aircraft, operation, timestamp, component, defect, strength, sensor, detail, run_id
 FROM store.vibration_verdicts WHERE verdict = 'defect';
 
+-- The samples that an acquisition was measured from.
+CREATE OR REPLACE MACRO store.source_of(path, part, record, gearbox) AS
+md5(concat_ws(chr(0), path, coalesce(part, ''), coalesce(record, 0), gearbox));
+
 -- One row for each acquisition that a manifest lists. The later row wins.
 CREATE OR REPLACE VIEW store.vibration_listed AS
 WITH stepped AS (
@@ -22,6 +26,6 @@ timed AS (
     )
     FROM stepped
 )
-SELECT * REPLACE (coalesce(operation, timestamp::VARCHAR) AS operation)
+SELECT * REPLACE (coalesce(operation, timestamp::VARCHAR) AS operation), store.source_of(path, part, record, gearbox) AS source
 FROM timed
 QUALIFY row_number() OVER (PARTITION BY aircraft, timestamp, gearbox ORDER BY file_id DESC, line DESC) = 1;

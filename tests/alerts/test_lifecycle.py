@@ -25,7 +25,7 @@ from rotorwatch.pipeline.steps.alerts import _as_rows
 from rotorwatch.settings.sections import AlertSettings
 from rotorwatch.signals.episodes import find_episodes, next_renewals
 from rotorwatch.warehouse.connection import Warehouse
-from rotorwatch.warehouse.decisions import _SHAPE
+from rotorwatch.warehouse.decisions import _shape_of
 from rotorwatch.warehouse.schema import migrate
 
 HEALTHY, AMBER, RED, WORSE = 1, 2, 5, 9
@@ -141,7 +141,8 @@ class OnePart(RuleBasedStateMachine):
             who = {"decided_by": "ana", "decided_at": START}
             rows = [vars(each) | who | {"alert_id": key} for key, each in self.decisions.items()]
             warehouse().replace("alerts", _as_rows(self.stored))
-            values = {"decisions": json.dumps(rows, default=str), "shape": json.dumps([_SHAPE])}
+            shape = _shape_of(warehouse(), "alert_decisions")
+            values = {"decisions": json.dumps(rows, default=str), "shape": shape}
             warehouse().execute("alerts.copy_decisions", work_orders="[]", **values)
             viewed = warehouse().connection.sql("SELECT state FROM alerts ORDER BY id").fetchall()
             assert viewed == [(alert.state,) for alert in self.shown]

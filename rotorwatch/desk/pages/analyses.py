@@ -64,14 +64,14 @@ def _without_first_rows(section: Section) -> Section:
 
 def _every_row(visit: Visit, warehouse: Warehouse, name: str, aircraft: str | None) -> Grid | None:
     """An analysis's own tables stop at a few rows."""
-    chosen = {"aircraft": aircraft, "flight": None, "start": None, "end": None}
+    chosen = {"aircraft": aircraft, "flight": None, "component": None, "start": None, "end": None}
 
     def rows(query: str) -> list[dict[str, object]]:
         return warehouse.records(query, **chosen)
 
     match name:
         case "gearbox":
-            return tables.acquisitions_grid(rows("desk_overview.acquisitions"))
+            return tables.acquisitions_grid(rows("desk_flights.acquisitions"))
         case "events":
             return tables.events_grid(rows("desk_flights.events"))
         case "takeoffs":

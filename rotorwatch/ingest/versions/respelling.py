@@ -27,7 +27,7 @@ def names_under(warehouse: Warehouse, settings: IngestSettings) -> tuple[Names, 
     """The register as the settings would have it, and what each spelling's name is now."""
     names = Names(warehouse)
     before = {place: each.name for place, each in names.spellings.items()}
-    if warehouse.value("names.rules") is None:
+    if not warehouse.records("names.settings"):
         for query, source in (("names.in_data", Source.DATA), ("names.in_records", Source.RECORD)):
             rows = warehouse.execute(query).fetchall()
             for kind in (AIRCRAFT, COMPONENT):

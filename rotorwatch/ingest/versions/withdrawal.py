@@ -81,7 +81,7 @@ def _restore(warehouse: Warehouse, number: int, run_id: str) -> Removal:
     kind, is_withdrawal = input_kinds()[removal.kind], removal.reason == WITHDRAWN
     batches = warehouse.execute("removals.batches", removal_id=number).fetchall()
     ids = {
-        file_id: file_id if is_withdrawal else warehouse.value("files.next_id")
+        file_id: file_id if is_withdrawal else warehouse.value("files.next_ids", number=1)
         for file_id in sorted({batch[0] for batch in batches})
     }
     put_back(warehouse, kind, number, ids)

@@ -104,7 +104,7 @@ def record_alert_metrics(
 ) -> None:
     closed = {alert.id for alert in alerts if alert.state == "closed"}
     scoring = Scorer(warehouse, run.until, run.settings.of(Settings).window_operations)
-    found = dict(warehouse.execute("desk.outcomes").fetchall())
+    found = {row["id"]: row["outcome"] for row in warehouse.records("desk.closed")}
     watched = _watched(warehouse, outcomes, scoring.fleet)
     rows = [
         (*key, *scoring.score_on(key[1], alerts, places, closed, found).measures().values())
