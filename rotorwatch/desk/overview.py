@@ -171,10 +171,8 @@ class Overview:
             dict(warehouse.execute("desk_overview.component_names").fetchall()),
         )
 
-    def cells(
-        self, status: AircraftStatus, closed: Sequence[Mapping[str, Any]] = ()
-    ) -> dict[str, Cell]:
-        """By the component's name in lower case. ``closed`` are its alerts that still show."""
+    def cells(self, status: AircraftStatus) -> dict[str, Cell]:
+        """By the component's name in lower case."""
         cells: dict[str, Cell] = {}
 
         def cell(spelling: str) -> Cell:
@@ -187,7 +185,7 @@ class Overview:
                 own.entry = entry
         for alert in status.alerts:
             cell(alert["subject"]).alerts.append(alert)
-        for alert in closed:
+        for alert in status.closed:
             cell(alert["subject"]).is_closed_but_showing = True
         live = {alert["id"]: alert for alert in status.alerts}
         for key, each in cells.items():
@@ -204,17 +202,11 @@ class TypeGrid:
     rows: list[tuple[AircraftStatus, list[Cell | None]]]
 
 
-def type_grids(
-    overview: Overview, statuses: Sequence[AircraftStatus], alerts: Sequence[Mapping[str, Any]]
-) -> list[TypeGrid]:
+def type_grids(overview: Overview, statuses: Sequence[AircraftStatus]) -> list[TypeGrid]:
     """``statuses`` come most pressing first. So do the types, and then the larger first."""
-    closed, by_type = defaultdict(list), defaultdict(list)
-    for alert in alerts:
-        if alert["is_showing"] and not alert["is_live"]:
-            closed[alert["aircraft"]].append(alert)
+    by_type = defaultdict(list)
     for status in statuses:
-        cells = overview.cells(status, closed[status.name])
-        by_type[overview.type_of(status.name)].append((status, cells))
+        by_type[overview.type_of(status.name)].append((status, overview.cells(status)))
     grids = []
     for name, members in by_type.items():
         titles = {key: cell.subject for _, cells in members for key, cell in cells.items()}

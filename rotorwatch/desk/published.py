@@ -200,5 +200,5 @@ def _with_decisions(morning: Morning, warehouse: Warehouse, settings: AlertSetti
             alert = earlier | row | {"is_live": row["state"] in LIVE_STATES}
             # One that is unchanged stays the same object, so that it is not drawn again.
             alerts.append(earlier if alert == earlier else alert)
-    fleet = read_fleet(warehouse, settings, (alert for alert in alerts if alert["is_live"]))
+    fleet = read_fleet(warehouse, settings, alerts)
     return replace(morning, alerts=alerts, fleet=fleet)

@@ -9,7 +9,8 @@ from rotorwatch.core.workspace import Workspace
 from rotorwatch.desk.accounts import Accounts, Sessions
 from rotorwatch.desk.published import Published, signature_of
 from rotorwatch.desk.runner import Runner
-from rotorwatch.desk.uploads import Arrivals, inbox_of, signatures_in
+from rotorwatch.desk.uploads import Arrivals, signatures_in
+from rotorwatch.ingest.inbox import inbox_of
 from rotorwatch.report.gathering import Morning
 from rotorwatch.settings.addresses import LOOPBACK, is_loopback
 from rotorwatch.settings.file import WorkspaceSettings

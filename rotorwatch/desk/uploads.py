@@ -30,7 +30,7 @@ from rotorwatch.desk.sorting import (
     folders_in_zip,
     path_of,
 )
-from rotorwatch.ingest.inbox import InboxFile, scan_inbox
+from rotorwatch.ingest.inbox import InboxFile, inbox_of, scan_inbox
 from rotorwatch.ingest.kinds.registry import input_kinds
 from rotorwatch.ingest.ledger import LOADED
 from rotorwatch.readers.archives import MIB, check_file_size, is_housekeeping
@@ -39,14 +39,6 @@ from rotorwatch.warehouse.connection import Warehouse
 
 PATIENCE = 15
 """A whole file waits this many quiet times for others that are still arriving."""
-
-
-def inbox_of(workspace: Workspace, settings: IngestSettings, warehouse: Warehouse) -> Path:
-    """The one that a run which names none reads."""
-    inbox = workspace.root / Path(settings.inbox).expanduser()
-    if inbox.exists() or "inbox" in settings.model_fields_set:
-        return inbox
-    return Path(warehouse.value("runs.last_inbox") or inbox)
 
 
 def signatures_in(inbox: Path, uploads: Path) -> dict[str, str]:

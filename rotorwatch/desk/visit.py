@@ -21,7 +21,7 @@ from rotorwatch import __version__
 from rotorwatch.core import clock
 from rotorwatch.core.content import Chart
 from rotorwatch.core.text.labels import label_of
-from rotorwatch.core.text.tables import rows_to_csv
+from rotorwatch.core.text.tables import records_to_csv
 from rotorwatch.core.text.templating import environment
 from rotorwatch.desk import links
 from rotorwatch.desk.accounts import MAX_NAME_LENGTH
@@ -160,11 +160,9 @@ def not_found(what: str) -> HTTPException:
 
 
 def csv_download(name: str, columns: Sequence[str], rows: Iterable[links.Row]) -> Response:
-    """With a byte-order mark, without which Excel misreads UTF-8."""
-    text = rows_to_csv(columns, ([row[column] for column in columns] for row in rows))
     plain = re.sub(r"[^A-Za-z0-9_.]+", "-", name).strip("-.")[:150]
     headers = {"Content-Disposition": f'attachment; filename="{plain}.csv"'}
-    return Response(text.encode("utf-8-sig"), media_type="text/csv", headers=headers)
+    return Response(records_to_csv(columns, rows), media_type="text/csv", headers=headers)
 
 
 @pass_context

@@ -10,7 +10,10 @@ from pathlib import Path, PurePosixPath
 
 from rotorwatch.core.errors import ConfigurationError, InputError, explain
 from rotorwatch.core.fleet import FLEET_FILE
+from rotorwatch.core.workspace import Workspace
 from rotorwatch.readers.archives import is_housekeeping
+from rotorwatch.settings.ingest import IngestSettings
+from rotorwatch.warehouse.connection import Warehouse
 
 TEMPLATE = "template.csv"
 _HEADER_BYTES = 1000
@@ -41,6 +44,14 @@ class InboxFile:
 def size_in(signature: str) -> int:
     """The bytes that a file had when ``InboxFile.signature`` was taken."""
     return int(signature.partition(":")[0])
+
+
+def inbox_of(workspace: Workspace, settings: IngestSettings, warehouse: Warehouse) -> Path:
+    """For a run that names none: the one in the settings; or, if that is absent, the last used."""
+    inbox = workspace.root / Path(settings.inbox).expanduser()
+    if inbox.exists() or "inbox" in settings.model_fields_set:
+        return inbox
+    return Path(warehouse.value("runs.last_inbox") or inbox)
 
 
 def scan_inbox(

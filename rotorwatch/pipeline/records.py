@@ -13,6 +13,7 @@ from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError, RotorwatchError
 from rotorwatch.core.fleet import SIMULATED_MARK
 from rotorwatch.core.workspace import Workspace
+from rotorwatch.ingest.inbox import inbox_of
 from rotorwatch.ingest.versions.respelling import follow_fleet
 from rotorwatch.pipeline.run import Run, RunSummary, Step, StepStatus, summary_lines
 from rotorwatch.settings.ingest import IngestSettings
@@ -33,11 +34,8 @@ def find_inbox(run: Run, given: Path | None) -> Path:
     if given is not None:
         inbox = given.expanduser().resolve()
     else:
-        settings = run.settings.of(IngestSettings)
-        inbox = run.workspace.root / Path(settings.inbox).expanduser()
-        if not inbox.exists() and "inbox" not in settings.model_fields_set:
-            with run.open_warehouse() as warehouse:
-                inbox = Path(warehouse.value("runs.last_inbox") or inbox)
+        with run.open_warehouse() as warehouse:
+            inbox = inbox_of(run.workspace, run.settings.of(IngestSettings), warehouse)
     if not inbox.is_dir():
         raise ConfigurationError(
             f"the inbox {inbox} is not a folder; name one, or make one with rotorwatch init"

@@ -18,7 +18,7 @@ from rotorwatch.core import clock
 from rotorwatch.core.content import Chart, Line, Mark, Table, thinned
 from rotorwatch.core.files import safe_name
 from rotorwatch.core.text.labels import label_of
-from rotorwatch.core.text.tables import rows_to_csv
+from rotorwatch.core.text.tables import records_to_csv
 from rotorwatch.core.text.templating import render
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.report.fleet_status import STATE_TITLES
@@ -146,9 +146,8 @@ def _csv(alert: Row, raw: Sequence[Row], judged: Sequence[Reading]) -> tuple[int
         for each in judged
         if (each.component, each.indicator) not in named
     ]
-    columns = (*_READING_COLUMNS, "serial", "hours")
-    rows = [[row.get(name) for name in columns] for row in (*raw, *figures)]
-    return len(rows), base64.b64encode(rows_to_csv(columns, rows).encode("utf-8-sig")).decode()
+    columns, rows = (*_READING_COLUMNS, "serial", "hours"), [*raw, *figures]
+    return len(rows), base64.b64encode(records_to_csv(columns, rows)).decode()
 
 
 def _charts(alert: Row, judged: Sequence[Reading], work: Sequence[Row]) -> list[Chart]:

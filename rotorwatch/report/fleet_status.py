@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from rotorwatch.alerts.states import LIVE_STATES
 from rotorwatch.core import clock
 from rotorwatch.core.text.wording import listing, natural_order
 from rotorwatch.settings.sections import AlertSettings
@@ -47,6 +48,8 @@ class AircraftStatus:
     """The most serious first."""
     alerts: list[Mapping[str, Any]] = field(default_factory=list)
     """Those that are live, most pressing first."""
+    closed: list[Mapping[str, Any]] = field(default_factory=list)
+    """Those that are off the list, and still show."""
 
     @cached_property
     def gaps(self) -> dict[str, str]:
@@ -65,7 +68,7 @@ class AircraftStatus:
 
 
 def read_fleet(
-    warehouse: Warehouse, settings: AlertSettings, live_alerts: Iterable[Mapping[str, Any]] = ()
+    warehouse: Warehouse, settings: AlertSettings, alerts: Iterable[Mapping[str, Any]] = ()
 ) -> dict[str, AircraftStatus]:
     """By name, in natural order."""
     days = settings.stale_after_days
@@ -79,8 +82,11 @@ def read_fleet(
         gap = None if row["status"] == "monitored" else _STATES[row["status"]]
         subject = SubjectStatus(row["subject"], gap, row["reason"], row["last_judged"])
         fleet[row["aircraft"]].coverage.append(subject)
-    for alert in live_alerts:
-        fleet[alert["aircraft"]].alerts.append(alert)
+    for alert in alerts:
+        if alert["state"] in LIVE_STATES:
+            fleet[alert["aircraft"]].alerts.append(alert)
+        elif alert["is_showing"]:
+            fleet[alert["aircraft"]].closed.append(alert)
     return fleet
 
 

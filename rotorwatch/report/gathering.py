@@ -184,7 +184,7 @@ def gather_morning(
     outcomes = {a.name: stored[a.name] for a in ANALYSES if a.name in stored}
     files_set_aside = warehouse.records("report.files_set_aside")
     alerts = _alerts(warehouse, run)
-    fleet = read_fleet(warehouse, settings, (alert for alert in alerts if alert["is_live"]))
+    fleet = read_fleet(warehouse, settings, alerts)
     notices = [notice for outcome in outcomes.values() for notice in outcome["notices"]]
     if run_id is None:
         notices.append("No night has run yet.")

@@ -16,7 +16,7 @@ from rotorwatch.core.analyses import ANALYSES
 from rotorwatch.core.arrays import grouped
 from rotorwatch.core.files import safe_name, write_atomically
 from rotorwatch.core.text.labels import in_words
-from rotorwatch.core.text.tables import rows_to_csv
+from rotorwatch.core.text.tables import records_to_csv
 from rotorwatch.core.text.templating import render
 from rotorwatch.core.text.wording import figure, listing, or_more
 from rotorwatch.core.workspace import Workspace
@@ -41,15 +41,9 @@ def write_report(workspace: Workspace, morning: Morning) -> Path:
     # A later night's failure is no part of that day's record.
     if morning.run["run_id"] and not ("night" in morning.failures and dated.exists()):
         write_atomically(dated, page)
-    write_atomically(folder / "alerts.csv", alerts_csv(morning.alerts))
+    write_atomically(folder / "alerts.csv", records_to_csv(EXPORT_COLUMNS, morning.alerts))
     write_atomically(folder / LIVE_REPORT, page)
     return folder / LIVE_REPORT
-
-
-def alerts_csv(alerts: list[dict[str, Any]]) -> str:
-    """With a byte-order mark, without which Excel misreads UTF-8."""
-    rows = ([alert[name] for name in EXPORT_COLUMNS] for alert in alerts)
-    return "\N{ZERO WIDTH NO-BREAK SPACE}" + rows_to_csv(EXPORT_COLUMNS, rows)
 
 
 def render_report(morning: Morning) -> str:

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import periodogram
 
-from rotorwatch.desk.charts.plots import extremes
+from rotorwatch.core.content import thinned
 from rotorwatch.desk.charts.spectra import amplitude_spectrum
 from rotorwatch.desk.published import Published
 from rotorwatch.warehouse.nights import Night, Nights
@@ -96,7 +96,7 @@ def test_the_spectrum_agrees_with_scipy():
 
 @given(st.lists(st.floats(-1e9, 1e9), min_size=1, max_size=200), st.integers(2, 50))
 def test_thinning_keeps_the_extremes(values, limit):
-    kept = np.array(values)[extremes(np.array(values), limit)]
+    kept = np.array(values)[thinned(np.array(values), limit)]
     assert len(kept) <= limit
     assert (kept.min(), kept.max()) == (min(values), max(values))
 

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from tabulate import tabulate
@@ -32,6 +32,12 @@ def rows_to_csv(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     writer.writerow(map(defused, columns))
     writer.writerows(map(defused, row) for row in rows)
     return text.getvalue()
+
+
+def records_to_csv(columns: Sequence[str], records: Iterable[Mapping[str, Any]]) -> bytes:
+    """With a byte-order mark, without which Excel misreads UTF-8."""
+    rows = ([record.get(name) for name in columns] for record in records)
+    return rows_to_csv(columns, rows).encode("utf-8-sig")
 
 
 def frame_to_csv(frame: "pd.DataFrame") -> str:

@@ -1,15 +1,23 @@
 """The report's charts as Plotly figures, which zoom and answer to the pointer."""
 
 import html
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from rotorwatch.core.arrays import Floats, Ints
-from rotorwatch.core.content import BAND_COLOUR, MARK_COLOUR, Band, Chart, Line, Style, line_styles
+from rotorwatch.core.arrays import Floats
+from rotorwatch.core.content import (
+    BAND_COLOUR,
+    MARK_COLOUR,
+    Band,
+    Chart,
+    Line,
+    Style,
+    line_styles,
+    thinned,
+)
 
 POINTS = 1600
 """About two for each pixel of a wide chart."""
@@ -82,24 +90,8 @@ class Window:
 
     def line(self, label: str, x: Floats, y: Floats, limit: int = POINTS, **look: Any) -> Line:
         x, y = x[part := self.within(x)], y[part]
-        kept = extremes(y, limit)
+        kept = thinned(y, limit)
         return Line(label=label, x=x[kept], y=y[kept], **look)
-
-
-def extremes(y: Floats, limit: int) -> Ints:
-    """Positions of each stretch's lowest and highest, found at once for millions of points.
-
-    >>> extremes(np.array([0, 9, 1, 1, -4, 1, np.nan, 1]), limit=4).tolist()
-    [0, 1, 4, 5]
-    """
-    if len(y) <= limit:
-        return np.arange(len(y))
-    width = math.ceil(len(y) / (limit // 2))
-    stretches = np.pad(y, (0, -len(y) % width), constant_values=np.nan).reshape(-1, width)
-    is_gap, starts = np.isnan(stretches), np.arange(0, len(y), width)
-    low = np.where(is_gap, np.inf, stretches).argmin(axis=1)
-    high = np.where(is_gap, -np.inf, stretches).argmax(axis=1)
-    return np.union1d(starts + low, starts + high)
 
 
 def _text(text: str) -> str:

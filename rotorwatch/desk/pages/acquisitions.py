@@ -10,13 +10,13 @@ from rotorwatch.desk import links
 from rotorwatch.desk.charts.plots import Plot
 from rotorwatch.desk.charts.spectra import raw_plots
 from rotorwatch.desk.grid import Column, Grid
-from rotorwatch.desk.uploads import inbox_of
 from rotorwatch.desk.visit import Visiting, Windowed, not_found
 from rotorwatch.gearbox.description import Catalogue
 from rotorwatch.gearbox.findings import level_of
 from rotorwatch.gearbox.presentation import picture_chart
 from rotorwatch.gearbox.readings import Measurement
 from rotorwatch.gearbox.settings import Settings
+from rotorwatch.ingest.inbox import inbox_of
 from rotorwatch.settings.ingest import IngestSettings
 from rotorwatch.warehouse.fleet import stored_fleet
 

@@ -66,7 +66,7 @@ def whole_fleet(visit: Visiting, page: Annotated[int, Query(ge=1)] = 1) -> Respo
     pages = max(math.ceil(len(statuses) / size), 1)
     page = min(page, pages)
     rows = [_listed(status, overview.type_of(status.name)) for status in statuses]
-    types = type_grids(overview, statuses[(page - 1) * size : page * size], morning.alerts)
+    types = type_grids(overview, statuses[(page - 1) * size : page * size])
     marks = {m for t in types for _, row in t.rows for cell in row if cell for m in cell.mark}
     return visit.page(
         "fleet_grid.html",
@@ -99,7 +99,7 @@ def one_aircraft(visit: Visiting, aircraft: str, whole: bool = False) -> Respons
     morning, overview = visit.site.morning(), visit.published.overview()
     if aircraft not in morning.fleet:
         raise not_found(f"aircraft {aircraft}")
-    status, closed = morning.fleet[aircraft], tables.closed_but_showing(morning.alerts, aircraft)
+    status = morning.fleet[aircraft]
     with visit.published.warehouse() as warehouse:
         flights = warehouse.records("desk_overview.timeline_flights", aircraft=aircraft)
         work = warehouse.records("desk_pages.maintenance", aircraft=aircraft, component=None)
@@ -108,7 +108,7 @@ def one_aircraft(visit: Visiting, aircraft: str, whole: bool = False) -> Respons
         hours = dict(warehouse.execute("review.hours_since", aircraft=aircraft).fetchall())
     alerts = [alert for alert in morning.alerts if alert["aircraft"] == aircraft]
     timeline = Timeline(aircraft, flights, alerts, work, None if whole else _RECENT_DAYS)
-    cells = sorted(overview.cells(status, closed).values(), key=lambda cell: cell.rank)
+    cells = sorted(overview.cells(status).values(), key=lambda cell: cell.rank)
     # One with an alert is never folded away, and every gap is named above the cards.
     shown = max(sum(bool(cell.alerts or cell.echoes) for cell in cells), _CARDS_SHOWN)
     reviews = visit.published.reviews(morning)
@@ -118,7 +118,7 @@ def one_aircraft(visit: Visiting, aircraft: str, whole: bool = False) -> Respons
         type_name=overview.type_of(aircraft),
         usage=usage,
         flights=flights,
-        closed=closed,
+        closed=status.closed,
         review=next(each for each in reviews if each.aircraft == aircraft),
         doubts=[
             s for s in morning.results.by_aircraft.get(aircraft, ()) if s.title == _LOST_CHANNELS

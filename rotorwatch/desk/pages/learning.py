@@ -90,7 +90,7 @@ def _periods(today: dt.date) -> dict[str, dict[str, dt.date | None]]:
 @router.get("/audit")
 def audit(visit: Visiting) -> Response:
     with visit.published.turn():
-        grid = tables.audit_grid(audit_trail(visit.workspace), "Every change, the newest first")
+        grid = tables.audit_grid(audit_trail(visit.workspace))
     return visit.page("tables.html", title="Audit trail", grids=[grid], download="/audit.csv")
 
 

@@ -29,11 +29,6 @@ _INSTALLATIONS = (
     Column("hours", "Hours", decimals=1),
     Column("afterwards", "Afterwards"),
 )
-_WORK = (
-    Column("timestamp", "Time (UTC)"),
-    tables.AIRCRAFT,
-    *(Column(key, key.capitalize()) for key in ("component", "event", "serial", "note")),
-)
 
 
 @router.get("/part")
@@ -56,8 +51,7 @@ def one_part(visit: Visiting, window: Windowed, component: str, serial: str) -> 
         life = [] if newest["removed_at"] else warehouse.records("desk_pages.life", **newest)
     own_cell, morning = None, visit.site.morning()
     if not newest["removed_at"] and (status := morning.fleet.get(newest["aircraft"])):
-        closed = tables.closed_but_showing(morning.alerts, status.name)
-        own_cell = visit.published.overview().cells(status, closed).get(newest["component"].lower())
+        own_cell = visit.published.overview().cells(status).get(newest["component"].lower())
     for each in stays:
         renewal = "overhauled or repaired" if each["is_repaired"] else "no repair recorded"
         each["afterwards"] = renewal if each["removed_at"] else None
@@ -77,7 +71,7 @@ def one_part(visit: Visiting, window: Windowed, component: str, serial: str) -> 
         ],
         plots=plots,
         undrawn=max(len(series) - _SERIES_DRAWN, 0),
-        work=Grid("maintenance", "Maintenance", _WORK, work),
+        work=tables.maintenance_grid(work),
     )
 
 

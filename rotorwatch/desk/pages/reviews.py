@@ -12,7 +12,6 @@ from rotorwatch.core.text.labels import in_words, label_of
 from rotorwatch.core.text.wording import listing
 from rotorwatch.desk import links
 from rotorwatch.desk.grid import Column, Grid
-from rotorwatch.desk.pages import tables
 from rotorwatch.desk.visit import Visit, Visiting, csv_download, not_found
 from rotorwatch.report import review as daily
 from rotorwatch.report.fleet_status import STATE_TITLES
@@ -121,7 +120,7 @@ def _page(visit: Visit, aircraft: str, status: int = HTTPStatus.OK, **refusal: A
         "review.html",
         status,
         shown=shown,
-        closed=tables.closed_but_showing(morning.alerts, aircraft),
+        closed=morning.fleet[aircraft].closed,
         waiting=waiting,
         grids=[
             Grid("absent", "Not acquired", columns, absent, "Every component has data.", 50),

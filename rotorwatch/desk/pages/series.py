@@ -33,8 +33,7 @@ def one_component(visit: Visiting, window: Windowed, aircraft: str, component: s
     component = overview.names.get(component, component)
     names, cell = {"aircraft": aircraft, "component": component}, None
     if status := morning.fleet.get(aircraft):
-        closed = tables.closed_but_showing(morning.alerts, aircraft)
-        cell = overview.cells(status, closed).get(component.lower())
+        cell = overview.cells(status).get(component.lower())
     with visit.published.warehouse() as warehouse:
         rows = warehouse.records("desk_pages.indicators", method=method, **names)
         trends = Trends(warehouse, aircraft, component, window)

@@ -129,10 +129,11 @@ def acquisitions_grid(rows: Sequence[Row]) -> Grid:
 
 def maintenance_grid(rows: Sequence[Row]) -> Grid:
     columns = [Column(key, key.capitalize()) for key in ("component", "event", "serial", "note")]
-    return Grid("maintenance", "Maintenance", [Column("timestamp", "Time (UTC)"), *columns], rows)
+    time = Column("timestamp", "Time (UTC)")
+    return Grid("maintenance", "Maintenance", [time, AIRCRAFT, *columns], rows)
 
 
-def audit_grid(rows: Sequence[Row], title: str) -> Grid:
+def audit_grid(rows: Sequence[Row]) -> Grid:
     columns = (
         Column("at", "Time (UTC)"),
         Column("by", "By"),
@@ -148,6 +149,7 @@ def audit_grid(rows: Sequence[Row], title: str) -> Grid:
         _with_settings_in_words(row) if row["action"] in ("adopted", "adoption undone") else row
         for row in rows
     ]
+    title = "Every change, the newest first"
     return Grid("audit", title, columns, rows[::-1], "Nothing has been decided yet.", 50)
 
 
@@ -160,7 +162,3 @@ def _with_settings_in_words(row: Row) -> Row:
 
     before = words(row["note"].removeprefix("before: "))
     return {**row, "detail": words(row["detail"]), "note": f"before: {before}"}
-
-
-def closed_but_showing(alerts: Sequence[Row], aircraft: str) -> list[Row]:
-    return [a for a in alerts if a["aircraft"] == aircraft and a["is_showing"] and not a["is_live"]]
