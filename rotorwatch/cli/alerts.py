@@ -258,5 +258,8 @@ def report(given: Namespace) -> int:
     workspace = Workspace.at(given.workspace)
     settings = WorkspaceSettings.load(workspace.settings_file).of(AlertSettings)
     with open_published(workspace) as warehouse:
-        print(write_report(workspace, gather_morning(warehouse, settings)))
+        morning = gather_morning(warehouse, settings)
+    if morning.run["run_id"] is None and "night" not in morning.failures:
+        raise ConfigurationError("there is nothing to report yet; first: rotorwatch run")
+    print(write_report(workspace, morning))
     return 0

@@ -7,10 +7,10 @@ import subprocess
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Protocol, Self
+from typing import Self
 from uuid import UUID
 
 import httpx
@@ -18,7 +18,7 @@ from filelock import FileLock, Timeout
 
 from rotorwatch.cli.prefect_session import keep_prefect_in
 from rotorwatch.core import clock
-from rotorwatch.core.errors import RotorwatchError, explain
+from rotorwatch.core.errors import RotorwatchError
 from rotorwatch.core.text.wording import count
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.desk.app import desk_url, serving_desk
@@ -34,7 +34,6 @@ from rotorwatch.warehouse.nights import Night, Nights
 log = logging.getLogger(__name__)
 
 _ASK_PREFECT_EVERY_S = 10
-_PROBLEM = "Killed nights are not being followed up"
 
 _START_TIMEOUT_S = 300
 _STOP_TIMEOUT_S = 20
@@ -49,11 +48,8 @@ class NightWatch:
         self._next_asking_s = 0.0
 
     def check(self) -> None:
-        try:
+        with self._site.showing_problem("Killed nights are not being followed up"):
             self._follow_up()
-            self._site.problems.pop(_PROBLEM, None)
-        except Exception as error:  # the servers outlive a database that is busy for a while
-            self._site.problems[_PROBLEM] = explain(error)
 
     def _follow_up(self) -> None:
         crashes = self._ask_prefect()
@@ -153,9 +149,8 @@ class Server:
         raise RotorwatchError(f"{self.name} did not start in time (see {self.log})")
 
 
-class Checked(Protocol):
-    def check(self) -> None:
-        """Called every second. Raises if everything must stop."""
+Check = Callable[[], None]
+"""Called every second. Raises if everything must stop."""
 
 
 def serve(given: Namespace) -> int:
@@ -175,11 +170,11 @@ def serve(given: Namespace) -> int:
     with suppress(KeyboardInterrupt), addresses.sole_server(workspace), ExitStack() as stack:
         addresses.check_ports(ports, site.host)
         stack.callback(log.info, "Stopped")
-        servers = (_start_desk if given.desk_only else _start)(site, ports, stack)
+        checks = (_start_desk if given.desk_only else _start)(site, ports, stack)
         while True:
             time.sleep(1)
-            for server in servers:
-                server.check()
+            for check in checks:
+                check()
     return 0
 
 
@@ -197,16 +192,16 @@ def _stop_on_signals() -> None:
             signal.signal(number, stop)
 
 
-def _start_desk(site: Site, ports: dict[str, int], stack: ExitStack) -> list[Checked]:
+def _start_desk(site: Site, ports: dict[str, int], stack: ExitStack) -> list[Check]:
     url = desk_url(site, ports["report"])
     os.environ.setdefault(addresses.REPORTS_URL_VARIABLE, url)
-    desk = stack.enter_context(serving_desk(site, ports["report"]))
+    check_desk = stack.enter_context(serving_desk(site, ports["report"]))
     print(f"Desk     {url}/")
     print("No night is scheduled. Ctrl-C stops the desk.", flush=True)
-    return [desk, NightWatch(site)]
+    return [check_desk, NightWatch(site).check]
 
 
-def _start(site: Site, ports: dict[str, int], stack: ExitStack) -> list[Checked]:
+def _start(site: Site, ports: dict[str, int], stack: ExitStack) -> list[Check]:
     workspace, settings = site.workspace, site.settings
     keep_prefect_in(workspace)
     urls = {name: f"http://{LOOPBACK}:{port}" for name, port in ports.items()}
@@ -249,7 +244,7 @@ def _start(site: Site, ports: dict[str, int], stack: ExitStack) -> list[Checked]
     worker += ["--install-policy", "never", "--limit", "4"]
     servers["worker"] = stack.enter_context(Server("worker", worker, {}, workspace.prefect_folder))
     # Last, so that a run that it starts finds the servers, and is stopped before them.
-    desk = stack.enter_context(serving_desk(site, ports["report"]))
+    check_desk = stack.enter_context(serving_desk(site, ports["report"]))
     print(f"Prefect  {shown_uri(variables['PREFECT_API_URL']).removesuffix('/api')}")
     tracker = Tracker(workspace, settings.of(TrackingSettings).experiment)
     print(f"MLflow   {tracker.runs_page(variables[addresses.MLFLOW_UI_VARIABLE])}")
@@ -258,7 +253,7 @@ def _start(site: Site, ports: dict[str, int], stack: ExitStack) -> list[Checked]
     if login:
         print(f"Login    user:password is in {addresses.login_file(workspace)}")
     print(f"Serving {len(deployed.ids)} deployments. Ctrl-C stops everything.", flush=True)
-    return [*servers.values(), desk, watch]
+    return [*(server.check for server in servers.values()), check_desk, watch.check]
 
 
 def _prefect(workspace: Workspace, port: int, login: str) -> Server:

@@ -3,9 +3,8 @@
 import logging
 import ssl
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from http import HTTPStatus
 from importlib.resources import files
 from pathlib import Path
@@ -87,15 +86,6 @@ def _explain(request: Request, error: Exception) -> Response:
 _TEND_EVERY_S = 0.5
 
 
-@dataclass(frozen=True)
-class RunningDesk:
-    thread: threading.Thread
-
-    def check(self) -> None:
-        if not self.thread.is_alive():
-            raise RotorwatchError("the desk stopped")
-
-
 def desk_url(site: Site, port: int) -> str:
     settings = site.desk_settings
     host = addresses.name_to_reach(site.host)
@@ -104,7 +94,8 @@ def desk_url(site: Site, port: int) -> str:
 
 
 @contextmanager
-def serving_desk(site: Site, port: int) -> Iterator[RunningDesk]:
+def serving_desk(site: Site, port: int) -> Iterator[Callable[[], None]]:
+    """Yields a check, which raises if the desk has stopped."""
     server, stopping = uvicorn.Server(_config(site)), threading.Event()
     if site.is_exposed and not site.desk_settings.certificate:
         log.warning("Passwords cross the network in the clear; see certificate under [desk]")
@@ -114,13 +105,17 @@ def serving_desk(site: Site, port: int) -> Iterator[RunningDesk]:
             site.tend()
             stopping.wait(_TEND_EVERY_S)
 
+    def check() -> None:
+        if not answering.is_alive():
+            raise RotorwatchError("the desk stopped")
+
     with addresses.listening(site.host, port) as listener:
         answering = threading.Thread(target=server.run, args=([listener],), daemon=True)
         tending = threading.Thread(target=tend, daemon=True)
         answering.start()
         tending.start()
         try:
-            yield RunningDesk(answering)
+            yield check
         finally:
             stopping.set()
             server.should_exit = True

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, TypeVar
 
 from rotorwatch.alerts.desk import LIVE_STATES
 from rotorwatch.alerts.watching import Watch, watch_of
@@ -38,21 +38,6 @@ def signature_of(path: Path) -> Signature:
     return status.st_ino, status.st_size, status.st_mtime_ns
 
 
-class _Source(NamedTuple):
-    """What a morning is gathered from, apart from the decisions and the clock."""
-
-    warehouse: Signature
-    settings: AlertSettings
-    failed_night: str | None
-
-
-class _Sent(NamedTuple):
-    """What the reviews need, and only a run changes."""
-
-    marks: Marks
-    names: Names
-
-
 class _Kept(Generic[T]):
     """A value that is worked out again only when what it was made from has changed."""
 
@@ -62,14 +47,9 @@ class _Kept(Generic[T]):
 
     def get(self, source: Morning | Signature, make: Callable[[], T]) -> T:
         with self._lock:
-            if self._held is None or not _is_same(self._held[0], source):
+            if self._held is None or self._held[0] != source:
                 self._held = source, make()
             return self._held[1]
-
-
-def _is_same(one: Morning | Signature, other: Morning | Signature) -> bool:
-    """A morning is too large to compare, and is replaced whenever it changes."""
-    return one is other or (not isinstance(one, Morning) and one == other)
 
 
 class Published:
@@ -79,11 +59,12 @@ class Published:
         self._watches, self._reviews = _Kept[list[Watch]](), _Kept[list[Review]]()
         self._overview, self._report = _Kept[Overview](), _Kept[str]()
         self._watched: dict[int, Watch] = {}
-        self._sent: _Sent
+        self._sent: tuple[Marks, Names]
+        """What the reviews need, and only a run changes."""
         self._readers = 0
         self._open: Signature = None
         self._decided: Signature = None
-        self._gathered_from: _Source | None = None
+        self._gathered_from: object = None
         self._changed_at_s = self._gathered_at_s = 0.0
         self.last_morning: Morning | None = None
         """The newest that was gathered, for a page that need not wait for another."""
@@ -123,8 +104,8 @@ class Published:
             is_old = time.monotonic() - self._gathered_at_s > _FRESH_FOR_S
             if self.last_morning is None or source != self._gathered_from:
                 with self.warehouse() as warehouse:
-                    morning = gather_morning(warehouse, settings, may_be_absent=True)
-                    self._sent = _Sent(flight_marks(warehouse), Names(warehouse).detached())
+                    morning = gather_morning(warehouse, settings)
+                    self._sent = flight_marks(warehouse), Names(warehouse).detached()
                     flights = warehouse.execute("desk_overview.flight_names").fetchall()
                 self.linker = Linker(
                     morning.fleet.keys(), {name: set(own) for name, own in flights}
@@ -184,10 +165,11 @@ class Published:
             if morning.run["run_id"] and not morning.drawn:
                 self.report(morning)
 
-    def _source(self, settings: AlertSettings) -> _Source:
+    def _source(self, settings: AlertSettings) -> tuple[Signature, AlertSettings, str | None]:
+        """What a morning is gathered from, apart from the decisions and the clock."""
         failure = Nights(self._workspace).failure()
         cause = failure.cause if failure else None
-        return _Source(signature_of(self._workspace.warehouse_file), settings, cause)
+        return signature_of(self._workspace.warehouse_file), settings, cause
 
 
 def _with_decisions(morning: Morning, warehouse: Warehouse, settings: AlertSettings) -> Morning:

@@ -2,6 +2,8 @@
 
 import secrets
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 from rotorwatch.core.errors import ConfigurationError, explain
@@ -74,28 +76,25 @@ class Site:
 
     def tend(self) -> None:
         """Start a run if files have arrived, and get the first page ready in advance."""
-        chores = {
-            "Arriving files are not being noticed": self._look_for_arrivals,
-            "The warehouse cannot be read": self._keep_fresh,
-        }
-        for problem, chore in chores.items():
-            try:
-                if chore():
-                    self.problems.pop(problem, None)
-            except Exception as error:  # the desk outlives a share that is away for a while
-                self.problems[problem] = explain(error)
+        if time.monotonic() >= self._next_look_s and not self.runner.is_busy:
+            with self.showing_problem("Arriving files are not being noticed"):
+                self._look_for_arrivals()
+        with self.showing_problem("The warehouse cannot be read"):
+            self.published.keep_fresh(self.settings.of(AlertSettings))
 
-    def _keep_fresh(self) -> bool:
-        self.published.keep_fresh(self.settings.of(AlertSettings))
-        return True
+    @contextmanager
+    def showing_problem(self, problem: str) -> Iterator[None]:
+        """The desk outlives a share that is away, or a database that is busy, for a while."""
+        try:
+            yield
+            self.problems.pop(problem, None)
+        except Exception as error:
+            self.problems[problem] = explain(error)
 
-    def _look_for_arrivals(self) -> bool:
-        """False if it is too soon to look again."""
+    def _look_for_arrivals(self) -> None:
         settings, now_s = self.desk_settings, time.monotonic()
         if not settings.run_on_arrival:
-            return True
-        if now_s < self._next_look_s or self.runner.is_busy:
-            return False
+            return
         self._next_look_s = now_s + min(settings.quiet_seconds / 4, 30)
         with self.published.warehouse() as warehouse:
             inbox = inbox_of(self.workspace, self.settings.of(IngestSettings), warehouse)
@@ -103,4 +102,3 @@ class Site:
         present = signatures_in(inbox, self.workspace.uploads_folder)
         if self._arrivals.is_run_due(present, read, now_s=now_s, quiet_s=settings.quiet_seconds):
             self.runner.ask()
-        return True

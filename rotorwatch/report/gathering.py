@@ -15,8 +15,7 @@ from rotorwatch.alerts.desk import LIVE_STATES
 from rotorwatch.alerts.reconcile import NEWS_LASTS, is_news
 from rotorwatch.core import clock
 from rotorwatch.core.analyses import ANALYSES, Analysis
-from rotorwatch.core.content import Section, Table
-from rotorwatch.core.errors import ConfigurationError
+from rotorwatch.core.content import Block, Section, Table
 from rotorwatch.core.outcome import Finding, Outcome
 from rotorwatch.core.text.labels import remark_in_words
 from rotorwatch.core.text.wording import count, listing
@@ -27,15 +26,10 @@ from rotorwatch.warehouse.connection import Warehouse
 _NAMED = 2
 
 
-@dataclass(frozen=True)
-class Records:
-    headlines: dict[str, str]
-    """For the first screen: a few words, and a sentence."""
-    tables: list[Table]
-
-
-def gather_records(warehouse: Warehouse, run_started_at: dt.datetime) -> Records:
-    """What is odd about the records. One that was rejected is also a gap on its aircraft."""
+def _data_quality(
+    warehouse: Warehouse, run_started_at: dt.datetime
+) -> tuple[dict[str, str], Section]:
+    """Headlines, and the section. A record that was rejected is also a gap on its aircraft."""
     since = run_started_at - NEWS_LASTS
     rejected, unmatched, removals, spellings = (
         warehouse.frame(f"report_records.{name}", since=since)
@@ -57,16 +51,25 @@ def gather_records(warehouse: Warehouse, run_started_at: dt.datetime) -> Records
             (f"{row.Spelling} is read as {row.Name}" for row in joined.itertuples()), _NAMED
         ),
     }
+    remarked = warehouse.frame("report.files_with_remarks")
+    remarked["Remarks"] = remarked["Remarks"].map(remark_in_words)
     tables = {
         "Maintenance records and limits that were rejected": rejected,
         "Records that match no data": unmatched,
         "Rows removed, which rotorwatch removed can restore": removals,
         "Spellings that are read as one name": spellings,
+        "Files loaded with remarks": remarked,
+        "Sensors and flight state": warehouse.frame("report.quality_flags"),
+        "Conflicts between files": warehouse.frame("report.conflicts"),
     }
-    return Records(
-        {title: text for title, text in headlines.items() if text},
-        [Table.of(title, frame) for title, frame in tables.items() if len(frame)],
-    )
+    (totals,) = warehouse.records("report.file_totals")
+    blocks: list[Block] = [
+        f"{count(totals['files'], 'file')} in the warehouse: {count(totals['loaded'], 'row')} "
+        f"loaded and {totals['rejected']:,} rejected.",
+        *(Table.of(title, frame) for title, frame in tables.items() if len(frame)),
+    ]
+    told = {title: text for title, text in headlines.items() if text}
+    return told, Section(title="Data quality", blocks=blocks)
 
 
 def _unmatched(rows: pd.DataFrame) -> str:
@@ -119,7 +122,7 @@ class Results:
         return dict(pages)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Morning:
     run: dict[str, Any]
     steps: list[dict[str, Any]]
@@ -132,7 +135,8 @@ class Morning:
     notices: list[str]
     results: Results
     data_quality: Section
-    records: Records
+    headlines: dict[str, str]
+    """What is odd about the records, for the first screen: a few words, and a sentence."""
     drawn: dict[tuple[int, int], tuple[object, str]] = field(default_factory=dict)
     """The report's parts, by the identity of what each shows. A decision changes few of them."""
 
@@ -162,18 +166,11 @@ def stored_outcomes(
 
 
 def gather_morning(
-    warehouse: Warehouse,
-    settings: AlertSettings,
-    *,
-    run_id: str | None = None,
-    may_be_absent: bool = False,
+    warehouse: Warehouse, settings: AlertSettings, *, run_id: str | None = None
 ) -> Morning:
-    """The report of a run; by default the newest live one.
-
-    With ``may_be_absent``, or after a night that failed, there need not have been one.
-    """
+    """The report of a run; by default the newest live one, if there has been one."""
     failed_night = warehouse.value("coverage.failed_night")
-    run = _find_run(warehouse, run_id, may_be_absent=may_be_absent or failed_night is not None)
+    run = next(iter(warehouse.records("report.run", run_id=run_id)), None) or _no_run()
     run_id = run["run_id"]
     until = clock.end_of(run["as_of"])
     lasting = ["ingest", "sensors", *(analysis.name for analysis in ANALYSES)]
@@ -190,22 +187,17 @@ def gather_morning(
         notices.append("No night has run yet.")
     elif unrun := [a.name for a in ANALYSES if a.name not in outcomes and a.name not in failures]:
         notices.append(f"Not run: {', '.join(unrun)}.")
-    records = gather_records(warehouse, run["started_at"])
     results = Results(
         {name: outcome["sections"] for name, outcome in outcomes.items()},
         warehouse.frame("report.maintenance", until=until),
     )
-    quality = _data_quality(warehouse, records)
+    headlines, quality = _data_quality(warehouse, run["started_at"])
     return Morning(
-        run, steps, failures, alerts, fleet, files_set_aside, notices, results, quality, records
+        run, steps, failures, alerts, fleet, files_set_aside, notices, results, quality, headlines
     )
 
 
-def _find_run(warehouse: Warehouse, run_id: str | None, *, may_be_absent: bool) -> dict[str, Any]:
-    for run in warehouse.records("report.run", run_id=run_id):
-        return run
-    if not may_be_absent:
-        raise ConfigurationError("there is nothing to report yet; first: rotorwatch run")
+def _no_run() -> dict[str, Any]:
     return {
         "run_id": None,
         "started_at": clock.now(),
@@ -232,23 +224,3 @@ def _alerts(warehouse: Warehouse, run: dict[str, Any]) -> list[dict[str, Any]]:
         news = [word for at, word in changes.items() if is_news(alert[at], run["started_at"])]
         alert["news"] = news[0] if news and (is_shown or news[0] == "ended") else None
     return alerts
-
-
-def _data_quality(warehouse: Warehouse, records: Records) -> Section:
-    totals = warehouse.records("report.file_totals")[0]
-    remarked = warehouse.frame("report.files_with_remarks")
-    remarked["Remarks"] = remarked["Remarks"].map(remark_in_words)
-    tables = {
-        "Files loaded with remarks": remarked,
-        "Sensors and flight state": warehouse.frame("report.quality_flags"),
-        "Conflicts between files": warehouse.frame("report.conflicts"),
-    }
-    return Section(
-        title="Data quality",
-        blocks=[
-            f"{count(totals['files'], 'file')} in the warehouse: {count(totals['loaded'], 'row')} "
-            f"loaded and {totals['rejected']:,} rejected.",
-            *records.tables,
-            *(Table.of(title, frame) for title, frame in tables.items() if len(frame)),
-        ],
-    )

@@ -11,7 +11,7 @@ from rotorwatch.core.clock import END_OF_TIME
 from rotorwatch.core.limits import Limit
 from rotorwatch.core.names import AIRCRAFT, Naming
 from rotorwatch.ingest.kinds.small_tables import event_of
-from rotorwatch.report.gathering import gather_records
+from rotorwatch.report.gathering import _data_quality
 from rotorwatch.warehouse.histories import Histories
 from rotorwatch.warehouse.reading import open_published
 from tests.ingest.exports import EVENTS, START, flights_in, load, readings
@@ -34,7 +34,7 @@ def histories(bench):
 
 def records_news(bench):
     with open_published(bench.workspace) as warehouse:
-        return gather_records(warehouse, clock.now())
+        return _data_quality(warehouse, clock.now())[0]
 
 
 def test_spellings_are_one_name_in_every_kind_and_can_be_parted_again(bench):
@@ -86,7 +86,7 @@ def test_what_a_join_makes_double_is_kept_for_restoring(bench):
         2,
         [1, 2, 3],
     )
-    assert records_news(bench).headlines["Names joined"] == "Ship 4 is read as G-ABCD"
+    assert records_news(bench)["Names joined"] == "Ship 4 is read as G-ABCD"
     bench.configure("")
     load(bench)
     assert main(["removed", "restore", "1", "--workspace", str(bench.workspace.root)]) == 0
@@ -151,7 +151,7 @@ def test_records_that_match_nothing_are_listed_with_the_nearest_name(bench):
         ("maintenance", 4, "component", "pump", "gear"),
         ("maintenance", 5, "component", "tyre", "gear"),
     ]
-    headlines = records_news(bench).headlines
+    headlines = records_news(bench)
     assert headlines["Unmatched records"] == (
         "no data has aircraft G-ABCE (nearest: G-ABCD), component gaer (nearest: gear) and 6 more"
     )
