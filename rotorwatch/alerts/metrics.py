@@ -181,7 +181,7 @@ _ON_INDICATORS = ("gearbox", "thresholds", "prognosis")
 class Scorer:
     def __init__(self, warehouse: Warehouse, until: dt.datetime, window_operations: int) -> None:
         self.fleet, self._window = stored_fleet(warehouse), window_operations
-        self._maintenance = warehouse.frame("subjects.all_maintenance", until=until)
+        self.maintenance = warehouse.frame("subjects.all_maintenance", until=until)
         self._operations = _times(warehouse, "alerts.operations", until)
         self._flights = _times(warehouse, "alerts.flights", until)
         self._labelled: dict[tuple[str, str], list[dt.datetime]] = defaultdict(list)
@@ -197,7 +197,7 @@ class Scorer:
     def faults(self, judge: Judge, watched: Iterable[tuple[str, str]]) -> list[Fault]:
         """Those on a watched aircraft and subject."""
         units = {(aircraft, judge.unit_of(aircraft, subject)) for aircraft, subject in watched}
-        return [f for f in judge.faults_in(self._maintenance) if f.places & units]
+        return [f for f in judge.faults_in(self.maintenance) if f.places & units]
 
     def score_on(
         self,

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from statistics import median
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 
 from rotorwatch.alerts.alert import Alert
 from rotorwatch.alerts.desk import OUTCOMES
-from rotorwatch.alerts.metrics import Fault, Judge, Scorer
+from rotorwatch.alerts.metrics import Scorer
 from rotorwatch.alerts.states import MERGED
 from rotorwatch.core import clock
 from rotorwatch.core.errors import ConfigurationError
@@ -19,7 +19,6 @@ from rotorwatch.core.text.wording import count
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.settings.file import WorkspaceSettings
 from rotorwatch.thresholds.settings import Settings
-from rotorwatch.warehouse.connection import Warehouse
 from rotorwatch.warehouse.reading import open_published
 
 _DAY = dt.timedelta(days=1)
@@ -102,10 +101,11 @@ def programme_figures(
         judge = scorer.judge(None, {name for name in of_type if aircraft in {None, name}})
         stored = [Alert(**row) for row in warehouse.records("alerts.with_decisions")]
         closures = {row["id"]: row for row in warehouse.records("desk.closed")}
-        faults, is_watched = _faults(warehouse, judge)
+        watched = scorer.faults(judge, warehouse.execute("desk.watched_subjects").fetchall())
         flown = warehouse.frame("desk.hours")
     stored = [each for each in stored if each.aircraft in judge.operations and each.ended != MERGED]
     outcomes = {key: row["outcome"] for key, row in closures.items()}
+    faults = judge.faults_in(scorer.maintenance)  # also on parts that no analysis watches
     score = judge.score(stored, faults, closures, outcomes)
 
     alerts = {alert.id: alert for alert in stored if start <= alert.first_seen <= end}
@@ -141,7 +141,7 @@ def programme_figures(
                 "aircraft": fault.aircraft,
                 "component": fault.component,
                 "found_at": fault.found_at.astype("datetime64[us]").item(),
-                "is_watched": is_watched(fault),
+                "is_watched": fault in watched,
             }
             for fault in faults
             if fault not in score.warnings
@@ -153,16 +153,6 @@ def programme_figures(
         ),
         types=sorted(set(types.values())),
     )
-
-
-def _faults(
-    warehouse: Warehouse, judge: Judge
-) -> tuple[Collection[Fault], Callable[[Fault], bool]]:
-    """Every recorded fault, once; also those on parts that no analysis watches."""
-    watched = warehouse.execute("desk.watched_subjects").fetchall()
-    units = {(aircraft, judge.unit_of(aircraft, subject)) for aircraft, subject in watched}
-    faults = judge.faults_in(warehouse.frame("subjects.all_maintenance", until=clock.END_OF_TIME))
-    return faults, lambda fault: bool(fault.places & units)
 
 
 def _ratio(part: float, whole: float) -> float | None:

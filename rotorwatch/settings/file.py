@@ -122,9 +122,4 @@ def _comment(text: str) -> list[str]:
 
 
 def toml_value(value: Any) -> str:
-    if isinstance(value, dict):
-        pairs = (f"{json.dumps(key)} = {toml_value(item)}" for key, item in value.items())
-        return "{" + ", ".join(pairs) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(toml_value, value)) + "]"
-    return json.dumps(value)
+    return json.dumps(value, separators=(", ", " = "))
