@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 from rotorwatch.core.airframe import AircraftClass, class_named
 from rotorwatch.core.errors import ConfigurationError
-from rotorwatch.core.names import COMPONENT, Naming
+from rotorwatch.core.names import AIRCRAFT, COMPONENT, Naming
 from rotorwatch.core.quantities import Quantity
 from rotorwatch.core.sections import SectionT, parse_section, read_toml, suggestion
 
@@ -79,7 +80,17 @@ class Fleet:
         """Without an ``aircraft/`` table the fleet is one type: the only one described, if any."""
         if not self.aircraft_types and len(self.types) == 1:
             return next(iter(self.types))
-        return self.aircraft_types.get(aircraft, DEFAULT_TYPE)
+        return self.listed_type(aircraft) or DEFAULT_TYPE
+
+    def listed_type(self, aircraft: str) -> str | None:
+        """Under any spelling, since a file is read before its aircraft are given their names."""
+        exact = self.aircraft_types.get(aircraft)
+        return exact or self._types_by_key.get(self.naming.identify(AIRCRAFT, aircraft)[0])
+
+    @cached_property
+    def _types_by_key(self) -> dict[str, str]:
+        listed = self.aircraft_types.items()
+        return {self.naming.identify(AIRCRAFT, name)[0]: kind for name, kind in listed}
 
     def assembly_of(self, type_name: str, component: str) -> str | None:
         """The declared assembly that a component is in, or else its gearbox.

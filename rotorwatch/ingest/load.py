@@ -34,7 +34,7 @@ from rotorwatch.ingest.writing import Arrival, Writer
 from rotorwatch.readers.archives import check_file_size
 from rotorwatch.settings.ingest import IngestSettings, ReadingSettings
 from rotorwatch.warehouse.connection import Warehouse
-from rotorwatch.warehouse.fleet import fleet_for_any_spelling, stored_fleet
+from rotorwatch.warehouse.fleet import stored_fleet
 from rotorwatch.warehouse.names import Names
 
 log = logging.getLogger(__name__)
@@ -159,7 +159,7 @@ class Ingest:
             return Sighting(file, problem=str(error))
 
     def _load_folder(self, sightings: list[Sighting], progress: Progress) -> None:
-        self._fleet = fleet_for_any_spelling(self._warehouse)
+        self._fleet = stored_fleet(self._warehouse)
         self._names = Names(self._warehouse)
         digests = {seen.file.path: self._reading_digest(seen.file) for seen in sightings}
         expected = [

@@ -13,6 +13,14 @@ import pyarrow as pa
 from rotorwatch.warehouse.connection import Warehouse, named_sql
 
 _BATCH_ROWS = 1_000_000
+_LINKS = {
+    "serials": ("indicator_values", "acquisition_id"),
+    "state_parameters": ("state_samples", "file_id"),
+    "recording_channels": ("recordings", "recording_id"),
+    "recording_samples": ("recording_channels", "channel_id"),
+    "vibration_files": ("vibration_manifest", "file_id"),
+}
+"""For each table after a kind's first: the earlier one that it hangs from, and by which column."""
 
 
 def on_table(
@@ -20,10 +28,6 @@ def on_table(
 ) -> duckdb.DuckDBPyConnection:
     """Run a one-statement block, with ``table`` for its ``{table}``."""
     return warehouse.connection.execute(_filled(name, table=table), values)
-
-
-def columns_of(warehouse: Warehouse, table: str) -> list[str]:
-    return [column[0] for column in on_table(warehouse, "rows.none", table).description]
 
 
 def copy_rows(
@@ -35,7 +39,8 @@ def copy_rows(
     if verdict is not None:
         queries[tables[0]] = _filled("rows.chosen", table=tables[0])
         values["verdict"] = verdict
-        for table, (parent, link) in _links(warehouse, tables).items():
+        for table in tables[1:]:
+            parent, link = _LINKS[table]
             linked = _filled("rows.linked", table=table, link=link, parent="parent")
             queries[table] = f"WITH parent AS ({queries[parent]}) {linked}"
     for table, query in queries.items():
@@ -48,27 +53,10 @@ def batches_of(warehouse: Warehouse, query: str, **values: Any) -> Iterator[pa.R
 
 
 def delete_orphans(warehouse: Warehouse, tables: Sequence[str], file_id: int) -> None:
-    for table, (parent, link) in _links(warehouse, tables).items():
+    for table in tables[1:]:
+        parent, link = _LINKS[table]
         query = _filled("rows.delete_orphans", table=table, link=link, parent=parent)
         warehouse.connection.execute(query, {"file_id": file_id})
-
-
-def _links(warehouse: Warehouse, tables: Sequence[str]) -> dict[str, tuple[str, str]]:
-    """For each table after the first: the earlier one that it hangs from, and by which column."""
-    ids = {
-        table: [name for name in columns_of(warehouse, table) if name.endswith("_id")]
-        for table in tables
-    }
-    links = {}
-    for position, table in enumerate(tables[1:], start=1):
-        shared = [
-            (parent, name)
-            for parent in tables[:position]
-            for name in ids[table]
-            if name in ids[parent] and name != "file_id"
-        ]
-        links[table] = shared[0] if shared else (tables[0], "file_id")
-    return links
 
 
 def _filled(name: str, **identifiers: str) -> str:

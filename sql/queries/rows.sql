@@ -1,6 +1,3 @@
--- name: none
-FROM store.{table} LIMIT 0;
-
 -- name: all
 FROM store.{table} WHERE file_id = $file_id;
 

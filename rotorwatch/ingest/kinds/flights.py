@@ -183,7 +183,7 @@ class Flights(InputKind):
         if not mappings:
             return _READERS_VERSION
         versions = _READERS_VERSION, _MAPPING_VERSION
-        if (aircraft := _subfolder(file)) in fleet.aircraft_types:
+        if fleet.listed_type(aircraft := _subfolder(file)):
             return versions, mappings, fleet.type_of(aircraft)
         # The file may hold any aircraft.
         mapped = {name: kind for name, kind in fleet.aircraft_types.items() if kind in mappings}

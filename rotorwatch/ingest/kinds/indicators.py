@@ -81,18 +81,17 @@ class Values:
         )
 
 
-def store_written(warehouse: Warehouse, file_id: int, records: pd.DataFrame) -> None:
-    """As ``store_indicators``, for aircraft that are spelt as a file spells them."""
-    store_values(warehouse, [(file_id, Values.of(records))], are_written=True)
-
-
-def store_indicators(warehouse: Warehouse, file_id: int | Ints, records: pd.DataFrame) -> None:
+def store_indicators(
+    warehouse: Warehouse, file_id: int | Ints, records: pd.DataFrame, *, are_written: bool = False
+) -> None:
     """Store values under a file, or each under its own. Call ``settle_values`` afterwards.
 
     ``records`` has aircraft, operation, timestamp, component, indicator, value, line and,
-    optionally, serial and hours.
+    optionally, serial and hours. With ``are_written``, aircraft are spelt as a file spells them.
     """
-    store_values(warehouse, [(0, Values.of(records.assign(file_id=file_id)))], are_written=False)
+    store_values(
+        warehouse, [(0, Values.of(records.assign(file_id=file_id)))], are_written=are_written
+    )
 
 
 def store_values(
@@ -112,14 +111,18 @@ def settle_values(warehouse: Warehouse) -> None:
 
 
 def _store(warehouse: Warehouse, parts: Sequence[tuple[int, Values]], are_written: bool) -> None:
-    register = _SeriesRegister(warehouse)
+    names = Names(warehouse)
+    if not names.spellings:  # no ingest has run since an earlier release
+        stored = [row["component"] for row in warehouse.records("indicators.series")]
+        names.resolve(COMPONENT, stored, Source.DATA)
     acquisitions = pd.concat([part.acquisitions for _, part in parts], ignore_index=True)
     series = pd.concat([part.series for _, part in parts], ignore_index=True)
     written = {
-        AIRCRAFT: _respell(acquisitions, AIRCRAFT, register.names) if are_written else None,
-        COMPONENT: _respell(series, COMPONENT, register.names),
+        AIRCRAFT: _respell(acquisitions, AIRCRAFT, names) if are_written else None,
+        COMPONENT: _respell(series, COMPONENT, names),
     }
-    acquisition_ids, series_ids = _acquisition_ids(warehouse, acquisitions), register.ids(series)
+    acquisition_ids = _acquisition_ids(warehouse, acquisitions)
+    series_ids = _series_ids(warehouse, series)
     acquisition_starts = np.cumsum([0, *(len(part.acquisitions) for _, part in parts)]).tolist()
     series_starts = np.cumsum([0, *(len(part.series) for _, part in parts)]).tolist()
     # With each series in one stretch, reading a component skips nearly all of the table.
@@ -191,28 +194,19 @@ def _acquisition_ids(warehouse: Warehouse, records: pd.DataFrame) -> Ints:
     return found["acquisition_id"][positions]
 
 
-class _SeriesRegister:
-    """Numbers the series. An indicator matches in any case, and keeps its first spelling."""
-
-    def __init__(self, warehouse: Warehouse) -> None:
-        self._warehouse = warehouse
-        known = warehouse.records("indicators.series")
-        self._ids = {(s["component"], s["indicator"].lower()): s["series_id"] for s in known}
-        self._new_ids = itertools.count(max(self._ids.values(), default=-1) + 1)
-        self.names = Names(warehouse)
-        if not self.names.spellings:  # no ingest has run since an earlier release
-            self.names.resolve(COMPONENT, [s["component"] for s in known], Source.DATA)
-
-    def ids(self, series: pd.DataFrame) -> Ints:
-        ids, added = [], []
-        for component, indicator in zip(*(series[name].tolist() for name in _SERIES), strict=True):
-            key = (component, indicator.lower())
-            if key not in self._ids:
-                self._ids[key] = next(self._new_ids)
-                added.append((self._ids[key], component, indicator))
-            ids.append(self._ids[key])
-        self._warehouse.append("series", pd.DataFrame(added, columns=["series_id", *_SERIES]))
-        return np.array(ids, dtype=np.int32)
+def _series_ids(warehouse: Warehouse, series: pd.DataFrame) -> Ints:
+    """An indicator matches in any case, and keeps its first spelling."""
+    stored = warehouse.records("indicators.series")
+    known = {(s["component"], s["indicator"].lower()): s["series_id"] for s in stored}
+    new_ids, ids, added = itertools.count(max(known.values(), default=-1) + 1), [], []
+    for component, indicator in zip(*(series[name].tolist() for name in _SERIES), strict=True):
+        key = (component, indicator.lower())
+        if key not in known:
+            known[key] = next(new_ids)
+            added.append((known[key], component, indicator))
+        ids.append(known[key])
+    warehouse.append("series", pd.DataFrame(added, columns=["series_id", *_SERIES]))
+    return np.array(ids, dtype=np.int32)
 
 
 def _name_by_regime(records: pd.DataFrame) -> None:

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from rotorwatch.core import clock
 from rotorwatch.core.text.wording import count
-from rotorwatch.ingest.kinds.indicators import Indicators, store_written
+from rotorwatch.ingest.kinds.indicators import Indicators, store_indicators
 from rotorwatch.ingest.kinds.kind import InputKind
 from rotorwatch.warehouse.connection import Warehouse, named_sql
 from rotorwatch.warehouse.file_rows import batches_of, copy_rows, on_table
@@ -94,7 +94,8 @@ def put_back(
             continue
         rows = pq.read_table(pa.BufferReader(warehouse.value("removals.batch", row_id=row_id)))
         if isinstance(kind, Indicators):
-            store_written(warehouse, ids[file_id], rows.to_pandas(strings_to_categorical=True))
+            records = rows.to_pandas(strings_to_categorical=True)
+            store_indicators(warehouse, ids[file_id], records, are_written=True)
             continue
         # Later recordings may have taken their numbers.
         shifts = {name: next_ids[name] for name in _REUSED_IDS if name in rows.column_names}

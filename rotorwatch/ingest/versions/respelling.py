@@ -9,7 +9,7 @@ import pandas as pd
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.names import AIRCRAFT, COMPONENT
 from rotorwatch.core.subjects import declared_subjects
-from rotorwatch.ingest.kinds.indicators import Indicators, store_indicators, store_written
+from rotorwatch.ingest.kinds.indicators import Indicators, store_indicators
 from rotorwatch.ingest.kinds.kind import InputKind
 from rotorwatch.ingest.versions.removals import JOINED, Removal, put_away, written_values
 from rotorwatch.settings.ingest import IngestSettings
@@ -114,8 +114,8 @@ def _respell_values(warehouse: Warehouse, kind: InputKind, run_id: str) -> list[
         is_exported = files.get(file_id, {}).get("kind") == kind.folder
         exported += [file_id] if is_exported else []
         for rows in batches:
-            store = store_written if is_exported else store_indicators
-            store(warehouse, file_id, rows.to_pandas(strings_to_categorical=True))
+            records = rows.to_pandas(strings_to_categorical=True)
+            store_indicators(warehouse, file_id, records, are_written=is_exported)
     return [
         removal
         for file_id in exported
