@@ -95,7 +95,6 @@ class Histories:
         self._limits = StatedLimits(warehouse)
         self._types = self._keys["aircraft"].astype("category").map(self._fleet.type_of)
         self._recent: dict[str, tuple[Ints, Ints, Acquisitions]] = {}
-        self._latest: tuple[Acquisitions | None, str, pd.DataFrame] = None, "", pd.DataFrame()
 
     def __len__(self) -> int:
         return len(self._components) * self._types.nunique()
@@ -168,15 +167,9 @@ class Histories:
         known = exported_state(
             self._warehouse, wanted, window_us=self._window_us, until=self._until
         )
-        if not self._has_recordings:
-            return known
         return fill_from_recordings(
             self._warehouse, wanted, known, window_us=self._window_us, until=self._until
         )
-
-    @cached_property
-    def _has_recordings(self) -> bool:
-        return self._warehouse.value("flight_state.has_recordings")
 
     def _history(
         self,
@@ -234,30 +227,20 @@ class Histories:
         return self._warehouse.frame("desk.accepted_levels").astype(EVENT_COLUMNS)
 
     def _events(self, component: str, acquisitions: Acquisitions) -> pd.DataFrame:
-        if self._latest[:2] != (acquisitions, component):
-            events = self._maintenance
-            is_own = (events["subject"] == component) & events["aircraft"].isin(acquisitions.spans)
-            own = events[is_own].drop(columns="subject").reset_index(drop=True)
-            self._latest = acquisitions, component, own
-        return self._latest[2]
-
-    @cached_property
-    def _with_serials(self) -> set[str]:
-        return set(self._warehouse.column("indicators.with_serials"))
+        events = self._maintenance
+        is_own = (events["subject"] == component) & events["aircraft"].isin(acquisitions.spans)
+        return events[is_own].drop(columns="subject").reset_index(drop=True)
 
     def _serials(
         self, component: str, acquisitions: Acquisitions, first_ids: Ints
     ) -> np.ndarray | None:
         """From the data, and where that has none, from the maintenance record."""
         recorded = [each for each in self._installed.get(component, ()) if not each.first_read]
-        if component in self._with_serials:
-            read = self._warehouse.frame("indicators.component_serials", component=component)
-            by_id = read.set_index("acquisition_id")["serial"]
-            serials = by_id.reindex(first_ids).to_numpy(object, copy=True, na_value=None)
-        elif recorded:
-            serials = np.full(len(first_ids), None, dtype=object)
-        else:
+        read = self._warehouse.frame("indicators.component_serials", component=component)
+        if read.empty and not recorded:
             return None
+        by_id = read.set_index("acquisition_id")["serial"]
+        serials = by_id.reindex(first_ids).to_numpy(object, copy=True, na_value=None)
         for each in recorded:
             serials[_operations_of(each, acquisitions)] = each.serial
         return serials

@@ -16,8 +16,6 @@ _TIMES = ("fitted_at", "removed_at", "starts_at", "ends_at", "first_read", "last
 
 
 def stored_positions(warehouse: Warehouse) -> list[Position]:
-    if not warehouse.value("parts.has_serials"):
-        return []
     runs, records = defaultdict(list), defaultdict(list)
     for aircraft, component, *run in warehouse.execute("parts.runs").fetchall():
         runs[aircraft, component].append(Run(*run))

@@ -45,9 +45,6 @@ SELECT position, file_id, if(is_lost IS NULL, readings, [if(is_lost[i], NULL, va
 FROM nearby SEMI JOIN store.state_parameters USING (file_id) LEFT JOIN masks USING (file_id, aircraft, timestamp)
 ORDER BY position, timestamp, file_id;
 
--- name: has_recordings
-SELECT EXISTS (FROM store.current_recordings WHERE is_dated);
-
 -- name: recorded_channels
 -- What the aircraft in `wanted` record.
 SELECT DISTINCT channel, source, format = 'table' AS is_from_table,

@@ -128,9 +128,6 @@ SELECT acquisition_id, series_id, value
 FROM store.current_values
 WHERE series_id BETWEEN $first_id AND $last_id AND series_id IN (SELECT unnest($series_ids::INTEGER[]));
 
--- name: with_serials
-SELECT DISTINCT component FROM store.serials;
-
 -- name: component_serials
 SELECT acquisition_id, serial FROM store.current_serials WHERE component = $component;
 

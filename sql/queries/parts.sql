@@ -1,6 +1,3 @@
--- name: has_serials
-SELECT EXISTS (FROM store.serials) OR EXISTS (FROM main.maintenance WHERE serial IS NOT NULL);
-
 -- name: runs
 -- Most positions have had one part, and are spared the sorting.
 WITH read AS NOT MATERIALIZED (

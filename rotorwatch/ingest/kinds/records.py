@@ -142,7 +142,6 @@ def _keywords(grid: Grid, name: str, known: Sequence[str] | None) -> Parsed:
 # However small the file, this many bad rows are rejected alone.
 FEW_ROWS = 5
 DUPLICATE_COLUMN = "is_duplicate"
-_DENSE = 8
 
 
 def key_codes(frame: pd.DataFrame, columns: Sequence[str], *, caseless: Sequence[str] = ()) -> Ints:
@@ -167,9 +166,6 @@ def key_codes(frame: pd.DataFrame, columns: Sequence[str], *, caseless: Sequence
 
 
 def _repeated(codes: Ints) -> Ints:
-    """A regular table's codes lie close together, and counting them is quicker than sorting."""
-    if len(codes) and (least := codes.min()) > codes.max() - _DENSE * len(codes):
-        return np.flatnonzero(np.bincount(codes - least) > 1) + least
     ordered = np.sort(codes)
     return ordered[1:][ordered[1:] == ordered[:-1]]
 
