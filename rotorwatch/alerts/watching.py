@@ -30,11 +30,9 @@ class Watch:
     since: dt.datetime
     """The time of the aircraft's newest data when the watch began."""
     readings: list[Reading]
-    last_reading: dt.datetime | None
     flights_without_data: int
     hours_without_data: float | None
     """Flying hours, where an export or a recording tells them."""
-    days_without_data: float
     is_overdue: bool
     status: str
 
@@ -56,8 +54,7 @@ def watch_of(warehouse: Warehouse, alert: dict[str, Any], settings: WorkspaceSet
     every = readings_of(warehouse, alert, settings.of(Settings).alert_method)
     # A neighbour that still reports must not hide the silence of the part itself.
     own = [reading for reading in every if reading.component == alert["subject"]] or every
-    last = own[-1].timestamp if own else None
-    silent_since = last or alert["last_seen"]
+    silent_since = own[-1].timestamp if own else alert["last_seen"]
     (flown,) = warehouse.records("desk.flown_since", aircraft=alert["aircraft"], since=silent_since)
     flights, hours = flown["flights"], flown["hours"]
     days = max((clock.now() - silent_since) / dt.timedelta(days=1), 0)
@@ -71,7 +68,7 @@ def watch_of(warehouse: Warehouse, alert: dict[str, Any], settings: WorkspaceSet
     status = f"Data is overdue: no reading for {' and '.join(overdue)}." if overdue else _news(new)
     if hours and not overdue:
         status += f" It has flown {hours:,.1f} hours since its last reading."
-    return Watch(alert, since, new, last, flights, hours, days, bool(overdue), status)
+    return Watch(alert, since, new, flights, hours, bool(overdue), status)
 
 
 def readings_of(warehouse: Warehouse, alert: dict[str, Any], method: str) -> list[Reading]:

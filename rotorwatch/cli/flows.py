@@ -41,9 +41,8 @@ def ingest(given: Namespace) -> int:
 
 def sweep(given: Namespace) -> int:
     grid = {name: [x for group in getattr(given, name) or () for x in group] for name in _SWEPT}
-    ranking = {"rank_by": given.rank_by} if given.rank_by else {}
-    options = grid | ranking | _backtest_options(given)
-    return run_flow("sweep", given.workspace, as_of=given.as_of, **options)
+    options = grid | _backtest_options(given)
+    return run_flow("sweep", given.workspace, as_of=given.as_of, rank_by=given.rank_by, **options)
 
 
 def backtest(given: Namespace) -> int:

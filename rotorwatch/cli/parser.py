@@ -57,9 +57,7 @@ def build_parser() -> ArgumentParser:
 
     def add(name: str, handler: str, summary: str) -> ArgumentParser:
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        command.add_argument(
-            "--workspace", type=Path, default=Path(), metavar="DIR", help="default: this folder"
-        )
+        command.add_argument("--workspace", default=Path(), **_SHARED["--workspace"])
         command.set_defaults(command=lambda given: resolve_name(f"rotorwatch.cli.{handler}")(given))
         return command
 

@@ -89,7 +89,8 @@ class NightWatch:
         if self._nightly and failure.is_retry_due:
             from rotorwatch.scheduling.recovery import retry
 
-            self._nights.note_retried(retry_id := retry(failure, self._nightly))
+            retry_id = retry(failure, self._nightly)
+            self._nights.amend(is_retry_due=False, retry_id=retry_id)
             if retry_id:
                 log.info("A night was killed, so it starts again now")
 

@@ -32,7 +32,7 @@ from rotorwatch.desk.pages import (
     signing,
 )
 from rotorwatch.desk.site import Site
-from rotorwatch.desk.visit import OutdatedFormError, Visit, check_form_token, compile_templates
+from rotorwatch.desk.visit import OutdatedFormError, Visit, check_form_token
 from rotorwatch.settings import addresses
 
 log = logging.getLogger(__name__)
@@ -42,7 +42,6 @@ def create_app(site: Site) -> Guard:
     # FastAPI's own documentation pages load from the internet.
     app = FastAPI(openapi_url=None, dependencies=[Depends(check_form_token)])
     app.state.site = site
-    compile_templates()
     looking = (alerts, reviews, fleet, analyses, series, parts, flights, acquisitions)
     for pages in (*looking, dropping, learning, signing):
         app.include_router(pages.router)

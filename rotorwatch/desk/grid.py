@@ -36,13 +36,15 @@ class Column:
             return STATE_TITLES.get(value, "")
         if self.decimals is not None and not _is_blank(value):
             return f"{value:,.{self.decimals}f}"
-        return self.words(value) if self.words and value else cell(value)
+        return self.words(value) if self.words and value else cell_text(value)
 
     def order(self, row: Row) -> Any:
         value = row[self.key]
         if self.is_badge:
             return list(STATE_TITLES).index(value)
-        return natural_order(cell(value).casefold()) if isinstance(value, str | list) else value
+        return (
+            natural_order(cell_text(value).casefold()) if isinstance(value, str | list) else value
+        )
 
 
 @dataclass(frozen=True)
@@ -100,11 +102,3 @@ class GridView:
 
 def _is_blank(value: Any) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
-
-
-def cell(value: Any) -> str:
-    """
-    >>> [cell(value) for value in (None, True, 12.3456, ["a", "b"])]
-    ['', 'yes', '12.35', 'a, b']
-    """
-    return ", ".join(map(cell, value)) if isinstance(value, list) else cell_text(value)

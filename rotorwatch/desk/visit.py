@@ -26,7 +26,6 @@ from rotorwatch.core.text.templating import environment
 from rotorwatch.desk import links
 from rotorwatch.desk.accounts import MAX_NAME_LENGTH
 from rotorwatch.desk.charts.plots import Plot, Window
-from rotorwatch.desk.grid import cell
 from rotorwatch.desk.guard import READING_METHODS, SIGN_IN_AGAIN, Visitor
 from rotorwatch.desk.site import Site
 from rotorwatch.events.rulebook import event_title
@@ -175,12 +174,6 @@ def _plot(context: Context, plot: Plot | Chart) -> Markup:
     return Markup(_templates().get_template("plot.html").render(plot=plot, title=title))
 
 
-def compile_templates() -> None:
-    """So that no page waits for it."""
-    for name in _templates().list_templates():
-        _templates().get_template(name)
-
-
 @cache
 def _templates() -> Environment:
     """The report's templates draw their charts with ``svg``, which here makes ones that zoom."""
@@ -195,7 +188,6 @@ def _templates() -> Environment:
         "svg": _plot,
         "label_of": label_of,
         "event_title": event_title,
-        "cell": cell,
         "titles": STATE_TITLES,
         "links": links,
         "input_kinds": list(input_kinds()),

@@ -128,7 +128,7 @@ def _abandon(run: Run, night: Night, error: BaseException, *, has_settings: bool
     if has_settings and not night.is_told:
         _send_failure(run.workspace, settings, night)
         with suppress(OSError):
-            nights.note_told()
+            nights.amend(is_told=True)
     _mark_report(run.workspace, settings)
     run.summary.steps.append(Step("night", StepStatus.FAILED, [night.cause or ""]))
     records.track_failed_night(run, has_settings=has_settings)
@@ -168,7 +168,7 @@ def tell_of_failure(workspace: Workspace, settings: AlertSettings) -> Night | No
         return failure
     _send_failure(workspace, settings, failure)
     _mark_report(workspace, settings)
-    nights.note_told()
+    nights.amend(is_told=True)
     return failure
 
 

@@ -69,6 +69,10 @@ def render_report(morning: Morning) -> str:
 
 
 def cell_text(value: Any) -> str:
+    """
+    >>> [cell_text(value) for value in (None, True, 12.3456, ["a", "b"])]
+    ['', 'yes', '12.35', 'a, b']
+    """
     match value:
         case None:
             return ""
@@ -76,6 +80,8 @@ def cell_text(value: Any) -> str:
             return "yes" if value else "no"
         case float():
             return figure(value)
+        case list():
+            return ", ".join(map(cell_text, value))
         case dt.datetime():
             return f"{value:%Y-%m-%d %H:%M}"
     return str(value)

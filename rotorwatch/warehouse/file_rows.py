@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from rotorwatch.warehouse.connection import Warehouse, named_sql
 
-_BATCH_ROWS = 1_000_000
+BATCH_ROWS = 1_000_000
 _LINKS = {
     "serials": ("indicator_values", "acquisition_id"),
     "state_parameters": ("state_samples", "file_id"),
@@ -44,12 +44,8 @@ def copy_rows(
             linked = _filled("rows.linked", table=table, link=link, parent="parent")
             queries[table] = f"WITH parent AS ({queries[parent]}) {linked}"
     for table, query in queries.items():
-        for batch in batches_of(warehouse, query, **values):
+        for batch in warehouse.connection.sql(query, params=values).to_arrow_reader(BATCH_ROWS):
             yield table, batch
-
-
-def batches_of(warehouse: Warehouse, query: str, **values: Any) -> Iterator[pa.RecordBatch]:
-    yield from warehouse.connection.sql(query, params=values).to_arrow_reader(_BATCH_ROWS)
 
 
 def delete_orphans(warehouse: Warehouse, tables: Sequence[str], file_id: int) -> None:

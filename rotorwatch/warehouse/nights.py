@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -82,13 +83,10 @@ class Nights:
         _write(self._failed, night)
         self._running.unlink(missing_ok=True)
 
-    def note_told(self) -> None:
+    def amend(self, **changes: Any) -> None:
+        """Note what has been done about the failure, if there is one."""
         if failure := _read(self._failed):
-            _write(self._failed, replace(failure, is_told=True))
-
-    def note_retried(self, retry_id: str | None) -> None:
-        if failure := _read(self._failed):
-            _write(self._failed, replace(failure, is_retry_due=False, retry_id=retry_id))
+            _write(self._failed, replace(failure, **changes))
 
     def succeed(self, steps: Iterable[str]) -> None:
         if self.is_made_good_by(steps):

@@ -20,11 +20,9 @@ SELECT acquisition_id, count(file_id) > 1 AS is_shared, min(series_id) AS series
 FROM store.acquisitions LEFT JOIN given USING (acquisition_id)
 GROUP BY acquisition_id;
 
-UPDATE store.acquisitions AS own SET first_series_id = series_id FROM acquired
-WHERE own.acquisition_id = acquired.acquisition_id AND first_series_id IS DISTINCT FROM series_id;
-
-UPDATE store.acquisitions AS own SET airframe_hours = hours FROM acquired
-WHERE own.acquisition_id = acquired.acquisition_id AND airframe_hours IS DISTINCT FROM hours;
+UPDATE store.acquisitions AS own SET first_series_id = series_id, airframe_hours = hours FROM acquired
+WHERE own.acquisition_id = acquired.acquisition_id
+    AND (first_series_id IS DISTINCT FROM series_id OR airframe_hours IS DISTINCT FROM hours);
 
 -- Aircraft are numbered, because text in every row of the values would take several times as long.
 DELETE FROM store.measured_series;

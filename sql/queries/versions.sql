@@ -29,8 +29,8 @@ SELECT own.rowid AS row_id, file_id, line, aircraft, '' AS part, item, '' AS nam
     hash(aircraft, timestamp, item) AS identity, hash(list_select(readings, positions)) AS says, readings AS shown
 FROM store.state_samples AS own JOIN state_layouts USING (file_id);
 
--- name: drop_entries
-DROP VIEW IF EXISTS entries;
+-- name: entries
+CREATE OR REPLACE TEMP VIEW entries AS FROM lent;
 
 -- name: compare
 -- Gives the versions that share any time with the fresh one. Rows that it repeats get no verdict.

@@ -183,25 +183,16 @@ def showing_entries(
 ) -> Iterator[None]:
     """Let SQL read the versions' rows as ``entries``."""
     if kind.folder == "indicators":
-        with _as_view(warehouse, "versions.indicator_entries"):
-            yield
+        view, frames = "indicator_entries", {}
     elif kind.folder == "flight_state":
-        layouts = _state_layouts(warehouse, held, fresh)
-        with warehouse.lend(state_layouts=layouts), _as_view(warehouse, "versions.state_entries"):
-            yield
+        view, frames = "state_entries", {"state_layouts": _state_layouts(warehouse, held, fresh)}
     elif kind.folder == "flights":
-        with warehouse.lend(entries=recording_entries(warehouse, kind.tables, held, fresh)):
-            yield
+        view, frames = "entries", {"lent": recording_entries(warehouse, kind.tables, held, fresh)}
     else:
-        with warehouse.lend(entries=_table_entries(warehouse, kind, [*held, fresh])):
-            yield
-
-
-@contextmanager
-def _as_view(warehouse: Warehouse, query: str) -> Iterator[None]:
-    warehouse.execute(query)
-    yield  # after an error, the view goes with the transaction
-    warehouse.execute("versions.drop_entries")
+        view, frames = "entries", {"lent": _table_entries(warehouse, kind, [*held, fresh])}
+    with warehouse.lend(**frames):
+        warehouse.execute(f"versions.{view}")
+        yield
 
 
 def _state_layouts(warehouse: Warehouse, held: Sequence[int], fresh: int) -> pd.DataFrame:

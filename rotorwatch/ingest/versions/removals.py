@@ -11,8 +11,8 @@ from rotorwatch.core import clock
 from rotorwatch.core.text.wording import count
 from rotorwatch.ingest.kinds.indicators import Indicators, store_indicators
 from rotorwatch.ingest.kinds.kind import InputKind
-from rotorwatch.warehouse.connection import Warehouse, named_sql
-from rotorwatch.warehouse.file_rows import batches_of, copy_rows, on_table
+from rotorwatch.warehouse.connection import Warehouse
+from rotorwatch.warehouse.file_rows import BATCH_ROWS, copy_rows, on_table
 
 CORRECTED, REMOVED, WITHDRAWN, JOINED = "corrected", "removed", "withdrawn", "joined"
 _NOUNS = {"indicators": "value", "flights": "recording"}
@@ -79,8 +79,9 @@ def written_values(
     warehouse: Warehouse, file_id: int, verdict: str | None
 ) -> Iterator[pa.RecordBatch]:
     """A file's indicator values as it wrote them: those with that verdict, or all."""
-    query = named_sql("removals.indicator_rows")
-    return batches_of(warehouse, query, file_id=file_id, verdict=verdict)
+    yield from warehouse.batches(
+        "removals.indicator_rows", BATCH_ROWS, file_id=file_id, verdict=verdict
+    )
 
 
 def put_back(

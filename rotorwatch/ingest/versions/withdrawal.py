@@ -56,8 +56,7 @@ def withdraw(
             rows = {file_id: count_rows(warehouse, kind, file_id) for file_id in file_ids}
             removals.append(put_away(warehouse, kind, path, WITHDRAWN, rows, run_id))
             for file_id in file_ids:
-                kind.forget(warehouse, file_id)
-                for table in tables_of(kind, WITHDRAWN)[len(kind.tables) :]:
+                for table in tables_of(kind, WITHDRAWN):
                     warehouse.delete_file_rows(table, file_id)
                 warehouse.execute("files.withdraw", file_id=file_id, run_id=run_id)
         _settle(warehouse, removals)
