@@ -214,7 +214,7 @@ def _show(workspace: Workspace, alert_id: int) -> None:
     alert, history = desk.alert_with_history(workspace, alert_id)
     with open_published(workspace) as warehouse:
         place = {"aircraft": alert["aircraft"], "component": alert["subject"]}
-        lives = warehouse.records("desk_pages.life", **place) if alert["is_showing"] else []
+        lives = warehouse.records("desk_overview.lives", **place) if alert["is_showing"] else []
     lines = [
         f"#{alert_id} {alert['aircraft']} {alert['subject']}: {alert['level']}, {alert['state']}"
         + (

@@ -60,7 +60,7 @@ def evidence_for(workspace: Workspace, alert_id: int) -> Evidence:
             type_name=stored_fleet(warehouse).type_of(alert["aircraft"]),
             is_simulated=warehouse.value("runs.holds_simulated_data"),
             airframe_hours=warehouse.records("desk_overview.usage", **place)[0]["airframe_hours"],
-            life=warehouse.records("desk_pages.life", component=alert["subject"], **place),
+            life=warehouse.records("desk_overview.lives", component=alert["subject"], **place),
             findings=findings,
             figures={} if findings else json.loads(alert["evidence"]),
             charts=_charts(alert, judged, work),

@@ -153,16 +153,15 @@ class Morning:
         }
 
 
-def stored_outcomes(
-    warehouse: Warehouse,
-    known: Mapping[str, Outcome] | None = None,
-) -> dict[str, Outcome]:
+def stored_outcomes(warehouse: Warehouse, known: Mapping[str, Outcome]) -> dict[str, Outcome]:
     """The latest outcome of each analysis, in running order. Those ``known`` are not read again."""
-    found = dict(known or {})
-    if wanted := [a.name for a in ANALYSES if a.name not in found]:
-        stored = warehouse.execute("report.outcomes", analyses=wanted)
-        found |= {name: Outcome.model_validate_json(text) for name, text in stored.fetchall()}
-    return {a.name: found[a.name] for a in ANALYSES if a.name in found}
+    found = {}
+    for name in (analysis.name for analysis in ANALYSES):
+        if name in known:
+            found[name] = known[name]
+        elif stored := warehouse.value("runs.outcome", analysis=name):
+            found[name] = Outcome.model_validate_json(stored)
+    return found
 
 
 def gather_morning(

@@ -61,10 +61,8 @@ ORDER BY sequence LIMIT 1;
 -- What an alert is about, once for each operation or flight. An indicator not yet judged has no threshold.
 WITH measured AS (
     SELECT coalesce(distinct_operation, operation) AS operation, max(timestamp) AS timestamp,
-        series.component, series.indicator, max(value) AS peak
-    FROM store.current_values
-    JOIN store.acquisitions USING (acquisition_id)
-    JOIN store.series USING (series_id)
+        component, indicator, max(value) AS peak
+    FROM store.readings
     WHERE aircraft = $aircraft AND series_id IN (SELECT unnest($series_ids::INTEGER[]))
         AND series_id BETWEEN $first_id AND $last_id
     GROUP BY ALL

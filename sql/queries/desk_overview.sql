@@ -44,7 +44,8 @@ SELECT aircraft, list(flight) FROM store.current_recordings GROUP BY ALL;
 SELECT arg_max(airframe_hours, timestamp) AS airframe_hours, sum(hours) AS hours FROM flying_hours WHERE aircraft = $aircraft;
 
 -- name: lives
-FROM remaining_life_now WHERE $aircraft IS NULL OR aircraft = $aircraft ORDER BY p05_operations;
+FROM remaining_life_now WHERE ($aircraft IS NULL OR aircraft = $aircraft) AND ($component IS NULL OR component = $component)
+ORDER BY p05_operations;
 
 -- name: timeline_flights
 -- An operation that was measured from a log has the log's name.

@@ -22,17 +22,11 @@ SELECT alerts.*, work_order FROM alerts LEFT JOIN work_orders ON alert_id = id
 WHERE aircraft = $aircraft AND id IN (SELECT alert_id FROM alert_parts WHERE lower(component) = lower($component))
 ORDER BY last_seen DESC;
 
--- name: life
-SELECT mean_operations, p05_operations, p95_operations, horizon_operations, mean_hours, p05_hours, p95_hours
-FROM remaining_life_now WHERE aircraft = $aircraft AND component = $component;
-
 -- name: indicators
 WITH measured AS (
     SELECT indicator, arg_max(value, timestamp) AS value, count(*) AS readings,
         epoch(min(timestamp)) AS first_s, epoch(max(timestamp)) AS last_s
-    FROM store.current_values
-    JOIN (FROM store.acquisitions WHERE aircraft = $aircraft) USING (acquisition_id)
-    JOIN (FROM store.series WHERE component = $component) USING (series_id)
+    FROM store.readings WHERE aircraft = $aircraft AND component = $component
     GROUP BY ALL
 ),
 judged AS (
@@ -48,18 +42,14 @@ ORDER BY last_alarm DESC NULLS LAST, alarms DESC, indicator;
 
 -- name: readings
 SELECT epoch(timestamp) AS time_s, value
-FROM store.current_values
-JOIN (FROM store.acquisitions WHERE aircraft = $aircraft) USING (acquisition_id)
-JOIN (FROM store.series WHERE component = $component AND indicator = $indicator) USING (series_id)
+FROM store.readings WHERE aircraft = $aircraft AND component = $component AND indicator = $indicator
 ORDER BY timestamp;
 
 -- name: listed_readings
 WITH own AS (
     SELECT aircraft, coalesce(distinct_operation, operation) AS operation, timestamp, value, file_id, line
-    FROM store.current_values
-    JOIN (FROM store.acquisitions WHERE aircraft = $aircraft) USING (acquisition_id)
-    JOIN (FROM store.series WHERE component = $component AND indicator = $indicator) USING (series_id)
-    WHERE epoch(timestamp) BETWEEN coalesce($start::DOUBLE, '-inf') AND coalesce($end::DOUBLE, 'inf')
+    FROM store.readings WHERE aircraft = $aircraft AND component = $component AND indicator = $indicator
+        AND epoch(timestamp) BETWEEN coalesce($start::DOUBLE, '-inf') AND coalesce($end::DOUBLE, 'inf')
     ORDER BY timestamp DESC LIMIT $limit
 )
 SELECT own.* EXCLUDE (file_id, line), path AS file, if(kind = 'indicators', line, NULL) AS line, flight, kind = 'vibration' AS is_raw

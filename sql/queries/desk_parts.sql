@@ -49,7 +49,5 @@ ORDER BY indicator;
 
 -- name: vector
 SELECT timestamp, any_value(value) FILTER (indicator = $amplitude) AS length, any_value(value) FILTER (indicator = $angle) AS angle
-FROM store.current_values
-JOIN (FROM store.acquisitions WHERE aircraft = $aircraft) USING (acquisition_id)
-JOIN (FROM store.series WHERE component = $component AND indicator IN ($angle, $amplitude)) USING (series_id)
+FROM store.readings WHERE aircraft = $aircraft AND component = $component AND indicator IN ($angle, $amplitude)
 GROUP BY acquisition_id, timestamp HAVING length IS NOT NULL AND angle IS NOT NULL ORDER BY timestamp;

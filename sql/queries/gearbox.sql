@@ -47,9 +47,7 @@ WHERE published.aircraft = outdated.aircraft
 
 -- name: recent_spreads
 SELECT aircraft, component, substr(indicator, length('VAR_STD.') + 1) AS sensor, timestamp, value
-FROM store.current_values
-JOIN (FROM store.series WHERE starts_with(indicator, 'VAR_STD.')) USING (series_id)
-JOIN store.acquisitions USING (acquisition_id)
-WHERE timestamp < $until
+FROM store.readings
+WHERE starts_with(indicator, 'VAR_STD.') AND timestamp < $until
 QUALIFY row_number() OVER (PARTITION BY aircraft, series_id ORDER BY timestamp DESC) <= $points
 ORDER BY aircraft, component, sensor, timestamp;

@@ -48,9 +48,6 @@ WHERE timestamp < $until
 QUALIFY row_number() OVER (PARTITION BY aircraft ORDER BY timestamp DESC, component) <= 15
 ORDER BY aircraft, timestamp DESC, component;
 
--- name: outcomes
-SELECT analysis, outcome FROM store.outcomes WHERE list_contains($analyses, analysis);
-
 -- name: outcomes_to_show
 -- Without the findings, which are most of an outcome's size and are shown through the alerts.
 SELECT analysis, coalesce(shown[1]::VARCHAR[], []) AS notices, coalesce(shown[2], '[]') AS sections

@@ -28,6 +28,9 @@ CREATE OR REPLACE VIEW store.current_values AS
 FROM store.indicator_values
 ANTI JOIN store.indicator_overlaps USING (file_id, acquisition_id, series_id);
 
+CREATE OR REPLACE VIEW store.readings AS
+FROM store.current_values JOIN store.acquisitions USING (acquisition_id) JOIN store.series USING (series_id);
+
 CREATE OR REPLACE VIEW store.current_serials AS
 SELECT acquisition_id, component, arg_max(serial, file_id) AS serial FROM store.serials GROUP BY ALL;
 

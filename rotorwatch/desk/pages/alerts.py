@@ -210,7 +210,7 @@ def _alert_page(
             aircraft=alert["aircraft"],
             findings=_distinct(FINDINGS.validate_json(stored)),
             life=warehouse.records(
-                "desk_pages.life", aircraft=alert["aircraft"], component=alert["subject"]
+                "desk_overview.lives", aircraft=alert["aircraft"], component=alert["subject"]
             ),
             sources=_sources(warehouse, alert),
             watches=[(each, _readings(each)) for each in watches],

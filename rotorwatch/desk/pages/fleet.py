@@ -104,7 +104,7 @@ def one_aircraft(visit: Visiting, aircraft: str, whole: bool = False) -> Respons
         flights = warehouse.records("desk_overview.timeline_flights", aircraft=aircraft)
         work = warehouse.records("desk_pages.maintenance", aircraft=aircraft, component=None)
         (usage,) = warehouse.records("desk_overview.usage", aircraft=aircraft)
-        lives = warehouse.records("desk_overview.lives", aircraft=aircraft)
+        lives = warehouse.records("desk_overview.lives", aircraft=aircraft, component=None)
         hours = dict(warehouse.execute("review.hours_since", aircraft=aircraft).fetchall())
     alerts = [alert for alert in morning.alerts if alert["aircraft"] == aircraft]
     timeline = Timeline(aircraft, flights, alerts, work, None if whole else _RECENT_DAYS)

@@ -48,7 +48,7 @@ def one_part(visit: Visiting, window: Windowed, component: str, serial: str) -> 
         )
         plots = _plots(warehouse, window, stays, [row["indicator"] for row in series])
         newest = stays[-1]
-        life = [] if newest["removed_at"] else warehouse.records("desk_pages.life", **newest)
+        life = [] if newest["removed_at"] else warehouse.records("desk_overview.lives", **newest)
     own_cell, morning = None, visit.site.morning()
     if not newest["removed_at"] and (status := morning.fleet.get(newest["aircraft"])):
         own_cell = visit.published.overview().cells(status).get(newest["component"].lower())

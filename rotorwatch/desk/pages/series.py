@@ -44,7 +44,7 @@ def one_component(visit: Visiting, window: Windowed, aircraft: str, component: s
         extent = trends.extent(min(times, default=0), max(times, default=0))
         overall = trends.overall(extent)
         plots = [trends.series(r["indicator"], method, extent, 220) for r in rows[:_SERIES_DRAWN]]
-        life = warehouse.records("desk_pages.life", **names)
+        life = warehouse.records("desk_overview.lives", **names)
         judged = _judged_flights(visit, warehouse, aircraft, component)
         fitted = warehouse.records("desk_parts.fitted", **names)
         vectors = polar_charts(warehouse, aircraft, component)
