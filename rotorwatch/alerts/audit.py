@@ -1,7 +1,5 @@
 """Every change that a person made, in order. Rows are added, and never altered."""
 
-import datetime as dt
-from contextlib import suppress
 from typing import Any
 
 from rotorwatch.core.workspace import Workspace
@@ -18,9 +16,6 @@ def audit_trail(workspace: Workspace, *, alert_id: int | None = None) -> list[di
     """Oldest first, with ``AUDIT_COLUMNS``."""
     rows = Decisions(workspace).read("audit_trail")
     rows = [row for row in rows if alert_id in {None, row["alert_id"]}]
-    for row in rows:
-        with suppress(ValueError):
-            row["at"] = dt.datetime.fromisoformat(row["at"])
     # Decisions from before there was a trail name only their alert.
     if unplaced := [row for row in rows if row["alert_id"] and row["aircraft"] is None]:
         with open_published(workspace) as warehouse:

@@ -1,6 +1,5 @@
 """What an analyst does with alerts: list them, decide, record maintenance, and undo."""
 
-import datetime as dt
 import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -70,7 +69,7 @@ def alert_with_history(workspace: Workspace, alert_id: int) -> tuple[dict[str, A
             "sources": list(dict.fromkeys(part["component"] for part in parts)),
             "revision": f"{last_change}.{alert['overruled_decision']}.{alert['level']}.{shown}",
             **times,
-            "maintenance": list(map(_with_times, decisions.read("entries", alert_id=alert_id))),
+            "maintenance": decisions.read("entries", alert_id=alert_id),
         }
         return alert, warehouse.records("alerts.history", id=alert_id)
 
@@ -270,7 +269,7 @@ def _digest(*values: Any) -> str:
 def _told_of(alert: Row, last: Row) -> str:
     what = ", ".join(filter(None, (last["action"], last["outcome"], last["note"])))
     return (
-        f"{last['by']} changed alert {alert['id']} at {last['at'].replace('T', ' ')} UTC "
+        f"{last['by']} changed alert {alert['id']} at {last['at']} UTC "
         f"({what[:300]}). Yours was not recorded; look again, and repeat it if it still holds"
     )
 
@@ -295,11 +294,6 @@ def _known_part(workspace: Workspace, alert: Row, written: str) -> str:
 
 def _sequence(last_change: Sequence[Row]) -> int:
     return last_change[0]["sequence"] if last_change else 0
-
-
-def _with_times(entry: dict[str, Any]) -> dict[str, Any]:
-    times = ("timestamp", "recorded_at", "undone_at")
-    return entry | {name: entry[name] and dt.datetime.fromisoformat(entry[name]) for name in times}
 
 
 def _check_choice(what: str, given: str, choices: Sequence[str]) -> None:

@@ -115,7 +115,7 @@ def deliver(decisions: Decisions, destination: Destination, urgent: Collection[s
 
 
 def _has_had_its_chances(row: Mapping[str, Any]) -> bool:
-    age = clock.now() - dt.datetime.fromisoformat(row["queued_at"])
+    age = clock.now() - row["queued_at"]
     return age > GIVE_UP_AFTER and row["failures"] + 1 >= GIVE_UP_FAILURES
 
 

@@ -65,7 +65,7 @@ class Period:
         entries = Decisions(workspace).read("entries_in_force", until=clock.END_OF_TIME.isoformat())
         recorded_at = {
             (row["aircraft"], pd.Timestamp(row["timestamp"])): max(
-                dt.datetime.fromisoformat(row[name]) for name in ("timestamp", "recorded_at")
+                row["timestamp"], row["recorded_at"]
             )
             for row in entries
         }

@@ -246,7 +246,7 @@ def sign(
         if newest and str(newest[0]["id"]) != seen_id and newest[0]["id"] >= _id_of(review):
             raise ConflictError(
                 f"{newest[0]['reviewed_by']} signed for {review.aircraft} at "
-                f"{newest[0]['reviewed_at'].replace('T', ' ')} UTC. Yours was not recorded; "
+                f"{newest[0]['reviewed_at']} UTC. Yours was not recorded; "
                 "look again, and sign if it still holds"
             )
         if seen_digest != review.revision.partition(".")[2]:
@@ -283,6 +283,4 @@ def _signatures(workspace: Workspace, names: Names) -> list[Row]:
     current = {each: names.name_of(AIRCRAFT, each) for each in {row["aircraft"] for row in rows}}
     for row in rows:
         row["aircraft"] = current[row["aircraft"]]
-        for column in ("reviewed_at", "data_until"):
-            row[column] = row[column] and dt.datetime.fromisoformat(row[column])
     return rows

@@ -4,7 +4,7 @@ import datetime as dt
 import json
 import sqlite3
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 from rotorwatch.core import clock
@@ -13,6 +13,7 @@ from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.connection import Warehouse, named_sql, sql_files
 
 _WAIT_S = 30
+_TIMES = {"at", "timestamp", "data_until", "recorded_at", "undone_at", "reviewed_at", "queued_at"}
 
 
 class Change:
@@ -68,7 +69,7 @@ class Decisions:
         if self.read("has_changed_alerts"):
             warehouse.execute(
                 query,
-                decisions=json.dumps(self.read("on_alerts")),
+                decisions=json.dumps(self.read("on_alerts"), default=str),
                 work_orders=json.dumps(self.read("work_orders")),
                 shape=_shape_of(warehouse, "alert_decisions"),
             )
@@ -77,7 +78,7 @@ class Decisions:
         self, warehouse: Warehouse, query: str, until: dt.datetime = clock.END_OF_TIME
     ) -> None:
         """Run a query that takes in the entries which were in force just before ``until``."""
-        rows = json.dumps(self.read("entries_in_force", until=until.isoformat()))
+        rows = json.dumps(self.read("entries_in_force", until=until.isoformat()), default=str)
         warehouse.execute(query, rows=rows, shape=_shape_of(warehouse, "desk_maintenance"))
 
     @contextmanager
@@ -119,7 +120,12 @@ def _run(
         key: value.encode(errors="replace").decode() if isinstance(value, str) else value
         for key, value in values.items()
     }
-    return [dict(row) for row in connection.execute(named_sql(f"decisions.{name}"), storable)]
+    rows = [dict(row) for row in connection.execute(named_sql(f"decisions.{name}"), storable)]
+    for row in rows:
+        for column in _TIMES.intersection(row):
+            with suppress(TypeError, ValueError):  # it is empty
+                row[column] = dt.datetime.fromisoformat(row[column])
+    return rows
 
 
 def _version(connection: sqlite3.Connection) -> int:

@@ -1,6 +1,5 @@
 """Turns every analysis's findings into alerts, and measures them against the recorded faults."""
 
-import datetime as dt
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
@@ -68,13 +67,9 @@ def _as_rows(alerts: list[Alert]) -> pd.DataFrame:
 
 
 def _latest_decisions(people: Decisions) -> dict[int, Decision]:
-    return {
-        row["alert_id"]: Decision(
-            **{name: row[name] for name in ("sequence", "level", "severity", "state", "outcome")},
-            data_until=row["data_until"] and dt.datetime.fromisoformat(row["data_until"]),
-        )
-        for row in people.read("on_alerts")
-    }
+    names = [field.name for field in fields(Decision)]
+    rows = people.read("on_alerts")
+    return {row["alert_id"]: Decision(*(row[name] for name in names)) for row in rows}
 
 
 def _tell(warehouse: Warehouse, run: Run) -> list[str]:
