@@ -21,7 +21,7 @@ from typing import BinaryIO
 from filelock import FileLock, Timeout
 
 from rotorwatch.core import clock
-from rotorwatch.core.errors import RotorwatchError, explain
+from rotorwatch.core.errors import ConfigurationError, RotorwatchError, explain
 from rotorwatch.core.workspace import Workspace
 from rotorwatch.warehouse.archive_files import packed_copy
 from rotorwatch.warehouse.connection import Warehouse
@@ -109,12 +109,16 @@ _PUBLISH_ATTEMPTS = 60
 
 
 @contextmanager
-def turn_to_write(workspace: Workspace) -> Iterator[None]:
+def turn_to_write(workspace: Workspace, *, may_wait: bool = True) -> Iterator[None]:
     """Hold the workspace's lock, waiting for any other run. A holder may take it again."""
     lock = FileLock(workspace.lock_file, is_singleton=True)
     try:
         lock.acquire(timeout=0)
     except Timeout:
+        if not may_wait:
+            raise ConfigurationError(
+                "a run is under way, so nothing was changed; try again when it has ended"
+            ) from None
         log.warning("Another run is using this workspace; waiting for it to finish")
         lock.acquire(poll_interval=0.25)
     try:

@@ -1,19 +1,16 @@
 """Dropping files on the desk, and what was made of every file."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from http import HTTPStatus
 from pathlib import Path
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Form
 from fastapi.responses import JSONResponse, PlainTextResponse, Response
-from filelock import FileLock, Timeout
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
 from rotorwatch.alerts.audit import note_change
-from rotorwatch.core.errors import ConfigurationError, InputError, explain
+from rotorwatch.core.errors import InputError, explain
 from rotorwatch.core.text.labels import remark_in_words
 from rotorwatch.desk import links
 from rotorwatch.desk.grid import Column, Grid
@@ -23,6 +20,7 @@ from rotorwatch.desk.visit import Visit, Visiting, not_found
 from rotorwatch.ingest.ledger import LOADED
 from rotorwatch.ingest.versions import withdrawal
 from rotorwatch.settings.ingest import IngestSettings
+from rotorwatch.warehouse.draft import turn_to_write
 
 router = APIRouter()
 
@@ -125,7 +123,7 @@ def ask_to_withdraw(visit: Visiting, path: str) -> Response:
 @router.post("/files/withdraw")
 def withdraw(visit: Visiting, path: Annotated[str, Form()]) -> Response:
     _holding(visit, path)  # a folder or a pattern would take more than was shown
-    with _between_runs(visit):
+    with turn_to_write(visit.workspace, may_wait=False):
         withdrawal.withdraw(visit.workspace, [path])
     note_change(visit.workspace, "file withdrawn", by=visit.name(), subject=path)
     visit.site.runner.ask()
@@ -134,7 +132,7 @@ def withdraw(visit: Visiting, path: Annotated[str, Form()]) -> Response:
 
 @router.post("/files/restore")
 def put_back(visit: Visiting, removal_id: Annotated[int, Form(ge=1, lt=2**31)]) -> Response:
-    with _between_runs(visit):
+    with turn_to_write(visit.workspace, may_wait=False):
         (removal,) = withdrawal.restore_removed(visit.workspace, [removal_id])
     note_change(visit.workspace, "file restored", by=visit.name(), subject=removal.path)
     visit.site.runner.ask()
@@ -147,19 +145,6 @@ def _holding(visit: Visit, path: str) -> dict[str, Any]:
             if row["path"] == path and row["holds_data"]:
                 return row
     raise not_found(f"loaded file called {path}")
-
-
-@contextmanager
-def _between_runs(visit: Visit) -> Iterator[None]:
-    """A page must not wait for a night, which may take minutes."""
-    try:
-        held = FileLock(visit.workspace.lock_file, is_singleton=True).acquire(timeout=0)
-    except Timeout:
-        raise ConfigurationError(
-            "a run is under way, so nothing was changed; try again when it has ended"
-        ) from None
-    with held:
-        yield
 
 
 def _uploads(visit: Visit) -> Uploads:
