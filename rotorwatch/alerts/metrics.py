@@ -22,6 +22,8 @@ MEASURES = (
     "faults", "faults_alerted", "false_alerts", "false_alerts_per_1000_operations",
     "lead_operations", "alerts_per_fault", "undecided_alerts", "sound_operations",
 )  # fmt: skip
+Closed = Mapping[int, str | None]
+"""The id of each closed alert, and its outcome."""
 
 
 @dataclass(frozen=True)
@@ -110,13 +112,10 @@ class Judge:
         return [replace(fault, reaches=frozenset(reached[key])) for key, fault in faults.items()]
 
     def score(
-        self,
-        alerts: Iterable[Alert],
-        faults: Collection[Fault],
-        closed: Collection[int] = (),
-        outcomes: Mapping[int, str | None] | None = None,
+        self, alerts: Iterable[Alert], faults: Collection[Fault], closed: Closed | None = None
     ) -> AlertScore:
-        """``outcomes`` is by alert. What the mechanic found counts for more than the dates."""
+        """What the mechanic found counts for more than the dates."""
+        closed = closed or {}
         score = AlertScore(len(faults), sound_operations=self._healthy_operations(faults))
         by_unit, warnings, unit_of = defaultdict(list), defaultdict(list), cache(self.unit_of)
         for fault in sorted(faults, key=lambda fault: fault.found_at):
@@ -128,7 +127,7 @@ class Judge:
             own = by_unit[alert.aircraft, unit_of(alert.aircraft, alert.subject)]
             later = [f for f in own if np.datetime64(alert.first_seen) <= f.found_at]
             shown = [f for f in later if np.datetime64(alert.last_seen) >= f.since]
-            outcome = (outcomes or {}).get(alert.id)
+            outcome = closed.get(alert.id)
             if outcome == "no-fault-found":
                 score.false_alerts.append(alert)
             elif shown or outcome == "confirmed":
@@ -204,8 +203,7 @@ class Scorer:
         analysis: str | None,
         alerts: Iterable[Alert],
         watched: Collection[tuple[str, str]],
-        closed: Collection[int] = (),
-        outcomes: Mapping[int, str | None] | None = None,
+        closed: Closed | None = None,
     ) -> AlertScore:
         """Of the ``watched`` aircraft and subjects. With no analysis, of every one's alerts."""
         aircraft = {name for name, _ in watched}
@@ -215,7 +213,7 @@ class Scorer:
             for alert in alerts
             if alert.aircraft in aircraft and analysis in (None, *alert.analyses.split(", "))
         )
-        return judge.score(own, self.faults(judge, watched), closed, outcomes)
+        return judge.score(own, self.faults(judge, watched), closed)
 
 
 def _times(warehouse: Warehouse, query: str, until: dt.datetime) -> dict[str, Times]:

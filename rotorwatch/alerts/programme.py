@@ -106,7 +106,7 @@ def programme_figures(
     stored = [each for each in stored if each.aircraft in judge.operations and each.ended != MERGED]
     outcomes = {key: row["outcome"] for key, row in closures.items()}
     faults = judge.faults_in(scorer.maintenance)  # also on parts that no analysis watches
-    score = judge.score(stored, faults, closures, outcomes)
+    score = judge.score(stored, faults, outcomes)
 
     alerts = {alert.id: alert for alert in stored if start <= alert.first_seen <= end}
     faults = [fault for fault in faults if is_within(fault.found_at)]

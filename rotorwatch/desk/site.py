@@ -50,11 +50,8 @@ class Site:
         """As the file has them now; or the last good ones, while it has a mistake."""
         if (signature := signature_of(self.workspace.settings_file)) != self._settings_read:
             self._settings_read = signature
-            try:
+            with self.showing_problem("The settings have a mistake"):
                 self._settings = WorkspaceSettings.load(self.workspace.settings_file)
-                self.problems.pop("The settings have a mistake", None)
-            except ConfigurationError as error:
-                self.problems["The settings have a mistake"] = str(error)
         return self._settings
 
     @property

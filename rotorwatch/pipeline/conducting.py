@@ -81,12 +81,12 @@ def conducting(
 
 
 @contextmanager
-def _tidying() -> Iterator[None]:
-    """Prefect's records are not worth a night."""
+def _tidying(what: str = "Prefect's records of runs cannot be kept up") -> Iterator[None]:
+    """For what is not worth a night, and must not hide the error that ended one."""
     try:
         yield
     except Exception as error:
-        log.warning("Prefect's records of runs cannot be kept up: %s", explain(error))
+        log.warning("%s: %s", what, explain(error))
 
 
 def _name(run: Run, result: str | None = None) -> None:
@@ -105,11 +105,8 @@ def _mark_killed_runs(run: Run) -> None:
 def _report_again(run: Run) -> None:
     """Notifying follows publishing, so its failure is added to the run's records afterwards."""
     records.describe_in_mlflow(run)
-    try:
-        with drafting(run.workspace):
-            report_morning(run)
-    except Exception as error:
-        log.warning("The failure to notify is not on the report: %s", explain(error))
+    with _tidying("The failure to notify is not on the report"), drafting(run.workspace):
+        report_morning(run)
 
 
 def _abandon(run: Run, night: Night, error: BaseException, *, has_settings: bool) -> None:
@@ -173,11 +170,9 @@ def tell_of_failure(workspace: Workspace, settings: AlertSettings) -> Night | No
 
 
 def _send_failure(workspace: Workspace, settings: AlertSettings, failure: Night) -> None:
-    try:
+    with _tidying("The failure could not be sent on"):
         for step in notify_failed_night(workspace, settings, failure):
             log.warning("%s: %s", step.name, "; ".join(step.summary))
-    except Exception as error:  # it must not hide the failure itself
-        log.warning("The failure could not be sent on: %s", explain(error))
 
 
 def _mark_report(workspace: Workspace, settings: AlertSettings) -> None:

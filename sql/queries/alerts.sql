@@ -68,9 +68,7 @@ WITH measured AS (
     GROUP BY wanted.aircraft, subject, wanted.indicator, coalesce(distinct_operation, operation)
 ),
 operations AS (
-    SELECT aircraft, min(timestamp) AS timestamp FROM store.acquisitions
-    SEMI JOIN (FROM wanted WHERE indicator IS NULL) USING (aircraft)
-    GROUP BY aircraft, coalesce(distinct_operation, operation)
+    SELECT aircraft, starts_at AS timestamp FROM store.operations
     UNION SELECT aircraft, timestamp FROM store.current_recordings
 )
 SELECT aircraft, subject, indicator, list(DISTINCT timestamp ORDER BY timestamp)

@@ -20,10 +20,7 @@ FROM counted JOIN store.acquisitions USING (acquisition_id) GROUP BY ALL ORDER B
 -- name: measured
 -- Each aircraft's components, and its operations on any of them.
 SELECT DISTINCT aircraft, component, operations FROM store.measured_series JOIN store.series USING (series_id)
-JOIN (
-    SELECT aircraft, count(DISTINCT coalesce(distinct_operation, operation)) AS operations
-    FROM store.acquisitions WHERE timestamp < $until GROUP BY ALL
-) USING (aircraft);
+JOIN (SELECT aircraft, count(*) AS operations FROM store.operations WHERE starts_at < $until GROUP BY ALL) USING (aircraft);
 
 -- name: faults_on_indicators
 SELECT count(DISTINCT (aircraft, timestamp, component)) FROM store.subject_maintenance

@@ -13,8 +13,7 @@ FROM store.desk_maintenance;
 -- name: data_times
 -- The aircraft's first and newest data, and the end of the last operation or flight that had begun by $seen and by $judged.
 WITH spans AS (
-    SELECT min(timestamp) AS starts_at, max(timestamp) AS ends_at FROM store.acquisitions
-    WHERE aircraft = $aircraft GROUP BY coalesce(distinct_operation, operation)
+    SELECT starts_at, ends_at FROM store.operations WHERE aircraft = $aircraft
     UNION ALL
     SELECT timestamp, ends_at FROM store.current_recordings WHERE aircraft = $aircraft
 )
@@ -103,10 +102,7 @@ WHERE alert_id = $id;
 
 -- name: flown_since
 -- A flight may be known from its recording, from other components' readings, or from both.
-WITH operations AS (
-    SELECT 1 FROM store.acquisitions WHERE aircraft = $aircraft
-    GROUP BY coalesce(distinct_operation, operation) HAVING min(timestamp) > $since
-)
+WITH operations AS (FROM store.operations WHERE aircraft = $aircraft AND starts_at > $since)
 SELECT greatest((SELECT count(*) FROM operations), count(*) FILTER (timestamp > $since)) AS flights,
     (SELECT sum(if(timestamp > $since, hours, 0)) FROM flying_hours WHERE aircraft = $aircraft) AS hours
 FROM store.current_recordings

@@ -31,6 +31,10 @@ ANTI JOIN store.indicator_overlaps USING (file_id, acquisition_id, series_id);
 CREATE OR REPLACE VIEW store.readings AS
 FROM store.current_values JOIN store.acquisitions USING (acquisition_id) JOIN store.series USING (series_id);
 
+CREATE OR REPLACE VIEW store.operations AS
+SELECT aircraft, min(timestamp) AS starts_at, max(timestamp) AS ends_at
+FROM store.acquisitions GROUP BY aircraft, coalesce(distinct_operation, operation);
+
 CREATE OR REPLACE VIEW store.current_serials AS
 SELECT acquisition_id, component, arg_max(serial, file_id) AS serial FROM store.serials GROUP BY ALL;
 

@@ -1,6 +1,6 @@
 CREATE OR REPLACE VIEW parts AS
 WITH flights AS (
-    SELECT aircraft, max(timestamp) AS timestamp FROM store.acquisitions GROUP BY aircraft, coalesce(distinct_operation, operation)
+    SELECT aircraft, ends_at AS timestamp FROM store.operations
     UNION ALL
     SELECT aircraft, timestamp FROM store.current_recordings ANTI JOIN store.acquisitions USING (aircraft)
 ),

@@ -141,7 +141,7 @@ def test_alerts_are_scored_against_faults():
     judge = Judge(Fleet(), {"A": times}, window_operations=10)
     events = {"timestamp": [day(60), day(75)], "component": ["gear", "pump"], "onset": pd.NaT}
     faults = judge.faults_in(pd.DataFrame(events).assign(aircraft="A", event="fault"))
-    closed = [alert.id for alert in alerts if alert.subject == "pump"]
+    closed = {alert.id: None for alert in alerts if alert.subject == "pump"}
     assert judge.score(alerts, faults, closed).measures() == {
         "faults": 2, "faults_alerted": 1, "false_alerts": 2, "lead_operations": 16,
         "false_alerts_per_1000_operations": 25, "alerts_per_fault": 1, "undecided_alerts": 1,

@@ -259,7 +259,7 @@ class OnePart(RuleBasedStateMachine):
         closed = {alert.id for alert in self.stored if alert.state == "closed"}
         outcomes = {key: self.decisions[key].outcome for key in closed}
         judge = Judge(Fleet(), {"A": np.array(self.times, "datetime64[us]")}, 10)
-        score = judge.score(self.stored, [], closed, outcomes)
+        score = judge.score(self.stored, [], outcomes)
         for alert in score.false_alerts:
             is_found_false = outcomes.get(alert.id) in ("no-fault-found", "new-normal")
             is_dismissed = alert.id in closed and not outcomes[alert.id]

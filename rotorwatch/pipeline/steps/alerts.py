@@ -97,19 +97,18 @@ def record_alert_metrics(
     outcomes: Mapping[str, Outcome],
     alerts: Sequence[Alert],
 ) -> None:
-    closed = {alert.id for alert in alerts if alert.state == "closed"}
     scoring = Scorer(warehouse, run.until, run.settings.of(Settings).window_operations)
-    found = {row["id"]: row["outcome"] for row in warehouse.records("desk.closed")}
+    closed = {row["id"]: row["outcome"] for row in warehouse.records("desk.closed")}
     watched = _watched(warehouse, outcomes, scoring.fleet)
     rows = [
-        (*key, *scoring.score_on(key[1], alerts, places, closed, found).measures().values())
+        (*key, *scoring.score_on(key[1], alerts, places, closed).measures().values())
         for key, places in sorted(watched.items())
     ]
     table = pd.DataFrame(rows, columns=["type", "analysis", *MEASURES])
     warehouse.clear("alert_metrics")
     warehouse.append("alert_metrics", table.assign(run_id=run.id))
     everything = {place for places in watched.values() for place in places}
-    metrics = scoring.score_on(None, alerts, everything, closed, found).measures()
+    metrics = scoring.score_on(None, alerts, everything, closed).measures()
     run.tracker.log_to_parent(
         TrackedRun("", metrics=metrics, why_absent=WHY_ABSENT, tables={"alert_metrics": table})
     )
