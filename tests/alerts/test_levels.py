@@ -438,6 +438,7 @@ def test_only_a_limit_with_a_level_alerts_at_its_first_reading(level, direction,
     fleet = replace(fleet, limits={"ci0": (Limit(limit, level),)})
     found = found_in(fleet, direction=direction)
     assert brief(found) == ([("component", level, None)] if level else [])
+    assert all(", which was its last." in each.reason for each in found)
 
 
 def is_exceedance(finding):

@@ -127,7 +127,12 @@ class _Limit:
         worst = readings[rows[(self._side * readings[rows]).argmax()]]
         past, span = len(rows), int(np.count_nonzero((read >= rows[0]) & (read <= rows[-1])))
         digits = digits_to_tell_apart(worst, self._limit)
-        now = "" if ended else f", and its last was {figure(readings[read[-1]], digits)}"
+        last = readings[read[-1]]
+        now = (
+            ", which was its last"
+            if last == worst
+            else f", and its last was {figure(last, digits)}"
+        )
         advice = "Follow the manufacturer's instructions " + (
             "before the next flight" if level == "red" else "at the next opportunity"
         )
@@ -143,7 +148,7 @@ class _Limit:
             f"{f'mandatory {self._level} ' if self._level else ''}limit of "
             f"{figure(self._limit, digits)} in "
             f"{past:,} of {count(span, 'operation')}; its worst single reading was "
-            f"{figure(worst, digits)}{now}. {self._explanation(rows)}",
+            f"{figure(worst, digits)}{'' if ended else now}. {self._explanation(rows)}",
             advice=advice_when_ended(ended, level) if ended else advice,
             ended=ended,
             severity=1 + abs(worst - self._limit) / (abs(self._limit) or 1),
