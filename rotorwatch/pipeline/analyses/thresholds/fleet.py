@@ -1,6 +1,5 @@
 """Takes the threshold methods over every component, and stores their verdicts."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -17,7 +16,7 @@ from rotorwatch.settings.sections import AlertSettings, EpisodeSettings
 from rotorwatch.signals.sensors import Survey
 from rotorwatch.thresholds.alerting.watch import Watch
 from rotorwatch.thresholds.assessment import Job, assess
-from rotorwatch.thresholds.metrics import Columns
+from rotorwatch.thresholds.metrics import Measurement
 from rotorwatch.thresholds.model import METHODS
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Method
@@ -32,11 +31,10 @@ _BYTES_FOR_A_VALUE = 80
 
 @dataclass(frozen=True)
 class Judged:
-    """What a worker sends back of one component. The first three are by method."""
+    """What a worker sends back of one component. The first two are by method."""
 
     fitted: dict[str, Method]
-    series: dict[str, Columns]
-    faults: dict[str, Columns]
+    measured: dict[str, Measurement]
     key: Key
     verdicts: pa.Table
     explanations: pa.Table
@@ -50,12 +48,8 @@ class Judged:
 class FleetResults:
     watch: Watch
     failures: dict[str, str] = field(default_factory=dict)
-    series: dict[str, Columns] = field(default_factory=lambda: defaultdict(_no_columns))
-    faults: dict[str, Columns] = field(default_factory=lambda: defaultdict(_no_columns))
-
-
-def _no_columns() -> Columns:
-    return defaultdict(list)
+    measured: list[dict[str, Measurement]] = field(default_factory=list)
+    """For each component, by method."""
 
 
 def judge_fleet(context: Context, models: MethodModels) -> FleetResults:
@@ -77,11 +71,8 @@ def judge_fleet(context: Context, models: MethodModels) -> FleetResults:
     ):
         results.watch.merge(watch)
         for judged in batch:
-            models.take(judged.key, judged.fitted, judged.series)
-            for gathered, own in ((results.series, judged.series), (results.faults, judged.faults)):
-                for method, columns in own.items():
-                    for name, values in columns.items():
-                        gathered[method][name] += values
+            models.take(judged.key, judged.fitted, judged.measured)
+            results.measured.append(judged.measured)
             survey.add(judged.sensors)
             explanations.add(judged.explanations)
             verdicts.add(places.numbered(judged.key, judged.verdicts))
@@ -136,8 +127,7 @@ def _judge(job: Job, settings: Settings, watch: Watch, methods: Sequence[str]) -
             for m, result in results.items()
             if m not in job.kept and not result.failure
         },
-        {method: result.series for method, result in results.items()},
-        {method: result.faults for method, result in results.items()},
+        {method: result.measured for method, result in results.items()},
         key,
         store.verdict_rows(history, verdicts, settings),
         store.explanations(history, verdicts["conditioned"]),
