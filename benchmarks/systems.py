@@ -12,12 +12,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import torch
 
 from rotorwatch.core.arrays import Bools
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.core.recording import Recording
-from rotorwatch.core.text.wording import count
 from rotorwatch.systems.declaration import System
 from rotorwatch.systems.fitting import fit
 from rotorwatch.systems.model import LSTM_AE, MODELS, REGRESSION, Reconstructor
@@ -104,23 +102,19 @@ def compare_speed(reconstructor: Reconstructor, cycles: list[Segments]) -> None:
         "together": lambda: reconstructor.score(flight),
         "singly": lambda: [reconstructor.score(window) for window in singles],
     }
-    most = torch.get_num_threads()
-    # Processor time on one core holds on a busy machine; elapsed time needs a quiet one.
-    for cores, clock, unit in ((1, time.process_time, "CPU"), (most, time.perf_counter, "elapsed")):
-        torch.set_num_threads(cores)
-        together, singly = (_fastest(way, clock) / len(singles) * 1e3 for way in ways.values())
-        print(
-            f"scoring on {count(cores, 'core')}: {together:.3f} {unit} ms a window, against "
-            f"{singly:.3f} one at a time: {singly / together:.1f} times faster"
-        )
+    together, singly = (_fastest(way) / len(singles) * 1e3 for way in ways.values())
+    print(
+        f"scoring: {together:.3f} CPU ms a window, against {singly:.3f} one at a time: "
+        f"{singly / together:.1f} times faster"
+    )
 
 
-def _fastest(work: Callable[[], object], clock: Callable[[], float], repeats: int = 5) -> float:
+def _fastest(work: Callable[[], object], repeats: int = 5) -> float:
     times = []
     for _ in range(repeats):
-        started = clock()
+        started = time.process_time()
         work()
-        times.append(clock() - started)
+        times.append(time.process_time() - started)
     return min(times)
 
 
