@@ -205,7 +205,12 @@ def _reasons(own: Sequence[Finding], episode: Episode) -> list[str]:
         for each in sorted(own, key=lambda finding: finding not in arrived)
         if not (each.limit and each.level == "amber" and each.indicators[0] in past_red)
     ]
-    return list(dict.fromkeys(each.reason for each in telling))[:_MAX_REASONS]
+    # The method and a sample's own rule can both find the same readings.
+    reasons: dict[object, str] = {}
+    for each in telling:
+        is_apart = each.limit or each in arrived or not each.indicators
+        reasons.setdefault(each.reason if is_apart else tuple(each.indicators), each.reason)
+    return list(dict.fromkeys(reasons.values()))[:_MAX_REASONS]
 
 
 def _with_charts(alert: Alert, episode: Episode, earlier: Alert | None) -> Alert:

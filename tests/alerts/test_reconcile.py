@@ -51,6 +51,16 @@ def test_one_alert_spans_analyses_but_not_causes_subjects_or_episodes():
     assert (alerts[1].first_seen, alerts[1].reason) == (day(20), "prognosis thresholds")
 
 
+def test_the_readings_of_one_indicator_are_told_once():
+    (alert,) = night(
+        [],
+        found(20, 30, reason="Fe has risen.", indicators=["Fe"], severity=3),
+        found(20, 30, reason="Fe reached 13.", indicators=["Fe"], severity=2),
+        found(20, 30, reason="Cu has risen.", indicators=["Cu"], severity=1.5),
+    )
+    assert alert.reason == "Fe has risen. Cu has risen."
+
+
 def test_single_events_stay_apart():
     events = [found(number, number, is_single_event=True) for number in (1, 2)]
     assert len(night([], *events)) == 2
