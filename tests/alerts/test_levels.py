@@ -264,6 +264,14 @@ def test_scatter_that_grows_fivefold_is_amber(seed):
     assert "erratic" in finding.reason
 
 
+def test_an_erratic_indicators_range_is_never_quoted_from_one_reading():
+    values = np.exp(np.random.default_rng(0).normal(0, 0.01, (6, 140, 4)))
+    values[0, 100:, 0] *= 1.12 ** (-1.0) ** np.arange(40)
+    reasons = [f.reason for flown in range(105, 141) for f in found_in(history(values[:, :flown]))]
+    assert reasons[0].startswith("ci0 has become erratic.")
+    assert reasons[-1].startswith("ci0 has become erratic: it has ranged from 0.")
+
+
 URGENCY = [
     "Inspect at the next opportunity",
     *(f"Inspect at the next opportunity, and within {n} operations" for n in (50, 25, 10, 3)),

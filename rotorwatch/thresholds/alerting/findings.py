@@ -13,6 +13,7 @@ from rotorwatch.settings.sections import EpisodeSettings
 from rotorwatch.signals.sensors import QualityFlag
 from rotorwatch.thresholds.alerting import trends
 from rotorwatch.thresholds.alerting.episodes import (
+    MIN_ALARMS,
     AlarmEpisode,
     advice_when_ended,
     find_episodes,
@@ -114,8 +115,11 @@ def _reason(evidence: Evidence, episode: AlarmEpisode) -> str:
         reason += f", and {now} {figure(latest, digits)} against {figure(usual, digits)}"
     if _is_erratic(evidence, episode):
         low, high = (figure(way(verdicts.values[read, column]), digits) for way in (min, max))
-        reason = f"{names[column]} has become erratic: it has ranged from {low} to {high}, "
-        reason += f"where {figure(normal, digits)} is normal"
+        reason = f"{names[column]} has become erratic"
+        # The scatter shows over many readings, and a young episode's own few say nothing of it.
+        if len(read) >= MIN_ALARMS:
+            reason += f": it has ranged from {low} to {high}, "
+            reason += f"where {figure(normal, digits)} is normal"
     others = [names[other] for other in episode.columns[1:]]
     support = f" {listing(others)} {'agrees' if len(others) == 1 else 'agree'}." if others else ""
     return f"{reason}.{support}"
