@@ -12,7 +12,7 @@ from rotorwatch.core.history import RENEWING_EVENTS, ComponentHistory
 from rotorwatch.thresholds.alerting.evidence import Evidence
 from rotorwatch.thresholds.alerting.watch import Watch
 from rotorwatch.thresholds.detectors import DetectorError
-from rotorwatch.thresholds.metrics import Measurement, Windows, measure
+from rotorwatch.thresholds.metrics import Columns, Windows, measure
 from rotorwatch.thresholds.model import METHODS, ThresholdModel
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Status, Verdicts, no_verdicts
@@ -31,7 +31,7 @@ def reason_to_refit(settings: Settings, fitted_on: int | None, values: int) -> s
 
 def is_learning(statuses: Iterable[str]) -> bool:
     """Such a component is fitted again on the next night, however large its fleet."""
-    return any(status == Status.TOO_LITTLE_HISTORY for status in statuses)
+    return Status.TOO_LITTLE_HISTORY in statuses
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,8 @@ class Job:
 class MethodResult:
     model: ThresholdModel
     verdicts: Verdicts
-    measured: Measurement
+    series: Columns
+    faults: Columns
     failure: str | None = None
 
 
@@ -71,15 +72,19 @@ def assess(
                 raise
             verdicts, failure = no_verdicts(history, Status.NOT_IN_MODEL), str(error)
         measured = _measure(history, windows, verdicts)
-        results[method] = MethodResult(model, verdicts, measured, failure)
+        results[method] = MethodResult(model, verdicts, *measured, failure)
     floors = settings.floors_among(history.component, history.limits)
     watch.add(Evidence(history, results[settings.alert_method].verdicts, job.events, floors))
     return results
 
 
-def _measure(history: ComponentHistory, windows: Windows, verdicts: Verdicts) -> Measurement:
+def _measure(
+    history: ComponentHistory, windows: Windows, verdicts: Verdicts
+) -> tuple[Columns, Columns]:
     measured = measure(history, windows, verdicts.alarms, verdicts.is_judged)
-    measured.series["position"] = range(1, len(history.indicators) + 1)
-    measured.series["status"] = [status.value for status in verdicts.status]
-    measured.series["threshold"] = verdicts.base_thresholds
-    return measured
+    added: Columns = {
+        "position": list(range(1, len(history.indicators) + 1)),
+        "status": [status.value for status in verdicts.status],
+        "threshold": verdicts.base_thresholds.tolist(),
+    }
+    return measured.series_columns | added, measured.fault_columns

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from rotorwatch.core.arrays import Bools
+from rotorwatch.core.arrays import Bools, Ints
 from rotorwatch.core.history import FAULT_EVENTS, ComponentHistory, records_of
 from rotorwatch.thresholds.settings import Settings
 
@@ -23,6 +23,8 @@ COUNTS = [
     "background_alarms",
     "alarms",
 ]
+Columns = dict[str, list[Any]]
+"""A small table. A fleet has hundreds, and a frame for each would cost more than its figures."""
 _FAULT_COLUMNS = {
     "aircraft": "str",
     "timestamp": "datetime64[us]",
@@ -81,13 +83,16 @@ class Windows:
 
     def count(self, alarms: Bools, is_judged: Bools) -> pd.DataFrame:
         """``COUNTS`` for each indicator."""
+        return pd.DataFrame(self.tally(alarms, is_judged))
+
+    def tally(self, alarms: Bools, is_judged: Bools) -> dict[str, Ints]:
         counts = [
             [np.count_nonzero(column & where) for column in flags.T]
             for where in (self.in_window, self.in_background)
             for flags in (is_judged, alarms)
         ]
         counts.append([np.count_nonzero(column) for column in alarms.T])
-        return pd.DataFrame(np.transpose(counts), columns=COUNTS)
+        return dict(zip(COUNTS, np.array(counts), strict=True))
 
     def lead_times(self, alarms: Bools) -> np.ndarray:
         """Shape (faults, indicators): operations of warning, the last included; 0 for a miss.
@@ -114,30 +119,51 @@ class Windows:
 class Measurement:
     """One method on one history."""
 
-    series: pd.DataFrame
+    series_columns: Columns
     """For each indicator: its names, ``COUNTS``, faults, faults_caught and lead_operations."""
-    faults: pd.DataFrame
+    fault_columns: Columns
     """For each fault: type, component, aircraft, timestamp, and its lead on any indicator."""
+
+    @property
+    def series(self) -> pd.DataFrame:
+        return series_frame(self.series_columns)
+
+    @property
+    def faults(self) -> pd.DataFrame:
+        return faults_frame(self.fault_columns)
+
+
+def series_frame(columns: Columns) -> pd.DataFrame:
+    frame = pd.DataFrame(columns)
+    # NaN comes back from a checkpoint's JSON as None.
+    return frame.astype({name: float for name in ("lead_operations", "threshold") if name in frame})
+
+
+def faults_frame(columns: Columns) -> pd.DataFrame:
+    return pd.DataFrame(columns, columns=list(_FAULT_COLUMNS), dtype=object).astype(_FAULT_COLUMNS)
 
 
 def measure(
     history: ComponentHistory, windows: Windows, alarms: Bools, is_judged: Bools
 ) -> Measurement:
     leads = windows.lead_times(np.column_stack([alarms, alarms.any(axis=1)]))
-    series = windows.count(alarms, is_judged).assign(
-        type=history.type,
-        component=history.component,
-        indicator=history.indicators,
-        faults=len(windows.faults),
-        faults_caught=(leads[:, :-1] > 0).sum(axis=0),
-        lead_operations=[_median_lead(column) for column in leads[:, :-1].T],
-    )
+    width, faults = len(history.indicators), windows.faults
+    series = {name: counts.tolist() for name, counts in windows.tally(alarms, is_judged).items()}
+    series |= {
+        "type": [history.type] * width,
+        "component": [history.component] * width,
+        "indicator": list(history.indicators),
+        "faults": [len(faults)] * width,
+        "faults_caught": (leads[:, :-1] > 0).sum(axis=0).tolist(),
+        "lead_operations": [_median_lead(column) for column in leads[:, :-1].T],
+    }
     rows = [
         (each.aircraft, each.timestamp, lead, each.recorded_on, history.type, history.component)
-        for each, lead in zip(windows.faults, leads[:, -1].tolist(), strict=True)
+        for each, lead in zip(faults, leads[:, -1].tolist(), strict=True)
     ]
-    faults = pd.DataFrame(rows, columns=list(_FAULT_COLUMNS), dtype=object).astype(_FAULT_COLUMNS)
-    return Measurement(series, faults)
+    return Measurement(
+        series, {name: [row[at] for row in rows] for at, name in enumerate(_FAULT_COLUMNS)}
+    )
 
 
 def with_rates(counts: pd.DataFrame) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from rotorwatch.pipeline.keeping import Chosen
 from rotorwatch.signals.quantities import entries_for
 from rotorwatch.thresholds import presentation
 from rotorwatch.thresholds.alerting.watch import Watch
-from rotorwatch.thresholds.metrics import overall, with_rates
+from rotorwatch.thresholds.metrics import faults_frame, overall, series_frame, with_rates
 from rotorwatch.thresholds.model import ThresholdModel, why_without_effect
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Status
@@ -39,14 +39,15 @@ def analyse(context: Context) -> Outcome:
     if watch.sensitivity:
         context.warehouse.append("indicator_sensitivity", pd.concat(watch.sensitivity))
 
-    series, faults = {}, {}
-    for name in models.methods:
-        measured = [each[name] for each in results.measured]
-        series[name] = with_rates(pd.concat([m.series for m in measured], ignore_index=True))
-        faults[name] = pd.concat([m.faults for m in measured], ignore_index=True)
+    series = {name: with_rates(series_frame(results.series[name])) for name in models.methods}
     chosen = {name: models.chosen(name, _thresholds(series[name])) for name in models.methods}
     scores = pd.DataFrame(
-        {name: _store_and_log(context, chosen[name], series[name], faults[name]) for name in chosen}
+        {
+            name: _store_and_log(
+                context, chosen[name], series[name], faults_frame(results.faults[name])
+            )
+            for name in models.methods
+        }
     ).T
     context.models.depose(
         "thresholds-", but=[context.models.full_name(chosen[settings.alert_method].name)]

@@ -1,5 +1,6 @@
 """Takes the threshold methods over every component, and stores their verdicts."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -16,7 +17,7 @@ from rotorwatch.settings.sections import AlertSettings, EpisodeSettings
 from rotorwatch.signals.sensors import Survey
 from rotorwatch.thresholds.alerting.watch import Watch
 from rotorwatch.thresholds.assessment import Job, assess
-from rotorwatch.thresholds.metrics import Measurement
+from rotorwatch.thresholds.metrics import Columns
 from rotorwatch.thresholds.model import METHODS
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Method
@@ -31,10 +32,11 @@ _BYTES_FOR_A_VALUE = 80
 
 @dataclass(frozen=True)
 class Judged:
-    """What a worker sends back of one component. The first two are by method."""
+    """What a worker sends back of one component. The first three are by method."""
 
     fitted: dict[str, Method]
-    measured: dict[str, Measurement]
+    series: dict[str, Columns]
+    faults: dict[str, Columns]
     key: Key
     verdicts: pa.Table
     explanations: pa.Table
@@ -48,8 +50,12 @@ class Judged:
 class FleetResults:
     watch: Watch
     failures: dict[str, str] = field(default_factory=dict)
-    measured: list[dict[str, Measurement]] = field(default_factory=list)
-    """For each component, by method."""
+    series: dict[str, Columns] = field(default_factory=lambda: defaultdict(_no_columns))
+    faults: dict[str, Columns] = field(default_factory=lambda: defaultdict(_no_columns))
+
+
+def _no_columns() -> Columns:
+    return defaultdict(list)
 
 
 def judge_fleet(context: Context, models: MethodModels) -> FleetResults:
@@ -71,8 +77,11 @@ def judge_fleet(context: Context, models: MethodModels) -> FleetResults:
     ):
         results.watch.merge(watch)
         for judged in batch:
-            models.take(judged.key, judged.fitted, judged.measured)
-            results.measured.append(judged.measured)
+            models.take(judged.key, judged.fitted, judged.series)
+            for gathered, own in ((results.series, judged.series), (results.faults, judged.faults)):
+                for method, columns in own.items():
+                    for name, values in columns.items():
+                        gathered[method][name] += values
             survey.add(judged.sensors)
             explanations.add(judged.explanations)
             verdicts.add(places.numbered(judged.key, judged.verdicts))
@@ -127,7 +136,8 @@ def _judge(job: Job, settings: Settings, watch: Watch, methods: Sequence[str]) -
             for m, result in results.items()
             if m not in job.kept and not result.failure
         },
-        {method: result.measured for method, result in results.items()},
+        {method: result.series for method, result in results.items()},
+        {method: result.faults for method, result in results.items()},
         key,
         store.verdict_rows(history, verdicts, settings),
         store.explanations(history, verdicts["conditioned"]),

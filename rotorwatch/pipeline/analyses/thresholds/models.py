@@ -17,7 +17,7 @@ from rotorwatch.pipeline.context import Context
 from rotorwatch.pipeline.keeping import Chosen, Trained, keep_model
 from rotorwatch.thresholds.assessment import REFITTING_EVENTS, Job, is_learning, reason_to_refit
 from rotorwatch.thresholds.detectors import installed_detectors
-from rotorwatch.thresholds.metrics import Measurement
+from rotorwatch.thresholds.metrics import Columns
 from rotorwatch.thresholds.model import ThresholdModel, method_names
 from rotorwatch.thresholds.settings import Settings
 from rotorwatch.thresholds.verdicts import Method
@@ -60,14 +60,12 @@ class MethodModels:
                 self.unrefitted.add(key)
         return Job(history, events, kept)
 
-    def take(
-        self, key: Key, fitted: Mapping[str, Method], measured: Mapping[str, Measurement]
-    ) -> None:
+    def take(self, key: Key, fitted: Mapping[str, Method], series: Mapping[str, Columns]) -> None:
         """Both are by method."""
         for method, part in fitted.items():
             self._parts[method][key] = part
             self._refitted.add(method)
-            if is_learning(measured[method].series["status"]):
+            if is_learning(series[method]["status"]):
                 self._pasts[method].pop(repr(key), None)
 
     def chosen(self, method: str, thresholds: list[list[Any]]) -> Chosen[ThresholdModel]:
