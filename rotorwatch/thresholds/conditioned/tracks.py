@@ -116,7 +116,21 @@ def running_median(values: Floats, window: int) -> Floats:
     """Of each value and those before it, with zeros before the first."""
     from scipy.ndimage import median_filter
 
-    return median_filter(values, window, origin=window // 2, mode="constant")
+    if window != 9:
+        return median_filter(values, window, origin=window // 2, mode="constant")
+    # Of three sorted triples, it is the middle one of the highest low, the middle middle and the
+    # lowest high. That is several times quicker, and nine is the default.
+    padded = np.pad(values, (8, 0))
+    lows, middles, highs = (
+        _in_order(row[:-6], row[3:-3], row[6:])
+        for row in _in_order(padded[:-2], padded[1:-1], padded[2:])
+    )
+    return _in_order(lows[2], middles[1], highs[0])[1]
+
+
+def _in_order(one: Floats, two: Floats, three: Floats) -> tuple[Floats, Floats, Floats]:
+    low, high = np.minimum(one, two), np.maximum(one, two)
+    return np.minimum(low, three), np.minimum(np.maximum(low, three), high), np.maximum(high, three)
 
 
 def _nearer_zero(one: Floats, other: Floats) -> Floats:
