@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
+from uuid import UUID, uuid4
 
 import numpy as np
 import pandas as pd
@@ -63,6 +64,14 @@ class Acquisitions:
     parameters: tuple[str, ...]
     state: Floats
     """Shape (acquisitions, parameters); NaN where unknown."""
+    identity: UUID = field(default_factory=uuid4, init=False, repr=False)
+    """It goes with each copy that a worker is sent, so what was worked out for one serves all."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Acquisitions) and other.identity == self.identity
+
+    def __hash__(self) -> int:
+        return hash(self.identity)
 
     @staticmethod
     def arrange(keys: pd.DataFrame) -> tuple[Ints, Ints, pd.DataFrame]:

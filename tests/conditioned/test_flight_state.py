@@ -1,9 +1,13 @@
 """The response to the flight state is learned, explained, and doubted where it must be."""
 
+import pickle
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from rotorwatch.simulate.thresholds import PARAMETERS, simulate_states
+from rotorwatch.thresholds.conditioned.basis import state_terms_of
 from tests.conditioned.fleets import Judged, healthy
 
 SHAPE = (12, 300)
@@ -157,3 +161,11 @@ def test_a_rare_regime_that_several_aircraft_fly_is_learned():
     judged = Judged(values, state)
     assert np.abs(judged.values - judged.expected)[:, 20:24].mean() < 2
     assert not judged.alarms[:, :40].any()
+
+
+def test_a_workers_copy_of_some_acquisitions_shares_their_terms_and_a_changed_one_does_not():
+    acquisitions = history(*healthy()).acquisitions
+    terms = state_terms_of(acquisitions)
+    assert state_terms_of(pickle.loads(pickle.dumps(acquisitions))) is terms
+    doubled = state_terms_of(replace(acquisitions, state=2 * acquisitions.state))
+    assert doubled.basis.scale == pytest.approx(2 * terms.basis.scale)
