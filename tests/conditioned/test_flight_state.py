@@ -8,7 +8,7 @@ import pytest
 
 from rotorwatch.simulate.thresholds import PARAMETERS, simulate_states
 from rotorwatch.thresholds.conditioned.basis import state_terms_of
-from tests.conditioned.fleets import Judged, healthy
+from tests.conditioned.fleets import Judged, healthy, history
 
 SHAPE = (12, 300)
 RESPONSES = {
