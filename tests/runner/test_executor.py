@@ -158,8 +158,8 @@ def test_the_inbox_is_read_here_when_the_cluster_cannot(bench, monkeypatch):
 
     def unseen(self, function, requests, *_):
         for request in requests:
-            away = replace(request.loading.file, location=bench.inbox / "not mounted")
-            yield function(replace(request, loading=replace(request.loading, file=away)))
+            away = replace(request.file, location=bench.inbox / "not mounted")
+            yield function(replace(request, file=away))
 
     monkeypatch.setattr(Executor, "_share", unseen)
     bench.write("aircraft/more.csv", "aircraft,type\nB,s76\n")
