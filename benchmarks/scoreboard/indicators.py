@@ -37,6 +37,7 @@ There are enough for each of the turbines' days to have its own.
 _MORE_REFITS = {"turbines": NIGHTS, "bearing-lives": 60}
 """A small fleet is refitted every night, and its young models raise more alerts."""
 Use = Literal["design", "check"]
+Run = Literal["first night", "replay", "plain"]
 Truth = Callable[[Path, pd.DataFrame], pd.DataFrame]
 """From a set's folder and its maintenance, to every fault that it holds."""
 
@@ -61,6 +62,14 @@ class Case:
     truth: pd.DataFrame
     first_night: list[Alert]
 
+    def rows(self, data: str, use: Use, aircraft: Sequence[str] = ()) -> Iterator[Row]:
+        row = partial(self.row, data, use, aircraft=aircraft)
+        yield row("thresholds, first night", self.first_night)
+        yield row(
+            "thresholds, replayed", replayed(self.histories, self.fleet, REFITS), run="replay"
+        )
+        yield row("plain: twice early median", plain_alerts(self.histories), run="plain")
+
     def row(
         self,
         data: str,
@@ -68,6 +77,8 @@ class Case:
         method: str,
         alerts: Sequence[Alert],
         aircraft: Sequence[str] = (),
+        *,
+        run: Run = "first night",
     ) -> Row:
         """An alert is false if it matches no fault, or comes before a known onset."""
         times = {
@@ -82,7 +93,7 @@ class Case:
         leads = judge.score(alerts, judge.faults_in(self.truth.assign(onset=pd.NaT))).leads
         onsets = self.truth.groupby("aircraft")["onset"].min().dropna()
         # A later refit can redate an alert, so a replayed one counts from the night that raised it.
-        began = attrgetter("raised_at" if "replayed" in method else "first_seen")
+        began = attrgetter("raised_at" if run == "replay" else "first_seen")
         early = [a for a in score.true_alerts if began(a) < onsets.get(a.aircraft, began(a))]
         sensors = sum(alert.cause == "sensor" and alert.ended != "merged" for alert in alerts)
         red = {alert.aircraft for alert in score.true_alerts if alert.level == "red"}
@@ -90,7 +101,7 @@ class Case:
         return Row(
             data, use, method, score.faults, len(score.leads), score.sound_operations,
             len(score.false_alerts) + len(score.undecided) + len(early), len(score.true_alerts),
-            float(np.median(leads)) if leads and "first" not in method else None,
+            float(np.median(leads)) if leads and run != "first night" else None,
             ", ".join(remark for remark, applies in remarks.items() if applies),
         )  # fmt: skip
 
@@ -133,14 +144,10 @@ def plain_alerts(histories: Sequence[ComponentHistory]) -> list[Alert]:
 
 def _rows(name: str, truth: Truth, use: Use, aircraft: Sequence[str], data: Path) -> Iterator[Row]:
     case = load(data / name, truth)
-    told = {
-        "thresholds, first night": case.first_night,
-        "thresholds, replayed": replayed(case.histories, case.fleet, REFITS),
-        "plain: twice early median": plain_alerts(case.histories),
-    }
+    yield from case.rows(name, use, aircraft)
     if refits := _MORE_REFITS.get(name):
-        told[f"replayed with {refits} refits"] = replayed(case.histories, case.fleet, refits)
-    return (case.row(name, use, method, alerts, aircraft) for method, alerts in told.items())
+        alerts = replayed(case.histories, case.fleet, refits)
+        yield case.row(name, use, f"replayed with {refits} refits", alerts, aircraft, run="replay")
 
 
 def _poorer_lives(data: Path) -> Iterator[Row]:
@@ -155,11 +162,8 @@ def _poorer_lives(data: Path) -> Iterator[Row]:
         ],
         "every tenth": [only(each, is_tenth.to_numpy()) for each in whole.histories],
     }.items():
-        case, name = replace(whole, histories=histories), f"bearing-lives, {cut}"
-        for method, refits in (("first night", 1), ("replayed", REFITS)):
-            alerts = replayed(histories, case.fleet, refits)
-            yield case.row(name, "design", f"thresholds, {method}", alerts)
-        yield case.row(name, "design", "plain: twice early median", plain_alerts(histories))
+        case = Case(histories, whole.fleet, whole.truth, replayed(histories, whole.fleet, 1))
+        yield from case.rows(f"bearing-lives, {cut}", "design")
 
 
 def recorded(folder: Path, maintenance: pd.DataFrame) -> pd.DataFrame:
