@@ -136,6 +136,7 @@ class IndicatorModel:
             "curves": np.array(saved["curves"]).reshape(-1, 4),
             "coefficients": np.array(saved["coefficients"]),
             "shares": np.array(saved["shares"]),
+            "ranges": np.array(saved.get("ranges", [])).reshape(-1, 2),
         }
         response = Response(**saved | arrays | {"scale": Scale(**saved["scale"])})
         norm = FleetNorm(*(description["norm"][each.name] for each in fields(FleetNorm)))

@@ -38,7 +38,8 @@ class Regression:
         self._sizes = np.diff(self._starts, append=len(rows))
         self._freedom = len(rows) - len(self._starts)
         self._raw = design.terms.take(rows, axis=1) if design else np.empty((0, len(rows)))
-        self._finder = CurveFinder(self._raw[: design.unknown.shape[1]]) if design else None
+        self._parameters = design.unknown.shape[1] if design else 0
+        self._finder = CurveFinder(self._raw[: self._parameters]) if design else None
         self._terms = self._within(self._raw.astype(float))
         self._gram = self._terms @ self._terms.T
 
@@ -83,12 +84,14 @@ class Regression:
         chosen, coefficients = fit.chosen[order], fit.coefficients[order]
         terms = shared[chosen[chosen < len(shared)]]
         curves = curves[chosen[len(terms) :] - len(shared)]
-        level = coefficients @ np.vstack([self._raw[terms], evaluate(curves, self._raw)])
+        seen = self._raw[terms]
+        level = coefficients @ np.vstack([seen, evaluate(curves, self._raw)])
+        ranges = np.column_stack([seen.min(axis=1), seen.max(axis=1)])[terms >= self._parameters]
         explained = float(np.mean(self._within(level) ** 2)) / left
         optimism = 1 / (1 - len(chosen) / max(self._freedom, 1))
         return Response(
             scale, terms, curves, coefficients, float(level.mean()), explained, left, optimism,
-            shares=np.empty(0),
+            shares=np.empty(0), ranges=ranges,
         )  # fmt: skip
 
     def _robust(self, terms: Floats, gram: Floats, scaled: Floats, target: Floats) -> _Fit:

@@ -6,6 +6,7 @@ product; otherwise a bump of that width at the knot, or, with no width, a bend t
 
 import math
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -210,6 +211,11 @@ class Response:
     """How much larger residuals are on new readings than on those it was fitted to."""
     shares: Floats
     """Each parameter's part in what is explained. They sum to 1, or are all 0."""
+    ranges: Floats
+    """Shape (terms, 2): what the last of the ``terms``, which are not straight lines, were seen in.
+
+    They level off beyond that, since a curve that few readings bore on can lead anywhere.
+    """
 
     def predict(self, design: Design) -> Floats:
         level = np.subtract(self._sum(design.terms), self.mean, dtype=float)
@@ -238,7 +244,12 @@ class Response:
     def _sum(self, terms: Floats) -> Floats:
         # Term by term: BLAS would sum in an order that depends on the rows and the threads.
         total, product = np.zeros((2, terms.shape[1]), np.float32)
-        used = [*(terms[at] for at in self.terms), *evaluate(self.curves, terms)]
+        lines, others = np.split(self.terms, [len(self.terms) - len(self.ranges)])
+        levelled = (
+            terms[at].clip(low, high, out=product)
+            for at, (low, high) in zip(others, self.ranges.tolist(), strict=True)
+        )
+        used = chain((terms[at] for at in lines), levelled, evaluate(self.curves, terms))
         for term, coefficient in zip(used, self.coefficients.astype(np.float32), strict=True):
             total += np.multiply(term, coefficient, out=product)
         return total
