@@ -20,7 +20,7 @@ class EpisodeSettings(SettingsSection):
     lasting_operations: int = Field(default=20, ge=1)
     """Under the paper's methods, this many alarms in one episode are an alert, however slight."""
     quiet_operations: int = Field(default=10, ge=1)
-    """An episode ends after this many operations with no alarm."""
+    """An episode ends after this many operations with no alarm, or more if it comes and goes."""
     pause_operations: int = Field(default=100, ge=0)
     """A change that returns within this many operations, or within as many as it had lasted, is
     the same alert."""

@@ -89,7 +89,7 @@ def test_the_same_is_no_alert_in_a_fleet_whose_healthy_parts_move_as_far(seed):
 
 
 @SEEDS
-@pytest.mark.parametrize(("parts", "faulty"), [(3, 2), (8, 3), (20, 12)])
+@pytest.mark.parametrize(("parts", "faulty"), [(3, 2), (8, 3), (8, 8), (20, 12)])
 @pytest.mark.parametrize("change", [ramp(60, 90, 1.35), ramp(60, SIZE, 1.45), ramp(90, 95, 0.55)])
 def test_a_fault_of_a_whole_batch_never_becomes_how_far_healthy_parts_move(
     change, parts, faulty, seed
@@ -100,6 +100,67 @@ def test_a_fault_of_a_whole_batch_never_becomes_how_far_healthy_parts_move(
     found = found_in(history(values))
     assert [each.aircraft for each in found] == [f"A{part:03d}" for part in range(faulty)]
     assert not any(each.ended for each in found)
+
+
+@SEEDS
+def test_a_quarter_more_on_a_third_of_the_fleet_stays_an_alert(seed):
+    values = np.exp(np.random.default_rng(seed).normal(0, 0.04, (9, SIZE, 4)))
+    for part in range(3):
+        values[part, 60 + 7 * part :, :2] *= 1.25
+    assert [each.ended for each in found_in(history(values))] == [None] * 3
+
+
+@SEEDS
+def test_parts_that_all_failed_in_the_end_still_show_how_far_healthy_ones_move(seed):
+    values = np.exp(np.random.default_rng(seed).normal(0, 0.04, (6, SIZE, 4)))
+    for part, settled in enumerate([0.75, 0.8, 0.85, 0.78, 0.9, 0.82]):
+        values[part] *= (ramp(45, 70, settled) * between(200 + 9 * part, SIZE, 5))[:, None]
+    assert [day_of(each.first_seen) // 100 for each in found_in(history(values))] == [2] * 6
+
+
+@SEEDS
+@pytest.mark.parametrize(("parts", "faulty"), [(1, 1), (3, 1), (8, 3)])
+@pytest.mark.parametrize(("lasts", "every", "ratio"), [(5, 15, 2), (3, 20, 3)])
+@pytest.mark.parametrize("flown", [160, 173, SIZE])
+def test_bursts_that_keep_coming_are_one_open_alert(
+    flown, lasts, every, ratio, parts, faulty, seed
+):
+    values = np.exp(np.random.default_rng(seed).normal(0, 0.04, (parts, SIZE, 4)))
+    for part in range(faulty):
+        values[part, (AGE >= 100) & ((AGE - 6 * part) % every < lasts), :2] *= ratio
+    assert [each.ended for each in found_in(history(values[:, :flown]))] == [None] * faulty
+
+
+@SEEDS
+def test_bursts_that_every_part_has_had_since_new_are_normal(seed):
+    values = np.exp(np.random.default_rng(seed).normal(0, 0.04, (6, SIZE, 4)))
+    for part in range(6):
+        values[part, (AGE + 3 * part) % 20 >= 16, :2] *= 2
+    assert found_in(history(values)) == []
+
+
+@SEEDS
+@pytest.mark.parametrize("faulty", [1, 3])
+def test_a_spike_on_every_fifth_flight_alerts_and_two_stray_ones_do_not(faulty, seed):
+    values = np.exp(np.random.default_rng(seed).normal(0, 0.04, (8, SIZE, 4)))
+    values[-1, [-12, -5], :2] *= 30
+    values[:faulty, 100::5, :2] *= 3
+    assert [each.ended for each in found_in(history(values))] == [None] * faulty
+
+
+@SEEDS
+def test_one_spike_makes_no_part_erratic_however_large_and_quiet_the_fleet(seed):
+    values = np.exp(np.random.default_rng(seed).normal(0, 0.01, (60, SIZE, 2)))
+    values[0, -10] *= 2
+    assert found_in(history(values)) == []
+
+
+@SEEDS
+def test_scatter_that_grows_during_the_baseline_is_not_learned(seed):
+    logs = np.random.default_rng(seed).normal(0, 0.04, (8, SIZE, 4))
+    logs[0, 15:, 0] *= 6
+    (finding,) = found_in(history(np.exp(logs)))
+    assert ("erratic" in finding.reason, finding.ended) == (True, None)
 
 
 @SEEDS
@@ -265,9 +326,14 @@ def test_scatter_that_grows_fivefold_is_amber(seed):
 
 
 def test_an_erratic_indicators_range_is_never_quoted_from_one_reading():
+    """A new part's scatter is first judged at its 49th reading, so its alert begins there."""
     values = np.exp(np.random.default_rng(0).normal(0, 0.01, (6, 140, 4)))
     values[0, 100:, 0] *= 1.12 ** (-1.0) ** np.arange(40)
-    reasons = [f.reason for flown in range(105, 141) for f in found_in(history(values[:, :flown]))]
+    reasons = [
+        each.reason
+        for flown in range(105, 141)
+        for each in found_in(history(values[:, :flown], replacements=[(0, 80)]))
+    ]
     assert reasons[0].startswith("ci0 has become erratic.")
     assert reasons[-1].startswith("ci0 has become erratic: it has ranged from 0.")
 

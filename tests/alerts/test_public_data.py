@@ -3,6 +3,7 @@
 import itertools
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -10,7 +11,7 @@ from benchmarks import alarms
 from benchmarks.scoreboard import indicators
 from benchmarks.scoreboard.healthy_fleet import healthy_fleet
 from benchmarks.scoreboard.indicators import replayed
-from rotorwatch.backtest.nights import only
+from rotorwatch.backtest.nights import Cutter, only
 from rotorwatch.core.fleet import Fleet
 from rotorwatch.thresholds.metrics import Windows, with_rates
 
@@ -21,6 +22,11 @@ def sources(alert):
 
 def first_night(case):
     return case.row("", "design", "", case.first_night)
+
+
+def replay_of(case):
+    alerts = replayed(case.histories, case.fleet, indicators.REFITS)
+    return case.row("", "design", "", alerts, run="replay")
 
 
 @pytest.mark.parametrize("name", ["bearings", "bearing-settling"])
@@ -48,6 +54,7 @@ def test_ten_bearing_lives_end_red_with_few_alerts(shared_data):
     assert len(red) == 10
     assert len(case.first_night) <= 20
     assert first_night(case).false_alerts <= 2
+    assert replay_of(case).false_alerts <= 2
 
 
 def test_one_bad_bearing_among_four_is_one_alert(shared_data):
@@ -76,11 +83,14 @@ def test_seven_faulty_gearboxes_are_found_with_a_seeded_part_near_the_top(shared
 
 def test_turbines_in_service_raise_few_false_alerts(shared_data):
     case = indicators.load(shared_data / "turbines", indicators.recorded)
-    row = case.row(
-        "", "design", "replayed", replayed(case.histories, case.fleet, indicators.REFITS)
-    )
-    assert row.false_alerts <= 2
+    row = replay_of(case)
+    assert row.false_alerts <= 1
     assert row.faults_alerted >= 4
+    # The first hot days lie at the edge of the flight states, where a curve can lead anywhere.
+    (generator,) = (each for each in case.histories if each.component == "GENERATOR")
+    for night in ("2016-07-24", "2016-08-05"):
+        known = Cutter().before(generator, np.datetime64(night, "us")).history
+        assert {alert.aircraft for alert in replayed([known], case.fleet, 1)} <= {"T06"}
 
 
 def test_a_healthy_simulated_fleet_of_300_series_is_quiet():

@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
-from rotorwatch.thresholds.conditioned.baselines import Baselines
+from rotorwatch.thresholds.conditioned.baselines import Baselines, FleetNorm
 from rotorwatch.thresholds.conditioned.health import combined
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
+from rotorwatch.thresholds.conditioned.movement import Movement
 from rotorwatch.thresholds.conditioned.series import Series
-from rotorwatch.thresholds.conditioned.tracks import Movement, Track
+from rotorwatch.thresholds.conditioned.tracks import Track
 from rotorwatch.thresholds.settings import Settings
 from tests.conditioned.fleets import Judged, healthy, history, noise
 
@@ -24,7 +26,7 @@ def track_of(deviations, starts, error=0.0):
     baselines = Baselines(
         np.zeros(size), np.full(size, error), np.ones(size), ~yes, yes, yes, 0, None
     )
-    return Track(series, baselines, 9)
+    return Track(series, baselines, 9, FleetNorm(0, 0, 1, 0), whole=20)
 
 
 @pytest.mark.parametrize("direction", ["up", "down", "both"])
@@ -79,12 +81,21 @@ def test_the_noise_of_the_levels_and_of_the_scatter_agrees_with_monte_carlo():
     assert np.sqrt(2 * np.mean(track.scatter**2)) == pytest.approx(track.scatter_error[0], rel=0.15)
 
 
+@pytest.mark.parametrize("correlation", [0, 0.3, 0.6])
+def test_the_error_of_a_baseline_allows_for_readings_that_persist(correlation):
+    shocks = np.random.default_rng(0).normal(0, 0.04, (600, 80))
+    logs = lfilter([1], [1, -correlation], shocks)[:, 20:]
+    norm = Judged(np.exp(logs)[..., None]).model.models_["ci0"].norm
+    stated = np.sqrt(norm.median_variance(40)) * logs.std()
+    assert stated == pytest.approx(np.median(logs[:, :40], axis=1).std(), rel=0.12)
+
+
 @pytest.mark.parametrize("wander", [0, 0.5, 2])
 def test_the_fleets_wander_is_recovered_though_a_tenth_of_its_parts_are_faulty(wander):
     rng = np.random.default_rng(0)
     deviations = rng.standard_normal((400, 300)) + wander * rng.standard_normal((400, 1))
     deviations[:40, 200:] += 30
-    found = Movement.of(track_of(deviations.ravel(), np.arange(400) * 300), 0, settling=2)
+    found = Movement.of(track_of(deviations.ravel(), np.arange(400) * 300), 0)
     assert (found.parts, found.wander) == (399, pytest.approx(wander, rel=0.1, abs=0.1))
 
 

@@ -167,7 +167,7 @@ def _course(evidence: Evidence, episode: AlarmEpisode) -> Course:
     excess *= np.sign(evidence.excess(_worst(evidence, episode, column), column))
     scale = np.maximum(np.abs(evidence.normal(rows, column)), evidence.margins[column] / 10)
     rises = np.nan_to_num(np.sign(excess) * np.log1p(np.abs(excess) / scale)).clip(-50, 50)
-    latest = rises[-2:].min()
+    latest = rises[-2:].min() - 2 * np.median(np.abs(np.diff(rises, prepend=0)))  # clear of noise
     rises = pd.Series(rises).rolling(_COURSE_SMOOTHING, min_periods=1).mean().to_numpy()
     shown = min(int(rows.searchsorted(episode.operations[0])) + _COURSE_SMOOTHING, len(rows)) - 1
     left_normal = np.flatnonzero(rises[:shown] < rises[shown] / 3).max(initial=0)

@@ -145,18 +145,29 @@ class _Part:
         # It began with the reading before the first that could confirm it.
         return int(np.flatnonzero(is_usual[: is_new.argmax()])[-1]) or None
 
+    def _quiet_to_clear(self, rows: Ints) -> int:
+        """What rests on one operation falls with the next; what comes and goes may only pause."""
+        if len(rows) == 1:
+            return 1
+        twice_the_pause = min(2 * int(np.diff(rows).max() - 1), self.settings.pause_operations)
+        return max(twice_the_pause, self.settings.quiet_operations)
+
     def _episode(self, rows: Ints) -> AlarmEpisode:
         evidence, operations = self.evidence, self.operations[rows]
         columns, window = self._leaders(rows), self.health.window
         aircraft = evidence.history.acquisitions.operations["aircraft"].iloc[operations[0]]
-        # What rests on one operation falls with the next.
-        quiet = self.settings.quiet_operations if len(rows) > 1 else 1
+        quiet = self._quiet_to_clear(rows)
         ended, ended_at = ending(evidence, aircraft, int(operations[-1]), columns, self.stop, quiet)
         is_amber, red = self.is_amber[rows], operations[self._is_red[rows]]
         # A warning counts from the last time that the alert came back.
         pauses = np.diff(rows, prepend=rows[0]) > self.settings.quiet_operations
         spells = np.cumsum(pauses)[is_amber]
-        is_brief = is_amber.sum() < LONG_WINDOWS * window and len(red) < 2 * window
+        # A new part's amber that clears was its running-in, however long that took.
+        is_new = evidence.verdicts.is_learning
+        lasted = (
+            is_amber.sum() if is_new is None else (is_amber & ~is_new[operations, columns[0]]).sum()
+        )
+        is_brief = lasted < LONG_WINDOWS * window and len(red) < 2 * window
         # The soonest that it has ever looked, so that the advice never relaxes.
         to_red = self._to_red[rows[is_amber]].min()
         # Size tells a source from its neighbours. The index tells when a slight fault worsens.

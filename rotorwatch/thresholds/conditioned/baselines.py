@@ -58,12 +58,27 @@ class Openings:
 
     @cached_property
     def sigmas(self) -> Floats:
-        """Each part's σ, with spikes pulled in."""
+        return np.sqrt((self._noise**2).sum(axis=1) / np.maximum(self.counts - 1, 1))
+
+    def persistence(self) -> float:
+        """(1 + r) / (1 - r), where r is the typical part's correlation of successive readings.
+
+        An early fault raises r too, so it takes several parts, and is lowered by its error.
+        """
+        noise = self._noise[self.sigmas > 0]
+        if len(noise) < constants.SEVERAL_PARTS:
+            return 1.0
+        own = (noise[:, 1:] * noise[:, :-1]).sum(axis=1) / (noise**2).sum(axis=1)
+        correlation = max(float(median(own) - self.counts.sum() ** -0.5), 0)
+        return (1 + correlation) / (1 - correlation)
+
+    @cached_property
+    def _noise(self) -> Floats:
+        """About each part's level, with spikes pulled in."""
         residual = self.series.residual[self.places] - self.levels[:, None]
-        distance = np.abs(residual) / self.series.width[self.places] * self.is_read
-        reach = constants.CLEAR * MAD_TO_SD * medians_of_first(distance, self.counts)
-        squares = np.minimum(distance, reach[:, None]) ** 2
-        return np.sqrt(squares.sum(axis=1) / np.maximum(self.counts - 1, 1))
+        noise = residual / self.series.width[self.places] * self.is_read
+        reach = constants.CLEAR * MAD_TO_SD * medians_of_first(np.abs(noise), self.counts)
+        return np.asarray(noise.clip(-reach[:, None], reach[:, None]))
 
 
 @dataclass(frozen=True)
@@ -77,6 +92,13 @@ class FleetNorm:
     """The σ of one reading."""
     resolution: float
     """The standard deviation that a coarse indicator's steps give even a median."""
+    persistence: float = 1.0
+    """So many consecutive readings are worth one that is independent."""
+
+    def median_variance(self, readings: Floats | int) -> Floats:
+        """That of the median of so many, over σ². They are never worth less than one of them."""
+        worth = np.maximum(readings / self.persistence, np.minimum(readings, 1))
+        return np.asarray(MEDIAN_VARIANCE / worth)
 
     @classmethod
     def of(cls, openings: Openings, resolution: float, optimism: float) -> Self:
@@ -94,7 +116,8 @@ class FleetNorm:
         spread = max(within * optimism, resolution)
         # Student's prediction interval for one more part. Parts differ by at least their noise.
         reach = -stdtrit(len(alike), constants.ODD_PART_CHANCE)
-        return cls(centre, float(reach * np.hypot(between, spread)), spread, resolution)
+        allowance = float(reach * np.hypot(between, spread))
+        return cls(centre, allowance, spread, resolution, openings.persistence())
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +158,7 @@ class BaselineLearner:
         return np.flatnonzero(self._ages < self.length + self.window)
 
     def stopped_at(self, places: Ints) -> Self:
-        """A baseline takes in no more readings once they have risen, or it would learn a fault."""
+        """A baseline takes in no more readings once they are amber, or it would learn a fault."""
         series = self.openings.series
         stops = np.full(len(series.starts), self.length)
         parts = series.starts.searchsorted(places, "right") - 1
@@ -207,7 +230,7 @@ class BaselineLearner:
         return expected + np.array([[-norm.allowance], [norm.allowance], [0]])
 
     def _error(self, readings: Floats | int, sigma: Floats) -> Floats:
-        return np.sqrt(sigma**2 * MEDIAN_VARIANCE / readings + self.norm.resolution**2)
+        return np.sqrt(sigma**2 * self.norm.median_variance(readings) + self.norm.resolution**2)
 
 
 def medians_of_first(values: Floats, counts: Ints) -> Floats:

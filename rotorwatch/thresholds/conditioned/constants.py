@@ -4,6 +4,8 @@ CLEAR = 2.5
 """In standard deviations: what stands clear of noise, which goes so far once in a hundred."""
 SETTLING = 0.1
 """Healthy bearings settle by 5 to 15% and stay there."""
+MOST_SETTLING = 0.15
+"""The top of that range. A part that has moved further may be faulty."""
 SUPPOSED_PARTS = 2
 """What is known of bearings in general counts for so many of the fleet's own parts."""
 MOST_SIGMAS = 100
@@ -12,10 +14,10 @@ ODD_PART_CHANCE = 0.002
 """How often a healthy part's level may lie outside the fleet's range. That alone is no alarm."""
 OLDER_SHARE = 0.6
 """Faults come late in a part's record, so only this much of it shows how healthy parts move."""
-QUIET_SHARE = 1 / 3
-"""One bad batch can reach half a fleet, but the third that move least are taken to be healthy."""
-QUIET_MARGIN = 3.0
-"""A part's farthest level is about 2 σ of its wander, so no healthy one goes thrice as far."""
+EACH_WAY_SHARE = 0.25
+"""Healthy parts wander both ways, and a bad batch only one. So many each way show it is wander."""
+WILD = 5.0
+"""In σ, or in ``SETTLING``. A spike's height says nothing of wear, so it counts for no more."""
 SEVERAL_PARTS = 3
 """Two parts may do the same by chance, or have one fault between them."""
 NEARLY_ALL = 0.75

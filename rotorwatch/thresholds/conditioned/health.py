@@ -8,8 +8,9 @@ import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.thresholds.conditioned import constants
+from rotorwatch.thresholds.conditioned.movement import Movement
 from rotorwatch.thresholds.conditioned.response import Scale
-from rotorwatch.thresholds.conditioned.tracks import Movement, Track
+from rotorwatch.thresholds.conditioned.tracks import Track
 
 _RECORD = constants.RECORD_MARGIN / constants.AMBER
 
@@ -32,10 +33,13 @@ class Scores:
         """Shape (windows, places): what chance, bursts and the fleet's wander can give."""
         return np.maximum(self.deviate * np.sqrt(self._variance), self._bursts)
 
-    def risen_among(self, places: Ints) -> Ints:
-        """Those at which a median is amber."""
-        limits = self.least_limits[2:, places]
-        return places[(self._toward[2:, places] / limits).max(axis=0) >= constants.AMBER]
+    def amber_among(self, places: Ints) -> Ints:
+        """Those at which a median is amber, or a scatter that is more than a noisy part's."""
+        track, series = self.track, self.track.series
+        is_erratic = track.unrest[places] > constants.CLEAR * track.sigma[places]
+        is_erratic &= ~np.isin(series.starts.searchsorted(places, "right") - 1, series.accepted)
+        rise = (self._toward[2:, places] / self.least_limits[2:, places]).max(axis=0)
+        return places[np.maximum(rise, self._scatter[places] * is_erratic) >= constants.AMBER]
 
     @cached_property
     def large_limits(self) -> Floats:
@@ -56,8 +60,12 @@ class Scores:
 
     @cached_property
     def rise(self) -> Floats:
-        """Two readings are too few to show a slight change."""
-        return (self._toward[1:] / self.limits[1:]).max(axis=0)
+        """Two readings are too few to show a slight change.
+
+        Noise that only adds lifts a level by about its scatter, so this must pass twice that.
+        """
+        toward = np.maximum(self._toward[1:] - self.track.unrest, 0)
+        return (toward / self.limits[1:]).max(axis=0)
 
     @cached_property
     def large(self) -> Floats:
@@ -74,14 +82,18 @@ class Scores:
 
     @cached_property
     def scatter(self) -> Floats:
+        return self._scatter * self._is_past_running_in
+
+    @cached_property
+    def _scatter(self) -> Floats:
         track = self.track
         settling = self._settling / constants.SUPPOSED_PARTS
-        limit = self.deviate * np.sqrt(track.scatter_error**2 + settling**2)
-        # Like the longest level, it must go beyond the spells of unrest that have passed.
-        limit = np.maximum(limit, np.maximum(_RECORD * self.movement.scatter, self._bursts[-1]))
+        variance = track.scatter_error**2 + settling**2
+        limit = np.sqrt(self.deviate**2 * variance + track.spike_scatter**2)
+        limit = np.maximum(limit, _RECORD * self.movement.scatter)
         # A line that has clearly sunk toward the noise floor scatters more, by ratio.
         sunk = np.maximum(-track.levels[-1] - constants.CLEAR * np.sqrt(track.noise[-1]), 0)
-        return np.maximum(track.scatter - sunk, 0) / limit * self._is_past_running_in
+        return np.maximum(track.scatter - sunk, 0) / limit
 
     @cached_property
     def shift(self) -> Floats:
@@ -109,8 +121,10 @@ class Scores:
     def leap(self) -> Floats:
         """The size of a single reading, where it is large and has broken the fleet's record."""
         rise, spike = (self.side or 1) * self.track.deviation, self.movement.spike
-        # In the logarithm, twice a high record is more than any fault gives.
-        limit = np.clip(constants.RECORD_MARGIN * spike, self._large, spike + self._large)
+        # Twice a high record's logarithm is more than any fault gives. Twice its reading will do.
+        doubling = self.scale.share(constants.RECORD_MARGIN - 1) * self._whole
+        most = spike + np.maximum(doubling, self._large)
+        limit = np.clip(constants.RECORD_MARGIN * spike, self._large, most)
         return self._size_of(rise * (rise > limit))
 
     @cached_property

@@ -10,8 +10,9 @@ from rotorwatch.thresholds.conditioned import constants
 from rotorwatch.thresholds.conditioned.baselines import BaselineLearner, FleetNorm, Openings
 from rotorwatch.thresholds.conditioned.common_steps import CommonSteps
 from rotorwatch.thresholds.conditioned.health import Scores, whole_of
+from rotorwatch.thresholds.conditioned.movement import Movement
 from rotorwatch.thresholds.conditioned.response import Response, Scale
-from rotorwatch.thresholds.conditioned.tracks import Movement, Track
+from rotorwatch.thresholds.conditioned.tracks import Track
 from rotorwatch.thresholds.settings import Settings
 
 SIDES = {"up": 1, "down": -1, "both": 0}
@@ -47,17 +48,14 @@ class IndicatorModel:
         """The change on the scale that is 100% of a typical part's normal."""
         return float(whole_of(self.response.scale, np.array(self.norm.centre), self.norm.spread))
 
-    def movement_in(self, track: Track) -> Movement:
-        return Movement.of(track, self.side, constants.SETTLING * self.whole)
-
     def scores(
         self, learner: BaselineLearner, track: Track, settings: Settings, deviate: float
     ) -> Scores:
-        """``track`` is on the baselines of ``learner``, which no rise has stopped."""
-        movement = self.movement or self.movement_in(track)
+        """``track`` is on the baselines of ``learner``, which no alarm has stopped."""
+        movement = self.movement or Movement.of(track, self.side)
         scale = self.response.scale
         scores = Scores(track, movement, scale, self.side, settings.large_change, deviate)
-        stopped = learner.stopped_at(scores.risen_among(learner.young))
+        stopped = learner.stopped_at(scores.amber_among(learner.young))
         if stopped is learner:
             return scores
         return replace(scores, track=replace(track, baselines=stopped.baselines()))
@@ -139,7 +137,8 @@ class IndicatorModel:
             "ranges": np.array(saved.get("ranges", [])).reshape(-1, 2),
         }
         response = Response(**saved | arrays | {"scale": Scale(**saved["scale"])})
-        norm = FleetNorm(*(description["norm"][each.name] for each in fields(FleetNorm)))
+        names = {each.name for each in fields(FleetNorm)}
+        norm = FleetNorm(**{k: v for k, v in description["norm"].items() if k in names})
         if movement := description.get("movement"):
             movement = Movement(**{"spike": movement["bursts"][0]} | movement)
         steps = CommonSteps(**{k: tuple(v) for k, v in description.get("steps", {}).items()})

@@ -11,6 +11,7 @@ from rotorwatch.thresholds.conditioned.baselines import BaselineLearner, FleetNo
 from rotorwatch.thresholds.conditioned.basis import Design, evenly, state_terms_of
 from rotorwatch.thresholds.conditioned.common_steps import CommonSteps
 from rotorwatch.thresholds.conditioned.indicator import IndicatorModel
+from rotorwatch.thresholds.conditioned.movement import Movement
 from rotorwatch.thresholds.conditioned.regression import Regression
 from rotorwatch.thresholds.conditioned.response import NO_NOVELTY, Envelope, Response, Scale
 from rotorwatch.thresholds.conditioned.series import Readings, Series
@@ -35,7 +36,8 @@ class Lesson:
 
     @cached_property
     def track(self) -> Track:
-        return Track(self.series, self.learner.baselines(), self.learner.window)
+        learner, model = self.learner, self.model
+        return Track(self.series, learner.baselines(), learner.window, model.norm, model.whole)
 
     @cached_property
     def is_suspect(self) -> Bools:
@@ -64,7 +66,7 @@ class Learner:
             lessons = self._learn(self._taught(lessons), lessons)
         self.lessons = {at: self._without_common_steps(own) for at, own in lessons.items()}
         self.models = {
-            column: replace(own.model, movement=own.model.movement_in(own.track))
+            column: replace(own.model, movement=Movement.of(own.track, own.model.side))
             for column, own in self.lessons.items()
         }
 

@@ -1,0 +1,173 @@
+"""How far a type's healthy parts move, learned so that no fault widens its own limit."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from rotorwatch.core.arrays import Floats, Ints, median
+from rotorwatch.thresholds.conditioned import constants
+from rotorwatch.thresholds.conditioned.baselines import LARGEST
+from rotorwatch.thresholds.conditioned.tracks import Track
+
+
+@dataclass(frozen=True)
+class Movement:
+    """From the parts' baselines, on the response's scale.
+
+    Damage does not heal, so a part shows what is healthy only by a change that is slight, or that
+    it has come back from. A part that is alone has only its own running-in to go by.
+    """
+
+    parts: int
+    wander: float
+    """The standard deviation between parts of their usual level, beyond what chance gives."""
+    fall: float
+    scatter: float
+    spike: float
+    """The highest single reading that has passed."""
+    bursts: list[float]
+    """The record for each window but the longest, among rises that the longest did not follow."""
+
+    @classmethod
+    def of(cls, track: Track, side: int) -> Self:
+        series, long = track.series, track.levels[-1]
+        learning = np.append(0, np.cumsum(track.baselines.is_learning))
+        stops = series.starts + series.sizes
+        learned = learning[stops] - learning[series.starts]
+        counts = series.sizes - learned
+        is_mature = counts >= track.window
+        spike, own_bursts = _highest_spike(track, side or 1), _bursts(track, side or 1)
+        bursts = np.quantile(own_bursts, constants.RECORD_SHARE, axis=1).tolist()
+        if track.baselines.is_learning.all():  # nothing is known yet of this type's spikes
+            spike = bursts[0] = LARGEST
+        if not is_mature.any():
+            return cls(0, 0.0, 0.0, 0.0, spike, bursts)
+        records = _Records(track, *np.array([stops - counts, counts, learned])[:, is_mature])
+        places = records.healthy_places(records.departure)
+        by_chance = track.noise[-1, places].mean(axis=1) * 2 / np.pi  # its mean distance, squared
+        levels = np.sqrt(np.maximum(median(np.abs(long[places])) ** 2 - by_chance, 0))
+        levels = records.but_the_highest(levels)
+        # Of normal values, 68% lie within one standard deviation. A second fault sets none either.
+        wander = float(np.quantile(levels, min(0.68, 1 - 1 / max(len(levels) - 1, 1))))
+        falls = np.maximum(-long[places], 0).max(axis=1)
+        scatters = track.scatter[records.healthy_places(records.unrest)].max(axis=1)
+        fall, scatter = (
+            float(np.quantile(records.but_the_highest(own), constants.RECORD_SHARE))
+            for own in (falls, scatters * records.has_peers)
+        )
+        scatter = max(scatter, _passing_unrest(own_bursts[-1]))
+        return cls(max(len(records.counts) - 1, 1), wander, fall, scatter, spike, bursts)
+
+
+@dataclass(frozen=True, eq=False)
+class _Records:
+    """The parts' readings since their baselines. Matrices of places have a row for each part."""
+
+    track: Track
+    firsts: Ints
+    counts: Ints
+    baseline_counts: Ints
+
+    @property
+    def has_peers(self) -> bool:
+        return len(self.counts) > 1
+
+    def healthy_places(self, distance: Callable[[Ints], Floats]) -> Ints:
+        """Through the older share of each record, and all the while that it may run in.
+
+        A record stops short where ``distance`` passed 1 for good. If that was already under way in
+        the older share, the part is left out.
+        """
+        if not self.has_peers:
+            return self._evenly(self._running_in)
+        places = self._evenly(self.counts - 1)
+        sound = np.where(distance(places) <= 1, places - places[:, :1] + 1, 0).max(axis=1)
+        is_sound = sound == self.counts
+        older = np.maximum(constants.OLDER_SHARE * sound, self._running_in * is_sound)
+        places = self._evenly(older)
+        return places[is_sound | (distance(places)[:, -1] <= 1 / constants.RECORD_MARGIN)]
+
+    def departure(self, places: Ints) -> Floats:
+        """The level, over the most that settling and wander give. It may fall as it runs in."""
+        long = self.track.levels[-1]
+        run_in = np.minimum(places, (self.firsts + self._running_in)[:, None])
+        fall = np.minimum(long[run_in], 0) - long[places]
+        return np.maximum(long[places], fall) / self._most_wander
+
+    def unrest(self, places: Ints) -> Floats:
+        """The scatter, over what is slight. It must have been so for two windows."""
+        track = self.track
+        earlier = np.maximum(places - track.windows[-1], self.firsts[:, None])
+        slight = np.hypot(track.sigma[places], constants.SETTLING * track.whole)
+        return np.maximum(track.scatter[places], track.scatter[earlier]) / slight
+
+    def but_the_highest(self, own: Floats) -> Floats:
+        """One part at least is always left out, since a slight fault looks like settling."""
+        kept = np.sort(own)[:-1] if len(own) == len(self.counts) > 1 else own
+        return kept if len(kept) else np.zeros(1)
+
+    @cached_property
+    def _most_wander(self) -> float:
+        track, spans = self.track, np.column_stack([self.firsts, self.firsts + self.counts - 1])
+        long, bounds = track.levels[-1], spans.ravel()
+        farthest = np.maximum.reduceat(long, bounds)[::2], -np.minimum.reduceat(long, bounds)[::2]
+        each_way = np.quantile(farthest, 1 - constants.EACH_WAY_SHARE, axis=1).min().clip(0)
+        settling = max(constants.MOST_SETTLING * track.whole, track.norm.spread)
+        return math.hypot(constants.CLEAR * each_way, settling)
+
+    @cached_property
+    def _running_in(self) -> Ints:
+        return np.minimum(self.counts - 1, self.baseline_counts)
+
+    def _evenly(self, lengths: Floats | Ints) -> Ints:
+        return (self.firsts + np.linspace(0, lengths, self.track.windows[-1])).T.astype(int)
+
+
+def _passing_unrest(bursts: Floats) -> float:
+    """The scatter that passing spells have shown. No part counts for more than one in ten does."""
+    ten = round(1 / (1 - constants.RECORD_SHARE))
+    record = np.quantile(np.pad(bursts, (0, max(ten - len(bursts), 0))), constants.RECORD_SHARE)
+    return float(record) / constants.RECORD_MARGIN
+
+
+def _bursts(track: Track, side: int) -> Floats:
+    """Shape (windows but the longest, parts): the highest rise that has passed."""
+    from scipy.ndimage import maximum_filter1d
+
+    series, window = track.series, track.windows[-1]
+    later = maximum_filter1d(side * track.levels[-1], window, origin=-(window // 2))
+    is_over = np.arange(len(later)) + track.window < series.spread_out(series.starts + series.sizes)
+    # Where single spikes are common, so are two in a row.
+    short = np.maximum(side * np.vstack([track.deviation, track.levels[1:-1]]), 0)
+    sigma = track.sigma + track.unrest  # so that a part that turns erratic sets no record
+    short *= is_over & (short > np.maximum(2 * later, constants.LEAST_BURST * sigma))
+    for spell in _open_spells(track, side):
+        short[1:, spell] = 0
+    return np.maximum.reduceat(short, series.starts[series.sizes > 0], axis=1)
+
+
+def _open_spells(track: Track, side: int) -> list[slice]:
+    """Where a part has begun to burst, and has not since gone a long window without one.
+
+    Bursts that it has had since its baseline are its nature.
+    """
+    series, window = track.series, track.windows[-1]
+    settling = constants.RECORD_MARGIN * constants.SETTLING * track.whole
+    limit = np.maximum(settling, constants.CLEAR * track.sigma)
+    places = np.flatnonzero(side * track.levels[1] > limit)
+    stops = (series.starts + series.sizes)[series.starts.searchsorted(places, "right") - 1]
+    is_first = (np.diff(places, prepend=0) > window) | (np.diff(stops, prepend=0) > 0)
+    firsts, lasts, stops = places[is_first], places[np.roll(is_first, -1)], stops[is_first]
+    is_open = (stops - lasts <= window) & ~track.baselines.is_learning[firsts]
+    return list(map(slice, firsts[is_open], stops[is_open]))
+
+
+def _highest_spike(track: Track, side: int) -> float:
+    """A spike is a reading that the next does not bear out."""
+    rise = side * track.deviation
+    before = track.delayed(rise)
+    return float(before[before > 2 * rise].max(initial=0))
