@@ -163,11 +163,10 @@ class _Part:
         pauses = np.diff(rows, prepend=rows[0]) > self.settings.quiet_operations
         spells = np.cumsum(pauses)[is_amber]
         # A new part's amber that clears was its running-in, however long that took.
-        is_new = evidence.verdicts.is_learning
-        lasted = (
-            is_amber.sum() if is_new is None else (is_amber & ~is_new[operations, columns[0]]).sum()
-        )
-        is_brief = lasted < LONG_WINDOWS * window and len(red) < 2 * window
+        ambers = operations[is_amber]
+        if (is_learning := evidence.verdicts.is_learning) is not None:
+            ambers = ambers[~is_learning[ambers, columns[0]]]
+        is_brief = len(ambers) < LONG_WINDOWS * window and len(red) < 2 * window
         # The soonest that it has ever looked, so that the advice never relaxes.
         to_red = self._to_red[rows[is_amber]].min()
         # Size tells a source from its neighbours. The index tells when a slight fault worsens.

@@ -204,7 +204,7 @@ def noise_correlation(tracks: dict[int, Track], operations: int, width: int) -> 
     """Between the indicators' changes from one reading to the next, which a fault hardly moves."""
     changes = np.zeros((width, operations), np.float32)
     for column, track in tracks.items():
-        change = (track.deviation - track.delayed(track.deviation)) / (2**0.5 * track.sigma)
+        change = track.changes / (2**0.5 * track.sigma)
         changes[column, track.series.rows] = change.clip(-constants.CLEAR, constants.CLEAR)
     products = (changes @ changes.T).astype(float)
     sizes = np.sqrt(np.maximum(np.diag(products), 1e-12))

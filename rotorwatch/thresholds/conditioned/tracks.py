@@ -38,6 +38,11 @@ class Track:
         return deviation.clip(-LARGEST, LARGEST).astype(np.float32)
 
     @cached_property
+    def changes(self) -> Floats:
+        """Of the deviation, since the reading before."""
+        return self.deviation - self.delayed(self.deviation)
+
+    @cached_property
     def levels(self) -> Floats:
         """Shape (windows, places): the median of the latest readings.
 
@@ -66,7 +71,7 @@ class Track:
         from scipy.ndimage import uniform_filter1d
 
         window, most = self.windows[-1], self._wild_change
-        shares = np.minimum(np.abs(self.deviation - self.delayed(self.deviation)) / most, 1)
+        shares = np.minimum(np.abs(self.changes) / most, 1)
         mean = uniform_filter1d(self._padded(shares), window, origin=window // 2, mode="constant")
         return np.maximum(mean[self._apart] * most * _MEAN_CHANGE_TO_SD - self.sigma, 0)
 
@@ -94,9 +99,7 @@ class Track:
 
     def is_climbing(self, side: int) -> Bools:
         """Whether each of the latest readings has gone more than σ beyond the one before."""
-        is_climbing = has_risen = (
-            side * (self.deviation - self.delayed(self.deviation)) > self.sigma
-        )
+        is_climbing = has_risen = side * self.changes > self.sigma
         for _ in range(constants.CLIMB):
             is_climbing = has_risen & self.delayed(is_climbing)
         return is_climbing
