@@ -87,10 +87,9 @@ class Scores:
     @cached_property
     def _scatter(self) -> Floats:
         track = self.track
-        settling = self._settling / constants.SUPPOSED_PARTS
-        variance = track.scatter_error**2 + settling**2
+        usual = self.movement.at_most(self.movement.unrest)
+        variance = track.scatter_error**2 + usual**2 + (self._settling / 2) ** 2
         limit = np.sqrt(self.deviate**2 * variance + track.spike_scatter**2)
-        limit = np.maximum(limit, _RECORD * self.movement.scatter)
         # A line that has clearly sunk toward the noise floor scatters more, by ratio.
         sunk = np.maximum(-track.levels[-1] - constants.CLEAR * np.sqrt(track.noise[-1]), 0)
         return np.maximum(track.scatter - sunk, 0) / limit
@@ -164,9 +163,8 @@ class Scores:
     @cached_property
     def _variance(self) -> Floats:
         """Of each level. The fleet's wander is taken at the most that it may be."""
-        parts = self.movement.parts
-        most = self.movement.wander * (parts + constants.CLEAR * parts**0.5)
-        return self.track.noise + (most / (parts + constants.SUPPOSED_PARTS) + self._settling) ** 2
+        wander = self.movement.at_most(self.movement.wander) + self._settling
+        return self.track.noise + wander**2
 
     def _size_of(self, rise: Floats) -> Floats:
         if self.scale.is_log:

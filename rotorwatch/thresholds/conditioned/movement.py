@@ -26,7 +26,8 @@ class Movement:
     wander: float
     """The standard deviation between parts of their usual level, beyond what chance gives."""
     fall: float
-    scatter: float
+    unrest: float
+    """The growth in σ that is usual, as a root mean square."""
     spike: float
     """The highest single reading that has passed."""
     bursts: list[float]
@@ -40,8 +41,8 @@ class Movement:
         learned = learning[stops] - learning[series.starts]
         counts = series.sizes - learned
         is_mature = counts >= track.window
-        spike, own_bursts = _highest_spike(track, side or 1), _bursts(track, side or 1)
-        bursts = np.quantile(own_bursts, constants.RECORD_SHARE, axis=1).tolist()
+        spike = _highest_spike(track, side or 1)
+        bursts = np.quantile(_bursts(track, side or 1), constants.RECORD_SHARE, axis=1).tolist()
         if track.baselines.is_learning.all():  # nothing is known yet of this type's spikes
             spike = bursts[0] = LARGEST
         if not is_mature.any():
@@ -53,14 +54,15 @@ class Movement:
         levels = records.but_the_highest(levels)
         # Of normal values, 68% lie within one standard deviation. A second fault sets none either.
         wander = float(np.quantile(levels, min(0.68, 1 - 1 / max(len(levels) - 1, 1))))
-        falls = np.maximum(-long[places], 0).max(axis=1)
-        scatters = track.scatter[records.healthy_places(records.unrest)].max(axis=1)
-        fall, scatter = (
-            float(np.quantile(records.but_the_highest(own), constants.RECORD_SHARE))
-            for own in (falls, scatters * records.has_peers)
-        )
-        scatter = max(scatter, _passing_unrest(own_bursts[-1]))
-        return cls(max(len(records.counts) - 1, 1), wander, fall, scatter, spike, bursts)
+        falls = records.but_the_highest(np.maximum(-long[places], 0).max(axis=1))
+        fall = float(np.quantile(falls, constants.RECORD_SHARE))
+        unrest = _usual(track.scatter[records.healthy_places(records.unrest)]) * records.has_peers
+        return cls(max(len(records.counts) - 1, 1), wander, fall, unrest, spike, bursts)
+
+    def at_most(self, spread: float) -> float:
+        """The fleet's share of a spread, which few parts leave in doubt."""
+        doubt = constants.CLEAR * self.parts**0.5
+        return spread * (self.parts + doubt) / (self.parts + constants.SUPPOSED_PARTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,13 +81,15 @@ class _Records:
     def healthy_places(self, distance: Callable[[Ints], Floats]) -> Ints:
         """Through the older share of each record, and all the while that it may run in.
 
-        A record stops short where ``distance`` passed 1 for good. If that was already under way in
-        the older share, the part is left out.
+        A record stops short where ``distance`` has since been over 1 for most of the time, so a
+        lull in a fault is no recovery. If that had begun in the older share, the part is left out.
         """
         if not self.has_peers:
             return self._evenly(self._running_in)
         places = self._evenly(self.counts - 1)
-        sound = np.where(distance(places) <= 1, places - places[:, :1] + 1, 0).max(axis=1)
+        lead = np.cumsum(np.where(distance(places) > 1, 1, -1), axis=1)
+        is_least = lead == lead.min(axis=1, initial=0, keepdims=True)
+        sound = np.where(is_least, places - places[:, :1] + 1, 0).max(axis=1)
         is_sound = sound == self.counts
         older = np.maximum(constants.OLDER_SHARE * sound, self._running_in * is_sound)
         places = self._evenly(older)
@@ -99,11 +103,10 @@ class _Records:
         return np.maximum(long[places], fall) / self._most_wander
 
     def unrest(self, places: Ints) -> Floats:
-        """The scatter, over what is slight. It must have been so for two windows."""
-        track = self.track
-        earlier = np.maximum(places - track.windows[-1], self.firsts[:, None])
-        slight = np.hypot(track.sigma[places], constants.SETTLING * track.whole)
-        return np.maximum(track.scatter[places], track.scatter[earlier]) / slight
+        """The scatter, over what is slight. That is more where new parts spike, as in kurtosis."""
+        track, from_new = self.track, _usual(self.track.scatter[self.firsts, None])
+        slight = math.hypot(constants.SETTLING * track.whole / 2, constants.CLEAR * from_new)
+        return track.scatter[places] / np.hypot(track.sigma[places], slight)
 
     def but_the_highest(self, own: Floats) -> Floats:
         """One part at least is always left out, since a slight fault looks like settling."""
@@ -116,8 +119,9 @@ class _Records:
         long, bounds = track.levels[-1], spans.ravel()
         farthest = np.maximum.reduceat(long, bounds)[::2], -np.minimum.reduceat(long, bounds)[::2]
         each_way = np.quantile(farthest, 1 - constants.EACH_WAY_SHARE, axis=1).min().clip(0)
+        by_chance = constants.CLEAR**2 * median(track.noise[-1, spans[:, 1]])
         settling = max(constants.MOST_SETTLING * track.whole, track.norm.spread)
-        return math.hypot(constants.CLEAR * each_way, settling)
+        return math.hypot(constants.CLEAR * max(each_way**2 - by_chance, 0) ** 0.5, settling)
 
     @cached_property
     def _running_in(self) -> Ints:
@@ -127,11 +131,10 @@ class _Records:
         return (self.firsts + np.linspace(0, lengths, self.track.windows[-1])).T.astype(int)
 
 
-def _passing_unrest(bursts: Floats) -> float:
-    """The scatter that passing spells have shown. No part counts for more than one in ten does."""
-    ten = round(1 / (1 - constants.RECORD_SHARE))
-    record = np.quantile(np.pad(bursts, (0, max(ten - len(bursts), 0))), constants.RECORD_SHARE)
-    return float(record) / constants.RECORD_MARGIN
+def _usual(scatters: Floats) -> float:
+    """Of a row for each part: the root mean square that over a quarter of the parts reach."""
+    own = np.sqrt((scatters**2).mean(axis=1)) if len(scatters) else np.zeros(1)
+    return float(np.quantile(own, 1 - constants.EACH_WAY_SHARE, method="lower"))
 
 
 def _bursts(track: Track, side: int) -> Floats:
