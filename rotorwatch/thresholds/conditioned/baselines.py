@@ -16,6 +16,7 @@ LARGEST = 1e15
 """Single precision is twice as quick, and this bound leaves it room to square."""
 MEDIAN_VARIANCE = np.pi / 2
 """That of a median of normal values, over that of their mean."""
+MEAN_CHANGE_TO_SD = np.pi**0.5 / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,13 @@ class Openings:
     @cached_property
     def sigmas(self) -> Floats:
         return np.sqrt((self._noise**2).sum(axis=1) / np.maximum(self.counts - 1, 1))
+
+    def step_sigmas(self, persistence: float) -> Floats:
+        """By the mean change between readings, which running-in or a step hardly moves."""
+        changes = np.abs(np.diff(self.series.residual[self.places])) * self.is_read[:, 1:]
+        changes /= self.series.width[self.places[:, 1:]]
+        mean = changes.sum(axis=1) / np.maximum(self.counts - 1, 1)
+        return np.asarray(mean * MEAN_CHANGE_TO_SD * np.sqrt((1 + persistence) / 2))
 
     def persistence(self) -> float:
         """(1 + r) / (1 - r), where r is the typical part's correlation of successive readings.
@@ -134,7 +142,7 @@ class Baselines:
     is_run_in: Bools
     """It has had twice the readings of a baseline."""
     running_in: Floats
-    """How far it fell from the first of the baseline's readings to the last."""
+    """How far it may yet fall: as far as it did during its baseline."""
     final: Floats
     """Shape (3, parts): each one's offset, σ and error, or NaN until its baseline is complete."""
 
@@ -170,10 +178,7 @@ class BaselineLearner:
         most = np.minimum(openings.counts, self.length if self.stops is None else self.stops)
         most = np.maximum(most, 1)
         low, high, usual = self._expected
-        # Forty readings give σ to about a seventh, so the fleet's counts for half,
-        # though it takes no more than that seventh off a noisy part's.
-        pooled = np.sqrt((openings.sigmas**2 + usual**2) / 2)
-        own = np.where(most == self.length, np.maximum(pooled, openings.sigmas * 6 / 7), usual)
+        own = np.where(most == self.length, self._own_sigmas(usual), usual)
         error = self._error(openings.worth(most, np.arange(len(most))), own)
         whole = np.array([openings.medians(most).clip(low, high), own, error])
         is_known = np.zeros(len(most), dtype=bool)
@@ -197,9 +202,24 @@ class BaselineLearner:
         is_learning[young], is_final[young] = self._ages[young] <= self.length, False
         whole[:, (openings.counts < self.length) & ~is_known] = np.nan
         is_run_in = (self._ages > 2 * self.length) | series.spread_out(is_known)
-        fallen = np.where(is_known, 0, openings.fall(self.window)).clip(0, LARGEST)
-        running_in = series.spread_out(fallen.astype(np.float32))
+        running_in = series.spread_out(np.where(is_known, 0, self._running_in).astype(np.float32))
         return Baselines(offset, error, sigma, is_learning, is_final, is_run_in, running_in, whole)
+
+    def _own_sigmas(self, usual: Floats) -> Floats:
+        """Forty readings give σ to about a seventh, so the fleet's counts for half.
+
+        That takes no more than a seventh off a noisy part's. A change of level is not noise.
+        """
+        most = self.openings.step_sigmas(self.norm.persistence) * (1 + constants.CLEAR / 7)
+        own = np.minimum(self.openings.sigmas, np.maximum(most, usual))
+        return np.maximum(np.sqrt((own**2 + usual**2) / 2), own * 6 / 7)
+
+    @cached_property
+    def _running_in(self) -> Floats:
+        """A part that runs in comes down to where its peers settle, and not far below them."""
+        fallen, norm = self.openings.fall(self.window).clip(0, LARGEST), self.norm
+        lowest = norm.centre - 2 * median(fallen) - norm.allowance / 2
+        return np.minimum(fallen, np.maximum(self.openings.levels - lowest, 0))
 
     @cached_property
     def _ages(self) -> Ints:

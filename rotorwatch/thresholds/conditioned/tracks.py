@@ -1,6 +1,5 @@
 """One series' level, slope and scatter."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,10 +8,13 @@ import numpy as np
 from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.core.lengths import LONG_WINDOWS
 from rotorwatch.thresholds.conditioned import constants
-from rotorwatch.thresholds.conditioned.baselines import LARGEST, Baselines, FleetNorm
+from rotorwatch.thresholds.conditioned.baselines import (
+    LARGEST,
+    MEAN_CHANGE_TO_SD,
+    Baselines,
+    FleetNorm,
+)
 from rotorwatch.thresholds.conditioned.series import Series
-
-_MEAN_CHANGE_TO_SD = math.sqrt(math.pi) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +75,12 @@ class Track:
         window, most = self.windows[-1], self._wild_change
         shares = np.minimum(np.abs(self.changes) / most, 1)
         mean = uniform_filter1d(self._padded(shares), window, origin=window // 2, mode="constant")
-        return np.maximum(mean[self._apart] * most * _MEAN_CHANGE_TO_SD - self.sigma, 0)
+        return np.maximum(mean[self._apart] * most * MEAN_CHANGE_TO_SD - self.sigma, 0)
 
     @property
     def spike_scatter(self) -> Floats:
         """The most that one spike adds to ``scatter``, by a change up and another down."""
-        return self._wild_change * (2 * _MEAN_CHANGE_TO_SD / self.windows[-1])
+        return self._wild_change * (2 * MEAN_CHANGE_TO_SD / self.windows[-1])
 
     @cached_property
     def scatter_error(self) -> Floats:
