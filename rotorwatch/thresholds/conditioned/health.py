@@ -97,12 +97,14 @@ class Scores:
     @cached_property
     def shift(self) -> Floats:
         """The score that other indicators can add to."""
-        return np.maximum(self.rise, self.fall) * self.track.series.is_working
+        return (
+            np.maximum.reduce([self.rise, self.fall, self.scatter]) * self.track.series.is_working
+        )
 
     @cached_property
     def alone(self) -> Floats:
         """The score that must be enough by itself."""
-        return np.maximum(self.large, self.scatter) * self.track.series.is_working
+        return self.large * self.track.series.is_working
 
     @cached_property
     def signs(self) -> Ints:
