@@ -8,6 +8,7 @@ import numpy as np
 
 from rotorwatch.core.arrays import MAD_TO_SD, Bools, Floats, Ints, Labels, Times, median
 from rotorwatch.core.history import ComponentHistory
+from rotorwatch.core.lengths import LONG_WINDOWS
 from rotorwatch.thresholds.conditioned import constants
 from rotorwatch.thresholds.conditioned.response import Scale
 from rotorwatch.thresholds.conditioned.series import Series
@@ -26,14 +27,34 @@ class Openings:
     series: Series
     places: Ints
     counts: Ints
+    window: int
+    """A level is taken from so many readings. The baseline waits for the latest of them."""
+    following: Ints
+    """The places of as many readings again, or -1 for a part that lacks some."""
 
     @classmethod
-    def of(cls, series: Series, length: int) -> Self:
+    def of(cls, series: Series, length: int, window: int) -> Self:
         teachers = np.flatnonzero(series.can_teach)
         firsts = np.searchsorted(teachers, series.starts)
-        counts = np.minimum(np.diff(firsts, append=len(teachers)), length)
-        wanted = firsts[:, None] + np.arange(max(counts.max(), 1))
-        return cls(series, np.append(teachers, 0)[np.minimum(wanted, len(teachers))], counts)
+        sizes = np.diff(firsts, append=len(teachers))
+        wanted = firsts[:, None] + np.arange(np.clip(sizes.max(), 1, length))
+        places, following = np.append(teachers, 0).take([wanted, wanted + length], mode="clip")
+        following[sizes < 2 * length] = -1
+        return cls(series, places, np.minimum(sizes, length), window, following)
+
+    @cached_property
+    def settled(self) -> Self:
+        """With the readings that follow, for each part that clearly ran in and then grew calmer."""
+        by_chance = constants.CLEAR * self.step_sigmas * (2 * MEDIAN_VARIANCE / self.window) ** 0.5
+        has_run_in = (self.fall > by_chance) & (self.following[:, 0] >= 0)
+        if not has_run_in.any():
+            return self
+        has_run_in &= replace(self, places=self.following).sigmas < self.sigmas
+        return replace(self, places=np.where(has_run_in[:, None], self.following, self.places))
+
+    @cached_property
+    def _residual(self) -> Floats:
+        return self.series.residual[self.places]
 
     @cached_property
     def is_read(self) -> Bools:
@@ -41,12 +62,12 @@ class Openings:
 
     def medians(self, counts: Ints) -> Floats:
         """Of each part's first ``counts`` readings."""
-        return medians_of_first(self.series.residual[self.places], counts)
+        return medians_of_first(self._residual, counts)
 
-    def fall(self, window: int) -> Floats:
+    @cached_property
+    def fall(self) -> Floats:
         """From the median of each part's first readings to that of the last."""
-        residual = self.series.residual[self.places]
-        return median(residual[:, :window]) - median(residual[:, -window:])
+        return median(self._residual[:, : self.window]) - median(self._residual[:, -self.window :])
 
     def worth(self, counts: Ints, parts: Ints) -> Floats:
         """How many readings in a known flight state the first ``counts`` are worth, to a median."""
@@ -61,12 +82,12 @@ class Openings:
     def sigmas(self) -> Floats:
         return np.sqrt((self._noise**2).sum(axis=1) / np.maximum(self.counts - 1, 1))
 
-    def step_sigmas(self, persistence: float) -> Floats:
+    @cached_property
+    def step_sigmas(self) -> Floats:
         """By the mean change between readings, which running-in or a step hardly moves."""
-        changes = np.abs(np.diff(self.series.residual[self.places])) * self.is_read[:, 1:]
-        changes /= self.series.width[self.places[:, 1:]]
-        mean = changes.sum(axis=1) / np.maximum(self.counts - 1, 1)
-        return np.asarray(mean * MEAN_CHANGE_TO_SD * np.sqrt((1 + persistence) / 2))
+        changes = np.abs(np.diff(self._residual)) / self.series.width[self.places[:, 1:]]
+        total = (changes * self.is_read[:, 1:]).sum(axis=1)
+        return np.asarray(total * MEAN_CHANGE_TO_SD / np.maximum(self.counts - 1, 1))
 
     def persistence(self) -> float:
         """(1 + r) / (1 - r), where r is the typical part's correlation of successive readings.
@@ -83,7 +104,7 @@ class Openings:
     @cached_property
     def _noise(self) -> Floats:
         """About each part's level, with spikes pulled in."""
-        residual = self.series.residual[self.places] - self.levels[:, None]
+        residual = self._residual - self.levels[:, None]
         noise = residual / self.series.width[self.places] * self.is_read
         reach = constants.CLEAR * MAD_TO_SD * medians_of_first(np.abs(noise), self.counts)
         return np.asarray(noise.clip(-reach[:, None], reach[:, None]))
@@ -120,12 +141,12 @@ class FleetNorm:
         is_long = (openings.counts >= np.quantile(openings.counts, 0.75) / 2) & (
             openings.counts > 1
         )
-        within = float(median(openings.sigmas[is_long])) if is_long.any() else between
+        within = float(median(openings.settled.sigmas[is_long])) if is_long.any() else between
         spread = max(within * optimism, resolution)
         # Student's prediction interval for one more part. Parts differ by at least their noise.
         reach = -stdtrit(len(alike), constants.ODD_PART_CHANCE)
         allowance = float(reach * np.hypot(between, spread))
-        return cls(centre, allowance, spread, resolution, openings.persistence())
+        return cls(centre, allowance, spread, resolution, openings.settled.persistence())
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,8 +174,6 @@ class BaselineLearner:
     norm: FleetNorm
     scale: Scale
     length: int
-    window: int
-    """The level is taken from so many of the latest readings, which the baseline waits for."""
     remembered: Floats | None = None
     """As ``Baselines.final``, for the parts whose first readings are not in the series."""
     stops: Ints | None = None
@@ -163,7 +182,7 @@ class BaselineLearner:
     @cached_property
     def young(self) -> Ints:
         """The places at which a baseline is still taking in readings."""
-        return np.flatnonzero(self._ages < self.length + self.window)
+        return np.flatnonzero(self._ages < self.length + self.openings.window)
 
     def stopped_at(self, places: Ints) -> Self:
         """A baseline takes in no more readings once they are amber, or it would learn a fault."""
@@ -178,7 +197,7 @@ class BaselineLearner:
         most = np.minimum(openings.counts, self.length if self.stops is None else self.stops)
         most = np.maximum(most, 1)
         low, high, usual = self._expected
-        own = np.where(most == self.length, self._own_sigmas(usual), usual)
+        own = np.where(most == self.length, self._own_sigmas(openings), usual)
         error = self._error(openings.worth(most, np.arange(len(most))), own)
         whole = np.array([openings.medians(most).clip(low, high), own, error])
         is_known = np.zeros(len(most), dtype=bool)
@@ -203,21 +222,37 @@ class BaselineLearner:
         whole[:, (openings.counts < self.length) & ~is_known] = np.nan
         is_run_in = (self._ages > 2 * self.length) | series.spread_out(is_known)
         running_in = series.spread_out(np.where(is_known, 0, self._running_in).astype(np.float32))
-        return Baselines(offset, error, sigma, is_learning, is_final, is_run_in, running_in, whole)
+        found = Baselines(offset, error, sigma, is_learning, is_final, is_run_in, running_in, whole)
+        has_run_in = openings.settled.places[:, 0] != openings.places[:, 0]
+        if len(parts := np.flatnonzero(has_run_in & (most == self.length) & ~is_known)):
+            self._settle(found, parts)
+        return found
 
-    def _own_sigmas(self, usual: Floats) -> Floats:
+    def _settle(self, found: Baselines, parts: Ints) -> None:
+        """The normal follows a part down as it runs in, or a later rise would only undo that."""
+        series, settled, final = self.openings.series, self.openings.settled, found.final
+        offset = settled.levels.clip(final[0] - self._running_in, final[0])
+        sigma = self._own_sigmas(settled)
+        final[:, parts] = np.array([offset, sigma, self._error(self.length, sigma)])[:, parts]
+        for part, still in zip(parts, settled.fall.clip(0, self._running_in)[parts], strict=True):
+            own = slice(settled.places[part, -1] + 1, series.starts[part] + series.sizes[part])
+            found.offset[own], found.sigma[own], found.error[own] = final[:, part]
+            found.running_in[own][LONG_WINDOWS * settled.window :] = still
+
+    def _own_sigmas(self, openings: Openings) -> Floats:
         """Forty readings give σ to about a seventh, so the fleet's counts for half.
 
         That takes no more than a seventh off a noisy part's. A change of level is not noise.
         """
-        most = self.openings.step_sigmas(self.norm.persistence) * (1 + constants.CLEAR / 7)
-        own = np.minimum(self.openings.sigmas, np.maximum(most, usual))
+        most = openings.step_sigmas * ((1 + self.norm.persistence) / 2) ** 0.5
+        usual = self._expected[2]
+        own = np.minimum(openings.sigmas, np.maximum(most * (1 + constants.CLEAR / 7), usual))
         return np.maximum(np.sqrt((own**2 + usual**2) / 2), own * 6 / 7)
 
     @cached_property
     def _running_in(self) -> Floats:
         """A part that runs in comes down to where its peers settle, and not far below them."""
-        fallen, norm = self.openings.fall(self.window).clip(0, LARGEST), self.norm
+        fallen, norm = self.openings.fall.clip(0, LARGEST), self.norm
         lowest = norm.centre - 2 * median(fallen) - norm.allowance / 2
         return np.minimum(fallen, np.maximum(self.openings.levels - lowest, 0))
 
@@ -231,7 +266,7 @@ class BaselineLearner:
     def _taken(self, ages: Ints) -> Ints:
         """Those before the level's, or else the first quarter; and three, to outvote a spike."""
         least = np.maximum(-(-ages // 4), np.minimum(ages, 3))
-        return np.maximum(ages - self.window, least).clip(1, self.length)
+        return np.maximum(ages - self.openings.window, least).clip(1, self.length)
 
     @cached_property
     def _expected(self) -> Floats:
@@ -243,7 +278,9 @@ class BaselineLearner:
         expected = np.tile([[norm.centre], [norm.centre], [norm.spread]], len(series.starts))
         for part in series.accepted:
             start = series.starts[part]
-            before = series.residual[max(series.starts[part - 1], start - self.window) : start]
+            before = series.residual[
+                max(series.starts[part - 1], start - self.openings.window) : start
+            ]
             levels = np.append(before, norm.centre)
             wholes = np.maximum(self.scale.whole(levels), constants.CLEAR * norm.spread)
             expected[:, part] = levels.min(), levels.max(), norm.spread * wholes.max() / wholes[-1]

@@ -31,7 +31,7 @@ class Scores:
     @cached_property
     def limits(self) -> Floats:
         """Shape (windows, places): what chance, bursts and the fleet's wander can give."""
-        return np.maximum(self.deviate * np.sqrt(self._variance), self._bursts)
+        return np.maximum(self._reach, self._bursts)
 
     def amber_among(self, places: Ints) -> Ints:
         """Those at which a median is amber, or a scatter that is more than a noisy part's."""
@@ -74,8 +74,10 @@ class Scores:
     @cached_property
     def fall(self) -> Floats:
         """Unless a fall is what is watched for, it may be running-in, and is slower to count."""
-        by_chance = self.deviate * np.sqrt(self._variance[-1])
-        limit = np.maximum(by_chance, _RECORD * self.movement.fall)
+        large = self._whole * self.large_change / (1 + self.large_change) / constants.AMBER
+        large = np.maximum(large, self.deviate * np.sqrt(self.track.noise[-1]))
+        limit = np.minimum(self._reach[-1], np.where(self.track.baselines.is_run_in, large, np.inf))
+        limit = np.maximum(limit, _RECORD * self.movement.fall)
         # Nothing falls by more than all of itself, however far that is in the logarithm.
         fall = 1 - np.exp(-self.track.fall) if self.scale.is_log else self.track.fall
         return fall / limit * (self._is_past_running_in & (not self.side))
@@ -88,7 +90,7 @@ class Scores:
     def _scatter(self) -> Floats:
         track = self.track
         usual = self.movement.at_most(self.movement.unrest)
-        variance = track.scatter_error**2 + usual**2 + (self._settling / 2) ** 2
+        variance = track.scatter_error**2 + usual**2 + (self._supposed / 2) ** 2
         limit = np.sqrt(self.deviate**2 * variance + track.spike_scatter**2)
         # A line that has clearly sunk toward the noise floor scatters more, by ratio.
         sunk = np.maximum(-track.levels[-1] - constants.CLEAR * np.sqrt(track.noise[-1]), 0)
@@ -157,16 +159,16 @@ class Scores:
         return np.maximum(large, constants.CLEAR * self.track.sigma)
 
     @cached_property
-    def _settling(self) -> Floats:
+    def _supposed(self) -> Floats:
         """The supposed parts' share of the wander."""
         weight = constants.SUPPOSED_PARTS / (self.movement.parts + constants.SUPPOSED_PARTS)
         return weight * constants.SETTLING * self._whole
 
     @cached_property
-    def _variance(self) -> Floats:
-        """Of each level. The fleet's wander is taken at the most that it may be."""
-        wander = self.movement.at_most(self.movement.wander) + self._settling
-        return self.track.noise + wander**2
+    def _reach(self) -> Floats:
+        """How far each level may go by chance, by settling as the fleet does, and by wander."""
+        wander = self.movement.at_most(self.movement.wander) + self._supposed
+        return self.deviate * np.sqrt(self.track.noise + wander**2) + self.movement.settling
 
     def _size_of(self, rise: Floats) -> Floats:
         if self.scale.is_log:

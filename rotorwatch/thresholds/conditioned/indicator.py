@@ -41,7 +41,7 @@ class IndicatorModel:
         self, openings: Openings, settings: Settings, remembered: Floats | None = None
     ) -> BaselineLearner:
         length, scale = settings.baseline_operations, self.response.scale
-        return BaselineLearner(openings, self.norm, scale, length, settings.window, remembered)
+        return BaselineLearner(openings, self.norm, scale, length, remembered)
 
     @property
     def whole(self) -> float:
@@ -139,7 +139,7 @@ class IndicatorModel:
         response = Response(**saved | arrays | {"scale": Scale(**saved["scale"])})
         names = {each.name for each in fields(FleetNorm)}
         norm = FleetNorm(**{k: v for k, v in description["norm"].items() if k in names})
-        if movement := description.get("movement"):
-            movement = Movement(**{"spike": movement["bursts"][0]} | movement)
+        moved = description.get("movement") or {}
+        movement = Movement(**moved) if set(moved) == {f.name for f in fields(Movement)} else None
         steps = CommonSteps(**{k: tuple(v) for k, v in description.get("steps", {}).items()})
         return cls(description["side"], response, norm, movement, steps)

@@ -36,8 +36,8 @@ class Lesson:
 
     @cached_property
     def track(self) -> Track:
-        learner, model = self.learner, self.model
-        return Track(self.series, learner.baselines(), learner.window, model.norm, model.whole)
+        window, model = self.learner.openings.window, self.model
+        return Track(self.series, self.learner.baselines(), window, model.norm, model.whole)
 
     @cached_property
     def is_suspect(self) -> Bools:
@@ -47,7 +47,7 @@ class Lesson:
         series, openings = self.series, self.learner.openings
         deviation = series.residual - series.spread_out(openings.levels)
         is_far = np.abs(deviation) > constants.CLEAR * self.model.norm.spread * series.width
-        return np.asarray(uniform_filter1d(is_far.astype(np.float32), self.learner.window) > 0.5)
+        return np.asarray(uniform_filter1d(is_far.astype(np.float32), openings.window) > 0.5)
 
 
 class Learner:
@@ -184,7 +184,7 @@ class Learner:
     def _lesson_of(
         self, series: Series, side: int, response: Response, resolution: float
     ) -> Lesson:
-        openings = Openings.of(series, self._settings.baseline_operations)
+        openings = Openings.of(series, self._settings.baseline_operations, self._settings.window)
         model = IndicatorModel(
             side, response, FleetNorm.of(openings, resolution, response.optimism)
         )

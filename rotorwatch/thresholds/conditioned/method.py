@@ -198,7 +198,7 @@ class ConditionedThresholds(Method):
             series = readings.series(column, model.side, model.response, novelty)
             series = model.steps.taken_from(series, history.acquisitions.calendar)
             known = self.parts_.recall(self.indicators_.index(name), len(starts), continued)
-            openings = Openings.of(series, self.settings.baseline_operations)
+            openings = Openings.of(series, self.settings.baseline_operations, self.settings.window)
             lessons[column] = Lesson(model, model.learner(openings, self.settings, known))
         return _Examination(self, lessons, readings.counts, novelty)
 

@@ -23,8 +23,10 @@ class Movement:
     """
 
     parts: int
+    settling: float
+    """How far the typical part has moved, where that is clear of chance."""
     wander: float
-    """The standard deviation between parts of their usual level, beyond what chance gives."""
+    """The standard deviation of their usual levels about that, beyond what chance gives."""
     fall: float
     unrest: float
     """The growth in σ that is usual, as a root mean square."""
@@ -46,18 +48,14 @@ class Movement:
         if track.baselines.is_learning.all():  # nothing is known yet of this type's spikes
             spike = bursts[0] = LARGEST
         if not is_mature.any():
-            return cls(0, 0.0, 0.0, 0.0, spike, bursts)
+            return cls(0, 0.0, 0.0, 0.0, 0.0, spike, bursts)
         records = _Records(track, *np.array([stops - counts, counts, learned])[:, is_mature])
         places = records.healthy_places(records.departure)
-        by_chance = track.noise[-1, places].mean(axis=1) * 2 / np.pi  # its mean distance, squared
-        levels = np.sqrt(np.maximum(median(np.abs(long[places])) ** 2 - by_chance, 0))
-        levels = records.but_the_highest(levels)
-        # Of normal values, 68% lie within one standard deviation. A second fault sets none either.
-        wander = float(np.quantile(levels, min(0.68, 1 - 1 / max(len(levels) - 1, 1))))
+        settling, wander = records.wander(places)
         falls = records.but_the_highest(np.maximum(-long[places], 0).max(axis=1))
         fall = float(np.quantile(falls, constants.RECORD_SHARE))
         unrest = _usual(track.scatter[records.healthy_places(records.unrest)]) * records.has_peers
-        return cls(max(len(records.counts) - 1, 1), wander, fall, unrest, spike, bursts)
+        return cls(max(len(records.counts) - 1, 1), settling, wander, fall, unrest, spike, bursts)
 
     def at_most(self, spread: float) -> float:
         """The fleet's share of a spread, which few parts leave in doubt."""
@@ -94,6 +92,22 @@ class _Records:
         older = np.maximum(constants.OLDER_SHARE * sound, self._running_in * is_sound)
         places = self._evenly(older)
         return places[is_sound | (distance(places)[:, -1] <= 1 / constants.RECORD_MARGIN)]
+
+    def wander(self, places: Ints) -> tuple[float, float]:
+        """What the parts' levels share, and how far they differ. Finished running-in is neither."""
+        levels, baselines = self.track.levels[-1, places], self.track.baselines
+        levels -= (
+            levels.clip(-baselines.running_in[places], 0) * baselines.is_run_in[places[:, -1:]]
+        )
+        noise, shared = self.track.noise[-1, places].mean(axis=1), 0.0
+        if len(levels) >= constants.SEVERAL_PARTS:
+            shared = float(median(median(levels)))
+            shared *= bool(shared**2 > constants.CLEAR**2 * median(noise) / len(levels))
+        by_chance = noise * 2 / np.pi  # its mean distance, squared
+        own = np.sqrt(np.maximum(median(np.abs(levels - shared)) ** 2 - by_chance, 0))
+        own = self.but_the_highest(own)
+        # Of normal values, 68% lie within one standard deviation. A second fault sets none either.
+        return abs(shared), float(np.quantile(own, min(0.68, 1 - 1 / max(len(own) - 1, 1))))
 
     def departure(self, places: Ints) -> Floats:
         """The level, over the most that settling and wander give. It may fall as it runs in."""
