@@ -149,6 +149,39 @@ def test_a_spike_on_every_fifth_flight_alerts_and_two_stray_ones_do_not(faulty, 
 
 
 @SEEDS
+@pytest.mark.parametrize("faulty", [3, 7])
+@pytest.mark.parametrize("kind", ["spikes", "scatter", "step"])
+def test_a_lull_in_a_batchs_fault_is_no_recovery(kind, faulty, seed):
+    rng = np.random.default_rng(seed)
+    logs = rng.normal(0, 0.04 if kind == "spikes" else 0.08, (8, 400, 4))
+    for part in range(faulty):
+        own = logs[part, 100 + 7 * part :, :2]
+        spikes = rng.random((len(own), 1)) < 0.25
+        own += {"spikes": 0.9 * spikes, "scatter": 4 * own, "step": 0.22}[kind]
+    found = [each.aircraft for each in found_in(history(np.exp(logs))) if not each.ended]
+    assert found == [f"A{part:03d}" for part in range(faulty)]
+
+
+@SEEDS
+def test_an_indicator_that_spikes_from_new_may_spike_more_for_a_while(seed):
+    rng = np.random.default_rng(seed)
+    logs, rate = rng.normal(0, 0.04, (8, SIZE, 2)), np.full((8, SIZE), 0.06)
+    rate[0, -60:] = 0.25
+    logs[..., 0] += 0.9 * (rng.random((8, SIZE)) < rate)
+    assert found_in(history(np.exp(logs))) == []
+
+
+@SEEDS
+def test_indicators_that_turn_erratic_together_support_each_other(seed):
+    logs = np.random.default_rng(seed).normal(0, 0.04, (8, SIZE, 6))
+    logs[0, -50:, 0] *= 2.6
+    assert found_in(history(np.exp(logs))) == []
+    logs[0, -50:, 1:] *= 2.6
+    (finding,) = found_in(history(np.exp(logs)))
+    assert ("erratic" in finding.reason, finding.ended) == (True, None)
+
+
+@SEEDS
 def test_one_spike_makes_no_part_erratic_however_large_and_quiet_the_fleet(seed):
     values = np.exp(np.random.default_rng(seed).normal(0, 0.01, (60, SIZE, 2)))
     values[0, -10] *= 2
@@ -307,6 +340,31 @@ def test_nor_is_running_in_that_outlasts_the_baseline(louder, lasting, seed):
     fleet = fleet_with(new, new, seed=seed)
     fitted = fleet.acquisitions.operations.iloc[[149]].assign(event="replacement")
     assert found_in(replace(fleet, events=fitted)) == []
+
+
+@SEEDS
+@pytest.mark.parametrize(("louder", "lasting"), [(0.2, 10), (0.5, 20), (-0.1, 20), (-0.1, 60)])
+@pytest.mark.parametrize("ratios", [(1.2, 1.2), (1.4,), (0.55,)], ids=str)
+def test_a_fleet_that_ran_in_or_settled_still_shows_slight_faults(ratios, louder, lasting, seed):
+    rng = np.random.default_rng(seed)
+    values = np.exp(rng.normal(0, 0.04, (8, SIZE, 4)))
+    values *= 1 + louder * rng.uniform(0.7, 1.3, (8, 1, 1)) * np.exp(-AGE / lasting)[:, None]
+    assert found_in(history(values)) == []
+    values[0, -30:, : len(ratios)] *= ratios
+    assert [(each.aircraft, each.ended) for each in found_in(history(values))] == [("A000", None)]
+
+
+@SEEDS
+def test_a_large_fall_alerts_though_half_of_the_parts_have_settled_far(seed):
+    values = np.exp(np.random.default_rng(seed).normal(0, 0.04, (8, SIZE, 4)))
+    values[1::2] *= ramp(45, 70, 1.13)[:, None]
+    values[0, 200:, 0] *= 0.55
+    assert brief(found_in(history(values))) == [("component", "amber", None)]
+
+
+@SEEDS
+def test_a_new_part_that_falls_far_below_its_peers_is_not_running_in(seed):
+    assert brief(told(between(25, SIZE, 0.55), seed=seed)) == [("component", "amber", None)]
 
 
 @SEEDS

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from rotorwatch.thresholds.conditioned.baselines import Baselines, FleetNorm
+from rotorwatch.thresholds.conditioned.baselines import Baselines, FleetNorm, Openings
 from rotorwatch.thresholds.conditioned.health import combined
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
 from rotorwatch.thresholds.conditioned.movement import Movement
@@ -24,7 +24,7 @@ def track_of(deviations, starts, error=0.0):
         np.arange(size), np.array(starts), np.zeros(size), deviations, np.ones(size), yes, yes
     )
     baselines = Baselines(
-        np.zeros(size), np.full(size, error), np.ones(size), ~yes, yes, yes, 0, None
+        np.zeros(size), np.full(size, error), np.ones(size), ~yes, yes, yes, np.zeros(size), None
     )
     return Track(series, baselines, 9, FleetNorm(0, 0, 1, 0), whole=20)
 
@@ -79,6 +79,14 @@ def test_the_noise_of_the_levels_and_of_the_scatter_agrees_with_monte_carlo():
     )
     # Only growth is kept, which is one half of the distribution.
     assert np.sqrt(2 * np.mean(track.scatter**2)) == pytest.approx(track.scatter_error[0], rel=0.15)
+
+
+def test_the_sigma_from_changes_is_that_of_the_noise_whatever_the_level_does():
+    noise = np.random.default_rng(0).standard_normal((500, 40))
+    series = track_of((noise + 6 * np.exp(-np.arange(40) / 10)).ravel(), range(0, 20000, 40)).series
+    openings = Openings.of(series, 40, 9)
+    assert openings.step_sigmas.mean() == pytest.approx(noise.std(), rel=0.03)
+    assert openings.sigmas.mean() > 1.5
 
 
 @pytest.mark.parametrize("correlation", [0, 0.3, 0.6])

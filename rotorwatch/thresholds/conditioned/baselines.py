@@ -45,12 +45,14 @@ class Openings:
     @cached_property
     def settled(self) -> Self:
         """With the readings that follow, for each part that clearly ran in and then grew calmer."""
-        by_chance = constants.CLEAR * self.step_sigmas * (2 * MEDIAN_VARIANCE / self.window) ** 0.5
-        has_run_in = (self.fall > by_chance) & (self.following[:, 0] >= 0)
-        if not has_run_in.any():
-            return self
-        has_run_in &= replace(self, places=self.following).sigmas < self.sigmas
-        return replace(self, places=np.where(has_run_in[:, None], self.following, self.places))
+        by_chance = self.step_sigmas * (2 * MEDIAN_VARIANCE / self.window) ** 0.5
+        by_wander = -np.sort(self.fall)[int(constants.EACH_WAY_SHARE * len(self.fall))]
+        is_clear = self.fall > constants.CLEAR * np.maximum(by_chance, by_wander)
+        parts = np.flatnonzero(is_clear & (self.following[:, 0] >= 0))
+        later = replace(self, places=self.following[parts], counts=self.counts[parts])
+        parts, places = parts[later.sigmas < self.sigmas[parts]], self.places.copy()
+        places[parts] = self.following[parts]
+        return replace(self, places=places) if len(parts) else self
 
     @cached_property
     def _residual(self) -> Floats:

@@ -74,12 +74,14 @@ class Scores:
     @cached_property
     def fall(self) -> Floats:
         """Unless a fall is what is watched for, it may be running-in, and is slower to count."""
-        large = self._whole * self.large_change / (1 + self.large_change) / constants.AMBER
-        large = np.maximum(large, self.deviate * np.sqrt(self.track.noise[-1]))
-        limit = np.minimum(self._reach[-1], np.where(self.track.baselines.is_run_in, large, np.inf))
-        limit = np.maximum(limit, _RECORD * self.movement.fall)
         # Nothing falls by more than all of itself, however far that is in the logarithm.
         fall = 1 - np.exp(-self.track.fall) if self.scale.is_log else self.track.fall
+        # Once it has run in, the inverse of a large rise is amber however far its peers wander.
+        large = self._whole * (self.large_change / (1 + self.large_change) / constants.AMBER)
+        large = np.maximum(large, self.deviate * np.sqrt(self.track.noise[-1]))
+        is_large = self.track.baselines.is_run_in & (fall > large)
+        limit = np.minimum(self._reach[-1], np.where(is_large, large, np.inf))
+        limit = np.maximum(limit, _RECORD * self.movement.fall)
         return fall / limit * (self._is_past_running_in & (not self.side))
 
     @cached_property
@@ -98,15 +100,8 @@ class Scores:
 
     @cached_property
     def shift(self) -> Floats:
-        """The score that other indicators can add to."""
-        return (
-            np.maximum.reduce([self.rise, self.fall, self.scatter]) * self.track.series.is_working
-        )
-
-    @cached_property
-    def alone(self) -> Floats:
-        """The score that must be enough by itself."""
-        return self.large * self.track.series.is_working
+        """The score that other indicators can add to. ``large`` must be enough by itself."""
+        return np.maximum(np.maximum(self.rise, self.fall), self.scatter)
 
     @cached_property
     def signs(self) -> Ints:

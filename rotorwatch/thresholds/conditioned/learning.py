@@ -185,9 +185,8 @@ class Learner:
         self, series: Series, side: int, response: Response, resolution: float
     ) -> Lesson:
         openings = Openings.of(series, self._settings.baseline_operations, self._settings.window)
-        model = IndicatorModel(
-            side, response, FleetNorm.of(openings, resolution, response.optimism)
-        )
+        norm = FleetNorm.of(openings, resolution, response.optimism)
+        model = IndicatorModel(side, response, norm)
         return Lesson(model, model.learner(openings, self._settings))
 
     def _without_common_steps(self, lesson: Lesson) -> Lesson:

@@ -10,7 +10,7 @@ import numpy as np
 
 from rotorwatch.core.arrays import Floats, Ints, median
 from rotorwatch.thresholds.conditioned import constants
-from rotorwatch.thresholds.conditioned.baselines import LARGEST
+from rotorwatch.thresholds.conditioned.baselines import LARGEST, MEDIAN_VARIANCE
 from rotorwatch.thresholds.conditioned.tracks import Track
 
 
@@ -31,7 +31,7 @@ class Movement:
     unrest: float
     """The growth in σ that is usual, as a root mean square."""
     spike: float
-    """The highest single reading that has passed."""
+    """The highest reading that the next did not bear out."""
     bursts: list[float]
     """The record for each window but the longest, among rises that the longest did not follow."""
 
@@ -43,7 +43,8 @@ class Movement:
         learned = learning[stops] - learning[series.starts]
         counts = series.sizes - learned
         is_mature = counts >= track.window
-        spike = _highest_spike(track, side or 1)
+        before = (side or 1) * track.delayed(track.deviation)
+        spike = float(before[before > 2 * (side or 1) * track.deviation].max(initial=0))
         bursts = np.quantile(_bursts(track, side or 1), constants.RECORD_SHARE, axis=1).tolist()
         if track.baselines.is_learning.all():  # nothing is known yet of this type's spikes
             spike = bursts[0] = LARGEST
@@ -95,14 +96,14 @@ class _Records:
 
     def wander(self, places: Ints) -> tuple[float, float]:
         """What the parts' levels share, and how far they differ. Finished running-in is neither."""
-        levels, baselines = self.track.levels[-1, places], self.track.baselines
-        levels -= (
-            levels.clip(-baselines.running_in[places], 0) * baselines.is_run_in[places[:, -1:]]
-        )
-        noise, shared = self.track.noise[-1, places].mean(axis=1), 0.0
-        if len(levels) >= constants.SEVERAL_PARTS:
-            shared = float(median(median(levels)))
-            shared *= bool(shared**2 > constants.CLEAR**2 * median(noise) / len(levels))
+        track, levels = self.track, self.track.levels[-1, places]
+        offset, first = track.baselines.offset, places[:, :1] + track.window - 1
+        has_run_in = offset[np.maximum(places[:, -1:], first)] < offset[first]
+        levels -= levels.clip(-track.baselines.running_in[places], 0) * has_run_in
+        noise, shared, own = track.noise[-1, places].mean(axis=1), 0.0, median(levels)
+        if len(own) >= constants.SEVERAL_PARTS:
+            error = np.sqrt(max(median(noise), MEDIAN_VARIANCE * own.var(ddof=1)) / len(own))
+            shared = float(median(own)) * bool(abs(median(own)) > constants.CLEAR * error)
         by_chance = noise * 2 / np.pi  # its mean distance, squared
         own = np.sqrt(np.maximum(median(np.abs(levels - shared)) ** 2 - by_chance, 0))
         own = self.but_the_highest(own)
@@ -181,10 +182,3 @@ def _open_spells(track: Track, side: int) -> list[slice]:
     firsts, lasts, stops = places[is_first], places[np.roll(is_first, -1)], stops[is_first]
     is_open = (stops - lasts <= window) & ~track.baselines.is_learning[firsts]
     return list(map(slice, firsts[is_open], stops[is_open]))
-
-
-def _highest_spike(track: Track, side: int) -> float:
-    """A spike is a reading that the next does not bear out."""
-    rise = side * track.deviation
-    before = track.delayed(rise)
-    return float(before[before > 2 * rise].max(initial=0))

@@ -113,12 +113,5 @@ class Readings:
 
     def _total(self, values: np.ndarray) -> np.ndarray:
         """Over each operation's acquisitions."""
-        each = self._acquisitions_each
-        if each:  # several times quicker than reduceat
-            return sum((values[at::each] for at in range(1, each)), start=values[::each])
-        return np.add.reduceat(values, self.history.acquisitions.starts)
-
-    @cached_property
-    def _acquisitions_each(self) -> int | None:
-        sizes = np.diff(self.history.acquisitions.starts, append=len(self.history.values))
-        return int(sizes[0]) if sizes.min() == sizes.max() <= 8 else None
+        starts = self.history.acquisitions.starts
+        return values if len(starts) == len(values) else np.add.reduceat(values, starts)

@@ -50,9 +50,11 @@ class Track:
 
         Of two or three it is the one nearest normal, since spikes come in ones and twos.
         """
+        from scipy.ndimage import median_filter
+
         two = _nearer_zero(self.deviation, self.delayed(self.deviation))
-        padded = self._padded(self.deviation)
-        medians = (running_median(padded, size)[self._apart] for size in self.windows[2:])
+        padded, sizes = self._padded(self.deviation), self.windows[2:]
+        medians = (median_filter(padded, size, origin=size // 2)[self._apart] for size in sizes)
         return np.array([two, _nearer_zero(two, self.delayed(two)), *medians])
 
     @cached_property
@@ -136,27 +138,6 @@ class Track:
         """The places, with the longest window between one part and the next."""
         gaps = self.windows[-1] * np.arange(1, len(self.series.starts) + 1)
         return np.arange(len(self.series.operations)) + self.series.spread_out(gaps)
-
-
-def running_median(values: Floats, window: int) -> Floats:
-    """Of each value and those before it, with zeros before the first."""
-    from scipy.ndimage import median_filter
-
-    if window != 9:
-        return median_filter(values, window, origin=window // 2, mode="constant")
-    # Of three sorted triples, it is the middle one of the highest low, the middle middle and the
-    # lowest high. That is several times quicker, and nine is the default.
-    padded = np.pad(values, (8, 0))
-    lows, middles, highs = (
-        _in_order(row[:-6], row[3:-3], row[6:])
-        for row in _in_order(padded[:-2], padded[1:-1], padded[2:])
-    )
-    return _in_order(lows[2], middles[1], highs[0])[1]
-
-
-def _in_order(one: Floats, two: Floats, three: Floats) -> tuple[Floats, Floats, Floats]:
-    low, high = np.minimum(one, two), np.maximum(one, two)
-    return np.minimum(low, three), np.minimum(np.maximum(low, three), high), np.maximum(high, three)
 
 
 def _nearer_zero(one: Floats, other: Floats) -> Floats:
