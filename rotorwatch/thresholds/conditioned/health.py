@@ -101,7 +101,9 @@ class Scores:
     @cached_property
     def shift(self) -> Floats:
         """The score that other indicators can add to. ``large`` must be enough by itself."""
-        return np.maximum(np.maximum(self.rise, self.fall), self.scatter)
+        # One knock shows in all the indicators that often spike, so they are no second witness.
+        counts = (self.scatter > 1) | (self.movement.unrest < self.track.spike_scatter)
+        return np.maximum(np.maximum(self.rise, self.fall), self.scatter * counts)
 
     @cached_property
     def signs(self) -> Ints:
