@@ -18,6 +18,7 @@ LARGEST = 1e15
 MEDIAN_VARIANCE = np.pi / 2
 """That of a median of normal values, over that of their mean."""
 MEAN_CHANGE_TO_SD = np.pi**0.5 / 2
+"""The σ of normal values, over the mean distance between two of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -279,10 +280,8 @@ class BaselineLearner:
         series, norm = self.openings.series, self.norm
         expected = np.tile([[norm.centre], [norm.centre], [norm.spread]], len(series.starts))
         for part in series.accepted:
-            start = series.starts[part]
-            before = series.residual[
-                max(series.starts[part - 1], start - self.openings.window) : start
-            ]
+            start, window = series.starts[part], self.openings.window
+            before = series.residual[max(series.starts[part - 1], start - window) : start]
             levels = np.append(before, norm.centre)
             wholes = np.maximum(self.scale.whole(levels), constants.CLEAR * norm.spread)
             expected[:, part] = levels.min(), levels.max(), norm.spread * wholes.max() / wholes[-1]
