@@ -43,8 +43,9 @@ class Movement:
         learned = learning[stops] - learning[series.starts]
         counts = series.sizes - learned
         is_mature = counts >= track.window
-        before = (side or 1) * track.delayed(track.deviation)
-        spike = float(before[before > 2 * (side or 1) * track.deviation].max(initial=0))
+        rise = (side or 1) * track.deviation
+        before = track.delayed(rise)
+        spike = float(before[before > 2 * rise].max(initial=0))
         bursts = np.quantile(_bursts(track, side or 1), constants.RECORD_SHARE, axis=1).tolist()
         if track.baselines.is_learning.all():  # nothing is known yet of this type's spikes
             spike = bursts[0] = LARGEST
