@@ -343,7 +343,9 @@ def test_nor_is_running_in_that_outlasts_the_baseline(louder, lasting, seed):
 
 
 @SEEDS
-@pytest.mark.parametrize(("louder", "lasting"), [(0.2, 10), (0.5, 20), (-0.1, 20), (-0.1, 60)])
+@pytest.mark.parametrize(
+    ("louder", "lasting"), [(0.2, 10), (0.5, 20), (0.4, 45), (-0.1, 20), (-0.1, 60)]
+)
 @pytest.mark.parametrize("ratios", [(1.2, 1.2), (1.4,), (0.55,)], ids=str)
 def test_a_fleet_that_ran_in_or_settled_still_shows_slight_faults(ratios, louder, lasting, seed):
     rng = np.random.default_rng(seed)
@@ -352,6 +354,21 @@ def test_a_fleet_that_ran_in_or_settled_still_shows_slight_faults(ratios, louder
     assert found_in(history(values)) == []
     values[0, -30:, : len(ratios)] *= ratios
     assert [(each.aircraft, each.ended) for each in found_in(history(values))] == [("A000", None)]
+
+
+@SEEDS
+def test_a_part_whose_running_in_is_over_may_fall_no_further_than_any_other(seed):
+    values = np.exp(np.random.default_rng(seed).normal(0, 0.04, (8, SIZE, 4)))
+    values *= 1 + np.exp(-AGE / 10)[:, None]
+    values[0, 200:, 0] *= 0.55
+    assert [(each.aircraft, each.ended) for each in found_in(history(values))] == [("A000", None)]
+
+
+@SEEDS
+def test_a_young_fleet_in_which_half_of_the_parts_settle_is_quiet(seed):
+    values = np.exp(np.random.default_rng(seed).normal(0, 0.04, (8, SIZE, 4)))
+    values[1::2] *= ramp(45, 70, 1.1)[:, None]
+    assert [found_in(history(values[:, :flown])) for flown in (90, 105, 120, 150)] == [[]] * 4
 
 
 @SEEDS
@@ -517,6 +534,15 @@ def test_a_fault_that_pauses_is_one_alert_but_another_indicators_is_its_own(seed
 def test_a_fault_that_shows_on_every_third_flight_alerts(seed):
     (finding,) = told(np.where((AGE > 200) & (AGE % 3 == 0), 2.5, 1), seed=seed)
     assert "erratic" in finding.reason
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_lone_parts_fault_under_load_is_not_learned_as_the_loads_effect(seed):
+    rng = np.random.default_rng(seed)
+    torque = rng.uniform(0, 1, (1, SIZE))
+    logs = 0.5 * torque[..., None] + rng.normal(0, 0.04, (1, SIZE, 4))
+    logs[(torque > 0.6) & (AGE >= 140), :2] += np.log(2)
+    assert [each.ended for each in found_in(history(np.exp(logs), {"torque": torque}))] == [None]
 
 
 @SEEDS

@@ -83,10 +83,15 @@ def test_the_noise_of_the_levels_and_of_the_scatter_agrees_with_monte_carlo():
 
 def test_the_sigma_from_changes_is_that_of_the_noise_whatever_the_level_does():
     noise = np.random.default_rng(0).standard_normal((500, 40))
-    series = track_of((noise + 6 * np.exp(-np.arange(40) / 10)).ravel(), range(0, 20000, 40)).series
-    openings = Openings.of(series, 40, 9)
-    assert openings.step_sigmas.mean() == pytest.approx(noise.std(), rel=0.03)
-    assert openings.sigmas.mean() > 1.5
+    change = 6 * np.exp(-np.arange(40) / 10)
+    rising, running_in = (
+        Openings.of(track_of((noise + each).ravel(), range(0, 20000, 40)).series, 40, 9)
+        for each in (-change, change)
+    )
+    for openings in (rising, running_in):
+        assert openings.step_sigmas.mean() == pytest.approx(noise.std(), rel=0.03)
+    assert rising.sigmas.mean() > 1.5
+    assert running_in.sigmas.mean() == pytest.approx(noise.std(), rel=0.05)
 
 
 @pytest.mark.parametrize("correlation", [0, 0.3, 0.6])
@@ -104,7 +109,7 @@ def test_the_fleets_wander_is_recovered_though_a_tenth_of_its_parts_are_faulty(w
     deviations = rng.standard_normal((400, 300)) + wander * rng.standard_normal((400, 1))
     deviations[:40, 200:] += 30
     found = Movement.of(track_of(deviations.ravel(), np.arange(400) * 300), 0)
-    assert (found.parts, found.wander) == (399, pytest.approx(wander, rel=0.1, abs=0.1))
+    assert (found.parts, found.wander) == (400, pytest.approx(wander, rel=0.1, abs=0.1))
 
 
 @pytest.mark.parametrize("copies", [1, 2, 5])

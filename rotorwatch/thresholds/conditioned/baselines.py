@@ -30,8 +30,7 @@ class Openings:
     counts: Ints
     window: int
     """A level is taken from so many readings. The baseline waits for the latest of them."""
-    following: Ints
-    """The places of as many readings again, or -1 for a part that lacks some."""
+    length: int
 
     @classmethod
     def of(cls, series: Series, length: int, window: int) -> Self:
@@ -39,21 +38,8 @@ class Openings:
         firsts = np.searchsorted(teachers, series.starts)
         sizes = np.diff(firsts, append=len(teachers))
         wanted = firsts[:, None] + np.arange(np.clip(sizes.max(), 1, length))
-        places, following = np.append(teachers, 0).take([wanted, wanted + length], mode="clip")
-        following[sizes < 2 * length] = -1
-        return cls(series, places, np.minimum(sizes, length), window, following)
-
-    @cached_property
-    def settled(self) -> Self:
-        """With the readings that follow, for each part that clearly ran in and then grew calmer."""
-        by_chance = self.step_sigmas * (2 * MEDIAN_VARIANCE / self.window) ** 0.5
-        by_wander = -np.sort(self.fall)[int(constants.EACH_WAY_SHARE * len(self.fall))]
-        is_clear = self.fall > constants.CLEAR * np.maximum(by_chance, by_wander)
-        parts = np.flatnonzero(is_clear & (self.following[:, 0] >= 0))
-        later = replace(self, places=self.following[parts], counts=self.counts[parts])
-        parts, places = parts[later.sigmas < self.sigmas[parts]], self.places.copy()
-        places[parts] = self.following[parts]
-        return replace(self, places=places) if len(parts) else self
+        places = np.append(teachers, 0).take(wanted, mode="clip")
+        return cls(series, places, np.minimum(sizes, length), window, length)
 
     @cached_property
     def _residual(self) -> Floats:
@@ -69,8 +55,15 @@ class Openings:
 
     @cached_property
     def fall(self) -> Floats:
-        """From the median of each part's first readings to that of the last."""
-        return median(self._residual[:, : self.window]) - median(self._residual[:, -self.window :])
+        """From each part's first readings to its last, or the typical part's if it is not clear."""
+        first, last = self._residual[:, : self.window], self._residual[:, -self.window :]
+        is_whole = self.counts == self.length
+        fall = (median(first) - median(last)) * is_whole
+        by_chance = self.step_sigmas * (2 * MEDIAN_VARIANCE / self.window) ** 0.5
+        by_wander = -np.sort(fall)[int(constants.EACH_WAY_SHARE * len(fall))]
+        is_clear = fall > constants.CLEAR * np.maximum(by_chance, by_wander)
+        typical = median((fall * is_clear)[is_whole]) if is_whole.any() else 0
+        return np.where(is_clear, fall, typical * is_whole)
 
     def worth(self, counts: Ints, parts: Ints) -> Floats:
         """How many readings in a known flight state the first ``counts`` are worth, to a median."""
@@ -106,8 +99,10 @@ class Openings:
 
     @cached_property
     def _noise(self) -> Floats:
-        """About each part's level, with spikes pulled in."""
-        residual = self._residual - self.levels[:, None]
+        """About each part's level, or the curve of its running-in, with spikes pulled in."""
+        residual, is_running_in = self._residual - self.levels[:, None], self.fall > 0
+        powers = np.vander(np.linspace(-1, 1, residual.shape[1]), 3)
+        residual[is_running_in] -= residual[is_running_in] @ powers @ np.linalg.pinv(powers)
         noise = residual / self.series.width[self.places] * self.is_read
         reach = constants.CLEAR * MAD_TO_SD * medians_of_first(np.abs(noise), self.counts)
         return np.asarray(noise.clip(-reach[:, None], reach[:, None]))
@@ -144,12 +139,12 @@ class FleetNorm:
         is_long = (openings.counts >= np.quantile(openings.counts, 0.75) / 2) & (
             openings.counts > 1
         )
-        within = float(median(openings.settled.sigmas[is_long])) if is_long.any() else between
+        within = float(median(openings.sigmas[is_long])) if is_long.any() else between
         spread = max(within * optimism, resolution)
         # Student's prediction interval for one more part. Parts differ by at least their noise.
         reach = -stdtrit(len(alike), constants.ODD_PART_CHANCE)
         allowance = float(reach * np.hypot(between, spread))
-        return cls(centre, allowance, spread, resolution, openings.settled.persistence())
+        return cls(centre, allowance, spread, resolution, openings.persistence())
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +161,7 @@ class Baselines:
     is_run_in: Bools
     """It has had twice the readings of a baseline."""
     running_in: Floats
-    """How far it may yet fall: as far as it did during its baseline."""
+    """How far it may yet fall as it runs in."""
     final: Floats
     """Shape (3, parts): each one's offset, σ and error, or NaN until its baseline is complete."""
 
@@ -224,23 +219,28 @@ class BaselineLearner:
         is_learning[young], is_final[young] = self._ages[young] <= self.length, False
         whole[:, (openings.counts < self.length) & ~is_known] = np.nan
         is_run_in = (self._ages > 2 * self.length) | series.spread_out(is_known)
-        running_in = series.spread_out(np.where(is_known, 0, self._running_in).astype(np.float32))
+        running_in = np.zeros(len(offset), np.float32)
         found = Baselines(offset, error, sigma, is_learning, is_final, is_run_in, running_in, whole)
-        has_run_in = openings.settled.places[:, 0] != openings.places[:, 0]
-        if len(parts := np.flatnonzero(has_run_in & (most == self.length) & ~is_known)):
-            self._settle(found, parts)
+        for part in np.flatnonzero((self._running_in > 0) & ~is_known):
+            self._follow(found, part)
         return found
 
-    def _settle(self, found: Baselines, parts: Ints) -> None:
+    def _follow(self, found: Baselines, part: int) -> None:
         """The normal follows a part down as it runs in, or a later rise would only undo that."""
-        series, settled, final = self.openings.series, self.openings.settled, found.final
-        offset = settled.levels.clip(final[0] - self._running_in, final[0])
-        sigma = self._own_sigmas(settled)
-        final[:, parts] = np.array([offset, sigma, self._error(self.length, sigma)])[:, parts]
-        for part, still in zip(parts, settled.fall.clip(0, self._running_in)[parts], strict=True):
-            own = slice(settled.places[part, -1] + 1, series.starts[part] + series.sizes[part])
-            found.offset[own], found.sigma[own], found.error[own] = final[:, part]
-            found.running_in[own][LONG_WINDOWS * settled.window :] = still
+        series, (normal, _, error) = self.openings.series, found.final[:, part]
+        start, stop = series.starts[part], series.starts[part] + series.sizes[part]
+        places, lowest = start + np.flatnonzero(series.can_teach[start:stop]), normal
+        lowest -= self._running_in[part]
+        found.running_in[start:stop] = normal - lowest
+        for end in range(2 * self.length, len(places), self.length):
+            level = max(median(series.residual[places[end - self.length : end]]), lowest)
+            if level > normal - error:
+                found.running_in[places[end] : stop] = 0
+                return
+            normal = found.final[0, part] = found.offset[places[end] : stop] = level
+            found.running_in[places[end] + LONG_WINDOWS * self.openings.window : stop] = (
+                level - lowest
+            )
 
     def _own_sigmas(self, openings: Openings) -> Floats:
         """Forty readings give σ to about a seventh, so the fleet's counts for half.
@@ -257,7 +257,7 @@ class BaselineLearner:
         """A part that runs in comes down to where its peers settle, and not far below them."""
         fallen, norm = self.openings.fall.clip(0, LARGEST), self.norm
         lowest = norm.centre - 2 * median(fallen) - norm.allowance / 2
-        return np.minimum(fallen, np.maximum(self.openings.levels - lowest, 0))
+        return np.minimum(2 * fallen, np.maximum(self.openings.levels - lowest, 0))
 
     @cached_property
     def _ages(self) -> Ints:

@@ -75,7 +75,8 @@ class Scores:
     def fall(self) -> Floats:
         """Unless a fall is what is watched for, it may be running-in, and is slower to count."""
         # Nothing falls by more than all of itself, however far that is in the logarithm.
-        fall = 1 - np.exp(-self.track.fall) if self.scale.is_log else self.track.fall
+        fall = np.maximum(-self.track.moved, 0)
+        fall = 1 - np.exp(-fall) if self.scale.is_log else fall
         # Once it has run in, the inverse of a large rise is amber however far its peers wander.
         large = self._whole * (self.large_change / (1 + self.large_change) / constants.AMBER)
         large = np.maximum(large, self.deviate * np.sqrt(self.track.noise[-1]))
@@ -90,9 +91,10 @@ class Scores:
 
     @cached_property
     def _scatter(self) -> Floats:
-        track = self.track
-        usual = self.movement.at_most(self.movement.unrest)
-        variance = track.scatter_error**2 + usual**2 + (self._supposed / 2) ** 2
+        track, usual = self.track, self.movement.unrest
+        variance = (
+            track.scatter_error**2 + constants.RECORD_MARGIN * usual**2 + (self._supposed / 2) ** 2
+        )
         limit = np.sqrt(self.deviate**2 * variance + track.spike_scatter**2)
         # A line that has clearly sunk toward the noise floor scatters more, by ratio.
         sunk = np.maximum(-track.levels[-1] - constants.CLEAR * np.sqrt(track.noise[-1]), 0)
@@ -135,7 +137,7 @@ class Scores:
     def _is_past_running_in(self) -> Bools:
         """Or else other parts have shown how far running-in goes."""
         baselines = self.track.baselines
-        has_peers = self.movement.parts >= constants.SUPPOSED_PARTS
+        has_peers = self.movement.parts >= constants.SEVERAL_PARTS
         return baselines.is_final if has_peers else baselines.is_run_in
 
     @cached_property
@@ -157,15 +159,16 @@ class Scores:
 
     @cached_property
     def _supposed(self) -> Floats:
-        """The supposed parts' share of the wander."""
-        weight = constants.SUPPOSED_PARTS / (self.movement.parts + constants.SUPPOSED_PARTS)
+        """The supposed parts' share of the wander. The part that it leaves out counts for half."""
+        parts = self.movement.parts - (self.movement.parts > 1) / 2
+        weight = constants.SUPPOSED_PARTS / (parts + constants.SUPPOSED_PARTS)
         return weight * constants.SETTLING * self._whole
 
     @cached_property
     def _reach(self) -> Floats:
         """How far each level may go by chance, by settling as the fleet does, and by wander."""
-        wander = self.movement.at_most(self.movement.wander) + self._supposed
-        return self.deviate * np.sqrt(self.track.noise + wander**2) + self.movement.settling
+        wander = self.movement.wander**2 + self._supposed**2
+        return self.deviate * np.sqrt(self.track.noise + wander) + self.movement.settling
 
     def _size_of(self, rise: Floats) -> Floats:
         if self.scale.is_log:

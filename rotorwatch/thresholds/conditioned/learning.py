@@ -41,13 +41,16 @@ class Lesson:
 
     @cached_property
     def is_suspect(self) -> Bools:
-        """For each place, whether most readings around it are clear of the part's early level."""
+        """For each place, whether a quarter of the readings around it are clear of normal.
+
+        It takes so few, or a fault that shows only under load would be learned as the load's.
+        """
         from scipy.ndimage import uniform_filter1d
 
         series, openings = self.series, self.learner.openings
         deviation = series.residual - series.spread_out(openings.levels)
         is_far = np.abs(deviation) > constants.CLEAR * self.model.norm.spread * series.width
-        return np.asarray(uniform_filter1d(is_far.astype(np.float32), openings.window) > 0.5)
+        return np.asarray(uniform_filter1d(is_far.astype(np.float32), openings.window) > 0.25)
 
 
 class Learner:

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from rotorwatch.core.arrays import Floats, Ints, median
+from rotorwatch.core.arrays import MAD_TO_SD, Floats, Ints, median
 from rotorwatch.thresholds.conditioned import constants
 from rotorwatch.thresholds.conditioned.baselines import LARGEST, MEDIAN_VARIANCE
 from rotorwatch.thresholds.conditioned.tracks import Track
@@ -37,7 +37,7 @@ class Movement:
 
     @classmethod
     def of(cls, track: Track, side: int) -> Self:
-        series, long = track.series, track.levels[-1]
+        series, long = track.series, track.moved
         learning = np.append(0, np.cumsum(track.baselines.is_learning))
         stops = series.starts + series.sizes
         learned = learning[stops] - learning[series.starts]
@@ -57,12 +57,7 @@ class Movement:
         falls = records.but_the_highest(np.maximum(-long[places], 0).max(axis=1))
         fall = float(np.quantile(falls, constants.RECORD_SHARE))
         unrest = _usual(track.scatter[records.healthy_places(records.unrest)]) * records.has_peers
-        return cls(max(len(records.counts) - 1, 1), settling, wander, fall, unrest, spike, bursts)
-
-    def at_most(self, spread: float) -> float:
-        """The fleet's share of a spread, which few parts leave in doubt."""
-        doubt = constants.CLEAR * self.parts**0.5
-        return spread * (self.parts + doubt) / (self.parts + constants.SUPPOSED_PARTS)
+        return cls(len(records.counts), settling, wander, fall, unrest, spike, bursts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,24 +91,28 @@ class _Records:
         return places[is_sound | (distance(places)[:, -1] <= 1 / constants.RECORD_MARGIN)]
 
     def wander(self, places: Ints) -> tuple[float, float]:
-        """What the parts' levels share, and how far they differ. Finished running-in is neither."""
-        track, levels = self.track, self.track.levels[-1, places]
-        offset, first = track.baselines.offset, places[:, :1] + track.window - 1
-        has_run_in = offset[np.maximum(places[:, -1:], first)] < offset[first]
-        levels -= levels.clip(-track.baselines.running_in[places], 0) * has_run_in
+        """What the parts' levels share, and how far they differ. Running-in is neither."""
+        from scipy.special import chdtri
+
+        if not len(places):
+            return 0.0, 0.0
+        # A level lags by half its window, so the first still show the baseline.
+        places = places.clip(places[:, :1] + self.track.windows[-1] // 2, places[:, -1:])
+        track, levels = self.track, self.track.moved[places]
         noise, shared, own = track.noise[-1, places].mean(axis=1), 0.0, median(levels)
         if len(own) >= constants.SEVERAL_PARTS:
             error = np.sqrt(max(median(noise), MEDIAN_VARIANCE * own.var(ddof=1)) / len(own))
             shared = float(median(own)) * bool(abs(median(own)) > constants.CLEAR * error)
-        by_chance = noise * 2 / np.pi  # its mean distance, squared
-        own = np.sqrt(np.maximum(median(np.abs(levels - shared)) ** 2 - by_chance, 0))
-        own = self.but_the_highest(own)
-        # Of normal values, 68% lie within one standard deviation. A second fault sets none either.
-        return abs(shared), float(np.quantile(own, min(0.68, 1 - 1 / max(len(own) - 1, 1))))
+        squares = ((levels - shared) ** 2).mean(axis=1)
+        squares = squares.clip(max=(constants.CLEAR * MAD_TO_SD) ** 2 * median(squares))
+        # Few parts leave their mean in doubt, so its upper confidence bound is taken.
+        doubt = len(squares) / chdtri(len(squares), constants.RECORD_SHARE)
+        squares *= min(doubt, constants.RECORD_MARGIN**2)
+        return abs(shared), math.sqrt(max(self.but_the_highest(squares - noise).mean(), 0))
 
     def departure(self, places: Ints) -> Floats:
         """The level, over the most that settling and wander give. It may fall as it runs in."""
-        long = self.track.levels[-1]
+        long = self.track.moved
         run_in = np.minimum(places, (self.firsts + self._running_in)[:, None])
         fall = np.minimum(long[run_in], 0) - long[places]
         return np.maximum(long[places], fall) / self._most_wander

@@ -58,9 +58,9 @@ class Track:
         return np.array([two, _nearer_zero(two, self.delayed(two)), *medians])
 
     @cached_property
-    def fall(self) -> Floats:
-        """Of the longest level. A part that fell during its baseline may fall as far again."""
-        return np.maximum(-self.levels[-1] - self.baselines.running_in, 0)
+    def moved(self) -> Floats:
+        """The longest level, less any fall that is running-in."""
+        return self.levels[-1] - self.levels[-1].clip(-self.baselines.running_in, 0)
 
     @property
     def sigma(self) -> Floats:
