@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from rotorwatch.thresholds.conditioned.baselines import Baselines, FleetNorm, Openings
+from rotorwatch.thresholds.conditioned.baselines import Baselines
 from rotorwatch.thresholds.conditioned.health import combined
 from rotorwatch.thresholds.conditioned.method import ConditionedThresholds
 from rotorwatch.thresholds.conditioned.movement import Movement
+from rotorwatch.thresholds.conditioned.openings import FleetNorm, Openings
 from rotorwatch.thresholds.conditioned.series import Series
 from rotorwatch.thresholds.conditioned.tracks import Track
 from rotorwatch.thresholds.settings import Settings

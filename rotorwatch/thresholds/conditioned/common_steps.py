@@ -11,7 +11,7 @@ import numpy as np
 from rotorwatch.core.arrays import Floats, Ints, median
 from rotorwatch.core.history import Calendar
 from rotorwatch.thresholds.conditioned import constants
-from rotorwatch.thresholds.conditioned.baselines import MEDIAN_VARIANCE, medians_of_first
+from rotorwatch.thresholds.conditioned.openings import MEDIAN_VARIANCE, medians_of_first
 from rotorwatch.thresholds.conditioned.series import Series
 
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.thresholds.conditioned import constants
-from rotorwatch.thresholds.conditioned.baselines import BaselineLearner, FleetNorm, Openings
+from rotorwatch.thresholds.conditioned.baselines import BaselineLearner
 from rotorwatch.thresholds.conditioned.common_steps import CommonSteps
 from rotorwatch.thresholds.conditioned.health import Scores, whole_of
 from rotorwatch.thresholds.conditioned.movement import Movement
+from rotorwatch.thresholds.conditioned.openings import FleetNorm, Openings
 from rotorwatch.thresholds.conditioned.response import Response, Scale
 from rotorwatch.thresholds.conditioned.tracks import Track
 from rotorwatch.thresholds.settings import Settings
@@ -37,11 +38,8 @@ class IndicatorModel:
     """A model of 0.2.0 or earlier has none, and takes that of the history which it judges."""
     steps: CommonSteps = field(default_factory=CommonSteps)
 
-    def learner(
-        self, openings: Openings, settings: Settings, remembered: Floats | None = None
-    ) -> BaselineLearner:
-        length, scale = settings.baseline_operations, self.response.scale
-        return BaselineLearner(openings, self.norm, scale, length, remembered)
+    def learner(self, openings: Openings, remembered: Floats | None = None) -> BaselineLearner:
+        return BaselineLearner(openings, self.norm, self.response.scale, remembered)
 
     @property
     def whole(self) -> float:

@@ -7,11 +7,12 @@ import numpy as np
 
 from rotorwatch.core.arrays import Bools, Floats, Ints, ranges
 from rotorwatch.thresholds.conditioned import constants
-from rotorwatch.thresholds.conditioned.baselines import BaselineLearner, FleetNorm, Openings
+from rotorwatch.thresholds.conditioned.baselines import BaselineLearner
 from rotorwatch.thresholds.conditioned.basis import Design, evenly, state_terms_of
 from rotorwatch.thresholds.conditioned.common_steps import CommonSteps
 from rotorwatch.thresholds.conditioned.indicator import IndicatorModel
 from rotorwatch.thresholds.conditioned.movement import Movement
+from rotorwatch.thresholds.conditioned.openings import FleetNorm, Openings
 from rotorwatch.thresholds.conditioned.regression import Regression
 from rotorwatch.thresholds.conditioned.response import NO_NOVELTY, Envelope, Response, Scale
 from rotorwatch.thresholds.conditioned.series import Readings, Series
@@ -190,7 +191,7 @@ class Learner:
         openings = Openings.of(series, self._settings.baseline_operations, self._settings.window)
         norm = FleetNorm.of(openings, resolution, response.optimism)
         model = IndicatorModel(side, response, norm)
-        return Lesson(model, model.learner(openings, self._settings))
+        return Lesson(model, model.learner(openings))
 
     def _without_common_steps(self, lesson: Lesson) -> Lesson:
         response, norm = lesson.model.response, lesson.model.norm

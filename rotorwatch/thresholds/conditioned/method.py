@@ -11,11 +11,12 @@ from rotorwatch.core.arrays import Floats, Ints
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.model_state import ModelState
 from rotorwatch.thresholds.conditioned import constants
-from rotorwatch.thresholds.conditioned.baselines import KnownParts, Openings
+from rotorwatch.thresholds.conditioned.baselines import KnownParts
 from rotorwatch.thresholds.conditioned.basis import Basis, design_of, state_terms_of
 from rotorwatch.thresholds.conditioned.health import Scores, combined, noise_correlation
 from rotorwatch.thresholds.conditioned.indicator import SIDES, IndicatorModel
 from rotorwatch.thresholds.conditioned.learning import Learner, Lesson
+from rotorwatch.thresholds.conditioned.openings import Openings
 from rotorwatch.thresholds.conditioned.response import NO_NOVELTY, Envelope, Novelty
 from rotorwatch.thresholds.conditioned.series import Readings
 from rotorwatch.thresholds.settings import Settings, deviate_of
@@ -199,7 +200,7 @@ class ConditionedThresholds(Method):
             series = model.steps.taken_from(series, history.acquisitions.calendar)
             known = self.parts_.recall(self.indicators_.index(name), len(starts), continued)
             openings = Openings.of(series, self.settings.baseline_operations, self.settings.window)
-            lessons[column] = Lesson(model, model.learner(openings, self.settings, known))
+            lessons[column] = Lesson(model, model.learner(openings, known))
         return _Examination(self, lessons, readings.counts, novelty)
 
     def state(self) -> ModelState:

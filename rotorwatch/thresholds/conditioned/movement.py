@@ -10,7 +10,7 @@ import numpy as np
 
 from rotorwatch.core.arrays import MAD_TO_SD, Floats, Ints, median
 from rotorwatch.thresholds.conditioned import constants
-from rotorwatch.thresholds.conditioned.baselines import LARGEST, MEDIAN_VARIANCE
+from rotorwatch.thresholds.conditioned.openings import LARGEST, MEDIAN_VARIANCE
 from rotorwatch.thresholds.conditioned.tracks import Track
 
 

@@ -8,12 +8,8 @@ import numpy as np
 from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.core.lengths import LONG_WINDOWS
 from rotorwatch.thresholds.conditioned import constants
-from rotorwatch.thresholds.conditioned.baselines import (
-    LARGEST,
-    MEAN_CHANGE_TO_SD,
-    Baselines,
-    FleetNorm,
-)
+from rotorwatch.thresholds.conditioned.baselines import Baselines
+from rotorwatch.thresholds.conditioned.openings import LARGEST, MEAN_CHANGE_TO_SD, FleetNorm
 from rotorwatch.thresholds.conditioned.series import Series
 
 
