@@ -357,6 +357,17 @@ def test_a_fleet_that_ran_in_or_settled_still_shows_slight_faults(ratios, louder
 
 
 @SEEDS
+def test_a_young_part_is_judged_in_a_fleet_whose_parts_run_in(seed):
+    values = np.exp(np.random.default_rng(seed).normal(0, 0.04, (8, SIZE, 4)))
+    values *= 1 + 0.5 * np.exp(-AGE / 20)[:, None]
+    values[0, -20:] *= 1.3
+    values[0, -10:, :2] *= 1.7
+    fleet = history(values, replacements=[(0, SIZE - 20)])
+    assert np.isfinite(ConditionedThresholds().fit(fleet).judge(fleet).health.index).all()
+    assert [(each.aircraft, each.ended) for each in found_in(fleet)] == [("A000", None)]
+
+
+@SEEDS
 def test_a_part_whose_running_in_is_over_may_fall_no_further_than_any_other(seed):
     values = np.exp(np.random.default_rng(seed).normal(0, 0.04, (8, SIZE, 4)))
     values *= 1 + np.exp(-AGE / 10)[:, None]
@@ -401,7 +412,7 @@ def test_scatter_that_grows_fivefold_is_amber(seed):
 
 
 def test_an_erratic_indicators_range_is_never_quoted_from_one_reading():
-    """A new part's scatter is first judged at its 49th reading, so its alert begins there."""
+    """A new part's scatter is first judged at its 41st reading, so its alert begins there."""
     values = np.exp(np.random.default_rng(0).normal(0, 0.01, (6, 140, 4)))
     values[0, 100:, 0] *= 1.12 ** (-1.0) ** np.arange(40)
     reasons = [

@@ -25,7 +25,7 @@ def track_of(deviations, starts, error=0.0):
         np.arange(size), np.array(starts), np.zeros(size), deviations, np.ones(size), yes, yes
     )
     baselines = Baselines(
-        np.zeros(size), np.full(size, error), np.ones(size), ~yes, yes, yes, np.zeros(size), None
+        np.zeros(size), np.full(size, error), np.ones(size), ~yes, yes, np.zeros(size), None
     )
     return Track(series, baselines, 9, FleetNorm(0, 0, 1, 0), whole=20)
 

@@ -10,12 +10,7 @@ from rotorwatch.core.arrays import Bools, Floats, Ints, Labels, Times, median
 from rotorwatch.core.history import ComponentHistory
 from rotorwatch.core.lengths import LONG_WINDOWS
 from rotorwatch.thresholds.conditioned import constants
-from rotorwatch.thresholds.conditioned.openings import (
-    LARGEST,
-    FleetNorm,
-    Openings,
-    medians_of_first,
-)
+from rotorwatch.thresholds.conditioned.openings import LARGEST, FleetNorm, Openings
 from rotorwatch.thresholds.conditioned.response import Scale
 
 
@@ -28,8 +23,6 @@ class Baselines:
     """The offset's standard error."""
     sigma: Floats
     is_learning: Bools
-    is_final: Bools
-    """The level no longer holds any of the baseline's readings."""
     is_run_in: Bools
     """It has had twice the readings of a baseline."""
     running_in: Floats
@@ -48,36 +41,31 @@ class BaselineLearner:
     stops: Ints | None = None
     """For each part, the most readings that its baseline may take."""
 
-    @property
-    def length(self) -> int:
-        return self.openings.length
-
     @cached_property
     def young(self) -> Ints:
         """The places at which a baseline is still taking in readings."""
-        return np.flatnonzero(self._ages < self.length + self.openings.window)
+        return np.flatnonzero(self._ages < self.openings.length + self.openings.window)
 
     def stopped_at(self, places: Ints) -> Self:
         """A baseline takes in no more readings once they are amber, or it would learn a fault."""
         series = self.openings.series
-        stops = np.full(len(series.starts), self.length)
+        stops = np.full(len(series.starts), self.openings.length)
         parts = series.starts.searchsorted(places, "right") - 1
         np.minimum.at(stops, parts, self._taken(self._ages[places]))
         return replace(self, stops=stops) if len(places) else self
 
     def baselines(self) -> Baselines:
-        series, openings = self.openings.series, self.openings
-        most = np.minimum(openings.counts, self.length if self.stops is None else self.stops)
-        most = np.maximum(most, 1)
+        series, openings, length = self.openings.series, self.openings, self.openings.length
+        most = np.minimum(openings.counts, length if self.stops is None else self.stops).clip(1)
         low, high, usual = self._expected
-        own = np.where(most == self.length, self._own_sigmas(), usual)
+        own = np.where(most == length, self._own_sigmas(), usual)
         error = self._error(openings.worth(most, np.arange(len(most))), own)
         whole = np.array([openings.medians(most).clip(low, high), own, error])
         is_known = np.zeros(len(most), dtype=bool)
         if self.remembered is not None:
             is_known = ~np.isnan(self.remembered[0])
             whole[:, is_known] = self.remembered[:, is_known]
-            whole[2] = np.maximum(whole[2], self._error(self.length, whole[1]))
+            whole[2] = np.maximum(whole[2], self._error(length, whole[1]))
         offset = series.spread_out(whole[0])
         sigma, error = (
             series.spread_out(row) for row in whole[1:].clip(0, LARGEST).astype(np.float32)
@@ -86,29 +74,30 @@ class BaselineLearner:
         parts = series.starts.searchsorted(self.young, "right") - 1
         young, parts = self.young[~is_known[parts]], parts[~is_known[parts]]
         taken = np.minimum(self._taken(self._ages[young]), most[parts])
-        so_far = medians_of_first(series.residual[openings.places][parts], taken)
+        so_far = openings.medians(taken, parts)
         offset[young] = so_far.clip(low[parts], high[parts])
         sigma[young] = usual[parts]
         error[young] = self._error(openings.worth(taken, parts), usual[parts])
-        is_learning, is_final = np.zeros(len(offset), dtype=bool), np.ones(len(offset), dtype=bool)
-        is_learning[young], is_final[young] = self._ages[young] <= self.length, False
-        whole[:, (openings.counts < self.length) & ~is_known] = np.nan
-        is_run_in = (self._ages > 2 * self.length) | series.spread_out(is_known)
+        is_learning = np.zeros(len(offset), dtype=bool)
+        is_learning[young] = self._ages[young] <= length
+        whole[:, (openings.counts < length) & ~is_known] = np.nan
+        is_run_in = (self._ages > 2 * length) | series.spread_out(is_known)
         running_in = np.zeros(len(offset), np.float32)
-        found = Baselines(offset, error, sigma, is_learning, is_final, is_run_in, running_in, whole)
+        found = Baselines(offset, error, sigma, is_learning, is_run_in, running_in, whole)
         for part in np.flatnonzero((self._running_in > 0) & ~is_known).tolist():
             self._follow(found, part)
         return found
 
     def _follow(self, found: Baselines, part: int) -> None:
         """The normal follows a part down as it runs in, or a later rise would only undo that."""
-        series, (normal, _, error) = self.openings.series, found.final[:, part]
+        series, length, most = self.openings.series, self.openings.length, self._running_in[part]
         start, stop = series.starts[part], series.starts[part] + series.sizes[part]
         places = start + np.flatnonzero(series.can_teach[start:stop])
-        lowest, lag = normal - self._running_in[part], LONG_WINDOWS * self.openings.window
-        found.running_in[start:stop] = normal - lowest
-        for end in range(2 * self.length, len(places), self.length):
-            level = max(median(series.residual[places[end - self.length : end]]), lowest)
+        normal, _, error = found.final[:, part]
+        lowest, lag = normal - most, LONG_WINDOWS * self.openings.window
+        found.running_in[start:stop] = most
+        for end in range(2 * length, len(places), length):
+            level = max(median(series.residual[places[end - length : end]]), lowest)
             if level > normal - error:
                 found.running_in[places[end] : stop] = 0
                 return
@@ -130,7 +119,6 @@ class BaselineLearner:
         """A part that runs in comes down to where its peers settle, and not far below them."""
         norm, openings = self.norm, self.openings
         fall = np.where(openings.is_running_in, openings.fall, norm.early_fall)
-        fall *= fall > constants.CLEAR * norm.early_rise  # or it may be wander
         lowest = norm.centre - 2 * norm.early_fall - norm.allowance / 2
         return np.minimum(2 * fall, np.maximum(openings.levels - lowest, 0))
 
@@ -144,7 +132,7 @@ class BaselineLearner:
     def _taken(self, ages: Ints) -> Ints:
         """Those before the level's, or else the first quarter; and three, to outvote a spike."""
         least = np.maximum(-(-ages // 4), np.minimum(ages, 3))
-        return np.maximum(ages - self.openings.window, least).clip(1, self.length)
+        return np.maximum(ages - self.openings.window, least).clip(1, self.openings.length)
 
     @cached_property
     def _expected(self) -> Floats:

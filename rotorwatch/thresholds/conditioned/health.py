@@ -91,14 +91,9 @@ class Scores:
 
     @cached_property
     def _scatter(self) -> Floats:
-        track, usual = self.track, self.movement.unrest
-        variance = (
-            track.scatter_error**2 + constants.RECORD_MARGIN * usual**2 + (self._supposed / 2) ** 2
-        )
-        limit = np.sqrt(self.deviate**2 * variance + track.spike_scatter**2)
-        # A line that has clearly sunk toward the noise floor scatters more, by ratio.
-        sunk = np.maximum(-track.levels[-1] - constants.CLEAR * np.sqrt(track.noise[-1]), 0)
-        return np.maximum(track.scatter - sunk, 0) / limit
+        track, usual = self.track, constants.RECORD_MARGIN * self.movement.unrest**2
+        variance = track.scatter_error**2 + usual + (self._supposed / 2) ** 2
+        return track.scatter / np.sqrt(self.deviate**2 * variance + track.spike_scatter**2)
 
     @cached_property
     def shift(self) -> Floats:
@@ -138,7 +133,7 @@ class Scores:
         """Or else other parts have shown how far running-in goes."""
         baselines = self.track.baselines
         has_peers = self.movement.parts >= constants.SEVERAL_PARTS
-        return baselines.is_final if has_peers else baselines.is_run_in
+        return ~baselines.is_learning if has_peers else baselines.is_run_in
 
     @cached_property
     def _bursts(self) -> Floats:

@@ -11,7 +11,7 @@ from rotorwatch.thresholds.conditioned.baselines import BaselineLearner
 from rotorwatch.thresholds.conditioned.common_steps import CommonSteps
 from rotorwatch.thresholds.conditioned.health import Scores, whole_of
 from rotorwatch.thresholds.conditioned.movement import Movement
-from rotorwatch.thresholds.conditioned.openings import FleetNorm, Openings
+from rotorwatch.thresholds.conditioned.openings import FleetNorm
 from rotorwatch.thresholds.conditioned.response import Response, Scale
 from rotorwatch.thresholds.conditioned.tracks import Track
 from rotorwatch.thresholds.settings import Settings
@@ -37,9 +37,6 @@ class IndicatorModel:
     movement: Movement | None = None
     """A model of 0.2.0 or earlier has none, and takes that of the history which it judges."""
     steps: CommonSteps = field(default_factory=CommonSteps)
-
-    def learner(self, openings: Openings, remembered: Floats | None = None) -> BaselineLearner:
-        return BaselineLearner(openings, self.norm, self.response.scale, remembered)
 
     @property
     def whole(self) -> float:

@@ -29,15 +29,21 @@ class Lesson:
     """What one pass learns of one indicator."""
 
     model: IndicatorModel
-    learner: BaselineLearner
+    openings: Openings
+    remembered: Floats | None = None
 
     @property
     def series(self) -> Series:
-        return self.learner.openings.series
+        return self.openings.series
+
+    @cached_property
+    def learner(self) -> BaselineLearner:
+        norm, scale = self.model.norm, self.model.response.scale
+        return BaselineLearner(self.openings, norm, scale, self.remembered)
 
     @cached_property
     def track(self) -> Track:
-        window, model = self.learner.openings.window, self.model
+        window, model = self.openings.window, self.model
         return Track(self.series, self.learner.baselines(), window, model.norm, model.whole)
 
     @cached_property
@@ -48,7 +54,7 @@ class Lesson:
         """
         from scipy.ndimage import uniform_filter1d
 
-        series, openings = self.series, self.learner.openings
+        series, openings = self.series, self.openings
         deviation = series.residual - series.spread_out(openings.levels)
         is_far = np.abs(deviation) > constants.CLEAR * self.model.norm.spread * series.width
         return np.asarray(uniform_filter1d(is_far.astype(np.float32), openings.window) > 0.25)
@@ -83,28 +89,19 @@ class Learner:
         is_opening[read[ranges(firsts, sizes)]] = True
         return is_opening
 
-    def _healthy_operations(self, lessons: dict[int, Lesson]) -> Bools:
-        """A fault that shows in one indicator may be at work, too faint to see, in the others."""
-        is_healthy = np.ones(len(self._acquisitions.starts), dtype=bool)
-        for lesson in lessons.values():
-            is_healthy[lesson.series.operations[lesson.is_suspect]] = False
-        return is_healthy
-
-    def _healthy(self, lesson: Lesson, is_healthy: Bools) -> Bools:
-        """For each place in the series, whether it is a healthy one."""
-        series = lesson.series
-        alone = ~lesson.is_suspect & series.can_teach
-        together = alone & is_healthy[series.rows]
-        # Among hundreds of indicators, some other is nearly always suspect.
-        return together if np.count_nonzero(together) >= np.count_nonzero(alone) / 4 else alone
-
     def _taught(self, lessons: dict[int, Lesson], also: Ints | None = None) -> dict[int, Bools]:
         """For each indicator, the operations that its response is next learned from."""
-        is_healthy, taught = self._healthy_operations(lessons), {}
+        # A fault that shows in one indicator may be at work, too faint to see, in the others.
+        is_healthy, taught = np.ones(len(self._acquisitions.starts), dtype=bool), {}
+        for lesson in lessons.values():
+            is_healthy[lesson.series.operations[lesson.is_suspect]] = False
         for column, lesson in lessons.items():
-            is_taught = taught[column] = np.zeros(len(is_healthy), dtype=bool)
-            is_taught[lesson.series.rows] = self._healthy(lesson, is_healthy)
-            is_taught |= self._opening(column)
+            alone = ~lesson.is_suspect & lesson.series.can_teach
+            together = alone & is_healthy[lesson.series.rows]
+            # Among hundreds of indicators, some other is nearly always suspect.
+            is_enough = np.count_nonzero(together) >= np.count_nonzero(alone) / 4
+            is_taught = taught[column] = self._opening(column)
+            is_taught[lesson.series.rows] |= together if is_enough else alone
             if also is not None:
                 is_taught[also] = True
         return taught
@@ -190,8 +187,7 @@ class Learner:
     ) -> Lesson:
         openings = Openings.of(series, self._settings.baseline_operations, self._settings.window)
         norm = FleetNorm.of(openings, resolution, response.optimism)
-        model = IndicatorModel(side, response, norm)
-        return Lesson(model, model.learner(openings))
+        return Lesson(IndicatorModel(side, response, norm), openings)
 
     def _without_common_steps(self, lesson: Lesson) -> Lesson:
         response, norm = lesson.model.response, lesson.model.norm

@@ -200,7 +200,7 @@ class ConditionedThresholds(Method):
             series = model.steps.taken_from(series, history.acquisitions.calendar)
             known = self.parts_.recall(self.indicators_.index(name), len(starts), continued)
             openings = Openings.of(series, self.settings.baseline_operations, self.settings.window)
-            lessons[column] = Lesson(model, model.learner(openings, known))
+            lessons[column] = Lesson(model, openings, known)
         return _Examination(self, lessons, readings.counts, novelty)
 
     def state(self) -> ModelState:

@@ -26,7 +26,7 @@ class Movement:
     settling: float
     """How far the typical part has moved, where that is clear of chance."""
     wander: float
-    """The standard deviation of their usual levels about that, beyond what chance gives."""
+    """The most that their levels may scatter about that, beyond what chance gives."""
     fall: float
     unrest: float
     """The growth in σ that is usual, as a root mean square."""
@@ -37,7 +37,7 @@ class Movement:
 
     @classmethod
     def of(cls, track: Track, side: int) -> Self:
-        series, long = track.series, track.moved
+        series = track.series
         learning = np.append(0, np.cumsum(track.baselines.is_learning))
         stops = series.starts + series.sizes
         learned = learning[stops] - learning[series.starts]
@@ -54,7 +54,7 @@ class Movement:
         records = _Records(track, *np.array([stops - counts, counts, learned])[:, is_mature])
         places = records.healthy_places(records.departure)
         settling, wander = records.wander(places)
-        falls = records.but_the_highest(np.maximum(-long[places], 0).max(axis=1))
+        falls = records.but_the_highest(np.maximum(-track.moved[places], 0).max(axis=1))
         fall = float(np.quantile(falls, constants.RECORD_SHARE))
         unrest = _usual(track.scatter[records.healthy_places(records.unrest)]) * records.has_peers
         return cls(len(records.counts), settling, wander, fall, unrest, spike, bursts)

@@ -46,9 +46,9 @@ class Openings:
     def is_read(self) -> Bools:
         return np.arange(self.places.shape[1]) < self.counts[:, None]
 
-    def medians(self, counts: Ints) -> Floats:
-        """Of each part's first ``counts`` readings."""
-        return medians_of_first(self._residual, counts)
+    def medians(self, counts: Ints, parts: Ints | slice = np.s_[:]) -> Floats:
+        """Of each of those parts' first ``counts`` readings."""
+        return medians_of_first(self._residual[parts], counts)
 
     @cached_property
     def fall(self) -> Floats:
@@ -118,8 +118,7 @@ class FleetNorm:
     persistence: float = 1.0
     """So many consecutive readings are worth one that is independent."""
     early_fall: float = 0.0
-    early_rise: float = 0.0
-    """During the baselines: the typical fall, if most parts run in; and what a quarter rise by."""
+    """How far the typical part falls during its baseline, where most of them run in."""
 
     def median_variance(self, readings: Floats | int) -> Floats:
         """That of the median of so many, over σ². They are never worth less than one of them."""
@@ -143,11 +142,9 @@ class FleetNorm:
         # Student's prediction interval for one more part. Parts differ by at least their noise.
         reach = -stdtrit(len(alike), constants.ODD_PART_CHANCE)
         allowance = float(reach * np.hypot(between, spread))
-        falls = np.sort(openings.fall[is_long]) if is_long.any() else np.zeros(1)
-        is_usual = openings.is_running_in.sum() > len(falls) / 2
-        rise = max(-falls[int(constants.EACH_WAY_SHARE * len(falls))], 0)
-        early = float(median(falls) * is_usual), float(rise)
-        return cls(centre, allowance, spread, resolution, openings.persistence(), *early)
+        is_usual = openings.is_running_in.sum() > is_long.sum() / 2
+        fall = float(median(openings.fall[openings.is_running_in])) if is_usual else 0.0
+        return cls(centre, allowance, spread, resolution, openings.persistence(), fall)
 
 
 def medians_of_first(values: Floats, counts: Ints) -> Floats:
