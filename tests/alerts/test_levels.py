@@ -404,9 +404,10 @@ def test_falls_and_scatter_are_watched_once_the_baseline_is_complete(kind, seed)
 
 
 @SEEDS
-def test_scatter_that_grows_fivefold_is_amber(seed):
-    shaking = np.exp(np.random.default_rng(9).normal(0, 0.196, SIZE) * (AGE >= 260))
-    (finding,) = told(shaking, seed=seed)
+@pytest.mark.parametrize("noise", [0.005, 0.02, 0.04])
+def test_scatter_that_grows_fivefold_is_amber(noise, seed):
+    shaking = np.exp(np.random.default_rng(9).normal(0, 4.9 * noise, SIZE) * (AGE >= 260))
+    (finding,) = told(shaking, noise=noise, seed=seed)
     assert (finding.level, finding.ended) == ("amber", None)
     assert "erratic" in finding.reason
 

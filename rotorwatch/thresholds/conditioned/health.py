@@ -92,7 +92,7 @@ class Scores:
     @cached_property
     def _scatter(self) -> Floats:
         track, usual = self.track, constants.RECORD_MARGIN * self.movement.unrest**2
-        variance = track.scatter_error**2 + usual + (self._supposed / 2) ** 2
+        variance = track.scatter_error**2 + usual + (self._supposed * track.slight / 2) ** 2
         return track.scatter / np.sqrt(self.deviate**2 * variance + track.spike_scatter**2)
 
     @cached_property
@@ -153,16 +153,15 @@ class Scores:
         return np.maximum(large, constants.CLEAR * self.track.sigma)
 
     @cached_property
-    def _supposed(self) -> Floats:
-        """The supposed parts' share of the wander. The part that it leaves out counts for half."""
+    def _supposed(self) -> float:
+        """The supposed parts' share of the evidence. The part that is left out counts for half."""
         parts = self.movement.parts - (self.movement.parts > 1) / 2
-        weight = constants.SUPPOSED_PARTS / (parts + constants.SUPPOSED_PARTS)
-        return weight * constants.SETTLING * self._whole
+        return constants.SUPPOSED_PARTS / (parts + constants.SUPPOSED_PARTS)
 
     @cached_property
     def _reach(self) -> Floats:
         """How far each level may go by chance, by settling as the fleet does, and by wander."""
-        wander = self.movement.wander**2 + self._supposed**2
+        wander = self.movement.wander**2 + (self._supposed * constants.SETTLING * self._whole) ** 2
         return self.deviate * np.sqrt(self.track.noise + wander) + self.movement.settling
 
     def _size_of(self, rise: Floats) -> Floats:

@@ -120,7 +120,7 @@ class _Records:
     def unrest(self, places: Ints) -> Floats:
         """The scatter, over what is slight. That is more where new parts spike, as in kurtosis."""
         track, from_new = self.track, _usual(self.track.scatter[self.firsts, None])
-        slight = math.hypot(constants.SETTLING * track.whole / 2, constants.CLEAR * from_new)
+        slight = math.hypot(track.slight / 2, constants.CLEAR * from_new)
         return track.scatter[places] / np.hypot(track.sigma[places], slight)
 
     def but_the_highest(self, own: Floats) -> Floats:

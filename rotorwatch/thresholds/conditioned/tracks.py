@@ -62,6 +62,11 @@ class Track:
     def sigma(self) -> Floats:
         return self.baselines.sigma
 
+    @property
+    def slight(self) -> float:
+        """A change between readings that means little: settling, or less in a quiet indicator."""
+        return min(constants.SETTLING * self.whole, constants.CLEAR * self.norm.spread)
+
     @cached_property
     def scatter(self) -> Floats:
         """The growth in σ, by the mean change between readings, which a drift hardly moves.
@@ -118,7 +123,7 @@ class Track:
 
     @cached_property
     def _wild_change(self) -> Floats:
-        return constants.WILD * np.maximum(constants.SETTLING * self.whole, 2**0.5 * self.sigma)
+        return constants.WILD * np.maximum(self.slight, 2**0.5 * self.sigma)
 
     @cached_property
     def _offset_variance(self) -> Floats:
