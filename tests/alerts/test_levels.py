@@ -237,6 +237,13 @@ def test_a_part_that_was_fitted_ten_flights_ago_alerts_when_it_climbs(seed):
 
 
 @SEEDS
+def test_a_new_parts_climb_does_not_become_its_normal_though_it_has_no_peers(seed):
+    values = np.exp(np.random.default_rng(seed).normal(0, 0.04, (1, 200, 4)))
+    values[0, 120:, :2] *= 1 + 0.08 * np.arange(1, 81).clip(max=10)[:, None]
+    assert [each.ended for each in found_in(history(values, replacements=[(0, 120)]))] == [None]
+
+
+@SEEDS
 def test_one_indicator_that_falls_is_the_parts_fault_and_not_its_sensors(seed):
     for ratio in (0.55, 0.3):
         (finding,) = told(between(260, SIZE, ratio), seed=seed)

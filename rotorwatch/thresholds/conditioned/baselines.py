@@ -47,7 +47,7 @@ class BaselineLearner:
         return np.flatnonzero(self._ages < self.openings.length + self.openings.window)
 
     def stopped_at(self, places: Ints) -> Self:
-        """A baseline takes in no more readings once they are amber, or it would learn a fault."""
+        """A baseline takes in no more readings once they show a fault, or it would learn it."""
         series = self.openings.series
         stops = np.full(len(series.starts), self.openings.length)
         parts = series.starts.searchsorted(places, "right") - 1

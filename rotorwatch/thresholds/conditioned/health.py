@@ -33,13 +33,15 @@ class Scores:
         """Shape (windows, places): what chance, bursts and the fleet's wander can give."""
         return np.maximum(self._reach, self._bursts)
 
-    def amber_among(self, places: Ints) -> Ints:
-        """Those at which a median is amber, or a scatter that is more than a noisy part's."""
-        track, series = self.track, self.track.series
+    def faulty_among(self, places: Ints) -> Ints:
+        """Where a level is amber or alarms at twice settling, or more than noise has scattered."""
+        track, series, limits = self.track, self.track.series, self.least_limits[1:, places]
         is_erratic = track.unrest[places] > constants.CLEAR * track.sigma[places]
+        is_erratic &= self._scatter[places] >= constants.AMBER
         is_erratic &= ~np.isin(series.starts.searchsorted(places, "right") - 1, series.accepted)
-        rise = (self._toward[2:, places] / self.least_limits[2:, places]).max(axis=0)
-        return places[np.maximum(rise, self._scatter[places] * is_erratic) >= constants.AMBER]
+        settling = constants.RECORD_MARGIN * constants.SETTLING * self._whole[places]
+        has_risen = self._toward[1:, places] >= settling.clip(limits, constants.AMBER * limits)
+        return places[has_risen.any(axis=0) | is_erratic]
 
     @cached_property
     def large_limits(self) -> Floats:

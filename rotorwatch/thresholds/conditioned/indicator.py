@@ -50,7 +50,7 @@ class IndicatorModel:
         movement = self.movement or Movement.of(track, self.side)
         scale = self.response.scale
         scores = Scores(track, movement, scale, self.side, settings.large_change, deviate)
-        stopped = learner.stopped_at(scores.amber_among(learner.young))
+        stopped = learner.stopped_at(scores.faulty_among(learner.young))
         if stopped is learner:
             return scores
         return replace(scores, track=replace(track, baselines=stopped.baselines()))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from rotorwatch.core.arrays import Bools, Floats, Ints, ranges
 from rotorwatch.thresholds.conditioned import constants
@@ -52,12 +53,12 @@ class Lesson:
 
         It takes so few, or a fault that shows only under load would be learned as the load's.
         """
-        from scipy.ndimage import uniform_filter1d
-
         series, openings = self.series, self.openings
         deviation = series.residual - series.spread_out(openings.levels)
         is_far = np.abs(deviation) > constants.CLEAR * self.model.norm.spread * series.width
-        return np.asarray(uniform_filter1d(is_far.astype(np.float32), openings.window) > 0.25)
+        return np.asarray(
+            ndimage.uniform_filter1d(is_far.astype(np.float32), openings.window) > 0.25
+        )
 
 
 class Learner:

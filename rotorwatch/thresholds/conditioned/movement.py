@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import ndimage, special
 
 from rotorwatch.core.arrays import MAD_TO_SD, Floats, Ints, median
 from rotorwatch.thresholds.conditioned import constants
@@ -92,8 +93,6 @@ class _Records:
 
     def wander(self, places: Ints) -> tuple[float, float]:
         """What the parts' levels share, and how far they differ. Running-in is neither."""
-        from scipy.special import chdtri
-
         if not len(places):
             return 0.0, 0.0
         # A level lags by half its window, so the first still show the baseline.
@@ -106,7 +105,7 @@ class _Records:
         squares = ((levels - shared) ** 2).mean(axis=1)
         squares = squares.clip(max=(constants.CLEAR * MAD_TO_SD) ** 2 * median(squares))
         # Few parts leave their mean in doubt, so its upper confidence bound is taken.
-        doubt = len(squares) / chdtri(len(squares), constants.RECORD_SHARE)
+        doubt = len(squares) / special.chdtri(len(squares), constants.RECORD_SHARE)
         squares *= min(doubt, constants.RECORD_MARGIN**2)
         return abs(shared), math.sqrt(max(self.but_the_highest(squares - noise).mean(), 0))
 
@@ -154,10 +153,8 @@ def _usual(scatters: Floats) -> float:
 
 def _bursts(track: Track, side: int) -> Floats:
     """Shape (windows but the longest, parts): the highest rise that has passed."""
-    from scipy.ndimage import maximum_filter1d
-
     series, window = track.series, track.windows[-1]
-    later = maximum_filter1d(side * track.levels[-1], window, origin=-(window // 2))
+    later = ndimage.maximum_filter1d(side * track.levels[-1], window, origin=-(window // 2))
     is_over = np.arange(len(later)) + track.window < series.spread_out(series.starts + series.sizes)
     # Where single spikes are common, so are two in a row.
     short = np.maximum(side * np.vstack([track.deviation, track.levels[1:-1]]), 0)

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import special
 
 from rotorwatch.core.arrays import MAD_TO_SD, Bools, Floats, Ints, median
 from rotorwatch.thresholds.conditioned import constants
@@ -127,20 +128,16 @@ class FleetNorm:
 
     @classmethod
     def of(cls, openings: Openings, resolution: float, optimism: float) -> Self:
-        from scipy.special import stdtrit
-
         levels = openings.levels[openings.counts > 0]
         centre = float(median(levels))
         distance = np.abs(levels - centre)
         alike = distance[distance <= (constants.CLEAR + 1) * MAD_TO_SD * median(distance)]
         between = float(np.sqrt((alike**2).sum() / max(len(alike) - 1, 1)))
-        is_long = (openings.counts >= np.quantile(openings.counts, 0.75) / 2) & (
-            openings.counts > 1
-        )
+        is_long = openings.counts >= max(np.quantile(openings.counts, 0.75) / 2, 2)
         within = float(median(openings.sigmas[is_long])) if is_long.any() else between
         spread = max(within * optimism, resolution)
         # Student's prediction interval for one more part. Parts differ by at least their noise.
-        reach = -stdtrit(len(alike), constants.ODD_PART_CHANCE)
+        reach = -special.stdtrit(len(alike), constants.ODD_PART_CHANCE)
         allowance = float(reach * np.hypot(between, spread))
         is_usual = openings.is_running_in.sum() > is_long.sum() / 2
         fall = float(median(openings.fall[openings.is_running_in])) if is_usual else 0.0

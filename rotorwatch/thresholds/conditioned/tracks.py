@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from rotorwatch.core.arrays import Bools, Floats, Ints
 from rotorwatch.core.lengths import LONG_WINDOWS
@@ -46,11 +47,11 @@ class Track:
 
         Of two or three it is the one nearest normal, since spikes come in ones and twos.
         """
-        from scipy.ndimage import median_filter
-
         two = _nearer_zero(self.deviation, self.delayed(self.deviation))
         padded, sizes = self._padded(self.deviation), self.windows[2:]
-        medians = (median_filter(padded, size, origin=size // 2)[self._apart] for size in sizes)
+        medians = (
+            ndimage.median_filter(padded, size, origin=size // 2)[self._apart] for size in sizes
+        )
         return np.array([two, _nearer_zero(two, self.delayed(two)), *medians])
 
     @cached_property
@@ -73,11 +74,11 @@ class Track:
 
         Each change is capped, so that spikes count by how often they come, and not by their height.
         """
-        from scipy.ndimage import uniform_filter1d
-
         window, most = self.windows[-1], self._wild_change
         shares = np.minimum(np.abs(self.changes) / most, 1)
-        mean = uniform_filter1d(self._padded(shares), window, origin=window // 2, mode="constant")
+        mean = ndimage.uniform_filter1d(
+            self._padded(shares), window, origin=window // 2, mode="constant"
+        )
         return np.maximum(mean[self._apart] * most * MEAN_CHANGE_TO_SD - self.sigma, 0)
 
     @property
@@ -128,10 +129,10 @@ class Track:
     @cached_property
     def _offset_variance(self) -> Floats:
         """It shrinks with the deviations, where all the latest are in an unfamiliar state."""
-        from scipy.ndimage import minimum_filter1d
-
         window = self.window
-        width = minimum_filter1d(self.series.width, window, origin=window // 2, mode="nearest")
+        width = ndimage.minimum_filter1d(
+            self.series.width, window, origin=window // 2, mode="nearest"
+        )
         return np.asarray(self.baselines.error / width, np.float32) ** 2
 
     @cached_property
