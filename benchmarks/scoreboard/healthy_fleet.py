@@ -31,12 +31,12 @@ def healthy_fleet(
         ("torque", "air_c"), state.reshape(-1, 2),
     )  # fmt: skip
     for number in range(components):
-        shared, values = _wander(rng, shape), []
+        shared, values = wander(rng, shape), []
         for _ in _INDICATORS:
             logs = rng.uniform(0, 0.15) * state[..., 0] + rng.normal(0, 0.1, (aircraft, 1))
-            logs += rng.uniform(-0.05, 0.05) * season + _settling(rng, aircraft, day)
+            logs += rng.uniform(-0.05, 0.05) * season + settling(rng, aircraft, day)
             skewed = (rng.gamma(3, 1, shape) - 3) / np.sqrt(3)
-            logs += rng.uniform(0.03, 0.12) * (skewed + 0.4 * _wander(rng, shape) + 0.3 * shared)
+            logs += rng.uniform(0.03, 0.12) * (skewed + 0.4 * wander(rng, shape) + 0.3 * shared)
             logs += (rng.random(shape) < 0.003) * rng.uniform(0.4, 1.2, shape)
             values.append(np.exp(logs).ravel())
         yield ComponentHistory(
@@ -44,13 +44,13 @@ def healthy_fleet(
         )
 
 
-def _wander(rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
+def wander(rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
     shocks = rng.standard_normal(shape)
     shocks[:, 1:] *= np.sqrt(1 - 0.98**2)
     return lfilter([1], [1, -0.98], shocks, axis=1)
 
 
-def _settling(rng: np.random.Generator, parts: int, age: np.ndarray) -> Floats:
+def settling(rng: np.random.Generator, parts: int, age: np.ndarray) -> Floats:
     """Half the series move by 5 to 15% and stay there: most upward, and most from new."""
     size = rng.uniform(0.05, 0.15, parts) * rng.choice([0, 1, -1], parts, p=[0.5, 0.35, 0.15])
     start = rng.integers(0, len(age), parts) * (rng.random(parts) < 0.3)

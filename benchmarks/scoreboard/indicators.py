@@ -97,7 +97,12 @@ class Case:
         early = [a for a in score.true_alerts if began(a) < onsets.get(a.aircraft, began(a))]
         sensors = sum(alert.cause == "sensor" and alert.ended != "merged" for alert in alerts)
         red = {alert.aircraft for alert in score.true_alerts if alert.level == "red"}
-        remarks = {f"{len(red)} aircraft red": red, f"{sensors} sensor alerts": sensors}
+        false_reds = sum(alert.level == "red" for alert in [*score.false_alerts, *score.undecided])
+        remarks = {
+            f"{len(red)} aircraft red": red,
+            f"{false_reds} false red": false_reds,
+            f"{sensors} sensor alerts": sensors,
+        }
         return Row(
             data, use, method, score.faults, len(score.leads), score.sound_operations,
             len(score.false_alerts) + len(score.undecided) + len(early), len(score.true_alerts),
@@ -204,15 +209,8 @@ def restarted(folder: Path, maintenance: pd.DataFrame) -> pd.DataFrame:
 def _healthy_rows(data: Path) -> Iterator[Row]:
     histories, fleet = list(healthy_fleet()), Fleet()
     truth = histories[0].events.assign(component="", onset=pd.NaT)
-    case = Case(histories, fleet, truth, [])
-    for method, alerts in (
-        ("thresholds, first night", replayed(histories, fleet, 1)),
-        ("thresholds, replayed", replayed(histories, fleet, REFITS)),
-        ("plain: twice early median", plain_alerts(histories)),
-    ):
-        row = case.row("healthy fleet (simulated)", "design", method, alerts)
-        red = sum(alert.level == "red" for alert in alerts)
-        yield replace(row, remark=f"{red} red" if "plain" not in method else "")
+    case = Case(histories, fleet, truth, replayed(histories, fleet, 1))
+    yield from case.rows("healthy fleet (simulated)", "design")
 
 
 _FAILED_ENGINES = [f"E{number:03}" for number in range(1, 101)]
