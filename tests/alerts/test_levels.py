@@ -222,6 +222,17 @@ def test_a_slight_rise_on_many_indicators_alerts_though_none_is_past_its_limit(s
 
 
 @SEEDS
+@pytest.mark.parametrize(("flights", "is_amber"), [(5, False), (6, False), (7, True)])
+def test_medians_support_each_other_once_they_have_held_for_three_readings(flights, is_amber, seed):
+    rng = np.random.default_rng(seed)
+    values = np.exp(rng.normal(0, 0.04, (12, SIZE, 12)))
+    method = ConditionedThresholds().fit(history(values))
+    values[0, -20:] = np.exp(rng.normal(0, 0.002, (20, 12)))
+    values[0, -flights:] *= 1.08
+    assert (method.judge(history(values)).health.index[SIZE - 1] >= 1.4) == is_amber
+
+
+@SEEDS
 def test_a_fast_bearing_is_red_by_its_fifth_flight(seed):
     climb = np.append(np.ones(SIZE - 5), [1.25, 1.6, 2.1, 2.9, 4.2])
     (finding,) = told(climb, np.sqrt(climb), seed=seed)

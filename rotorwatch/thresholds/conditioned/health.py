@@ -61,17 +61,17 @@ class Scores:
         return np.minimum(self.limits, self.large_limits)
 
     @cached_property
-    def rise(self) -> Floats:
-        """Two readings are too few to show a slight change.
+    def _rises(self) -> Floats:
+        """In each window but the first, since two readings are too few to show a slight change.
 
         Noise that only adds lifts a level by about its scatter, so this must pass twice that.
         """
-        toward = np.maximum(self._toward[1:] - self.track.unrest, 0)
-        return (toward / self.limits[1:]).max(axis=0)
+        return np.maximum(self._toward[1:] - self.track.unrest, 0) / self.limits[1:]
 
     @cached_property
-    def large(self) -> Floats:
-        return (self._toward / self.large_limits).max(axis=0)
+    def rise(self) -> Floats:
+        """The score of a slight or a large rise, where it must be enough by itself."""
+        return np.maximum(self._rises.max(axis=0), (self._toward / self.large_limits).max(axis=0))
 
     @cached_property
     def fall(self) -> Floats:
@@ -99,15 +99,16 @@ class Scores:
 
     @cached_property
     def shift(self) -> Floats:
-        """The score that other indicators can add to. ``large`` must be enough by itself."""
+        """What other indicators can add to. Medians meet by chance, but not for three readings."""
+        rise = np.maximum(self._rises[0], self.track.held(self.track.held(self._rises.max(axis=0))))
         # One knock shows in all the indicators that often spike, so they are no second witness.
         counts = (self.scatter > 1) | (self.movement.unrest < self.track.spike_scatter)
-        return np.maximum(np.maximum(self.rise, self.fall), self.scatter * counts)
+        return np.maximum(np.maximum(rise, self.fall), self.scatter * counts)
 
     @cached_property
     def signs(self) -> Ints:
         """The way that it has gone: up, down, or 0 where it has only scattered."""
-        rise = np.maximum(np.maximum(self.rise, self.large), self.leap)
+        rise = np.maximum(self.rise, self.leap)
         signs = np.where(rise >= self.fall, np.int8(self.side or 1), np.int8(-1))
         return signs * (np.maximum(rise, self.fall) >= self.scatter)
 

@@ -49,16 +49,12 @@ class Lesson:
 
     @cached_property
     def is_suspect(self) -> Bools:
-        """For each place, whether a quarter of the readings around it are clear of normal.
-
-        It takes so few, or a fault that shows only under load would be learned as the load's.
-        """
+        """Where two fifths of the readings are clear of normal, as with a fault under load."""
         series, openings = self.series, self.openings
         deviation = series.residual - series.spread_out(openings.levels)
         is_far = np.abs(deviation) > constants.CLEAR * self.model.norm.spread * series.width
-        return np.asarray(
-            ndimage.uniform_filter1d(is_far.astype(np.float32), openings.window) > 0.25
-        )
+        shares = ndimage.uniform_filter1d(is_far.astype(np.float32), openings.window)
+        return np.asarray(shares > 0.4)
 
 
 class Learner:

@@ -122,7 +122,7 @@ class ConditionedThresholds(Method):
         for column, scores in found.items():
             model, series = self.models_[names[column]], scores.track.series
             cells, is_working = (column, series.rows), series.is_working
-            shifts[cells], alone[cells] = scores.shift * is_working, scores.large * is_working
+            shifts[cells], alone[cells] = scores.shift * is_working, scores.rise * is_working
             sizes[cells], signs[cells] = scores.size * is_working, scores.signs
             leaps[cells] = scores.leap
             is_judged[series.rows] |= is_working

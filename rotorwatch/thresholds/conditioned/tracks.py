@@ -47,12 +47,12 @@ class Track:
 
         Of two or three it is the one nearest normal, since spikes come in ones and twos.
         """
-        two = _nearer_zero(self.deviation, self.delayed(self.deviation))
+        two = self.held(self.deviation)
         padded, sizes = self._padded(self.deviation), self.windows[2:]
         medians = (
             ndimage.median_filter(padded, size, origin=size // 2)[self._apart] for size in sizes
         )
-        return np.array([two, _nearer_zero(two, self.delayed(two)), *medians])
+        return np.array([two, self.held(two), *medians])
 
     @cached_property
     def moved(self) -> Floats:
@@ -110,6 +110,11 @@ class Track:
             is_climbing = has_risen & self.delayed(is_climbing)
         return is_climbing
 
+    def held(self, values: Floats) -> Floats:
+        """Of each value and the one before, the one nearer 0; or 0 if their signs differ."""
+        earlier = self.delayed(values)
+        return np.minimum(np.maximum(values, np.minimum(earlier, 0)), np.maximum(earlier, 0))
+
     def delayed(self, values: np.ndarray) -> np.ndarray:
         """Each part's value one place earlier, and 0 at its first."""
         earlier = np.roll(values, 1)
@@ -140,7 +145,3 @@ class Track:
         """The places, with the longest window between one part and the next."""
         gaps = self.windows[-1] * np.arange(1, len(self.series.starts) + 1)
         return np.arange(len(self.series.operations)) + self.series.spread_out(gaps)
-
-
-def _nearer_zero(one: Floats, other: Floats) -> Floats:
-    return np.minimum(np.maximum(one, np.minimum(other, 0)), np.maximum(other, 0))
