@@ -49,12 +49,13 @@ class Lesson:
 
     @cached_property
     def is_suspect(self) -> Bools:
-        """Where two fifths of the readings are clear of normal, as with a fault under load."""
+        """For each place, whether most readings around it are clear of the part's early level."""
         series, openings = self.series, self.openings
         deviation = series.residual - series.spread_out(openings.levels)
         is_far = np.abs(deviation) > constants.CLEAR * self.model.norm.spread * series.width
         shares = ndimage.uniform_filter1d(is_far.astype(np.float32), openings.window)
-        return np.asarray(shares > 0.4)
+        # With too few peers to teach the load's effect, a fault under load would be learned as it.
+        return np.asarray(shares > (0.5 if len(series.starts) >= constants.SEVERAL_PARTS else 0.4))
 
 
 class Learner:
